@@ -1,0 +1,8 @@
+"""Physical constants, in SI units (WGS-84 and EGM-96 values)."""
+
+MU_M3_S2 = 3.986004418e14
+EARTH_RADIUS_M = 6378137.0
+J2 = 1.08262668e-3
+EARTH_RATE_RAD_S = 7.292115146706979e-5
+G0_M_S2 = 9.80665
+DAY_S = 86400.0
