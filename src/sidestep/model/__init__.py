@@ -1,0 +1,1 @@
+"""Frozen values that the layers above exchange, and the error types."""

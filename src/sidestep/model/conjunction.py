@@ -1,0 +1,90 @@
+"""A predicted close approach of two objects, as one message describes it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from sidestep.model.errors import InputError, require_positive
+from sidestep.orbits.arrays import Array, frozen
+from sidestep.orbits.time import Epoch
+
+SAME_EVENT_S = 600.0
+"""Messages about one pair whose TCAs lie this close describe one event; the next pass is half an orbit on."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SpaceObject:
+    """One object at the time of closest approach."""
+
+    state_m: Array
+    """Position (m) and velocity (m/s) on EME2000 axes."""
+    covariance_rtn_m2: Array = field(default_factory=lambda: np.zeros((6, 6)))
+    """6x6 on the object's own RTN axes, in m and m/s. A 3x3 is padded with zeros; zero means not known."""
+    id: str = ""
+    """The catalogue number without leading zeros, or whatever else the message calls the object."""
+    name: str = ""
+    international_designator: str = ""
+    object_type: str = ""
+    maneuverable: bool | None = None
+
+    def __post_init__(self) -> None:
+        state, covariance = frozen(self.state_m), np.asarray(self.covariance_rtn_m2, dtype=np.float64)
+        if covariance.shape == (3, 3):
+            covariance = np.pad(covariance, (0, 3))
+        if state.shape != (6,) or covariance.shape != (6, 6):
+            raise InputError(f"{self.label} needs a state of six numbers and a 3x3 or 6x6 covariance")
+        if not (np.isfinite(state).all() and np.isfinite(covariance).all()):
+            raise InputError(f"the state or covariance of {self.label} holds a value that is not finite")
+        object.__setattr__(self, "state_m", state)
+        object.__setattr__(self, "covariance_rtn_m2", frozen((covariance + covariance.T) / 2))
+
+    @property
+    def label(self) -> str:
+        """The name and number, as far as they are known."""
+        return f"{self.name} ({self.id})" if self.name and self.id else self.name or self.id or "an object"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Conjunction:
+    """Two objects at their time of closest approach (TCA). The primary is the one that can manoeuvre."""
+
+    tca: Epoch
+    primary: SpaceObject
+    secondary: SpaceObject
+    hbr_m: float | None = None
+    """The combined hard-body radius, where one is known."""
+    hbr_source: str = ""
+    """Where that radius came from, in words."""
+    created: Epoch | None = None
+    message_id: str = ""
+    originator: str = ""
+    provider_pc: float | None = None
+    provider_pc_method: str = ""
+    from_element_sets: bool = False
+    """True where the states come from SGP4 and any covariance is assumed, so results are preliminary."""
+    file: str = ""
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.hbr_m is not None:
+            require_positive("the hard-body radius", self.hbr_m)
+
+    def swapped(self) -> Conjunction:
+        """The same event, seen from the other object."""
+        return replace(self, primary=self.secondary, secondary=self.primary)
+
+    def with_radius(self, hbr_m: float | None) -> Conjunction:
+        """With the caller's radius in place of the message's, where one is given."""
+        return self if hbr_m is None else replace(self, hbr_m=hbr_m, hbr_source="given by the user")
+
+    def required_hbr_m(self) -> float:
+        """The radius, or an error that asks for it."""
+        if self.hbr_m is None:
+            raise InputError(
+                "the message gives no hard-body radius, which the probability needs",
+                source=self.file,
+                fix="Pass the sum of both objects' radii, for example --hbr-m 10",
+            )
+        return self.hbr_m

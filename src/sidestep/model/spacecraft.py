@@ -1,0 +1,121 @@
+"""The spacecraft and its engine. Field names are the keys of the spacecraft file."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, get_args
+
+from sidestep.model.errors import InputError, require_positive
+from sidestep.orbits.arrays import Vector3
+from sidestep.orbits.constants import G0_M_S2
+
+Directions = Literal["free", "along-track", "radial", "fixed"]
+
+
+class ThrusterClass(NamedTuple):
+    thrust_n: float
+    isp_s: float
+
+
+# Exhaust speeds are those of Gavigan (DRDC Ottawa TM 2013-113), Table 3, which takes the highest of each class
+# but the lowest for electric engines. The thrusts are round figures for a small satellite, not a catalogue's.
+THRUSTER_CLASSES = {
+    "cold-gas": ThrusterClass(1.0, 716.13 / G0_M_S2),
+    "solid": ThrusterClass(50.0, 2982.24 / G0_M_S2),
+    "mems": ThrusterClass(0.1, 110.0 / G0_M_S2),
+    "monopropellant": ThrusterClass(4.0, 2305.35 / G0_M_S2),
+    "bipropellant": ThrusterClass(22.0, 4581.27 / G0_M_S2),
+    "electric": ThrusterClass(0.02, 4905.0 / G0_M_S2),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Thruster:
+    """An engine that is on at full thrust, or off. Limits apply to a firing: burns that follow without a gap."""
+
+    thrust_n: float
+    isp_s: float
+    min_burn_s: float = 0.0
+    max_burn_s: float | None = None
+    impulse_quantum_n_s: float | None = None
+    """Each firing delivers a whole number of these."""
+    rest_s: float = 0.0
+    """The least time from the end of one firing to the start of the next."""
+    slew_s: float = 0.0
+    """The time to turn to a burn's attitude, needed before each firing unless the direction is fixed."""
+    directions: Directions = "free"
+    fixed_direction_rtn: Vector3 | None = None
+    """The one direction of thrust, for `directions="fixed"`."""
+    steered: bool = True
+    """Whether a free direction may turn during a firing."""
+    magnitude_error: float = 0.0
+    """One sigma, as a fraction of a firing's delta-v."""
+    pointing_error_deg: float = 0.0
+    """One sigma, about each axis across the thrust."""
+
+    def __post_init__(self) -> None:
+        for name in ("thrust_n", "isp_s", "max_burn_s", "impulse_quantum_n_s"):
+            if (value := getattr(self, name)) is not None:
+                require_positive(name, value)
+        for name in ("min_burn_s", "rest_s", "slew_s", "magnitude_error", "pointing_error_deg"):
+            require_positive(name, getattr(self, name), or_zero=True)
+        if self.magnitude_error >= 1:
+            raise InputError("magnitude_error is a fraction and must be below 1", fix="Write 5% as 0.05")
+        if self.pointing_error_deg > 30:
+            raise InputError("pointing_error_deg above 30 is beyond the small-angle error model")
+        shortest_s, longest_s = self.burn_range_s
+        if shortest_s > longest_s:
+            raise InputError("no burn is within max_burn_s yet reaches min_burn_s in whole impulse quanta")
+        self._check_direction()
+
+    def _check_direction(self) -> None:
+        if self.directions not in get_args(Directions):
+            raise InputError(f"directions is {self.directions!r}, not one of {', '.join(get_args(Directions))}")
+        fixed = self.fixed_direction_rtn
+        if (self.directions == "fixed") != (fixed is not None):
+            raise InputError('directions = "fixed" and fixed_direction_rtn go together', fix="Give both or neither")
+        if fixed is not None and not (len(fixed) == 3 and 0 < math.hypot(*fixed) < math.inf):
+            raise InputError("fixed_direction_rtn must be three finite numbers, not all zero")
+
+    @property
+    def exhaust_speed_m_s(self) -> float:
+        return self.isp_s * G0_M_S2
+
+    @property
+    def burn_range_s(self) -> tuple[float, float]:
+        """The shortest and longest firing, in whole quanta where there is a quantum."""
+        longest_s = math.inf if self.max_burn_s is None else self.max_burn_s
+        if self.impulse_quantum_n_s is None:
+            return self.min_burn_s, longest_s
+        tick_s = self.impulse_quantum_n_s / self.thrust_n
+        if self.max_burn_s is not None:
+            longest_s = math.floor(longest_s / tick_s + 1e-9) * tick_s
+        return max(math.ceil(self.min_burn_s / tick_s - 1e-9), 1) * tick_s, longest_s
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spacecraft:
+    """The satellite that manoeuvres."""
+
+    mass_kg: float
+    """The mass before the first burn, propellant included."""
+    thruster: Thruster
+    propellant_kg: float | None = None
+    """What is left to burn: a hard limit on every plan."""
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        require_positive("mass_kg", self.mass_kg)
+        if self.propellant_kg is not None:
+            require_positive("propellant_kg", self.propellant_kg, or_zero=True)
+            if self.propellant_kg >= self.mass_kg:
+                raise InputError("propellant_kg must be below mass_kg, which includes it")
+
+    def propellant_for_kg(self, delta_v_m_s: float) -> float:
+        """The propellant that a delta-v takes, by the rocket equation."""
+        return -self.mass_kg * math.expm1(-delta_v_m_s / self.thruster.exhaust_speed_m_s)
+
+    def delta_v_for_m_s(self, propellant_kg: float) -> float:
+        """The inverse of `propellant_for_kg`."""
+        return -self.thruster.exhaust_speed_m_s * math.log1p(-propellant_kg / self.mass_kg)

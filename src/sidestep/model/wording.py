@@ -1,0 +1,35 @@
+"""Quantities as people read them, alike in tables, pages and reasons."""
+
+
+def pc_text(pc: float | None) -> str:
+    """A probability to three digits."""
+    return "unknown" if pc is None else "0" if pc == 0 else f"{pc:.2e}"
+
+
+def distance_text(metres: float) -> str:
+    size = abs(metres)
+    if size >= 1e4:
+        return f"{metres / 1e3:,.1f} km"
+    return f"{metres:,.0f} m" if size >= 100 else f"{metres:.3g} m"
+
+
+def speed_text(m_s: float) -> str:
+    size = abs(m_s)
+    if size >= 1e3:
+        return f"{m_s / 1e3:.4g} km/s"
+    return f"{m_s:.4g} m/s" if size >= 0.1 or size == 0 else f"{m_s * 1e3:.4g} mm/s"
+
+
+def mass_text(kg: float) -> str:
+    return f"{kg:.4g} kg" if abs(kg) >= 1 or kg == 0 else f"{kg * 1e3:.3g} g"
+
+
+def duration_text(seconds: float) -> str:
+    for least_s, unit_s, unit in ((172800, 86400, "d"), (7200, 3600, "h"), (120, 60, "min")):
+        if abs(seconds) >= least_s:
+            return f"{seconds / unit_s:.1f} {unit}"
+    return f"{seconds:.3g} s"
+
+
+def count_text(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
