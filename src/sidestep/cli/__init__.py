@@ -1,0 +1,1 @@
+"""Flags in, tables or JSON out: one module a command, no computation, heavy imports deferred."""

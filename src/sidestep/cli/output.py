@@ -1,0 +1,99 @@
+"""What commands print: results on standard output; notices, errors and progress on standard error."""
+
+import json
+import re
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cache
+
+from sidestep.model.progress import Progress
+
+BAD_INPUT = 2
+NO_PLAN = 3
+
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def _plain(text: object) -> str:
+    """Names come from files, and must not carry escape sequences to the terminal."""
+    encoding = sys.stdout.encoding or "utf-8"
+    return _CONTROL.sub("?", str(text)).encode(encoding, "replace").decode(encoding)
+
+
+def say(text: str = "") -> None:
+    """A line of the result."""
+    print(_plain(text))
+
+
+def json_line(record: Mapping[str, object]) -> None:
+    """One JSON object on a line. A NaN in a result is a fault, so it is refused."""
+    print(json.dumps(record, allow_nan=False))
+
+
+def notice(text: str) -> None:
+    print(_plain(text), file=sys.stderr)
+
+
+def error(cause: object) -> None:
+    notice(f"error: {cause}")
+
+
+def warnings(texts: Iterable[str]) -> None:
+    """Warnings that belong to a readable result, each once."""
+    for text in dict.fromkeys(texts):
+        say(f"Warning: {text}")
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[object]], *, left: Sequence[int] = (0,)) -> None:
+    """A table whose cells are never cut or wrapped. Columns align right, but for those numbered in `left`."""
+    from rich.cells import cell_len
+
+    lines = [[_plain(cell).replace("\n", " ") for cell in row] for row in (headers, *rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    lines.insert(1, ["-" * width for width in widths])
+    for line in lines:
+        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
+        cells = [cell + gaps[k] if k in left else gaps[k] + cell for k, cell in enumerate(line)]
+        print("  ".join(cells).rstrip())
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Progress]:
+    """A bar on standard error that starts at the first report, and only on a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
+    from rich import console, progress
+
+    stderr = console.Console(stderr=True)
+    bar = progress.Progress(console=stderr, transient=True, redirect_stdout=sys.stdout.isatty())
+    task = bar.add_task(label, total=None)
+
+    def report(done: int, total: int) -> None:
+        bar.update(task, completed=done, total=total)
+        bar.start()
+
+    try:
+        yield report
+    finally:
+        bar.stop()
+
+
+@cache
+def announce_compiling() -> None:
+    """Say so, once, if Numba has to compile. Commands call this before they compute, since it imports Numba."""
+    from numba.core import event
+
+    class Announcer(event.Listener):  # type: ignore[misc]
+        said = False
+
+        def on_start(self, _: object) -> None:
+            if not self.said:
+                self.said = True
+                notice("Compiling numerical kernels for this computer; later runs start at once.")
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    event.register("numba:compile", Announcer())

@@ -1,0 +1,1 @@
+"""Policy, options and their ranking, and the review after a burn."""

@@ -1,0 +1,1 @@
+"""Goals, limits, solvers, return, re-screening and verification."""

@@ -1,0 +1,92 @@
+"""Self-contained HTML pages: one layout, one style of plot, nothing fetched from the network."""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from functools import cache
+from html import escape
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from sidestep import __version__
+from sidestep.model import wording
+from sidestep.orbits.time import Epoch
+
+Figure = dict[str, Any]
+"""A plot in Plotly's JSON form, as `figure` builds it. Templates draw one with `{{ plot(figure) }}`."""
+
+# Okabe and Ito's palette, which stays distinct with every common form of colour blindness.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"
+GREY, INK = "#7a8491", "#1c2530"
+PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY, INK)
+
+
+def axis(title: str, **settings: Any) -> dict[str, Any]:
+    """An axis whose title names its unit. Settings are Plotly's, such as `type="log"`."""
+    style = {"automargin": True, "gridcolor": "#e3e7ec", "zerolinecolor": "#c3cad3", "exponentformat": "e"}
+    return {"title": {"text": title, "standoff": 10}, **style, **settings}
+
+
+def figure(traces: Sequence[Mapping[str, Any]], x: Mapping[str, Any], y: Mapping[str, Any], **layout: Any) -> Figure:
+    """A plot of Plotly traces on two `axis` values. Traces may hold arrays and `Epoch`s."""
+    style = {
+        "height": 420,
+        "margin": {"l": 60, "r": 20, "t": 20, "b": 50},
+        "font": {"family": "system-ui, sans-serif", "size": 13, "color": INK},
+        "colorway": PALETTE,
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
+        "hovermode": "closest",
+    }
+    return {"data": list(traces), "layout": {**style, "xaxis": x, "yaxis": y, **layout}}
+
+
+def plot_text(text: str) -> str:
+    """A name from a file, for use inside a plot, where Plotly would read tags and `%{}` fields."""
+    return escape(text, quote=False).replace("%", "&#37;")
+
+
+def _plain(value: Any) -> Any:
+    return value.iso(3, zone="") if isinstance(value, Epoch) else np.asarray(value).tolist()
+
+
+def _plot(drawn: Figure) -> Markup:
+    # The page reads this as script, where NaN is a gap in a line; "<" is escaped so no text can end the element.
+    data = json.dumps(drawn, default=_plain, separators=(",", ":")).replace("<", "\\u003c")
+    height = int(drawn["layout"]["height"])
+    return Markup(f'<div class="plot" style="height:{height}px"></div><script>draw({data})</script>')
+
+
+@cache
+def plotly_script() -> str:
+    """Plotly's JavaScript, as its Python package ships it."""
+    return (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("sidestep.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.globals.update(plot=_plot, version=__version__, plotly_script=lambda: Markup(plotly_script()))
+    for name, function in vars(wording).items():
+        if re.fullmatch(r"\w+_text", name):
+            environment.filters[name.removesuffix("_text")] = function
+    return environment
+
+
+def render(template: str, *, title: str, plotly_src: str = "", **values: Any) -> str:
+    """A page from a template that extends `base.html`.
+
+    Plotly is embedded, unless `plotly_src` gives the relative path of a copy that the pages of a site share.
+    The functions of `model.wording` are filters: `{{ miss_m | distance }}`.
+    """
+    return _environment().get_template(template).render(title=title, plotly_src=plotly_src, **values)

@@ -1,0 +1,1 @@
+"""Design-phase studies: what a dodge costs, and which engine can fly it."""
