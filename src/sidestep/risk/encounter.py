@@ -1,0 +1,92 @@
+"""The encounter plane: what a brief, straight pass looks like along the relative velocity."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sidestep.model.conjunction import Conjunction
+from sidestep.orbits.arrays import Array
+from sidestep.orbits.compiled import kernel
+from sidestep.risk.vectors import Triple, cross, difference, dot, mix, perpendicular, rtn_triad, triple, unit
+
+LEAST_SIGMA_RADII = 1e-4
+"""A sigma in the plane is raised to this share of the hard-body radius, as NASA CARA does."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class EncounterPlane:
+    """The plane normal to the relative velocity, on the principal axes of the combined position covariance."""
+
+    axes: Array
+    """2x3: inertial unit vectors, the major axis first."""
+    miss_m: Array
+    """Primary minus secondary on those axes."""
+    sigma_m: Array
+    """Zero where the covariance is zero or indefinite."""
+    warnings: tuple[str, ...] = ()
+
+    def clipped_sigma_m(self, hbr_m: float) -> tuple[float, float]:
+        """The sigmas that probabilities use."""
+        major, minor = self.sigma_m.tolist()
+        return max(major, LEAST_SIGMA_RADII * hbr_m), max(minor, LEAST_SIGMA_RADII * hbr_m)
+
+
+@kernel
+def _covariance_between(state: Array, covariance_rtn: Array, a: Triple, b: Triple) -> float:
+    """The covariance of an object's position along two inertial directions."""
+    radial, transverse, normal = rtn_triad(state)
+    left = (dot(a, radial), dot(a, transverse), dot(a, normal))
+    right = (dot(b, radial), dot(b, transverse), dot(b, normal))
+    total = 0.0
+    for i in range(3):
+        total += left[i] * dot(triple(covariance_rtn[i], 0), right)
+    return total
+
+
+@kernel
+def _project(state1: Array, covariance1: Array, state2: Array, covariance2: Array) -> tuple[Array, float, float]:
+    """The axes (six numbers), miss and sigmas in one array; the lesser variance; the relative speed."""
+    miss, velocity = difference(state1, state2, 0), difference(state1, state2, 3)
+    speed = math.sqrt(dot(velocity, velocity))
+    along = unit(velocity) if speed > 0 else perpendicular(miss)
+    a = perpendicular(along)
+    b = cross(along, a)
+    aa = bb = 0.0
+    for turned in (False, True):  # The second pass, on the principal axes, keeps the digits of a small variance.
+        aa = _covariance_between(state1, covariance1, a, a) + _covariance_between(state2, covariance2, a, a)
+        bb = _covariance_between(state1, covariance1, b, b) + _covariance_between(state2, covariance2, b, b)
+        if not turned:
+            ab = _covariance_between(state1, covariance1, a, b) + _covariance_between(state2, covariance2, a, b)
+            angle = 0.5 * math.atan2(2 * ab, aa - bb)
+            a = mix(math.cos(angle), a, math.sin(angle), b)
+            b = cross(along, a)
+    packed = np.empty(10)
+    for i in range(3):
+        packed[i], packed[3 + i] = a[i], b[i]
+    packed[6], packed[7] = dot(miss, a), dot(miss, b)
+    packed[8], packed[9] = math.sqrt(max(aa, 0.0)), math.sqrt(max(bb, 0.0))
+    return packed, bb, speed
+
+
+def encounter_plane(conjunction: Conjunction) -> EncounterPlane:
+    """Project both objects' position errors, taken as independent, along the relative velocity at the message's TCA."""
+    one, two = conjunction.primary, conjunction.secondary
+    packed, least_m2, speed = _project(one.state_m, one.covariance_rtn_m2, two.state_m, two.covariance_rtn_m2)
+    warnings: tuple[str, ...] = ()
+    if least_m2 < 0:
+        warnings += (
+            f"The covariance is not positive definite in the encounter plane (a variance of {least_m2:.3g} m^2). "
+            f"It was repaired by raising that sigma to {LEAST_SIGMA_RADII:g} of the hard-body radius.",
+        )
+    if speed == 0:
+        warnings += ("The objects have the same velocity, so the encounter plane and the 2-D value are arbitrary.",)
+    return EncounterPlane(packed[:6].reshape(2, 3), packed[6:8], packed[8:], warnings)
+
+
+def closest_approach(conjunction: Conjunction) -> tuple[float, float]:
+    """Seconds after the message's TCA at which the two states pass closest, and their distance then in metres."""
+    relative = conjunction.primary.state_m - conjunction.secondary.state_m
+    speed2 = float(relative[3:] @ relative[3:])
+    seconds = -float(relative[:3] @ relative[3:]) / speed2 if speed2 else 0.0
+    return seconds, float(np.linalg.norm(relative[:3] + seconds * relative[3:]))
