@@ -1,0 +1,75 @@
+"""Weighted scores from 1 to 5, on plain arrays: a row an option, a column a criterion, and less is better.
+
+The rule reproduces the score tables of Reiter and Spencer (IAC-16.A6.7.5, 2016), who do not state one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sidestep.orbits.arrays import Array, Mask
+
+_ALIKE = 1e-9  # A relative spread this small is round-off, which must not be stretched over four points.
+
+
+class Upset(NamedTuple):
+    """The least change of weights at which another option draws level with the winner."""
+
+    rival: int
+    shift: float
+    """The share of the total weight that moves between criteria."""
+    weights: Array
+
+
+def scores(values: ArrayLike) -> Array:
+    """5 for the least value of each column, 1 for the greatest, linear between; 5 where all are alike.
+
+    Pass every option that is within the limits, not only the finalists: the extremes set the scale.
+
+    >>> scores([[1.0, 7.0], [2.0, 7.0], [5.0, 7.0]]).tolist()
+    [[5.0, 5.0], [4.0, 5.0], [1.0, 5.0]]
+    """
+    table = np.asarray(values, dtype=np.float64)
+    above, spread = table - table.min(axis=0), np.ptp(table, axis=0)
+    differs = spread > _ALIKE * np.abs(table).max(axis=0)
+    return np.asarray(5 - 4 * np.divide(above, spread, out=np.zeros_like(above), where=differs))
+
+
+def totals(scored: ArrayLike, weights: ArrayLike) -> Array:
+    """Each option's weighted mean score. The highest wins."""
+    return np.asarray(np.asarray(scored, dtype=np.float64) @ _shares(weights))
+
+
+def not_dominated(values: ArrayLike) -> Mask:
+    """False for a row that another equals or beats on every criterion. Of equal rows the first stays."""
+    table = np.asarray(values, dtype=np.float64)
+    no_worse = (table[:, None] <= table[None]).all(axis=2)
+    earlier = np.triu(np.ones_like(no_worse), 1)
+    return np.asarray(~(no_worse & (~no_worse.T | earlier)).any(axis=0))
+
+
+def nearest_upset(scored: ArrayLike, weights: ArrayLike) -> Upset | None:
+    """How far the weights must move to change the winner; None where no weights would.
+
+    Against one rival, the least move takes weight from the criteria where the rival trails most and gives it to
+    the one where it leads most.
+    """
+    table, shares = np.asarray(scored, dtype=np.float64), _shares(weights)
+    upsets = []
+    for rival, lead in enumerate(table - table[np.argmax(table @ shares)]):
+        best, moved = int(np.argmax(lead)), shares.copy()
+        if lead[best] <= 0:
+            continue
+        for giver in np.argsort(lead):
+            if lead[giver] < lead[best]:
+                step = np.clip(-(moved @ lead) / (lead[best] - lead[giver]), 0, moved[giver])
+                moved[giver] -= step
+                moved[best] += step
+        upsets.append(Upset(rival, float(moved[best] - shares[best]), moved))
+    return min(upsets, key=lambda upset: upset.shift, default=None)
+
+
+def _shares(weights: ArrayLike) -> Array:
+    given = np.asarray(weights, dtype=np.float64)
+    return np.asarray(given / given.sum())
