@@ -1,0 +1,162 @@
+"""The one way to read and decode a user's file, however it was saved, pasted or typed."""
+
+import codecs
+import os
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from sidestep.model.errors import InputError
+
+FilePath = str | os.PathLike[str]
+
+MAX_FILE_BYTES = 256 * 2**20
+MAX_LINES = 10_000_000
+MAX_NAME_LENGTH = 200
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NOT_TEXT = {
+    b"\x1f\x8b": ("a gzip archive", "Unpack it first"),
+    b"PK\x03\x04": ("a zip archive or a spreadsheet", "Unpack it, or save the sheet as CSV"),
+    b"%PDF": ("a PDF document", "Give the message itself, as text"),
+    b"{\\rtf": ("rich text", "Save it as plain text"),
+}
+_DECLARED = re.compile(rb"\s*<\?xml[^>]{0,80}encoding\s*=\s*[\"']([\w-]{1,30})[\"']")
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+# Not NFKC, which would turn a superscript into a digit.
+_PLAIN = {
+    **dict.fromkeys([0xA0, 0x202F, 0x205F, 0x3000, *range(0x2000, 0x200B)], " "),
+    **dict.fromkeys([0x2212, 0xFE63, *range(0x2010, 0x2015)], "-"),
+    **dict.fromkeys([0x200B, 0x2060, 0xFEFF], ""),
+    **dict.fromkeys([0x85, 0x2028, 0x2029], "\n"),
+    **{code + 0xFEE0: chr(code) for code in range(33, 127) if chr(code).isalnum() or chr(code) in "+-.:=_"},
+}
+_FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
+
+
+class Text(NamedTuple):
+    """Decoded content with plain spaces, minus signs and line ends. Lines keep their numbers."""
+
+    content: str
+    source: str
+    guessed: bool = False
+    """True where the bytes were not Unicode and declared no encoding, so that Windows-1252 was assumed."""
+
+    def lines(self) -> Iterator[str]:
+        """Each line without its end, split a megabyte at a time to bound memory."""
+        start = 0
+        while (end := self.content.find("\n", start + 2**20)) >= 0:
+            yield from self.content[start:end].split("\n")
+            start = end + 1
+        yield from self.content[start:].split("\n")
+
+    def error(self, problem: str, line: int = 0, fix: str = "") -> InputError:
+        return InputError(problem, source=self.source, place=f"line {line}" if line else "", fix=fix)
+
+    def spelling_warnings(self, names: Iterable[str]) -> list[str]:
+        """A warning if the guess of an encoding touched one of these names. It cannot touch a number."""
+        if not self.guessed or all(name.isascii() for name in names):
+            return []
+        return ["The file is not UTF-8 and was read as Windows-1252, so names may be misspelt. Save it as UTF-8."]
+
+
+def read_text(path: FilePath, *, max_bytes: int = MAX_FILE_BYTES) -> Text:
+    """A file's text, whatever its name, encoding and line ends."""
+    source = os.fspath(path)
+    try:
+        with Path(path).open("rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            _check_size(size, max_bytes, source)
+            data = file.read(size or max_bytes + 1)  # A pipe has no size.
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or str(error)
+        raise InputError(f"cannot be read: {cause}", source=source, fix="Check the path") from None
+    return decode(data, source, max_bytes=max_bytes)
+
+
+def decode(data: bytes, source: str, *, max_bytes: int = MAX_FILE_BYTES) -> Text:
+    """As `read_text`, from bytes. `source` names them in messages."""
+    _check_size(len(data), max_bytes, source)
+    for signature, (kind, fix) in _NOT_TEXT.items():
+        if data.startswith(signature):
+            raise InputError(f"is {kind}, not text", source=source, fix=fix)
+    content, guessed = _characters(data, source)
+    content = _tidied(content)
+    if not content or content.isspace():
+        raise InputError("is empty", source=source, fix="Save or download it again")
+    if content.count("\0", 0, 4096) > 8:
+        raise InputError("is binary data, not text", source=source, fix="Check that this is the right file")
+    if len(content) > MAX_LINES and content.count("\n") > MAX_LINES:
+        raise InputError(f"has more than the limit of {MAX_LINES:,} lines", source=source, fix="Split it")
+    return Text(content.replace("\0", " "), source, guessed)
+
+
+def printable(value: str, limit: int = MAX_NAME_LENGTH) -> str:
+    """A name from a file as one line of bounded length, without control characters."""
+    value = value[:limit]
+    if not value.isprintable():
+        value = " ".join("".join(c if c.isprintable() else " " for c in _COLOUR.sub("", value)).split())
+    return value.strip()
+
+
+def quoted(value: str) -> str:
+    """A value from a file, short and harmless enough for a message."""
+    return repr(value if len(value) <= 60 else value[:57] + "...")
+
+
+def _check_size(size: int, max_bytes: int, source: str) -> None:
+    if size > max_bytes:
+        raise InputError(
+            f"is larger than the limit of {max_bytes / 2**20:g} MiB",
+            source=source,
+            fix="Check that this is the right file, or split it",
+        )
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:16:2], data[1:16:2]
+    if len(odd) == 8 and all(even) and not any(odd):
+        return "utf-16-le"
+    return "utf-16-be" if len(odd) == 8 and all(odd) and not any(even) else None
+
+
+def _characters(data: bytes, source: str) -> tuple[str, bool]:
+    """The text, and whether its encoding is a guess."""
+    if encoding := _wide_encoding(data):
+        try:
+            return data.decode(encoding), False
+        except UnicodeError:
+            raise InputError(f"is damaged {encoding.upper()} text", source=source, fix="Save it as UTF-8") from None
+    with suppress(UnicodeError):
+        return data.decode("utf-8"), False
+    if declared := _DECLARED.match(data):
+        with suppress(LookupError, ValueError):
+            encoding = codecs.lookup(declared[1].decode()).name
+            if not encoding.startswith(("utf", "unicode", "raw", "punycode", "idna")):
+                return data.decode(encoding), False
+    return data.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252), True
+
+
+def _tidied(content: str) -> str:
+    content = content.removeprefix("\ufeff").rstrip("\0\x1a")
+    if "\r" in content:
+        content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if not content.isascii():
+        content = content.translate(_PLAIN)
+        if not re.search(r"[^\x00-\x7f]{1000}", content):  # Normalising a long run of accents takes quadratic time.
+            content = unicodedata.normalize("NFC", content)
+    return _FENCE.sub("", content) if "`" in content else content
