@@ -10,6 +10,11 @@ from sidestep.model.errors import InputError, require_positive
 Level = Literal["clear", "watch", "act"]
 
 
+def _require_share(name: str, value: float) -> None:
+    if not 0 <= value <= 1:
+        raise InputError(f"{name} is a fraction from 0 to 1, not {value:g}", fix="Write 10% as 0.1")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Weights:
     """How much each criterion counts in the ranking. Only their ratios matter."""
@@ -106,8 +111,3 @@ class Policy:
         if pc >= self.act_pc or pc > self.highest_pc:
             return "watch" if preliminary and not self.act_on_element_sets else "act"
         return "watch" if pc >= self.watch_pc or not trusted else "clear"
-
-
-def _require_share(name: str, value: float) -> None:
-    if not 0 <= value <= 1:
-        raise InputError(f"{name} is a fraction from 0 to 1, not {value:g}", fix="Write 10% as 0.1")
