@@ -23,6 +23,8 @@ from sidestep.orbits.time import Epoch
 COVARIANCE_KEYS = states.covariance_terms(("R", "T", "N", "RDOT", "TDOT", "NDOT"), "m")
 FROM_ELEMENT_SETS = "ELEMENT SETS"
 """The value of the comment STATE_SOURCE that marks a preliminary message."""
+CONTINUED = "... "
+"""How a numbered WARNING comment begins when it carries on from the one before."""
 
 _TERMS = list(COVARIANCE_KEYS.items())
 # The message's own miss distance and relative speed may be rounded, or belong to a TCA that was rounded.
@@ -46,8 +48,7 @@ def conjunction_of(message: Message, text: Text) -> Conjunction:
     warnings += radius.warnings
     warnings += _disagreements(head, (primary.state_m - secondary.state_m).tolist())
     warnings += text.spelling_warnings((primary.name, secondary.name))
-    carried = takewhile(head.has, (f"COMMENT WARNING_{number}" for number in count(1)))
-    warnings += (printable(head.raw(key), 1000) for key in carried)
+    warnings += _carried_warnings(head)
     return Conjunction(
         tca=tca,
         primary=primary,
@@ -103,6 +104,12 @@ def _covariance(record: Record, warnings: list[str]) -> Array:
     if not whole:
         warnings.append(f"The covariance has no velocity terms from {record.naming.format('CRDOT_R')} on.")
     return states.symmetric(np.array(terms + [0.0] * (21 - len(terms))))
+
+
+def _carried_warnings(head: Record) -> list[str]:
+    """Those that Sidestep's writer put in the message."""
+    keys = takewhile(head.has, (f"COMMENT WARNING_{number}" for number in count(1)))
+    return "\n".join(printable(head.raw(key), 1000) for key in keys).replace("\n" + CONTINUED, " ").splitlines()
 
 
 def _created(head: Record, warnings: list[str]) -> Epoch | None:
