@@ -1,0 +1,81 @@
+"""How deep another object comes into an ellipsoid that rides on the satellite's RTN axes."""
+
+import math
+
+import numpy as np
+
+from sidestep.orbits.arrays import Array
+from sidestep.orbits.compiled import kernel
+
+_PARTS = 8  # A flat ellipsoid can give one pass two minima, so each step is searched in parts.
+
+
+@kernel
+def _cubic(ends: Array, axis: int, share: float) -> tuple[float, float]:
+    """One coordinate, and its slope, on the cubic through two positions and their slopes."""
+    p0, v0, p1, v1 = ends[0, axis], ends[0, axis + 3], ends[1, axis], ends[1, axis + 3]
+    second, third = 3 * (p1 - p0) - 2 * v0 - v1, 2 * (p0 - p1) + v0 + v1
+    return p0 + share * (v0 + share * (second + share * third)), v0 + share * (2 * second + 3 * share * third)
+
+
+@kernel
+def _on_cubic(ends: Array, share: float) -> tuple[float, float]:
+    """The squared length, and half its slope."""
+    square = half_slope = 0.0
+    for axis in range(3):
+        value, slope = _cubic(ends, axis, share)
+        square += value * value
+        half_slope += value * slope
+    return square, half_slope
+
+
+@kernel
+def _least_on_cubic(ends: Array) -> tuple[float, float]:
+    """The least length, and the share of the step at which it falls."""
+    least, where = _on_cubic(ends, 0.0)[0], 0.0
+    for part in range(_PARTS):
+        low, high = part / _PARTS, (part + 1) / _PARTS
+        if _on_cubic(ends, low)[1] < 0 < _on_cubic(ends, high)[1]:
+            for _ in range(30):
+                middle = (low + high) / 2
+                if _on_cubic(ends, middle)[1] < 0:
+                    low = middle
+                else:
+                    high = middle
+        square = _on_cubic(ends, high)[0]
+        if square < least:
+            least, where = square, high
+    return math.sqrt(least), where
+
+
+@kernel
+def come_closer(
+    times_s: Array, own: Array, frames: Array, other: Array, half_axes_m: Array, number: int, records: Array
+) -> None:
+    """Update each path's record of its nearest object, if this one comes nearer.
+
+    `own` holds the states (paths, times, 6), `frames` their matrices from `to_hill_frame`, and `other` the states
+    (times, 6) of object `number`. A row of `records` is the least distance, in units of the ellipsoid, its time,
+    the object's number, and its RTN offset then.
+    """
+    relative, ends = np.empty((len(times_s), 6)), np.empty((2, 6))
+    for path in range(len(own)):
+        for k in range(len(times_s)):
+            for i in range(6):
+                part = 0.0
+                for j in range(6):
+                    part += frames[path, k, i, j] * (other[k, j] - own[path, k, j])
+                relative[k, i] = part / half_axes_m[i % 3]
+        for k in range(len(times_s) - 1):
+            step_s, square, travel = times_s[k + 1] - times_s[k], 0.0, 0.0
+            for i in range(3):
+                for end in range(2):
+                    ends[end, i], ends[end, i + 3] = relative[k + end, i], relative[k + end, i + 3] * step_s
+                square += ends[0, i] ** 2
+                travel += abs(ends[1, i] - ends[0, i]) + (abs(ends[0, i + 3]) + abs(ends[1, i + 3])) / 6
+            if square < (records[path, 0] + travel) ** 2:  # The cubic stays within `travel` of its start.
+                least, share = _least_on_cubic(ends)
+                if least < records[path, 0]:
+                    records[path, 0], records[path, 1], records[path, 2] = least, times_s[k] + share * step_s, number
+                    for i in range(3):
+                        records[path, 3 + i] = _cubic(ends, i, share)[0] * half_axes_m[i]

@@ -1,0 +1,202 @@
+"""The table of trial burns over size and true anomaly (after Gisa, Krishnan and Bharath, IJERT 9(10), 2020).
+
+Each trial is one impulse along the velocity. Everything is then flown, and the trial fails if any neighbour enters
+an ellipsoid about the satellite.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sidestep.model.errors import InputError
+from sidestep.model.progress import Progress
+from sidestep.model.wording import duration_text, speed_text
+from sidestep.orbits.arrays import Array, Vector3, vector3
+from sidestep.orbits.elements import period_s, semi_major_axis_m
+from sidestep.orbits.hill import to_hill_frame
+from sidestep.orbits.propagation import Dynamics, fly, propagate
+from sidestep.sizing.motion import after_burn, burn_along_velocity, checked_j2
+from sidestep.sizing.orbit import Orbit, checked_times_s, orbit_lost, time_grid_s
+from sidestep.sizing.proximity import come_closer
+
+HALF_AXES_M = (100e3, 350e3, 100e3)
+"""The paper's proximity ellipsoid: radial, transverse, normal."""
+MAX_TRIALS = 2000
+MAX_STATES = 2_000_000
+"""Trials times steps."""
+MAX_COMPARISONS = 5_000_000_000
+"""Trials times steps times neighbours."""
+
+_STEPS_A_TURN = 200
+_JUST_BEFORE_S = 1e-4  # A step ends this long before each burn, so that no cubic spans the jump in velocity.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Proximity:
+    """How near the neighbours come in one flight. Times count from the start of the study."""
+
+    clear: bool
+    clearance: float
+    """The least distance in units of the ellipsoid: below 1 is inside."""
+    intruder: str
+    """The neighbour that comes deepest."""
+    intrusion_time_s: float
+    intrusion_rtn_m: Vector3
+    miss_m: float
+    nearest: str
+    miss_time_s: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trial:
+    delta_v_m_s: float
+    """Along the velocity; against it if negative."""
+    true_anomaly_deg: float
+    burn_time_s: float
+    speed_before_m_s: float
+    semi_major_axis_m: float
+    """Osculating, just after the burn."""
+    period_s: float
+    """An opposite burn after any whole number of these restores the orbit, in two-body motion, but not the slot."""
+    proximity: Proximity | None
+    """None without neighbours."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrialBurns:
+    orbit: Orbit
+    half_axes_m: Vector3
+    span_s: float
+    dynamics: Dynamics
+    neighbours: int
+    undisturbed: Proximity | None
+    trials: tuple[Trial, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def best(self) -> Trial | None:
+        """The smallest trial that clears every neighbour; of equals, the one with most room."""
+        clear = [(trial, near.clearance) for trial in self.trials if (near := trial.proximity) and near.clear]
+        return min(clear, key=lambda pair: (abs(pair[0].delta_v_m_s), -pair[1]))[0] if clear else None
+
+
+def _time_to_anomaly_s(orbit: Orbit, anomaly_deg: float) -> float:
+    """Until the satellite is next at this true anomaly, by Kepler's equation."""
+    e = orbit.eccentricity
+
+    def mean_anomaly(true_deg: float) -> float:
+        true = math.radians(true_deg % 360)
+        eccentric = math.atan2(math.sqrt(1 - e * e) * math.sin(true), e + math.cos(true))
+        return eccentric - e * math.sin(eccentric)
+
+    return (mean_anomaly(anomaly_deg) - mean_anomaly(orbit.true_anomaly_deg)) % math.tau / orbit.mean_motion_rad_s
+
+
+def _proximities(
+    times_s: Array,
+    paths: Array,
+    neighbours: Mapping[str, Orbit],
+    half_axes_m: Array,
+    j2: float,
+    progress: Progress | None,
+) -> list[Proximity]:
+    frames, names = to_hill_frame(paths), list(neighbours)
+    deepest, nearest = np.full((2, len(paths), 6), np.inf)
+    for number, neighbour in enumerate(neighbours.values()):
+        other = propagate(neighbour.state_m, times_s, j2)
+        come_closer(times_s, paths, frames, other, half_axes_m, number, deepest)
+        come_closer(times_s, paths, frames, other, np.ones(3), number, nearest)
+        if progress:
+            progress(number + 1, len(names))
+    return [
+        Proximity(
+            clear=depth[0] >= 1,
+            clearance=depth[0],
+            intruder=names[int(depth[2])],
+            intrusion_time_s=depth[1],
+            intrusion_rtn_m=vector3(depth[3:]),
+            miss_m=miss[0],
+            nearest=names[int(miss[2])],
+            miss_time_s=miss[1],
+        )
+        for depth, miss in zip(deepest.tolist(), nearest.tolist(), strict=True)
+    ]
+
+
+def _check(delta_vs_m_s: Sequence[float], anomalies_deg: Sequence[float], half_axes_m: Vector3) -> None:
+    if not 1 <= len(delta_vs_m_s) * len(anomalies_deg) <= MAX_TRIALS:
+        raise InputError(f"a table takes from 1 to {MAX_TRIALS:,} trials: burn sizes times anomalies")
+    if not (all(abs(size) < 1e5 for size in delta_vs_m_s) and all(map(math.isfinite, anomalies_deg))):
+        raise InputError("each trial needs a burn below 100 km/s and a finite anomaly")
+    if len(half_axes_m) != 3 or not all(1 <= size_m <= 1e9 for size_m in half_axes_m):
+        raise InputError("the ellipsoid needs three half-axes, each from 1 m to a million km")
+
+
+def trial_burns(
+    orbit: Orbit,
+    delta_vs_m_s: Sequence[float],
+    anomalies_deg: Sequence[float],
+    neighbours: Mapping[str, Orbit] | None = None,
+    *,
+    half_axes_m: Vector3 = HALF_AXES_M,
+    span_s: float | None = None,
+    dynamics: Dynamics = "j2",
+    progress: Progress | None = None,
+) -> TrialBurns:
+    """Try each burn at the next passage through each true anomaly, against neighbours given by name.
+
+    All the orbits hold at one instant, from which they are watched for `span_s` (by default, three periods).
+    """
+    _check(delta_vs_m_s, anomalies_deg, half_axes_m)
+    j2, start, neighbours = checked_j2(dynamics), orbit.state_m, neighbours or {}
+    span_s = float(checked_times_s(orbit, "the span", 3 * orbit.period_s if span_s is None else span_s))
+    burn_times_s = np.array([_time_to_anomaly_s(orbit, anomaly_deg) for anomaly_deg in anomalies_deg])
+    if neighbours and burn_times_s.max() >= span_s:
+        raise InputError(
+            f"the span ends before the last trial burn, which is {duration_text(burn_times_s.max())} after the start",
+            fix="Watch for longer",
+        )
+    places = list(zip(anomalies_deg, burn_times_s.tolist(), propagate(start, burn_times_s, j2), strict=True))
+    cases = [(float(size_m_s), *place) for size_m_s in delta_vs_m_s for place in places]
+    for size_m_s, anomaly_deg, _, state in cases:
+        if fate := orbit_lost(after_burn(state, size_m_s)):
+            raise InputError(f"a burn of {speed_text(size_m_s)} at {anomaly_deg:g} deg {fate}", fix="Try smaller ones")
+
+    found: Sequence[Proximity | None] = [None] * (len(cases) + 1)
+    if neighbours:
+        breaks_s = np.concatenate([burn_times_s, burn_times_s - _JUST_BEFORE_S]).clip(0.0)
+        times_s = np.union1d(time_grid_s(orbit, 0.0, span_s, _STEPS_A_TURN), breaks_s)
+        states = len(found) * len(times_s)
+        if states > MAX_STATES or states * len(neighbours) > MAX_COMPARISONS:
+            raise InputError("the table is too large to fly", fix="Use fewer trials or neighbours, or a shorter span")
+        burns = [np.empty((0, 5)), *(burn_along_velocity(state, time_s, size) for size, _, time_s, state in cases)]
+        paths = np.array([fly(start, 0.0, times_s, burn, math.inf, j2) for burn in burns])
+        found = _proximities(times_s, paths, neighbours, np.array(half_axes_m, dtype=np.float64), j2, progress)
+
+    trials = (
+        Trial(
+            delta_v_m_s=size_m_s,
+            true_anomaly_deg=float(anomaly_deg),
+            burn_time_s=time_s,
+            speed_before_m_s=math.hypot(*state[3:]),
+            semi_major_axis_m=semi_major_axis_m(after_burn(state, size_m_s)),
+            period_s=period_s(after_burn(state, size_m_s)),
+            proximity=proximity,
+        )
+        for (size_m_s, anomaly_deg, time_s, state), proximity in zip(cases, found[1:], strict=True)
+    )
+    warnings = []
+    if found[0] and not found[0].clear and found[0].intrusion_time_s <= burn_times_s.min():
+        warnings.append(f"{found[0].intruder} is inside the ellipsoid before the first trial burn, so none can help.")
+    return TrialBurns(
+        orbit=orbit,
+        half_axes_m=vector3(half_axes_m),
+        span_s=span_s,
+        dynamics=dynamics,
+        neighbours=len(neighbours),
+        undisturbed=found[0],
+        trials=tuple(trials),
+        warnings=tuple(warnings),
+    )
