@@ -17,7 +17,7 @@ Status = Literal["planned", "not_needed", "infeasible"]
 Purpose = Literal["avoid", "return"]
 ReturnTo = Literal["none", "orbit", "slot"]
 
-_NO_GAP_S = 1e-5  # Times are written to the microsecond.
+NO_GAP_S = 1e-5  # Times are written to the microsecond.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +42,7 @@ def firings(burns: Sequence[Burn]) -> list[list[Burn]]:
     """Burns grouped by ignition: those that follow one another without a gap are one steered firing."""
     groups: list[list[Burn]] = []
     for burn in burns:
-        if groups and burn.start - groups[-1][-1].end < _NO_GAP_S:
+        if groups and burn.start - groups[-1][-1].end < NO_GAP_S:
             groups[-1].append(burn)
         else:
             groups.append([burn])

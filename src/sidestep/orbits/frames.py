@@ -12,6 +12,7 @@ from sidestep.orbits.earth_orientation import orientation
 from sidestep.orbits.time import ORIGIN_JD, TT_MINUS_TAI_S, Epoch
 
 FRAMES = ("EME2000", "GCRF", "ITRF", "TEME", "TOD", "MOD")
+_NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
 
 
 def _rotation(frame: str, tai_s: Array) -> tuple[Array, Array]:
@@ -57,7 +58,7 @@ def to_inertial(states: ArrayLike, frame: str, tai_s: ArrayLike) -> Array:
     given = np.asarray(states, dtype=np.float64)
     matrix, spin = _rotation(frame, np.asarray(tai_s, dtype=np.float64))
     back = np.swapaxes(matrix, -1, -2)
-    velocity = given[..., 3:] + np.cross(spin, given[..., :3]) if spin.any() else given[..., 3:]
+    velocity = given[..., 3:] + _cross(spin, given[..., :3]) if spin.any() else given[..., 3:]
     return np.concatenate([_turned(back, given[..., :3]), _turned(back, velocity)], axis=-1)
 
 
@@ -66,7 +67,7 @@ def from_inertial(states: ArrayLike, frame: str, tai_s: ArrayLike) -> Array:
     given = np.asarray(states, dtype=np.float64)
     matrix, spin = _rotation(frame, np.asarray(tai_s, dtype=np.float64))
     position = _turned(matrix, given[..., :3])
-    return np.concatenate([position, _turned(matrix, given[..., 3:]) - np.cross(spin, position)], axis=-1)
+    return np.concatenate([position, _turned(matrix, given[..., 3:]) - _cross(spin, position)], axis=-1)
 
 
 def rtn_axes(states: ArrayLike) -> Array:
@@ -75,10 +76,15 @@ def rtn_axes(states: ArrayLike) -> Array:
     So `axes @ vector` gives RTN parts, and `axes.T @ parts` the inertial vector.
     """
     given = np.asarray(states, dtype=np.float64)
-    radial = given[..., :3] / np.linalg.norm(given[..., :3], axis=-1, keepdims=True)
-    normal = np.cross(radial, given[..., 3:])
-    normal /= np.linalg.norm(normal, axis=-1, keepdims=True)
-    return np.stack([radial, np.cross(normal, radial), normal], axis=-2)
+    axes = np.empty((*given.shape[:-1], 3, 3))
+    axes[..., 0, :], axes[..., 2, :] = given[..., :3], _cross(given[..., :3], given[..., 3:])
+    axes[..., 1, :] = _cross(axes[..., 2, :], given[..., :3])
+    return np.asarray(axes / np.sqrt((axes * axes).sum(axis=-1, keepdims=True)))
+
+
+def _cross(a: Array, b: Array) -> Array:
+    """As `np.cross`, at a fifth of its overhead."""
+    return a.take(_NEXT, -1) * b.take(_LAST, -1) - a.take(_LAST, -1) * b.take(_NEXT, -1)
 
 
 def rotate_covariance(covariance: Array, rotation: Array) -> Array:

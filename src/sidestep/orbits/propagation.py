@@ -18,7 +18,8 @@ from sidestep.orbits.constants import EARTH_RADIUS_M, J2, MU_M3_S2
 Dynamics = Literal["j2", "two-body"]
 DYNAMICS: tuple[Dynamics, ...] = get_args(Dynamics)
 
-_STEP_RAD = 0.08
+STEP_RAD = 0.08
+"""The length of a step, as an angle around a circular orbit of the present radius."""
 _STAGE_ROWS = (
     (),
     (2 / 27,),
@@ -88,16 +89,21 @@ def _inertial(y: Array, radial: float, transverse: float, normal: float) -> tupl
     )
 
 
+@kernel
+def _natural_step_s(y: Array) -> float:
+    # The floor on the radius keeps the step count finite on a path through the Earth.
+    radius = max(math.sqrt(y[0] ** 2 + y[1] ** 2 + y[2] ** 2), 0.25 * EARTH_RADIUS_M)
+    return STEP_RAD * math.sqrt(radius**3 / MU_M3_S2)
+
+
 @kernel(fastmath={"contract"})
 def _advance(y: Array, span_s: float, burnt_s: float, j2: float, thrust: Array, work: Array) -> None:
     """Move `y` in place. `thrust` is the RTN acceleration at ignition, then the share of mass lost a second."""
     trial, done = work[_STAGES], 0.0
     while done != span_s:
-        # The floor on the radius keeps the step count finite on a path through the Earth.
-        radius = max(math.sqrt(y[0] ** 2 + y[1] ** 2 + y[2] ** 2), 0.25 * EARTH_RADIUS_M)
-        longest = _STEP_RAD * math.sqrt(radius**3 / MU_M3_S2)
+        longest = _natural_step_s(y)
         if thrust[3] > 0:
-            longest = min(longest, _STEP_RAD * (1 / thrust[3] - burnt_s - done))
+            longest = min(longest, STEP_RAD * (1 / thrust[3] - burnt_s - done))
         last = not abs(span_s - done) > longest
         step = span_s - done if last else math.copysign(longest, span_s)
         for stage in range(_STAGES + 1):
@@ -184,5 +190,42 @@ def propagate(state: ArrayLike, times_s: ArrayLike, j2: float = J2) -> Array:
 
 def propagate_with_transition(state: ArrayLike, times_s: ArrayLike, j2: float = J2) -> tuple[Array, Array]:
     """As `propagate`, and the matrices (..., 6, 6) that take a small change of `state` to each time."""
-    flown = _coast(np.concatenate([np.asarray(state, dtype=np.float64), np.eye(6).ravel()]), times_s, j2)
+    return _unpacked(_coast(_with_variations(state), times_s, j2))
+
+
+def step_back(state: ArrayLike, span_s: float, j2: float) -> tuple[Array, Array, Array]:
+    """Times, states and transition matrices at every step, from now until at least three steps and `span_s` ago.
+
+    The steps crowd near perigee, so they suit interpolation on any orbit.
+    """
+    steps = _step_back(_with_variations(state), float(span_s), float(j2))
+    return steps[:, 0], *_unpacked(steps[:, 1:])
+
+
+@kernel
+def _step_back(y: Array, span_s: float, j2: float) -> Array:
+    steps, work, coast = np.empty((256, len(y) + 1)), np.empty((_STAGES + 1, len(y))), np.zeros(4)
+    count, now = 0, 0.0
+    while True:
+        if count == len(steps):
+            full, steps = steps, np.empty((2 * count, len(y) + 1))
+            for k in range(count):
+                for i in range(len(y) + 1):
+                    steps[k, i] = full[k, i]
+        steps[count, 0] = now
+        for i in range(len(y)):
+            steps[count, i + 1] = y[i]
+        count += 1
+        if count > 3 and not now > -span_s:
+            return steps[:count]
+        step = _natural_step_s(y)
+        _advance(y, -step, 0.0, j2, coast, work)
+        now -= step
+
+
+def _with_variations(state: ArrayLike) -> Array:
+    return np.concatenate([np.asarray(state, dtype=np.float64), np.eye(6).ravel()])
+
+
+def _unpacked(flown: Array) -> tuple[Array, Array]:
     return flown[..., :6], np.swapaxes(flown[..., 6:].reshape(*flown.shape[:-1], 6, 6), -1, -2)

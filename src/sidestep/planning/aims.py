@@ -1,0 +1,182 @@
+"""One conjunction's goal: its true margin after a displacement, and the region that models it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sidestep.model.conjunction import Conjunction
+from sidestep.model.errors import InputError
+from sidestep.model.goals import Goal, KeepOutBox, RadialClearance, TargetMiss, TargetPc, TargetSeparation
+from sidestep.orbits.arrays import Array
+from sidestep.orbits.elements import period_s
+from sidestep.orbits.frames import rotate_covariance, rtn_axes
+from sidestep.planning.regions import DISTANCE_MARGIN, LEAST_PC, Contour, Polytope, Region
+from sidestep.planning.sensitivity import Sensitivity
+from sidestep.risk.encounter import closest_approach, encounter_plane
+from sidestep.risk.estimate import Estimate, estimate_pc
+
+_POSITION = np.eye(3, 6)
+_SLOW_REVOLUTIONS = 0.005  # An encounter that lasts longer than this bends, and has no one encounter plane.
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Judgement:
+    """A conjunction after a displacement, and how it stands against its goal."""
+
+    displacement: Array
+    error_covariance: Array | None
+    after: Conjunction
+    margin: float
+    estimate: Estimate | None
+    """Under a probability goal."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Aim:
+    """Times are seconds from the plan's epoch: `at_s` is this TCA, and `first_s` the earliest burn."""
+
+    conjunction: Conjunction
+    goal: Goal
+    pc_method: str
+    at_s: float
+    first_s: float
+    j2: float
+
+    @cached_property
+    def sensitivity(self) -> Sensitivity:
+        return Sensitivity(self.conjunction.primary.state_m, self.at_s, self.first_s, self.j2)
+
+    @cached_property
+    def axes(self) -> Array:
+        """The primary's undisturbed RTN axes."""
+        return rtn_axes(self.conjunction.primary.state_m)
+
+    @cached_property
+    def before(self) -> Judgement:
+        return self.judge(np.zeros(6))
+
+    def judge(self, displacement: Array, error_covariance: Array | None = None, method: str = "") -> Judgement:
+        """The truth, for an inertial displacement at TCA and the covariance that execution errors give it."""
+        after, estimate = self._displaced(displacement, error_covariance), None
+        match self.goal:
+            case TargetPc(pc):
+                estimate = estimate_pc(after, method or self.pc_method)
+                margin = math.log(pc / max(estimate.pc, LEAST_PC))
+            case TargetMiss(distance_m):
+                margin = DISTANCE_MARGIN * (closest_approach(after)[1] / distance_m - 1)
+            case RadialClearance():
+                radii = [math.hypot(*side.primary.state_m[:3]) for side in (self.conjunction, after)]
+                margin = DISTANCE_MARGIN * ((radii[1] - radii[0]) / self.rise_m - 1 if self.rise_m else 1)
+            case _:
+                assert self.region is not None
+                margin = DISTANCE_MARGIN * (self.region.gauge(self.region.point(displacement)) - 1)
+        return Judgement(
+            displacement=displacement, error_covariance=error_covariance, after=after, margin=margin, estimate=estimate
+        )
+
+    def _displaced(self, displacement: Array, error_covariance: Array | None) -> Conjunction:
+        primary = self.conjunction.primary
+        if error_covariance is None and not displacement.any():
+            return self.conjunction
+        covariance = primary.covariance_rtn_m2
+        if error_covariance is not None:
+            added = rotate_covariance(error_covariance, self.axes)
+            if not covariance[3:, 3:].any():  # Velocity terms that the message lacks must stay unknown.
+                added[3:], added[:, 3:] = 0.0, 0.0
+            covariance = covariance + added
+        moved = replace(primary, state_m=primary.state_m + displacement, covariance_rtn_m2=covariance)
+        return replace(self.conjunction, primary=moved)
+
+    @cached_property
+    def rise_m(self) -> float:
+        """The change of radius that a radial clearance asks for: down if the other object passes above."""
+        assert isinstance(self.goal, RadialClearance)
+        pair = self.conjunction.primary, self.conjunction.secondary
+        sigmas_m = sum(math.sqrt(max(body.covariance_rtn_m2[0, 0], 0.0)) for body in pair)
+        needed_m = self.goal.sigmas * sigmas_m + self.conjunction.required_hbr_m()
+        size_m = self.goal.margin * max(needed_m - closest_approach(self.conjunction)[1], 0.0)
+        ours_m, theirs_m = (math.hypot(*body.state_m[:3]) for body in pair)
+        return -size_m if theirs_m > ours_m else size_m
+
+    def modelled(self, judgement: Judgement) -> bool:
+        """Whether the region is the goal itself there, and not a fit to it."""
+        return judgement.estimate is None or judgement.estimate.method == "2d"
+
+    @cached_property
+    def slow(self) -> bool:
+        """Whether the encounter lasts long enough for the change of velocity to matter, besides that of position."""
+        if self.modelled(self.before):
+            return False
+        assert self.before.estimate is not None
+        first_s, last_s = self.before.estimate.span_s
+        return max(last_s - first_s, -first_s, last_s) > _SLOW_REVOLUTIONS * period_s(self.conjunction.primary.state_m)
+
+    @cached_property
+    def region(self) -> Region | None:
+        """None where the goal holds wherever the primary is."""
+        match self.goal:
+            case TargetSeparation(distance_m):
+                return Region(matrix=self.axes @ _POSITION / distance_m, start=np.zeros(3))
+            case KeepOutBox(radial_m, transverse_m, normal_m):
+                matrix = self.axes @ _POSITION / [[radial_m], [transverse_m], [normal_m]]
+                return Polytope(matrix=matrix, start=np.zeros(3), faces=np.vstack([np.eye(3), -np.eye(3)]))
+            case RadialClearance():
+                if not self.rise_m:
+                    return None
+                matrix = self.axes[:1] @ _POSITION / self.rise_m
+                return Polytope(matrix=matrix, start=np.zeros(1), faces=np.ones((1, 1)))
+            case TargetMiss(distance_m):
+                plane = encounter_plane(self.conjunction)
+                return Region(matrix=plane.axes @ _POSITION / distance_m, start=plane.miss_m / distance_m)
+            case TargetPc(pc):
+                plane, hbr_m = encounter_plane(self.conjunction), float(self.conjunction.required_hbr_m())
+                sigma_m = plane.clipped_sigma_m(hbr_m)
+                if not self.modelled(self.before) and self.before.margin < 200:
+                    return self._fitted_region(plane.axes @ _POSITION, np.hypot(sigma_m, hbr_m / 2))
+                return Contour.of(plane.axes, plane.miss_m, sigma_m, hbr_m, pc)
+        raise InputError(f"{self.goal!r} is not a goal", fix="Use TargetPc, TargetMiss, KeepOutBox or the like")
+
+    @property
+    def _shaping_method(self) -> str:
+        """Monte Carlo is too slow and too noisy to be differenced; it sizes a burn that the others shape."""
+        return "auto" if self.pc_method == "monte-carlo" else self.pc_method
+
+    def _fitted_region(self, plane: Array, steps_m: Array) -> Region | None:
+        """The ellipse of a quadratic fitted to the true margin across the encounter plane."""
+
+        def margin(i: float, j: float) -> float:
+            return self.judge((steps_m * (i, j)) @ plane, method=self._shaping_method).margin
+
+        centre, right, left, up, down = margin(0, 0), margin(1, 0), margin(-1, 0), margin(0, 1), margin(0, -1)
+        slope = np.array([right - left, up - down]) / 2
+        bend_x, bend_y = right + left - 2 * centre, up + down - 2 * centre
+        twist = (margin(1, 1) + margin(-1, -1) - 2 * centre - bend_x - bend_y) / 2
+        bends, turn = np.linalg.eigh([[bend_x, twist], [twist, bend_y]])
+        bends = np.maximum(np.abs(bends), 1e-3)
+        from_peak = (slope @ turn) / bends
+        depth = float(bends @ from_peak**2) / 2 - self.before.margin
+        if depth <= 0:
+            return None
+        scale = np.sqrt(bends / (2 * depth))
+        matrix = scale[:, None] * turn.T @ (plane / steps_m[:, None])
+        return Region(matrix=matrix, start=scale * from_peak, steepness=2 * depth)
+
+    def gradient(self, judgement: Judgement, *, exact: bool = False) -> Array:
+        """Of the margin, with respect to the displacement: the region's, or the truth's by finite differences."""
+        region = self.region
+        if region is not None and not exact and self.modelled(judgement) and self.modelled(self.before):
+            return np.asarray(region.gradient(region.point(judgement.displacement)) @ region.matrix)
+        # One method throughout, since a switch of method between two nearby points would read as a slope.
+        method = judgement.estimate.method if judgement.estimate else ""
+        method = "auto" if method == "monte-carlo" else method
+        step_m = 1e-3 / np.linalg.norm(region.matrix) if region else 0.01
+        steps = step_m * np.repeat([1.0, math.tau / period_s(self.conjunction.primary.state_m)], 3)
+        centre, *moved = (
+            self.judge(judgement.displacement + change, judgement.error_covariance, method).margin
+            for change in np.vstack([np.zeros(6), np.diag(steps)])
+        )
+        return np.asarray((np.array(moved) - centre) / steps)

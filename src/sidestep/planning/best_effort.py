@@ -1,0 +1,98 @@
+"""When the goal is out of reach: the most that can be done, and the limit that stands in the way."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from sidestep.orbits.arrays import Array
+from sidestep.planning.drafts import drafts, search
+from sidestep.planning.engine import MOST_DELTA_V_M_S
+from sidestep.planning.layouts import unhindered
+from sidestep.planning.problem import Problem
+from sidestep.planning.resizing import Trial
+from sidestep.planning.solver import solve
+
+_HALVINGS = 12
+
+
+def within_reach(problem: Problem) -> bool:
+    """Whether the linear model has firings that meet the problem and keep the engine's limits."""
+    engine = problem.engine
+    return any(
+        len(draft.schedule.efforts_m_s) * engine.least_effort_m_s <= engine.budget_m_s
+        and (unhindered(draft.schedule) or draft.allocation is not allocation)
+        for allocation in search(problem, problem.spans_s)
+        for draft in drafts(problem, allocation)
+    )
+
+
+def _largest_share(reachable: Callable[[float], bool]) -> float:
+    if reachable(1.0):
+        return 1.0
+    low, high = 0.0, 1.0
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        low, high = (middle, high) if reachable(middle) else (low, middle)
+    return low
+
+
+def best_effort(problem: Problem) -> Trial | None:
+    """Give up the return, and bring each conjunction the same share of the way to the best it could reach alone."""
+    problem = replace(problem, homing=None, spans_s=problem.spans_s[problem.spans_s[:, 0] < problem.return_from_s])
+    starts = np.array([max(aim.region.gauge(aim.region.start), 0.0) if aim.region else 1.0 for aim in problem.aims])
+    starts, ends = np.minimum(starts, 1.0), np.ones(len(starts))
+
+    def part_way(whole: Problem, first: Array, last: Array, share: float) -> Problem:
+        return replace(whole, sizes=tuple(np.where(last > first, last - (1 - share) * (last - first), last).tolist()))
+
+    for k in np.flatnonzero(starts < 1):
+        alone, first = replace(problem, aims=problem.aims[k : k + 1]), starts[k : k + 1]
+        share = _largest_share(lambda share: within_reach(part_way(alone, first, np.ones(1), share)))  # noqa: B023
+        ends[k] = 1 - (1 - share) * (1 - starts[k]) if share else 0.0
+    share = 1.0 if problem.single else _largest_share(lambda s: within_reach(part_way(problem, starts, ends, s)))
+    solution = solve(part_way(problem, starts, ends, share)) if share and ends.any() else None
+    return solution.trial if solution else None
+
+
+def binding_limit(problem: Problem, open_spans_s: Array) -> str:
+    """In words, the first limit without which the goal could be met. `open_spans_s` ignores no-burn times."""
+    eased = list(_eased(problem, open_spans_s))
+    for words, ease in eased:
+        if within_reach(ease(problem)):
+            return words
+    for count, (_, ease) in enumerate(eased, 1):
+        problem = ease(problem)
+        if count > 1 and within_reach(problem):
+            return "together, " + "; ".join(words for words, _ in eased[:count])
+    if problem.engine.impulsive:
+        return f"the time before closest approach: no burn of up to {MOST_DELTA_V_M_S:g} m/s is enough"
+    return "the thrust: the engine cannot do enough in the time before closest approach"
+
+
+def _eased(problem: Problem, open_spans_s: Array) -> Iterator[tuple[str, Callable[[Problem], Problem]]]:
+    """Each limit that applies, and how to lift it."""
+
+    def engine_with(**changes: object) -> Callable[[Problem], Problem]:
+        return lambda given: replace(given, engine=replace(given.engine, **changes))  # type: ignore[arg-type]
+
+    engine, craft = problem.engine, problem.spacecraft
+    if engine.most_delta_v_m_s < MOST_DELTA_V_M_S:
+        in_tank_m_s = (
+            math.inf if not craft or craft.propellant_kg is None else craft.delta_v_for_m_s(craft.propellant_kg)
+        )
+        words = "the propellant left" if in_tank_m_s == engine.most_delta_v_m_s else "the cap on delta-v"
+        yield words, engine_with(most_delta_v_m_s=MOST_DELTA_V_M_S)
+    if math.isfinite(engine.most_firings):
+        yield "the cap on the number of burns", engine_with(most_firings=math.inf)
+    if craft and (craft.thruster.max_burn_s or craft.thruster.rest_s):
+        yield "the longest burn and the rest between burns", engine_with(most_effort_m_s=math.inf, gap_s=1.0)
+    if engine.least_effort_m_s:
+        yield "the shortest burn", engine_with(least_effort_m_s=0.0, quantum_m_s=0.0)
+    if not np.array_equal(open_spans_s, problem.spans_s):
+        yield "the times at which no burn is allowed", lambda given: replace(given, spans_s=open_spans_s)
+    if len(engine.basis) < 3:
+        yield "the allowed directions of thrust", engine_with(basis=np.eye(3), one_way=False, steered=True)
+    if problem.homing:
+        yield "the return by its deadline", lambda given: replace(given, homing=None)

@@ -1,0 +1,95 @@
+"""The engine as the solver sees it: impulses are the case of infinite thrust."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sidestep.model.goals import Limits
+from sidestep.model.spacecraft import Spacecraft
+from sidestep.orbits.arrays import Array
+
+MOST_DELTA_V_M_S = 1000.0
+"""No plan spends more. Far below this, a burn has stopped being an avoidance manoeuvre."""
+_LEAST_GAP_S = 1.0  # So that two firings are never mistaken for one.
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Engine:
+    """Firings are sized by effort: impulse over the initial mass. It is the delta-v but for the mass lost."""
+
+    acceleration_m_s2: float = math.inf
+    exhaust_m_s: float = math.inf
+    basis: Array = field(default_factory=lambda: np.eye(3))
+    """A row for each RTN axis along which the engine may push."""
+    one_way: bool = False
+    """True where it cannot push against its one axis."""
+    steered: bool = False
+    least_effort_m_s: float = 0.0
+    most_effort_m_s: float = math.inf
+    quantum_m_s: float = 0.0
+    gap_s: float = _LEAST_GAP_S
+    """The least time between firings."""
+    most_firings: float = math.inf
+    most_delta_v_m_s: float = MOST_DELTA_V_M_S
+
+    @classmethod
+    def of(cls, spacecraft: Spacecraft | None, limits: Limits) -> Engine:
+        most_firings = limits.max_burns or math.inf
+        cap = MOST_DELTA_V_M_S if limits.max_delta_v_m_s is None else min(limits.max_delta_v_m_s, MOST_DELTA_V_M_S)
+        if spacecraft is None:
+            return cls(most_firings=most_firings, most_delta_v_m_s=cap)
+        thruster = spacecraft.thruster
+        if spacecraft.propellant_kg is not None:
+            cap = min(cap, spacecraft.delta_v_for_m_s(spacecraft.propellant_kg))
+        fixed = np.array([thruster.fixed_direction_rtn or (1.0, 0.0, 0.0)], dtype=np.float64)
+        bases = {"free": np.eye(3), "radial": np.eye(3)[:1], "along-track": np.eye(3)[1:2], "fixed": fixed}
+        basis = bases[thruster.directions]
+        acceleration = thruster.thrust_n / spacecraft.mass_kg
+        shortest_s, longest_s = thruster.burn_range_s
+        return cls(
+            acceleration_m_s2=acceleration,
+            exhaust_m_s=thruster.exhaust_speed_m_s,
+            basis=basis / np.linalg.norm(basis, axis=1, keepdims=True),
+            one_way=thruster.directions == "fixed",
+            steered=thruster.steered and thruster.directions == "free",
+            least_effort_m_s=shortest_s * acceleration,
+            most_effort_m_s=longest_s * acceleration,
+            quantum_m_s=(thruster.impulse_quantum_n_s or 0.0) / spacecraft.mass_kg,
+            gap_s=max(thruster.rest_s, slew_s(spacecraft), _LEAST_GAP_S),
+            most_firings=most_firings,
+            most_delta_v_m_s=cap,
+        )
+
+    @property
+    def impulsive(self) -> bool:
+        return math.isinf(self.acceleration_m_s2)
+
+    @property
+    def budget_m_s(self) -> float:
+        """The most effort in all, a hair inside the limit so that rounding cannot cross it."""
+        if self.impulsive:
+            return self.most_delta_v_m_s * (1 - 1e-12)
+        return -self.exhaust_m_s * math.expm1(-self.most_delta_v_m_s / self.exhaust_m_s) * (1 - 1e-12)
+
+    def capacity_m_s(self, lengths_s: Array) -> Array:
+        """The effort that fits into each length of time."""
+        return np.full(len(lengths_s), math.inf) if self.impulsive else self.acceleration_m_s2 * lengths_s
+
+    def delta_v_m_s(self, efforts_m_s: Array) -> Array:
+        """The delta-v of successive efforts, by the rocket equation."""
+        if self.impulsive:
+            return efforts_m_s
+        mass_after = np.maximum(self.exhaust_m_s - np.cumsum(efforts_m_s), 1e-9 * self.exhaust_m_s)
+        return np.asarray(self.exhaust_m_s * np.log1p(efforts_m_s / mass_after))
+
+    def strength(self, primer: Array) -> Array:
+        """The gain of thrust in its best allowed direction, from primer vectors (axes, times)."""
+        return np.maximum(primer[0], 0.0) if self.one_way else np.asarray(np.sqrt((primer * primer).sum(axis=0)))
+
+
+def slew_s(spacecraft: Spacecraft | None) -> float:
+    """The time to turn before a firing; none where the attitude is held."""
+    return spacecraft.thruster.slew_s if spacecraft and spacecraft.thruster.directions != "fixed" else 0.0

@@ -1,0 +1,89 @@
+"""A planning problem, and the flight of trial burns that judges them against it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from sidestep.model.spacecraft import Spacecraft
+from sidestep.orbits.arrays import Array
+from sidestep.orbits.time import Epoch
+from sidestep.planning.aims import Aim, Judgement
+from sidestep.planning.engine import Engine
+from sidestep.planning.execution import error_covariance, has_errors
+from sidestep.planning.flight import NO_BURNS, displacement_at
+from sidestep.planning.homing import Homing
+from sidestep.planning.regions import Region
+from sidestep.planning.sensitivity import Sensitivity
+
+MARGIN_AIM = 2e-4
+"""Plans end just on the safe side of their goal: by 0.02% of a probability, or two millionths of a distance."""
+MARGIN_TOLERANCE = 1.5e-4
+
+
+class Flown(NamedTuple):
+    """The truth about a table of burns."""
+
+    judgements: list[Judgement]
+    home_displacement: Array | None
+
+    @property
+    def margin(self) -> float:
+        """That of the conjunction which is worst off."""
+        return min((judgement.margin for judgement in self.judgements), default=np.inf)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Problem:
+    """Times are seconds from `epoch`."""
+
+    epoch: Epoch
+    aims: tuple[Aim, ...]
+    spans_s: Array
+    """(n, 2): the start and end of each stretch in which the engine may fire, in order."""
+    engine: Engine
+    spacecraft: Spacecraft | None
+    j2: float
+    homing: Homing | None = None
+    return_from_s: float = np.inf
+    """Burns from here on are return burns."""
+    earlier_burns: Array = field(default_factory=lambda: NO_BURNS)
+    """Already flown, so that only the way back is left to plan."""
+    sizes: tuple[float, ...] = ()
+    """The share of each aim's region to leave, in a best effort."""
+
+    @property
+    def single(self) -> bool:
+        """Whether there is just one region to leave, and nothing else to achieve."""
+        return len(self.aims) == 1 and self.homing is None
+
+    @property
+    def horizon(self) -> Sensitivity:
+        """The linear model that reaches furthest; its knots set the grid of burn times."""
+        targets: list[Aim | Homing] = [*self.aims, self.homing] if self.homing else [*self.aims]
+        return max(targets, key=lambda target: target.at_s).sensitivity
+
+    def region(self, index: int) -> Region | None:
+        region = self.aims[index].region
+        if region is None or not self.sizes:
+            return region
+        return region.scaled(self.sizes[index]) if self.sizes[index] > 0 else None
+
+    def fly(self, table: Array) -> Flown:
+        """Each conjunction is judged about its own message's states."""
+        table = np.vstack([self.earlier_burns, table]) if len(self.earlier_burns) else table
+        exhaust_m_s, judgements = self.engine.exhaust_m_s, []
+        for aim in self.aims:
+            if not len(table) or table[0, 0] > aim.at_s:
+                judgements.append(aim.before)
+                continue
+            moved = displacement_at(aim.conjunction.primary.state_m, aim.at_s, table, exhaust_m_s, self.j2)
+            errors = None
+            if self.spacecraft and has_errors(self.spacecraft):
+                errors = error_covariance(aim.sensitivity, table, self.spacecraft)
+            judgements.append(aim.judge(moved, errors))
+        if self.homing is None:
+            return Flown(judgements, None)
+        return Flown(judgements, displacement_at(self.homing.state_m, self.homing.at_s, table, exhaust_m_s, self.j2))

@@ -1,0 +1,195 @@
+"""The convex regions that a manoeuvre must leave. Goals differ only in their region.
+
+A region lives in coordinates `start + matrix @ displacement`, scaled so that its boundary lies about one unit
+from its centre. Its gauge is below one inside and above one outside. Its margin is the goal's own measure,
+zero on the boundary and positive where the goal holds.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sidestep.orbits.arrays import Array
+from sidestep.orbits.compiled import kernel
+from sidestep.risk.exact import disc_probability
+
+DISTANCE_MARGIN = 100.0
+"""Distance goals measure their margin in percent; probability goals as the logarithm of target over value."""
+LEAST_PC = 1e-300
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Region:
+    """A ball in two or three dimensions, and the base of the other shapes."""
+
+    matrix: Array
+    start: Array
+    steepness: float = DISTANCE_MARGIN
+    """The rise of the margin with the gauge, at the boundary."""
+    size: float = 1.0
+    """Below one where the goal is out of reach and a smaller region stands in for it."""
+
+    def point(self, displacement: Array) -> Array:
+        return np.asarray(self.start + self.matrix @ displacement)
+
+    def scaled(self, size: float) -> Region:
+        return replace(self, size=size)
+
+    def reach(self, directions: Array) -> Array:
+        """The distance to the boundary along unit vectors (n, dimensions)."""
+        return np.full(len(directions), self.size)
+
+    def gauge(self, point: Array) -> float:
+        length = math.sqrt(point @ point)
+        return length / float(self.reach(point[None] / length)[0]) if length else 0.0
+
+    def gradient(self, point: Array) -> Array:
+        """Of the margin."""
+        return self.steepness * _direction(point)
+
+    def tangent(self, point: Array) -> Array:
+        """The supporting plane, as `normal @ x >= 1`, where the ray through `point` crosses the boundary."""
+        direction = _direction(point)
+        crossing = direction * self.reach(direction[None])[0]
+        normal = self.gradient(crossing / self.size)
+        return np.asarray(normal / (normal @ crossing))
+
+    def first_facets(self) -> Array:
+        """(facets, corners, dimensions): unit vectors towards the corners of an inscribed polytope."""
+        if len(self.start) == 2:
+            return arcs(np.linspace(0, math.tau, 17))
+        return np.array([np.diag(signs) for signs in itertools.product((1.0, -1.0), repeat=3)])
+
+    def normals(self, facets: Array) -> Array:
+        """Each facet's plane, as `normal @ x >= 1`. Any point outside the region lies beyond one of them."""
+        inverse_reach = 1 / self.reach(facets.reshape(-1, facets.shape[-1])).reshape(len(facets), -1, 1)
+        return np.asarray(np.linalg.solve(facets, inverse_reach)[..., 0])
+
+    def widths(self, facets: Array) -> Array:
+        """The angle across each facet; zero for one that is part of the boundary itself."""
+        return np.asarray(np.sqrt(((facets[:, 0] - facets[:, 1]) ** 2).sum(axis=1)))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Polytope(Region):
+    """Flat faces: a box, or one plane."""
+
+    faces: Array
+    """Rows `normal`, each with `normal @ x = 1` on its face."""
+
+    def gauge(self, point: Array) -> float:
+        return float((self.faces @ point).max()) / self.size
+
+    def gradient(self, point: Array) -> Array:
+        return self.steepness * self.size * self.tangent(point)
+
+    def tangent(self, point: Array) -> Array:
+        return np.asarray(self.faces[np.argmax(self.faces @ point)] / self.size)
+
+    def first_facets(self) -> Array:
+        return self.faces[:, None]
+
+    def normals(self, facets: Array) -> Array:
+        return facets[:, 0] / self.size
+
+    def widths(self, facets: Array) -> Array:
+        return np.zeros(len(facets))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Contour(Region):
+    """Where the exact 2-D probability exceeds a target. A Gaussian convolved with a disc is log-concave."""
+
+    half_axes_m: Array
+    model: tuple[float, float, float, float]
+    """Both sigmas, the hard-body radius and the logarithm of the target."""
+
+    @classmethod
+    def of(cls, axes: Array, miss_m: Array, sigma_m: tuple[float, float], hbr_m: float, pc: float) -> Contour | None:
+        """None where not even a miss of zero reaches the target."""
+        if disc_probability(0.0, 0.0, *sigma_m, hbr_m) <= pc:
+            return None
+        model = (*sigma_m, hbr_m, math.log(pc))
+        guess_m = 3 * np.array(sigma_m) + hbr_m
+        half_axes_m = guess_m * _contour_reach(np.diag(guess_m), *model)
+        matrix = np.zeros((2, 6))
+        matrix[:, :3] = axes / half_axes_m[:, None]
+        return cls(matrix=matrix, start=miss_m / half_axes_m, half_axes_m=half_axes_m, model=model)
+
+    def reach(self, directions: Array) -> Array:
+        return self.size * _contour_reach(directions * self.half_axes_m, *self.model)
+
+    def gradient(self, point: Array) -> Array:
+        (x, y), (a, b), step = point.tolist(), self.half_axes_m.tolist(), 1e-6
+        right, left, up, down = (
+            _margin(a * (x + i * step), b * (y + j * step), *self.model) for i, j in ((1, 0), (-1, 0), (0, 1), (0, -1))
+        )
+        if right == left and up == down:  # The probability has rounded to zero or one.
+            return super().gradient(point)
+        return np.array([right - left, up - down]) / (2 * step)
+
+
+def arcs(angles: Array) -> Array:
+    """The facets between successive angles around a two-dimensional region."""
+    corners = np.array([np.cos(angles), np.sin(angles)]).T
+    return np.asarray(np.stack([corners[:-1], corners[1:]], axis=1))
+
+
+def _mixes(*pieces: tuple[tuple[int, ...], ...]) -> Array:
+    return np.array(pieces, dtype=np.float64)
+
+
+_QUARTERS = {
+    2: _mixes(((4, 0), (3, 1)), ((3, 1), (2, 2)), ((2, 2), (1, 3)), ((1, 3), (0, 4))),
+    3: _mixes(
+        ((2, 0, 0), (1, 1, 0), (1, 0, 1)),
+        ((0, 2, 0), (0, 1, 1), (1, 1, 0)),
+        ((0, 0, 2), (1, 0, 1), (0, 1, 1)),
+        ((1, 1, 0), (0, 1, 1), (1, 0, 1)),
+    ),
+}
+
+
+def quartered(facets: Array) -> Array:
+    """Each facet as four smaller ones."""
+    dimensions = facets.shape[-1]
+    corners = (_QUARTERS[dimensions] @ facets[:, None]).reshape(-1, dimensions, dimensions)
+    return np.asarray(corners / np.sqrt((corners * corners).sum(axis=-1, keepdims=True)))
+
+
+def _direction(point: Array) -> Array:
+    length = math.sqrt(point @ point)
+    return point / length if length else np.eye(len(point))[-1]
+
+
+@kernel
+def _margin(x_m: float, y_m: float, sigma_x_m: float, sigma_y_m: float, hbr_m: float, log_target: float) -> float:
+    return log_target - math.log(max(disc_probability(x_m, y_m, sigma_x_m, sigma_y_m, hbr_m), LEAST_PC))
+
+
+@kernel
+def _contour_reach(rays_m: Array, sigma_x_m: float, sigma_y_m: float, hbr_m: float, log_target: float) -> Array:
+    """The multiple of each ray at which the margin is zero. It is nearly linear in that multiple's square."""
+    reach = np.empty(len(rays_m))
+    centre = _margin(0.0, 0.0, sigma_x_m, sigma_y_m, hbr_m, log_target)
+    for k in range(len(rays_m)):
+        inside, outside, last, last_margin, square = 0.0, math.inf, 0.0, centre, 1.0
+        for _ in range(100):
+            scale = math.sqrt(square)
+            margin = _margin(scale * rays_m[k, 0], scale * rays_m[k, 1], sigma_x_m, sigma_y_m, hbr_m, log_target)
+            if margin < 0:
+                inside = square
+            else:
+                outside = square
+            if abs(margin) < 1e-7 or outside - inside < 1e-12 * inside:
+                break
+            guess = square - margin * (square - last) / (margin - last_margin)
+            if not inside < guess < min(outside, 4 * square):
+                guess = 4 * square if math.isinf(outside) else (inside + outside) / 2
+            last, last_margin, square = square, margin, guess
+        reach[k] = math.sqrt(square)
+    return reach

@@ -1,0 +1,63 @@
+"""Which messages a joint plan is about, and which of their objects is ours."""
+
+from collections.abc import Sequence
+
+from sidestep.model.conjunction import SAME_EVENT_S, Conjunction, SpaceObject
+from sidestep.model.errors import InputError
+
+MOST_CONJUNCTIONS = 200
+
+
+def _identity(body: SpaceObject) -> str:
+    return body.id or body.name
+
+
+def seen_from(conjunction: Conjunction, primary: str | int | None) -> Conjunction:
+    """With the object of this number or name as the primary."""
+    if primary is None:
+        return conjunction
+    wanted = str(primary).strip().lstrip("0").casefold()
+    for side in (conjunction, conjunction.swapped()):
+        if wanted in {text.lstrip("0").casefold() for text in (side.primary.id, side.primary.name) if text}:
+            return side
+    raise InputError(
+        f"the primary {str(primary)!r} is neither {conjunction.primary.label} nor {conjunction.secondary.label}",
+        source=conjunction.file,
+        fix="Give --primary the catalogue number or the name of one of them",
+    )
+
+
+def select(messages: Sequence[Conjunction], primary: str | int | None) -> tuple[list[Conjunction], list[str]]:
+    """The newest message on each event of one satellite, in order of TCA, and a warning for each one left out."""
+    if not messages:
+        raise InputError("there is no conjunction to plan for")
+    ours = [seen_from(message, primary) for message in messages]
+    stranger = next((each for each in ours if _identity(each.primary) != _identity(ours[0].primary)), None)
+    if stranger is not None:
+        raise InputError(
+            f"this message is about {stranger.primary.label}, but {ours[0].file or 'the first'} is about "
+            f"{ours[0].primary.label}, and one plan serves one satellite",
+            source=stranger.file,
+            fix="Use --each to plan every message on its own, or --primary if your satellite is object 2 of some",
+        )
+    kept: list[Conjunction] = []
+    warnings = []
+    for message in sorted(ours, key=lambda each: -each.created.tai_s if each.created else 0.0):
+        newer = next((each for each in kept if same_event(each, message)), None)
+        if newer is None:
+            kept.append(message)
+        else:
+            warnings.append(
+                f"{message.file or message.message_id} is left out: {newer.file or newer.message_id} describes the "
+                "same event and is no older."
+            )
+    if len(kept) > MOST_CONJUNCTIONS:
+        raise InputError(f"one plan takes at most {MOST_CONJUNCTIONS} conjunctions, not {len(kept)}")
+    return sorted(kept, key=lambda each: each.tca), warnings
+
+
+def same_event(one: Conjunction, other: Conjunction) -> bool:
+    """For two conjunctions of one satellite. Objects that are not identified are never taken for the same."""
+    identity = _identity(one.secondary)
+    known = identity.casefold() not in {"", "unknown", "0"}
+    return known and identity == _identity(other.secondary) and abs(one.tca - other.tca) <= SAME_EVENT_S

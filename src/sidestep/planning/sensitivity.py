@@ -1,0 +1,88 @@
+"""The linear model: how a small burn at any time moves the state at one later time."""
+
+import math
+
+import numpy as np
+
+from sidestep.orbits.arrays import Array
+from sidestep.orbits.compiled import kernel
+from sidestep.orbits.frames import rtn_axes
+from sidestep.orbits.propagation import step_back
+
+
+class Sensitivity:
+    """B(t), the 6x3 map from an RTN impulse at t to the inertial state at `at_s`, for t from `first_s` on."""
+
+    def __init__(self, state_m: Array, at_s: float, first_s: float, j2: float) -> None:
+        times, states, backwards = step_back(state_m, max(at_s - first_s, 0.0), j2)
+        # The flow is symplectic, so the inverse of [[A, B], [C, D]] has the velocity columns [-B', A'].
+        forwards = np.concatenate([-backwards[:, :3, 3:], backwards[:, :3, :3]], axis=2)
+        self.at_s = at_s
+        self.knots_s: Array = at_s + times[::-1]
+        self._maps: Array = np.ascontiguousarray((rtn_axes(states) @ forwards)[::-1])  # (knots, 3, 6)
+
+    def gains(self, measures: Array, basis: Array, times_s: Array) -> Array:
+        """(measures, axes, times): the change in each measure of the state (rows of six) per unit of delta-v.
+
+        `basis` has a row for each allowed axis of thrust. A burn after `at_s` has no effect.
+        """
+        at_knots = basis @ (self._maps.reshape(-1, 6) @ measures.T).reshape(len(self.knots_s), 3, -1)
+        values = _interpolate(self.knots_s, at_knots.reshape(len(self.knots_s), -1), np.ascontiguousarray(times_s))
+        return np.ascontiguousarray(values.reshape(len(basis), len(measures), -1).swapaxes(0, 1))
+
+    def responses(self, table: Array) -> Array:
+        """(burns, 3, 6): B transposed, averaged over each burn of a table."""
+        flat = self._maps.reshape(len(self.knots_s), 18)
+        return _averages(self.knots_s, flat, np.ascontiguousarray(table)).reshape(-1, 3, 6)
+
+    def effects(self, table: Array) -> Array:
+        """(burns, 6): the displacement that each burn causes."""
+        return np.asarray((table[:, None, 2:] @ self.responses(table))[:, 0])
+
+
+@kernel
+def _cubic(knots: Array, time: float, near: int) -> tuple[int, float, float, float, float]:
+    """The first of the four knots around `time`, sought from the knot `near`, and their Lagrange weights."""
+    k = near
+    while k > 0 and knots[k + 1] > time:
+        k -= 1
+    while k < len(knots) - 4 and knots[k + 2] < time:
+        k += 1
+    if time > knots[-1]:
+        return k, 0.0, 0.0, 0.0, 0.0
+    a, b, c, d = time - knots[k], time - knots[k + 1], time - knots[k + 2], time - knots[k + 3]
+    return (
+        k,
+        b * c * d / ((b - a) * (c - a) * (d - a)),
+        a * c * d / ((a - b) * (c - b) * (d - b)),
+        a * b * d / ((a - c) * (b - c) * (d - c)),
+        a * b * c / ((a - d) * (b - d) * (c - d)),
+    )
+
+
+@kernel
+def _interpolate(knots: Array, values: Array, times: Array) -> Array:
+    found, k = np.empty((values.shape[1], len(times))), 0
+    for n in range(len(times)):
+        k, a, b, c, d = _cubic(knots, times[n], k)
+        for i in range(values.shape[1]):
+            found[i, n] = a * values[k, i] + b * values[k + 1, i] + c * values[k + 2, i] + d * values[k + 3, i]
+    return found
+
+
+@kernel
+def _averages(knots: Array, values: Array, table: Array) -> Array:
+    """Two-point Gauss quadrature, on pieces of each burn no longer than the knots' spacing."""
+    means, k = np.zeros((len(table), values.shape[1])), 0
+    for n in range(len(table)):
+        start, duration, done = table[n, 0], table[n, 1], 0.0
+        while done < 1:
+            k = _cubic(knots, start + done * duration, k)[0]
+            share = min(1 - done, (knots[k + 2] - knots[k + 1]) / duration)
+            for side in (-1.0, 1.0):
+                k, a, b, c, d = _cubic(knots, start + (done + share * (0.5 + side / math.sqrt(12))) * duration, k)
+                for i in range(values.shape[1]):
+                    value = a * values[k, i] + b * values[k + 1, i] + c * values[k + 2, i] + d * values[k + 3, i]
+                    means[n, i] += 0.5 * share * value
+            done += share + 1e-15
+    return means

@@ -1,0 +1,128 @@
+"""The one solver behind every goal and engine: search the linear model, lay out firings, correct them in flight."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sidestep.planning.drafts import Draft, drafts, resolve, search
+from sidestep.planning.execution import has_errors
+from sidestep.planning.grid import Allocation, Condition
+from sidestep.planning.problem import MARGIN_AIM, Problem
+from sidestep.planning.resizing import Trial, resized
+from sidestep.planning.trimming import shortfall, trimmed
+
+_RIVALS = 1.05  # The far side is flown too if it costs at most this many times the best in the linear model.
+_STRAYED = 0.003  # A correction of more than this share of the cost shows that the linear model was off.
+_GRID_ALLOWANCE = 1e-3  # The most that a burn between two nodes can gain.
+_MOST_DRAFTS = 6
+
+
+class Solution(NamedTuple):
+    trial: Trial
+    bound_m_s: float | None
+
+
+def solve(problem: Problem) -> Solution | None:
+    """The best plan found, which may still fall short of the goal; None where the linear model has none."""
+    faithful = not has_errors(problem.spacecraft) and all(aim.modelled(aim.before) for aim in problem.aims)
+    allocations = search(problem, problem.spans_s, _RIVALS if faithful else 10.0)
+    starts = [(allocation, True) for allocation in allocations]
+    if problem.single and problem.aims[0].slow and not problem.sizes:
+        starts += [(allocation, False) for allocation in _along_each_axis(problem)]
+    flights = [flight for start, searching in starts if (flight := _flown(problem, start, searching=searching))]
+    if not flights:
+        return None
+    flights.sort(key=lambda flight: _rank(problem, flight[0]))
+    trial = _best(problem, (_reaimed(problem, *flight) for flight in flights[:2]))
+    faithful &= all(aim.modelled(each) for aim, each in zip(problem.aims, trial.flown.judgements, strict=True))
+    return Solution(trial, _bound_m_s(problem, allocations[0], trial) if faithful and allocations else None)
+
+
+def _rank(problem: Problem, trial: Trial) -> tuple[bool, bool, float, float]:
+    """Within the budget and safe first; then the nearest to the goal; then the cheapest."""
+    total_m_s, short = trial.schedule.total_m_s, shortfall(problem, trial.flown)
+    if problem.sizes and not problem.homing:
+        short = -min(trial.flown.margin, 0.0)
+    return total_m_s > problem.engine.budget_m_s * (1 + 1e-12), trial.flown.margin < 0, short, total_m_s
+
+
+def _best(problem: Problem, trials: Iterable[Trial]) -> Trial:
+    return min(trials, key=lambda trial: _rank(problem, trial))
+
+
+def _flown(problem: Problem, allocation: Allocation, *, searching: bool) -> tuple[Trial, Draft] | None:
+    """The best of an allocation's drafts, after correction."""
+    candidates = list(drafts(problem, allocation, searching=searching))
+    if not problem.single:
+        candidates = sorted(candidates, key=lambda draft: draft.allocation.cost_m_s)[:_MOST_DRAFTS]
+    trials = [resized(problem, draft.schedule) if problem.single else trimmed(problem, draft) for draft in candidates]
+    return min(zip(trials, candidates, strict=True), key=lambda pair: _rank(problem, pair[0]), default=None)
+
+
+def _along_each_axis(problem: Problem) -> list[Allocation]:
+    """Starts for a slow encounter, whose risk no region on one plane describes: the cheapest move each way."""
+    aim = problem.aims[0]
+    pair = aim.conjunction.primary, aim.conjunction.secondary
+    sigmas_m = np.sqrt(np.abs(sum(np.diag(body.covariance_rtn_m2)[:3] for body in pair)))
+    starts = []
+    for axis, size_m in zip(aim.axes, sigmas_m + aim.conjunction.required_hbr_m(), strict=True):
+        for sign in (1, -1):
+            condition = Condition(aim.sensitivity, np.append(sign * axis, np.zeros(3)), size_m, 0)
+            starts.append(resolve(problem, [condition], problem.spans_s))
+    return [start for start in starts if start]
+
+
+def _reaimed(problem: Problem, trial: Trial, draft: Draft) -> Trial:
+    """Where the truth strays from the regions, solve again on the truth's own tangent planes while that helps."""
+    exact = all(aim.modelled(each) for aim, each in zip(problem.aims, trial.flown.judgements, strict=True))
+    strayed = abs(trial.schedule.total_m_s / draft.allocation.cost_m_s - 1) > _STRAYED
+    if exact and not strayed and shortfall(problem, trial.flown) == 0 and not problem.sizes:
+        return trial
+    if problem.sizes and not problem.single:
+        return trial
+    for _ in range(5):
+        conditions = _tangent_conditions(problem, trial)
+        allocation = resolve(problem, conditions, problem.spans_s) if conditions else None
+        flight = _flown(problem, allocation, searching=False) if allocation and allocation.cost_m_s > 0 else None
+        if flight is None or _rank(problem, flight[0]) >= _rank(problem, trial):
+            break
+        before, trial = trial, flight[0]
+        if shortfall(problem, before.flown) == 0 and trial.schedule.total_m_s > before.schedule.total_m_s * (1 - 1e-3):
+            break
+    return trial
+
+
+def _tangent_conditions(problem: Problem, trial: Trial) -> list[Condition]:
+    """Each goal, linearised where the trial ends, less what the linear model misses of the trial's flight."""
+    table, conditions = trial.schedule.table(), []
+    for index, (aim, judgement) in enumerate(zip(problem.aims, trial.flown.judgements, strict=True)):
+        if judgement.margin > 30 and not problem.single:
+            continue
+        measure = aim.gradient(judgement, exact=True)
+        gained = float(measure @ aim.sensitivity.effects(table).sum(axis=0))
+        need = gained * 0.999 if problem.sizes else gained - judgement.margin + MARGIN_AIM
+        if measure.any() and (need > 0 or not problem.single):
+            # In units of the margin's steepness, as the regions' planes are, so that multipliers compare alike.
+            conditions.append(Condition(aim.sensitivity, measure / 20, need / 20, index))
+    if (homing := problem.homing) and trial.flown.home_displacement is not None:
+        needs = homing.measures @ homing.sensitivity.effects(table).sum(axis=0)
+        needs -= homing.residual(trial.flown.home_displacement)
+        conditions += [Condition(homing.sensitivity, *each) for each in zip(homing.measures, needs, strict=True)]
+    return conditions
+
+
+def _bound_m_s(problem: Problem, allocation: Allocation, trial: Trial) -> float:
+    """The linear model's bound, for an engine that is as lively throughout as it is after the mass is lost."""
+    engine, bound_m_s = problem.engine, allocation.bound_m_s
+    delta_v_m_s = float(engine.delta_v_m_s(trial.schedule.efforts_m_s).sum())
+    if delta_v_m_s > 1e-4 * engine.exhaust_m_s:
+        lighter = replace(
+            engine, acceleration_m_s2=engine.acceleration_m_s2 * math.exp(delta_v_m_s / engine.exhaust_m_s)
+        )
+        bound_m_s = min(
+            (each.bound_m_s for each in search(replace(problem, engine=lighter), problem.spans_s)), default=0
+        )
+    return min(bound_m_s * (1 - _GRID_ALLOWANCE), delta_v_m_s)

@@ -1,0 +1,148 @@
+"""Correction in nonlinear flight for joint plans: the least change of the firings that meets every condition.
+
+Near the linear optimum any small change costs the same to first order, so the least one keeps the plan optimal.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from sidestep.orbits.arrays import Array, Mask
+from sidestep.orbits.propagation import STEP_RAD
+from sidestep.planning.drafts import Draft
+from sidestep.planning.problem import MARGIN_AIM, MARGIN_TOLERANCE, Flown, Problem
+from sidestep.planning.resizing import Trial
+from sidestep.planning.schedule import Schedule
+from sidestep.planning.sensitivity import Sensitivity
+
+_MOST_FLIGHTS = 25
+_HOME_M = 0.05
+_LONGEST_STEP = 0.3  # In radians of direction or of orbit, and as a share of an effort.
+_EFFORT_WEIGHT = 3.0  # Size costs nothing at second order, so it is changed in preference to time and direction.
+_NEAR = 30.0  # A conjunction with a greater margin is left out of a step.
+
+
+def trimmed(problem: Problem, draft: Draft) -> Trial:
+    """The draft, corrected. Whether that succeeded shows in the trial's margins."""
+    engine, allocation = problem.engine, draft.allocation
+    binding = {
+        condition.aim
+        for condition, multiplier in zip(allocation.conditions, allocation.multipliers, strict=True)
+        if not condition.exact and multiplier > 1e-3 * allocation.cost_m_s
+    }
+    schedule = draft.schedule.with_total(draft.schedule.total_m_s)
+    if (draft.schedule.efforts_m_s < engine.least_effort_m_s).any():
+        binding = set()  # A burn that had to be made larger may leave a margin that is not worth giving back.
+    trial = _converge(problem, schedule, binding, sized=False)
+    if not engine.quantum_m_s:
+        return trial
+    trials, first = [], math.ceil(trial.schedule.total_m_s / engine.quantum_m_s - 1e-6)
+    for extra in (0, 1, 2, 4, 8):
+        trials.append(_converge(problem, trial.schedule.in_quanta(first + extra), set(), sized=True))
+        if shortfall(problem, trials[-1].flown) == 0:
+            break
+    return min(trials, key=lambda each: (each.flown.margin < 0, shortfall(problem, each.flown)))
+
+
+def shortfall(problem: Problem, flown: Flown) -> float:
+    """Zero where every aim that is within reach is met and the return is exact; else how far from that."""
+    sizes = problem.sizes or [1.0] * len(problem.aims)
+    short = sum(max(-each.margin, 0.0) for each, size in zip(flown.judgements, sizes, strict=True) if size == 1)
+    if problem.homing and flown.home_displacement is not None:
+        short += max(float(np.abs(problem.homing.residual(flown.home_displacement)).max()) - _HOME_M, 0.0) / 1e3
+    return short
+
+
+def _converge(problem: Problem, schedule: Schedule, binding: set[int], *, sized: bool) -> Trial:
+    """Newton's method. `binding` aims are held at their target, and the others above it."""
+    trials = []
+    for _ in range(_MOST_FLIGHTS):
+        trials.append(trial := Trial.of(problem, schedule))
+        margins = [trial.flown.judgements[index].margin for index in binding if _reachable(problem, index)]
+        if shortfall(problem, trial.flown) == 0 and max(margins, default=0.0) < MARGIN_AIM + 20 * MARGIN_TOLERANCE:
+            return trial
+        schedule = _step(problem, trial, binding, sized)
+    return min(
+        trials, key=lambda each: (each.flown.margin < 0, shortfall(problem, each.flown), each.schedule.total_m_s)
+    )
+
+
+def _reachable(problem: Problem, index: int) -> bool:
+    return not problem.sizes or problem.sizes[index] == 1
+
+
+def _step(problem: Problem, trial: Trial, binding: set[int], sized: bool) -> Schedule:
+    schedule, flown = trial
+    knots_s = problem.horizon.knots_s
+    radian_s = np.interp(schedule.centres_s, knots_s[1:], np.diff(knots_s)) / STEP_RAD
+    slopes, rows, needs, held = _Slopes(schedule, radian_s), [], [], []
+    for index, (aim, judgement) in enumerate(zip(problem.aims, flown.judgements, strict=True)):
+        if _reachable(problem, index) and (judgement.margin < _NEAR or index in binding):
+            rows.append(slopes.of(aim.sensitivity) @ aim.gradient(judgement))
+            needs.append(MARGIN_AIM + 5 * MARGIN_TOLERANCE - judgement.margin)
+            held.append(index in binding)
+    if problem.homing and flown.home_displacement is not None:
+        rows += list(np.moveaxis(slopes.of(problem.homing.sensitivity) @ problem.homing.measures.T, -1, 0))
+        needs += list(-problem.homing.residual(flown.home_displacement))
+        held += [True] * len(problem.homing.measures)
+    if not rows:
+        return schedule
+
+    efforts, least, most = schedule.efforts_m_s, problem.engine.least_effort_m_s, schedule.most_efforts_m_s
+    weights = np.ones((len(efforts), 5)) / np.sqrt(efforts)[:, None]
+    weights[:, 0] *= 0.0 if sized else _EFFORT_WEIGHT
+    weights[:, 2:] *= len(problem.engine.basis) == 3
+    while True:
+        change = weights * _least_change(np.array(rows) * weights, np.array(needs), np.array(held)).reshape(-1, 5)
+        stuck = np.where(change[:, 0] > 0, efforts >= most, efforts <= least) & (weights[:, 0] > 0)
+        if not stuck.any():
+            break
+        weights[stuck, 0] = 0.0
+    change /= max(float(np.abs(change).max()) / _LONGEST_STEP, 1.0)
+    directions = schedule.directions + _across(schedule.directions, change[schedule.owners, 2:])
+    moved = replace(
+        schedule,
+        efforts_m_s=np.clip(efforts * (1 + change[:, 0]), least, most),
+        centres_s=schedule.centres_s + change[:, 1] * radian_s,
+        directions=directions / np.linalg.norm(directions, axis=1, keepdims=True),
+    )
+    return moved.with_total(problem.engine.budget_m_s) if moved.total_m_s > problem.engine.budget_m_s else moved
+
+
+def _across(directions: Array, tilts: Array) -> Array:
+    return np.asarray(tilts - directions * (tilts * directions).sum(axis=-1, keepdims=True))
+
+
+def _least_change(rows: Array, needs: Array, held: Mask) -> Array:
+    """The shortest x with `rows @ x` equal to the needs that are held, and no less than the others."""
+    rows = rows.reshape(len(needs), -1)
+    lengths = np.maximum(np.linalg.norm(rows, axis=1), 1e-300)
+    rows, needs, active = rows / lengths[:, None], needs / lengths, held.copy()
+    while True:
+        change = np.linalg.lstsq(rows[active], needs[active], rcond=1e-7)[0]
+        short = np.where(active, 0.0, needs - rows @ change)
+        if short.max() <= 0:
+            return np.asarray(change)
+        active[np.argmax(short)] = True
+
+
+class _Slopes:
+    """How a displacement changes with each firing's relative size, its time in radians, and three tilts."""
+
+    _NUDGE = 1e-5
+
+    def __init__(self, schedule: Schedule, radian_s: Array) -> None:
+        self.schedule, self.table = schedule, schedule.table()
+        self.smaller = replace(schedule, efforts_m_s=schedule.efforts_m_s * (1 - self._NUDGE)).table()
+        self.later = replace(schedule, centres_s=schedule.centres_s + self._NUDGE * radian_s).table()
+        self.firsts = np.flatnonzero(np.diff(schedule.owners, prepend=-1))
+
+    def of(self, sensitivity: Sensitivity) -> Array:
+        """(firings, 5, 6)."""
+        responses, delta_v = sensitivity.responses(self.table), self.table[:, None, 2:]
+        effects = (delta_v @ responses)[:, 0]
+        tilts = _across(self.schedule.directions[:, None], np.eye(3)) * np.linalg.norm(delta_v, axis=2, keepdims=True)
+        size, time = effects - sensitivity.effects(self.smaller), sensitivity.effects(self.later) - effects
+        slopes = np.concatenate([size[:, None] / self._NUDGE, time[:, None] / self._NUDGE, tilts @ responses], axis=1)
+        return np.add.reduceat(slopes, self.firsts)

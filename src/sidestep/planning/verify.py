@@ -1,0 +1,94 @@
+"""What a list of burns achieves. Every plan's figures come from here, by flying exactly its burns."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from sidestep.model.conjunction import Conjunction
+from sidestep.model.errors import InputError
+from sidestep.model.goals import Goal, Limits, TargetPc
+from sidestep.model.plan import Burn, Outcome
+from sidestep.model.spacecraft import Spacecraft
+from sidestep.orbits.arrays import Array, vector3
+from sidestep.orbits.constants import EARTH_RADIUS_M
+from sidestep.orbits.elements import elements_from_state
+from sidestep.orbits.propagation import Dynamics, oblateness
+from sidestep.planning.aims import Aim, Judgement
+from sidestep.planning.engine import Engine
+from sidestep.planning.flight import burn_table
+from sidestep.planning.posing import Request
+from sidestep.planning.problem import Problem
+from sidestep.risk.encounter import closest_approach
+from sidestep.risk.estimate import Estimate, estimate_pc
+
+_LOW_PERIGEE_M = 150e3
+
+
+def verify(
+    conjunctions: Sequence[Conjunction],
+    burns: Sequence[Burn],
+    *,
+    goal: Goal | None = None,
+    spacecraft: Spacecraft | None = None,
+    dynamics: Dynamics = "j2",
+    pc_method: str = "auto",
+) -> tuple[Outcome, ...]:
+    """Each conjunction of one satellite before and after any burns, judged against the goal."""
+    if not conjunctions:
+        return ()
+    request = Request(
+        goal=goal or TargetPc(), spacecraft=spacecraft, pc_method=pc_method, dynamics=dynamics, limits=Limits()
+    )
+    epoch = conjunctions[0].tca
+    table = burn_table(burns, epoch)
+    aims = tuple(request.aim(each, epoch, table[:, 0].min(initial=0.0)) for each in conjunctions)
+    problem = Problem(
+        epoch=epoch,
+        aims=aims,
+        spans_s=np.empty((0, 2)),
+        engine=Engine.of(spacecraft, request.limits),
+        spacecraft=spacecraft,
+        j2=oblateness(dynamics),
+    )
+    return tuple(report(*pair, table)[0] for pair in zip(aims, problem.fly(table).judgements, strict=True))
+
+
+def report(aim: Aim, judgement: Judgement, table: Array) -> tuple[Outcome, list[str]]:
+    """A conjunction's outcome, and what the user should be told about it."""
+    warnings = list(aim.conjunction.warnings)
+    before: Estimate | None
+    after: Estimate | None
+    try:
+        before = aim.before.estimate or estimate_pc(aim.conjunction, aim.pc_method)
+        after = judgement.estimate or estimate_pc(judgement.after, aim.pc_method)
+    except InputError as error:  # Only under a distance goal, which needs neither radius nor covariance.
+        before = after = None
+        warnings.append(f"No probability is given, because {error.problem}.")
+    if before and after:
+        warnings += [*before.warnings, *after.warnings, *_cautions(aim, after, table)]
+    elements = elements_from_state(judgement.after.primary.state_m)
+    if judgement is not aim.before and elements[0] * (1 - elements[1]) < EARTH_RADIUS_M + _LOW_PERIGEE_M:
+        warnings.append("After the burns the perigee is below 150 km, where drag, which is not modelled, dominates.")
+    outcome = Outcome(
+        before=aim.conjunction,
+        after=judgement.after,
+        pc_before=before.pc if before else None,
+        pc_after=after.pc if after else None,
+        pc_method=after.method if after else None,
+        miss_before_m=closest_approach(aim.conjunction)[1],
+        miss_after_m=closest_approach(judgement.after)[1],
+        displacement_rtn_m=vector3(aim.axes @ judgement.displacement[:3]),
+        goal_met=judgement.margin >= 0,
+    )
+    return outcome, warnings
+
+
+def _cautions(aim: Aim, after: Estimate, table: Array) -> Iterator[str]:
+    if not after.trusted:
+        yield f"The probability after the burns is not to be trusted. {after.reason}"
+    first_s, last_s = (aim.at_s + offset_s for offset_s in after.span_s)
+    if after.method != "2d" and ((table[:, 0] < last_s) & (table[:, 0] + table[:, 1] > first_s)).any():
+        yield (
+            "A burn falls within the time in which this slow encounter's risk accrues. The probability after it "
+            "takes the whole encounter to be on the path that holds at TCA, so it is approximate."
+        )

@@ -1,0 +1,67 @@
+"""When the engine may fire."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from sidestep.model.conjunction import Conjunction
+from sidestep.model.errors import InputError
+from sidestep.model.goals import When
+from sidestep.orbits.arrays import Array
+from sidestep.orbits.constants import DAY_S
+from sidestep.orbits.elements import period_s
+from sidestep.orbits.propagation import propagate
+from sidestep.orbits.sunlight import sun_clearance_rad
+from sidestep.orbits.time import Epoch
+
+_RELATIVE = re.compile(r"TCA(?:([+-])(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)(s|min|h|d|rev)s?)?", re.IGNORECASE | re.ASCII)
+_UNITS_S = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": DAY_S}
+_FARTHEST_S = 36500 * DAY_S
+_ECLIPSE_STEP_S = 20.0
+_ECLIPSE_MARGIN_RAD = 1e-3  # For the Sun's direction, and for a displacement of several kilometres.
+
+
+def resolve_time(when: When, conjunctions: Sequence[Conjunction], name: str) -> Epoch:
+    """An instant from a `When`. With conjunctions in order, `TCA-` counts from the first, and `TCA` from the last."""
+    if isinstance(when, Epoch):
+        return when
+    match = _RELATIVE.fullmatch("".join(when.replace("\N{MINUS SIGN}", "-").split()))
+    if match is None:
+        try:
+            return Epoch.parse(when)
+        except ValueError as error:
+            fix = "Give UTC in ISO 8601, or a time such as TCA-6h, TCA-30min, TCA+2d or TCA-2.5rev"
+            raise InputError(f"{name}: {error}", fix=fix) from None
+    sign, number, unit = match.groups()
+    origin = conjunctions[0 if sign == "-" else -1]
+    if sign is None:
+        return origin.tca
+    seconds = float(number) * _UNITS_S.get(unit.lower(), period_s(origin.primary.state_m))
+    if not seconds < _FARTHEST_S:
+        raise InputError(f"{name}: {when!r} is more than a century from TCA")
+    return origin.tca + (-seconds if sign == "-" else seconds)
+
+
+def without(spans_s: Array, blocked_s: Array) -> Array:
+    """What is left of spans (n, 2) outside the blocked ones."""
+    left = spans_s.tolist()
+    for off_s, on_s in blocked_s.tolist():
+        pieces = []
+        for start_s, end_s in left:
+            if end_s <= off_s or start_s >= on_s:
+                pieces.append([start_s, end_s])
+            else:
+                pieces += [piece for piece in ([start_s, off_s], [on_s, end_s]) if piece[0] < piece[1]]
+        left = pieces
+    return np.array(left).reshape(-1, 2)
+
+
+def eclipses(state_m: Array, epoch: Epoch, first_s: float, last_s: float, j2: float) -> Array:
+    """Spans (n, 2) of seconds from `epoch` in which the undisturbed satellite is in the Earth's shadow."""
+    times_s = np.arange(first_s - _ECLIPSE_STEP_S, last_s + 2 * _ECLIPSE_STEP_S, _ECLIPSE_STEP_S)
+    clearance = sun_clearance_rad(propagate(state_m, times_s, j2)[:, :3], epoch.tai_s + times_s) - _ECLIPSE_MARGIN_RAD
+    clearance[[0, -1]] = 1.0  # Outside the span, so that every shadow has both ends.
+    before = np.flatnonzero((clearance[:-1] < 0) != (clearance[1:] < 0))
+    shares = clearance[before] / (clearance[before] - clearance[before + 1])
+    return np.asarray(times_s[before] + shares * _ECLIPSE_STEP_S).reshape(-1, 2)
