@@ -18,10 +18,6 @@ from sidestep.planning.homing import Homing
 from sidestep.planning.regions import Region
 from sidestep.planning.sensitivity import Sensitivity
 
-MARGIN_AIM = 2e-4
-"""Plans end just on the safe side of their goal: by 0.02% of a probability, or two millionths of a distance."""
-MARGIN_TOLERANCE = 1.5e-4
-
 
 class Flown(NamedTuple):
     """The truth about a table of burns."""

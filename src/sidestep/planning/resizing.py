@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from sidestep.planning.problem import MARGIN_AIM, MARGIN_TOLERANCE, Flown, Problem
+from sidestep.planning.problem import Flown, Problem
 from sidestep.planning.schedule import Schedule
 
 _MOST_FLIGHTS = 40
@@ -22,7 +22,7 @@ class Trial(NamedTuple):
 
 def resized(problem: Problem, schedule: Schedule) -> Trial:
     """The smallest scaling of the firings that is safe; failing that, the one that comes nearest."""
-    engine = problem.engine
+    engine, cushion = problem.engine, problem.aims[0].cushion
     least_m_s = engine.least_effort_m_s * len(schedule.efforts_m_s)
     most_m_s = min(float(schedule.most_efforts_m_s.sum()), engine.budget_m_s)
     trials: list[Trial] = []
@@ -30,8 +30,8 @@ def resized(problem: Problem, schedule: Schedule) -> Trial:
     for _ in range(_MOST_FLIGHTS):
         total_m_s = min(max(total_m_s, least_m_s), most_m_s)
         trials.append(Trial.of(problem, schedule.with_total(total_m_s)))
-        excess = trials[-1].flown.margin - MARGIN_AIM
-        if abs(excess) <= MARGIN_TOLERANCE or (total_m_s >= most_m_s if excess < 0 else total_m_s <= least_m_s):
+        excess = trials[-1].flown.margin - cushion
+        if abs(excess) <= 0.75 * cushion or (total_m_s >= most_m_s if excess < 0 else total_m_s <= least_m_s):
             break
         unsafe_m_s, safe_m_s = (total_m_s, safe_m_s) if excess < 0 else (unsafe_m_s, total_m_s)
         if safe_m_s - unsafe_m_s < 1e-5 * unsafe_m_s:  # The margin jumps here, as it may when the method changes.

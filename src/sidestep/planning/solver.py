@@ -10,11 +10,11 @@ import numpy as np
 from sidestep.planning.drafts import Draft, drafts, resolve, search
 from sidestep.planning.execution import has_errors
 from sidestep.planning.grid import Allocation, Condition
-from sidestep.planning.problem import MARGIN_AIM, Problem
+from sidestep.planning.problem import Problem
 from sidestep.planning.resizing import Trial, resized
 from sidestep.planning.trimming import shortfall, trimmed
 
-_RIVALS = 1.05  # The far side is flown too if it costs at most this many times the best in the linear model.
+_RIVALS = 1.02  # The far side is flown too if it costs at most this many times the best in the linear model.
 _STRAYED = 0.003  # A correction of more than this share of the cost shows that the linear model was off.
 _GRID_ALLOWANCE = 1e-3  # The most that a burn between two nodes can gain.
 _MOST_DRAFTS = 6
@@ -35,6 +35,9 @@ def solve(problem: Problem) -> Solution | None:
     flights = [flight for start, searching in starts if (flight := _flown(problem, start, searching=searching))]
     if not flights:
         return None
+    if problem.single and faithful and len(allocations) == 1 and _strayed(*flights[0]) > _RIVALS / 2 - 0.5:
+        rivals = search(problem, problem.spans_s, 1 + 4 * _strayed(*flights[0]))[1:]
+        flights += [flight for rival in rivals if (flight := _flown(problem, rival, searching=True))]
     flights.sort(key=lambda flight: _rank(problem, flight[0]))
     trial = _best(problem, (_reaimed(problem, *flight) for flight in flights[:2]))
     faithful &= all(aim.modelled(each) for aim, each in zip(problem.aims, trial.flown.judgements, strict=True))
@@ -75,11 +78,14 @@ def _along_each_axis(problem: Problem) -> list[Allocation]:
     return [start for start in starts if start]
 
 
+def _strayed(trial: Trial, draft: Draft) -> float:
+    return abs(trial.schedule.total_m_s / draft.allocation.cost_m_s - 1)
+
+
 def _reaimed(problem: Problem, trial: Trial, draft: Draft) -> Trial:
     """Where the truth strays from the regions, solve again on the truth's own tangent planes while that helps."""
     exact = all(aim.modelled(each) for aim, each in zip(problem.aims, trial.flown.judgements, strict=True))
-    strayed = abs(trial.schedule.total_m_s / draft.allocation.cost_m_s - 1) > _STRAYED
-    if exact and not strayed and shortfall(problem, trial.flown) == 0 and not problem.sizes:
+    if exact and _strayed(trial, draft) < _STRAYED and shortfall(problem, trial.flown) == 0 and not problem.sizes:
         return trial
     if problem.sizes and not problem.single:
         return trial
@@ -103,7 +109,7 @@ def _tangent_conditions(problem: Problem, trial: Trial) -> list[Condition]:
             continue
         measure = aim.gradient(judgement, exact=True)
         gained = float(measure @ aim.sensitivity.effects(table).sum(axis=0))
-        need = gained * 0.999 if problem.sizes else gained - judgement.margin + MARGIN_AIM
+        need = gained * 0.999 if problem.sizes else gained - judgement.margin + aim.cushion
         if measure.any() and (need > 0 or not problem.single):
             # In units of the margin's steepness, as the regions' planes are, so that multipliers compare alike.
             conditions.append(Condition(aim.sensitivity, measure / 20, need / 20, index))

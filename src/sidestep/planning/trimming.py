@@ -11,7 +11,7 @@ import numpy as np
 from sidestep.orbits.arrays import Array, Mask
 from sidestep.orbits.propagation import STEP_RAD
 from sidestep.planning.drafts import Draft
-from sidestep.planning.problem import MARGIN_AIM, MARGIN_TOLERANCE, Flown, Problem
+from sidestep.planning.problem import Flown, Problem
 from sidestep.planning.resizing import Trial
 from sidestep.planning.schedule import Schedule
 from sidestep.planning.sensitivity import Sensitivity
@@ -59,8 +59,9 @@ def _converge(problem: Problem, schedule: Schedule, binding: set[int], *, sized:
     trials = []
     for _ in range(_MOST_FLIGHTS):
         trials.append(trial := Trial.of(problem, schedule))
-        margins = [trial.flown.judgements[index].margin for index in binding if _reachable(problem, index)]
-        if shortfall(problem, trial.flown) == 0 and max(margins, default=0.0) < MARGIN_AIM + 20 * MARGIN_TOLERANCE:
+        held = [index for index in binding if _reachable(problem, index)]
+        tight = all(trial.flown.judgements[index].margin < 15 * problem.aims[index].cushion for index in held)
+        if tight and shortfall(problem, trial.flown) == 0:
             return trial
         schedule = _step(problem, trial, binding, sized)
     return min(
@@ -80,7 +81,7 @@ def _step(problem: Problem, trial: Trial, binding: set[int], sized: bool) -> Sch
     for index, (aim, judgement) in enumerate(zip(problem.aims, flown.judgements, strict=True)):
         if _reachable(problem, index) and (judgement.margin < _NEAR or index in binding):
             rows.append(slopes.of(aim.sensitivity) @ aim.gradient(judgement))
-            needs.append(MARGIN_AIM + 5 * MARGIN_TOLERANCE - judgement.margin)
+            needs.append(5 * aim.cushion - judgement.margin)
             held.append(index in binding)
     if problem.homing and flown.home_displacement is not None:
         rows += list(np.moveaxis(slopes.of(problem.homing.sensitivity) @ problem.homing.measures.T, -1, 0))
