@@ -1,0 +1,182 @@
+"""The objects of one screening: which are primaries, which ephemerides stand in for element sets, and their tracks."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from sidestep.model.approach import ScreenedObject, Unusable
+from sidestep.model.catalog import Catalog
+from sidestep.model.ephemeris import Ephemeris
+from sidestep.model.errors import InputError
+from sidestep.model.wording import count_text, duration_text
+from sidestep.orbits.arrays import Array, Indices
+from sidestep.orbits.constants import DAY_S
+from sidestep.orbits.sgp4 import prepare_models
+from sidestep.orbits.sgp4_bounds import MAX_SPEED_M_S, lifetimes
+from sidestep.orbits.sgp4_model import Records
+from sidestep.orbits.time import Epoch
+from sidestep.screening.preliminary import assumed_radius_m
+from sidestep.screening.states import stretch_pieces, stretches
+from sidestep.screening.tracks import PIECE, element_tracks, ephemeris_track
+
+Primary = int | str | Ephemeris
+"""A catalogue number, an object's name or international designator, or an ephemeris."""
+
+OLD_S = 7 * DAY_S
+_LEAST_GAP_S = 1e-3
+
+
+class Population:
+    """Objects are numbered by their row in the catalogue; ephemerides follow on after its last row."""
+
+    def __init__(
+        self,
+        catalog: Catalog,
+        primaries: Sequence[Primary],
+        ephemerides: Sequence[Ephemeris],
+        start: Epoch,
+        window_s: float,
+    ) -> None:
+        self.catalog, self.start, self.window_s = catalog, start, window_s
+        self.ephemerides = list(dict.fromkeys([*(p for p in primaries if isinstance(p, Ephemeris)), *ephemerides]))
+        self._replaced_rows = [self._catalog_row(ephemeris) for ephemeris in self.ephemerides]
+        self.primaries = sorted({number for primary in primaries for number in self._numbers(primary)})
+        self.in_use = np.ones(len(catalog), dtype=bool)
+        self.in_use[[row for row in self._replaced_rows if row is not None]] = False
+        self.models = prepare_models(catalog.elements, start.utc_s)
+        self.life = lifetimes(self.models, window_s)
+        self.twins = _twins(catalog.elements)
+        self.tracks, self.pieces = self._tracks()
+
+    def __len__(self) -> int:
+        return int(self.in_use.sum()) + len(self.ephemerides)
+
+    def _rows_called(self, text: str) -> list[int]:
+        wanted, catalog = text.strip().upper(), self.catalog
+        if wanted.isascii() and wanted.isdigit():
+            return [catalog.row(int(wanted))] if len(wanted) < 19 and int(wanted) in catalog else []
+        labels = enumerate(zip(catalog.names, catalog.international_designators, strict=True))
+        return [row for row, (name, designator) in labels if wanted and wanted in (name.upper(), designator.upper())]
+
+    def _catalog_row(self, ephemeris: Ephemeris) -> int | None:
+        rows = self._rows_called(ephemeris.id or ephemeris.name)
+        if not rows and not ephemeris.id.isdigit():
+            rows = self._rows_called(ephemeris.name)
+        return rows[0] if len(rows) == 1 else None
+
+    def _numbers(self, primary: Primary) -> list[int]:
+        first = len(self.catalog)
+        if isinstance(primary, Ephemeris):
+            return [first + self.ephemerides.index(primary)]
+        text, rows = str(primary), self._rows_called(str(primary))
+        if len(rows) > 1:
+            numbers = ", ".join(map(str, self.catalog.ids[rows[:5]]))
+            raise InputError(f"{len(rows)} objects are called {text!r} ({numbers}, ...)", fix="Give the number")
+        given = enumerate(zip(self.ephemerides, self._replaced_rows, strict=True), first)
+        if found := [k for k, (item, row) in given if row in rows or text in (item.id, item.name)] or rows:
+            return found
+        raise InputError(
+            f"the primary {text[:60]} is not in the catalogue",
+            source=", ".join(self.catalog.files),
+            fix="Check its number, or add a file with its element set or its ephemeris",
+        )
+
+    def describe(self, number: int) -> ScreenedObject:
+        catalog, extra = self.catalog, number - len(self.catalog)
+        row = number if extra < 0 else self._replaced_rows[extra]
+        id_ = name = designator = ""
+        if row is not None:
+            id_, name, designator = str(catalog.ids[row]), catalog.names[row], catalog.international_designators[row]
+        if extra >= 0:
+            id_, name = id_ or self.ephemerides[extra].id, self.ephemerides[extra].name or name
+        epoch = Epoch.from_utc_s(sum(catalog.elements[number, :2].tolist()) * DAY_S) if extra < 0 else None
+        return ScreenedObject(id_, name, designator, assumed_radius_m(name), epoch)
+
+    def _tracks(self) -> tuple[Records, Records]:
+        from_elements = element_tracks(self.life.since_s, np.where(self.in_use, self.life.until_s, -np.inf))
+        from_elements["object"], from_elements["twin"] = np.arange(len(self.catalog)), self.twins
+        tracks, pieces, piece_count = [from_elements], [np.zeros(0, PIECE)], 0
+        first_with_id: dict[str, int] = {}
+        for number, ephemeris in enumerate(self.ephemerides, len(self.catalog)):
+            twin = first_with_id.setdefault(self.describe(number).id or f"#{number}", number)
+            for run in stretches(ephemeris):
+                since_s, until_s = max(run[0].start - self.start, 0.0), min(run[-1].stop - self.start, self.window_s)
+                if since_s < until_s:
+                    fitted = stretch_pieces(run, self.start.tai_s, since_s, until_s, teme=True)
+                    track, table = ephemeris_track(fitted, until_s)
+                    track["object"], track["twin"], track["first_piece"] = number, twin, piece_count
+                    tracks.append(track)
+                    pieces.append(table)
+                    piece_count += len(table)
+            if tracks[-1][-1:]["object"].tolist() != [number]:
+                raise InputError(
+                    f"the ephemeris covers no part of the window from {self.start} to {self.start + self.window_s}",
+                    source=ephemeris.file,
+                    fix=f"It needs two states or more, and runs from {ephemeris.start} to {ephemeris.stop}",
+                )
+        joined = np.concatenate(tracks)
+        joined["primary"] = np.isin(joined["object"], self.primaries) if self.primaries else True
+        return joined, np.concatenate(pieces)
+
+    def unusable(self) -> Iterator[Unusable]:
+        since_s, until_s, too_fast = self.life
+        for row in np.flatnonzero(self.in_use & ((since_s > 0) | (until_s < self.window_s))).tolist():
+            cause = f"faster than {MAX_SPEED_M_S / 1e3:g} km/s" if too_fast[row] else "SGP4 error"
+            early, late = np.clip([since_s[row], until_s[row]], 0, self.window_s).tolist()
+            gaps = [(0.0, early), (late, self.window_s)] if early < late else [(0.0, self.window_s)]
+            for first_s, last_s in gaps:
+                if first_s < last_s:
+                    number, name = str(self.catalog.ids[row]), self.catalog.names[row]
+                    yield Unusable(number, name, self.start + first_s, self.start + last_s, cause)
+
+    def warnings(self) -> Iterator[str]:
+        yield from self.catalog.warnings
+        yield from (f"Skipped {record}" for record in self.catalog.skipped)
+        yield from self._age_warnings()
+        yield from self._twin_warnings()
+        for number, ephemeris in enumerate(self.ephemerides, len(self.catalog)):
+            yield from ephemeris.warnings
+            own = self.tracks[len(self.catalog) :][self.tracks["object"][len(self.catalog) :] == number]
+            edges_s = [0.0, *np.column_stack([own["since_s"], own["until_s"]]).ravel().tolist(), self.window_s]
+            for first_s, last_s in list(pairwise(edges_s))[::2]:
+                if last_s - first_s > _LEAST_GAP_S:
+                    yield (
+                        f"{self.describe(number).label} was not screened from {self.start + first_s} to "
+                        f"{self.start + last_s}, where its ephemeris has no states."
+                    )
+
+    def _age_warnings(self) -> Iterator[str]:
+        ages_s = 60 * self.models["age"]
+        old = self.in_use & ((ages_s > OLD_S) | (-ages_s > self.window_s + OLD_S))
+        if old.any():
+            yield (
+                f"Old element sets: {old.sum():,} of {self.in_use.sum():,} have epochs more than "
+                f"{OLD_S / DAY_S:g} days from the window (up to {duration_text(np.abs(ages_s[old]).max())}), so "
+                "their positions may be wrong by tens of kilometres or more. Use a newer catalogue if there is one."
+            )
+        for row in self.primaries:
+            if row < len(old) and old[row]:
+                age = duration_text(abs(ages_s[row]))
+                yield f"The element set of the primary {self.describe(row).label} is old: {age} from the start."
+
+    def _twin_warnings(self) -> Iterator[str]:
+        twins, ids = self.twins[self.in_use], self.catalog.ids[self.in_use]
+        shared = np.flatnonzero(np.bincount(twins) > 1)
+        if self.primaries:
+            shared = np.intersect1d(shared, self.twins[[row for row in self.primaries if row < len(self.twins)]])
+        if len(shared):
+            groups = "; ".join(", ".join(map(str, ids[twins == twin][:20])) for twin in shared[:20])
+            yield (
+                "Objects that share one element set, as docked vehicles do, have no approach to each other "
+                f"({count_text(len(shared), 'group')}: {groups}{'; ...' if len(shared) > 20 else ''})."
+            )
+
+
+def _twins(elements: Array) -> Indices:
+    """For each element set, one row that stands for all the sets equal to it."""
+    order = np.argsort((elements * np.sqrt(np.arange(2, 2 + elements.shape[1]))).sum(axis=1))
+    new = np.diff(elements[order], axis=0, prepend=np.nan).any(axis=1)
+    twins = np.empty(len(order), np.int64)
+    twins[order] = order[new][np.cumsum(new) - 1]
+    return twins

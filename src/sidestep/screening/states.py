@@ -1,0 +1,104 @@
+"""One object's EME2000 states at any times, from its element set or from its ephemeris."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sidestep.model.catalog import Catalog
+from sidestep.model.ephemeris import Ephemeris, Segment
+from sidestep.model.errors import InputError
+from sidestep.orbits.arrays import Array
+from sidestep.orbits.frames import rotation_from_inertial
+from sidestep.orbits.interpolation import Pieces, fit_pieces
+from sidestep.orbits.sgp4 import prepare_models, teme_states
+from sidestep.orbits.sgp4_bounds import lifetimes
+from sidestep.orbits.time import Epoch
+
+_JOINED_S = 1.0
+"""Segments with no more than this between them count as one unbroken stretch."""
+_EDGE_S = 1e-3
+"""How far outside an ephemeris a time may lie, since files round their times."""
+
+
+def _to_teme(tai_s: Array) -> Array:
+    """(n, 3, 3). Precession and nutation are slow: linear between whole hours is good to 1e-10 rad."""
+    hours, fraction = np.divmod(tai_s / 3600, 1.0)
+    knots = np.unique(np.concatenate([hours, hours + 1]))
+    matrices, rows = rotation_from_inertial("TEME", knots * 3600), np.searchsorted(knots, hours)
+    return np.asarray(matrices[rows] + fraction[:, None, None] * np.diff(matrices, axis=0)[rows])
+
+
+def teme_from_inertial(states: Array, tai_s: Array) -> Array:
+    """(n, ..., 6) states at n times."""
+    vectors = states.reshape(len(states), np.prod(states.shape[1:]) // 3, 3)
+    return np.asarray(vectors @ np.swapaxes(_to_teme(tai_s), 1, 2)).reshape(states.shape)
+
+
+def inertial_from_teme(states: Array, tai_s: Array) -> Array:
+    """The inverse of `teme_from_inertial`."""
+    vectors = states.reshape(len(states), np.prod(states.shape[1:]) // 3, 3)
+    return np.asarray(vectors @ _to_teme(tai_s)).reshape(states.shape)
+
+
+def catalog_states(catalog: Catalog, number: int, tai_s: ArrayLike) -> Array:
+    """(n, 6) by SGP4 for the object with this catalogue number, at n times given as `Epoch.tai_s`."""
+    times = np.atleast_1d(np.asarray(tai_s, dtype=np.float64))
+    first, row = Epoch(float(times.min())), catalog.row(number)
+    elapsed_s = times - first.tai_s
+    models = prepare_models(catalog.elements[row : row + 1], first.utc_s)
+    life, states = lifetimes(models, float(elapsed_s.max())), teme_states(models, elapsed_s)[0]
+    bad = (elapsed_s < life.since_s) | (elapsed_s > life.until_s) | np.isnan(states[:, 0])
+    if bad.any():
+        raise InputError(
+            f"the element set of object {number} is unusable at {Epoch(float(times[bad].min()))}, since SGP4 fails",
+            source=", ".join(catalog.files),
+            fix="Give an element set nearer to that time, or an ephemeris",
+        )
+    return inertial_from_teme(states, times)
+
+
+def stretches(ephemeris: Ephemeris) -> Iterator[list[Segment]]:
+    """The runs of segments that have no gap in them. A lone state covers no time and is passed over."""
+    run: list[Segment] = []
+    for segment in ephemeris.segments:
+        if len(segment.tai_s) > 1 and segment.stop > segment.start:
+            if run and segment.start - run[-1].stop > _JOINED_S:
+                yield run
+                run = []
+            run.append(segment)
+    if run:
+        yield run
+
+
+def stretch_pieces(run: list[Segment], zero_tai_s: float, start_s: float, stop_s: float, *, teme: bool) -> Pieces:
+    """Polynomials for part of a stretch, in seconds from `zero_tai_s`. Where segments overlap, the later one wins."""
+    bounds = [start_s, *(segment.start.tai_s - zero_tai_s for segment in run[1:]), np.inf]
+    parts = []
+    for segment, (since, until) in zip(run, pairwise(bounds), strict=True):
+        since = max(since, start_s)
+        if since < until and since <= stop_s:
+            states = teme_from_inertial(segment.states_m, segment.tai_s) if teme else segment.states_m
+            parts.append(fit_pieces(segment.tai_s - zero_tai_s, states, since, min(until, stop_s)))
+    return Pieces(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def ephemeris_states(ephemeris: Ephemeris, tai_s: ArrayLike) -> Array:
+    """(n, 6) by interpolation, at n times given as `Epoch.tai_s`. Where two segments meet, the later one answers."""
+    times = np.atleast_1d(np.asarray(tai_s, dtype=np.float64))
+    states = np.full((len(times), 6), np.nan)
+    for run in stretches(ephemeris):
+        inside = (times >= run[0].start.tai_s - _EDGE_S) & (times <= run[-1].stop.tai_s + _EDGE_S)
+        if inside.any():
+            zero = times[inside].min()
+            elapsed_s = times[inside] - zero
+            states[inside] = stretch_pieces(run, zero, 0.0, elapsed_s.max(), teme=False).states(elapsed_s)
+    missing = np.isnan(states[:, 0])
+    if missing.any():
+        raise InputError(
+            f"the ephemeris does not cover {Epoch(float(times[missing].min()))}",
+            source=ephemeris.file,
+            fix=f"Its states run from {ephemeris.start} to {ephemeris.stop}; give one that spans that time",
+        )
+    return states

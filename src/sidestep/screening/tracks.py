@@ -1,0 +1,161 @@
+"""Element sets and ephemerides in the one form that the search works on: tracks in TEME, in seconds from the start.
+
+A track is an element set over the time in which it is usable, or an unbroken stretch of an ephemeris.
+"""
+
+import math
+
+import numpy as np
+
+from sidestep.orbits.arrays import Array, Indices
+from sidestep.orbits.compiled import kernel
+from sidestep.orbits.interpolation import TERMS, Pieces, evaluate
+from sidestep.orbits.sgp4 import inner_kernel, propagate_batch
+from sidestep.orbits.sgp4_bounds import MAX_SPEED_M_S, envelope, length_m
+from sidestep.orbits.sgp4_model import Record, Records
+
+TRACK = np.dtype(
+    [
+        ("since_s", "f8"),
+        ("until_s", "f8"),
+        ("object", "i8"),
+        ("twin", "i8"),  # Tracks that share this are the same path or the same object, and are never paired.
+        ("primary", "?"),
+        ("first_piece", "i8"),
+        ("pieces", "i8"),  # Zero for an element set, whose model has the track's own row.
+        ("speed_m_s", "f8"),  # These bound the whole of an ephemeris's track. An element set has only the first.
+        ("acceleration_m_s2", "f8"),
+        ("kink_m_s", "f8"),  # The most that velocity and position can change, between pieces, within one step.
+        ("jump_m", "f8"),
+        ("lowest_m", "f8"),
+        ("highest_m", "f8"),
+    ],
+    align=True,
+)
+PIECE = np.dtype([("origin_s", "f8"), ("factors", "f8", (TERMS, 6))], align=True)
+LONGEST_STEP_S = 240.0
+_ROUNDING = 2e-6
+"""Of a position's size: covers storing it, and the sweep's arithmetic on it, in single precision."""
+
+
+def element_tracks(since_s: Array, until_s: Array) -> Records:
+    tracks = np.zeros(len(since_s), TRACK)
+    tracks["since_s"], tracks["until_s"], tracks["speed_m_s"] = since_s, until_s, MAX_SPEED_M_S
+    return tracks
+
+
+def ephemeris_track(pieces: Pieces, until_s: float) -> tuple[Records, Records]:
+    """The track of a run of polynomials, with bounds taken from their factors, and those polynomials as `PIECE`s."""
+    spans_s = np.diff(pieces.origins_s, append=until_s)
+    powers = np.arange(TERMS)
+    sizes = np.linalg.norm(pieces.factors[:, :, :3], axis=2)
+    speed = (powers * sizes)[:, 1:] * spans_s[:, None] ** powers[:-1]
+    bend = (powers * (powers - 1) * sizes)[:, 2:] * spans_s[:, None] ** powers[:-2]
+    ends = evaluate(pieces.factors, spans_s)[:, :3]
+    end_rates = evaluate(np.roll(pieces.factors * powers[:, None], -1, axis=1), spans_s)[:, :3]
+    jumps = np.linalg.norm(pieces.factors[1:, 0, :3] - ends[:-1], axis=1)
+    kinks = np.linalg.norm(pieces.factors[1:, 1, :3] - end_rates[:-1], axis=1)
+    radii = np.linalg.norm([pieces.factors[:, 0, :3], ends], axis=2)
+    sag = (bend.sum(axis=1) + speed.sum(axis=1) ** 2 / radii.min(axis=0)) * spans_s**2 / 8
+
+    track = np.zeros(1, TRACK)
+    track["since_s"], track["until_s"], track["pieces"] = pieces.origins_s[0], until_s, len(spans_s)
+    track["speed_m_s"] = speed.sum(axis=1).max()
+    track["acceleration_m_s2"] = bend.sum(axis=1).max()
+    track["kink_m_s"] = _most_in_a_step(kinks, pieces.origins_s[1:])
+    track["jump_m"] = _most_in_a_step(jumps, pieces.origins_s[1:])
+    track["lowest_m"], track["highest_m"] = (radii.min(axis=0) - sag).min(), (radii.max(axis=0) + sag).max()
+    table = np.zeros(len(spans_s), PIECE)
+    table["origin_s"], table["factors"] = pieces
+    return track, table
+
+
+def _most_in_a_step(sizes: Array, times_s: Array) -> float:
+    totals = np.concatenate([[0.0], np.cumsum(sizes)])
+    ends = np.searchsorted(times_s, times_s + LONGEST_STEP_S, side="right")
+    return float((totals[ends] - totals[:-1]).max(initial=0.0))
+
+
+@inner_kernel
+def _interpolate(track: Record, pieces: Records, batch: Record, count: int) -> None:
+    for k in range(count):
+        row, beyond = track.first_piece, track.first_piece + track.pieces
+        while beyond - row > 1:
+            middle = (row + beyond) // 2
+            row, beyond = (middle, beyond) if pieces[middle]["origin_s"] <= batch.time_s[k] else (row, middle)
+        piece: Record = pieces[row]
+        for part in range(6):
+            value = 0.0
+            for power in range(TERMS - 1, -1, -1):
+                value = value * (batch.time_s[k] - piece.origin_s) + piece.factors[power, part]
+            batch.state_m[part, k] = value
+
+
+@inner_kernel
+def evaluate_track(tracks: Records, models: Records, pieces: Records, row: int, batch: Record, count: int) -> None:
+    """Fill the states of a batch whose times are set."""
+    if tracks[row]["pieces"]:
+        _interpolate(tracks[row], pieces, batch, count)
+    else:
+        propagate_batch(models[row], batch, count)
+
+
+@kernel
+def bound_tracks(tracks: Records, models: Records, start_s: float, stop_s: float, bounds: Array) -> None:
+    """Fill (3, n) with each track's least and greatest radius and greatest acceleration; NaN where it is absent."""
+    for row in range(len(tracks)):
+        track: Record = tracks[row]
+        low, high, acceleration = track.lowest_m, track.highest_m, track.acceleration_m_s2
+        since_s, until_s = max(start_s, track.since_s), min(stop_s, track.until_s)
+        if since_s >= until_s:
+            low = high = acceleration = math.nan
+        elif not track.pieces:
+            low, high, acceleration, _ = envelope(models[row], since_s, until_s)
+        bounds[0, row], bounds[1, row], bounds[2, row] = low, high, acceleration
+
+
+@inner_kernel
+def _turn_rad(b: Record, k: int) -> float:
+    """How far a deep-space orbit turned in one step, which includes the jumps in SGP4's lunar and solar terms."""
+    node = b.node[k + 1] - b.node[k]
+    plane = abs(b.inclination[k + 1] - b.inclination[k]) + abs(b.sin_i[k] * node)
+    return float(plane + abs(b.perigee[k + 1] - b.perigee[k] + b.cos_i[k] * node))
+
+
+@kernel
+def sample_tracks(
+    tracks: Records,
+    models: Records,
+    pieces: Records,
+    rows: Indices,
+    accelerations_m_s2: Array,
+    times_s: Array,
+    batches: Records,
+    samples: Array,
+) -> None:
+    """Fill (times, 4, rows) with x, y, z and a margin: how far the track can stray from its chord to the next time.
+
+    The margin is NaN for a step in which the track is absent.
+    """
+    b: Record = batches[0]
+    count, step_s = len(times_s), times_s[1] - times_s[0]
+    for column in range(len(rows)):
+        row = rows[column]
+        track: Record = tracks[row]
+        for k in range(count):
+            b.time_s[k] = min(max(times_s[k], track.since_s), track.until_s)
+        evaluate_track(tracks, models, pieces, row, b, count)
+        for k in range(count):
+            for axis in range(3):
+                samples[k, axis, column] = b.state_m[axis, k]
+
+        by_speed_m = track.speed_m_s * step_s / 2
+        by_bend_m = min(accelerations_m_s2[row] * step_s**2 / 8 + track.kink_m_s * step_s / 4, by_speed_m)
+        turning = not track.pieces and models[row]["deep"]
+        for k in range(count - 1):
+            size_m = length_m(b.state_m[0, k], b.state_m[1, k], b.state_m[2, k]) + 2 * by_speed_m
+            whole = track.since_s <= times_s[k] and times_s[k + 1] <= track.until_s
+            margin_m = (by_bend_m if whole else by_speed_m) + track.jump_m + _ROUNDING * size_m
+            if turning:
+                margin_m += 2 * size_m * _turn_rad(b, k)
+            samples[k, 3, column] = margin_m if b.time_s[k] < b.time_s[k + 1] else math.nan
