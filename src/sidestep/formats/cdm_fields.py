@@ -9,7 +9,7 @@ import numpy as np
 
 from sidestep.formats import states
 from sidestep.formats.cdm_radius import combined_radius
-from sidestep.formats.quantities import catalog_number
+from sidestep.formats.quantities import identifier
 from sidestep.formats.record import Record
 from sidestep.formats.text import Text, printable
 from sidestep.model.conjunction import Conjunction, SpaceObject
@@ -82,12 +82,10 @@ def _inertial_states(records: list[Record], tca: Epoch, warnings: list[str]) -> 
 
 
 def _object(record: Record, state_m: Array, warnings: list[str]) -> SpaceObject:
-    designator = record.text("OBJECT_DESIGNATOR")
-    number = catalog_number(designator)
     return SpaceObject(
         state_m=state_m,
         covariance_rtn_m2=_covariance(record, warnings),
-        id=designator if number is None else str(number),
+        id=identifier(record.text("OBJECT_DESIGNATOR")),
         name=record.text("OBJECT_NAME"),
         international_designator=record.text("INTERNATIONAL_DESIGNATOR"),
         object_type=record.text("OBJECT_TYPE").upper(),

@@ -2,10 +2,9 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import pairwise
 
 from sidestep.formats import states
-from sidestep.formats.quantities import catalog_number
+from sidestep.formats.quantities import identifier
 from sidestep.formats.record import MAX_KEYS, Entry, Record, split_before
 from sidestep.formats.state_table import Covariance, StateTable
 from sidestep.formats.syntax import Layout, entries_of
@@ -119,7 +118,7 @@ def _kvn_parts(entries: Iterator[Entry], text: Text, warnings: list[str]) -> Ite
             _kvn_state(value.split(None, 12), current[1], line)
             ends_on_state = True
     if current:
-        yield current[0], current[1].segment(open_ended=ends_on_state and not text.content[-1].isspace())
+        yield current[0], current[1].segment(ends_file=ends_on_state)
 
 
 def _until(entries: Iterator[Entry], marker: str, text: Text, line: int) -> Iterator[Entry]:
@@ -154,10 +153,10 @@ def _kvn_covariances(entries: Iterator[Entry], table: StateTable, line: int) -> 
         tai_s = record.time("EPOCH", table.scale).tai_s
         terms: list[float] = []
         rows = [entry for entry in group if entry[0] not in ("EPOCH", "COV_REF_FRAME")]
-        for row, (key, value, at) in enumerate(rows[:6], 1):
+        for row, (key, value, at) in enumerate(rows, 1):
             if key:
                 raise text.error(f"the keyword {quoted(key)} stands within a covariance", at, _CHECK)
-            if len(words := value.split(None, 30)) != row:
+            if len(words := value.split(None, 30)) != row and row <= 6:
                 raise text.error(f"row {row} of the covariance has {len(words)} numbers, not {row}", at, _CHECK)
             terms += table.numbers(words, at)
         if len(rows) != 6:
@@ -166,25 +165,31 @@ def _kvn_covariances(entries: Iterator[Entry], table: StateTable, line: int) -> 
 
 
 def _identifier(metadata: Record) -> str:
-    given = metadata.text("COMMENT CATALOG_NUMBER") or metadata.text("OBJECT_ID")
-    number = catalog_number(given)
-    return str(number) if number is not None else "" if given.upper() == "UNKNOWN" else given
+    return identifier(metadata.text("COMMENT CATALOG_NUMBER") or metadata.text("OBJECT_ID"))
 
 
 def _ephemeris(parts: list[Part], text: Text, warnings: list[str]) -> Ephemeris:
     if not parts:
         raise text.error("the OEM has no segment", fix="The file may be cut short, or lack META_START")
-    parts.sort(key=lambda part: part[1].start)
-    identifier, name = _identifier(parts[0][0]), parts[0][0].text("OBJECT_NAME")
-    segments = []
-    for (_, segment), (metadata, following) in pairwise(parts):
-        if _identifier(metadata).upper() != identifier.upper():
-            problem = f"is {quoted(_identifier(metadata))}, but another segment is for {quoted(identifier)}"
+    own_id, name = _identifier(parts[0][0]), parts[0][0].text("OBJECT_NAME")
+    for metadata, _ in parts:
+        if _identifier(metadata).upper() != own_id.upper():
+            problem = f"is {quoted(_identifier(metadata))}, but the first segment is for {quoted(own_id)}"
             raise metadata.error("OBJECT_ID", problem, "Give each object in a file of its own")
-        if following.start < segment.stop:
-            if following.start == segment.start or following.stop < segment.stop:
-                raise metadata.error("START_TIME", "begins a segment that repeats the span of another", "Keep one")
-            warnings.append(f"Segments overlap from {following.start}; the later one is used from then on.")
-        segments.append(replace(segment, stop=min(segment.stop, following.start)))
+    segments = _in_sequence([segment for _, segment in parts], warnings)
     told = tuple(dict.fromkeys([*warnings, *text.spelling_warnings([name])]))
-    return Ephemeris(segments=(*segments, parts[-1][1]), id=identifier, name=name, file=text.source, warnings=told)
+    return Ephemeris(segments=tuple(segments), id=own_id, name=name, file=text.source, warnings=told)
+
+
+def _in_sequence(segments: list[Segment], warnings: list[str]) -> list[Segment]:
+    """In order of time, with one segment for any instant."""
+    kept: list[Segment] = []
+    for segment in sorted(segments, key=lambda segment: (segment.start.tai_s, -segment.stop.tai_s)):
+        if kept and segment.start < kept[-1].stop:
+            if segment.stop <= kept[-1].stop:
+                warnings.append(f"A segment from {segment.start} lies within the span of another and is not used.")
+                continue
+            warnings.append(f"Segments overlap from {segment.start}; the later one is used from then on.")
+            kept[-1] = replace(kept[-1], stop=segment.start)
+        kept.append(segment)
+    return kept

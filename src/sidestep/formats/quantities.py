@@ -86,6 +86,12 @@ def _measure(label: str) -> tuple[list[int], float] | None:
     return powers, size
 
 
+def identifier(text: str) -> str:
+    """A catalogue number without leading zeros, else whatever the message calls its object. UNKNOWN is empty."""
+    number = catalog_number(text)
+    return str(number) if number is not None else "" if text.upper() == "UNKNOWN" else text
+
+
 def catalog_number(text: str) -> int | None:
     """The number in up to nine digits or in the Alpha-5 form, or None for anything else.
 

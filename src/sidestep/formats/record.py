@@ -95,7 +95,7 @@ class Record:
 
 def timestamp(value: str, scale: str) -> Epoch:
     """A time that states its seconds: a spreadsheet drops them silently, and a second is 7 km."""
-    epoch = Epoch.parse(value[:80], scale)
+    epoch = Epoch.parse(value[:80].replace("/", "-") if value[4:5] == "/" else value[:80], scale)
     if not re.search(r"[T ]\d\d?:\d\d:\d\d", value, re.IGNORECASE):
         raise ValueError(f"{quoted(value)} has no seconds, as after saving from a spreadsheet")
     return epoch

@@ -71,6 +71,7 @@ def _parsed(text: Text) -> Table:
         number = int(found[1]) if (found := re.match(r"line (\d+)", place)) else len(content.rstrip().split("\n"))
         line = lines[min(number, len(lines)) - 1].strip()
         fix = 'Write key = value, with a decimal point and no unit in numbers, and "quotes" around text'
+        fix += ", and save the file as UTF-8" if text.guessed else ""
         raise text.error(f"{quoted(line)} is not valid TOML ({printable(cause)})", number, fix) from None
     except RecursionError:
         pass
@@ -108,6 +109,9 @@ class _Checker:
         self.text, self.root, self.shorthands = text, root, shorthands
 
     def checked(self, value: Any, kind: inspect.Type, keys: tuple[str, ...]) -> Any:
+        if self.text.guessed and isinstance(value, str) and not value.isascii():
+            problem = f"{_dotted(keys)} is not UTF-8, and its code page cannot be known"
+            raise _error(self.text, keys, problem, "Save the file as UTF-8")
         for option in _options(kind):
             if isinstance(value, dict) and isinstance(option, inspect.DataclassType | inspect.StructType):
                 return self._section(value, option.fields, keys)

@@ -42,7 +42,7 @@ def read_starlink(text: Text) -> Ephemeris:
             if stop := _STOP.search(content):
                 table.promised_stop = Epoch(table.time(stop[1], line))
     _close(table, terms, above)
-    segment = table.segment(open_ended=not text.content[-1].isspace())
+    segment = table.segment(ends_file=True)
     path = PurePath(text.source)
     named = _FILE_NAME.search(path.name)
     number = catalog_number(named[1]) if named else None

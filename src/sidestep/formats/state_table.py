@@ -75,12 +75,12 @@ class StateTable:
         self.times.append(tai_s)
         self.rows.append(state_m)
 
-    def segment(self, *, open_ended: bool = False) -> Segment:
-        """`open_ended` says that the file ends on this table's last number, which may therefore be cut."""
+    def segment(self, *, ends_file: bool = False) -> Segment:
+        """`ends_file` says that nothing follows the last row. That row is dropped if it looks cut short."""
         if not self.times:
             raise self.text.error("the segment has no states", self.line, "The file may be cut short")
         if self.promised_stop and self.promised_stop.tai_s > self.times[-1] + _SHORTFALL_S:
-            if open_ended and len(self.times) > 1:
+            if ends_file and len(self.times) > 1 and self._last_number_looks_cut():
                 del self.times[-1], self.rows[-1]
             last = Epoch(self.times[-1])
             self.warnings.append(f"The states end at {last}, before the stated end, {self.promised_stop}.")
@@ -99,6 +99,11 @@ class StateTable:
             covariance_tai_s=covariance_times,
             covariances_rtn_m2=covariances,
         )
+
+    def _last_number_looks_cut(self) -> bool:
+        ending = self.text.content[-200:]
+        decimals = [len(word.partition(".")[2]) for word in ending.split()[-2:]]
+        return not ending[-1].isspace() and decimals[-1] < decimals[0]
 
     def _axes_time(self, frame: str, tai_s: Array) -> Array:
         if frame == "ITRF":

@@ -92,13 +92,13 @@ def _csv_records(text: Text, columns: tuple[str, ...]) -> Iterator[Record | Inpu
     skip, delimiter = found
     rows = csv.reader(islice(_bounded_lines(text), skip, None), delimiter=delimiter, skipinitialspace=True)
     try:
-        header = [name.strip().upper() for name in next(rows)]
+        header = list(map(_column_name, next(rows)))
         width = max((column for column, name in enumerate(header, 1) if name), default=0)
         if width > MAX_KEYS:
             raise text.error(f"the table has more than the limit of {MAX_KEYS:,} columns", skip + 1)
         for row in rows:
             cells, line = [cell.strip() for cell in row], skip + rows.line_num
-            if not any(cells) or (cells[0].upper() == header[0] and list(map(str.upper, cells)) == header):
+            if not any(cells) or (_column_name(cells[0]) == header[0] and list(map(_column_name, cells)) == header):
                 continue
             if len(cells) < width or any(cells[len(header) :]):
                 problem = f"the row has {len(cells)} cells under {width} column names"
@@ -107,6 +107,10 @@ def _csv_records(text: Text, columns: tuple[str, ...]) -> Iterator[Record | Inpu
                 yield _row_record(text.source, header, cells, line)
     except csv.Error as error:
         raise text.error(f"the CSV cannot be read: {error}", skip + rows.line_num, "Check its quotes") from None
+
+
+def _column_name(cell: str) -> str:
+    return cell.strip(' \t"').upper().replace(" ", "_")
 
 
 def _bounded_lines(text: Text) -> Iterator[str]:
@@ -120,7 +124,7 @@ def _header(text: Text, columns: tuple[str, ...]) -> tuple[int, str] | None:
     """How many lines precede the header, and the separator."""
     for number, line in enumerate(islice(text.lines(), _TITLE_ROWS)):
         for delimiter in ",;\t|":
-            names = [name.strip(' "').upper() for name in line[:_MAX_ROW_LENGTH].split(delimiter)]
+            names = list(map(_column_name, line[:_MAX_ROW_LENGTH].split(delimiter, MAX_KEYS)))
             if len(names) > 2 and any(column in names for column in columns):
                 return number, delimiter
     return None
@@ -133,8 +137,8 @@ def _row_record(source: str, header: list[str], cells: list[str], line: int) -> 
     if commas:
         named = zip(header, cells, strict=False)
         points = [i for i, (key, cell) in enumerate(named) if _WITH_POINT.fullmatch(cell) and not key.endswith("VERS")]
-        sure_comma, sure_point = (any(not _MAYBE_THOUSANDS.fullmatch(cells[i]) for i in on) for on in (commas, points))
-        for column in (commas if sure_point or not sure_comma else []) + (points if sure_comma else []):
+        comma_is_decimal = any(not _MAYBE_THOUSANDS.fullmatch(cells[column]) for column in commas)
+        for column in points if comma_is_decimal else commas:
             if _MAYBE_THOUSANDS.fullmatch(cells[column]):
                 doubt = f"is {quoted(cells[column])}, whose mark may stand for decimals or for thousands"
                 record.doubts[header[column]] = doubt

@@ -40,7 +40,7 @@ _PLAIN = {
     **{code + 0xFEE0: chr(code) for code in range(33, 127) if chr(code).isalnum() or chr(code) in "+-.:=_"},
 }
 _FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)
-_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
+_COLOUR = re.compile(r"\x1b\[[0-9;]{0,30}m")
 
 
 class Text(NamedTuple):
@@ -155,6 +155,8 @@ def _tidied(content: str) -> str:
     content = content.removeprefix("\ufeff").rstrip("\0\x1a")
     if "\r" in content:
         content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\x1b" in content:
+        content = _COLOUR.sub("", content)
     if not content.isascii():
         content = content.translate(_PLAIN)
         if not re.search(r"[^\x00-\x7f]{1000}", content):  # Normalising a long run of accents takes quadratic time.

@@ -18,8 +18,8 @@ _LONGEST_NAME_LIKE_A_LINE = 24
 _DIGITS = "0123456789"
 # What each column may hold. Fields that SGP4 does not use (?) are covered by the checksum alone.
 _TEMPLATES = (
-    "? Annnd? ???????? ndnnd.dnnnnnnn ?????????? ???????? snnnnnsn t ????d",
-    "? Annnd nnd.dnnn nnd.dnnn nnnnnnn nnd.dnnn nnd.dnnn nd.dnnnnnnn?????d",
+    "? Annnd? ???????? ndnnd.dddddddd ?????????? ???????? snnnnnsn t ????d",
+    "? Annnd nnd.dddd nnd.dddd nnnnnnn nnd.dddd nnd.dddd nd.dddddddd?????d",
 )
 _SYMBOLS = {
     "A": _DIGITS + " " + ALPHA_5 + ALPHA_5.lower(),
@@ -123,9 +123,10 @@ def _names(lines: _Lines, firsts: Indices) -> list[str]:
         named[0] = False  # A title above sets that have no names.
     texts = [*lines.texts, ""]
     names = [texts[row].removeprefix("0 ") for row in np.where(named, firsts - 1, -1).tolist()]
-    if "".join(names).isprintable() and max(map(len, names), default=0) <= MAX_NAME_LENGTH:
+    joined = "".join(names)
+    if joined.isprintable() and "# " not in joined and max(map(len, names), default=0) <= MAX_NAME_LENGTH:
         return names
-    return list(map(printable, names))
+    return ["" if name.startswith("# ") else printable(name) for name in names]
 
 
 def _designators(given: Bytes) -> list[str]:

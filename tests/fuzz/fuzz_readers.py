@@ -1,0 +1,79 @@
+"""Coverage-guided fuzzing of one reader, outside CI. It needs `pip install atheris`.
+
+    python tests/fuzz/fuzz_readers.py cdm|catalog|ephemeris|spacecraft -max_total_time=180
+
+A reader may only return finite numbers or raise `InputError`. Findings belong in test_fuzz_findings.py.
+"""
+
+import dataclasses
+import re
+import sys
+import tempfile
+import warnings
+from contextlib import suppress
+from pathlib import Path
+
+import atheris
+import numpy as np
+
+sys.path.append(str(Path(__file__).resolve().parents[1]))
+from message_samples import SAMPLES, with_checksum
+
+with atheris.instrument_imports(include=["sidestep.formats"]):
+    from sidestep.formats.catalog import read_catalog
+    from sidestep.formats.cdm import read_cdms
+    from sidestep.formats.ephemeris import read_ephemeris
+    from sidestep.formats.spacecraft import read_spacecraft
+    from sidestep.model.errors import InputError
+
+READERS = {"cdm": read_cdms, "catalog": read_catalog, "ephemeris": read_ephemeris, "spacecraft": read_spacecraft}
+WORDS = ["1e308", "-1e308", "1e-320", "nan", "0", "ITRF", "TEME", "TOD", "TNW", "TAI", " [m]", " [km**9]", "null"]
+WORDS += [
+    "\\x0aCOMMENT HBR = ",
+    "\\x0aversion = ",
+    "\\x0aREF_FRAME_EPOCH = ",
+    "\\x0aSTOP_TIME = ",
+    "9999-366",
+    "\\\\ud800",
+]
+WORDS += [f"\\x0a{key} = 1e308" for key in ("impulse_quantum_n_s", "max_burn_s", "min_burn_s", "propellant_kg")]
+
+
+def check_finite(value):
+    if dataclasses.is_dataclass(value):
+        value = [getattr(value, field.name) for field in dataclasses.fields(value)]
+    if isinstance(value, list | tuple):
+        for item in value:
+            check_finite(item)
+    elif isinstance(value, str):
+        value.encode()
+    elif isinstance(value, float | np.ndarray):
+        assert np.isfinite(value).all()
+
+
+def mended(data):
+    """With sound checksums, so that changed element sets reach the checks behind them."""
+    return re.sub(rb"(?m)^([12] [ -~]{66})\d$", lambda line: with_checksum(line[1].decode()).encode(), data)
+
+
+def main():
+    name, *options = sys.argv[1:]
+    warnings.simplefilter("error", RuntimeWarning)
+    folder = Path(tempfile.mkdtemp(prefix="sidestep-fuzz-"))
+    corpus, path, words = folder / "corpus", folder / "input", folder / "words"
+    corpus.mkdir()
+    for form, text in SAMPLES[name].items():
+        (corpus / form).write_text(text)
+    words.write_text("".join(f'"{word}"\n' for word in WORDS))
+
+    def attempt(data):
+        path.write_bytes(mended(data) if len(data) % 2 else data)
+        with suppress(InputError):
+            check_finite(READERS[name](path))
+
+    atheris.Setup([sys.argv[0], str(corpus), f"-dict={words}", f"-artifact_prefix={folder}/", *options], attempt)
+    atheris.Fuzz()
+
+
+if __name__ == "__main__":
+    main()
