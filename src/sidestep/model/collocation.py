@@ -1,0 +1,60 @@
+"""The choices of the collocation solver. They can be made without CasADi installed."""
+
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from sidestep.model.errors import InputError, require_positive
+
+Nodes = Literal[
+    "legendre-gauss", "legendre-radau", "legendre-lobatto", "chebyshev-gauss", "chebyshev-radau", "chebyshev-lobatto"
+]
+Objective = Literal["propellant", "impulse", "time", "weighted"]
+
+NODE_FAMILIES: tuple[Nodes, ...] = get_args(Nodes)
+OBJECTIVES: tuple[Objective, ...] = get_args(Objective)
+FEWEST_NODES, MOST_NODES = 10, 2000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Collocation:
+    """Solve for the thrust history by pseudospectral optimal control (Piñeiro, Martín and Fuentes, 2011).
+
+    The objective `time` is the time from the opening of the window to the end of the last thrust. `weighted` adds
+    that time, the propellant and the total impulse, each as a share of its value at full thrust throughout the window.
+    """
+
+    nodes: Nodes = "legendre-lobatto"
+    count: int | None = None
+    """The nodes in all. By default it follows the number of revolutions in the window."""
+    objective: Objective = "propellant"
+    time_weight: float = 0.0
+    propellant_weight: float = 0.0
+    impulse_weight: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name, value, choices in (
+            ("node family", self.nodes, NODE_FAMILIES),
+            ("objective", self.objective, OBJECTIVES),
+        ):
+            if value not in choices:
+                raise InputError(f"the {name} {value!r} is not one of {', '.join(choices)}")
+        if self.count is not None and not (isinstance(self.count, int) and FEWEST_NODES <= self.count <= MOST_NODES):
+            raise InputError(
+                f"the number of nodes must be a whole number from {FEWEST_NODES} to {MOST_NODES}, not {self.count}"
+            )
+        given = {"time": self.time_weight, "propellant": self.propellant_weight, "impulse": self.impulse_weight}
+        for name, weight in given.items():
+            require_positive(f"the weight of {name}", weight, or_zero=True)
+        if (self.objective == "weighted") != any(given.values()):
+            raise InputError("the objective 'weighted' and weights above zero go together", fix="Give both or neither")
+
+    @property
+    def weights(self) -> tuple[float, float, float]:
+        """Of time, propellant and total impulse. They add up to one."""
+        time, propellant, impulse = (
+            self.time_weight + (self.objective == "time"),
+            self.propellant_weight + (self.objective == "propellant"),
+            self.impulse_weight + (self.objective == "impulse"),
+        )
+        total = time + propellant + impulse
+        return time / total, propellant / total, impulse / total
