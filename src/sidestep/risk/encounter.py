@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from sidestep.model.conjunction import Conjunction
+from sidestep.model.errors import InputError
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.compiled import kernel
+from sidestep.orbits.constants import MU_M3_S2
+from sidestep.risk.equinoctial import ORBIT_SHAPE, fill_orbit, shorter_period_s
+from sidestep.risk.exact import LEAST_SIGMA_RADII, disc_probability
+from sidestep.risk.flight import nearest_minimum
 from sidestep.risk.vectors import Triple, cross, difference, dot, mix, perpendicular, rtn_triad, triple, unit
-
-LEAST_SIGMA_RADII = 1e-4
-"""A sigma in the plane is raised to this share of the hard-body radius, as NASA CARA does."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -24,12 +26,19 @@ class EncounterPlane:
     """Primary minus secondary on those axes."""
     sigma_m: Array
     """Zero where the covariance is zero or indefinite."""
+    span_s: tuple[float, float]
+    """The seconds after TCA between which the straight path crosses the errors, to four sigmas."""
     warnings: tuple[str, ...] = ()
 
     def clipped_sigma_m(self, hbr_m: float) -> tuple[float, float]:
         """The sigmas that probabilities use."""
         major, minor = self.sigma_m.tolist()
         return max(major, LEAST_SIGMA_RADII * hbr_m), max(minor, LEAST_SIGMA_RADII * hbr_m)
+
+    def probability(self, hbr_m: float) -> float:
+        """The exact 2-D probability."""
+        x_m, y_m = self.miss_m.tolist()
+        return disc_probability(x_m, y_m, *self.clipped_sigma_m(hbr_m), float(hbr_m))
 
 
 @kernel
@@ -45,8 +54,8 @@ def _covariance_between(state: Array, covariance_rtn: Array, a: Triple, b: Tripl
 
 
 @kernel
-def _project(state1: Array, covariance1: Array, state2: Array, covariance2: Array) -> tuple[Array, float, float]:
-    """The axes (six numbers), miss and sigmas in one array; the lesser variance; the relative speed."""
+def _project(state1: Array, covariance1: Array, state2: Array, covariance2: Array) -> Array:
+    """The axes (six numbers), the miss and the sigmas; then the lesser variance, the relative speed and the span."""
     miss, velocity = difference(state1, state2, 0), difference(state1, state2, 3)
     speed = math.sqrt(dot(velocity, velocity))
     along = unit(velocity) if speed > 0 else perpendicular(miss)
@@ -61,18 +70,29 @@ def _project(state1: Array, covariance1: Array, state2: Array, covariance2: Arra
             angle = 0.5 * math.atan2(2 * ab, aa - bb)
             a = mix(math.cos(angle), a, math.sin(angle), b)
             b = cross(along, a)
-    packed = np.empty(10)
+    packed = np.empty(14)
     for i in range(3):
         packed[i], packed[3 + i] = a[i], b[i]
     packed[6], packed[7] = dot(miss, a), dot(miss, b)
     packed[8], packed[9] = math.sqrt(max(aa, 0.0)), math.sqrt(max(bb, 0.0))
-    return packed, bb, speed
+    depth2 = _covariance_between(state1, covariance1, along, along)
+    depth2 += _covariance_between(state2, covariance2, along, along)
+    ahead, reach = -dot(miss, along), 4 * math.sqrt(max(depth2, 0.0))
+    half_orbit_s = math.pi * math.sqrt(dot(triple(state1, 0), triple(state1, 0)) ** 1.5 / MU_M3_S2)
+    packed[10], packed[11], packed[12], packed[13] = bb, speed, -half_orbit_s, half_orbit_s
+    if abs(ahead) + reach < speed * half_orbit_s:
+        packed[12], packed[13] = (ahead - reach) / speed, (ahead + reach) / speed
+    return packed
 
 
 def encounter_plane(conjunction: Conjunction) -> EncounterPlane:
     """Project both objects' position errors, taken as independent, along the relative velocity at the message's TCA."""
     one, two = conjunction.primary, conjunction.secondary
-    packed, least_m2, speed = _project(one.state_m, one.covariance_rtn_m2, two.state_m, two.covariance_rtn_m2)
+    packed = _project(one.state_m, one.covariance_rtn_m2, two.state_m, two.covariance_rtn_m2)
+    least_m2, speed, first_s, last_s = packed[10:].tolist()
+    if not math.isfinite(least_m2):
+        problem = "a state has no orbital plane, or its covariance is too large to compute with"
+        raise InputError(problem, source=conjunction.file, fix="Check each object's position, velocity and units")
     warnings: tuple[str, ...] = ()
     if least_m2 < 0:
         warnings += (
@@ -81,12 +101,20 @@ def encounter_plane(conjunction: Conjunction) -> EncounterPlane:
         )
     if speed == 0:
         warnings += ("The objects have the same velocity, so the encounter plane and the 2-D value are arbitrary.",)
-    return EncounterPlane(packed[:6].reshape(2, 3), packed[6:8], packed[8:], warnings)
+    return EncounterPlane(packed[:6].reshape(2, 3), packed[6:8], packed[8:10], (first_s, last_s), warnings)
 
 
 def closest_approach(conjunction: Conjunction) -> tuple[float, float]:
-    """Seconds after the message's TCA at which the two states pass closest, and their distance then in metres."""
-    relative = conjunction.primary.state_m - conjunction.secondary.state_m
-    speed2 = float(relative[3:] @ relative[3:])
-    seconds = -float(relative[:3] @ relative[3:]) / speed2 if speed2 else 0.0
-    return seconds, float(np.linalg.norm(relative[:3] + seconds * relative[3:]))
+    """Seconds after the message's TCA at which the two states pass closest, and their distance then in metres.
+
+    It is the minimum reached by going downhill from TCA, by half an orbit at most, in two-body motion. An escape
+    orbit is taken as straight.
+    """
+    orbits, exact = np.empty((2, *ORBIT_SHAPE)), np.zeros((6, 6))
+    one, two = conjunction.primary.state_m, conjunction.secondary.state_m
+    if fill_orbit(one, exact, orbits[0]) and fill_orbit(two, exact, orbits[1]):
+        seconds, distance2, _ = nearest_minimum(orbits, shorter_period_s(orbits) / 2)
+        return seconds, math.sqrt(distance2)
+    position, velocity = (one - two).reshape(2, 3)
+    seconds = -float(position @ velocity / (velocity @ velocity)) if velocity.any() else 0.0
+    return seconds, float(np.linalg.norm(position + seconds * velocity))

@@ -1,13 +1,23 @@
-"""One probability by a named method, or by the one that fits the encounter."""
+"""One probability of collision, by a named method or by the one that fits the encounter.
 
-from dataclasses import dataclass
+The test of the 2-D model is direct: it holds where the 3-D value, which drops its assumptions, agrees with it.
+"""
+
+from dataclasses import dataclass, replace
 
 from sidestep.model.conjunction import Conjunction
 from sidestep.model.errors import InputError
-from sidestep.risk.encounter import encounter_plane
-from sidestep.risk.exact import disc_probability
+from sidestep.model.wording import count_text, pc_text
+from sidestep.risk.covariance import unknown_covariance
+from sidestep.risk.curved import USABLE, Curved, curved_probability, judge_2d
+from sidestep.risk.encounter import EncounterPlane, encounter_plane
+from sidestep.risk.formulas import FORMULAS
+from sidestep.risk.monte_carlo import Sampling, monte_carlo
+from sidestep.risk.uncertain import UncertainPair, uncertain_pair
 
-PC_METHODS = ("auto", "2d")
+PC_METHODS = ("auto", "2d", "3d", "monte-carlo", *FORMULAS)
+
+_FEW_HITS = 100
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -16,28 +26,128 @@ class Estimate:
 
     pc: float
     method: str
+    """The method that gave `pc`; never "auto"."""
     pc_2d: float
-    pc_2d_valid: bool
+    pc_2d_valid: bool | None = None
+    """True only where the 2-D model was shown to hold, which takes a velocity covariance. None if not tested."""
     trusted: bool
+    """False where the message, or the method that was asked for, cannot support the number."""
     span_s: tuple[float, float]
+    """The first and last second after the message's TCA in which the probability accrues."""
     reason: str
     warnings: tuple[str, ...]
+    pc_3d: float | None = None
+    interval: tuple[float, float] | None = None
+    """Monte Carlo's 95% confidence interval."""
+    samples: int | None = None
+    wants_sampling: bool = False
+    """True where the 3-D value may count a pair twice, or did not converge, so that Monte Carlo can do better."""
 
 
-def estimate_pc(conjunction: Conjunction, method: str = "auto") -> Estimate:
-    """The probability of collision, smooth in the states."""
+def check_method(method: str) -> None:
+    """Refuse a name that is not in `PC_METHODS`."""
     if method not in PC_METHODS:
         raise InputError(f"{method!r} is not a probability method", fix=f"Choose one of {', '.join(PC_METHODS)}")
-    hbr_m, plane = conjunction.required_hbr_m(), encounter_plane(conjunction)
-    x_m, y_m = plane.miss_m.tolist()
-    pc = disc_probability(x_m, y_m, *plane.clipped_sigma_m(hbr_m), float(hbr_m))
+
+
+def estimate_pc(
+    conjunction: Conjunction,
+    method: str = "auto",
+    *,
+    window_s: tuple[float, float] | None = None,
+    sampling: Sampling | None = None,
+    always_test: bool = False,
+) -> Estimate:
+    """The probability by `method`. Each method but Monte Carlo is smooth in the states.
+
+    "auto" steps by 3% where it changes between 2-D and 3-D. "2d" and the published formulas skip the test of the
+    2-D model, unless `always_test`.
+    """
+    check_method(method)
+    plane = encounter_plane(conjunction)
+    estimate = _flat(conjunction, plane)
+    if always_test or method in ("auto", "3d", "monte-carlo"):
+        pair = uncertain_pair(conjunction, window_s)
+        estimate = _untestable(estimate) if pair is None else _tested(estimate, conjunction, pair, method, sampling)
+    return _by_formula(estimate, conjunction, plane, method) if method in FORMULAS else estimate
+
+
+def _doubted(estimate: Estimate, warning: str) -> Estimate:
+    return replace(estimate, trusted=False, warnings=(*estimate.warnings, warning))
+
+
+def _flat(conjunction: Conjunction, plane: EncounterPlane) -> Estimate:
+    pc = plane.probability(conjunction.required_hbr_m())
+    unknown = unknown_covariance(conjunction.primary, "primary"), unknown_covariance(conjunction.secondary, "secondary")
+    warnings = (*filter(None, unknown), *plane.warnings)
+    reason = "The 2-D model was not tested."
     return Estimate(
-        pc=pc,
-        method="2d",
-        pc_2d=pc,
-        pc_2d_valid=True,
-        trusted=True,
-        span_s=(0.0, 0.0),
-        reason="The 2-D model was not tested.",
-        warnings=plane.warnings,
+        pc=pc, method="2d", pc_2d=pc, trusted=not warnings, span_s=plane.span_s, reason=reason, warnings=warnings
     )
+
+
+def _untestable(flat: Estimate) -> Estimate:
+    reason = "No method can be trusted: an orbit is not an ellipse, or its errors are too large. This is the 2-D value."
+    return _doubted(replace(flat, pc_2d_valid=False, reason=reason), reason)
+
+
+def _tested(
+    flat: Estimate, conjunction: Conjunction, pair: UncertainPair, method: str, sampling: Sampling | None
+) -> Estimate:
+    curved = curved_probability(pair)
+    holds, reason = judge_2d(conjunction, pair, flat.pc_2d, curved)
+    assumed, beyond_2d = pair.assumed_velocity, method in ("3d", "monte-carlo")
+    warnings = (*flat.warnings, *pair.warnings, *curved.warnings)
+    if assumed:
+        outcome = "one was assumed" if beyond_2d else "only the 2-D value can be given"
+        warnings += (f"There is no velocity covariance for the {' or the '.join(assumed)}, so {outcome}.",)
+    estimate = replace(
+        flat,
+        pc_2d_valid=holds and not assumed,
+        span_s=curved.span_s or flat.span_s,
+        reason=reason,
+        warnings=warnings,
+        pc_3d=None if assumed and not beyond_2d else curved.pc,
+    )
+    if not holds and (assumed or not (beyond_2d or method == "auto")):
+        estimate = _doubted(estimate, reason)
+    if method == "monte-carlo":
+        return _sampled(estimate, pair, sampling or Sampling())
+    if method == "3d" or (method == "auto" and not holds and not assumed):
+        return _in_3d(estimate, curved)
+    return replace(estimate, wants_sampling=True) if curved.may_repeat and not assumed else estimate
+
+
+def _in_3d(tested: Estimate, curved: Curved) -> Estimate:
+    bound = " A pair that touches twice is counted twice, so the 3-D value is an upper bound." * curved.may_repeat
+    wants_sampling = curved.may_repeat or not curved.converged
+    estimate = replace(tested, pc=curved.pc, method="3d", reason=tested.reason + bound, wants_sampling=wants_sampling)
+    return estimate if curved.converged else _doubted(estimate, "The 3-D method did not converge. Use Monte Carlo.")
+
+
+def _sampled(tested: Estimate, pair: UncertainPair, sampling: Sampling) -> Estimate:
+    tally, (low, high) = monte_carlo(pair, sampling)
+    words = f" Monte Carlo, with {count_text(tally.samples, 'sample')}, gives {pc_text(low)} to {pc_text(high)} (95%)."
+    estimate = replace(
+        tested,
+        pc=tally.pc,
+        method="monte-carlo",
+        span_s=tally.span_s if tally.weight else tested.span_s,
+        reason=tested.reason + words,
+        interval=(low, high),
+        samples=tally.samples,
+    )
+    if tally.effective_hits < _FEW_HITS:
+        hits = count_text(round(tally.effective_hits), "effective hit")
+        return _doubted(estimate, f"Monte Carlo had {hits}, too few to rely on its value or its interval.")
+    return estimate
+
+
+def _by_formula(flat: Estimate, conjunction: Conjunction, plane: EncounterPlane, method: str) -> Estimate:
+    name, formula = FORMULAS[method]
+    estimate = replace(flat, pc=float(formula(conjunction, plane, conjunction.required_hbr_m())), method=method)
+    if abs(estimate.pc - flat.pc_2d) > USABLE * flat.pc_2d:
+        return _doubted(
+            estimate, f"{name} is over {USABLE:.0%} off here: the exact 2-D value is {pc_text(flat.pc_2d)}."
+        )
+    return estimate

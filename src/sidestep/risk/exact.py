@@ -11,9 +11,14 @@ from numpy.typing import ArrayLike
 from sidestep.model.errors import InputError
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.compiled import kernel
+from sidestep.risk.vectors import Triple, dot, mix, product, quotient
+
+LEAST_SIGMA_RADII = 1e-4
+"""A conjunction's sigmas are raised to this share of the hard-body radius, as NASA CARA does."""
+UNDERFLOW_SIGMAS = 38.6
+"""Beyond this Mahalanobis distance a probability is too small for a double."""
 
 _SERIES_RADIUS_SIGMAS = 11.0  # Up to here the series is short and its terms cannot overflow.
-_UNDERFLOW_SIGMAS = 38.6
 _REACH_SIGMAS = 9.0
 _LEAST_SIGMA_RADII = 1e-12  # A smaller sigma is lost in the rounding of the miss itself.
 _RECIPROCALS = 1 / np.arange(1.0, 1025.0)
@@ -45,17 +50,17 @@ def _series(x: float, y: float, narrow: float, wide: float) -> float:
 
 
 @kernel
-def nearest_in_disc(x: float, y: float, sigma_x: float, sigma_y: float) -> tuple[float, float]:
-    """The likeliest point of the unit disc, by Newton's method on its Lagrange multiplier."""
-    multiplier, near_x, near_y = 0.0, x, y
+def nearest_in_ball(mean: Triple, sigma: Triple) -> Triple:
+    """The likeliest point of the unit ball, by Newton's method on its Lagrange multiplier."""
+    variance, multiplier, point = product(sigma, sigma), 0.0, mean
     for _ in range(60):
-        shrink_x, shrink_y = 1 / (1 + multiplier * sigma_x**2), 1 / (1 + multiplier * sigma_y**2)
-        near_x, near_y = x * shrink_x, y * shrink_y
-        size = math.sqrt(near_x**2 + near_y**2)
-        if size <= 1 + 1e-15:
+        shrink = mix(1.0, (1.0, 1.0, 1.0), multiplier, variance)
+        point = quotient(mean, shrink)
+        size2 = dot(point, point)
+        if not size2 > 1 + 1e-14:
             break
-        multiplier += (size - 1) * size**2 / ((near_x * sigma_x) ** 2 * shrink_x + (near_y * sigma_y) ** 2 * shrink_y)
-    return near_x, near_y
+        multiplier += (math.sqrt(size2) - 1) * size2 / dot(product(point, point), quotient(variance, shrink))
+    return point
 
 
 @kernel
@@ -74,8 +79,8 @@ def _chords(x: float, y: float, sigma_x: float, sigma_y: float) -> float:
     The disc is convex, so all that counts lies within a few sigmas of its likeliest point. In the angle round
     the rim the integrand is smooth and periodic, and the trapezoid rule converges geometrically.
     """
-    near_x, near_y = nearest_in_disc(x, y, sigma_x, sigma_y)
-    if math.hypot((x - near_x) / sigma_x, (y - near_y) / sigma_y) > _UNDERFLOW_SIGMAS:
+    near_x, near_y, _ = nearest_in_ball((x, y, 0.0), (sigma_x, sigma_y, 1.0))
+    if math.hypot((x - near_x) / sigma_x, (y - near_y) / sigma_y) > UNDERFLOW_SIGMAS:
         return 0.0
     if sigma_x * (near_x + sigma_x) > sigma_y * (near_y + sigma_y):  # Lay the chords across the rim, not along it.
         x, y, sigma_x, sigma_y, near_x = y, x, sigma_y, sigma_x, near_y
@@ -104,7 +109,7 @@ def disc_probability(x_m: float, y_m: float, sigma_x_m: float, sigma_y_m: float,
     sigma_x, sigma_y = max(sigma_x_m / radius_m, _LEAST_SIGMA_RADII), max(sigma_y_m / radius_m, _LEAST_SIGMA_RADII)
     if sigma_x > sigma_y:
         x, y, sigma_x, sigma_y = y, x, sigma_y, sigma_x
-    if x - 1 > _UNDERFLOW_SIGMAS * sigma_x or y - 1 > _UNDERFLOW_SIGMAS * sigma_y:
+    if x - 1 > UNDERFLOW_SIGMAS * sigma_x or y - 1 > UNDERFLOW_SIGMAS * sigma_y:
         return 0.0
     if sigma_x * _SERIES_RADIUS_SIGMAS >= 1 and (x / sigma_x) ** 2 + (y / sigma_y) ** 2 < 2500:
         return min(_series(x, y, sigma_x, sigma_y), 1.0)

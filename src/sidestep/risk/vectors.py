@@ -6,6 +6,7 @@ from sidestep.orbits.arrays import Array
 from sidestep.orbits.compiled import kernel
 
 Triple = tuple[float, float, float]
+Matrix = tuple[Triple, Triple, Triple]
 
 
 @kernel
@@ -35,6 +36,21 @@ def mix(s: float, a: Triple, t: float, b: Triple) -> Triple:
 
 
 @kernel
+def product(a: Triple, b: Triple) -> Triple:
+    return a[0] * b[0], a[1] * b[1], a[2] * b[2]
+
+
+@kernel
+def quotient(a: Triple, b: Triple) -> Triple:
+    return a[0] / b[0], a[1] / b[1], a[2] / b[2]
+
+
+@kernel
+def apply(rows: Matrix, a: Triple) -> Triple:
+    return dot(rows[0], a), dot(rows[1], a), dot(rows[2], a)
+
+
+@kernel
 def unit(a: Triple) -> Triple:
     scale = 1 / math.sqrt(dot(a, a))
     return scale * a[0], scale * a[1], scale * a[2]
@@ -49,7 +65,7 @@ def perpendicular(a: Triple) -> Triple:
 
 
 @kernel
-def rtn_triad(state: Array) -> tuple[Triple, Triple, Triple]:
+def rtn_triad(state: Array) -> Matrix:
     """`orbits.frames.rtn_axes` of one state, for use inside a kernel."""
     radial = unit((state[0], state[1], state[2]))
     normal = unit(cross(radial, (state[3], state[4], state[5])))

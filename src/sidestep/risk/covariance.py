@@ -1,0 +1,107 @@
+"""Checking an object's covariance, repairing it, and taking its square root."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sidestep.model.conjunction import SpaceObject
+from sidestep.orbits.arrays import Array
+from sidestep.orbits.compiled import kernel
+from sidestep.orbits.constants import MU_M3_S2
+from sidestep.risk.vectors import dot, rtn_triad, triple
+
+# Both are for the least eigenvalue of the correlation matrix.
+_ROUNDING = -1e-12
+_BEYOND_REPAIR = -0.01  # Printing each term to three digits cannot do this much.
+_PLACEHOLDER_SHARE = 0.25  # Of the orbit's radius. Providers write ten Earth radii to say that a covariance is unknown.
+
+
+class Root(NamedTuple):
+    """A square root of an object's 6x6 RTN covariance."""
+
+    factor: Array
+    velocity_assumed: bool
+    """True where the velocity terms are absent or unusable, and those of a slide along the orbit stand in."""
+    warnings: tuple[str, ...]
+
+
+def unknown_covariance(body: SpaceObject, role: str) -> str:
+    """A warning if the object's position covariance says nothing, else an empty string."""
+    variances = body.covariance_rtn_m2.diagonal().tolist()[:3]
+    if not any(variances):
+        return f"The {role} has no covariance. Its position is taken as exact, so the probability may be far off."
+    if is_placeholder(body):
+        sigma_km = math.sqrt(max(variances)) / 1e3
+        return f"The {role}'s position sigma of {sigma_km:,.0f} km means that its place is not known."
+    return ""
+
+
+def is_placeholder(body: SpaceObject) -> bool:
+    """Whether the position errors are too large to be Gaussian about the orbit."""
+    largest_m2: float = max(body.covariance_rtn_m2.diagonal().tolist()[:3])
+    return largest_m2 > (_PLACEHOLDER_SHARE * math.hypot(*body.state_m.tolist()[:3])) ** 2
+
+
+@kernel
+def _cholesky(covariance: Array, size: int, factor: Array) -> bool:
+    """Factor the leading block into the zeros of `factor`. False unless it is positive semi-definite."""
+    for j in range(size):
+        for i in range(j, size):
+            rest = covariance[i, j]
+            for k in range(j):
+                rest -= factor[i, k] * factor[j, k]
+            if rest != 0:
+                if not (rest > 0 if i == j else factor[j, j] > 0):
+                    return False
+                factor[i, j] = math.sqrt(rest) if i == j else rest / factor[j, j]
+    return True
+
+
+@kernel
+def _assume_velocity(state: Array, factor: Array) -> None:
+    """Velocity errors that keep the angular momentum and carry an in-track error round the orbit."""
+    radial, transverse, _ = rtn_triad(state)
+    radius, speed = dot(triple(state, 0), radial), dot(triple(state, 3), transverse)
+    for j in range(3):
+        factor[3, j] = -MU_M3_S2 / (radius * radius * speed) * factor[1, j]
+        factor[4, j] = -speed / radius * factor[0, j]
+
+
+def _clipped_factor(covariance: Array) -> tuple[Array, float]:
+    """A lower-triangular root after zeroing the correlation matrix's negative eigenvalues, and the least of them."""
+    scale = np.sqrt(np.abs(covariance.diagonal()))
+    divisor = np.where(scale > 0, scale, 1.0)
+    values, vectors = np.linalg.eigh(covariance / np.outer(divisor, divisor))
+    lower = np.linalg.qr((vectors * np.sqrt(values.clip(0))).T).R.T
+    return scale[:, None] * lower * np.where(lower.diagonal() < 0, -1.0, 1.0), float(values[0])
+
+
+def covariance_root(body: SpaceObject, role: str) -> Root:
+    """The root, with each repair in words. A sound position block is never changed."""
+    covariance, factor = body.covariance_rtn_m2, np.zeros((6, 6))
+    variances = covariance.diagonal().tolist()
+    has_velocity = any(variances[3:])
+    if (has_velocity or not any(variances)) and _cholesky(covariance, 6, factor):
+        return Root(factor, False, ())
+
+    factor, warnings = np.zeros((6, 6)), []
+    indefinite = "is not positive definite (least eigenvalue of its correlations: {:.1e})"
+    if not _cholesky(covariance, 3, factor):
+        factor[:3, :3], least = _clipped_factor(covariance[:3, :3])
+        if least < _ROUNDING:
+            warnings.append(
+                f"The {role}'s position covariance {indefinite.format(least)}. "
+                "For the 3-D methods it was repaired by setting negative eigenvalues to zero."
+            )
+    if has_velocity:
+        whole, least = _clipped_factor(covariance)
+        fault = f"The {role}'s 6x6 covariance {indefinite.format(least)}."
+        if least >= _BEYOND_REPAIR:
+            factor[3:] = whole[3:]
+            if least < _ROUNDING:
+                warnings.append(f"{fault} Its velocity terms were repaired by setting negative eigenvalues to zero.")
+            return Root(factor, False, tuple(warnings))
+        warnings.append(f"{fault} That is beyond repair, so its velocity terms are not used.")
+    _assume_velocity(body.state_m, factor)
+    return Root(factor, True, tuple(warnings))

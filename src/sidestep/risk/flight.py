@@ -1,0 +1,83 @@
+"""Flying two orbits past each other: when they are closest, and whether they touch."""
+
+import math
+
+import numpy as np
+
+from sidestep.orbits.arrays import Array
+from sidestep.orbits.compiled import kernel
+from sidestep.risk.equinoctial import Elements, elements_with, mean_elements, relative_state
+from sidestep.risk.vectors import dot
+
+_STEP_RAD = 0.2  # The distance has about four turning points an orbit, so a step this short holds at most one.
+
+Range = tuple[float, float, float]
+"""A time, the squared distance then, and half its rate of change."""
+
+
+@kernel
+def _range(orbits: Array, first: Elements, second: Elements, t: float) -> Range:
+    position, velocity, _ = relative_state(orbits, first, second, t)
+    return t, dot(position, position), dot(position, velocity)
+
+
+@kernel
+def radian_s(orbits: Array, t: float) -> float:
+    """The seconds in which the lower object turns through about a radian."""
+    return relative_state(orbits, mean_elements(orbits[0]), mean_elements(orbits[1]), t)[2]
+
+
+@kernel
+def _closest(orbits: Array, first: Elements, second: Elements, closing: Range, opening: Range) -> Range:
+    """The least distance between two times, by secant steps that stay between them."""
+    older, newer = closing, opening
+    for _ in range(60):
+        t = newer[0] - newer[2] * (newer[0] - older[0]) / (newer[2] - older[2])
+        if not closing[0] <= t <= opening[0]:
+            t = 0.5 * (closing[0] + opening[0])
+        elif abs((t - newer[0]) * newer[2]) < 1e-12 * (1 + newer[1]):  # All that the squared distance could still fall.
+            break
+        older, newer = newer, _range(orbits, first, second, t)
+        closing, opening = (newer, opening) if newer[2] < 0 else (closing, newer)
+    return newer
+
+
+@kernel
+def nearest_minimum(orbits: Array, limit_s: float) -> Range:
+    """The closest approach of the mean orbits that lies downhill from time zero, within `limit_s` of it."""
+    first, second = mean_elements(orbits[0]), mean_elements(orbits[1])
+    here = _range(orbits, first, second, 0.0)
+    sign, step_rad = -math.copysign(1.0, here[2]), 0.01
+    while here[2] != 0 and abs(here[0]) < limit_s:
+        onward_s = min(abs(here[0]) + step_rad * radian_s(orbits, here[0]), limit_s)
+        there = _range(orbits, first, second, sign * onward_s)
+        if sign * there[2] >= 0:
+            closing, opening = (here, there) if sign > 0 else (there, here)
+            return _closest(orbits, first, second, closing, opening)
+        here, step_rad = there, min(2 * step_rad, _STEP_RAD)
+    return here
+
+
+def watch_times(orbits: Array, start_s: float, end_s: float) -> Array:
+    """Times across a window, close enough that no approach hides between two of them."""
+    times = [start_s]
+    while times[-1] < end_s:
+        times.append(min(times[-1] + _STEP_RAD * radian_s(orbits, times[-1]), end_s))
+    return np.array(times)
+
+
+@kernel
+def first_contact_s(orbits: Array, errors: Array, radius_m: float, times_s: Array, counts_overlap: bool) -> float:
+    """About when the orbits with these 12 errors first come within `radius_m`; infinity if they never do."""
+    first, second = elements_with(orbits[0], errors, 0), elements_with(orbits[1], errors, 6)
+    radius2, last = radius_m**2, _range(orbits, first, second, times_s[0])
+    if counts_overlap and last[1] < radius2:
+        return last[0]
+    for k in range(1, len(times_s)):
+        here = _range(orbits, first, second, times_s[k])
+        if last[1] >= radius2:
+            least = _closest(orbits, first, second, last, here) if last[2] < 0 <= here[2] else here
+            if least[1] < radius2:
+                return least[0]
+        last = here
+    return math.inf
