@@ -1,5 +1,6 @@
 """Made-up catalogues, and a brute-force screener that shares no code with Sidestep's: it uses the `sgp4` package."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -116,7 +117,7 @@ def brute_force(catalog, start, window_s, distance_m, primaries=(), step_s=10.0,
         return (state[..., :3] * state[..., 3:]).sum(axis=-1)
 
     after = states(0.0)
-    for early_s, late_s in zip(times_s, times_s[1:], strict=False):
+    for early_s, late_s in pairwise(times_s):
         before, after = after, states(late_s)
         alive = np.flatnonzero(np.isfinite(before[:, 0] + after[:, 0]))
         near = KDTree(before[alive, :3]).query_pairs(distance_m + 23e3 * step_s, output_type="ndarray")

@@ -69,6 +69,7 @@ class Volume:
         return np.asarray((np.abs(scaled).max(axis=-1) if self.shape == "box" else (scaled**2).sum(axis=-1)) <= 1)
 
 
+DEFAULT_VOLUME = Volume.sphere(5000.0)
 PRESETS_KM = {
     "leo-500": (0.4, 44.0, 51.0),
     "leo-750": (0.4, 25.0, 25.0),
@@ -120,7 +121,8 @@ class Approach:
     @property
     def element_ages_s(self) -> tuple[float | None, ...]:
         """From each element epoch to TCA; None for an ephemeris."""
-        return tuple(item.element_epoch and self.tca - item.element_epoch for item in (self.primary, self.secondary))
+        epochs = self.primary.element_epoch, self.secondary.element_epoch
+        return tuple(None if epoch is None else self.tca - epoch for epoch in epochs)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

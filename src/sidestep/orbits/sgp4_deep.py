@@ -89,7 +89,7 @@ def _add_tide(models: NDArray[np.void], body: int, body_axes: Array) -> None:
     e, inclination = models["eccentricity"], models["inclination"]
     (cos_i, sin_i), (cos_g, sin_g) = _cos_sin(inclination), _cos_sin(models["perigee"])
     axes = _orbit_axes(*_cos_sin(models["node"]), cos_i, sin_i, cos_g, sin_g)
-    axes = np.array([*axes, np.cross(*axes, axis=0)])
+    axes = np.array([*axes, np.cross(axes[0], axes[1], axis=0)])
     e2, strength = e * e, _BODY_STRENGTH[body] / models["motion"]
     beta = np.sqrt(1 - e2)
 

@@ -7,7 +7,7 @@ from contextlib import nullcontext
 
 import numpy as np
 
-from sidestep.model.approach import Approaches, Screening, Unusable, Volume
+from sidestep.model.approach import DEFAULT_VOLUME, Approaches, Screening, Unusable, Volume
 from sidestep.model.catalog import Catalog
 from sidestep.model.ephemeris import Ephemeris
 from sidestep.model.errors import InputError, require_positive
@@ -20,7 +20,6 @@ from sidestep.screening.population import Population, Primary
 from sidestep.screening.search import Search
 from sidestep.screening.states import inertial_from_teme
 
-DEFAULT_VOLUME = Volume.sphere(5000.0)
 MAX_HOURS = 24 * 366
 MAX_OBJECTS = 1_000_000
 MAX_THREADS = 256

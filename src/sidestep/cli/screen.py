@@ -1,0 +1,134 @@
+"""`sidestep screen`: close approaches in a catalogue."""
+
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sidestep.cli import options, output
+from sidestep.model.errors import InputError
+from sidestep.orbits.time import Epoch
+
+if TYPE_CHECKING:
+    from sidestep.model.approach import Volume
+
+Sizes = tuple[float, float, float] | None
+
+
+def command(
+    catalogs: Annotated[
+        list[Path], typer.Argument(metavar="CATALOG...", help="Element sets as TLE, 3LE or OMM, or folders of them.")
+    ],
+    primary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ID", help="Number, name or ephemeris file. May be repeated. Default: all against all."),
+    ] = None,
+    ephemeris: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Ephemerides of further objects, or in place of their element sets."),
+    ] = None,
+    start: Annotated[str | None, typer.Option(metavar="T", help="Start of the window, in UTC. Default: now.")] = None,
+    hours: Annotated[float, typer.Option(metavar="H", help="Length of the window.")] = 24.0,
+    distance_km: Annotated[float | None, typer.Option(metavar="D", help="Radius of a sphere. Default: 5.")] = None,
+    ellipsoid_km: Annotated[Sizes, typer.Option(metavar="R T N", help="Semi-axes of an ellipsoid instead.")] = None,
+    box_km: Annotated[Sizes, typer.Option(metavar="R T N", help="Half sizes of a box instead.")] = None,
+    volume: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="A standard one: leo-500, leo-750, leo-1200, leo-2000, ephemeris, deep-space."
+        ),
+    ] = None,
+    hbr_m: Annotated[
+        float | None, typer.Option(metavar="R", help="Combined hard-body radius, in place of the assumed one.")
+    ] = None,
+    threads: options.Threads = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    top: Annotated[int, typer.Option(metavar="N", min=0, help="Lines in the table, and CDMs under --out.")] = 20,
+    cdm_for: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ID", help="Write CDMs for this object's approaches instead. May be repeated."),
+    ] = None,
+    out: options.Out = None,
+    csv: Annotated[bool, typer.Option("--csv", help="Print a row for every approach, by time.")] = False,
+    json: options.Json = False,
+) -> None:
+    """Find every close approach of one satellite, a fleet or the whole catalogue."""
+    if csv and json:
+        raise InputError("--csv and --json cannot be given together", fix="With --out, the CSV is also written there")
+    if cdm_for and out is None:
+        raise InputError("--cdm-for needs a folder to write to", fix="Add --out DIR")
+    region, first = _volume(distance_km, ellipsoid_km, box_km, volume), _start(start)
+
+    from sidestep.cli.screen_output import print_csv, print_json, print_table, write_folder
+    from sidestep.formats.catalog import read_catalog
+    from sidestep.formats.ephemeris import read_ephemeris
+    from sidestep.formats.inputs import expand
+    from sidestep.screening.cluster import dask_executor
+    from sidestep.screening.screen import screen
+
+    bad_files: list[InputError] = []
+    catalog = read_catalog(*catalogs, on_error=lambda error: _report(error, bad_files))
+    primaries = [read_ephemeris(text) if _is_file(text) else text for text in dict.fromkeys(primary or ())]
+    ephemerides = []
+    for path in expand(ephemeris) if ephemeris else ():
+        try:
+            ephemerides.append(read_ephemeris(path))
+        except InputError as error:
+            _report(error, bad_files)
+    output.announce_compiling()
+    with dask_executor(scheduler) if scheduler else nullcontext() as executor, output.progress_bar("Screening") as bar:
+        screening = screen(
+            catalog,
+            primaries=primaries,
+            start=first,
+            hours=hours,
+            volume=region,
+            ephemerides=ephemerides,
+            hbr_m=hbr_m,
+            threads=threads,
+            executor=executor,
+            progress=bar,
+        )
+    screening = replace(screening, warnings=(*(f"Not screened: {error}" for error in bad_files), *screening.warnings))
+
+    if csv:
+        print_csv(screening)
+    elif json:
+        print_json(screening)
+    else:
+        print_table(screening, top)
+    if out is not None:
+        write_folder(screening, out, top, cdm_for or [])
+    if bad_files:
+        raise typer.Exit(output.BAD_INPUT)
+
+
+def _report(error: InputError, errors: list[InputError]) -> None:
+    output.error(error)
+    errors.append(error)
+
+
+def _is_file(text: str) -> bool:
+    return not text.isdigit() and Path(text).is_file()
+
+
+def _start(text: str | None) -> Epoch:
+    try:
+        return Epoch.now() if text is None or text.lower() == "now" else Epoch.parse(text)
+    except ValueError as error:
+        raise InputError(str(error), source="--start") from None
+
+
+def _volume(distance_km: float | None, ellipsoid_km: Sizes, box_km: Sizes, preset: str | None) -> "Volume":
+    from sidestep.model.approach import DEFAULT_VOLUME, Volume
+
+    if sum(given is not None for given in (distance_km, ellipsoid_km, box_km, preset)) > 1:
+        raise InputError("give only one of --distance-km, --ellipsoid-km, --box-km and --volume")
+    if sizes_km := ellipsoid_km or box_km:
+        radial, transverse, normal = (1e3 * size for size in sizes_km)
+        return Volume((radial, transverse, normal), "box" if box_km else "ellipsoid")
+    if preset is not None:
+        return Volume.preset(preset)
+    return DEFAULT_VOLUME if distance_km is None else Volume.sphere(1e3 * distance_km)

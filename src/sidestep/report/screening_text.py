@@ -1,0 +1,65 @@
+"""The words and tables of a screening, shared by the terminal and the page."""
+
+from collections.abc import Sequence
+
+from sidestep.model.approach import CO_MOVING_M_S, Approach, Ranked, Screening
+from sidestep.model.wording import count_text, distance_text, duration_text, pc_text, speed_text
+from sidestep.orbits.constants import DAY_S
+
+Rows = list[list[str]]
+
+PASS_HEADERS = (
+    *("Primary", "Secondary", "TCA (UTC)", "Miss", "R (m)", "T (m)", "N (m)", "Speed"),
+    *("Ages (d)", "Prelim. Pc", "Max Pc"),
+)
+CO_MOVING_HEADERS = ("Primary", "Secondary", "Closest at (UTC)", "Least miss", "Speed", "Minima")
+CO_MOVING_TITLE = f"Co-moving pairs (under {CO_MOVING_M_S:g} m/s), one line a pair"
+PRELIMINARY = (
+    "Probabilities are preliminary: radii are assumed unless given, and so are covariances unless an ephemeris has "
+    "them. Max Pc is the most that any covariance could give for that miss. Element sets err by hundreds of metres "
+    "to kilometres, so get precise orbits before you manoeuvre."
+)
+
+
+def headline(screening: Screening) -> str:
+    primaries, objects = screening.primaries, count_text(screening.object_count, "object")
+    if not primaries:
+        who = f"{objects}, all against all"
+    else:
+        who = f"{primaries[0].label if len(primaries) == 1 else f'{len(primaries):,} primaries'} among {objects}"
+    return (
+        f"{count_text(len(screening.approaches), 'approach', 'approaches')} within {screening.volume.label}: {who}, "
+        f"for {duration_text(screening.stop - screening.start)} from {screening.start.iso(0)}."
+    )
+
+
+def _pair_cells(approach: Approach) -> list[str]:
+    time = approach.tca.iso(3, zone="").replace("T", " ")
+    return [approach.primary.label, approach.secondary.label, time, distance_text(approach.miss_m)]
+
+
+def pass_rows(ranking: Sequence[Ranked]) -> Rows:
+    return [
+        [
+            *_pair_cells(approach),
+            *(f"{round(part_m):,}" for part_m in approach.miss_rtn_m),
+            speed_text(approach.relative_speed_m_s),
+            " / ".join("-" if age_s is None else f"{age_s / DAY_S:.1f}" for age_s in approach.element_ages_s),
+            pc_text(approach.pc_preliminary),
+            pc_text(approach.pc_max),
+        ]
+        for approach in (line.approach for line in ranking if not line.co_moving)
+    ]
+
+
+def co_moving_rows(ranking: Sequence[Ranked]) -> Rows:
+    return [
+        [*_pair_cells(line.approach), speed_text(line.approach.relative_speed_m_s), f"{line.minima:,}"]
+        for line in ranking
+        if line.co_moving
+    ]
+
+
+def left_out(screening: Screening, ranking: Sequence[Ranked]) -> int:
+    """How many approaches no line of the ranking stands for."""
+    return len(screening.approaches) - sum(line.minima for line in ranking)

@@ -1,0 +1,26 @@
+"""A Dask cluster as an executor for `screen`."""
+
+from collections.abc import Iterator
+from concurrent.futures import CancelledError, Executor
+from contextlib import contextmanager
+
+from sidestep.model.errors import InputError, import_extra
+
+_PATIENCE_S = 20
+
+
+@contextmanager
+def dask_executor(address: str) -> Iterator[Executor]:
+    """Runs tasks on the workers of a running scheduler, which gives a lost worker's tasks to the others."""
+    distributed = import_extra("distributed", "cluster", "Screening on a Dask cluster")
+    fix = "Check the address, such as tcp://host:8786, and that the scheduler and its workers run this Sidestep"
+    try:
+        client = distributed.Client(address, timeout=_PATIENCE_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers ({error})", source=address, fix=fix) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_PATIENCE_S)
+            yield client.get_executor(pure=False)
+        except (OSError, CancelledError, ImportError, distributed.KilledWorker) as error:
+            raise InputError(f"the cluster could not do the work ({error})", source=address, fix=fix) from None
