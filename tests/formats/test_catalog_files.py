@@ -1,4 +1,5 @@
 import math
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -8,6 +9,8 @@ from sgp4.api import Satrec
 
 from message_samples import OMM, omm_forms, table, tle, with_checksum
 from sidestep.formats.catalog import parse_catalog, read_catalog
+from sidestep.formats.omm_columns import read_usual_csv
+from sidestep.formats.text import decode
 from sidestep.model.catalog import ElementSet
 from sidestep.model.errors import InputError
 from support import shared
@@ -123,6 +126,16 @@ def test_a_bad_omm_is_named_and_the_rest_are_read(change, cause):
         catalog = parsed(text)
         assert catalog.ids.tolist() == [7]
         assert cause in catalog.skipped[0]
+
+
+@given(st.datetimes(datetime(1972, 1, 1), datetime(2099, 1, 1)), st.floats(0.01, 19), st.integers(0, 10**9 - 1))
+def test_a_table_read_by_columns_is_the_table_read_by_rows(epoch, motion, number):
+    varied = {"EPOCH": epoch.isoformat(), "MEAN_MOTION": repr(motion), "NORAD_CAT_ID": str(number)}
+    records = OMM | varied | {"OBJECT_NAME": ' A, "B"'}, OMM
+    assert read_usual_csv(decode(table(*records).encode(), "a")) is not None
+    by_columns, by_rows = parsed(table(*records)), parsed(table(*records, delimiter=";"))
+    assert (by_columns.ids.tolist(), by_columns.names) == (by_rows.ids.tolist(), by_rows.names)
+    np.testing.assert_array_equal(by_columns.elements, by_rows.elements)
 
 
 def test_a_mark_that_may_stand_for_thousands_is_judged_by_its_row():

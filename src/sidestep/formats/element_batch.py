@@ -26,6 +26,15 @@ RANGES = {
 }
 """The columns of `Catalog.elements` that follow the epoch, under their OMM keys."""
 
+USUAL_METADATA = {
+    "MEAN_ELEMENT_THEORY": "SGP4",
+    "EPHEMERIS_TYPE": "0",
+    "REF_FRAME": "TEME",
+    "CENTER_NAME": "EARTH",
+    "TIME_SYSTEM": "UTC",
+}
+"""The OMM keys that say how the elements are meant, and what they are where a record leaves them out."""
+
 
 class Batch(NamedTuple):
     """One file's records, as the columns of a `Catalog`."""

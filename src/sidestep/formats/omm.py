@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from sidestep.formats import states
-from sidestep.formats.element_batch import RANGES, Batch, check_skipped, out_of_range
+from sidestep.formats.element_batch import RANGES, USUAL_METADATA, Batch, check_skipped, out_of_range
+from sidestep.formats.omm_columns import read_usual_csv
 from sidestep.formats.quantities import catalog_number
 from sidestep.formats.record import Record, split_before
 from sidestep.formats.syntax import Layout, entries_of
@@ -22,13 +23,17 @@ _SGP4_ONLY = "Only SGP4 element sets can be screened; give any other orbit as an
 
 def read_omms(text: Text, layout: Layout) -> Batch:
     """Every sound record, and the fault of each other."""
+    if batch := read_usual_csv(text):
+        return batch
     ids, names, designators, rows = [], [], [], []
     skipped: list[str] = []
+    scales: dict[tuple[str, ...], str] = {}
     for record in _records(text, layout):
         try:
             if isinstance(record, InputError):
                 raise record
-            row, number, name, designator = _row(record), _id(record), *map(record.text, ("OBJECT_NAME", "OBJECT_ID"))
+            row, number = _row(record, scales), _id(record)
+            name, designator = record.text("OBJECT_NAME"), record.text("OBJECT_ID")
         except InputError as error:
             if isinstance(record, Record) and (known := record.entries.get("NORAD_CAT_ID")) and known[1]:
                 error.problem = f"object {printable(known[1], 20)}: {error.problem}"
@@ -58,17 +63,24 @@ def _id(record: Record) -> int:
     return number
 
 
-def _row(record: Record) -> list[float]:
-    """CelesTrak's JSON and CSV leave out the centre, frame, time system and theory, which never vary."""
+def _require_sgp4(record: Record) -> str:
+    """The time scale. CelesTrak's JSON and CSV leave out the centre, frame, time system and theory."""
     if (theory := record.word("MEAN_ELEMENT_THEORY", "SGP4")) not in _THEORIES:
         raise record.error("MEAN_ELEMENT_THEORY", f"is {quoted(theory)}", _SGP4_ONLY)
-    if record.has("EPHEMERIS_TYPE") and record.text("EPHEMERIS_TYPE") not in ("0", *_THEORIES):  # noqa: SIM102
-        if (kind := record.number("EPHEMERIS_TYPE")) not in (0, 1, 2, 3):
-            raise record.error("EPHEMERIS_TYPE", f"is {kind:g} (type 4 is SGP4-XP)", _SGP4_ONLY)
+    if (kind := record.word("EPHEMERIS_TYPE", "0")) not in _THEORIES and catalog_number(kind) not in range(4):
+        raise record.error("EPHEMERIS_TYPE", f"is {quoted(kind)} (type 4 is SGP4-XP)", _SGP4_ONLY)
     if (frame := record.word("REF_FRAME", "TEME")) not in ("TEME", "TEME OF DATE"):
         raise record.error("REF_FRAME", f"is {quoted(frame)}, but SGP4 is defined on TEME", _SGP4_ONLY)
     states.require_earth(record, "CENTER_NAME")
-    day, second = divmod(record.time("EPOCH", states.time_scale_of(record, "UTC")).utc_s, DAY_S)
+    return states.time_scale_of(record, "UTC")
+
+
+def _row(record: Record, scales: dict[tuple[str, ...], str]) -> list[float]:
+    """`scales` remembers each sound set of metadata, which a whole catalogue shares."""
+    metadata = tuple(map(record.raw, USUAL_METADATA))
+    if metadata not in scales:
+        scales[metadata] = _require_sgp4(record)
+    day, second = divmod(record.time("EPOCH", scales[metadata]).utc_s, DAY_S)
     row = [day, round(second, 6) / DAY_S]
     for key, (unit, least, most) in RANGES.items():
         row.append(value := record.number(key, unit))

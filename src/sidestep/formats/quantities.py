@@ -19,6 +19,7 @@ _UNITS = {
 }
 _SUPERSCRIPTS = str.maketrans("⁻¹²³\N{MULTIPLICATION SIGN}·", "-123**")
 _FACTOR = re.compile(r"([*./]?)([a-z°]+)(?:\*\*|\^)?(-?\d)?", re.ASCII)
+_DIGITS = re.compile(r"(\d{1,9})(?:\.0+)?", re.ASCII)
 _QUANTITY = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][-+]?\d+)?)\s*([a-z°][^\s]*)?", re.ASCII | re.IGNORECASE)
 
 
@@ -98,7 +99,7 @@ def catalog_number(text: str) -> int | None:
     >>> catalog_number("000025544"), catalog_number("A0001"), catalog_number("1998-067A")
     (25544, 100001, None)
     """
-    if match := re.fullmatch(r"(\d{1,9})(?:\.0+)?", text, re.ASCII):
+    if match := _DIGITS.fullmatch(text):
         return int(match[1])
     if re.fullmatch(r"[A-HJ-NP-Z]\d{4}", text, re.ASCII | re.IGNORECASE):
         return (ALPHA_5.index(text[0].upper()) + 10) * 10_000 + int(text[1:])

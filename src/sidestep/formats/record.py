@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from itertools import repeat
 
 from sidestep.formats.quantities import quantity
 from sidestep.formats.text import printable, quoted
@@ -15,6 +16,7 @@ MAX_KEYS = 10_000
 
 _BLANK = frozenset(("", "NAN", "NULL", "N/A", "NONE"))
 _NOTE = re.compile(r"[=\s]*([A-Za-z][\w -]{0,60}+)[=:](.*)", re.DOTALL)
+_SECONDS = re.compile(r"[Tt ]\d\d?:\d\d:\d\d")
 _ASK = "Correct it, or ask the sender for a sound message"
 
 
@@ -46,6 +48,14 @@ class Record:
                 self.doubts[key] = f"is given twice, as {quoted(first[1])} and {quoted(entry[1])}"
         return self
 
+    def fill(self, keys: list[str], values: list[str]) -> "Record":
+        """Take the cells of a flat record, all at once where no key is repeated."""
+        self.entries = dict(zip(keys, zip(keys, values, repeat(0)), strict=False))
+        if len(self.entries) < len(keys):
+            self.entries = {}
+            self.extend(zip(keys, values, repeat(0)))
+        return self
+
     def error(self, key: str, problem: str, fix: str = _ASK) -> InputError:
         """An error that says `problem` of a key, at the key's line where that is known."""
         line = self.entries[key][2] if key in self.entries else 0
@@ -71,7 +81,8 @@ class Record:
 
     def number(self, key: str, unit: str = "") -> float:
         """A mandatory number in `unit`, which is also the unit assumed where there is no label."""
-        value, label = self.raw(key), self.raw(key + "_UNIT")
+        value, label_key = self.raw(key), key + "_UNIT"
+        label = self.raw(label_key) if label_key in self.entries else ""
         try:
             return quantity(value, unit, label)
         except ValueError as error:
@@ -95,8 +106,9 @@ class Record:
 
 def timestamp(value: str, scale: str) -> Epoch:
     """A time that states its seconds: a spreadsheet drops them silently, and a second is 7 km."""
-    epoch = Epoch.parse(value[:80].replace("/", "-") if value[4:5] == "/" else value[:80], scale)
-    if not re.search(r"[T ]\d\d?:\d\d:\d\d", value, re.IGNORECASE):
+    value = value[:80]
+    epoch = Epoch.parse(value.replace("/", "-") if value[4:5] == "/" else value, scale)
+    if not _SECONDS.search(value):
         raise ValueError(f"{quoted(value)} has no seconds, as after saving from a spreadsheet")
     return epoch
 

@@ -35,10 +35,8 @@ def _json_records(text: Text, start: int) -> Iterator[Record | InputError]:
     objects = chain.from_iterable(_unwrapped(value, text, 1) for value in _json_values(text, start))
     for number, pairs in enumerate(objects, 1):
         if isinstance(pairs, tuple):
-            yield Record(text.source, f"record {number}").extend(
-                (key.strip().upper(), value.strip() if isinstance(value, str) else _as_text(value), 0)
-                for key, value in pairs
-            )
+            values = [value.strip() if isinstance(value, str) else _as_text(value) for _, value in pairs]
+            yield Record(text.source, f"record {number}").fill([key.strip().upper() for key, _ in pairs], values)
         else:
             yield InputError("is not a JSON object of keys and values", source=text.source, place=f"record {number}")
 
@@ -97,7 +95,7 @@ def _csv_records(text: Text, columns: tuple[str, ...]) -> Iterator[Record | Inpu
         if width > MAX_KEYS:
             raise text.error(f"the table has more than the limit of {MAX_KEYS:,} columns", skip + 1)
         for row in rows:
-            cells, line = [cell.strip() for cell in row], skip + rows.line_num
+            cells, line = list(map(str.strip, row)), skip + rows.line_num
             if not any(cells) or (_column_name(cells[0]) == header[0] and list(map(_column_name, cells)) == header):
                 continue
             if len(cells) < width or any(cells[len(header) :]):
@@ -133,8 +131,8 @@ def _header(text: Text, columns: tuple[str, ...]) -> tuple[int, str] | None:
 def _row_record(source: str, header: list[str], cells: list[str], line: int) -> Record:
     """Decimal commas become points. A value such as 1,234 or 1.234 is judged by the rest of its row."""
     record = Record(source, f"line {line}")
-    commas = [column for column, cell in enumerate(cells) if "," in cell and _WITH_COMMA.fullmatch(cell)]
-    if commas:
+    if "," in "".join(cells):
+        commas = [column for column, cell in enumerate(cells) if _WITH_COMMA.fullmatch(cell)]
         named = zip(header, cells, strict=False)
         points = [i for i, (key, cell) in enumerate(named) if _WITH_POINT.fullmatch(cell) and not key.endswith("VERS")]
         comma_is_decimal = any(not _MAYBE_THOUSANDS.fullmatch(cells[column]) for column in commas)
@@ -144,4 +142,4 @@ def _row_record(source: str, header: list[str], cells: list[str], line: int) -> 
                 record.doubts[header[column]] = doubt
         for column in commas:
             cells[column] = cells[column].replace(",", ".")
-    return record.extend((key, cell, 0) for key, cell in zip(header, cells, strict=False))
+    return record.fill(header, cells)
