@@ -7,8 +7,11 @@ import pytest
 from scipy.optimize import brentq
 
 from sidestep import InputError
-from sidestep.sizing import Orbit, collision_course, count_courses
-from sidestep.sizing.courses import SPEED_EDGES_M_S, course_velocity_m_s, sphere
+from sidestep.orbits.hill import to_hill_frame
+from sidestep.sizing import MassLaw, Orbit, collision_course, count_courses
+from sidestep.sizing.course_counts import SPEED_EDGES_M_S, sphere
+from sidestep.sizing.courses import course_velocity_m_s
+from sizing_flight import scipy_path
 from support import paper_values
 
 ORBITS = {"LEO": Orbit(7078137.0), "MEO": Orbit(26560e3), "GEO": Orbit(42164e3)}
@@ -23,7 +26,7 @@ def test_the_reference_courses_and_their_two_body_misses(row):
     assert course.flown_miss_m == pytest.approx(1e3 * expected["two_body_miss_km"], rel=1e-4, abs=1e-5)
     assert course.greatest_range_m == pytest.approx(1e3 * expected["max_hill_range_km"], rel=1e-3)
     assert bool(course.warnings) == (expected["two_body_miss_km"] > 0.03)
-    assert course.path_rtn_m(expected["tc_s"]) == pytest.approx([0, 0, 0], abs=1e-6)
+    assert course.range_m(expected["tc_s"]) < 1e-6
 
 
 @pytest.mark.parametrize(
@@ -32,6 +35,22 @@ def test_the_reference_courses_and_their_two_body_misses(row):
 def test_the_papers_speeds_leave_no_time_to_act(name, speed_m_s, time_s):
     found_s = brentq(lambda t: collision_course(ORBITS[name], 3000, 68, 23, t).speed_m_s - speed_m_s, 0.1, 10)
     assert found_s == pytest.approx(time_s, abs=0.005)
+
+
+@pytest.mark.parametrize("orbit", [LEO, ELLIPSE])
+def test_the_least_range_with_the_engine_on_is_that_of_an_independent_flight(orbit):
+    engine = MassLaw(exhaust_rtn_m_s=(0, -2500, 0), decay_rate_per_s=1e-7, mass_ratio=10)
+    course = collision_course(orbit, 300, 68, 23, 1000, engine=engine)
+    offset = np.linalg.solve(to_hill_frame(orbit.state_m), course.position_rtn_m + course.velocity_rtn_m_s)
+    own = scipy_path(
+        orbit.state_m, 2000, thrust_rtn=lambda t: np.array([0, -2500e-7 / (10 * math.exp(1e-7 * t) + 1), 0])
+    )
+    times_s = np.linspace(0, 2000, 20001)
+    ranges_m = np.linalg.norm((scipy_path(orbit.state_m + offset, 2000)(times_s) - own(times_s))[:3], axis=0)
+    evaded = course.with_engine
+    assert evaded.least_range_m == pytest.approx(ranges_m.min(), abs=0.02)
+    assert evaded.least_range_time_s == pytest.approx(times_s[ranges_m.argmin()], abs=0.2)
+    assert evaded.least_range_m < evaded.evasion.miss_m == pytest.approx(ranges_m[10000], abs=0.02)
 
 
 def test_the_singular_times():

@@ -1,23 +1,32 @@
 """Design-phase studies: what a dodge costs, and which engine can fly it. None needs a conjunction message."""
 
 from sidestep.sizing.box import box_curve, box_dodge
-from sidestep.sizing.courses import collision_course, count_courses
+from sidestep.sizing.course_counts import count_courses
+from sidestep.sizing.courses import collision_course
+from sidestep.sizing.element_sets import trial_burns_in_catalog
 from sidestep.sizing.evasion import engine_to_clear, evade, evasion_curve
 from sidestep.sizing.mass_law import MassLaw
+from sidestep.sizing.notional import notional_conjunction
 from sidestep.sizing.oblateness import j2_effect
 from sidestep.sizing.orbit import Orbit
+from sidestep.sizing.thrusters import Mission, compare_thrusters, propellant_kg
 from sidestep.sizing.trials import trial_burns
 
 __all__ = [
     "MassLaw",
+    "Mission",
     "Orbit",
     "box_curve",
     "box_dodge",
     "collision_course",
+    "compare_thrusters",
     "count_courses",
     "engine_to_clear",
     "evade",
     "evasion_curve",
     "j2_effect",
+    "notional_conjunction",
+    "propellant_kg",
     "trial_burns",
+    "trial_burns_in_catalog",
 ]

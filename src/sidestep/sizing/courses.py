@@ -5,27 +5,33 @@ are on the satellite's rotating RTN axes, and the orbit's true anomaly is that o
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sidestep.model.errors import InputError, require_positive
-from sidestep.model.wording import count_text, distance_text, speed_text
-from sidestep.orbits.arrays import Array, Indices, Mask, Vector3, vector3
+from sidestep.model.wording import distance_text
+from sidestep.orbits.arrays import Array, Mask, Vector3, vector3
 from sidestep.orbits.hill import to_hill_frame
 from sidestep.orbits.propagation import propagate
+from sidestep.sizing.evasion import Evasion, evade
+from sidestep.sizing.mass_law import MassLaw, forced_state
 from sidestep.sizing.motion import LINEAR_TOLERANCE, transition
-from sidestep.sizing.orbit import Orbit, checked_times_s, time_grid_s
-from sidestep.sizing.search import roots
-
-SPEED_EDGES_M_S = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0, 1000.0)
-MAX_DIRECTIONS = MAX_TIMES = 1_000_000
-MAX_COURSES = 1_000_000_000
+from sidestep.sizing.orbit import Orbit, checked_times_s, longest_span_s, time_grid_s
+from sidestep.sizing.search import peaks, roots
 
 _SINGULAR = 1e-5  # B counts as singular within about this angle, in radians of the orbit, of a singular time.
-_COURSES_AT_ONCE = 1 << 15  # Few enough to stay in the processor's cache.
+
+
+@dataclass(frozen=True, kw_only=True)
+class EvadedCourse:
+    """A course with the satellite's engine on. The range may be least before or after the time of collision."""
+
+    evasion: Evasion
+    least_range_m: float
+    """Up to twice that time, in linear motion."""
+    least_range_time_s: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,42 +45,16 @@ class Course:
     speed_m_s: float
     greatest_range_m: float
     flown_miss_m: float
+    with_engine: EvadedCourse | None
     warnings: tuple[str, ...]
 
-    def path_rtn_m(self, times_s: ArrayLike) -> Array:
-        """The object's offsets (..., 3) in linear motion."""
+    def range_m(self, times_s: ArrayLike, engine: MassLaw | None = None) -> Array:
+        """The distance between the two in linear motion, with or without the satellite's thrust."""
         times = checked_times_s(self.orbit, "the time", times_s, or_zero=True)
-        return np.asarray(transition(self.orbit, times)[..., :3, :] @ (self.position_rtn_m + self.velocity_rtn_m_s))
-
-
-@dataclass(frozen=True, kw_only=True)
-class SpeedBand:
-    """The courses that start at `from_m_s` or faster, but below `to_m_s` (None for the last band)."""
-
-    from_m_s: float
-    to_m_s: float | None
-    courses: int
-    flown_miss_m: float | None
-    """The two-body miss of a hard case: the band's fastest course at its longest time."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class CourseCount:
-    """Collision courses from a sphere of directions, by starting speed."""
-
-    orbit: Orbit
-    range_m: float
-    directions: int
-    times: int
-    first_time_s: float
-    last_time_s: float
-    courses: int
-    bands: tuple[SpeedBand, ...]
-    skipped_times_s: tuple[float, ...]
-    """Those of the given times that are singular."""
-    singular_times_s: tuple[float, ...]
-    """Every singular time up to `last_time_s`. Speeds grow without bound towards each."""
-    warnings: tuple[str, ...]
+        offsets_m = transition(self.orbit, times)[..., :3, :] @ (self.position_rtn_m + self.velocity_rtn_m_s)
+        if engine:
+            offsets_m -= forced_state(self.orbit, engine, times)[..., :3]
+        return np.asarray(np.linalg.norm(offsets_m, axis=-1))
 
 
 def _determinants(b: Array) -> tuple[Array, Array]:
@@ -82,7 +62,7 @@ def _determinants(b: Array) -> tuple[Array, Array]:
     return b[..., 0, 0] * b[..., 1, 1] - b[..., 0, 1] * b[..., 1, 0], b[..., 2, 2]
 
 
-def _steering(orbit: Orbit, times_s: Array) -> tuple[Array, Mask, Mask]:
+def steering_matrices(orbit: Orbit, times_s: Array) -> tuple[Array, Mask, Mask]:
     """Matrices from position to velocity, and where their in-plane and cross-plane blocks are singular, and zero."""
     flow = transition(orbit, times_s)
     a, b = flow[..., :3, :3], flow[..., :3, 3:]
@@ -111,7 +91,7 @@ def singular_times_s(orbit: Orbit, last_s: float) -> Array:
     return times_s[np.diff(times_s, prepend=0.0) * orbit.mean_motion_rad_s > _SINGULAR]
 
 
-def _check_range(orbit: Orbit, range_m: float) -> None:
+def check_range(orbit: Orbit, range_m: float) -> None:
     require_positive("the starting range", range_m)
     if not 1e-3 <= range_m <= orbit.semi_major_axis_m:
         raise InputError("the starting range must be from 1 mm to the orbit's semi-major axis", fix="Give metres")
@@ -119,7 +99,7 @@ def _check_range(orbit: Orbit, range_m: float) -> None:
 
 def course_velocity_m_s(orbit: Orbit, position_rtn_m: Vector3, time_s: float) -> Array:
     """The starting velocity of one course, without a flight check."""
-    steering, flat, edge_on = _steering(orbit, np.asarray(time_s))
+    steering, flat, edge_on = steering_matrices(orbit, np.asarray(time_s))
     in_plane_m, across_m = math.hypot(*position_rtn_m[:2]), abs(position_rtn_m[2])
     for singular, part_m, where in ((flat, in_plane_m, "in"), (edge_on, across_m, "across")):
         if singular and part_m > 1e-12 * (in_plane_m + across_m):
@@ -131,26 +111,34 @@ def course_velocity_m_s(orbit: Orbit, position_rtn_m: Vector3, time_s: float) ->
     return np.asarray(steering @ position_rtn_m)
 
 
-def _flown_miss_m(orbit: Orbit, relative: Array, time_s: float) -> float:
+def two_body_miss_m(orbit: Orbit, relative: Array, time_s: float) -> float:
     start = orbit.state_m
     other = start + np.linalg.solve(to_hill_frame(start), relative)
     return math.dist(propagate(other, time_s, j2=0)[:3], propagate(start, time_s, j2=0)[:3])
 
 
-def collision_course(orbit: Orbit, range_m: float, azimuth_deg: float, elevation_deg: float, time_s: float) -> Course:
+def collision_course(
+    orbit: Orbit,
+    range_m: float,
+    azimuth_deg: float,
+    elevation_deg: float,
+    time_s: float,
+    *,
+    engine: MassLaw | None = None,
+) -> Course:
     """The course of an object that starts `range_m` away and hits the satellite after `time_s`.
 
     The azimuth runs from radial towards along-track, and the elevation towards the orbit's normal.
     """
-    _check_range(orbit, range_m)
+    check_range(orbit, range_m)
     checked_times_s(orbit, "the time to collision", time_s)
     if not (math.isfinite(azimuth_deg) and math.isfinite(elevation_deg)):
         raise InputError("the azimuth and elevation must be finite numbers")
-    position_m = vector3(range_m * _unit_vectors(np.radians(azimuth_deg), np.radians(elevation_deg)))
+    position_m = vector3(range_m * unit_vectors(np.radians(azimuth_deg), np.radians(elevation_deg)))
     velocity_m_s = course_velocity_m_s(orbit, position_m, time_s)
     relative = np.concatenate([position_m, velocity_m_s])
     path_m = transition(orbit, time_grid_s(orbit, 0.0, time_s))[:, :3] @ relative
-    greatest_m, flown_miss_m = float(np.linalg.norm(path_m, axis=1).max()), _flown_miss_m(orbit, relative, time_s)
+    greatest_m, flown_miss_m = float(np.linalg.norm(path_m, axis=1).max()), two_body_miss_m(orbit, relative, time_s)
     warnings = []
     if flown_miss_m > LINEAR_TOLERANCE * range_m:
         warnings.append(
@@ -158,7 +146,7 @@ def collision_course(orbit: Orbit, range_m: float, azimuth_deg: float, elevation
             f" {greatest_m / orbit.semi_major_axis_m:.2%} of the orbit's radius, and in two-body flight they miss by"
             f" {distance_text(flown_miss_m)}."
         )
-    return Course(
+    course = Course(
         orbit=orbit,
         position_rtn_m=position_m,
         time_s=float(time_s),
@@ -166,99 +154,22 @@ def collision_course(orbit: Orbit, range_m: float, azimuth_deg: float, elevation
         speed_m_s=math.hypot(*velocity_m_s),
         greatest_range_m=greatest_m,
         flown_miss_m=flown_miss_m,
+        with_engine=None,
         warnings=tuple(warnings),
     )
+    return _evaded(course, engine) if engine else course
 
 
-def _unit_vectors(azimuth: Array, elevation: Array) -> Array:
+def _evaded(course: Course, engine: MassLaw) -> Course:
+    evasion = evade(course.orbit, engine, course.time_s)
+    grid_s = time_grid_s(course.orbit, 0.0, min(2 * course.time_s, longest_span_s(course.orbit)))
+    times_s, nearness_m = peaks(lambda times_s: -course.range_m(times_s, engine), grid_s)
+    evaded = EvadedCourse(
+        evasion=evasion, least_range_m=float(-nearness_m.max()), least_range_time_s=float(times_s[nearness_m.argmax()])
+    )
+    return replace(course, with_engine=evaded, warnings=course.warnings + evasion.warnings)
+
+
+def unit_vectors(azimuth: Array, elevation: Array) -> Array:
     level = np.cos(elevation)
     return np.stack([level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)], axis=-1)
-
-
-def sphere(count: int) -> Array:
-    """(count, 3) unit vectors on a golden spiral, each standing for an equal area."""
-    k = np.arange(count)
-    return _unit_vectors(k * math.pi * (3 - math.sqrt(5)), np.arcsin((2 * k + 1) / count - 1))
-
-
-def _count_by_band(steering: Array, positions_m: Array, edges_m_s: Array) -> Indices:
-    """(times, bands) counts. Squared speed is a quadratic form, so one matrix product gives a whole block of them."""
-    forms = (np.swapaxes(steering, 1, 2) @ steering).reshape(-1, 9)
-    products = (positions_m.T[:, None] * positions_m.T[None]).reshape(9, -1)
-    slower = np.empty((len(forms), len(edges_m_s)), dtype=np.int64)
-    step = max(_COURSES_AT_ONCE // len(positions_m), 1)
-    for first in range(0, len(forms), step):
-        squares = forms[first : first + step] @ products
-        for band, edge_m_s in enumerate(edges_m_s):
-            slower[first : first + step, band] = np.sum(squares < edge_m_s**2, axis=1, dtype=np.int32)
-    return np.diff(slower, axis=1, prepend=0, append=len(positions_m))
-
-
-def _check_sweep(directions: int, times: int, edges_m_s: Array) -> None:
-    if not 1 <= directions <= MAX_DIRECTIONS or times > MAX_TIMES or directions * times > MAX_COURSES:
-        raise InputError(
-            f"a sweep takes from 1 to {MAX_DIRECTIONS:,} directions and times, and {MAX_COURSES:,} courses in all"
-        )
-    if not (1 <= len(edges_m_s) <= 100 and np.all(np.diff(edges_m_s, prepend=0.0) > 0) and edges_m_s[-1] < 1e9):
-        raise InputError("the edges of the speed bands must be 1 to 100 rising speeds above zero")
-
-
-def count_courses(
-    orbit: Orbit,
-    range_m: float,
-    times_s: ArrayLike,
-    *,
-    directions: int = 1000,
-    speed_edges_m_s: Sequence[float] = SPEED_EDGES_M_S,
-) -> CourseCount:
-    """Count the courses from a sphere of directions, at each time to collision, by their starting speed."""
-    _check_range(orbit, range_m)
-    edges_m_s = np.array(speed_edges_m_s, dtype=np.float64, ndmin=1)
-    _check_sweep(directions, np.size(times_s), edges_m_s)
-    given_s = np.sort(checked_times_s(orbit, "the time to collision", times_s), axis=None)
-    steering, flat, edge_on = _steering(orbit, given_s)
-    regular = ~(flat | edge_on)
-    steering, regular_s, positions_m = steering[regular], given_s[regular], range_m * sphere(directions)
-    counts = _count_by_band(steering, positions_m, edges_m_s)
-
-    bands = []
-    for band, (from_m_s, to_m_s) in enumerate(
-        zip([0.0, *edges_m_s.tolist()], [*edges_m_s.tolist(), None], strict=True)
-    ):
-        flown_miss_m = None
-        for latest in np.flatnonzero(counts[:, band])[-1:]:
-            velocities_m_s = positions_m @ steering[latest].T
-            fastest = np.argsort(np.linalg.norm(velocities_m_s, axis=1))[counts[latest, : band + 1].sum() - 1]
-            relative = np.concatenate([positions_m[fastest], velocities_m_s[fastest]])
-            flown_miss_m = _flown_miss_m(orbit, relative, regular_s[latest])
-        bands.append(
-            SpeedBand(from_m_s=from_m_s, to_m_s=to_m_s, courses=int(counts[:, band].sum()), flown_miss_m=flown_miss_m)
-        )
-    return CourseCount(
-        orbit=orbit,
-        range_m=float(range_m),
-        directions=directions,
-        times=len(given_s),
-        first_time_s=float(given_s[0]),
-        last_time_s=float(given_s[-1]),
-        courses=int(counts.sum()),
-        bands=tuple(bands),
-        skipped_times_s=tuple(given_s[~regular].tolist()),
-        singular_times_s=tuple(singular_times_s(orbit, given_s[-1]).tolist()),
-        warnings=_sweep_warnings(bands, range_m, given_s[~regular]),
-    )
-
-
-def _sweep_warnings(bands: Sequence[SpeedBand], range_m: float, skipped_s: Array) -> tuple[str, ...]:
-    warnings = []
-    if len(skipped_s):
-        warnings.append(f"Left out {count_text(len(skipped_s), 'singular time')}, the first at {skipped_s[0]:g} s.")
-    doubtful = [band for band in bands if (band.flown_miss_m or 0.0) > LINEAR_TOLERANCE * range_m]
-    if doubtful:
-        worst_m = max(band.flown_miss_m or 0.0 for band in doubtful)
-        warnings.append(
-            f"Linear motion does not hold for every course in {count_text(len(doubtful), 'band')}, from"
-            f" {speed_text(doubtful[0].from_m_s)} up: in two-body flight those checked miss by as much as"
-            f" {distance_text(worst_m)}."
-        )
-    return tuple(warnings)

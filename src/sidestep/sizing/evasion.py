@@ -1,7 +1,8 @@
 """Continuous evasion under the exponential mass law: what an engine clears, and which engine clears a given size.
 
-On a collision course the miss equals the displacement that the thrust causes, whatever the course. It is read as
-the largest combined radius that is avoided. The orbit's true anomaly is that of ignition.
+The miss is the range at the time of the collision, which equals the displacement that the thrust causes, whatever
+the course. The paper reads it as the largest object avoided; that is an upper bound, since the range may be less
+just before or after. The orbit's true anomaly is that of ignition.
 """
 
 import math

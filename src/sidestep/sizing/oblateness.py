@@ -19,6 +19,8 @@ from sidestep.sizing.box import box_dodge
 from sidestep.sizing.motion import after_burn, burn_along_velocity, flown_offset
 from sidestep.sizing.orbit import Orbit, checked_times_s, orbit_lost
 
+REVOLUTIONS = (0.5, 1.0, 3.0)
+
 _LEAST_BURN_M_S = 1e-5  # Below this, round-off hides the effect of J2.
 
 
@@ -83,7 +85,7 @@ def j2_effect(
     orbit: Orbit,
     delta_v_m_s: float,
     *,
-    revolutions: Sequence[float] = (0.5, 1.0, 3.0),
+    revolutions: Sequence[float] = REVOLUTIONS,
     lead_s: float | None = None,
     box: KeepOutBox | None = None,
     mass_kg: float = 1000.0,

@@ -73,13 +73,14 @@ class TrialBurns:
     neighbours: int
     undisturbed: Proximity | None
     trials: tuple[Trial, ...]
+    best: Trial | None
+    """The smallest trial that clears every neighbour; of equals, the one with most room."""
     warnings: tuple[str, ...]
 
-    @property
-    def best(self) -> Trial | None:
-        """The smallest trial that clears every neighbour; of equals, the one with most room."""
-        clear = [(trial, near.clearance) for trial in self.trials if (near := trial.proximity) and near.clear]
-        return min(clear, key=lambda pair: (abs(pair[0].delta_v_m_s), -pair[1]))[0] if clear else None
+
+def _best(trials: Sequence[Trial]) -> Trial | None:
+    clear = [(trial, near.clearance) for trial in trials if (near := trial.proximity) and near.clear]
+    return min(clear, key=lambda pair: (abs(pair[0].delta_v_m_s), -pair[1]))[0] if clear else None
 
 
 def _time_to_anomaly_s(orbit: Orbit, anomaly_deg: float) -> float:
@@ -94,6 +95,13 @@ def _time_to_anomaly_s(orbit: Orbit, anomaly_deg: float) -> float:
     return (mean_anomaly(anomaly_deg) - mean_anomaly(orbit.true_anomaly_deg)) % math.tau / orbit.mean_motion_rad_s
 
 
+def _radial_gap_m(orbit: Orbit, low_m: float, high_m: float) -> float:
+    """A distance that an orbit keeps from a shell, allowing for J2 to move its apses by a few J2 / (1 - e)."""
+    axis_m, e = orbit.semi_major_axis_m, orbit.eccentricity
+    allowance = 0.01 / (1 - e)
+    return max(axis_m * (1 - e) * (1 - allowance) - high_m, low_m - axis_m * (1 + e) * (1 + allowance))
+
+
 def _proximities(
     times_s: Array,
     paths: Array,
@@ -104,10 +112,13 @@ def _proximities(
 ) -> list[Proximity]:
     frames, names = to_hill_frame(paths), list(neighbours)
     deepest, nearest = np.full((2, len(paths), 6), np.inf)
+    radii_m = np.linalg.norm(paths[..., :3], axis=-1)
+    low_m, high_m = radii_m.min(), radii_m.max()
     for number, neighbour in enumerate(neighbours.values()):
-        other = propagate(neighbour.state_m, times_s, j2)
-        come_closer(times_s, paths, frames, other, half_axes_m, number, deepest)
-        come_closer(times_s, paths, frames, other, np.ones(3), number, nearest)
+        if _radial_gap_m(neighbour, low_m, high_m) <= max(deepest[:, 0].max() * half_axes_m.max(), nearest[:, 0].max()):
+            other = propagate(neighbour.state_m, times_s, j2)
+            come_closer(times_s, paths, frames, other, half_axes_m, number, deepest)
+            come_closer(times_s, paths, frames, other, np.ones(3), number, nearest)
         if progress:
             progress(number + 1, len(names))
     return [
@@ -175,7 +186,7 @@ def trial_burns(
         paths = np.array([fly(start, 0.0, times_s, burn, math.inf, j2) for burn in burns])
         found = _proximities(times_s, paths, neighbours, np.array(half_axes_m, dtype=np.float64), j2, progress)
 
-    trials = (
+    trials = tuple(
         Trial(
             delta_v_m_s=size_m_s,
             true_anomaly_deg=float(anomaly_deg),
@@ -197,6 +208,7 @@ def trial_burns(
         dynamics=dynamics,
         neighbours=len(neighbours),
         undisturbed=found[0],
-        trials=tuple(trials),
+        trials=trials,
+        best=_best(trials),
         warnings=tuple(warnings),
     )

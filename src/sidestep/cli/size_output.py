@@ -1,0 +1,36 @@
+"""How a design study is printed, and its page written."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from sidestep.cli import output
+
+
+def show(study: str, result: Any, out: Path | None, as_json: bool, **further: Any) -> None:
+    """Print a result and any `further` ones. End with status 3 if what the study was asked for is out of reach."""
+    from sidestep.report.sizing_text import SUMMARIES
+
+    summary = SUMMARIES[study](result, **further)
+    if out is not None:
+        from sidestep.formats.files import write_files
+        from sidestep.report.sizing import PLOTS, sizing_page
+
+        (page,) = write_files(out, {f"{study}.html": sizing_page(summary, PLOTS[study](result, **further))})
+        output.notice(f"Wrote {page}")
+    if as_json:
+        record = {"study": study, **asdict(result), **{name: part and asdict(part) for name, part in further.items()}}
+        output.json_line({**record, "feasible": summary.met, "warnings": list(dict.fromkeys(summary.warnings))})
+    else:
+        output.say(f"{summary.answer}\n")
+        width = max(len(label) for label, _ in summary.facts)
+        for label, text in summary.facts:
+            output.say(f"{label:<{width}}  {text}")
+        if summary.table:
+            output.say()
+            output.table(summary.table.headers, summary.table.rows, left=summary.table.left)
+        output.warnings(summary.warnings)
+    if not summary.met:
+        raise typer.Exit(output.NO_PLAN)

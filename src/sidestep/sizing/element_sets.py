@@ -1,0 +1,79 @@
+"""Trial burns for a catalogued satellite, against the rest of its catalogue.
+
+SGP4 is imported on use, so that the other studies start without it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sidestep.model.catalog import Catalog
+from sidestep.model.errors import InputError
+from sidestep.model.progress import Progress
+from sidestep.model.wording import count_text
+from sidestep.orbits.arrays import Vector3
+from sidestep.orbits.propagation import Dynamics
+from sidestep.orbits.time import Epoch
+from sidestep.sizing.orbit import Orbit
+from sidestep.sizing.trials import HALF_AXES_M, TrialBurns, trial_burns
+
+
+def _neighbours(catalog: Catalog, primary: int, start: Epoch) -> tuple[dict[str, Orbit], list[int]]:
+    """The osculating orbits of the other objects by name, and the numbers of those that have none."""
+    from sidestep.orbits.sgp4 import teme_states
+    from sidestep.orbits.sgp4_bounds import lifetimes
+    from sidestep.orbits.sgp4_model import build_models
+    from sidestep.screening.states import inertial_from_teme
+
+    models = build_models(catalog.elements, start.utc_s)
+    life, states = lifetimes(models, 0.0), teme_states(models, np.zeros(1))
+    states[(life.since_s > 0) | (life.until_s < 0)] = np.nan
+    inertial = inertial_from_teme(states.reshape(1, -1, 6), np.array([start.tai_s]))[0]
+    orbits, unusable = {}, []
+    for number, name, state_m in zip(catalog.ids.tolist(), catalog.names, inertial, strict=True):
+        if number != primary:
+            try:
+                orbits[f"{name} ({number})" if name else str(number)] = Orbit.from_state(state_m)
+            except InputError:
+                unusable.append(number)
+    return orbits, unusable
+
+
+def trial_burns_in_catalog(
+    catalog: Catalog,
+    primary: int,
+    delta_vs_m_s: Sequence[float],
+    anomalies_deg: Sequence[float],
+    *,
+    start: Epoch | None = None,
+    half_axes_m: Vector3 = HALF_AXES_M,
+    span_s: float | None = None,
+    dynamics: Dynamics = "j2",
+    progress: Progress | None = None,
+) -> TrialBurns:
+    """As `trial_burns`, from every object's SGP4 state at `start` (by default, the primary's element epoch)."""
+    from sidestep.screening.states import catalog_states
+
+    start = start or Epoch.from_utc_s(float(catalog.epochs_utc_s[catalog.row(primary)]))
+    orbit = Orbit.from_state(catalog_states(catalog, primary, start.tai_s)[0])
+    neighbours, unusable = _neighbours(catalog, primary, start)
+    table = trial_burns(
+        orbit,
+        delta_vs_m_s,
+        anomalies_deg,
+        neighbours,
+        half_axes_m=half_axes_m,
+        span_s=span_s,
+        dynamics=dynamics,
+        progress=progress,
+    )
+    warnings = [
+        f"States are from element sets at {start} and are flown on without drag, so expect errors of kilometres.",
+        *catalog.warnings,
+        *(f"Skipped {record}" for record in catalog.skipped),
+    ]
+    if unusable:
+        numbers = ", ".join(map(str, unusable[:10])) + (" and others" if len(unusable) > 10 else "")
+        warnings.append(f"Left out {count_text(len(unusable), 'object')} with no usable orbit at the start: {numbers}.")
+    return replace(table, warnings=(*warnings, *table.warnings))

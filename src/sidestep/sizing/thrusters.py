@@ -1,0 +1,168 @@
+"""Which thruster can fly a dodge at the given notice, and the propellant that a mission of such dodges takes.
+
+Each thruster gets a checked plan with finite burns, from the same planner as a real conjunction.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from sidestep.model.errors import InputError, require_positive
+from sidestep.model.goals import KeepOutBox
+from sidestep.model.plan import Plan, ReturnTo
+from sidestep.model.progress import Progress
+from sidestep.model.spacecraft import THRUSTER_CLASSES, Spacecraft, Thruster
+from sidestep.model.wording import mass_text
+from sidestep.sizing.box import box_dodge
+from sidestep.sizing.notional import notional_conjunction
+from sidestep.sizing.orbit import Orbit
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mission:
+    """How many dodges to carry propellant for."""
+
+    dodges_per_year: float = 4.0
+    years: float = 5.0
+    return_to: ReturnTo = "none"
+    margin: float = 0.2
+    """Added to the mission's delta-v, as a fraction of it."""
+
+    def __post_init__(self) -> None:
+        require_positive("the number of dodges a year", self.dodges_per_year, or_zero=True)
+        require_positive("the number of years", self.years, or_zero=True)
+        require_positive("the margin", self.margin, or_zero=True)
+        if self.margin > 5:
+            raise InputError(f"the margin is a fraction, and {self.margin:g} is above 5", fix="Write 20% as 0.2")
+        if self.dodges_per_year * self.years > 1e9:
+            raise InputError("the mission has more than a billion dodges")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Budget:
+    """One dodge, and the whole mission."""
+
+    delta_v_m_s: float
+    return_delta_v_m_s: float
+    burn_time_s: float
+    """Of the avoidance alone."""
+    propellant_kg: float
+    """For one dodge with its return."""
+    mission_delta_v_m_s: float
+    mission_propellant_kg: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class ThrusterFit:
+    name: str
+    thrust_n: float
+    isp_s: float
+    feasible: bool
+    reason: str | None
+    """What stands in the way, for a thruster that cannot fly the dodge."""
+    budget: Budget | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ThrusterComparison:
+    orbit: Orbit
+    box: KeepOutBox
+    lead_s: float
+    mass_kg: float
+    mission: Mission
+    impulse_delta_v_m_s: float
+    """The cheapest impulse within the notice, in linear motion."""
+    thrusters: tuple[ThrusterFit, ...]
+    warnings: tuple[str, ...]
+
+
+def propellant_kg(delta_v_m_s: float, exhaust_speed_m_s: float, final_mass_kg: float = 1.0) -> float:
+    """The propellant that gives a delta-v and leaves `final_mass_kg`, by the rocket equation."""
+    require_positive("the delta-v", delta_v_m_s, or_zero=True)
+    require_positive("the exhaust speed", exhaust_speed_m_s)
+    require_positive("the final mass", final_mass_kg)
+    if delta_v_m_s > 100 * exhaust_speed_m_s:
+        raise InputError("the delta-v is over 100 times the exhaust speed", fix="Give both in m/s")
+    return final_mass_kg * math.expm1(delta_v_m_s / exhaust_speed_m_s)
+
+
+def _budget(dodge: Plan, spacecraft: Spacecraft, mission: Mission) -> Budget:
+    avoiding = [burn for burn in dodge.burns if burn.purpose == "avoid"]
+    mission_m_s = dodge.delta_v_m_s * mission.dodges_per_year * mission.years * (1 + mission.margin)
+    return Budget(
+        delta_v_m_s=math.fsum(burn.delta_v_m_s for burn in avoiding),
+        return_delta_v_m_s=math.fsum(burn.delta_v_m_s for burn in dodge.burns if burn.purpose == "return"),
+        burn_time_s=math.fsum(burn.duration_s for burn in avoiding),
+        propellant_kg=spacecraft.propellant_for_kg(dodge.delta_v_m_s),
+        mission_delta_v_m_s=mission_m_s,
+        mission_propellant_kg=spacecraft.propellant_for_kg(mission_m_s),
+    )
+
+
+def compare_thrusters(
+    orbit: Orbit,
+    lead_s: float,
+    box: KeepOutBox | None = None,
+    *,
+    mass_kg: float,
+    thrusters: Mapping[str, Thruster] | None = None,
+    mission: Mission | None = None,
+    on_board_kg: float | None = None,
+    progress: Progress | None = None,
+) -> ThrusterComparison:
+    """Plan the way out of a keep-out box for each named thruster, by default one of each of six classes.
+
+    Burns may start at any time from `lead_s` before closest approach, which is at the orbit's true anomaly.
+    `mass_kg` includes the propellant. Every dodge is costed as the first, when the satellite is heaviest. A mission
+    that takes more than `on_board_kg` of propellant gets a warning.
+    """
+    from sidestep.planning.plan import plan  # Only this study needs the planner.
+
+    impulse, mission = box_dodge(orbit, lead_s, box), mission or Mission()
+    warnings = []
+    if impulse.worst_delta_v_m_s > 1.1 * impulse.delta_v_m_s:
+        warnings.append(
+            f"A conjunction at true anomaly {impulse.worst_anomaly_deg:g} deg takes an impulse"
+            f" {impulse.worst_delta_v_m_s / impulse.delta_v_m_s:.3g} times as large; size for that too."
+        )
+    if thrusters is None:
+        warnings.append("The thrust of each class is an assumed round figure for a small satellite.")
+        thrusters = {name: Thruster(**typical._asdict()) for name, typical in THRUSTER_CLASSES.items()}
+    conjunction, fits = notional_conjunction(orbit), []
+    for name, thruster in thrusters.items():
+        spacecraft = Spacecraft(mass_kg=mass_kg, thruster=thruster, propellant_kg=on_board_kg)
+        dodge = plan(
+            [conjunction],
+            goal=impulse.box,
+            spacecraft=spacecraft,
+            now=conjunction.tca - lead_s,
+            dynamics="two-body",
+            pc_method="2d",
+            return_to=mission.return_to,
+        )
+        budget = None if dodge.status == "infeasible" else _budget(dodge, spacecraft, mission)
+        fits.append(
+            ThrusterFit(
+                name=name,
+                thrust_n=thruster.thrust_n,
+                isp_s=thruster.isp_s,
+                feasible=budget is not None,
+                reason=dodge.binding_limit,
+                budget=budget,
+            )
+        )
+        warnings += [f"{name}: {warning}" for warning in dodge.warnings]
+        if budget and on_board_kg is not None and budget.mission_propellant_kg > on_board_kg:
+            warnings.append(f"{name}: The mission takes more than the {mass_text(on_board_kg)} of propellant on board.")
+        if progress:
+            progress(len(fits), len(thrusters))
+    return ThrusterComparison(
+        orbit=orbit,
+        box=impulse.box,
+        lead_s=float(lead_s),
+        mass_kg=float(mass_kg),
+        mission=mission,
+        impulse_delta_v_m_s=impulse.best_delta_v_m_s,
+        thrusters=tuple(fits),
+        warnings=tuple(warnings),
+    )
