@@ -138,6 +138,10 @@ def test_the_order_of_radii(changes, metres, words):
     assert words in found.hbr_source + " ".join(found.warnings)
 
 
+def test_a_radius_typed_above_the_message_counts():
+    assert parse_cdms(("COMMENT HBR = 20\n" + kvn(*sections())).encode(), "a")[0].hbr_m == 20
+
+
 def test_radii_as_json_keys():
     record = flat(sections()) | {"SAT1_HBR": 3, "SAT2_HBR": None, "SAT2_COMMENT_EXCLUSION_VOLUME_RADIUS": "2"}
     assert [c.hbr_m for c in parse_cdms(json.dumps([record, record | {"HBR": 9}]).encode(), "a")] == [5, 9]

@@ -117,6 +117,7 @@ def test_a_renamed_starlink_file_says_that_its_object_is_unknown(saved):
         (oem().replace("7000.0", "7000000"), "line 10: the state lies 7e"),
         (oem().replace("META_STOP\n", ""), "line 9: .*META_STOP is due"),
         (oem().replace("COVARIANCE_STOP\n", ""), "line 12: the block has no COVARIANCE_STOP"),
+        (kvn(OPM | {"CZ_DOT_Y_DOT": "0 [km**2/s**2]"})[:-3], "ends within CZ_DOT_Z_DOT"),
         (kvn(OPM, OPM), "a second OPM"),
         (kvn(OPM | {"CZ_Z": ""}), "CZ_Z is empty"),
         (starlink().rsplit(" ", 1)[0], "line 9: .*20 covariance terms"),

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from sidestep.formats.cdm_fields import COVARIANCE_KEYS, Message, conjunction_of
 from sidestep.formats.inputs import expand, listed
 from sidestep.formats.record import Entry, Record, split_before
-from sidestep.formats.syntax import Layout, entries_of, layout_of, wrong_kind
+from sidestep.formats.syntax import Layout, check_ending, entries_of, layout_of, wrong_kind
 from sidestep.formats.tables import records_of
 from sidestep.formats.text import FilePath, Text, decode, quoted, read_text
 from sidestep.model.conjunction import Conjunction
@@ -101,9 +101,13 @@ def _parts(text: Text, layout: Layout) -> Iterator[list[Entry] | Record | InputE
             if isinstance(record, InputError) or layout.kind in ("", "CDM"):
                 yield record
         return
+    comments_above: list[Entry] = []
     for group in split_before(entries_of(text, layout), _STARTS, text.source):
         if group[0][0] in _STARTS or any(key in ("TCA", "OBJECT") for key, _, _ in group):
-            yield group
+            yield comments_above + group
+            comments_above = []
+        else:
+            comments_above = [entry for entry in group if entry[0] in ("COMMENT", "HBR")]
 
 
 def _from_entries(entries: list[Entry], text: Text) -> Message:
@@ -121,16 +125,8 @@ def _from_entries(entries: list[Entry], text: Text) -> Message:
     for name in ("OBJECT1", "OBJECT2"):
         if name not in objects:
             raise head.error(f"OBJECT = {name}", "is missing", "The message may be cut short: fetch it again")
-    _check_ending(entries, text)
+    check_ending(entries, COVARIANCE_KEYS, text)
     return Message(head, [objects["OBJECT1"], objects["OBJECT2"]])
-
-
-def _check_ending(entries: list[Entry], text: Text) -> None:
-    """A KVN file cut inside its last number would otherwise give another number."""
-    key, value, line = entries[-1]
-    if key in COVARIANCE_KEYS and "[" not in value and "[" in entries[-2][1] and text.content.endswith(value):
-        problem = f"the file ends within {key}, before its unit"
-        raise text.error(problem, line, "It may be cut short: fetch it again")
 
 
 def _from_flat(record: Record, text: Text, layout: Layout) -> Message:

@@ -7,7 +7,7 @@ from sidestep.formats import states
 from sidestep.formats.quantities import identifier
 from sidestep.formats.record import MAX_KEYS, Entry, Record, split_before
 from sidestep.formats.state_table import Covariance, StateTable
-from sidestep.formats.syntax import Layout, entries_of
+from sidestep.formats.syntax import Layout, check_ending, entries_of
 from sidestep.formats.text import Text, quoted
 from sidestep.model.ephemeris import Ephemeris, Segment
 
@@ -22,7 +22,9 @@ def read_opm(text: Text, layout: Layout) -> Ephemeris:
     """The state vector and its covariance. Keplerian elements and manoeuvres are not used."""
     groups = split_before(entries_of(text, layout), ("CCSDS_OPM_VERS", "<OPM>"), text.source)
     messages = (group for group in groups if any(entry[0] in ("EPOCH", "X") for entry in group))
-    record = Record(text.source).extend(next(messages, ()))
+    entries = next(messages, [])
+    check_ending(entries, states.STATE_KEYS | _COVARIANCE_KEYS, text)
+    record = Record(text.source).extend(entries)
     if second := next(messages, None):
         raise text.error("a second OPM begins", second[0][2], "Give each in a file of its own")
     warnings: list[str] = []

@@ -1,6 +1,5 @@
 """TOML settings into a typed value, checked key by key."""
 
-import math
 import re
 import tomllib
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -78,8 +77,14 @@ def _parsed(text: Text) -> Table:
     raise text.error(f"is nested deeper than the limit of {MAX_DEPTH} levels")
 
 
+def _is_moderate(number: float) -> bool:
+    """Whether products and ratios of a few such numbers stay finite."""
+    return number == 0 or 1e-100 <= abs(number) <= 1e100
+
+
 def _check_version(version: object, text: Text) -> None:
-    version = str(version) if isinstance(version, str | float | int) else "a list or a section"
+    plain = isinstance(version, str) or (isinstance(version, int | float) and _is_moderate(version))
+    version = str(version) if plain else "not a plain number"
     number = float(version) if re.fullmatch(r"\d{1,9}(\.\d*)?", version, re.ASCII) else 0
     if number > VERSION:
         problem = f"is version {number:g} of its format, and this Sidestep reads version {VERSION}"
@@ -122,9 +127,11 @@ class _Checker:
             if isinstance(value, str) and isinstance(option, inspect.LiteralType):
                 return self._keyword(value, [str(choice) for choice in option.values], keys)
             if isinstance(value, str) and isinstance(option, inspect.FloatType):
-                return self._number_in_quotes(value, keys)
-        if isinstance(value, float) and not math.isfinite(value):
-            raise _error(self.text, keys, f"{_dotted(keys)} is {value}", "Give a finite number, or leave the key out")
+                value = self._number_in_quotes(value, keys)
+        if isinstance(value, int | float) and not _is_moderate(value):
+            shown = value if isinstance(value, float) else "too large"
+            fix = "Give a finite number of an ordinary size, or leave the key out"
+            raise _error(self.text, keys, f"{_dotted(keys)} is {shown}", fix)
         return value
 
     def _number_in_quotes(self, value: str, keys: tuple[str, ...]) -> float:

@@ -1,7 +1,7 @@
 """Telling KVN, XML, JSON and CSV apart by content, and reading the first two as one stream of entries."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import Literal, NamedTuple
 from xml.parsers import expat
 
@@ -67,6 +67,16 @@ def wrong_kind(text: Text, layout: Layout, wanted: str, fix: str) -> InputError:
 
 def entries_of(text: Text, layout: Layout) -> Iterator[Entry]:
     return _xml_entries(text, layout.start) if layout.syntax == "xml" else _kvn_entries(text)
+
+
+def check_ending(entries: list[Entry], keys: Container[str], text: Text) -> None:
+    """Refuse KVN that stops within the number of one of `keys`, as far as a missing unit shows it."""
+    if len(entries) > 1 and "[" in entries[-2][1]:
+        key, value, line = entries[-1]
+        if key in keys and "[" not in value and text.content.endswith(value):
+            raise text.error(
+                f"the file ends within {key}, before its unit", line, "It may be cut short: fetch it again"
+            )
 
 
 def _kvn_entries(text: Text) -> Iterator[Entry]:
