@@ -1,0 +1,111 @@
+"""An assessment in words, alike in the terminal and on the page."""
+
+import math
+from collections.abc import Sequence
+
+from sidestep.model.assessment import Assessment
+from sidestep.model.wording import distance_text, duration_text, pc_text, speed_text
+
+HEADERS = ("#", "Primary", "Secondary", "TCA (UTC)", "Miss", "Speed", "Radius", "Pc", "Method", "2-D", "Provider")
+
+_DILUTED = "Diluted: better tracking could raise the probability."
+
+Facts = list[tuple[str, str]]
+
+
+def headline(result: Assessment) -> str:
+    event = result.conjunction
+    passing = (
+        f"{event.primary.label} and {event.secondary.label} pass {distance_text(result.miss_m)} apart "
+        f"at {speed_text(result.relative_speed_m_s)} on {event.tca}."
+    )
+    value = f"{pc_text(result.pc)} ({result.pc_method})"
+    if result.trusted:
+        return f"{passing} The probability of collision is {value}."
+    return f"{passing} No probability can be trusted here: the figure is {value}, but see the warnings."
+
+
+def row(number: int, result: Assessment) -> tuple[str, ...]:
+    """One line under `HEADERS`."""
+    event = result.conjunction
+    return (
+        str(number),
+        event.primary.name or event.primary.label,
+        event.secondary.name or event.secondary.label,
+        event.tca.iso(0, zone=""),
+        distance_text(result.miss_m),
+        speed_text(result.relative_speed_m_s),
+        distance_text(result.hbr_m),
+        pc_text(result.pc),
+        result.pc_method if result.trusted else f"{result.pc_method}, NOT TRUSTED",
+        pc_text(result.pc_2d),
+        "-" if event.provider_pc is None else pc_text(event.provider_pc),
+    )
+
+
+def batch_notes(results: Sequence[Assessment]) -> list[str]:
+    """What the table leaves unsaid, each note once, with the rows that it concerns."""
+    rows: dict[str, list[int]] = {}
+    for number, result in enumerate(results, 1):
+        event = result.conjunction
+        notes = [f"Radius: {event.hbr_source}."] if event.hbr_source else []
+        if not result.pc_2d_valid and result.reason not in result.warnings:
+            notes.append(result.reason)
+        if event.provider_pc is not None and not math.isclose(event.provider_pc, result.pc_2d, rel_tol=0.01):
+            notes.append(f"Provider's figure: {result.provider_note}")
+        if result.diluted:
+            notes.append(_DILUTED)
+        for note in (*notes, *(f"Warning: {warning}" for warning in result.warnings)):
+            rows.setdefault(note, []).append(number)
+    return [
+        f"{'All' if len(numbers) == len(results) else '#' + ', '.join(map(str, numbers))}: {note}"
+        for note, numbers in sorted(rows.items(), key=lambda item: item[0].startswith("Warning"))
+    ]
+
+
+def probability_facts(result: Assessment) -> Facts:
+    event, (first_s, last_s) = result.conjunction, result.span_s
+    facts = [] if result.reason in result.warnings else [("Why", result.reason)]
+    facts.append(("2-D", pc_text(result.pc_2d)))
+    if result.pc_3d is not None:
+        facts.append(("3-D", pc_text(result.pc_3d)))
+    if event.provider_pc is not None:
+        method = f" ({event.provider_pc_method})" if event.provider_pc_method else ""
+        facts.append(("Provider", f"{pc_text(event.provider_pc)}{method}. {result.provider_note}"))
+    facts.append(("Radius", distance_text(result.hbr_m) + (f", {event.hbr_source}" if event.hbr_source else "")))
+    facts.append(("Risk accrues", f"from {duration_text(first_s)} to {duration_text(last_s)} about TCA"))
+    if abs(result.closest_miss_m - result.miss_m) > 0.01 * result.miss_m + 1:
+        closest = f"{distance_text(result.closest_miss_m)}, at {duration_text(result.closest_s)} from the message's TCA"
+        facts.append(("Closest", closest))
+    return facts
+
+
+def covariance_facts(result: Assessment) -> Facts:
+    """These rest on the 2-D model."""
+    (x_m, y_m), (major_m, minor_m) = result.plane_miss_m, result.plane_sigma_m
+    verdict = _DILUTED if result.diluted else "Not diluted."
+    return [
+        ("Sigmas", f"{distance_text(major_m)} by {distance_text(minor_m)} in the encounter plane"),
+        ("Miss", f"{abs(x_m) / major_m:.3g} and {abs(y_m) / minor_m:.3g} of those sigmas"),
+        (
+            "2-D maximum",
+            f"{pc_text(result.max_pc)}, with sigmas {result.max_pc_sigma_scale:.3g} times these. {verdict}",
+        ),
+        (
+            "2-D bound",
+            f"{pc_text(result.max_pc_primary_unknown)} without the primary's covariance, "
+            f"{pc_text(result.max_pc_secondary_unknown)} without the secondary's",
+        ),
+    ]
+
+
+def message_comments(result: Assessment) -> list[str]:
+    """For a CDM that carries the result."""
+    event = result.conjunction
+    origin = " ".join(filter(None, (event.originator, event.message_id))) or "the message"
+    theirs = "" if event.provider_pc is None else f", which gave {event.provider_pc:g}"
+    return [
+        f"Probability recomputed by Sidestep from {origin}{theirs}.",
+        *([] if result.trusted else ["The probability is NOT TRUSTED."]),
+        *(text for text in dict.fromkeys((result.reason, *result.warnings)) if text not in event.warnings),
+    ]

@@ -1,0 +1,128 @@
+"""Assessing a conjunction: the probability to act on, and the figures round it."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import overload
+
+from sidestep.model.assessment import Assessment
+from sidestep.model.conjunction import Conjunction
+from sidestep.model.wording import pc_text
+from sidestep.risk.curved import AGREEMENT
+from sidestep.risk.encounter import closest_approach, encounter_plane
+from sidestep.risk.estimate import Estimate, estimate_pc
+from sidestep.risk.exact import band_probability
+from sidestep.risk.monte_carlo import Sampling
+from sidestep.risk.worst_case import maximum_knowing_only, maximum_over_scale
+
+Window = tuple[float, float] | None
+
+_SAME = 0.01  # Providers print three or four digits, from states that the message rounds.
+_PRELIMINARY = "The states come from element sets and the covariance is assumed, so the probability is preliminary."
+
+
+@overload
+def assess(
+    conjunction: Conjunction,
+    *,
+    hbr_m: float | None = None,
+    pc_method: str = "auto",
+    window_s: Window = None,
+    sampling: Sampling | None = None,
+) -> Assessment: ...
+@overload
+def assess(
+    conjunction: Iterable[Conjunction],
+    *,
+    hbr_m: float | None = None,
+    pc_method: str = "auto",
+    window_s: Window = None,
+    sampling: Sampling | None = None,
+) -> list[Assessment]: ...
+def assess(
+    conjunction: Conjunction | Iterable[Conjunction],
+    *,
+    hbr_m: float | None = None,
+    pc_method: str = "auto",
+    window_s: Window = None,
+    sampling: Sampling | None = None,
+) -> Assessment | list[Assessment]:
+    """Assess one conjunction, or each of several.
+
+    `hbr_m` replaces the message's combined radius. `pc_method` is "auto", "2d", "3d", "monte-carlo", "chan", "chen",
+    "xu-xiong" or "patera"; whichever it is, the 2-D model is tested. `window_s` is the first and last second after
+    TCA in which a new contact counts; by default it is this encounter, up to half an orbit either way.
+    """
+    if isinstance(conjunction, Conjunction):
+        return _assess(conjunction.with_radius(hbr_m), pc_method, window_s, sampling)
+    return [_assess(each.with_radius(hbr_m), pc_method, window_s, sampling) for each in conjunction]
+
+
+def _best_estimate(conjunction: Conjunction, method: str, window_s: Window, sampling: Sampling | None) -> Estimate:
+    """As `estimate_pc`, but "auto" goes on to Monte Carlo where that shows the 3-D value to be off."""
+    estimate = estimate_pc(conjunction, method, window_s=window_s, sampling=sampling, always_test=True)
+    if method == "auto" and estimate.wants_sampling:
+        sampled = estimate_pc(conjunction, "monte-carlo", window_s=window_s, sampling=sampling)
+        low, high = sampled.interval or (0.0, 1.0)
+        agrees = low * (1 - AGREEMENT) <= estimate.pc <= high * (1 + AGREEMENT)
+        if sampled.trusted and not (agrees and estimate.trusted):
+            return sampled
+        if sampled.trusted:
+            return replace(estimate, reason=f"{estimate.reason} Monte Carlo confirms it: {pc_text(sampled.pc)}.")
+    return estimate
+
+
+def _assess(conjunction: Conjunction, method: str, window_s: Window, sampling: Sampling | None) -> Assessment:
+    estimate = _best_estimate(conjunction, method, window_s, sampling)
+    hbr_m, plane = float(conjunction.required_hbr_m()), encounter_plane(conjunction)
+    (x_m, y_m), (major_m, minor_m) = plane.miss_m.tolist(), plane.clipped_sigma_m(hbr_m)
+    relative = (conjunction.primary.state_m - conjunction.secondary.state_m).tolist()
+    closest_s, closest_miss_m = closest_approach(conjunction)
+    maximum = maximum_over_scale(plane, hbr_m)
+    pc_square = band_probability(x_m, major_m, hbr_m) * band_probability(y_m, minor_m, hbr_m)
+    said = any("preliminary" in warning.lower() for warning in conjunction.warnings)
+    preliminary = [_PRELIMINARY] if conjunction.from_element_sets and not said else []
+    return Assessment(
+        conjunction=conjunction,
+        miss_m=math.hypot(*relative[:3]),
+        relative_speed_m_s=math.hypot(*relative[3:]),
+        hbr_m=hbr_m,
+        pc=estimate.pc,
+        pc_method=estimate.method,
+        pc_2d=estimate.pc_2d,
+        pc_2d_valid=bool(estimate.pc_2d_valid),
+        trusted=estimate.trusted,
+        reason=estimate.reason,
+        pc_3d=estimate.pc_3d,
+        pc_interval=estimate.interval,
+        samples=estimate.samples,
+        span_s=estimate.span_s,
+        window_s=window_s,
+        closest_s=closest_s,
+        closest_miss_m=closest_miss_m,
+        plane_miss_m=(x_m, y_m),
+        plane_sigma_m=(major_m, minor_m),
+        max_pc=max(maximum.pc, estimate.pc_2d),
+        max_pc_sigma_scale=maximum.sigma_scale,
+        diluted=maximum.sigma_scale < 1 and maximum.pc > (1 + _SAME) * estimate.pc_2d,
+        max_pc_primary_unknown=maximum_knowing_only(conjunction.secondary, plane, hbr_m),
+        max_pc_secondary_unknown=maximum_knowing_only(conjunction.primary, plane, hbr_m),
+        pc_square=pc_square,
+        provider_note=_provider_note(conjunction.provider_pc, estimate, pc_square),
+        warnings=tuple(dict.fromkeys([*conjunction.warnings, *preliminary, *estimate.warnings])),
+    )
+
+
+def _provider_note(theirs: float | None, estimate: Estimate, pc_square: float) -> str:
+    if theirs is None:
+        return ""
+    if math.isclose(theirs, estimate.pc_2d, rel_tol=_SAME):
+        return "It is the 2-D value."
+    if math.isclose(theirs, pc_square, rel_tol=_SAME):
+        return (
+            f"It is the 2-D value over the square round the hard-body disc ({pc_text(pc_square)}), "
+            f"where Sidestep takes the disc itself ({pc_text(estimate.pc_2d)})."
+        )
+    if math.isclose(theirs, estimate.pc, rel_tol=AGREEMENT):
+        return "It agrees with Sidestep's."
+    return "It is not the 2-D value over the disc or the square round it: the radius, covariance or method differs."

@@ -1,0 +1,67 @@
+"""The largest 2-D probability that a doubtful covariance allows."""
+
+import math
+from typing import NamedTuple
+
+from sidestep.model.conjunction import SpaceObject
+from sidestep.orbits.compiled import kernel
+from sidestep.orbits.frames import rtn_axes
+from sidestep.risk.encounter import EncounterPlane
+from sidestep.risk.exact import LEAST_SIGMA_RADII, disc_probability
+from sidestep.risk.vectors import Triple, mix
+
+_LOG_SCALES = 18  # Sigmas are scaled by up to e to this power, either way.
+_GOLDEN = (math.sqrt(5) - 1) / 2
+_NO_COVARIANCE = (0.0, 0.0, 0.0)
+
+
+class Maximum(NamedTuple):
+    pc: float
+    sigma_scale: float
+
+
+@kernel
+def _probability(x: float, y: float, fixed: Triple, scaled: Triple, log_scale: float, radius: float) -> float:
+    """Each covariance is (xx, xy, yy)."""
+    xx, xy, yy = mix(1.0, fixed, math.exp(2 * log_scale), scaled)
+    angle, major = 0.5 * math.atan2(2 * xy, xx - yy), 0.5 * (xx + yy) + math.hypot(0.5 * (xx - yy), xy)
+    minor = (xx * yy - xy * xy) / major if major > 0 else 0.0
+    cosine, sine, least = math.cos(angle), math.sin(angle), (LEAST_SIGMA_RADII * radius) ** 2
+    sigma_x, sigma_y = math.sqrt(max(major, least)), math.sqrt(max(minor, least))
+    return disc_probability(cosine * x + sine * y, cosine * y - sine * x, sigma_x, sigma_y, radius)
+
+
+@kernel
+def _maximise(x: float, y: float, fixed: Triple, scaled: Triple, radius: float) -> tuple[float, float]:
+    """Over the scale of one part of the covariance: a grid, then golden sections. Ties go to the larger scale."""
+    best, at = 0.0, 0.0
+    for step in range(-_LOG_SCALES, _LOG_SCALES + 1):
+        pc = _probability(x, y, fixed, scaled, float(step), radius)
+        if pc >= best * (1 - 1e-9):
+            best, at = pc, float(step)
+    near, far = at - 1, at + 1
+    for _ in range(26):
+        near, far = (near, far) if abs(at - near) < abs(far - at) else (far, near)
+        trial = far + _GOLDEN * (at - far)
+        pc = _probability(x, y, fixed, scaled, trial, radius)
+        if pc > best * (1 + 1e-9):
+            near, best, at = at, pc, trial
+        else:
+            far = trial
+    return best, math.exp(at)
+
+
+def maximum_over_scale(plane: EncounterPlane, hbr_m: float) -> Maximum:
+    """With every sigma of both objects multiplied by one factor."""
+    (x_m, y_m), (major_m, minor_m) = plane.miss_m.tolist(), plane.sigma_m.tolist()
+    if major_m == 0:
+        return Maximum(plane.probability(hbr_m), 1.0)
+    return Maximum(*_maximise(x_m, y_m, _NO_COVARIANCE, (major_m**2, 0.0, minor_m**2), float(hbr_m)))
+
+
+def maximum_knowing_only(known: SpaceObject, plane: EncounterPlane, hbr_m: float) -> float:
+    """With the other object's covariance at its worst, which is a line along the miss (Frisbee's construction)."""
+    onto_plane = plane.axes @ rtn_axes(known.state_m).T
+    covariance = onto_plane @ known.covariance_rtn_m2[:3, :3] @ onto_plane.T
+    (xx, xy, yy), (x_m, y_m) = covariance.ravel()[[0, 1, 3]].tolist(), plane.miss_m.tolist()
+    return _maximise(x_m, y_m, (xx, xy, yy), (x_m * x_m, x_m * y_m, y_m * y_m), float(hbr_m))[0]
