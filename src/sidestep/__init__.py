@@ -11,15 +11,21 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "model.conjunction": ("Conjunction", "SpaceObject"),
-    "model.errors": ("InputError", "SidestepError"),
+    "model.errors": ("InputError", "MissingExtraError", "SidestepError"),
+    "model.goals": ("KeepOutBox", "RadialClearance", "TargetMiss", "TargetPc", "TargetSeparation"),
+    "model.spacecraft": ("Spacecraft", "Thruster"),
+    "model.collocation": ("Collocation",),
     "orbits.time": ("Epoch",),
     "formats.cdm": ("read_cdm", "read_cdms"),
     "formats.catalog": ("read_catalog",),
     "formats.ephemeris": ("read_ephemeris",),
     "formats.spacecraft": ("read_spacecraft",),
     "risk.assess": ("assess",),
+    "risk.exact": ("pc_2d",),
+    "risk.published": ("chan_miss_m", "chan_pc", "xu_xiong_factor", "xu_xiong_sigmas_m"),
     "screening.screen": ("screen",),
     "planning.plan": ("plan",),
+    "decision.scoring": ("scores",),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 

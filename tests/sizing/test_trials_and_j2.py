@@ -6,12 +6,14 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from sidestep import Epoch, InputError
+from sidestep import Conjunction, Epoch, InputError, SpaceObject
 from sidestep.model.goals import KeepOutBox
 from sidestep.orbits.constants import J2
 from sidestep.orbits.elements import semi_major_axis_m
 from sidestep.orbits.frames import from_inertial, to_inertial
 from sidestep.orbits.propagation import propagate
+from sidestep.risk.encounter import encounter_plane
+from sidestep.risk.formulas import _crossing
 from sidestep.sizing import Orbit, j2_effect, trial_burns
 from sidestep.sizing.oblateness import mean_semi_major_axis_m
 from sizing_flight import axes, scipy_path
@@ -27,6 +29,18 @@ def test_states_from_elements():
     expected = 1e3 * np.array([entry["state"] for entry in paper_values("gisa_2020")["states"]])
     assert PAIR[:, :3] == pytest.approx(expected[:, :3], abs=1)
     assert PAIR[:, 3:] == pytest.approx(expected[:, 3:], abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("source", "ratio", "angle_deg"), [("elements", 1.002298, 107.383), ("printed", 1.017605, 106.843)]
+)
+def test_the_speed_ratio_and_angle_that_the_formulas_see(source, ratio, angle_deg):
+    printed = [1e3 * np.array(entry["published"]) for entry in paper_values("gisa_2020")["states"]]
+    primary, secondary = (SpaceObject(state_m=state) for state in (PAIR if source == "elements" else printed))
+    conjunction = Conjunction(tca=Epoch(EPOCH_S), primary=primary, secondary=secondary)
+    crossing = _crossing(conjunction, encounter_plane(conjunction), 10.0)
+    assert crossing.speed_ratio == pytest.approx(ratio, rel=1e-5)
+    assert math.degrees(crossing.angle_rad) == pytest.approx(angle_deg, abs=1e-3)
 
 
 def test_the_published_states_are_earth_fixed_with_the_positions_exchanged():
@@ -103,6 +117,17 @@ def test_the_best_trial_is_the_smallest_that_clears_every_neighbour():
     table = trial_burns(own, [1, 100, 150], [300], neighbours, **settings)
     assert table.trials[1].proximity.intruder == "third"
     assert table.trials[1].proximity.miss_m < 1
+
+
+def test_many_neighbours_give_the_least_of_each_alone():
+    """Distant neighbours and steps are passed over, which must not change the result."""
+    rng, own = np.random.default_rng(5), Orbit.preset("leo")
+    shapes = [(rng.uniform(7.1e6, 7.9e6), rng.uniform(0, 0.05), *rng.uniform(0, 180, 4)) for _ in range(60)]
+    others = {str(k): Orbit(*shape) for k, shape in enumerate(shapes)}
+    together = trial_burns(own, [5], [10], others).trials[0].proximity
+    alone = [trial_burns(own, [5], [10], {name: orbit}).trials[0].proximity for name, orbit in others.items()]
+    assert together.clearance == min(near.clearance for near in alone)
+    assert (together.miss_m, together.nearest) == min((near.miss_m, near.nearest) for near in alone)
 
 
 @pytest.mark.parametrize("row", range(3))

@@ -34,7 +34,7 @@ def _neighbours(catalog: Catalog, primary: int, start: Epoch) -> tuple[dict[str,
     for number, name, state_m in zip(catalog.ids.tolist(), catalog.names, inertial, strict=True):
         if number != primary:
             try:
-                orbits[f"{name} ({number})" if name else str(number)] = Orbit.from_state(state_m)
+                orbits[str(number) if name in ("", str(number)) else f"{name} ({number})"] = Orbit.from_state(state_m)
             except InputError:
                 unusable.append(number)
     return orbits, unusable

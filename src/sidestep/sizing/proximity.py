@@ -7,6 +7,7 @@ import numpy as np
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.compiled import kernel
 
+_SURFACE_GRAVITY_M_S2 = 10.0  # Two orbiting objects accelerate apart by less than twice this.
 _PARTS = 8  # A flat ellipsoid can give one pass two minima, so each step is searched in parts.
 
 
@@ -58,24 +59,24 @@ def come_closer(
     (times, 6) of object `number`. A row of `records` is the least distance, in units of the ellipsoid, its time,
     the object's number, and its RTN offset then.
     """
-    relative, ends = np.empty((len(times_s), 6)), np.empty((2, 6))
+    ends, longest_m = np.empty((2, 6)), max(half_axes_m[0], half_axes_m[1], half_axes_m[2])
     for path in range(len(own)):
-        for k in range(len(times_s)):
-            for i in range(6):
-                part = 0.0
-                for j in range(6):
-                    part += frames[path, k, i, j] * (other[k, j] - own[path, k, j])
-                relative[k, i] = part / half_axes_m[i % 3]
         for k in range(len(times_s) - 1):
-            step_s, square, travel = times_s[k + 1] - times_s[k], 0.0, 0.0
+            step_s, range2, speed2 = times_s[k + 1] - times_s[k], 0.0, 0.0
             for i in range(3):
-                for end in range(2):
-                    ends[end, i], ends[end, i + 3] = relative[k + end, i], relative[k + end, i + 3] * step_s
-                square += ends[0, i] ** 2
-                travel += abs(ends[1, i] - ends[0, i]) + (abs(ends[0, i + 3]) + abs(ends[1, i + 3])) / 6
-            if square < (records[path, 0] + travel) ** 2:  # The cubic stays within `travel` of its start.
-                least, share = _least_on_cubic(ends)
-                if least < records[path, 0]:
-                    records[path, 0], records[path, 1], records[path, 2] = least, times_s[k] + share * step_s, number
-                    for i in range(3):
-                        records[path, 3 + i] = _cubic(ends, i, share)[0] * half_axes_m[i]
+                range2 += (other[k, i] - own[path, k, i]) ** 2
+                speed2 += (other[k, i + 3] - own[path, k, i + 3]) ** 2
+            travel_m = step_s * (math.sqrt(speed2) + _SURFACE_GRAVITY_M_S2 * step_s)
+            if range2 > (records[path, 0] * longest_m + travel_m) ** 2:
+                continue
+            for end in range(2):
+                for i in range(6):
+                    part = 0.0
+                    for j in range(6):
+                        part += frames[path, k + end, i, j] * (other[k + end, j] - own[path, k + end, j])
+                    ends[end, i] = part / half_axes_m[i % 3] * (1.0 if i < 3 else step_s)
+            least, share = _least_on_cubic(ends)
+            if least < records[path, 0]:
+                records[path, 0], records[path, 1], records[path, 2] = least, times_s[k] + share * step_s, number
+                for i in range(3):
+                    records[path, 3 + i] = _cubic(ends, i, share)[0] * half_axes_m[i]
