@@ -28,7 +28,8 @@ class EncounterPlane:
     """Zero where the covariance is zero or indefinite."""
     span_s: tuple[float, float]
     """The seconds after TCA between which the straight path crosses the errors, to four sigmas."""
-    warnings: tuple[str, ...] = ()
+    indefinite: bool
+    warnings: tuple[str, ...]
 
     def clipped_sigma_m(self, hbr_m: float) -> tuple[float, float]:
         """The sigmas that probabilities use."""
@@ -101,7 +102,9 @@ def encounter_plane(conjunction: Conjunction) -> EncounterPlane:
         )
     if speed == 0:
         warnings += ("The objects have the same velocity, so the encounter plane and the 2-D value are arbitrary.",)
-    return EncounterPlane(packed[:6].reshape(2, 3), packed[6:8], packed[8:10], (first_s, last_s), warnings)
+    return EncounterPlane(
+        packed[:6].reshape(2, 3), packed[6:8], packed[8:10], (first_s, last_s), least_m2 < 0, warnings
+    )
 
 
 def closest_approach(conjunction: Conjunction) -> tuple[float, float]:

@@ -12,12 +12,10 @@ from sidestep.risk.covariance import unknown_covariance
 from sidestep.risk.curved import USABLE, Curved, curved_probability, judge_2d
 from sidestep.risk.encounter import EncounterPlane, encounter_plane
 from sidestep.risk.formulas import FORMULAS
-from sidestep.risk.monte_carlo import Sampling, monte_carlo
+from sidestep.risk.monte_carlo import FEW_HITS, Sampling, monte_carlo
 from sidestep.risk.uncertain import UncertainPair, uncertain_pair
 
 PC_METHODS = ("auto", "2d", "3d", "monte-carlo", *FORMULAS)
-
-_FEW_HITS = 100
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -80,9 +78,9 @@ def _flat(conjunction: Conjunction, plane: EncounterPlane) -> Estimate:
     pc = plane.probability(conjunction.required_hbr_m())
     unknown = unknown_covariance(conjunction.primary, "primary"), unknown_covariance(conjunction.secondary, "secondary")
     warnings = (*filter(None, unknown), *plane.warnings)
-    reason = "The 2-D model was not tested."
+    trusted, reason = not (any(unknown) or plane.indefinite), "The 2-D model was not tested."
     return Estimate(
-        pc=pc, method="2d", pc_2d=pc, trusted=not warnings, span_s=plane.span_s, reason=reason, warnings=warnings
+        pc=pc, method="2d", pc_2d=pc, trusted=trusted, span_s=plane.span_s, reason=reason, warnings=warnings
     )
 
 
@@ -137,7 +135,7 @@ def _sampled(tested: Estimate, pair: UncertainPair, sampling: Sampling) -> Estim
         interval=(low, high),
         samples=tally.samples,
     )
-    if tally.effective_hits < _FEW_HITS:
+    if tally.effective_hits < FEW_HITS:
         hits = count_text(round(tally.effective_hits), "effective hit")
         return _doubted(estimate, f"Monte Carlo had {hits}, too few to rely on its value or its interval.")
     return estimate

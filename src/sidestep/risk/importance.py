@@ -50,7 +50,7 @@ def _survey(orbits: Array, radius_m: float, start_s: float, end_s: float) -> Arr
     rows, model, scratch = np.empty((_MOST_TIMES, 2)), np.zeros(MODEL_SHAPE), np.empty(SCRATCH_SHAPE)
     t, least2, count = start_s, UNDERFLOW_SIGMAS**2, 0
     while count < _MOST_TIMES:
-        at, turn_s = overlap_at(orbits, radius_m, t, model, scratch), radian_s(orbits, t)
+        at, turn_s = overlap_at(orbits, radius_m, t, UNDERFLOW_SIGMAS + 9, model, scratch), radian_s(orbits, t)
         velocity = mix(1.0, at.velocity, 1.0, apply(at.shear, at.nearest))
         speed2, pace2, volume = dot(velocity, velocity) + turn_s**-2, 0.0, 1.0
         for i in range(3):
@@ -62,7 +62,7 @@ def _survey(orbits: Array, radius_m: float, start_s: float, end_s: float) -> Arr
         if t == end_s:
             break
         clear = math.sqrt(at.distance2) - math.sqrt(least2 + 50)
-        step_s = clear / at.pace if clear > 2 else 0.4 / math.sqrt(pace2)
+        step_s = 0.4 * clear / at.pace if clear > 2 else 0.4 / math.sqrt(pace2)
         # The floor grows with the count, which bounds the work on any window.
         t = min(t + max(min(step_s, 0.02 * turn_s), 1e-13 * count**2 * turn_s), end_s)
     return rows[:count]
@@ -71,8 +71,8 @@ def _survey(orbits: Array, radius_m: float, start_s: float, end_s: float) -> Arr
 def _aimed(pair: UncertainPair, t: float, spacing_s: float, slack: float) -> tuple[Array, Array, Array]:
     """The errors' distribution, given that the objects are seen within `slack` radii of each other near time t."""
     model = np.zeros(MODEL_SHAPE)
-    at = overlap_at(pair.orbits, pair.radius_m, t, model, np.empty(SCRATCH_SHAPE))
-    if not at.distance2 < 2 * UNDERFLOW_SIGMAS**2:
+    at = overlap_at(pair.orbits, pair.radius_m, t, UNDERFLOW_SIGMAS, model, np.empty(SCRATCH_SHAPE))
+    if not at.distance2 < UNDERFLOW_SIGMAS**2:
         return np.zeros((3, 12)), np.zeros(3), np.ones(3)
     mean, nearest = np.array(at.mean), np.array(at.nearest)
     velocity = at.velocity + np.array(at.shear) @ nearest

@@ -17,6 +17,7 @@ from sidestep.risk.importance import Proposal, aimed_proposal, log_weight, plain
 from sidestep.risk.uncertain import UncertainPair
 
 MOST_SAMPLES = 10**9
+FEW_HITS = 100
 _BATCH = 4096
 _FIRST_BATCHES, _MOST_BATCHES = 8, 256
 _HALF_WIDTH = 0.015  # Of the 95% interval, as a share of the probability.
@@ -74,14 +75,18 @@ class Tally:
         return max(1 / self.effective_hits - 1 / self.samples, 0.0) if self.weight else math.inf
 
     def interval(self, plain_share: float) -> tuple[float, float]:
-        """Wilson's 95% interval for a plain run of the same variance. With no hit, only plain samples bound it."""
-        pc = self.pc
+        """Wilson's 95% interval for a plain run of the same variance.
+
+        Few effective hits mean that the aim was poor and that the variance is not known. Then only the samples that
+        were not aimed can bound the probability from above.
+        """
+        pc, gap = self.pc, _Z95**2 / (plain_share * self.samples + _Z95**2)
         if pc in (0.0, 1.0) or self.relative_variance == 0:
-            gap = _Z95**2 / (plain_share * self.samples + _Z95**2)
             return (0.0, gap) if pc == 0 else (pc * (1 - gap), 1.0)
         k = _Z95**2 * self.relative_variance / (1 - pc)
         centre, half = 1 + k / 2, math.sqrt(k * (1 - pc) + k * k / 4)
-        return pc * (centre - half) / (1 + k * pc), min(pc * (centre + half) / (1 + k * pc), 1.0)
+        low, high = pc * (centre - half) / (1 + k * pc), pc * (centre + half) / (1 + k * pc)
+        return low, min(high + gap * (plain_share < 1 and self.effective_hits < FEW_HITS), 1.0)
 
 
 @kernel

@@ -10,8 +10,8 @@ from typing import NamedTuple
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.compiled import kernel
 from sidestep.risk.equinoctial import add_linear_model
-from sidestep.risk.exact import LEAST_SIGMA_RADII, UNDERFLOW_SIGMAS, nearest_in_ball
-from sidestep.risk.vectors import Matrix, Triple, apply, dot, mix, quotient
+from sidestep.risk.exact import LEAST_SIGMA_RADII, nearest_in_ball
+from sidestep.risk.vectors import Matrix, Triple, apply, dot, mix, product, quotient
 
 MODEL_SHAPE = (7, 13)
 """Rows 0 to 5: the relative state's slope by each of 12 unit normal errors, then its value at none. Row 6: errors."""
@@ -77,15 +77,21 @@ def _column(model: Array, row: int) -> Triple:
 
 
 @kernel
+def _sigmas(model: Array) -> Triple:
+    x, y, z = math.sqrt(_product(model, 0, 0)), math.sqrt(_product(model, 1, 1)), math.sqrt(_product(model, 2, 2))
+    return max(x, LEAST_SIGMA_RADII), max(y, LEAST_SIGMA_RADII), max(z, LEAST_SIGMA_RADII)
+
+
+@kernel
 def _products(model: Array, row: int, first: int) -> Triple:
     return _product(model, row, first), _product(model, row, first + 1), _product(model, row, first + 2)
 
 
 @kernel
-def _out_of_reach(miss: Triple, velocity: Triple, sigma: float) -> Overlap:
+def _out_of_reach(miss: Triple, velocity: Triple, sigma: float, far_sigmas: float) -> Overlap:
     """A stand-in that gives no probability, and tells a search which way the objects move."""
     zero = (0.0, 0.0, 0.0)
-    distance2 = max(dot(miss, miss) / sigma**2, 4 * UNDERFLOW_SIGMAS**2)
+    distance2 = max(dot(miss, miss) / sigma**2, far_sigmas**2)
     slope, pace = 2 * dot(miss, velocity) / sigma**2, math.sqrt(dot(velocity, velocity)) / sigma
     far, ones, still = (1e9, 0.0, 0.0), (1.0, 1.0, 1.0), (zero, zero, zero)
     return Overlap(far, ones, ones, still, still, zero, distance2, slope, pace, True)
@@ -93,9 +99,8 @@ def _out_of_reach(miss: Triple, velocity: Triple, sigma: float) -> Overlap:
 
 @kernel(fastmath={"contract"})
 def _describe(model: Array, settled: bool) -> Overlap:
-    floor = LEAST_SIGMA_RADII**2
-    variance = max(_product(model, 0, 0), floor), max(_product(model, 1, 1), floor), max(_product(model, 2, 2), floor)
-    mean, sigma = _column(model, 0), (math.sqrt(variance[0]), math.sqrt(variance[1]), math.sqrt(variance[2]))
+    mean, sigma = _column(model, 0), _sigmas(model)
+    variance = product(sigma, sigma)
     links = _products(model, 3, 0), _products(model, 4, 0), _products(model, 5, 0)
     shear = quotient(links[0], variance), quotient(links[1], variance), quotient(links[2], variance)
     scatter = (
@@ -112,10 +117,10 @@ def _describe(model: Array, settled: bool) -> Overlap:
 
 
 @kernel(fastmath={"contract"})
-def overlap_at(orbits: Array, radius_m: float, t: float, model: Array, scratch: Array) -> Overlap:
+def overlap_at(orbits: Array, radius_m: float, t: float, far_sigmas: float, model: Array, scratch: Array) -> Overlap:
     """Find the likeliest errors by Gauss-Newton steps, and leave the linear model about them in `model`.
 
-    The hard body counts as a measurement of zero separation with a sigma of half its radius.
+    The search is skipped where the objects are plainly more than `far_sigmas` apart.
     """
     errors = model[6]
     for k in range(12):
@@ -131,22 +136,22 @@ def overlap_at(orbits: Array, radius_m: float, t: float, model: Array, scratch: 
             model[i, 12] -= _product(model, i, 6)
         if attempt == 0:
             miss, velocity = _column(model, 0), _column(model, 3)
-            reach = math.sqrt(_product(model, 0, 0) + _product(model, 1, 1) + _product(model, 2, 2)) + 0.05
-            if dot(miss, miss) > (2 * UNDERFLOW_SIGMAS * reach) ** 2:
-                return _out_of_reach(miss, velocity, reach)
+            # No error of one sigma moves the objects further than this, with a margin for the hard body and its blur.
+            reach = 1.1 * math.sqrt(_product(model, 0, 0) + _product(model, 1, 1) + _product(model, 2, 2))
+            reach += 4.5 / far_sigmas
+            if dot(miss, miss) > (far_sigmas * reach) ** 2:
+                return _out_of_reach(miss, velocity, reach, far_sigmas)
         _to_principal_axes(model)
-        pull = quotient(
-            _column(model, 0),
-            (_product(model, 0, 0) + 0.25, _product(model, 1, 1) + 0.25, _product(model, 2, 2) + 0.25),
-        )
+        mean, sigma = _column(model, 0), _sigmas(model)
+        pull = quotient(mix(1.0, nearest_in_ball(mean, sigma), -1.0, mean), product(sigma, sigma))
         change = size = 0.0
         for k in range(12):
-            step = -dot(pull, (model[0, k], model[1, k], model[2, k])) - errors[k]
+            step = dot(pull, (model[0, k], model[1, k], model[2, k])) - errors[k]
             errors[k] += share * step
             change, size = change + step * step, size + errors[k] ** 2
         if not math.isfinite(change):  # The errors needed are so large that an orbit is no longer an ellipse.
-            return _out_of_reach(miss, velocity, reach)
-        settled = change < 1e-7 * (1 + size * (size > 2500) * 1e3)
+            return _out_of_reach(miss, velocity, reach, far_sigmas)
+        settled = change < 1e-7 + 1e-10 * size
         if settled:
             break
         if attempt > 1 and change > 0.5 * before:

@@ -1,4 +1,4 @@
-"""The 3-D probability: find every time in a window at which the objects can meet, and integrate the flux there."""
+"""The 3-D probability: the flux into the hard body, integrated over each pass that the search finds."""
 
 import math
 
@@ -10,14 +10,13 @@ from sidestep.risk.exact import UNDERFLOW_SIGMAS
 from sidestep.risk.flight import radian_s
 from sidestep.risk.flux import BLUR_RADII, crossing, disc_rate, inside_probability, sphere_rate
 from sidestep.risk.overlap import MODEL_SHAPE, SCRATCH_SHAPE, overlap_at
+from sidestep.risk.search import NEGLIGIBLE, scan
+from sidestep.risk.vectors import Triple
 
-_NEGLIGIBLE = 40.0  # In squared Mahalanobis distance above the least: a share of 2e-9.
-_STEP_RAD = (0.012, 0.15)  # The shortest and longest step of the search, in orbital angle.
 _STRAIGHT = 0.02  # Paths through the hard body count as straight and parallel if they differ by less than this share.
 _TOLERANCE = 2e-3  # On the Gauss rule's error; that of the Kronrod rule, whose sum is used, is far smaller.
 _SPAN_SHARE = 1e-3
-_MOST_PASSES = 200
-_MOST_PANELS = 4 * _MOST_PASSES
+_MOST_PANELS = 800
 
 # The 15-point Kronrod rule on (-1, 1), from the end to the centre, and the 7-point Gauss rule inside it.
 _NODES = np.array(
@@ -30,79 +29,30 @@ _KRONROD = np.array(
 )  # fmt: skip
 _GAUSS = np.array([0.0, 0.129484966168870, 0.0, 0.279705391489277, 0.0, 0.381830050505119, 0.0, 0.417959183673469])
 
-# Columns of the table of passes, and of the table of panels.
-_TIME, _DISTANCE2, _EARLIEST, _LATEST = range(4)
+# Columns of the table of panels.
 _START, _END, _IS_STRAIGHT, _SUM, _ERROR, _DOUBTFUL, _FIRST, _LAST = range(8)
 
-Probe = tuple[float, float, float, float]
-"""A time, and the overlap's squared distance, slope and pace then."""
-
 
 @kernel
-def _probe(orbits: Array, radius_m: float, t: float, model: Array, scratch: Array) -> Probe:
-    at = overlap_at(orbits, radius_m, t, model, scratch)
-    return t, at.distance2, at.slope, at.pace
+def _cover(
+    orbits: Array, radius_m: float, times_s: Triple, cut: float, panels: Array, model: Array, scratch: Array
+) -> int:
+    """Lay up to three panels over one pass, out to where its rate is negligible, and return their count.
 
-
-@kernel
-def _bottom(orbits: Array, radius_m: float, falling: Probe, rising: Probe, model: Array, scratch: Array) -> Probe:
-    """The least distance between two probes. Where it is zero for a while, the time at which it gets there."""
-    for attempt in range(80):
-        width = rising[0] - falling[0]
-        sigmas = width * max(falling[3], rising[3])
-        if sigmas < 0.3 or math.sqrt(min(falling[1], rising[1])) - sigmas > UNDERFLOW_SIGMAS:
-            break
-        share = falling[2] / (falling[2] - rising[2]) if rising[2] > 0 and attempt % 3 != 2 else 0.5
-        found = _probe(orbits, radius_m, falling[0] + share * width, model, scratch)
-        if found[1] > 0 and abs(found[2]) < 0.2 * found[3] * min(1.0, math.sqrt(found[1])):
-            return found
-        falling, rising = (found, rising) if found[2] < 0 else (falling, found)
-    return falling if falling[1] < rising[1] else rising
-
-
-@kernel
-def _find_passes(orbits: Array, radius_m: float, start_s: float, end_s: float, model: Array, scratch: Array) -> Array:
-    """Each local minimum of the Mahalanobis distance, with the times of the maxima on either side of it."""
-    passes, count = np.empty((_MOST_PASSES, 4)), 0
-    last = highest = _probe(orbits, radius_m, start_s, model, scratch)
-    last = (start_s, last[1], -1.0 if last[2] >= 0 else last[2], last[3])  # So that a rising start is a minimum.
-    t, least2 = start_s, UNDERFLOW_SIGMAS**2
-    while True:
-        here = _probe(orbits, radius_m, t, model, scratch)
-        turned = last[2] < 0 <= here[2]
-        if turned or (t == end_s and here[2] < 0):
-            low = _bottom(orbits, radius_m, last, here, model, scratch) if turned else here
-            if low[1] < least2 + _NEGLIGIBLE and count < len(passes):
-                least2 = min(least2, low[1])
-                passes[count, _TIME], passes[count, _DISTANCE2] = low[0], low[1]
-                passes[count, _EARLIEST], passes[count, _LATEST] = start_s, end_s
-                if count:
-                    passes[count - 1, _LATEST] = passes[count, _EARLIEST] = highest[0]
-                count, highest = count + 1, here
-        if here[1] > highest[1]:
-            highest = here
-        if t == end_s:
-            return passes[:count]
-        # In this time the distance cannot fall to where it would count.
-        safe_s = max(math.sqrt(here[1]) - math.sqrt(least2 + _NEGLIGIBLE), 2.0) / here[3]
-        turn_s = radian_s(orbits, t)
-        last, t = here, min(t + max(min(safe_s, _STEP_RAD[1] * turn_s), _STEP_RAD[0] * turn_s), end_s)
-
-
-@kernel
-def _cover(orbits: Array, radius_m: float, row: Array, cut: float, panels: Array, model: Array, scratch: Array) -> int:
-    """Lay up to three panels over one pass, out to where its rate is negligible, and return their count."""
-    t, turn_s = row[_TIME], radian_s(orbits, row[_TIME])
-    at = overlap_at(orbits, radius_m, t, model, scratch)
+    `times_s` are those of its least distance and of the greatest on either side, in order.
+    """
+    earliest_s, t, latest_s = times_s
+    turn_s, far_sigmas = radian_s(orbits, t), math.sqrt(cut) + 1
+    at = overlap_at(orbits, radius_m, t, far_sigmas, model, scratch)
     first_s, (speed, spread) = min(7 / at.pace, 0.3 * turn_s), crossing(at)
     blur_s = 6 * BLUR_RADII / speed
     straight = spread < _STRAIGHT * speed and blur_s < _STRAIGHT * turn_s
     before_s = after_s = 0.0
     for sign in (-1.0, 1.0):
-        room_s = row[_LATEST] - t if sign > 0 else t - row[_EARLIEST]
+        room_s = latest_s - t if sign > 0 else t - earliest_s
         reach_s = min(first_s, room_s)
         while reach_s < room_s:
-            at = overlap_at(orbits, radius_m, t + sign * reach_s, model, scratch)
+            at = overlap_at(orbits, radius_m, t + sign * reach_s, far_sigmas, model, scratch)
             if not at.distance2 < cut:
                 break
             speed, spread = crossing(at)
@@ -130,7 +80,7 @@ def _integrate(orbits: Array, radius_m: float, panel: Array, model: Array, scrat
     for node in range(15):
         k = min(node, 14 - node)
         times[node] = centre + half * math.copysign(_NODES[k], node - 7)
-        at = overlap_at(orbits, radius_m, times[node], model, scratch)
+        at = overlap_at(orbits, radius_m, times[node], UNDERFLOW_SIGMAS, model, scratch)
         if panel[_IS_STRAIGHT]:
             rate = disc_rate(at)
         else:
@@ -149,13 +99,21 @@ def _integrate(orbits: Array, radius_m: float, panel: Array, model: Array, scrat
 def expected_entries(orbits: Array, radius_m: float, start_s: float, end_s: float) -> tuple[float, float, float, float]:
     """The expected number of entries into the hard body, its numerical doubt, and the first and last time they come."""
     model, scratch, panels = np.zeros(MODEL_SHAPE), np.empty(SCRATCH_SHAPE), np.empty((_MOST_PANELS, 8))
-    passes = _find_passes(orbits, radius_m, start_s, end_s, model, scratch)
-    cut, count, done = math.inf, 0, 0
-    for k in range(len(passes)):
-        cut = min(cut, passes[k, _DISTANCE2] + _NEGLIGIBLE)
-    for k in range(len(passes)):
-        if passes[k, _DISTANCE2] < min(cut, UNDERFLOW_SIGMAS**2):
-            count += _cover(orbits, radius_m, passes[k], cut, panels[count:], model, scratch)
+    rows = scan(orbits, radius_m, start_s, end_s, model, scratch)
+    cut, count, done, left = UNDERFLOW_SIGMAS**2, 0, 0, 0
+    for k in range(len(rows)):
+        cut = min(cut, rows[k, 1] + NEGLIGIBLE)
+    while left < len(rows) - 1 and count + 3 <= _MOST_PANELS:  # From one maximum down to a minimum and up to the next.
+        low = left
+        while rows[low + 1, 1] < rows[low, 1]:
+            low += 1
+        right = low + 1
+        while right < len(rows) - 1 and rows[right + 1, 1] >= rows[right, 1]:
+            right += 1
+        if rows[low, 1] < cut:
+            times_s = rows[left, 0], rows[low, 0], rows[right, 0]
+            count += _cover(orbits, radius_m, times_s, cut, panels[count:], model, scratch)
+        left = right
     total, error, worst = 0.0, 0.0, -1
     while done < count:
         for k in range(count):
@@ -174,11 +132,11 @@ def expected_entries(orbits: Array, radius_m: float, start_s: float, end_s: floa
         error += panels[k, _DOUBTFUL]
         if panels[k, _SUM] > _SPAN_SHARE * total:
             first_s, last_s = min(first_s, panels[k, _FIRST]), max(last_s, panels[k, _LAST])
-    return total, error if len(passes) < _MOST_PASSES else math.inf, first_s, last_s
+    return total, error if left == len(rows) - 1 else math.inf, first_s, last_s
 
 
 @kernel
 def overlap_probability(orbits: Array, radius_m: float, t: float) -> float:
     """The chance that the objects already overlap at one time."""
-    at = overlap_at(orbits, radius_m, t, np.zeros(MODEL_SHAPE), np.empty(SCRATCH_SHAPE))
+    at = overlap_at(orbits, radius_m, t, UNDERFLOW_SIGMAS, np.zeros(MODEL_SHAPE), np.empty(SCRATCH_SHAPE))
     return inside_probability(at) if at.distance2 < UNDERFLOW_SIGMAS**2 else 0.0
