@@ -51,7 +51,7 @@ figures.append(plot("The risk curve", "Time to collision (s)", "Miss (m)", misse
 figures.append(plot("Growth of eccentricity", "Time (s)", "Eccentricity", growth, log="xy"))
 
 for label, values, change in (
-    ("Decay rate (1/s)", np.geomspace(1e-12, 1e-6, 30), lambda x: {"decay_rate_per_s": x}),
+    ("Decay rate (1/s)", np.geomspace(1e-12, 1e-8, 30), lambda x: {"decay_rate_per_s": x}),
     ("Mass ratio", np.geomspace(0.1, 100, 30), lambda x: {"mass_ratio": x}),
     ("Exhaust speed (m/s)", np.geomspace(100, 1e4, 30), lambda x: {"exhaust_rtn_m_s": (x / 3**0.5,) * 3}),
 ):

@@ -160,6 +160,7 @@ def evasion_summary(evasion: Evasion, inverse: EngineToClear | None) -> Summary:
         ("Engine", _engine_text(evasion.engine)),
         ("Displacement", _rtn(evasion.displacement_rtn_m, "m")),
         ("Miss in two-body flight", distance_text(evasion.flown_miss_m)),
+        ("Least range", "may be below this miss, just before or after; it depends on the course"),
         ("Propellant used", f"{100 * evasion.propellant_used:.3g}%"),
         ("Eccentricity", f"{evasion.eccentricity:.6g} to first order; {evasion.flown_eccentricity:.6g} as flown"),
     ]

@@ -59,6 +59,7 @@ def _zone_plot(study: TrialBurns, undisturbed: Proximity, passes: Sequence[Proxi
         radial, transverse, normal = np.reshape([near.intrusion_rtn_m for near in chosen], (-1, 3)).T / 1e3
         level = np.copysign(np.hypot(transverse, normal * along_km / across_km), transverse)
         traces.append(dots(name, level, radial, colour, symbol))
+    traces[0] |= {"mode": "lines+markers", "marker": {"opacity": 0}}  # Markers make the axes leave a margin.
     x, y = axis("Transverse, with the normal offset folded in (km)"), axis("Radial (km)")
     return Plot("The proximity zone", "Where the deepest neighbour comes in each trial.", figure(traces, x, y))
 

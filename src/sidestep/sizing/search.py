@@ -37,7 +37,12 @@ def roots(curve: Curve, low: Array, high: Array) -> Array:
 
 
 def first_reach(curve: Curve, grid: Array, level: float) -> float | None:
-    """The first point at which the curve is at `level` or above, even if only between two points of the grid."""
+    """The first point at which the curve is at `level` or above, even if only between two points of the grid.
+
+    The level is above zero, and the grid is fine enough to see at least half of each peak.
+    """
+    if curve(grid).max() < level / 2:
+        return None
     points = np.union1d(grid, peaks(curve, grid)[0])
     reached = np.flatnonzero(curve(points) >= level)
     if len(reached) == 0:
