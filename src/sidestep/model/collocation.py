@@ -12,7 +12,7 @@ Objective = Literal["propellant", "impulse", "time", "weighted"]
 
 NODE_FAMILIES: tuple[Nodes, ...] = get_args(Nodes)
 OBJECTIVES: tuple[Objective, ...] = get_args(Objective)
-FEWEST_NODES, MOST_NODES = 10, 2000
+FEWEST_NODES, MOST_NODES = 8, 200
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,12 +20,12 @@ class Collocation:
     """Solve for the thrust history by pseudospectral optimal control (Piñeiro, Martín and Fuentes, 2011).
 
     The objective `time` is the time from the opening of the window to the end of the last thrust. `weighted` adds
-    that time, the propellant and the total impulse, each as a share of its value at full thrust throughout the window.
+    that time as a share of the window, and the propellant and total impulse as multiples of the cheapest plan's.
     """
 
     nodes: Nodes = "legendre-lobatto"
-    count: int | None = None
-    """The nodes in all. By default it follows the number of revolutions in the window."""
+    count: int = 14
+    """The nodes in a segment. Segments last a revolution at most, and are cut to give it at least 40 nodes."""
     objective: Objective = "propellant"
     time_weight: float = 0.0
     propellant_weight: float = 0.0
@@ -38,7 +38,7 @@ class Collocation:
         ):
             if value not in choices:
                 raise InputError(f"the {name} {value!r} is not one of {', '.join(choices)}")
-        if self.count is not None and not (isinstance(self.count, int) and FEWEST_NODES <= self.count <= MOST_NODES):
+        if not (isinstance(self.count, int) and FEWEST_NODES <= self.count <= MOST_NODES):
             raise InputError(
                 f"the number of nodes must be a whole number from {FEWEST_NODES} to {MOST_NODES}, not {self.count}"
             )

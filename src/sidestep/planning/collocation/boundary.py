@@ -1,0 +1,38 @@
+"""The end condition: a smooth stand-in for the goal, fitted to the truth near one displacement."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sidestep.model.errors import SolverError
+from sidestep.orbits.arrays import Array
+from sidestep.planning.aims import Aim, Judgement
+from sidestep.planning.regions import Polytope
+
+
+class Boundary(NamedTuple):
+    """`value + slope @ step + step @ bend @ step >= 0`, for a step in the displacement from `anchor`.
+
+    It has the true margin's value and slope, and the curvature of the goal's region. It is scaled so that `value`
+    reads as the share by which the displacement is too large.
+    """
+
+    anchor: Array
+    value: float
+    slope: Array
+    bend: Array
+
+    @classmethod
+    def at(cls, aim: Aim, judgement: Judgement) -> Boundary:
+        anchor, slope, region = judgement.displacement, aim.gradient(judgement, exact=True), aim.region
+        scale = abs(float(slope @ anchor))
+        if not scale > 0:
+            raise SolverError("Collocation found no slope of the goal to follow. Use the default solver.")
+        bend = np.zeros((6, 6))
+        if region is not None and not isinstance(region, Polytope):
+            point = region.point(anchor)
+            outwards = float(slope @ np.linalg.pinv(region.matrix) @ point)
+            bend = max(outwards, 0.0) / (2 * point @ point) * region.matrix.T @ region.matrix
+        return cls(anchor, judgement.margin / scale, slope / scale, bend / scale)

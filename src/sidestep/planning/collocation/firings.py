@@ -1,0 +1,71 @@
+"""From the thrust at the nodes to firings of an engine that is on or off."""
+
+import math
+
+import numpy as np
+
+from sidestep.orbits.arrays import Array, Indices
+from sidestep.planning.collocation.transcription import History
+from sidestep.planning.engine import Engine
+from sidestep.planning.schedule import Schedule
+
+_TRACE = 1e-3  # Below this share of the strongest thrust, a node holds only the barrier's residue.
+_PIECE_RAD = 0.04  # A piece that turns through this angle loses under 0.01% of its effect.
+
+
+def firings(history: History, engine: Engine, spans_s: Array) -> Schedule:
+    """Each run of thrusting nodes becomes one firing at full thrust, with the same impulse and the same mean time."""
+    mesh, efforts_m_s = history.mesh, history.efforts_m_s
+    strengths = np.linalg.norm(history.thrust_m_s2, axis=1)
+    runs = _runs(history, strengths)
+    totals_m_s = np.array([efforts_m_s[run].sum() for run in runs])
+    centres_s = np.array([np.average(mesh.times_s[run], weights=efforts_m_s[run]) for run in runs])
+    halves_s = totals_m_s / engine.acceleration_m_s2 / 2
+    rooms_s = spans_s[[mesh.span_of[run[0]] for run in runs]]
+    for k, run in enumerate(runs):
+        # Thrust that is strongest at the first node of a span belongs at its very start, where there may be no node.
+        first = np.argmax(mesh.span_of == mesh.span_of[run[0]])
+        if run[0] == first and strengths[first] > 0.99 * strengths[run].max():
+            centres_s[k] = rooms_s[k, 0] + halves_s[k]
+    between_s = (centres_s[:-1] + halves_s[:-1] + centres_s[1:] - halves_s[1:]) / 2
+    crowded = rooms_s[1:, 0] - rooms_s[:-1, 1] < engine.gap_s
+    slots_s = rooms_s.copy()
+    slots_s[:-1, 1] = np.minimum(rooms_s[:-1, 1], np.where(crowded, between_s - engine.gap_s / 2, math.inf))
+    slots_s[1:, 0] = np.maximum(rooms_s[1:, 0], np.where(crowded, between_s + engine.gap_s / 2, -math.inf))
+    pieces = [_steering(history, *each, engine) for each in zip(runs, centres_s, halves_s, strict=True)]
+    return Schedule(
+        engine=engine,
+        centres_s=centres_s,
+        efforts_m_s=totals_m_s,
+        slots_s=slots_s,
+        owners=np.repeat(np.arange(len(runs)), [len(each) for each in pieces]),
+        directions=np.concatenate(pieces),
+    )
+
+
+def _runs(history: History, strengths: Array) -> list[Indices]:
+    """Neighbouring nodes that thrust in one sense."""
+    nodes = np.flatnonzero(strengths > _TRACE * strengths.max())
+    thrust = history.thrust_m_s2[nodes]
+    breaks = (np.diff(nodes) > 1) | ((thrust[1:] * thrust[:-1]).sum(axis=1) < 0)
+    runs = np.split(nodes, np.flatnonzero(breaks) + 1)
+    efforts_m_s = history.efforts_m_s
+    return [run for run in runs if efforts_m_s[run].sum() > 0.1 * _TRACE * efforts_m_s.sum()]
+
+
+def _steering(history: History, run: Indices, centre_s: float, half_s: float, engine: Engine) -> Array:
+    """(pieces, 3): the direction of thrust in each part of a firing."""
+    times_s, directions = history.mesh.times_s[run], _unit(history.thrust_m_s2[run])
+
+    def sampled(count: int) -> Array:
+        at_s = centre_s + half_s * ((2 * np.arange(count) + 1) / count - 1)
+        return _unit(np.column_stack([np.interp(at_s, times_s, part) for part in directions.T]))
+
+    turn_rad = np.linalg.norm(np.diff(sampled(4 * len(run)), axis=0), axis=1).sum()
+    if engine.steered and turn_rad > _PIECE_RAD:
+        return sampled(math.ceil(turn_rad / _PIECE_RAD))
+    return _unit(history.efforts_m_s[None, run] @ directions)
+
+
+def _unit(vectors: Array) -> Array:
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))

@@ -1,0 +1,126 @@
+"""The mesh: segments from the first chance to thrust until closest approach, and the nodes within them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sidestep.model.collocation import Collocation
+from sidestep.model.errors import InputError
+from sidestep.orbits.arrays import Array, Indices, Mask
+from sidestep.orbits.constants import MU_M3_S2
+from sidestep.orbits.elements import semi_major_axis_m
+from sidestep.orbits.propagation import STEP_RAD, propagate
+from sidestep.planning.aims import Aim
+from sidestep.planning.collocation.nodes import Rule, rule
+
+_LEAST_NODES = 40  # In each revolution, and in the whole window.
+_MOST_ENTRIES = 200_000  # Of the integration matrices; IPOPT's time and memory follow their number.
+_COAST = -1
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Mesh:
+    """Within a segment the independent variable is the eccentric anomaly, which crowds the nodes near perigee."""
+
+    aim: Aim
+    rule: Rule
+    spans_s: Array
+    bounds_s: Array
+    """Of the segments, rising."""
+    segment_spans: Indices
+    """The span that each segment lies in; -1 where the engine is off."""
+
+    @classmethod
+    def over(cls, aim: Aim, spans_s: Array, options: Collocation) -> Mesh:
+        """Segments of at most a revolution, each wholly inside or outside a span."""
+        knots_s = aim.sensitivity.knots_s
+        knots_rad = STEP_RAD * np.arange(len(knots_s))
+        edges_s = np.append(spans_s, aim.at_s)
+        edges_rad = np.interp(edges_s, knots_s, knots_rad)
+        open_rad = float(np.diff(edges_rad)[::2].sum())
+        share = min(options.count / _LEAST_NODES, 1.0)
+        bounds_s, spans = [edges_s[0]], []
+        for k in np.flatnonzero(np.diff(edges_s) > 0):
+            longest_rad = share * (math.tau if k % 2 else min(open_rad, math.tau))
+            count = math.ceil(0.99 * (edges_rad[k + 1] - edges_rad[k]) / longest_rad)
+            inner_rad = np.linspace(edges_rad[k], edges_rad[k + 1], count + 1)[1:-1]
+            bounds_s += [*np.interp(inner_rad, knots_rad, knots_s), edges_s[k + 1]]
+            spans += [_COAST if k % 2 else k // 2] * (len(inner_rad) + 1)
+        if len(spans) * options.count**2 > _MOST_ENTRIES:
+            raise InputError(
+                f"collocation would need {len(spans)} segments of {options.count} nodes, and takes at most "
+                f"{_MOST_ENTRIES // options.count**2} of that size",
+                source=aim.conjunction.file,
+                fix="Give a later --earliest or fewer nodes, or use the default solver",
+            )
+        return cls(
+            aim=aim,
+            rule=rule(options.nodes, options.count),
+            spans_s=spans_s,
+            bounds_s=np.array(bounds_s),
+            segment_spans=np.array(spans),
+        )
+
+    @property
+    def cut_off(self) -> int:
+        """The bound at which the last chance to thrust ends."""
+        return int(np.flatnonzero(self.segment_spans != _COAST)[-1]) + 1
+
+    def cut_off_at(self, time_s: float) -> Mesh:
+        """With only that bound moved."""
+        bounds_s = self.bounds_s.copy()
+        bounds_s[self.cut_off] = time_s
+        return replace(self, bounds_s=bounds_s)
+
+    @property
+    def span_of(self) -> Indices:
+        """For each node."""
+        return np.repeat(self.segment_spans, len(self.rule.nodes))
+
+    @property
+    def powered(self) -> Mask:
+        """The nodes at which the engine may fire."""
+        return np.asarray(self.span_of != _COAST)
+
+    @property
+    def times_s(self) -> Array:
+        return self._clock[0]
+
+    @property
+    def rates_s(self) -> Array:
+        """The rate of time with each segment's own variable, which runs from -1 to 1."""
+        return self._clock[1]
+
+    @property
+    def lengths_s(self) -> Array:
+        """The time that each node stands for. Together they fill the mesh."""
+        return self.rates_s * np.tile(self.rule.weights, len(self.segment_spans))
+
+    def undisturbed(self, times_s: Array) -> Array:
+        return propagate(self.aim.conjunction.primary.state_m, times_s - self.aim.at_s, self.aim.j2)
+
+    @cached_property
+    def _clock(self) -> tuple[Array, Array]:
+        """By Kepler's equation, in the anomaly gained since the start of each segment."""
+        starts_s, axis_m = self.bounds_s[:-1, None], semi_major_axis_m(self.aim.conjunction.primary.state_m)
+        position, velocity = np.split(self.undisturbed(starts_s), 2, axis=-1)
+        e_cos = 1 - np.linalg.norm(position, axis=-1) / axis_m
+        e_sin = (position * velocity).sum(axis=-1) / math.sqrt(MU_M3_S2 * axis_m)
+        # Any rising map would be exact, so the eccentricity may be capped to keep it rising.
+        e_cos, e_sin = np.array([e_cos, e_sin]) / np.maximum(np.hypot(e_cos, e_sin) / 0.98, 1.0)
+        radian_s, lengths_s = math.sqrt(axis_m**3 / MU_M3_S2), np.diff(self.bounds_s)[:, None]
+
+        def elapsed_s(anomaly: Array) -> Array:
+            return np.asarray(radian_s * (anomaly - e_cos * np.sin(anomaly) + 2 * e_sin * np.sin(anomaly / 2) ** 2))
+
+        whole, step = np.zeros_like(lengths_s), 64 * lengths_s / radian_s
+        for _ in range(56):
+            step = step / 2
+            whole = np.where(elapsed_s(whole + step) <= lengths_s, whole + step, whole)
+        anomaly = whole * (self.rule.nodes + 1) / 2
+        rates_s = radian_s * whole / 2 * (1 - e_cos * np.cos(anomaly) + e_sin * np.sin(anomaly))
+        return (starts_s + elapsed_s(anomaly)).ravel(), rates_s.ravel()

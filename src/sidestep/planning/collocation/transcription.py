@@ -1,0 +1,170 @@
+"""The optimal control problem as a sparse nonlinear program, and its solution by IPOPT.
+
+Collocation is in integral form: the polynomial through the rates at a segment's nodes integrates to the states
+there. That treats all six families alike, and keeps the dense part of the program linear and constant.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from sidestep.model.errors import SolverError, import_extra
+from sidestep.orbits.arrays import Array
+from sidestep.orbits.elements import semi_major_axis_m
+from sidestep.planning.collocation.boundary import Boundary
+from sidestep.planning.collocation.dynamics import STATES, Expression, Units, equations, steering
+from sidestep.planning.collocation.guess import Guess
+from sidestep.planning.collocation.mesh import Mesh
+from sidestep.planning.problem import Problem
+
+_STRETCH_DEGREE = 7
+_MOST_TILT = 1.0  # A right angle from the primer, each way.
+_IPOPT = {
+    "print_level": 0,
+    "sb": "yes",
+    "max_iter": 300,
+    "tol": 1e-7,
+    "mu_init": 1e-4,
+    "bound_push": 1e-3,
+    "bound_frac": 1e-3,
+    "bound_mult_init_method": "mu-based",
+    "bound_relax_factor": 0.0,
+    "nlp_scaling_method": "none",
+}
+
+
+class Cost(NamedTuple):
+    """What the objective charges for the effort, and for a later end of thrust."""
+
+    per_m_s: float
+    per_s: float
+
+
+class History(NamedTuple):
+    """A solution of the program."""
+
+    mesh: Mesh
+    thrust_m_s2: Array
+    """(nodes, 3): the force on the RTN axes, over the initial mass."""
+    displacement: Array
+    """At closest approach."""
+
+    @property
+    def efforts_m_s(self) -> Array:
+        """Of each node. Their sum is the total impulse over the initial mass."""
+        return np.asarray(self.mesh.lengths_s * np.linalg.norm(self.thrust_m_s2, axis=1))
+
+
+class _Variables(NamedTuple):
+    """Symbols or numbers, with a column for each node or each bound of a segment."""
+
+    controls: Expression
+    states: Expression
+    rates: Expression
+    joints: Expression
+    """The states at the bounds."""
+    stretch: Expression
+    """The end of thrust, from -1 to 1 across its range."""
+
+
+class Program:
+    """Built once, then solved for one end condition after another, each time from the last solution."""
+
+    def __init__(self, problem: Problem, mesh: Mesh, cost: Cost, cut_off_s: Array, guess: Guess) -> None:
+        """The end of thrust is free between the two times `cut_off_s`."""
+        self._casadi = ca = import_extra("casadi", "collocation", "The collocation solver")
+        self._mesh, self._cut_off_s, self._engine = mesh, cut_off_s, problem.engine
+        axes, nodes, effort_m_s = len(problem.engine.basis), len(mesh.times_s), guess.schedule.total_m_s
+        self._units = units = Units(
+            semi_major_axis_m(mesh.aim.conjunction.primary.state_m),
+            effort_m_s,
+            min(problem.engine.acceleration_m_s2, effort_m_s / float(mesh.lengths_s[mesh.powered].mean())),
+        )
+        shapes = (axes, nodes), (STATES, nodes), (STATES, nodes), (STATES, len(mesh.bounds_s)), (1, 1)
+        parts = _Variables(*(ca.MX.sym("part", *shape) for shape in shapes))
+        variables = ca.veccat(*parts)
+        thrust = steering(ca, axes - 1).map(nodes)(parts.controls, guess.frames(mesh).reshape(-1, 3).T)
+        given = parts.states, thrust, parts.controls[0, :], self._settings(parts.stretch)
+        motion = equations(ca, problem, units).map(nodes)(*given)
+        defects = ca.veccat(parts.rates - motion, *self._integration(parts))
+
+        anchor, value, slope, bend = (ca.MX.sym("boundary", *shape) for shape in ((6, 1), (1, 1), (6, 1), (6, 6)))
+        end = parts.joints[:, -1] * units.state
+        step = end[:6] - anchor
+        program = {
+            "x": variables,
+            "p": ca.veccat(anchor, value, slope, bend),
+            "f": cost.per_m_s * end[6] + cost.per_s * float(np.ptp(cut_off_s)) / 2 * parts.stretch,
+            "g": ca.vertcat(defects, value + ca.dot(slope, step) + ca.bilin(bend, step, step)),
+        }
+        quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
+        self._solver = ca.nlpsol("collocation", "ipopt", program, {**quiet, "ipopt": _IPOPT})
+        self._read = ca.Function("read", [variables], [thrust, end, parts.stretch])
+        self._limits = {**self._bounds(parts), "lbg": 0.0, "ubg": np.append(np.zeros(defects.numel()), np.inf)}
+        first = self._first(guess)
+        self._point = ca.veccat(*first._replace(rates=ca.Function("motion", list(parts), [motion])(*first)))
+
+    def solve(self, boundary: Boundary) -> History:
+        found = self._solver(x0=self._point, p=np.concatenate([np.ravel(each) for each in boundary]), **self._limits)
+        outcome = self._solver.stats()
+        if not outcome["success"]:
+            raise SolverError(
+                f"Collocation found no solution: IPOPT ended with {outcome['return_status']} after "
+                f"{outcome['iter_count']} iterations. Try other nodes, or use the default solver."
+            )
+        self._point = found["x"]
+        thrust, end, stretch = (each.full() for each in self._read(self._point))
+        return History(self._stretched(stretch.item()), self._units.acceleration_m_s2 * thrust.T, end[:6, 0])
+
+    def _stretched(self, stretch: float) -> Mesh:
+        return self._mesh.cut_off_at(float(np.interp(stretch, (-1, 1), self._cut_off_s)))
+
+    def _settings(self, stretch: Expression) -> Expression:
+        """(7, nodes). Nodes move with the end of thrust, so their settings are polynomials in it."""
+        units = self._units
+
+        def settings(mesh: Mesh) -> Array:
+            return np.column_stack([mesh.undisturbed(mesh.times_s) / units.orbit, mesh.rates_s / units.time_s])
+
+        if not np.ptp(self._cut_off_s):
+            return settings(self._mesh).T
+        samples = np.cos(np.linspace(0, np.pi, _STRETCH_DEGREE + 1))
+        values = np.array([settings(self._stretched(each)).ravel() for each in samples])
+        total = 0
+        for coefficients in polynomial.polyfit(samples, values, _STRETCH_DEGREE)[::-1]:
+            total = total * stretch + self._casadi.DM(coefficients.reshape(-1, 7).T)
+        return total
+
+    def _integration(self, parts: _Variables) -> list[Expression]:
+        """The defects of the states at the nodes and at the ends of the segments."""
+        ca, rule, starts = self._casadi, self._mesh.rule, parts.joints[:, :-1]
+
+        def for_each_segment(block: Array) -> Expression:
+            return ca.kron(ca.DM.eye(starts.shape[1]), ca.DM(block))
+
+        gained = parts.rates @ for_each_segment(rule.integrals.T)
+        return [
+            parts.states - starts @ for_each_segment(np.ones((1, len(rule.nodes)))) - gained,
+            parts.joints[:, 1:] - starts - parts.rates @ for_each_segment(rule.weights[:, None]),
+        ]
+
+    def _bounds(self, parts: _Variables) -> dict[str, Expression]:
+        low, high = (_Variables(*(np.full(part.shape, limit) for part in parts)) for limit in (-np.inf, np.inf))
+        high.controls[:] = _MOST_TILT * self._mesh.powered
+        low.controls[:] = -high.controls
+        low.controls[0] = 0.0
+        high.controls[0] = self._mesh.powered * self._engine.acceleration_m_s2 / self._units.acceleration_m_s2
+        low.joints[:, 0] = high.joints[:, 0] = 0.0
+        high.joints[6, -1] = self._engine.budget_m_s / self._units.effort_m_s
+        low.stretch[:], high.stretch[:] = (-1.0, 1.0) if np.ptp(self._cut_off_s) else (0.0, 0.0)
+        return {"lbx": self._casadi.veccat(*low), "ubx": self._casadi.veccat(*high)}
+
+    def _first(self, guess: Guess) -> _Variables:
+        """The warm start, but for its rates."""
+        mesh, units = self._mesh, self._units
+        controls = np.zeros((len(self._engine.basis), len(mesh.times_s)))
+        controls[0] = guess.thrust_m_s2(mesh) / units.acceleration_m_s2
+        states, joints = ((guess.states(mesh, times_s) / units.state).T for times_s in (mesh.times_s, mesh.bounds_s))
+        stretch = np.interp(mesh.bounds_s[mesh.cut_off], self._cut_off_s, (-1, 1))
+        return _Variables(controls, states, np.zeros_like(states), joints, stretch)

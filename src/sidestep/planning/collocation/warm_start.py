@@ -1,0 +1,66 @@
+"""Where IPOPT starts. It finds only the nearest optimum, so the side of passing and the end of thrust start here."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from sidestep.orbits.arrays import Array
+from sidestep.orbits.propagation import STEP_RAD
+from sidestep.planning.collocation.transcription import Cost
+from sidestep.planning.problem import Problem
+from sidestep.planning.resizing import Trial, resized
+from sidestep.planning.solver import solve
+
+_SCAN_RAD = 0.3
+_MOST_SCANNED = 200
+_FREEDOM_RAD = 0.3  # How far collocation may move the end of thrust.
+
+
+def radian_s(problem: Problem, time_s: float) -> float:
+    """The time scale of the orbit at that time."""
+    knots_s = problem.horizon.knots_s
+    return float(np.interp(time_s, knots_s[1:], np.diff(knots_s))) / STEP_RAD
+
+
+def until(spans_s: Array, cut_off_s: float) -> Array:
+    return np.minimum(spans_s[spans_s[:, 0] < cut_off_s], cut_off_s)
+
+
+def end_of_thrust_s(trial: Trial) -> float:
+    return float(trial.schedule.table()[-1, :2].sum())
+
+
+def hurried(problem: Problem, cheapest: Trial, cost: Cost) -> Trial:
+    """The default solver's plan that costs least when time counts too, from a scan over the end of the window."""
+
+    def charge(trial: Trial) -> float:
+        return cost.per_m_s * trial.schedule.total_m_s + cost.per_s * end_of_thrust_s(trial)
+
+    best, low_s, high_s = cheapest, float(problem.spans_s[0, 0]), end_of_thrust_s(cheapest)
+    knots = np.ptp(problem.horizon.knots_s.searchsorted([low_s, high_s]))
+    count = min(max(math.ceil(knots * STEP_RAD / _SCAN_RAD), 8), _MOST_SCANNED)
+    while True:
+        step_s = (high_s - low_s) / count
+        for cut_off_s in low_s + step_s * np.arange(1, count):
+            if cost.per_m_s * cheapest.schedule.total_m_s + cost.per_s * (cut_off_s - step_s) >= charge(best):
+                break
+            found = solve(replace(problem, spans_s=until(problem.spans_s, cut_off_s)))
+            if found and found.trial.flown.margin >= 0 and charge(found.trial) < charge(best):
+                best = found.trial
+        end_s = end_of_thrust_s(best)
+        if step_s < min(0.02 * radian_s(problem, end_s), 0.02 * (end_s - problem.spans_s[0, 0])):
+            return best
+        low_s, high_s, count = max(end_s - step_s, problem.spans_s[0, 0]), end_s + step_s, 8
+
+
+def freedom_s(problem: Problem, time_s: float) -> float:
+    return _FREEDOM_RAD * radian_s(problem, time_s)
+
+
+def on_boundary(problem: Problem, start: Trial) -> Trial:
+    """The firings, shrunk until they just meet the goal: a shortest burn may have taken them far beyond it."""
+    if start.flown.margin < 0.01:
+        return start
+    engine = replace(problem.engine, least_effort_m_s=0.0, quantum_m_s=0.0)
+    return resized(replace(problem, engine=engine), replace(start.schedule, engine=engine))
