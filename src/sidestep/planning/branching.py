@@ -10,55 +10,44 @@ from __future__ import annotations
 import heapq
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from sidestep.orbits.arrays import Array, Mask
+from sidestep.planning.conditions import meet_all, return_conditions
 from sidestep.planning.cone import ConeSolution, first_pool, solve_cone
-from sidestep.planning.flight import displacement_at
 from sidestep.planning.grid import Allocation, Condition, Grid
-from sidestep.planning.primer import crossing_costs, meet
+from sidestep.planning.primer import crossing_costs
 from sidestep.planning.problem import Problem
 from sidestep.planning.regions import Region, arcs, quartered
 
-_GAP = 0.004
-_MOST_PROGRAMS = 4000
-_SEARCH_GAP, _FINAL_GAP = 5e-4, 1e-6
-_NARROW_RAD = 0.1
+_GAP = 0.005
+_MOST_PROGRAMS = 5000
+_PROGRAM_GAP = 1e-3
+_NARROW_RAD = 0.45
 _INSIDE = 1 - 1e-4
-_TIE_BREAK = 5e-4  # Of equal plans, take the one that burns nearest to TCA: the latest out and the soonest back.
 
 Planes = dict[int, Array]
 """For some of the aims, by index, the normal of the plane to cross."""
 
 
-def return_conditions(problem: Problem) -> list[Condition]:
-    """The return, less what burns already flown have done."""
-    homing = problem.homing
-    if homing is None:
-        return []
-    moved = displacement_at(homing.state_m, homing.at_s, problem.earlier_burns, problem.engine.exhaust_m_s, problem.j2)
-    needs = -homing.residual(moved)
-    return [Condition(homing.sensitivity, *each) for each in zip(homing.measures, needs.tolist(), strict=True)]
+class _Row(NamedTuple):
+    """`sign * (normal @ point - 1) >= 0` in one aim's region."""
+
+    aim: int
+    normal: Array
+    sign: float = 1.0
 
 
-def meet_all(conditions: Sequence[Condition], grid: Grid, *, elastic: bool = False) -> Allocation | None:
-    """The least effort that meets fixed conditions. If `elastic`, unmet needs only add a penalty to the cost."""
-    if len(conditions) == 1 and not elastic:
-        return meet(conditions[0], grid)
-    prices = 1 + _TIE_BREAK * np.abs(grid.times_s) / max(np.abs(grid.times_s).max(), 1.0)
-    needs, exact = np.array([each.need for each in conditions]), np.array([each.exact for each in conditions])
-    gains, caps, pool = grid.gains(conditions) / prices, grid.caps_m_s * prices, first_pool(len(prices))
-    found = solve_cone(gains, needs, exact, caps, grid.engine.one_way, pool, _SEARCH_GAP if elastic else _FINAL_GAP)
-    if not (found.feasible or elastic):
-        return None
-    efforts = found.efforts_m_s / prices
-    cost = float(efforts.sum()) if found.feasible else found.cost_m_s
-    return Allocation(
-        grid=grid, conditions=tuple(conditions), multipliers=found.multipliers, efforts_m_s=efforts, cost_m_s=cost
-    )
+class _Branch(NamedTuple):
+    facets: dict[int, Array]
+    crossed: Planes
+    uncrossed: tuple[_Row, ...]
+    """Planes that belong to other branches, so that no plan is searched twice."""
+    pool: Mask
 
 
 def cheapest_joint(problem: Problem, grid: Grid) -> Allocation | None:
@@ -79,34 +68,60 @@ def cheapest_joint(problem: Problem, grid: Grid) -> Allocation | None:
 class _Search:
     def __init__(self, problem: Problem, grid: Grid) -> None:
         self.grid, self.programs = grid, 0
-        self.regions: dict[int, Region] = {
-            index: region for index in range(len(problem.aims)) if (region := problem.region(index))
-        }
+        self.regions = {index: region for index in range(len(problem.aims)) if (region := problem.region(index))}
         self.gains = {
             index: problem.aims[index].sensitivity.gains(region.matrix, grid.engine.basis, grid.times_s)
             for index, region in self.regions.items()
         }
         self.flat_gains = {index: gains.reshape(len(gains), -1) for index, gains in self.gains.items()}
+        self.best_gains = {index: np.abs(gains).max(initial=1e-300) for index, gains in self.gains.items()}
         self.returns = return_conditions(problem)
-        self.return_gains = grid.gains(self.returns) if self.returns else None
+        self.program = np.empty((len(self.returns), len(grid.engine.basis), len(grid.times_s)))
+        if self.returns:
+            self.program[:] = grid.gains(self.returns)
         self.best: Planes | None = None
         self.best_m_s = problem.engine.budget_m_s
         self.tried_sides: list[Planes] = []
 
-    def _solve(self, planes: Planes, pool: Mask) -> ConeSolution | None:
+    @property
+    def cutoff_m_s(self) -> float:
+        """A branch whose bound reaches this cannot give a plan that is worth having."""
+        return self.best_m_s if self.best is None else self.best_m_s * (1 - _GAP)
+
+    def run(self) -> tuple[Planes | None, float]:
+        """The best planes found, and a lower bound on any."""
+        serial, closed_m_s = itertools.count(1), math.inf
+        queue = [(0.0, 0, _Branch({}, {}, (), first_pool(len(self.grid.times_s))))]
+        while queue and queue[0][0] < self.cutoff_m_s and self.programs < _MOST_PROGRAMS:
+            bound_m_s, _, branch = heapq.heappop(queue)
+            branch = branch._replace(pool=branch.pool.copy())
+            found = self._solve(branch.crossed, branch.uncrossed, branch.pool, self.cutoff_m_s)
+            bound_m_s = max(bound_m_s, found.bound_m_s if found else 0.0)
+            if found and not found.feasible and bound_m_s < self.cutoff_m_s:
+                continue
+            children = list(self._children(branch, found)) if bound_m_s < self.cutoff_m_s else []
+            for least_m_s, child in children:
+                heapq.heappush(queue, (max(bound_m_s, least_m_s), -next(serial), child))
+            if not children:
+                closed_m_s = min(closed_m_s, bound_m_s)
+        return self.best, min(closed_m_s, self.best_m_s, queue[0][0] if queue else math.inf)
+
+    def _solve(
+        self, crossed: Planes, uncrossed: tuple[_Row, ...], pool: Mask, cutoff_m_s: float
+    ) -> ConeSolution | None:
         """None where there is no condition at all."""
-        homing, count = len(self.returns), len(self.returns) + len(planes)
+        rows, needs = [*itertools.starmap(_Row, crossed.items()), *uncrossed], [each.need for each in self.returns]
+        count, homing = len(needs) + len(rows), len(needs)
         if not count:
             return None
         self.programs += 1
-        gains, needs = np.empty((count, len(self.grid.engine.basis), len(pool))), np.empty(count)
-        if self.return_gains is not None:
-            gains[:homing], needs[:homing] = self.return_gains, [each.need for each in self.returns]
-        for row, (index, normal) in enumerate(planes.items(), homing):
-            np.dot(normal, self.flat_gains[index], out=gains[row].reshape(-1))
-            needs[row] = 1 - normal @ self.regions[index].start
+        if len(self.program) < count:
+            self.program = np.concatenate([self.program[:homing], np.empty((2 * count, *self.program.shape[1:]))])
+        for place, (index, normal, sign) in enumerate(rows, homing):
+            np.dot(sign * normal, self.flat_gains[index], out=self.program[place].reshape(-1))
+            needs.append(sign * (1 - normal @ self.regions[index].start))
         exact = np.arange(count) < homing
-        return solve_cone(gains, needs, exact, self.grid.caps_m_s, self.grid.engine.one_way, pool, _SEARCH_GAP)
+        return solve_cone(self.program[:count], np.array(needs), exact, self.grid, pool, _PROGRAM_GAP, cutoff_m_s)
 
     def _points(self, found: ConeSolution | None) -> tuple[dict[int, Array], dict[int, float]]:
         """Where a solution lands in each region, and the gauge of those that it fails to leave."""
@@ -117,60 +132,29 @@ class _Search:
         gauges = {index: self.regions[index].gauge(point) for index, point in points.items() if point @ point < 3}
         return points, {index: gauge for index, gauge in gauges.items() if gauge < _INSIDE}
 
-    def run(self) -> tuple[Planes | None, float]:
-        """The best planes found, and a lower bound on any."""
-        serial = itertools.count()
-        root: dict[int, tuple[Array, Array]] = {}
-        queue, closed_m_s = [(0.0, 0, root, first_pool(len(self.grid.times_s)))], math.inf
-        while queue and queue[0][0] < self.best_m_s * (1 - _GAP * (self.best is not None)):
-            if self.programs > _MOST_PROGRAMS:
-                break
-            bound_m_s, _, chosen, pool = heapq.heappop(queue)
-            planes, pool = {index: normal for index, (_, normal) in chosen.items()}, pool.copy()
-            found = self._solve(planes, pool)
-            if found and not found.feasible:
-                continue
-            bound_m_s = max(bound_m_s, found.bound_m_s if found else 0.0)
-            points, inside = self._points(found)
-            fresh = [index for index in inside if index not in chosen]
-            if bound_m_s < self.best_m_s and not fresh:
-                self._descend(list(chosen), points, pool, again=not inside)
-            branches = fresh or [index for index in inside if self.regions[index].widths(chosen[index][0][None])[0]]
-            if not branches or bound_m_s >= self.best_m_s:
-                closed_m_s = min(closed_m_s, bound_m_s)
-                continue
-            index = min(branches, key=inside.__getitem__)
-            facets = self._branches(index, chosen[index][0] if index in chosen else None, points[index])
-            region = self.regions[index]
-            normals = region.normals(facets)
-            alone_m_s = crossing_costs(self.gains[index], self.grid, normals, np.maximum(1 - normals @ region.start, 0))
-            for facet, normal, least_m_s in zip(facets, normals, np.nan_to_num(alone_m_s).tolist(), strict=True):
-                entry = max(bound_m_s, least_m_s), -next(serial), {**chosen, index: (facet, normal)}, pool
-                heapq.heappush(queue, entry)
-        return self.best, min(closed_m_s, self.best_m_s, queue[0][0] if queue else math.inf)
-
-    def _branches(self, index: int, facet: Array | None, point: Array) -> Array:
-        """Facets that replace `facet`, or that first surround the region: narrow where the exit is expected."""
+    def _children(self, branch: _Branch, found: ConeSolution | None) -> Iterator[tuple[float, _Branch]]:
+        """The branches on the region that is hardest to leave from here, each with the cost of its facet alone."""
+        points, inside = self._points(found)
+        fresh = [index for index in inside if index not in branch.crossed]
+        if not fresh or self.best is None:
+            self._descend([*branch.crossed, *fresh], points, branch.pool, again=not inside)
+        coarse = [
+            index for index in inside if index in fresh or self.regions[index].widths(branch.facets[index][None])[0]
+        ]
+        if not coarse:
+            return
+        index = max(coarse, key=lambda each: (1 - inside[each]) / self.best_gains[each])
         region = self.regions[index]
-        if len(point) != 2:
-            return region.first_facets() if facet is None else quartered(facet[None])
-        if facet is None:
-            gains = self.flat_gains[index]
-            easiest = np.linalg.eigh(gains @ gains.T)[1][:, 1]
-            nearest = point - (point @ easiest) * easiest
-            half_chord = math.sqrt(max(1 - nearest @ nearest, 4 * _NARROW_RAD**2))
-            first, second = sorted(math.atan2(*(nearest + sign * half_chord * easiest)[::-1]) for sign in (1, -1))
-            corners = []
-            for exit_rad, next_rad in ((first, second), (second, first + math.tau)):
-                between = math.ceil((next_rad - exit_rad) / 2)
-                corners += [exit_rad - _NARROW_RAD, *np.linspace(exit_rad, next_rad, between + 1)[:-1]]
-                corners[-between] += _NARROW_RAD
-            return arcs(np.array([*corners, corners[0] + math.tau]))
-        low, high, middle = (math.atan2(y, x) for x, y in (*facet, point))
-        width, offset = (high - low) % math.tau, (middle - low + 0.5) % math.tau - 0.5
-        half = min(_NARROW_RAD, width / 6)
-        cuts = [cut for cut in (offset - half, offset + half) if half / 2 < cut < width - half / 2]
-        return arcs(low + np.array([0.0, *(cuts or [width / 2]), width]))
+        facets, narrow = _facets(region, branch.facets.get(index), points[index], self.flat_gains[index])
+        normals = region.normals(facets)
+        alone_m_s = crossing_costs(self.gains[index], self.grid, normals, np.maximum(1 - normals @ region.start, 1e-9))
+        taken = tuple(_Row(index, normal, -1.0) for normal in normals[narrow])
+        for facet, normal, least_m_s, is_narrow in zip(facets, normals, alone_m_s.tolist(), narrow, strict=True):
+            uncrossed = branch.uncrossed if is_narrow else branch.uncrossed + taken
+            yield (
+                least_m_s,
+                _Branch(branch.facets | {index: facet}, branch.crossed | {index: normal}, uncrossed, branch.pool),
+            )
 
     def _descend(self, indices: list[int], points: dict[int, Array], pool: Mask, *, again: bool) -> None:
         """From a branch's solution to a local optimum that clears every region, by moving tangent planes."""
@@ -180,7 +164,7 @@ class _Search:
         self.tried_sides.append(planes)
         last_m_s = math.inf
         for _ in range(12):
-            found = self._solve(planes, pool)
+            found = self._solve(planes, (), pool, 1.1 * self.best_m_s if again or self.best else math.inf)
             if found and not found.feasible:
                 return
             cost_m_s = found.cost_m_s if found else 0.0
@@ -189,10 +173,35 @@ class _Search:
             if not entering:
                 if cost_m_s < self.best_m_s:
                     self.best, self.best_m_s = planes, cost_m_s
-                if cost_m_s > min(last_m_s * (1 - _SEARCH_GAP), 1.2 * self.best_m_s) or not cost_m_s:
+                if cost_m_s >= last_m_s * (1 - _PROGRAM_GAP) or not cost_m_s:
                     return
                 last_m_s = cost_m_s
             planes = {index: self.regions[index].tangent(points[index]) for index in [*planes, *entering]}
+
+
+def _facets(region: Region, facet: Array | None, point: Array, gains: Array) -> tuple[Array, Mask]:
+    """Facets that replace `facet`, or that first surround the region, and which are narrow: where an exit is likely."""
+    if len(point) != 2:
+        facets = region.first_facets() if facet is None else quartered(facet[None])
+        return facets, np.zeros(len(facets), dtype=np.bool_)
+    if facet is None:
+        easiest = np.linalg.eigh(gains @ gains.T)[1][:, 1]
+        nearest = point - (point @ easiest) * easiest
+        half_chord = math.sqrt(max(1 - nearest @ nearest, math.sin(1.5 * _NARROW_RAD) ** 2))
+        first, second = sorted(math.atan2(*(nearest + sign * half_chord * easiest)[::-1]) for sign in (1, -1))
+        corners, narrow = [], []
+        for exit_rad, next_rad in ((first, second), (second, first + math.tau)):
+            wide = math.ceil((next_rad - exit_rad) / 2.5)
+            between = np.linspace(exit_rad, next_rad, wide + 1)[1:-1]
+            corners += [exit_rad - _NARROW_RAD, exit_rad + _NARROW_RAD, *between]
+            narrow += [True] + [False] * wide
+        return arcs(np.array([*corners, corners[0] + math.tau])), np.array(narrow)
+    low, high, middle = (math.atan2(y, x) for x, y in (*facet, point))
+    width, offset = (high - low) % math.tau, (middle - low + 0.5) % math.tau - 0.5
+    half = min(_NARROW_RAD, width / 6)
+    cuts = [cut for cut in (offset - half, offset + half) if half / 2 < cut < width - half / 2]
+    ends = np.array([0.0, *(cuts or [width / 2]), width])
+    return arcs(low + ends), np.arange(len(ends) - 1) == np.argmin(np.diff(ends))
 
 
 def _alike(one: Planes, other: Planes) -> bool:

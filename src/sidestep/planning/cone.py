@@ -13,14 +13,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sidestep.orbits.arrays import Array, Mask
+from sidestep.orbits.arrays import Array, Indices, Mask
 from sidestep.orbits.compiled import kernel
+from sidestep.planning.grid import Grid
 
 _MOST_MULTIPLIER = 1e5  # Also the price of a unit of unmet need, in the scaled problem.
 _IMPULSE_CAP = 1e4  # In units of the least effort that any one condition takes.
 _ROUNDING = 1e-2  # The primer's length is rounded off near zero; its threshold moves to match.
 _THRESHOLD = math.sqrt(1 + _ROUNDING**2)
 _FIRST_POOL = 24
+_STILL_PROMISING = 0.03  # A node whose primer ends shorter than one by more than this leaves the pool.
+_UNMET = 1e-5
 
 
 class ConeSolution(NamedTuple):
@@ -41,12 +44,16 @@ def first_pool(nodes: int) -> Mask:
 
 
 def solve_cone(
-    gains: Array, needs: Array, exact: Mask, caps_m_s: Array, one_way: bool, pool: Mask, gap: float
+    gains: Array, needs: Array, exact: Mask, grid: Grid, pool: Mask, gap: float, cutoff_m_s: float = math.inf
 ) -> ConeSolution:
-    """`gains` is (conditions, axes, nodes). `pool` grows in place, so that related programs start well."""
-    multipliers, efforts, reached, figures = _solve(gains, needs, exact, caps_m_s, one_way, pool, gap)
+    """`gains` is (conditions, axes, nodes). `pool` changes in place, so that related programs start well.
+
+    The work stops early, with no feasible solution, once the bound reaches `cutoff_m_s`.
+    """
+    engine = grid.caps_m_s, grid.engine.one_way
+    multipliers, efforts, reached, figures = _solve(gains, needs, exact, *engine, pool, gap, float(cutoff_m_s))
     cost, bound, unmet = figures
-    return ConeSolution(multipliers, efforts, reached, cost, bound, unmet < 1e-5)
+    return ConeSolution(multipliers, efforts, reached, cost, bound, unmet < _UNMET)
 
 
 @kernel(fastmath=True)
@@ -94,80 +101,91 @@ def _respond(primer: Array, shift: Array, step: float, caps: Array, one_way: boo
     return rate
 
 
-@kernel
+@kernel(fastmath=True)
 def _solve_positive_definite(matrix: Array, vector: Array) -> None:
     """Cholesky's method on the lower triangle, in place. A direction without curvature is left alone."""
     size = len(vector)
     for i in range(size):
         diagonal = matrix[i, i]
         for j in range(i + 1):
-            rest = matrix[i, j] - _dot(matrix[i, :j], matrix[j, :j])
-            matrix[i, j] = rest / matrix[j, j] if j < i else math.sqrt(max(rest, 1e-15 * diagonal))
-        vector[i] = (vector[i] - _dot(matrix[i, :i], vector[:i])) / matrix[i, i]
+            rest = matrix[i, j]
+            for k in range(j):
+                rest -= matrix[i, k] * matrix[j, k]
+            # The diagonal holds reciprocals.
+            matrix[i, j] = rest * matrix[j, j] if j < i else 1 / math.sqrt(max(rest, 1e-15 * diagonal))
+        for k in range(i):
+            vector[i] -= matrix[i, k] * vector[k]
+        vector[i] *= matrix[i, i]
     for i in range(size - 1, -1, -1):
         for j in range(i + 1, size):
             vector[i] -= matrix[j, i] * vector[j]
-        vector[i] /= matrix[i, i]
+        vector[i] *= matrix[i, i]
 
 
 @kernel(fastmath=True)
-def _curvature(gains: Array, primer: Array, state: Array, one_way: bool, pulls: Array, hessian: Array) -> None:
-    """The nodes' part of the Hessian. `pulls` gets each condition's gain along each node's primer."""
+def _derivatives(gains: Array, primer: Array, state: Array, one_way: bool, met: Array, hessian: Array) -> None:
+    """The nodes' part of the gradient (how much of each need is met) and of the Hessian, a sum of squares."""
     count, axes, nodes = gains.shape
-    across, along, weighted = np.empty(nodes), np.empty(nodes), np.empty(nodes)
+    units, along, across, pull = np.ones((axes, nodes)), np.empty(nodes), np.zeros(nodes), np.empty(nodes)
+    roots = np.empty((count, axes, nodes))
     for k in range(nodes):
-        across[k] = 0.0 if one_way else state[1, k] / state[0, k]
-        along[k] = state[2, k] - across[k]
-    pulls[:] = 0.0
-    for i in range(count):
-        for axis in range(axes):
-            for k in range(nodes):
-                pulls[i, k] += gains[i, axis, k] * (1.0 if one_way else primer[axis, k] / state[0, k])
+        along[k] = math.sqrt(state[2, k])
+    for axis in range(0 if one_way else axes):
         for k in range(nodes):
-            weighted[k] = along[k] * pulls[i, k]
-        for j in range(i + 1):
-            hessian[i, j] = _dot(weighted, pulls[j])
+            units[axis, k] = primer[axis, k] / state[0, k]
+    for k in range(0 if one_way else nodes):
+        # The square root of the node's curvature is across * I + along * unit unit'; `units` are a little short.
+        length2, across2 = 1 - (_ROUNDING / state[0, k]) ** 2, state[1, k] / state[0, k]
+        across[k] = math.sqrt(across2)
+        along[k] = (state[2, k] - across2) / (math.sqrt(across2 + (state[2, k] - across2) * length2) + across[k])
+    for i in range(count):
+        for k in range(nodes):
+            pull[k] = 0.0
         for axis in range(axes):
             for k in range(nodes):
-                weighted[k] = across[k] * gains[i, axis, k]
-            for j in range(i + 1):
-                hessian[i, j] += _dot(weighted, gains[j, axis])
+                pull[k] += gains[i, axis, k] * units[axis, k]
+        total = 0.0
+        for k in range(nodes):
+            total += pull[k] * state[1, k]
+        met[i] = total
+        for axis in range(axes):
+            for k in range(nodes):
+                roots[i, axis, k] = across[k] * gains[i, axis, k] + along[k] * pull[k] * units[axis, k]
+    flat = roots.reshape(count, axes * nodes)
+    for i in range(count):
+        for j in range(i + 1):
+            total = 0.0
+            for k in range(axes * nodes):
+                total += flat[i, k] * flat[j, k]
+            hessian[i, j] = total
 
 
 @kernel
-def _follow_path(
-    gains: Array, needs: Array, floors: Array, caps: Array, one_way: bool, gap: float
-) -> tuple[Array, Array]:
-    """The multipliers, between `floors` and the greatest allowed, and the efforts on the central path's end."""
+def _centre(
+    gains: Array, needs: Array, floors: Array, caps: Array, one_way: bool, mu: float, multipliers: Array
+) -> Array:
+    """Move the multipliers to the central path's point for `mu`, and give the delta-v at each node there."""
     count, axes, nodes = gains.shape
-    multipliers, move, hessian = np.empty(count), np.empty(count), np.empty((count, count))
+    move, gradient, hessian = np.empty(count), np.empty(count), np.empty((count, count))
     primer, shift = np.empty((axes, nodes)), np.zeros((axes, nodes))
-    state, pulls, gradient = np.empty((4, nodes)), np.empty((count, nodes)), np.empty(count)
-    for i in range(count):
-        multipliers[i] = 0.0 if floors[i] < 0 else 0.5 / count
-    mu = 1.0 / nodes
-    for _ in range(400):
+    state, met = np.empty((4, nodes)), np.empty(count)
+    for _ in range(100):
         _combine(multipliers, gains, primer)
         _respond(primer, shift, 0.0, caps, one_way, mu, state)
-        _curvature(gains, primer, state, one_way, pulls, hessian)
+        _derivatives(gains, primer, state, one_way, met, hessian)
         for i in range(count):
             low, high = multipliers[i] - floors[i], _MOST_MULTIPLIER - multipliers[i]
-            gradient[i] = move[i] = needs[i] - _dot(pulls[i], state[1]) + mu / low - mu / high
+            gradient[i] = move[i] = needs[i] - met[i] + mu / low - mu / high
             hessian[i, i] += mu / low**2 + mu / high**2
         _solve_positive_definite(hessian, move)
         decrement = _dot(gradient, move)
         _combine(move, gains, shift)
-        if not decrement > 0.5 * mu:
-            finished = mu * (nodes + count) < gap * max(_dot(multipliers, needs), 1.0) * 1.0001
-            if finished and not decrement > 1e-3 * mu:
-                break
-            if not finished:
-                mu *= 0.1
-                continue
+        if not decrement > 0.3 * mu:
+            break
         step = _line_search(multipliers, move, needs, floors, primer, shift, caps, one_way, mu, decrement, state)
         for i in range(count):
             multipliers[i] += step * move[i]
-    # The last Newton step, applied to the efforts themselves, removes what is left of the residual.
+    # The last Newton step, applied to the delta-v itself, removes what is left of the residual.
     reached = np.empty((axes, nodes))
     for k in range(nodes):
         length, effort, along = state[0, k], state[1, k], 0.0
@@ -177,7 +195,7 @@ def _follow_path(
             unit = 1.0 if one_way else primer[axis, k] / length
             turn = 0.0 if one_way else (shift[axis, k] - unit * along) / length
             reached[axis, k] = (effort + state[2, k] * along) * unit + effort * turn
-    return multipliers, reached
+    return reached
 
 
 @kernel
@@ -218,68 +236,121 @@ def _line_search(
 
 
 @kernel
-def _solve(
-    gains: Array, needs: Array, exact: Mask, caps_m_s: Array, one_way: bool, pool: Mask, gap: float
-) -> tuple[Array, Array, Array, tuple[float, float, float]]:
-    count, axes, nodes = gains.shape
-    row_scales, scaled_needs, floors, unit_m_s = np.empty(count), np.empty(count), np.empty(count), 1e-12
-    for i in range(count):
+def _scales(gains: Array, needs: Array, exact: Mask) -> tuple[Array, float]:
+    """A factor that brings each condition's gains near one, and the effort that the hardest one then needs."""
+    scales, unit_m_s = np.empty(len(needs)), 1e-12
+    for i in range(len(needs)):
         row = gains[i].ravel()
-        row_scales[i] = 1 / max(math.sqrt(4 * _dot(row, row) / nodes), 1e-30)
-        floors[i] = -_MOST_MULTIPLIER if exact[i] else 0.0
-        unit_m_s = max(unit_m_s, (abs(needs[i]) if exact[i] else needs[i]) * row_scales[i])
-    for i in range(count):
-        scaled_needs[i] = max(needs[i] * row_scales[i] / unit_m_s, -_IMPULSE_CAP)
-
-    primer, excess = np.empty((axes, nodes)), np.empty(nodes)
-    while True:
-        members = np.flatnonzero(pool)
-        pooled, caps = np.empty((count, axes, len(members))), np.empty(len(members))
-        for n, node in enumerate(members):
-            caps[n] = min(max(caps_m_s[node] / unit_m_s, 1e-12), _IMPULSE_CAP)
-            for i in range(count):
-                for axis in range(axes):
-                    pooled[i, axis, n] = gains[i, axis, node] * row_scales[i]
-        multipliers, pooled_reached = _follow_path(pooled, scaled_needs, floors, caps, one_way, gap)
-        for i in range(count):
-            multipliers[i] *= row_scales[i]
-        _combine(multipliers, gains, primer)
-        for k in range(nodes):
-            square = 0.0
-            for axis in range(axes):
-                square += primer[axis, k] ** 2
-            excess[k] = (primer[0, k] if one_way else math.sqrt(square)) - 1
-        if not _enlarge(pool, excess, caps_m_s, unit_m_s, gap):
-            break
-
-    efforts, reached, cost, unmet = np.zeros(nodes), np.zeros((axes, nodes)), 0.0, 0.0
-    for n, node in enumerate(members):
-        for axis in range(axes):
-            reached[axis, node] = pooled_reached[axis, n] * unit_m_s
-            efforts[node] += reached[axis, node] ** 2
-        efforts[node] = math.sqrt(efforts[node])
-        cost += efforts[node]
-    for i in range(count):
-        short = scaled_needs[i] - _dot(pooled[i].ravel(), pooled_reached.ravel())
-        unmet += abs(short) if exact[i] else max(short, 0.0)
-    # Two bounds: the dual's value here, and with the multipliers shrunk until no primer is too long.
-    value, overshoot, longest = _dot(multipliers, needs), 0.0, 1.0
-    for k in range(nodes):
-        if excess[k] > 0:
-            overshoot += caps_m_s[k] * excess[k]
-            longest = max(longest, 1 + excess[k])
-    bound = max(value - overshoot, value / longest, 0.0)
-    return multipliers, efforts, reached, (cost if unmet < 1e-5 else max(cost, bound), bound, unmet)
+        scales[i] = 1 / max(math.sqrt(4 * _dot(row, row) / gains.shape[2]), 1e-30)
+        unit_m_s = max(unit_m_s, (abs(needs[i]) if exact[i] else needs[i]) * scales[i])
+    return scales, unit_m_s
 
 
 @kernel
-def _enlarge(pool: Mask, excess: Array, caps_m_s: Array, unit_m_s: float, gap: float) -> bool:
-    """Admit the peaks of a primer that is too long; and their flanks too, where one node carries little."""
-    grown, before = False, -math.inf
+def _pooled(gains: Array, scales: Array, caps_m_s: Array, unit_m_s: float, members: Indices) -> tuple[Array, Array]:
+    """Padded with idle nodes to a whole number of vector registers."""
+    padded = -(-len(members) // 16) * 16
+    pooled, caps = np.zeros((len(gains), gains.shape[1], padded)), np.ones(padded)
+    for n in range(len(members)):
+        caps[n] = min(max(caps_m_s[members[n]] / unit_m_s, 1e-12), _IMPULSE_CAP)
+        for i in range(len(gains)):
+            for axis in range(gains.shape[1]):
+                pooled[i, axis, n] = gains[i, axis, members[n]] * scales[i]
+    return pooled, caps
+
+
+@kernel
+def _price(gains: Array, weights: Array, value: float, caps_m_s: Array, one_way: bool, excess: Array) -> float:
+    """Fill `excess` with how far each node's primer is longer than one, and give the lower bound that follows.
+
+    It is the dual's value here, or with the multipliers shrunk until no primer is too long.
+    """
+    primer, overshoot, longest = np.empty(gains.shape[1:]), 0.0, 1.0
+    _combine(weights, gains, primer)
+    excess[:] = 0.0
+    for axis in range(len(primer)):
+        for k in range(len(excess)):
+            excess[k] += primer[axis, k] ** 2
+    for k in range(len(excess)):
+        excess[k] = (primer[0, k] if one_way else math.sqrt(excess[k])) - 1
+    for k in range(len(excess)):
+        if excess[k] > 0:
+            overshoot += caps_m_s[k] * excess[k]
+            longest = max(longest, 1 + excess[k])
+    return max(value - overshoot, value / longest, 0.0)
+
+
+@kernel
+def _solve(
+    gains: Array, needs: Array, exact: Mask, caps_m_s: Array, one_way: bool, pool: Mask, gap: float, cutoff_m_s: float
+) -> tuple[Array, Array, Array, tuple[float, float, float]]:
+    count, axes, nodes = gains.shape
+    scales, unit_m_s = _scales(gains, needs, exact)
+    scaled_needs, floors, multipliers, weights = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
+    for i in range(count):
+        scaled_needs[i] = max(needs[i] * scales[i] / unit_m_s, -_IMPULSE_CAP)
+        floors[i], multipliers[i] = (-_MOST_MULTIPLIER, 0.0) if exact[i] else (0.0, 0.3 / count)
+    efforts, reached, excess = np.zeros(nodes), np.zeros((axes, nodes)), np.empty(nodes)
+    members = _members(pool)
+    pooled, caps = _pooled(gains, scales, caps_m_s, unit_m_s, members)
+    mu, bound = 1.0 / len(members), 0.0
+    for _ in range(200):
+        found = _centre(pooled, scaled_needs, floors, caps, one_way, mu, multipliers)
+        for i in range(count):
+            weights[i] = multipliers[i] * scales[i]
+        value = _dot(weights, needs)
+        bound = max(bound, _price(gains, weights, value, caps_m_s, one_way, excess))
+        if bound >= cutoff_m_s:
+            return weights, efforts, reached, (bound, bound, math.inf)
+        present_gap = mu * (len(members) + count) / max(value / unit_m_s, 1.0)
+        worst = _enlarge(pool, excess, caps_m_s, unit_m_s, max(present_gap, gap) / 2)
+        if worst > 0:
+            members = _members(pool)
+            pooled, caps = _pooled(gains, scales, caps_m_s, unit_m_s, members)
+            mu = max(mu, min(worst, 1.0) * 0.3 * max(value / unit_m_s, 1.0) / len(members))
+            for i in range(count):
+                multipliers[i] /= 1 + 1.5 * worst
+        elif present_gap > gap:
+            mu *= max(0.1, 0.9 * gap / present_gap)
+        else:
+            break
+
+    cost, unmet = 0.0, 0.0
+    for n in range(min(len(members), found.shape[1])):
+        k = members[n]
+        for axis in range(axes):
+            reached[axis, k] = found[axis, n] * unit_m_s
+            efforts[k] += reached[axis, k] ** 2
+        efforts[k] = math.sqrt(efforts[k])
+        cost += efforts[k]
+    for i in range(count):
+        short = scaled_needs[i] - _dot(gains[i].ravel(), reached.ravel()) * scales[i] / unit_m_s
+        unmet += abs(short) if exact[i] else max(short, 0.0)
+    for k in range(nodes):
+        pool[k] = pool[k] and (excess[k] > -_STILL_PROMISING or k % max(nodes // _FIRST_POOL, 1) == 0)
+    return weights, efforts, reached, (cost if unmet < _UNMET else max(cost, bound), bound, unmet)
+
+
+@kernel
+def _members(pool: Mask) -> Indices:
+    members, count = np.empty(len(pool), dtype=np.int64), 0
+    for k in range(len(pool)):
+        members[count] = k
+        count += pool[k]
+    return members[:count]
+
+
+@kernel
+def _enlarge(pool: Mask, excess: Array, caps_m_s: Array, unit_m_s: float, least: float) -> float:
+    """Admit the peaks of a primer that is too long, and their flanks too where one node carries little.
+
+    Returns the greatest excess among the newcomers.
+    """
+    worst, before = 0.0, -math.inf
     for k in range(len(pool)):
         here = -math.inf if pool[k] else excess[k]
         after = excess[k + 1] if k + 1 < len(pool) and not pool[k + 1] else -math.inf
-        if here > gap and (here >= max(before, after) or caps_m_s[k] < 0.5 * unit_m_s):
-            pool[k] = grown = True
+        if here > least and (here >= max(before, after) or caps_m_s[k] < 0.1 * unit_m_s):
+            pool[k], worst = True, max(worst, here)
         before = here
-    return grown
+    return worst

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sidestep.orbits.arrays import Array
-from sidestep.planning.branching import cheapest_joint, meet_all
+from sidestep.planning.branching import cheapest_joint
+from sidestep.planning.conditions import meet_all
 from sidestep.planning.grid import Allocation, Condition, Grid
 from sidestep.planning.layouts import carvings, fewest, flyable, thinned, tiles, unhindered
 from sidestep.planning.primer import cheapest_exits

@@ -96,7 +96,7 @@ def gather(allocation: Allocation, *, one_a_span: bool = False) -> tuple[Array, 
     breaks = np.diff(grid.span_of[nodes]) > 0
     if not one_a_span and len(nodes) > 1:
         primer = allocation.primer(grid.times_s[nodes])
-        breaks |= (np.diff(nodes) > 1) | ((primer[:, 1:] * primer[:, :-1]).sum(axis=0) < 0)
+        breaks |= (np.diff(nodes) > 2) | ((primer[:, 1:] * primer[:, :-1]).sum(axis=0) < 0)
     firsts = np.flatnonzero(np.append(True, breaks))
     # A part-filled cell at the end of a span thrusts at that end.
     filled = efforts[nodes] / np.maximum(grid.caps_m_s[nodes], 1e-300)
