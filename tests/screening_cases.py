@@ -1,5 +1,6 @@
 """Made-up catalogues, and a brute-force screener that shares no code with Sidestep's: it uses the `sgp4` package."""
 
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -8,10 +9,12 @@ from scipy.optimize import brentq
 from scipy.spatial import KDTree
 from sgp4.api import WGS72, Satrec, SatrecArray
 
+from sidestep.formats.catalog import read_catalog
 from sidestep.model.catalog import Catalog
 from sidestep.model.ephemeris import Ephemeris, Segment
 from sidestep.orbits.frames import to_inertial
 from sidestep.orbits.time import Epoch
+from support import shared
 
 START = Epoch.parse("2024-09-17T06:00:00")
 KINDS = ("low", "eccentric", "decaying", "transfer", "molniya", "navigation", "geostationary", "distant", "retrograde")
@@ -149,3 +152,22 @@ def assert_same_approaches(found, expected, *, miss_m=1.0, time_s=1e-3):
     assert errors[3] <= miss_m
     assert {row[:2] for row in found if row.speed_m_s < 10} == {row[:2] for row in expected if row.speed_m_s < 10}
     return errors[2], errors[3]
+
+
+@cache
+def real_catalog():
+    return read_catalog(shared("catalog/2024-09-17.3le"))
+
+
+def part_of(catalog, rows):
+    rows = np.asarray(rows).tolist()
+    names, designators = (
+        [column[row] for row in rows] for column in (catalog.names, catalog.international_designators)
+    )
+    return Catalog.from_columns(catalog.ids[rows], names, designators, catalog.elements[rows])
+
+
+def crossing_pair(turn_deg=60.0):
+    """Two equal orbits whose planes meet in their line of nodes, where the objects pass close twice a revolution."""
+    day, fraction = divmod(START.utc_s / 86400, 1.0)
+    return catalog_of([(day, fraction, 15.0, 1e-3, 30.0 + turn, 10.0, 0.0, 300.0, 0.0) for turn in (0.0, turn_deg)])

@@ -68,7 +68,7 @@ def _chosen(screening: Screening, top: int, ids: Sequence[str]) -> list[Approach
     for number in sorted(wanted - {item.id for item in found.objects}):
         output.notice(f"Warning: {number} has no approach, so there is no CDM for it.")
     named = np.array([item.id in wanted for item in found.objects], dtype=bool)
-    return list(found[named[found.pairs].any(axis=1)][: _MOST_CDMS + 1])
+    return list(found[np.flatnonzero(named[found.pairs].any(axis=1))[: _MOST_CDMS + 1]])
 
 
 def write_folder(screening: Screening, folder: Path, top: int, cdm_ids: Sequence[str]) -> None:

@@ -17,6 +17,8 @@ from sidestep.orbits.time import Epoch
 MAX_HALF_SIZE_M = 2e6
 CO_MOVING_M_S = 10.0
 """Below this relative speed two objects fly together, and the time of their closest approach means little."""
+LEAST_PC = 1e-10
+"""An assumed covariance says nothing about tails this thin, so below it approaches rank by miss alone."""
 
 
 @dataclass(frozen=True)
@@ -93,7 +95,8 @@ class ScreenedObject(NamedTuple):
 
     @property
     def label(self) -> str:
-        return f"{self.name} ({self.id})" if self.name and self.id else self.name or self.id or "an ephemeris"
+        named = self.name and self.id and self.name != self.id
+        return f"{self.name} ({self.id})" if named else self.name or self.id or "an ephemeris"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -228,7 +231,7 @@ class Screening:
         found = self.approaches
         slow = found.relative_speed_m_s < CO_MOVING_M_S
         passes = np.flatnonzero(~slow)
-        passes = passes[np.lexsort((found.miss_m[passes], -found.pc_preliminary[passes]))][:limit]
+        passes = passes[np.lexsort((found.miss_m[passes], -np.maximum(found.pc_preliminary[passes], LEAST_PC)))][:limit]
         together = np.flatnonzero(slow)
         together = together[np.argsort(found.miss_m[together], kind="stable")]
         _, closest, counts = np.unique(found.pairs[together], axis=0, return_index=True, return_counts=True)

@@ -11,6 +11,7 @@ import numpy as np
 
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.compiled import kernel
+from sidestep.orbits.inner_kernels import inline_kernel, inner_kernel, pasted_kernel
 from sidestep.orbits.sgp4_deep import (
     ACROSS,
     ANOMALY,
@@ -34,6 +35,8 @@ BATCH = np.dtype(
         ("failed", "f8", SIZE),  # Out: 1 where SGP4 reports an error, else 0.
         *((name, "f8", SIZE) for name in (*_MEAN, *_KEPLER)),
         ("tide", "f8", (5, SIZE)),
+        ("count", "i8"),  # In: how many of the times are set.
+        ("padding", "i8", 7),
     ],
     align=True,
 )
@@ -41,29 +44,32 @@ SPEED_M_S = RADIUS_M * KE / 60
 """The theory's unit of speed."""
 LEAST_ECCENTRICITY = -0.001
 _RESONANCE_STEP = 720.0
-_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(9, -1, -1))
-_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(9, -1, -1))
-
-inner_kernel = kernel(fastmath={"contract"}, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
-"""For kernels that only other kernels call and that allocate nothing: quicker both to compile and to call."""
+_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10))
+_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(10))
 
 
-def new_batch() -> Records:
-    """Working space for one thread."""
-    return np.zeros(1, BATCH)
+def new_batches(count: int) -> Records:
+    """Working space for one thread, placed so that no vector straddles two cache lines."""
+    memory = np.zeros(count * BATCH.itemsize + 64, np.uint8)
+    return memory[-memory.ctypes.data % 64 :][: count * BATCH.itemsize].view(BATCH)
 
 
-@kernel(fastmath={"contract"}, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, forceinline=True)
+@inner_kernel
+def _series(c: tuple[float, ...], x: float) -> float:
+    """A polynomial of ten terms as two halves, which the processor works out side by side."""
+    square = x * x
+    even = c[0] + square * (c[2] + square * (c[4] + square * (c[6] + square * c[8])))
+    odd = c[1] + square * (c[3] + square * (c[5] + square * (c[7] + square * c[9])))
+    return even + x * odd
+
+
+@inline_kernel
 def _sin_cos(angle: float) -> tuple[float, float]:
     """By Taylor series about the nearest multiple of pi, good to 4e-15 plus the rounding of the angle."""
     half_turns = np.rint(angle * (1 / math.pi))
     x = angle - half_turns * math.pi
     sign = 1 - 2 * abs(half_turns - 2 * np.rint(half_turns / 2))
-    square, sine, cosine = x * x, _SINE[0], _COSINE[0]
-    for k in range(1, len(_SINE)):
-        sine = sine * square + _SINE[k]
-        cosine = cosine * square + _COSINE[k]
-    return sign * x * sine, sign * cosine
+    return sign * x * _series(_SINE, x * x), sign * _series(_COSINE, x * x)
 
 
 @inner_kernel
@@ -74,10 +80,10 @@ def _turned(sine: float, cosine: float, small: float) -> tuple[float, float]:
 
 
 @inner_kernel
-def _secular(m: Record, b: Record, count: int) -> None:
+def _secular(m: Record, b: Record) -> None:
     """Mean elements under gravity and drag."""
     sin_i, cos_i = _sin_cos(m.inclination)
-    for k in range(count):
+    for k in range(b.count):
         t = b.t[k] = m.age + b.time_s[k] * (1 / 60)
         anomaly = m.anomaly + m.anomaly_rate * t
         wave = 1 + m.eta * _sin_cos(anomaly)[1]
@@ -122,10 +128,10 @@ def _integrate(m: Record, time: float, drift: float, gain: float, t: float) -> t
 
 
 @inner_kernel
-def _resonance(m: Record, b: Record, count: int) -> None:
+def _resonance(m: Record, b: Record) -> None:
     time, drift, gain = m.checkpoint[0], m.checkpoint[1], m.checkpoint[2]
     first = second = 0.0
-    for k in range(count):
+    for k in range(b.count):
         t = b.t[k]
         if k == 0 or abs(t - time) >= _RESONANCE_STEP or time * (t - time) < 0:
             time, drift, gain = _integrate(m, time, drift, gain, t)
@@ -136,24 +142,24 @@ def _resonance(m: Record, b: Record, count: int) -> None:
 
 
 @inner_kernel
-def _tides(m: Record, b: Record, count: int) -> None:
+def _tides(m: Record, b: Record) -> None:
     """The periodic effects of the Sun and the Moon."""
     for body in range(2):
-        for k in range(count):
+        for k in range(b.count):
             anomaly = m.body_anomaly[body] + BODY_MOTION[body] * b.t[k]
             b.sin_e[k], b.cos_e[k] = _sin_cos(anomaly + 2 * BODY_ECCENTRICITY[body] * _sin_cos(anomaly)[0])
         for element in range(5):
             even, odd, elliptic = m.tide[body, element, 0], m.tide[body, element, 1], m.tide[body, element, 2]
-            for k in range(count):
+            for k in range(b.count):
                 sine, earlier = b.sin_e[k], b.tide[element, k] if body else 0.0
                 b.tide[element, k] = earlier + sine * (even * sine / 2 - odd * b.cos_e[k] / 2 + elliptic) - even / 4
-    for k in range(count):
+    for k in range(b.count):
         e = b.eccentricity[k] = b.eccentricity[k] + b.tide[ECCENTRICITY, k]
         b.failed[k] = b.failed[k] if (e >= 0) & (e <= 1) else 1.0
         b.anomaly[k] += b.tide[ANOMALY, k]
         b.inclination[k] = m.inclination + m.inclination_rate * b.t[k] + b.tide[INCLINATION, k]
         b.sin_i[k], b.cos_i[k] = _sin_cos(b.inclination[k])
-    for k in range(count):
+    for k in range(b.count):
         tilt, across = b.tide[INCLINATION, k], b.tide[ACROSS, k]
         if b.inclination[k] >= 0.2:
             swing = across / b.sin_i[k]
@@ -165,9 +171,9 @@ def _tides(m: Record, b: Record, count: int) -> None:
 
 
 @inner_kernel
-def _solve_kepler(b: Record, count: int) -> None:
+def _solve_kepler(b: Record) -> None:
     """Add the long-period terms of J3, then solve Kepler's equation by the theory's ten damped Newton steps."""
-    for k in range(count):
+    for k in range(b.count):
         e, cos_i = b.eccentricity[k], b.cos_i[k]
         sine, cosine = _sin_cos(b.perigee[k])
         pear = -0.5 * J3 / J2 * b.sin_i[k] / (b.axis[k] * (1 - e * e))
@@ -176,7 +182,7 @@ def _solve_kepler(b: Record, count: int) -> None:
         b.eccentric[k] = b.mean_latitude[k] = b.anomaly[k] + b.perigee[k] + shift
     for _ in range(10):
         unsettled = 0
-        for k in range(count):
+        for k in range(b.count):
             sine, cosine = _sin_cos(b.eccentric[k])
             residual = b.mean_latitude[k] - b.eccentric[k] + b.ex[k] * sine - b.ey[k] * cosine
             step = residual / (1 - b.ex[k] * cosine - b.ey[k] * sine)
@@ -191,9 +197,9 @@ def _solve_kepler(b: Record, count: int) -> None:
 
 
 @inner_kernel
-def _osculate(b: Record, count: int) -> None:
+def _osculate(b: Record) -> None:
     """Add the short-period terms of J2, and form the state."""
-    for k in range(count):
+    for k in range(b.count):
         a, ex, ey, sin_i, cos_i = b.axis[k], b.ex[k], b.ey[k], b.sin_i[k], b.cos_i[k]
         e_cos, e_sin = ex * b.cos_e[k] + ey * b.sin_e[k], ex * b.sin_e[k] - ey * b.cos_e[k]
         beta, root_a = math.sqrt(1 - ex * ex - ey * ey), math.sqrt(a)
@@ -219,16 +225,16 @@ def _osculate(b: Record, count: int) -> None:
         b.failed[k] = b.failed[k] if radius >= 1 else 1.0
 
 
-@inner_kernel
-def propagate_batch(model: Record, batch: Record, count: int) -> None:
-    """Fill `state_m` and `failed` for the first `count` times of a batch. Its mean elements stay there to be read."""
-    _secular(model, batch, count)
+@pasted_kernel
+def propagate_batch(model: Record, batch: Record) -> None:
+    """Fill `state_m` and `failed` for the times of a batch. Its mean elements stay there to be read."""
+    _secular(model, batch)
     if model.deep:
         if model.terms:
-            _resonance(model, batch, count)
-        _tides(model, batch, count)
-    _solve_kepler(batch, count)
-    _osculate(batch, count)
+            _resonance(model, batch)
+        _tides(model, batch)
+    _solve_kepler(batch)
+    _osculate(batch)
 
 
 @kernel
@@ -251,10 +257,10 @@ def _fill_states(models: Records, times_s: Array, batches: Records, states: Arra
     batch: Record = batches[0]
     for row in range(len(models)):
         for first in range(0, len(times_s), SIZE):
-            count = min(SIZE, len(times_s) - first)
+            count = batch.count = min(SIZE, len(times_s) - first)
             for k in range(count):
                 batch.time_s[k] = times_s[first + k]
-            propagate_batch(models[row], batch, count)
+            propagate_batch(models[row], batch)
             for k in range(count):
                 for part in range(6):
                     states[row, first + k, part] = math.nan if batch.failed[k] else batch.state_m[part, k]
@@ -263,5 +269,5 @@ def _fill_states(models: Records, times_s: Array, batches: Records, states: Arra
 def teme_states(models: Records, times_s: Array) -> Array:
     """(objects, times, 6) in m and m/s, with NaN where SGP4 reports an error."""
     states = np.empty((len(models), len(times_s), 6))
-    _fill_states(models, np.array(times_s, dtype=np.float64), new_batch(), states)
+    _fill_states(models, np.array(times_s, dtype=np.float64), new_batches(1), states)
     return states

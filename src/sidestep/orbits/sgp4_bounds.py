@@ -10,7 +10,8 @@ import numpy as np
 
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.compiled import kernel
-from sidestep.orbits.sgp4 import LEAST_ECCENTRICITY, SIZE, SPEED_M_S, inner_kernel, new_batch, propagate_batch
+from sidestep.orbits.inner_kernels import inner_kernel, pasted_kernel
+from sidestep.orbits.sgp4 import LEAST_ECCENTRICITY, SIZE, SPEED_M_S, new_batches, propagate_batch
 from sidestep.orbits.sgp4_deep import ANOMALY, BODY_MOTION, ECCENTRICITY
 from sidestep.orbits.sgp4_model import J2, J3, KE, RADIUS_M, Record, Records
 
@@ -108,20 +109,21 @@ def length_m(x: float, y: float, z: float) -> float:
     return math.sqrt(x * x + y * y + z * z)
 
 
-@inner_kernel
+@pasted_kernel
 def _scan(m: Record, coarse: Record, fine: Record, start_s: float, stop_s: float) -> tuple[float, bool]:
     """The last good time before the first fault, or NaN if there is none; and whether that fault is speed."""
     step_s = (stop_s - start_s) / (SIZE - 1)
+    coarse.count = fine.count = SIZE
     for k in range(SIZE):
         coarse.time_s[k] = start_s + k * step_s
-    propagate_batch(m, coarse, SIZE)
+    propagate_batch(m, coarse)
     s = coarse.state_m
     for k in range(SIZE - 1):
         lower_m = min(length_m(s[0, k], s[1, k], s[2, k]), length_m(s[0, k + 1], s[1, k + 1], s[2, k + 1]))
         if coarse.failed[k] or coarse.failed[k + 1] or lower_m < RADIUS_M + _SCAN_DIP_M:
             for j in range(SIZE):
                 fine.time_s[j] = coarse.time_s[k] + j * step_s / (SIZE - 1)
-            propagate_batch(m, fine, SIZE)
+            propagate_batch(m, fine)
             for j in range(SIZE):
                 if fine.failed[j]:
                     return fine.time_s[max(j - 1, 0)], False
@@ -132,7 +134,7 @@ def _scan(m: Record, coarse: Record, fine: Record, start_s: float, stop_s: float
 
 
 @kernel
-def _follow(models: Records, targets_s: Array, coarse: Records, fine: Records, ends_s: Array, fast: Array) -> None:
+def _follow(models: Records, targets_s: Array, batches: Records, ends_s: Array, fast: Array) -> None:
     """Follow each object from its epoch to a time, skipping what the envelope proves sound and scanning the rest."""
     for row in range(len(models)):
         m: Record = models[row]
@@ -145,7 +147,7 @@ def _follow(models: Records, targets_s: Array, coarse: Records, fine: Records, e
             elif abs(stride_s) > _SCAN_S:
                 stride_s = math.copysign(max(abs(stride_s) / 2, _SCAN_S), stride_s)
             else:
-                last_s, fast[row] = _scan(m, coarse[0], fine[0], now_s, next_s)
+                last_s, fast[row] = _scan(m, batches[0], batches[1], now_s, next_s)
                 if not math.isnan(last_s):
                     ends_s[row] = last_s
                     break
@@ -165,6 +167,6 @@ def lifetimes(models: Records, window_s: float) -> Lifetimes:
     epochs_s = -60 * models["age"]
     since_s, until_s = np.full(len(models), -np.inf), np.full(len(models), np.inf)
     fast = np.zeros((2, len(models)))
-    _follow(models, np.minimum(epochs_s, 0.0), new_batch(), new_batch(), since_s, fast[0])
-    _follow(models, np.maximum(epochs_s, window_s), new_batch(), new_batch(), until_s, fast[1])
+    _follow(models, np.minimum(epochs_s, 0.0), new_batches(2), since_s, fast[0])
+    _follow(models, np.maximum(epochs_s, window_s), new_batches(2), until_s, fast[1])
     return Lifetimes(since_s, until_s, fast.max(axis=0))

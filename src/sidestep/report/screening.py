@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from sidestep.model.approach import CO_MOVING_M_S, Approaches, Screening
-from sidestep.model.wording import distance_text, pc_text, speed_text
+from sidestep.model.wording import distance_text, speed_text
 from sidestep.orbits.time import Epoch
 from sidestep.report import screening_text as text
 from sidestep.report.page import BLUE, GREY, VERMILION, Figure, axis, figure, plot_text, render
@@ -18,7 +18,8 @@ _WATCH_PC = 1e-5
 def _markers(approaches: Approaches, name: str, **marker: object) -> dict[str, object]:
     labels = [
         f"{plot_text(a.primary.label)} and {plot_text(a.secondary.label)}<br>{a.tca}<br>"
-        f"{distance_text(a.miss_m)} at {speed_text(a.relative_speed_m_s)}, preliminary Pc {pc_text(a.pc_preliminary)}"
+        f"{distance_text(a.miss_m)} at {speed_text(a.relative_speed_m_s)}, "
+        f"preliminary Pc {plot_text(text.preliminary_text(a.pc_preliminary))}"
         for a in approaches
     ]
     times = [Epoch(time) for time in approaches.tai_s.tolist()]

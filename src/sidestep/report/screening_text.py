@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sidestep.model.approach import CO_MOVING_M_S, Approach, Ranked, Screening
+from sidestep.model.approach import CO_MOVING_M_S, LEAST_PC, Approach, Ranked, Screening
 from sidestep.model.wording import count_text, distance_text, duration_text, pc_text, speed_text
 from sidestep.orbits.constants import DAY_S
 
@@ -27,10 +27,15 @@ def headline(screening: Screening) -> str:
         who = f"{objects}, all against all"
     else:
         who = f"{primaries[0].label if len(primaries) == 1 else f'{len(primaries):,} primaries'} among {objects}"
+    start = screening.start.iso(0, zone=" UTC").replace("T", " ", 1)
     return (
         f"{count_text(len(screening.approaches), 'approach', 'approaches')} within {screening.volume.label}: {who}, "
-        f"for {duration_text(screening.stop - screening.start)} from {screening.start.iso(0)}."
+        f"for {duration_text(screening.stop - screening.start)} from {start}."
     )
+
+
+def preliminary_text(pc: float) -> str:
+    return pc_text(pc) if pc >= LEAST_PC else f"< {LEAST_PC:g}"
 
 
 def _pair_cells(approach: Approach) -> list[str]:
@@ -45,7 +50,7 @@ def pass_rows(ranking: Sequence[Ranked]) -> Rows:
             *(f"{round(part_m):,}" for part_m in approach.miss_rtn_m),
             speed_text(approach.relative_speed_m_s),
             " / ".join("-" if age_s is None else f"{age_s / DAY_S:.1f}" for age_s in approach.element_ages_s),
-            pc_text(approach.pc_preliminary),
+            preliminary_text(approach.pc_preliminary),
             pc_text(approach.pc_max),
         ]
         for approach in (line.approach for line in ranking if not line.co_moving)

@@ -4,6 +4,7 @@ The runs of neighbours that it scans are too short for the compiler to vectorise
 LLVM's vector type. LLVM maps that to whatever instructions the processor has.
 """
 
+from functools import partial, reduce
 from typing import Any
 
 from llvmlite import ir
@@ -13,25 +14,30 @@ from numba.extending import intrinsic
 
 LANES = 16
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
-_FUSED = {"flags": ("contract",)}
+_SHORTFALL = 4e-6
+"""The squared gap is taken this much short, which is more than rounding can add where it cancels."""
 
 
 def _emit_test(builder: Any, ours: list[Any], theirs: list[Any], distance: Any) -> Any:
-    """Both lists hold x, y, z and margin at the start of the step, then x, y and z at its end."""
+    """Both lists hold x, y, z and margin at the start of the step, then x, y and z at its end.
+
+    The least squared distance is gap^2 - share (2 along - share) / closing^2, where share is `along` kept between 0
+    and closing^2. The comparison is multiplied through, to spare a division.
+    """
+    add, subtract, multiply = (partial(f, flags=("contract",)) for f in (builder.fadd, builder.fsub, builder.fmul))
 
     def dot(left: list[Any], right: list[Any]) -> Any:
-        x, y, z = (builder.fmul(a, b, **_FUSED) for a, b in zip(left, right, strict=True))
-        return builder.fadd(builder.fadd(x, y, **_FUSED), z, **_FUSED)
+        return reduce(add, map(multiply, left, right))
 
-    zero, one, tiny = (ir.Constant(_VECTOR, [value] * LANES) for value in (0.0, 1.0, 1e-12))
-    gap = [builder.fsub(theirs[axis], ours[axis]) for axis in range(3)]
-    closing = [builder.fsub(gap[axis], builder.fsub(theirs[4 + axis], ours[4 + axis])) for axis in range(3)]
-    share = builder.fdiv(dot(gap, closing), builder.fadd(dot(closing, closing), tiny))
-    share = builder.select(builder.fcmp_ordered(">", share, zero), share, zero)
-    share = builder.select(builder.fcmp_ordered("<", share, one), share, one)
-    least = [builder.fsub(g, builder.fmul(share, c, **_FUSED), **_FUSED) for g, c in zip(gap, closing, strict=True)]
-    limit = builder.fadd(builder.fadd(ours[3], distance), theirs[3])
-    return builder.fcmp_ordered("<=", dot(least, least), builder.fmul(limit, limit))
+    zero, nearly_one = (_VECTOR([value] * LANES) for value in (0.0, 1 - _SHORTFALL))
+    gap = [subtract(theirs[axis], ours[axis]) for axis in range(3)]
+    closing = [subtract(gap[axis], subtract(theirs[4 + axis], ours[4 + axis])) for axis in range(3)]
+    along, closing2 = dot(gap, closing), dot(closing, closing)
+    share = builder.select(builder.fcmp_ordered(">", along, zero), along, zero)
+    share = builder.select(builder.fcmp_ordered("<", share, closing2), share, closing2)
+    limit = add(add(ours[3], distance), theirs[3])
+    excess = subtract(multiply(dot(gap, gap), nearly_one), multiply(limit, limit))
+    return builder.fcmp_ordered("<=", multiply(excess, closing2), multiply(share, subtract(add(along, along), share)))
 
 
 @intrinsic  # type: ignore[untyped-decorator]

@@ -18,6 +18,7 @@ from sidestep.orbits.time import Epoch
 _SIGMA_RTN_M = np.array([150.0, 500.0, 200.0])
 _GROWTH_RTN_M_DAY = np.array([30.0, 1000.0, 30.0])
 _DEBRIS_RADIUS_M, _INTACT_RADIUS_M = 1.0, 5.0
+_FROM_EPHEMERIDES = "From screening two ephemerides: where one has no covariance, an assumed one stands in."
 
 
 def assumed_radius_m(name: str) -> float:
@@ -86,6 +87,7 @@ def to_conjunction(approach: Approach, *, created: Epoch | None = None) -> Conju
     primary, secondary = approach.primary, approach.secondary
     stamp = approach.tca.iso(0, zone="").replace("-", "").replace(":", "")
     assumed = approach.hbr_m == primary.radius_m + secondary.radius_m
+    from_element_sets = bool(primary.element_epoch or secondary.element_epoch)
     return Conjunction(
         tca=approach.tca,
         primary=space_object(primary, approach.primary_state_m, approach.covariances_rtn_m2[0]),
@@ -95,5 +97,6 @@ def to_conjunction(approach: Approach, *, created: Epoch | None = None) -> Conju
         created=created,
         message_id=f"{primary.id}_{secondary.id}_{stamp}",
         originator="SIDESTEP",
-        from_element_sets=True,
+        from_element_sets=from_element_sets,
+        warnings=() if from_element_sets else (_FROM_EPHEMERIDES,),
     )

@@ -4,8 +4,7 @@ import numpy as np
 
 from sidestep.orbits.arrays import Indices
 from sidestep.orbits.compiled import kernel
-from sidestep.orbits.sgp4 import inner_kernel
-from sidestep.orbits.sgp4_bounds import length_m
+from sidestep.orbits.inner_kernels import inner_kernel, pasted_kernel
 from sidestep.orbits.sgp4_model import Record, Records
 from sidestep.screening.tracks import evaluate_track
 
@@ -14,14 +13,13 @@ _TOLERANCE_S = 1e-7
 
 
 @inner_kernel
-def _evaluate_pair(
-    tracks: Records, models: Records, pieces: Records, one: int, other: int, batches: Records, count: int
-) -> None:
+def _evaluate_pair(tracks: Records, models: Records, pieces: Records, one: int, other: int, batches: Records) -> None:
     """The states of two tracks, each in its own batch, at the times of the first batch."""
-    for k in range(count):
+    batches[1]["count"] = batches[0]["count"]
+    for k in range(batches[0]["count"]):
         batches[1]["time_s"][k] = batches[0]["time_s"][k]
-    evaluate_track(tracks, models, pieces, one, batches[0], count)
-    evaluate_track(tracks, models, pieces, other, batches[1], count)
+    for side in range(2):
+        evaluate_track(tracks, models, pieces, other if side else one, batches[side])
 
 
 @inner_kernel
@@ -35,12 +33,12 @@ def _opening(batches: Records, k: int) -> float:
 
 
 @inner_kernel
-def _distance_m(batches: Records, k: int) -> float:
+def _squared_distance_m2(batches: Records) -> float:
     a, b = batches[0]["state_m"], batches[1]["state_m"]
-    return length_m(b[0, k] - a[0, k], b[1, k] - a[1, k], b[2, k] - a[2, k])
+    return float((b[0, 0] - a[0, 0]) ** 2 + (b[1, 0] - a[1, 0]) ** 2 + (b[2, 0] - a[2, 0]) ** 2)
 
 
-@inner_kernel
+@pasted_kernel
 def _find_zero(
     tracks: Records,
     models: Records,
@@ -49,21 +47,29 @@ def _find_zero(
     other: int,
     batches: Records,
     bracket: tuple[float, float, float, float],
-) -> None:
-    """Leave the batches at the zero of `_opening`, by false position with halving of a stale end (Illinois)."""
+    distance_m: float,
+) -> bool:
+    """Whether the zero of `_opening` lies within the distance. If so, the batches hold the states there.
+
+    The method is false position, with halving of a stale end (Illinois).
+    """
     early_s, late_s, below, above = bracket
     last_side = 0
     for _ in range(60):
         slope = (above - below) / (late_s - early_s)
         time_s = batches[0]["time_s"][0] = min(early_s - below / slope, late_s)
-        _evaluate_pair(tracks, models, pieces, one, other, batches, 1)
+        _evaluate_pair(tracks, models, pieces, one, other, batches)
         opening = _opening(batches, 0)
+        # The opening is half the rate of the squared distance, which bounds how much nearer the zero can be.
+        if _squared_distance_m2(batches) - 4 * abs(opening) * (late_s - early_s) > distance_m**2:
+            return False
         if abs(opening) <= _TOLERANCE_S * slope or late_s - early_s <= _TOLERANCE_S:
-            return
+            break
         if opening < 0:
             early_s, below, above, last_side = time_s, opening, above / 2 if last_side < 0 else above, -1
         else:
             late_s, above, below, last_side = time_s, opening, below / 2 if last_side > 0 else below, 1
+    return _squared_distance_m2(batches) <= distance_m**2
 
 
 @kernel(_nrt=False)
@@ -84,7 +90,7 @@ def refine(
     their common time alike, so no approach is found twice. `batches` has four rows.
     """
     count, coarse, exact = 0, batches[:2], batches[2:]
-    times_s = coarse[0]["time_s"]
+    times_s, coarse[0]["count"], exact[0]["count"] = coarse[0]["time_s"], samples, 1
     for pair in range(len(pairs)):
         one, other = min(pairs[pair, 0], pairs[pair, 1]), max(pairs[pair, 0], pairs[pair, 1])
         a: Record = tracks[one]
@@ -95,15 +101,14 @@ def refine(
         for k in range(samples - 1):
             times_s[k] = since_s + k * ((until_s - since_s) / (samples - 1))
         times_s[samples - 1] = until_s
-        _evaluate_pair(tracks, models, pieces, one, other, coarse, samples)
+        _evaluate_pair(tracks, models, pieces, one, other, coarse)
         for k in range(samples - 1):
-            below, above = _opening(coarse, k), _opening(coarse, k + 1)
-            if below < 0 <= above:
-                _find_zero(tracks, models, pieces, one, other, exact, (times_s[k], times_s[k + 1], below, above))
-                if _distance_m(exact, 0) <= distance_m:
-                    if count < len(found):
-                        _keep(found[count], one, other, exact)
-                    count += 1
+            bracket = times_s[k], times_s[k + 1], _opening(coarse, k), _opening(coarse, k + 1)
+            rises = bracket[2] < 0 <= bracket[3]
+            if rises and _find_zero(tracks, models, pieces, one, other, exact, bracket, distance_m):
+                if count < len(found):
+                    _keep(found[count], one, other, exact)
+                count += 1
     return count
 
 

@@ -13,11 +13,11 @@ from sidestep.model.approach import Volume, offsets_rtn_m
 from sidestep.model.errors import InputError
 from sidestep.model.progress import Progress
 from sidestep.orbits.arrays import Array, Indices, Mask
-from sidestep.orbits.sgp4 import BATCH, SIZE, prepare_models
+from sidestep.orbits.sgp4 import SIZE, new_batches, prepare_models
 from sidestep.orbits.sgp4_model import Records
 from sidestep.screening.lanes import LANES
 from sidestep.screening.refine import FOUND, refine
-from sidestep.screening.sweep import BINS, Chords, sweep_all, sweep_primaries
+from sidestep.screening.sweep import Chords, new_grid, sweep_all, sweep_primaries
 from sidestep.screening.tracks import LONGEST_STEP_S, bound_tracks, sample_tracks
 
 MAX_APPROACHES = 5_000_000
@@ -107,10 +107,10 @@ class _Worker:
         self.search, self.reach_m = search, search.volume.reach_m
         self.tables = search.tracks, search.models, search.pieces
         width = len(search.tracks) + LANES
-        self.batches = np.zeros(4, BATCH)
+        self.batches = new_batches(4)
         self.bounds = np.empty((3, len(search.tracks)))
         self.samples = np.empty(SIZE * 4 * (width + 2 * LANES), np.float32)
-        self.grid = np.empty((3, width), np.uint32), np.empty(BINS, np.uint32), np.zeros((7, width), np.float32)
+        self.grid = new_grid(len(search.tracks))
         self.pairs, self.found = np.empty((1024, 2), np.int64), np.empty(256, FOUND)
 
     def approaches(self, number: int) -> Iterator[Records]:
@@ -125,7 +125,7 @@ class _Worker:
         ) * LANES  # An odd number of cache lines keeps rows from evicting each other.
         samples = self.samples[: len(times_s) * 4 * width].reshape(len(times_s), 4, width)
         samples[:, :, len(rows) :] = np.nan
-        sample_tracks(*self.tables, rows, self.bounds[2], times_s, self.batches, samples)
+        sample_tracks(*self.tables, rows, self.bounds, times_s, self.batches, samples)
         for step in range(len(times_s) - 1):
             pairs = self._sweep(samples[step : step + 2].reshape(8, width), primaries, len(rows))
             yield self._refine(rows[pairs], (times_s[step], times_s[step + 1]))
@@ -145,7 +145,7 @@ class _Worker:
     def _sweep(self, chords: Chords, primaries: int, count: int) -> Indices:
         while True:
             if self.search.gridded:
-                total = sweep_all(chords, count, self.search.step_s, self.reach_m, *self.grid, self.pairs)
+                total = sweep_all(chords, count, self.reach_m, self.grid, self.pairs)
             else:
                 total = sweep_primaries(chords, primaries, count, self.reach_m, self.pairs)
             if total <= len(self.pairs):

@@ -6,11 +6,13 @@ A track is an element set over the time in which it is usable, or an unbroken st
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sidestep.orbits.arrays import Array, Indices
 from sidestep.orbits.compiled import kernel
+from sidestep.orbits.inner_kernels import inner_kernel, pasted_kernel
 from sidestep.orbits.interpolation import TERMS, Pieces, evaluate
-from sidestep.orbits.sgp4 import inner_kernel, propagate_batch
+from sidestep.orbits.sgp4 import propagate_batch
 from sidestep.orbits.sgp4_bounds import MAX_SPEED_M_S, envelope, length_m
 from sidestep.orbits.sgp4_model import Record, Records
 
@@ -77,8 +79,8 @@ def _most_in_a_step(sizes: Array, times_s: Array) -> float:
 
 
 @inner_kernel
-def _interpolate(track: Record, pieces: Records, batch: Record, count: int) -> None:
-    for k in range(count):
+def _interpolate(track: Record, pieces: Records, batch: Record) -> None:
+    for k in range(batch.count):
         row, beyond = track.first_piece, track.first_piece + track.pieces
         while beyond - row > 1:
             middle = (row + beyond) // 2
@@ -91,13 +93,13 @@ def _interpolate(track: Record, pieces: Records, batch: Record, count: int) -> N
             batch.state_m[part, k] = value
 
 
-@inner_kernel
-def evaluate_track(tracks: Records, models: Records, pieces: Records, row: int, batch: Record, count: int) -> None:
+@pasted_kernel
+def evaluate_track(tracks: Records, models: Records, pieces: Records, row: int, batch: Record) -> None:
     """Fill the states of a batch whose times are set."""
     if tracks[row]["pieces"]:
-        _interpolate(tracks[row], pieces, batch, count)
+        _interpolate(tracks[row], pieces, batch)
     else:
-        propagate_batch(models[row], batch, count)
+        propagate_batch(models[row], batch)
 
 
 @kernel
@@ -128,34 +130,40 @@ def sample_tracks(
     models: Records,
     pieces: Records,
     rows: Indices,
-    accelerations_m_s2: Array,
+    bounds: Array,
     times_s: Array,
     batches: Records,
-    samples: Array,
+    samples: NDArray[np.float32],
 ) -> None:
     """Fill (times, 4, rows) with x, y, z and a margin: how far the track can stray from its chord to the next time.
 
-    The margin is NaN for a step in which the track is absent.
+    `bounds` come from `bound_tracks`. A track is held still outside its own span, so in a step that holds one of its
+    ends only its speed bounds the margin. The margin is NaN for a step in which the track is absent.
     """
     b: Record = batches[0]
     count, step_s = len(times_s), times_s[1] - times_s[0]
+    b.count = count
     for column in range(len(rows)):
         row = rows[column]
         track: Record = tracks[row]
         for k in range(count):
             b.time_s[k] = min(max(times_s[k], track.since_s), track.until_s)
-        evaluate_track(tracks, models, pieces, row, b, count)
+        evaluate_track(tracks, models, pieces, row, b)
         for k in range(count):
             for axis in range(3):
                 samples[k, axis, column] = b.state_m[axis, k]
 
         by_speed_m = track.speed_m_s * step_s / 2
-        by_bend_m = min(accelerations_m_s2[row] * step_s**2 / 8 + track.kink_m_s * step_s / 4, by_speed_m)
-        turning = not track.pieces and models[row]["deep"]
+        by_bend_m = min(bounds[2, row] * step_s**2 / 8 + track.kink_m_s * step_s / 4, by_speed_m)
+        first_m = length_m(b.state_m[0, 0], b.state_m[1, 0], b.state_m[2, 0])
+        size_m = min(bounds[1, row], first_m + track.speed_m_s * step_s * count)
+        extra_m = track.jump_m + _ROUNDING * size_m
         for k in range(count - 1):
-            size_m = length_m(b.state_m[0, k], b.state_m[1, k], b.state_m[2, k]) + 2 * by_speed_m
-            whole = track.since_s <= times_s[k] and times_s[k + 1] <= track.until_s
-            margin_m = (by_bend_m if whole else by_speed_m) + track.jump_m + _ROUNDING * size_m
-            if turning:
-                margin_m += 2 * size_m * _turn_rad(b, k)
-            samples[k, 3, column] = margin_m if b.time_s[k] < b.time_s[k + 1] else math.nan
+            samples[k, 3, column] = by_bend_m + extra_m
+        if track.since_s > times_s[0] or track.until_s < times_s[-1]:
+            for k in range(count - 1):
+                if b.time_s[k] != times_s[k] or b.time_s[k + 1] != times_s[k + 1]:
+                    samples[k, 3, column] = by_speed_m + extra_m if b.time_s[k] < b.time_s[k + 1] else math.nan
+        if not track.pieces and models[row]["deep"]:
+            for k in range(count - 1):
+                samples[k, 3, column] += 2 * size_m * _turn_rad(b, k)
