@@ -1,0 +1,58 @@
+"""From all options to the ranked few. Safety limits act first, so no weight can pick an unacceptable option."""
+
+from collections.abc import Sequence
+from dataclasses import astuple, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sidestep.decision.decision import Option, Reversal
+from sidestep.decision.policy import Weights
+from sidestep.decision.scoring import nearest_upset, not_dominated, scores, totals
+from sidestep.orbits.arrays import vector3
+
+_LABELS = ("safest", "cheapest", "fastest")
+_DIGITS = (2, 3, 3)  # Plans for one target differ beyond these by the planner's tolerance, which is no trade.
+
+
+class Ranking(NamedTuple):
+    options: tuple[Option, ...]
+    refused: tuple[Option, ...]
+    """The least risky first."""
+    dominated: int
+    reversal: Reversal | None
+
+
+def rank(options: Sequence[Option], weights: Weights) -> Ranking:
+    """Scores are scaled over every acceptable option, dominated or not."""
+    options = [replace(each, labels=() if each.plan else ("do nothing",)) for each in options]
+    refused = tuple(sorted((each for each in options if each.refusal), key=lambda each: (each.pc, each.delta_v_m_s)))
+    allowed = sorted((each for each in options if not each.refusal), key=lambda each: each.delta_v_m_s)
+    if not allowed:
+        return Ranking((), refused, 0, None)
+    values = np.array([(each.pc, each.delta_v_m_s, each.time_away_s or 0.0) for each in allowed])
+    rounded = np.array([[float(f"{x:.{n}g}") for x, n in zip(row, _DIGITS, strict=True)] for row in values])
+    scored = scores(rounded)
+    summed = totals(scored, astuple(weights))
+    front = sorted(np.flatnonzero(not_dominated(rounded)).tolist(), key=lambda k: (-summed[k], values[k, 0]))
+    burning = [k for k in front if allowed[k].plan]
+    best = {
+        label: min(burning, key=lambda k: (rounded[k, column], 0 if column else allowed[k].target_pc or 1, -summed[k]))
+        for column, label in enumerate(_LABELS)
+        if burning and (label != "fastest" or values[:, column].any())
+    }
+    ranked = tuple(
+        replace(
+            allowed[k],
+            scores=vector3(scored[k]),
+            total=float(summed[k]),
+            labels=(*allowed[k].labels, *(label for label, holder in best.items() if holder == k)),
+        )
+        for k in front
+    )
+    reversal = None
+    if upset := nearest_upset(scored[front], astuple(weights)):
+        probability, propellant, time = vector3(upset.weights)
+        moved = Weights(probability=probability, propellant=propellant, time=time)
+        reversal = Reversal(rival=upset.rival, shift=upset.shift, weights=moved)
+    return Ranking(ranked, refused, len(allowed) - len(front), reversal)

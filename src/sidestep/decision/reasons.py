@@ -1,0 +1,144 @@
+"""Decisions and reviews in words. The first sentence of each can stand alone."""
+
+from collections.abc import Iterator
+
+from sidestep.decision.decision import Decision, Option, Threat
+from sidestep.decision.findings import Review
+from sidestep.model.plan import Plan, firings
+from sidestep.model.wording import count_text, distance_text, duration_text, mass_text, pc_text, speed_text
+
+_NEXT_TO_NOTHING_M_S = 1e-5
+
+
+def explain(decision: Decision, lead: Threat | None) -> Iterator[str]:
+    """`lead` is the event that set the timetable."""
+    yield _headline(decision)
+    yield _standing(decision, lead or max(decision.threats, key=lambda each: each.pc))
+    if len(decision.threats) > 1:
+        yield f"The satellite's {len(decision.threats)} coming events were weighed together."
+    if lead and lead.level == "act":
+        yield _timing(decision, lead)
+    if decision.options and decision.options[0].plan:
+        yield from _ranking(decision, decision.options[0])
+    if decision.replay:
+        yield f"TCA is past, so this is a replay as of {decision.now.iso(0)}, when the newest message was made."
+
+
+def burns_text(plan: Plan) -> str:
+    count = count_text(len(firings(plan.burns)), "burn")
+    return f"{speed_text(plan.delta_v_m_s)} in {count}, starting at {plan.burns[0].start.iso(0)}"
+
+
+def _in_the_way(plan: Plan | None) -> str:
+    return f" What stands in the way is {plan.binding_limit}." if plan and plan.binding_limit else ""
+
+
+def _headline(decision: Decision) -> str:
+    if decision.verdict == "no_action":
+        return "No action."
+    if decision.decide_by:
+        extra = decision.extra_delta_v_m_s
+        if extra is None:
+            cost = "No plan that reaches the target was found for then"
+        else:
+            price = f"{speed_text(extra)} more" if extra >= _NEXT_TO_NOTHING_M_S else "next to nothing"
+            cost = f"On today's figures, waiting costs {price}"
+        return f"Watch, and decide by {decision.decide_by.iso(0)}. {cost}."
+    chosen = (decision.options or decision.refused)[0]
+    change = f"from {pc_text(chosen.pc_if_failed)} to {pc_text(chosen.pc)}"
+    if decision.plan is None:
+        return "A manoeuvre is called for, but no burn within the limits lowers the risk."
+    if decision.acceptable:
+        return f"Manoeuvre: {burns_text(decision.plan)}. The probability falls {change}."
+    return (
+        f"A manoeuvre is called for, but no option keeps the safety limits. The best effort is "
+        f"{burns_text(decision.plan)}, taking the probability {change}; {chosen.refusal}.{_in_the_way(decision.plan)}"
+    )
+
+
+def _standing(decision: Decision, threat: Threat) -> str:
+    policy = decision.policy
+    opening = f"The probability of collision with {threat.conjunction.secondary.label} is {pc_text(threat.pc)}"
+    if threat.level == "clear":
+        return f"{opening}, below the watch threshold of {pc_text(policy.watch_pc)}."
+    if threat.level == "act":
+        if threat.pc < policy.act_pc:
+            return f"{opening}, above the highest acceptable risk of {pc_text(policy.highest_pc)}."
+        return f"{opening}, at or above the act threshold of {pc_text(policy.act_pc)}."
+    if threat.conjunction.from_element_sets:
+        return f"{opening}, from element sets and so preliminary. Ask for a precise message before any burn."
+    if not threat.trusted:
+        return f"{opening}, but that figure cannot be trusted, so it does not clear the event."
+    ending = "" if threat.decide_by else ", and the last time to decide has passed"
+    return f"{opening}: worth watching, but below the act threshold of {pc_text(policy.act_pc)}{ending}."
+
+
+def _timing(decision: Decision, lead: Threat) -> str:
+    lead_time = duration_text(3600 * decision.policy.commit_lead_h)
+    if decision.verdict == "no_action":
+        return "That is within the highest acceptable risk, and doing nothing ranks first on the policy's weights."
+    if lead.decide_by is None:
+        notice = duration_text(lead.conjunction.tca - decision.now)
+        return f"Closest approach is {notice} away, within the commit lead time of {lead_time}."
+    if lead.decide_by != decision.decide_by:
+        return (
+            f"The decision cannot wait until {lead_time} before closest approach: the target is out of reach by then."
+        )
+    return f"Newer tracking may clear it, and the policy commits {lead_time} before closest approach."
+
+
+def _ranking(decision: Decision, winner: Option) -> Iterator[str]:
+    policy, count = decision.policy, count_text(len(decision.options), "option")
+    if winner.target_pc is None:
+        yield f"The target of {pc_text(policy.target_pc)} is out of reach.{_in_the_way(winner.plan)}"
+    elif decision.plan:
+        yield f"This plan ranks first of {count}, and implies a target of {pc_text(winner.target_pc)}."
+    else:
+        yield f"Were a burn chosen now, the first of {count} would imply a target of {pc_text(winner.target_pc)}."
+    if decision.reversal:
+        shift, rival = decision.reversal.shift, decision.reversal.rival + 1
+        yield f"The winner changes, to option {rival}, once {shift:.1%} of the weight moves between the criteria."
+    yield (
+        f"A burn {policy.underperformance:.0%} weak would leave {pc_text(winner.pc_if_weak)}, and a failed one "
+        f"{pc_text(winner.pc_if_failed)}."
+    )
+
+
+def summarise(review: Review) -> Iterator[str]:
+    share = f"{review.performance:.1%} \N{PLUS-MINUS SIGN} {review.performance_sigma:.1%}"
+    planned = speed_text(review.planned_delta_v_m_s)
+    if review.determined:
+        yield f"The thruster delivered {speed_text(review.delta_v_m_s)} of the planned {planned}: {share} (one sigma)."
+    else:
+        yield f"The orbit data cannot confirm the planned {planned}: they give {share} (one sigma)."
+    yield f"That is measured against {review.reference}."
+    worst = max(review.risks, key=lambda risk: risk.pc_high or 0.0)
+    doubt = "" if worst.observed else f", and up to {pc_text(worst.pc_high)} within two sigma of the performance"
+    yield (
+        f"The probability of collision with {worst.before.secondary.label} is now {pc_text(worst.pc)}{doubt}; "
+        f"the plan expected {pc_text(worst.pc_planned)}."
+    )
+    if worst.level == "act" and worst.before.tca > review.now:
+        yield "THAT STILL CALLS FOR ACTION: decide again, on a message that reflects the burn."
+    if review.propellant_kg is not None:
+        left = "" if review.propellant_left_kg is None else f", which leaves {mass_text(review.propellant_left_kg)}"
+        yield f"The burns used {mass_text(review.propellant_kg)} of propellant{left}."
+    yield from _way_back(review)
+
+
+def _way_back(review: Review) -> Iterator[str]:
+    if review.orbit_offset_m is None or review.slot_offset_m is None:
+        return
+    yield (
+        f"The satellite is up to {distance_text(review.orbit_offset_m)} off its orbit, and within a day up to "
+        f"{distance_text(review.slot_offset_m)} off its slot."
+    )
+    back = review.come_back
+    if not review.come_back_needed:
+        yield "No come-back burn is needed." if review.return_to != "none" else "No return is asked for."
+    elif back and back.status == "planned":
+        replaces = any(burn.purpose == "return" and burn.start >= review.now for burn in review.plan.burns)
+        ending = " It replaces the plan's remaining return burns." if replaces else ""
+        yield f"A come-back to the {review.return_to} is needed: {burns_text(back)}.{ending}"
+    else:
+        yield f"A come-back to the {review.return_to} is needed, but none was found.{_in_the_way(back)}"
