@@ -19,6 +19,7 @@ from sidestep.planning.resizing import Trial, resized
 
 _MOST_FITS = 8
 _SETTLED = 1e-4  # The share of the displacement by which a solution may lie off the true boundary.
+_RESERVE = 0.005  # Haste would spend the whole budget, so this share is kept for the correction.
 _INSTEAD = "Use the default solver"
 
 
@@ -58,6 +59,9 @@ def optimal_history(problem: Problem, start: Trial, options: Collocation) -> His
     if problem.aims[0].pc_method == "monte-carlo":  # Too noisy to differentiate: it only sizes the firings.
         problem = replace(problem, aims=(replace(problem.aims[0], pc_method="auto"),))
         start = Trial.of(problem, start.schedule)
+    if options.weights[0] and start.schedule.total_m_s < (1 - 2 * _RESERVE) * problem.engine.budget_m_s:
+        cap_m_s = (1 - _RESERVE) * problem.engine.most_delta_v_m_s
+        problem = replace(problem, engine=replace(problem.engine, most_delta_v_m_s=cap_m_s))
     start, mesh, cost, cut_off_s = _posed(problem, start, options)
     aim, judgement = problem.aims[0], start.flown.judgements[0]
     boundary = Boundary.at(aim, judgement)

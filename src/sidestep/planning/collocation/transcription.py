@@ -20,12 +20,13 @@ from sidestep.planning.problem import Problem
 
 _STRETCH_DEGREE = 7
 _MOST_TILT = 1.0  # A right angle from the primer, each way.
+_TILT_PENALTY = 1e-3  # Without it an idle node has no best direction, and IPOPT takes several times as long.
 _IPOPT = {
     "print_level": 0,
     "sb": "yes",
     "max_iter": 300,
     "tol": 1e-7,
-    "mu_init": 1e-4,
+    "mu_init": 1e-5,
     "bound_push": 1e-3,
     "bound_frac": 1e-3,
     "bound_mult_init_method": "mu-based",
@@ -92,10 +93,11 @@ class Program:
         anchor, value, slope, bend = (ca.MX.sym("boundary", *shape) for shape in ((6, 1), (1, 1), (6, 1), (6, 6)))
         end = parts.joints[:, -1] * units.state
         step = end[:6] - anchor
+        charge = cost.per_m_s * end[6] + cost.per_s * float(np.ptp(cut_off_s)) / 2 * parts.stretch
         program = {
             "x": variables,
             "p": ca.veccat(anchor, value, slope, bend),
-            "f": cost.per_m_s * end[6] + cost.per_s * float(np.ptp(cut_off_s)) / 2 * parts.stretch,
+            "f": charge + _TILT_PENALTY * ca.sumsqr(parts.controls[1:, :]),
             "g": ca.vertcat(defects, value + ca.dot(slope, step) + ca.bilin(bend, step, step)),
         }
         quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
