@@ -1,9 +1,15 @@
 """Flags that several commands share, so that they are spelt and explained alike."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from sidestep.model.errors import InputError
+from sidestep.orbits.time import Epoch
+
+if TYPE_CHECKING:
+    from sidestep.model.spacecraft import Spacecraft
 
 Messages = Annotated[
     list[Path], typer.Argument(metavar="FILE...", help="Conjunction data messages, or folders of them.")
@@ -34,3 +40,18 @@ Now = Annotated[str | None, typer.Option("--now", metavar="T", help="Take this U
 Threads = Annotated[
     int | None, typer.Option("--threads", metavar="N", min=1, help="Threads to use. Default: every core.")
 ]
+
+
+def spacecraft_from(path: Path | None) -> "Spacecraft | None":
+    if path is None:
+        return None
+    from sidestep.formats.spacecraft import read_spacecraft
+
+    return read_spacecraft(path)
+
+
+def time_from(flag: str, text: str | None) -> Epoch | None:
+    try:
+        return None if text is None else Epoch.parse(text)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None

@@ -2,11 +2,14 @@
 
 import json
 import re
+import shutil
 import sys
+import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
 
+from sidestep.model.errors import InputError, SidestepError
 from sidestep.model.progress import Progress
 
 BAD_INPUT = 2
@@ -26,6 +29,15 @@ def say(text: str = "") -> None:
     print(_plain(text))
 
 
+def paragraph(text: str) -> None:
+    """Running text, broken between words on a terminal."""
+    say(
+        textwrap.fill(text, min(shutil.get_terminal_size().columns, 110), break_on_hyphens=False)
+        if sys.stdout.isatty()
+        else text
+    )
+
+
 def json_line(record: Mapping[str, object]) -> None:
     """One JSON object on a line. A NaN in a result is a fault, so it is refused."""
     print(json.dumps(record, allow_nan=False))
@@ -37,6 +49,23 @@ def notice(text: str) -> None:
 
 def error(cause: object) -> None:
     notice(f"error: {cause}")
+
+
+class Faults:
+    """The bad inputs of a batch: each is named as it is met, and the command ends with status 2."""
+
+    def __init__(self) -> None:
+        self.errors: list[InputError] = []
+
+    def report(self, fault: SidestepError, source: str = "") -> None:
+        named = fault if isinstance(fault, InputError) else InputError(str(fault))
+        named.source = named.source or source
+        self.errors.append(named)
+        error(named)
+
+    def end(self) -> None:
+        if self.errors:
+            raise SystemExit(BAD_INPUT)
 
 
 def warnings(texts: Iterable[str]) -> None:

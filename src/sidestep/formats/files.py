@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,6 +12,17 @@ from sidestep.model.errors import InputError
 def safe_name(text: str) -> str:
     """Text from a message as one harmless file name."""
     return re.sub(r"[^A-Za-z0-9_.-]+", "_", text).strip("._-")[:120] or "unnamed"
+
+
+def distinct_names(texts: Iterable[str]) -> list[str]:
+    """A `safe_name` for each, numbered where it would clash, even on a disk that ignores case."""
+    names: dict[str, str] = {}
+    for number, text in enumerate(texts, 1):
+        name = safe_name(text)
+        while name.lower() in names:
+            name += f"-{number}"
+        names[name.lower()] = name
+    return list(names.values())
 
 
 def write_files(folder: str | os.PathLike[str], contents: Mapping[str, str]) -> list[Path]:

@@ -73,7 +73,7 @@ class Outcome:
 
 @dataclass(frozen=True, kw_only=True)
 class Commitment:
-    """The cheapest avoidance, in the linear model, if the first burn may not start before `time`."""
+    """The cheapest avoidance, without any return, if the first burn may not start before `time`."""
 
     time: Epoch
     delta_v_m_s: float | None
@@ -114,7 +114,10 @@ class Rescreening:
     stop: Epoch
     reference: str
     """The trajectory to which the burns' displacement was added, in words."""
+    clearance_m: float
+    """The burns may not bring an object nearer than this, or nearer than it was."""
     rounds: int
+    """How many times the plan was solved."""
     remaining: tuple[Outcome, ...]
     """Approaches that the burns create or worsen and that no plan found could clear."""
 

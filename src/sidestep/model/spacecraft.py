@@ -64,6 +64,10 @@ class Thruster:
             raise InputError("magnitude_error is a fraction and must be below 1", fix="Write 5% as 0.05")
         if self.pointing_error_deg > 30:
             raise InputError("pointing_error_deg above 30 is beyond the small-angle error model")
+        if self.impulse_quantum_n_s and not 1e-9 <= self.impulse_quantum_n_s / self.thrust_n <= 1e9:
+            raise InputError("impulse_quantum_n_s must take between 1e-9 and 1e9 seconds at thrust_n")
+        if max(self.min_burn_s, self.max_burn_s or 0.0, self.rest_s, self.slew_s) > 1e12:
+            raise InputError("min_burn_s, max_burn_s, rest_s and slew_s must each be below 1e12")
         shortest_s, longest_s = self.burn_range_s
         if shortest_s > longest_s:
             raise InputError("no burn is within max_burn_s yet reaches min_burn_s in whole impulse quanta")

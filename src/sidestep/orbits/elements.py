@@ -62,6 +62,13 @@ def semi_major_axis_m(state: ArrayLike, mu_m3_s2: float = MU_M3_S2) -> float:
     return float(1 / inverse) if inverse else math.inf
 
 
+def perigee_radius_m(state: ArrayLike, mu_m3_s2: float = MU_M3_S2) -> float:
+    """The least distance from the Earth's centre on the osculating orbit."""
+    x, y, z, vx, vy, vz = np.asarray(state, dtype=np.float64).tolist()
+    semi_latus = ((y * vz - z * vy) ** 2 + (z * vx - x * vz) ** 2 + (x * vy - y * vx) ** 2) / mu_m3_s2
+    return float(semi_latus / (1 + math.sqrt(max(1 - semi_latus / semi_major_axis_m(state, mu_m3_s2), 0.0))))
+
+
 def period_s(state: ArrayLike, mu_m3_s2: float = MU_M3_S2) -> float:
     """The Keplerian period; infinite for an escape orbit."""
     axis = semi_major_axis_m(state, mu_m3_s2)

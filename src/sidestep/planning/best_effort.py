@@ -7,32 +7,23 @@ from dataclasses import replace
 import numpy as np
 
 from sidestep.orbits.arrays import Array
-from sidestep.planning.drafts import drafts, search
+from sidestep.planning.drafts import workable
 from sidestep.planning.engine import MOST_DELTA_V_M_S
-from sidestep.planning.layouts import unhindered
 from sidestep.planning.problem import Problem
 from sidestep.planning.resizing import Trial
 from sidestep.planning.solver import solve
 
-_HALVINGS = 12
-
 
 def within_reach(problem: Problem) -> bool:
-    """Whether the linear model has firings that meet the problem and keep the engine's limits."""
-    engine = problem.engine
-    return any(
-        len(draft.schedule.efforts_m_s) * engine.least_effort_m_s <= engine.budget_m_s
-        and (unhindered(draft.schedule) or draft.allocation is not allocation)
-        for allocation in search(problem, problem.spans_s)
-        for draft in drafts(problem, allocation)
-    )
+    return any(workable(problem))
 
 
-def _largest_share(reachable: Callable[[float], bool]) -> float:
+def largest_share(reachable: Callable[[float], bool], halvings: int = 12) -> float:
+    """The greatest share, from zero to one, that is still reachable."""
     if reachable(1.0):
         return 1.0
     low, high = 0.0, 1.0
-    for _ in range(_HALVINGS):
+    for _ in range(halvings):
         middle = (low + high) / 2
         low, high = (middle, high) if reachable(middle) else (low, middle)
     return low
@@ -40,7 +31,7 @@ def _largest_share(reachable: Callable[[float], bool]) -> float:
 
 def best_effort(problem: Problem) -> Trial | None:
     """Give up the return, and bring each conjunction the same share of the way to the best it could reach alone."""
-    problem = replace(problem, homing=None, spans_s=problem.spans_s[problem.spans_s[:, 0] < problem.return_from_s])
+    problem = problem.avoiding_from(-math.inf)
     starts = np.array([max(aim.region.gauge(aim.region.start), 0.0) if aim.region else 1.0 for aim in problem.aims])
     starts, ends = np.minimum(starts, 1.0), np.ones(len(starts))
 
@@ -49,9 +40,9 @@ def best_effort(problem: Problem) -> Trial | None:
 
     for k in np.flatnonzero(starts < 1):
         alone, first = replace(problem, aims=problem.aims[k : k + 1]), starts[k : k + 1]
-        share = _largest_share(lambda share: within_reach(part_way(alone, first, np.ones(1), share)))  # noqa: B023
+        share = largest_share(lambda share: within_reach(part_way(alone, first, np.ones(1), share)))  # noqa: B023
         ends[k] = 1 - (1 - share) * (1 - starts[k]) if share else 0.0
-    share = 1.0 if problem.single else _largest_share(lambda s: within_reach(part_way(problem, starts, ends, s)))
+    share = 1.0 if problem.single else largest_share(lambda s: within_reach(part_way(problem, starts, ends, s)))
     solution = solve(part_way(problem, starts, ends, share)) if share and ends.any() else None
     return solution.trial if solution else None
 

@@ -12,7 +12,7 @@ from sidestep.orbits.arrays import Array
 from sidestep.planning.branching import cheapest_joint
 from sidestep.planning.conditions import meet_all
 from sidestep.planning.grid import Allocation, Condition, Grid
-from sidestep.planning.layouts import carvings, fewest, flyable, thinned, tiles, unhindered
+from sidestep.planning.layouts import carvings, cut_short, fewest, flyable, thinned, tiles, unhindered
 from sidestep.planning.primer import cheapest_exits
 from sidestep.planning.problem import Problem
 from sidestep.planning.schedule import Schedule, gather, schedule_of
@@ -70,6 +70,15 @@ def drafts(problem: Problem, allocation: Allocation, *, searching: bool = True) 
             found = _in_fewer_slots(problem, found)
         if flyable(laid_out := schedule_of(found, one_a_span=True)):
             yield Draft(laid_out, found)
+
+
+def workable(problem: Problem) -> Iterator[Schedule]:
+    """Firings that meet the problem in the linear model, within the budget, and need little resizing."""
+    for allocation in search(problem, problem.spans_s):
+        for schedule, _ in drafts(problem, allocation):
+            fitted = schedule.with_total(schedule.total_m_s)
+            if problem.engine.affords(fitted.total_m_s) and not cut_short(schedule):
+                yield fitted
 
 
 def _in_fewer_slots(problem: Problem, allocation: Allocation) -> Allocation:

@@ -9,7 +9,7 @@ import numpy as np
 
 from sidestep.model.goals import Limits
 from sidestep.model.spacecraft import Spacecraft
-from sidestep.orbits.arrays import Array
+from sidestep.orbits.arrays import Array, Mask
 
 MOST_DELTA_V_M_S = 1000.0
 """No plan spends more. Far below this, a burn has stopped being an avoidance manoeuvre."""
@@ -77,6 +77,14 @@ class Engine:
     def capacity_m_s(self, lengths_s: Array) -> Array:
         """The effort that fits into each length of time."""
         return np.full(len(lengths_s), math.inf) if self.impulsive else self.acceleration_m_s2 * lengths_s
+
+    def fits(self, lengths_s: Array) -> Mask:
+        """Which lengths of time can hold a firing."""
+        room_m_s = self.capacity_m_s(lengths_s)
+        return (lengths_s >= 0) & (room_m_s > 0) & (room_m_s >= self.least_effort_m_s * (1 - 1e-9))
+
+    def affords(self, effort_m_s: float) -> bool:
+        return effort_m_s <= self.budget_m_s * (1 + 5e-13)
 
     def delta_v_m_s(self, efforts_m_s: Array) -> Array:
         """The delta-v of successive efforts, by the rocket equation."""

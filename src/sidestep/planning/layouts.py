@@ -33,12 +33,17 @@ def flyable(schedule: Schedule) -> bool:
     )
 
 
+def cut_short(schedule: Schedule) -> bool:
+    """Whether the firings want noticeably more effort than their slots and the longest burn allow."""
+    over_m_s = np.maximum(schedule.efforts_m_s - schedule.most_efforts_m_s - schedule.engine.quantum_m_s, 0)
+    return bool(over_m_s.sum() > 1e-3 * schedule.total_m_s)
+
+
 def unhindered(schedule: Schedule) -> bool:
     """Whether the firings keep the limits much as they are, so that no other layout can do better."""
-    engine, efforts = schedule.engine, schedule.efforts_m_s
-    cut_m_s = np.maximum(efforts - schedule.most_efforts_m_s - engine.quantum_m_s, 0).sum()
-    raised_m_s = np.maximum(engine.least_effort_m_s - efforts, 0).sum() if len(efforts) > 1 else 0.0
-    return flyable(schedule) and bool(cut_m_s + raised_m_s <= 1e-3 * schedule.total_m_s)
+    efforts = schedule.efforts_m_s
+    raised_m_s = np.maximum(schedule.engine.least_effort_m_s - efforts, 0).sum() if len(efforts) > 1 else 0.0
+    return flyable(schedule) and not cut_short(schedule) and bool(raised_m_s <= 1e-3 * schedule.total_m_s)
 
 
 def _territories(allocation: Allocation, knots_s: Array) -> tuple[Array, Array]:

@@ -7,21 +7,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from sidestep.model.catalog import Catalog
+from sidestep.model.collocation import Collocation
 from sidestep.model.conjunction import Conjunction
+from sidestep.model.ephemeris import Ephemeris
 from sidestep.model.goals import Goal, Limits, TargetPc, When
-from sidestep.model.plan import Burn, Plan, ReturnTo, Status
+from sidestep.model.plan import Burn, Plan, ReturnTo
 from sidestep.model.spacecraft import Spacecraft
-from sidestep.orbits.arrays import Array
 from sidestep.orbits.propagation import Dynamics
 from sidestep.orbits.time import Epoch
-from sidestep.planning.best_effort import best_effort, binding_limit
+from sidestep.planning.alternatives import with_alternatives
 from sidestep.planning.engine import Engine, slew_s
-from sidestep.planning.flight import NO_BURNS, burn_table
-from sidestep.planning.outcome import Checked, burns_of
+from sidestep.planning.flight import burn_table
+from sidestep.planning.fulfilment import fulfilled
 from sidestep.planning.posing import Request, window_for
 from sidestep.planning.problem import Problem
 from sidestep.planning.selection import select
-from sidestep.planning.solver import solve
 from sidestep.planning.window import resolve_time
 
 _DEFAULT_GOAL, _NO_LIMITS = TargetPc(), Limits()
@@ -41,10 +42,24 @@ def plan(
     return_to: ReturnTo = "none",
     return_by: When | None = None,
     primary: str | int | None = None,
+    catalog: Catalog | None = None,
+    ephemeris: Ephemeris | None = None,
+    clearance_m: float = 1000.0,
+    rescreen_hours: float = 72.0,
+    collocation: Collocation | None = None,
     now: Epoch | None = None,
     alternatives: bool = False,
 ) -> Plan:
-    """The cheapest burns that bring every conjunction of one satellite to the goal, checked in nonlinear flight."""
+    """The cheapest burns that bring every conjunction of one satellite to the goal, checked in nonlinear flight.
+
+    Burns are impulses unless there is a `spacecraft`. Avoidance burns lie between `earliest` and `latest`, by
+    default now and the last TCA; for a TCA that is past, "now" is the message's creation. `return_to` adds the
+    way back, by default within a day. `primary` says which object is ours, by number or name.
+
+    With a `catalog`, the new trajectory is screened for at least `rescreen_hours`, and may not bring any object
+    within `clearance_m`. That trajectory is built on `ephemeris` if one is given. `collocation` chooses that
+    solver. `alternatives` adds the price of waiting, the latest start and the front of return options.
+    """
     request = Request(
         goal=goal,
         spacecraft=spacecraft,
@@ -70,7 +85,14 @@ def plan(
         replay=window.replay,
         warnings=(*warnings, *window.warnings),
     )
-    return _solved(blank, problem, open_spans_s)
+    if catalog is None:
+        made = fulfilled(blank, problem, open_spans_s, collocation)
+    else:
+        from sidestep.planning.rescreening import Rescreener  # Screening is slow to import, and seldom wanted.
+
+        rescreener = Rescreener(problem, request, catalog, ephemeris, clearance_m, rescreen_hours)
+        made = rescreener.cleared(lambda grown: fulfilled(blank, grown, open_spans_s, collocation))
+    return with_alternatives(made, problem) if alternatives else made
 
 
 def plan_return(
@@ -123,53 +145,4 @@ def plan_return(
         latest=epoch + by_s,
         spacecraft=spacecraft,
     )
-    return _solved(blank, problem, open_spans_s)
-
-
-def _solved(blank: Plan, problem: Problem, open_spans_s: Array) -> Plan:
-    """`blank`, filled in with the best burns for the problem and what they achieve."""
-    status: Status = "not_needed"
-    burns: tuple[Burn, ...] = ()
-    bound_m_s: float | None = 0.0
-    limit = None
-    if problem.fly(NO_BURNS).margin >= 0 and not len(problem.earlier_burns):
-        checked = Checked(problem, burns)
-    else:
-        solution = solve(problem)
-        affordable = solution and solution.trial.schedule.total_m_s <= problem.engine.budget_m_s * (1 + 1e-12)
-        burns = burns_of(problem, solution.trial.schedule.table()) if solution and affordable else ()
-        checked = Checked(problem, burns)
-        if solution and burns and checked.safe and checked.home:
-            status, bound_m_s = "planned", solution.bound_m_s
-        else:
-            status, bound_m_s = "infeasible", None
-            if not (checked.safe and burns):
-                burns = _nearest(problem, burns)
-                checked = Checked(problem, burns)
-            if burns and checked.safe and checked.home:  # The linear model was a hair too gloomy.
-                status = "planned"
-            else:
-                limit = binding_limit(problem, open_spans_s)
-    return replace(
-        blank,
-        status=status,
-        burns=burns,
-        conjunctions=tuple(checked.outcomes),
-        lower_bound_m_s=bound_m_s,
-        binding_limit=limit,
-        homecoming=checked.homecoming,
-        warnings=tuple(dict.fromkeys([*blank.warnings, *checked.warnings])),
-    )
-
-
-def _nearest(problem: Problem, failed: tuple[Burn, ...]) -> tuple[Burn, ...]:
-    """The burns that come nearest to the goal, which may be none at all."""
-    candidates = [(), failed]
-    effort = best_effort(problem) if problem.aims else None
-    if effort and effort.schedule.total_m_s <= problem.engine.budget_m_s * (1 + 1e-12):
-        candidates.append(burns_of(problem, effort.schedule.table()))
-
-    def shortfall(burns: tuple[Burn, ...]) -> float:
-        return sum(max(-each.margin, 0.0) for each in problem.fly(burn_table(burns, problem.epoch)).judgements)
-
-    return min(candidates, key=shortfall)
+    return fulfilled(blank, problem, open_spans_s)

@@ -16,7 +16,7 @@ from sidestep.model.plan import ReturnTo
 from sidestep.model.spacecraft import Spacecraft
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import DAY_S, EARTH_RADIUS_M
-from sidestep.orbits.elements import elements_from_state, period_s
+from sidestep.orbits.elements import perigee_radius_m, period_s
 from sidestep.orbits.propagation import DYNAMICS, Dynamics, oblateness, propagate
 from sidestep.orbits.time import Epoch
 from sidestep.planning.aims import Aim
@@ -175,13 +175,11 @@ class Request:
         if self.limits.no_eclipse and len(spans_s):
             j2 = oblateness(self.dynamics)
             spans_s = without(spans_s, eclipses(last.primary.state_m, last.tca, spans_s[0, 0], spans_s[-1, 1], j2))
-        room_m_s = engine.capacity_m_s(spans_s[:, 1] - spans_s[:, 0])
-        return spans_s[(room_m_s > 0) & (room_m_s >= engine.least_effort_m_s * (1 - 1e-9))]
+        return spans_s[engine.fits(spans_s[:, 1] - spans_s[:, 0])]
 
 
 def _require_sound_orbit(conjunction: Conjunction) -> None:
-    elements = elements_from_state(conjunction.primary.state_m)
-    if elements.semi_major_axis_m * (1 - elements.eccentricity) < 0.5 * EARTH_RADIUS_M:
+    if perigee_radius_m(conjunction.primary.state_m) < 0.5 * EARTH_RADIUS_M:
         raise InputError(
             f"the orbit of {conjunction.primary.label} passes deep inside the Earth",
             source=conjunction.file,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -66,6 +66,12 @@ class Problem:
         if region is None or not self.sizes:
             return region
         return region.scaled(self.sizes[index]) if self.sizes[index] > 0 else None
+
+    def avoiding_from(self, first_s: float) -> Problem:
+        """Only the avoidance, with no burn before `first_s`."""
+        spans_s = np.maximum(self.spans_s, [first_s, -np.inf])
+        room = self.engine.fits(spans_s[:, 1] - spans_s[:, 0]) & (self.spans_s[:, 0] < self.return_from_s)
+        return replace(self, homing=None, spans_s=spans_s[room])
 
     def fly(self, table: Array) -> Flown:
         """Each conjunction is judged about its own message's states."""

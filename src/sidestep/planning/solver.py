@@ -49,7 +49,7 @@ def _rank(problem: Problem, trial: Trial) -> tuple[bool, bool, float, float]:
     total_m_s, short = trial.schedule.total_m_s, shortfall(problem, trial.flown)
     if problem.sizes and not problem.homing:
         short = -min(trial.flown.margin, 0.0)
-    return total_m_s > problem.engine.budget_m_s * (1 + 1e-12), trial.flown.margin < 0, short, total_m_s
+    return not problem.engine.affords(total_m_s), trial.flown.margin < 0, short, total_m_s
 
 
 def _best(problem: Problem, trials: Iterable[Trial]) -> Trial:

@@ -11,7 +11,7 @@ from sidestep.model.plan import Burn, Outcome
 from sidestep.model.spacecraft import Spacecraft
 from sidestep.orbits.arrays import Array, vector3
 from sidestep.orbits.constants import EARTH_RADIUS_M
-from sidestep.orbits.elements import elements_from_state
+from sidestep.orbits.elements import perigee_radius_m
 from sidestep.orbits.propagation import Dynamics, oblateness
 from sidestep.planning.aims import Aim, Judgement
 from sidestep.planning.engine import Engine
@@ -21,7 +21,7 @@ from sidestep.planning.problem import Problem
 from sidestep.risk.encounter import closest_approach
 from sidestep.risk.estimate import Estimate, estimate_pc
 
-_LOW_PERIGEE_M = 150e3
+_LOW_PERIGEE_M = EARTH_RADIUS_M + 150e3
 
 
 def verify(
@@ -66,8 +66,7 @@ def report(aim: Aim, judgement: Judgement, table: Array) -> tuple[Outcome, list[
         warnings.append(f"No probability is given, because {error.problem}.")
     if before and after:
         warnings += [*before.warnings, *after.warnings, *_cautions(aim, after, table)]
-    elements = elements_from_state(judgement.after.primary.state_m)
-    if judgement is not aim.before and elements[0] * (1 - elements[1]) < EARTH_RADIUS_M + _LOW_PERIGEE_M:
+    if judgement is not aim.before and perigee_radius_m(judgement.after.primary.state_m) < _LOW_PERIGEE_M:
         warnings.append("After the burns the perigee is below 150 km, where drag, which is not modelled, dominates.")
     outcome = Outcome(
         before=aim.conjunction,

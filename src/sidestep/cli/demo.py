@@ -1,0 +1,22 @@
+"""`sidestep demo`: the whole job, on the collision of 2009."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sidestep.cli import options, output, plan_output
+
+
+def command(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Write the page and files here.")] = Path("sidestep-demo"),
+    json: options.Json = False,
+) -> None:
+    """Replay the 2009 collision of Iridium 33 and Cosmos 2251, and plan the burn that avoids it."""
+    output.announce_compiling()
+    from sidestep.operations.demo import SPACECRAFT, iridium_cosmos
+    from sidestep.planning.plan import plan
+
+    made = plan(iridium_cosmos(), spacecraft=SPACECRAFT, alternatives=True)
+    plan_output.show(made, json=json)
+    plan_output.write(made, out)

@@ -1,0 +1,150 @@
+"""`sidestep plan`: the cheapest safe manoeuvre."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from sidestep.cli import options, output, plan_output
+from sidestep.cli import plan_options as flags
+from sidestep.model.errors import InputError, SolverError, require_positive
+
+if TYPE_CHECKING:
+    from sidestep.model.conjunction import Conjunction
+    from sidestep.model.plan import Plan
+
+
+def command(
+    files: options.Messages,
+    spacecraft: options.SpacecraftFile = None,
+    earliest: flags.Earliest = None,
+    latest: flags.Latest = None,
+    hbr_m: options.HbrM = None,
+    pc_method: options.PcMethod = "auto",
+    target_pc: flags.TargetPc = None,
+    target_miss_m: flags.TargetMissM = None,
+    target_separation_m: flags.TargetSeparationM = None,
+    keep_out_box_m: flags.KeepOutBoxM = None,
+    radial_clearance: flags.RadialClearance = None,
+    dynamics: flags.Dynamics = "j2",
+    return_to: flags.Return = "none",
+    return_by: flags.ReturnBy = None,
+    no_burn: flags.NoBurn = None,
+    no_eclipse: flags.NoEclipse = False,
+    max_burns: flags.MaxBurns = None,
+    max_delta_v_m_s: flags.MaxDeltaV = None,
+    catalog: options.CatalogFiles = None,
+    ephemeris: flags.EphemerisFile = None,
+    clearance_m: flags.ClearanceM = 1000.0,
+    rescreen_hours: flags.RescreenHours = 72.0,
+    solver: flags.Solver = "primer",
+    nodes: flags.Nodes = None,
+    node_count: flags.NodeCount = None,
+    objective: flags.Objective = None,
+    weights: flags.Weights = None,
+    primary: options.Primary = None,
+    now: options.Now = None,
+    each: flags.Each = False,
+    out: options.Out = None,
+    json: options.Json = False,
+) -> None:
+    """Plan the cheapest burns that make every conjunction of one satellite safe, and check them in flight."""
+    from sidestep.formats.cdm import read_batch
+    from sidestep.model.goals import Limits
+
+    if hbr_m is not None:
+        require_positive("--hbr-m", hbr_m)
+    spans = flags.no_burn_spans(no_burn)
+    references = _references(catalog, ephemeris)
+    choices = {
+        "goal": flags.goal(target_pc, target_miss_m, target_separation_m, keep_out_box_m, radial_clearance),
+        "limits": Limits(no_burn=spans, no_eclipse=no_eclipse, max_burns=max_burns, max_delta_v_m_s=max_delta_v_m_s),
+        "collocation": flags.collocation(solver, nodes, node_count, objective, weights),
+        "spacecraft": options.spacecraft_from(spacecraft),
+        "now": options.time_from("--now", now),
+        "earliest": earliest,
+        "latest": latest,
+        "hbr_m": hbr_m,
+        "pc_method": pc_method,
+        "dynamics": dynamics,
+        "return_to": return_to,
+        "return_by": return_by,
+        "primary": primary,
+        "clearance_m": clearance_m,
+        "rescreen_hours": rescreen_hours,
+        "alternatives": not each or out is not None,
+    }
+    faults = output.Faults()
+    messages = list(read_batch(files, faults.report))
+    plans = []
+    if messages:
+        output.announce_compiling()
+        run = _plan_each if each else _plan_jointly
+        plans = run(messages, choices, references, faults, out, json)
+    faults.end()
+    if any(plan.status == "infeasible" for plan in plans):
+        raise typer.Exit(output.NO_PLAN)
+
+
+def _references(catalog: list[Path] | None, ephemeris: Path | None) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    if catalog:
+        from sidestep.formats.catalog import read_catalog
+
+        found["catalog"] = read_catalog(*catalog)
+    if ephemeris:
+        from sidestep.formats.ephemeris import read_ephemeris
+
+        found["ephemeris"] = read_ephemeris(ephemeris)
+    return found
+
+
+def _plan_jointly(
+    messages: Sequence["Conjunction"],
+    choices: dict[str, Any],
+    references: dict[str, Any],
+    faults: output.Faults,
+    out: Path | None,
+    json: bool,
+) -> list["Plan"]:
+    from sidestep.planning.plan import plan
+
+    made = plan(messages, **choices, **references)
+    unread = (f"{fault.source} could not be read, so this plan does not account for it." for fault in faults.errors)
+    made = replace(made, warnings=(*unread, *made.warnings))
+    plan_output.show(made, json=json)
+    if out is not None:
+        plan_output.write(made, out, **references)
+    return [made]
+
+
+def _plan_each(
+    messages: Sequence["Conjunction"],
+    choices: dict[str, Any],
+    references: dict[str, Any],
+    faults: output.Faults,
+    out: Path | None,
+    json: bool,
+) -> list["Plan"]:
+    from sidestep.formats.files import distinct_names
+    from sidestep.planning.plan import plan
+
+    plans, folders = [], distinct_names(Path(message.file).stem for message in messages)
+    with output.progress_bar("Planning") as bar:
+        for number, (message, folder) in enumerate(zip(messages, folders, strict=True), 1):
+            try:
+                plans.append(made := plan(message, **choices, **references))
+                if json:
+                    plan_output.show(made, json=True)
+                if out is not None:
+                    plan_output.write(made, out / folder, quietly=True, **references)
+            except (InputError, SolverError) as error:
+                faults.report(error, message.file)
+            bar(number, len(messages))
+    if plans and not json:
+        plan_output.show_batch(plans)
+    if plans and out is not None:
+        output.notice(f"Wrote a folder for each plan in {out}.")
+    return plans

@@ -1,0 +1,55 @@
+"""How plans are printed and written."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sidestep.cli import output
+
+if TYPE_CHECKING:
+    from sidestep.model.plan import Plan
+
+
+def show(plan: "Plan", *, json: bool) -> None:
+    if json:
+        from sidestep.formats.plan_file import plan_record
+
+        output.json_line(plan_record(plan))
+        return
+    from sidestep.report import plan_text as text
+
+    output.say(text.title(plan) + "\n")
+    output.paragraph(text.headline(plan))
+    if plan.burns:
+        output.say()
+        output.table(text.BURN_HEADERS, text.burn_rows(plan), left=(0, 1, 8))
+    output.say()
+    output.table(text.CONJUNCTION_HEADERS, text.conjunction_rows(plan), left=(0, 1, 4, 7))
+    if plan.return_options:
+        output.say()
+        output.table(text.OPTION_HEADERS, text.option_rows(plan), left=(1,))
+    output.say()
+    for label, value in text.facts(plan):
+        output.say(f"{label:<14}{value}")
+    if plan.warnings:
+        output.say()
+        output.warnings(plan.warnings)
+
+
+def show_batch(plans: Sequence["Plan"]) -> None:
+    from sidestep.report import plan_text as text
+
+    output.table(text.SUMMARY_HEADERS, [text.summary_row(plan) for plan in plans], left=(0, 1, 3))
+    if not all(plan.rescreening for plan in plans):
+        output.say("\nThe new trajectories were not checked against other objects (use --catalog).")
+    for plan in plans:
+        limit = [f"The limit is {plan.binding_limit}."] if plan.binding_limit else []
+        output.warnings(f"{plan.conjunctions[0].before.file}: {warning}" for warning in (*limit, *plan.warnings))
+
+
+def write(plan: "Plan", folder: Path, *, quietly: bool = False, **references: Any) -> None:
+    from sidestep.operations.handover import write_plan
+
+    written = write_plan(plan, folder, **references)
+    if not quietly:
+        output.notice(f"Wrote {', '.join(map(str, written))}.")

@@ -1,0 +1,40 @@
+"""A plan's page: the answer first, then the evidence."""
+
+from sidestep.model.catalog import Catalog
+from sidestep.model.ephemeris import Ephemeris
+from sidestep.model.plan import Plan
+from sidestep.planning.maps import outcome_map, probability_map
+from sidestep.report import plan_figures as figures
+from sidestep.report import plan_text as text
+from sidestep.report.encounter import encounter_figure
+from sidestep.report.page import render
+
+_MOST_PLANES = 4
+
+
+def plan_page(plan: Plan, *, reference: str, catalog: Catalog | None = None, ephemeris: Ephemeris | None = None) -> str:
+    """`reference` names the path that the exported trajectory is built on."""
+    given = [outcome for outcome in plan.conjunctions if not outcome.from_rescreening]
+    riskiest = sorted(given, key=lambda outcome: -(outcome.pc_before or 0.0))[:_MOST_PLANES]
+    risk_map, outcomes = probability_map(plan), outcome_map(plan, catalog, ephemeris)
+    priced = sum(bool(each.delta_v_m_s) for each in plan.price_of_waiting) > 1
+    several = sum(outcome.pc_before is not None for outcome in plan.conjunctions) > 1
+    return render(
+        "plan.html",
+        title=text.title(plan),
+        plan=plan,
+        text=text,
+        inputs=[*text.inputs(plan), ("Trajectory file", f"{reference}, plus the displacement that the burns cause")],
+        planes=[
+            (each.before.secondary.label, encounter_figure(each.before, each.after if plan.burns else None))
+            for each in riskiest
+        ],
+        all_conjunctions=several and figures.conjunctions_figure(plan),
+        waiting=priced and figures.waiting_figure(plan),
+        risk_map=risk_map and figures.probability_figure(plan, *risk_map),
+        outcome_map=outcomes and figures.outcome_figure(outcomes),
+        thrust=plan.burns and figures.thrust_figure(plan),
+        orbit=plan.burns and figures.orbit_figure(plan),
+        drift=plan.burns and figures.drift_figure(plan),
+        returns=plan.return_options and figures.return_figure(plan),
+    )

@@ -1,0 +1,247 @@
+"""The plots of a plan's page."""
+
+import math
+
+import numpy as np
+
+from sidestep.model.goals import TargetPc
+from sidestep.model.plan import Plan, firings
+from sidestep.orbits.arrays import Array
+from sidestep.orbits.constants import EARTH_RADIUS_M
+from sidestep.orbits.elements import period_s
+from sidestep.orbits.frames import rtn_axes
+from sidestep.orbits.propagation import oblateness, propagate
+from sidestep.planning.maps import AT_RISK, CLEAR, NOT_SCREENED, BurnMap, OutcomeMap
+from sidestep.planning.trajectory import displacement_of
+from sidestep.report import page
+from sidestep.report.page import Figure, axis, figure, plot_text
+
+_PARTS = ("Radial", "Transverse", "Normal")
+_HOURS = "Hours from closest approach"
+_LEAST_PC = 1e-12
+_MOST_ARROWS = 60
+
+
+def _hours(plan: Plan, tai_s: Array | list[float]) -> Array:
+    return (np.asarray(tai_s) - plan.conjunctions[0].before.tca.tai_s) / 3600
+
+
+def _unit(m_s: float) -> tuple[float, str]:
+    return (1e3, "mm/s") if m_s < 0.1 else (1.0, "m/s")
+
+
+def _upright(x: float, label: str) -> dict[str, object]:
+    line = {"color": page.GREY, "dash": "dot", "width": 1.5}
+    text = {"text": label, "textposition": "end", "textangle": 0, "xanchor": "right", "yanchor": "top"}
+    return {"type": "line", "x0": x, "x1": x, "yref": "paper", "y0": 0, "y1": 1, "line": line, "label": text}
+
+
+def _planned_marker(x: float, y: float) -> dict[str, object]:
+    marker = {"symbol": "star", "size": 15, "color": page.GREEN, "line": {"color": "white", "width": 1}}
+    return {"x": [x], "y": [y], "mode": "markers", "name": "This plan", "marker": marker, "cliponaxis": False}
+
+
+def _avoidance(plan: Plan) -> tuple[float, float]:
+    """The time at which avoidance begins, and its delta-v."""
+    return plan.burns[0].start.tai_s, sum(burn.delta_v_m_s for burn in plan.burns if burn.purpose == "avoid")
+
+
+def waiting_figure(plan: Plan) -> Figure:
+    prices = [(each.time.tai_s, each.delta_v_m_s) for each in plan.price_of_waiting if each.delta_v_m_s]
+    times, costs = np.array(prices).T
+    start_s, size_m_s = _avoidance(plan)
+    scale, unit = _unit(costs[0])
+    curve = {"x": _hours(plan, times), "y": scale * costs, "mode": "lines+markers", "name": "Cheapest avoidance"}
+    limits = [_upright(_hours(plan, [plan.latest_start.tai_s])[0], "latest start ")] if plan.latest_start else []
+    return figure(
+        [curve, _planned_marker(_hours(plan, [start_s])[0], scale * size_m_s)],
+        axis("First burn no earlier than (hours from closest approach)"),
+        axis(f"Delta-v ({unit})", type="log", exponentformat="none", minorloglabels="complete"),
+        shapes=limits,
+    )
+
+
+def probability_figure(plan: Plan, burns: BurnMap, pc: Array) -> Figure:
+    scale, unit = _unit(burns.sizes_m_s[-1] / 2)
+    grid = {
+        "x": _hours(plan, burns.tai_s).round(4),
+        "y": scale * burns.sizes_m_s,
+        "z": np.log10(np.maximum(pc, _LEAST_PC)).round(2),
+    }
+    decades = list(range(round(math.log10(_LEAST_PC)), 1, 2))
+    bar = {"title": {"text": "Probability"}, "tickvals": decades, "ticktext": [f"1e{k}" for k in decades]}
+    colours = [[0, "#f7fbff"], [0.5, page.SKY], [0.8, page.ORANGE], [1, page.VERMILION]]
+    hover = f"%{{x:.2f}} h, %{{y:.3g}} {unit}: 10^%{{z}}<extra></extra>"
+    traces = [
+        {"type": "heatmap", **grid, "colorscale": colours, "colorbar": bar, "zsmooth": "best", "hovertemplate": hover}
+    ]
+    if isinstance(plan.goal, TargetPc):
+        level = math.log10(plan.goal.pc)
+        contour = {"start": level, "end": level, "size": 1, "coloring": "none"}
+        style = {"line": {"color": page.INK, "width": 1.5}, "hoverinfo": "skip", "showlegend": True}
+        traces.append({"type": "contour", **grid, "contours": contour, "name": f"Target, {plan.goal.pc:.2g}", **style})
+    avoiding = firings([burn for burn in plan.burns if burn.purpose == "avoid"])
+    if len(avoiding) == 1:
+        middle_s = (avoiding[0][0].start.tai_s + avoiding[0][-1].end.tai_s) / 2
+        traces.append(_planned_marker(_hours(plan, [middle_s])[0], scale * _avoidance(plan)[1]))
+    x = axis("Time of the impulse (hours from closest approach)", range=_hours(plan, burns.tai_s[[0, -1]]))
+    y = axis(f"Impulse along the planned direction ({unit})", range=scale * burns.sizes_m_s[[0, -1]])
+    return figure(traces, x, y, showlegend=True)
+
+
+def outcome_figure(found: OutcomeMap) -> Figure:
+    scale, unit = _unit(found.burns.sizes_m_s[-1] / 2)
+    outcomes = np.array(found.outcomes, dtype=object)
+    styles = {CLEAR: (page.SKY, "square"), AT_RISK: (page.VERMILION, "x"), NOT_SCREENED: (page.GREY, "square-open")}
+    masks = {name: outcomes == name for name in styles}
+    masks["new conjunction"] = ~np.logical_or.reduce(list(masks.values()))
+    traces = []
+    for name, mask in masks.items():
+        rows, columns = np.nonzero(mask)
+        colour, symbol = styles.get(name, (page.INK, "diamond"))
+        names = sorted(set(outcomes[mask])) if name not in styles else []
+        label = f"{name} with {', '.join(names[:3])}{' and others' * (len(names) > 3)}" if names else name
+        traces.append(
+            {
+                "x": found.latitude_deg[columns],
+                "y": scale * found.burns.sizes_m_s[rows],
+                "text": [plot_text(each) for each in outcomes[mask]],
+                "hovertemplate": f"%{{x:.0f}} deg, %{{y:.3g}} {unit}: %{{text}}<extra></extra>",
+                "mode": "markers",
+                "name": plot_text(label),
+                "marker": {"color": colour, "symbol": symbol, "size": 11},
+            }
+        )
+    ticks = np.arange(0, 721, 30 if np.ptp(found.latitude_deg) > 90 else 5)
+    x = axis("Place in the orbit (argument of latitude, degrees)", tickvals=ticks, ticktext=ticks % 360)
+    return figure(traces, x, axis(f"Impulse along the planned direction ({unit})"), showlegend=True, height=460)
+
+
+def conjunctions_figure(plan: Plan) -> Figure:
+    known = [each for each in plan.conjunctions if each.pc_before is not None and each.pc_after is not None]
+    hours = _hours(plan, [each.before.tca.tai_s for each in known])
+    names = [plot_text(each.before.secondary.label) for each in known]
+    before, after = np.maximum([[each.pc_before or 0.0, each.pc_after or 0.0] for each in known], _LEAST_PC).T
+    gaps = np.full(len(known), np.nan)
+    links = {"x": np.ravel([hours, hours, gaps], "F"), "y": np.ravel([before, after, gaps], "F"), "mode": "lines"}
+    traces = [{**links, "line": {"color": page.GREY, "width": 1}, "showlegend": False, "hoverinfo": "skip"}]
+    for name, pc, colour, symbol in (
+        ("Before", before, page.VERMILION, "circle-open"),
+        ("After", after, page.GREEN, "circle"),
+    ):
+        marker = {"color": colour, "size": 11, "symbol": symbol, "line": {"width": 2, "color": colour}}
+        traces.append({"x": hours, "y": pc, "text": names, "mode": "markers", "name": name, "marker": marker})
+    if isinstance(plan.goal, TargetPc):
+        line = {"color": page.INK, "dash": "dash", "width": 1}
+        traces.append(
+            {"x": [hours.min(), hours.max()], "y": [plan.goal.pc] * 2, "mode": "lines", "name": "Target", "line": line}
+        )
+    return figure(
+        traces, axis("Hours from the first closest approach"), axis(f"Probability (floor {_LEAST_PC:g})", type="log")
+    )
+
+
+def thrust_figure(plan: Plan) -> Figure:
+    """Each part of the thrust against time; for impulses and brief burns, of the delta-v."""
+    first_s, last_s = plan.burns[0].start.tai_s, max(plan.burns[-1].end, plan.conjunctions[0].before.tca).tai_s
+    parts = np.array([burn.delta_v_rtn_m_s for burn in plan.burns])
+    starts, ends = np.array([(burn.start.tai_s, burn.end.tai_s) for burn in plan.burns]).T
+    margin_s = 0.03 * (last_s - first_s)
+    x = axis(_HOURS, range=_hours(plan, [first_s - margin_s, last_s + margin_s]))
+    if plan.spacecraft is None:
+        scale, unit = _unit(np.abs(parts).max())
+        before, title = np.zeros_like(parts), f"Impulse ({unit})"
+        heights = scale * parts
+    else:
+        before, title = np.zeros_like(parts), "Thrust (N)"
+        heights = plan.spacecraft.thruster.thrust_n * parts / np.linalg.norm(parts, axis=1, keepdims=True)
+    after, joined = before.copy(), np.flatnonzero(starts[1:] - ends[:-1] < 1e-3)
+    after[joined], before[joined + 1] = heights[joined], heights[joined + 1]
+    times = _hours(plan, [first_s - margin_s, *np.ravel([starts, starts, ends, ends], "F"), last_s + margin_s])
+    traces = [
+        {
+            "x": times,
+            "y": np.pad(np.ravel([before[:, k], heights[:, k], heights[:, k], after[:, k]], "F"), 1),
+            "mode": "lines",
+            "name": name,
+        }
+        for k, name in enumerate(_PARTS)
+    ]
+    return figure(traces, x, axis(title), shapes=[_upright(0.0, "TCA ")], height=340)
+
+
+def orbit_figure(plan: Plan) -> Figure:
+    """The orbit from above its plane, with TCA on the right, and an arrow for the thrust at each place."""
+    message, j2 = plan.conjunctions[0].before, oblateness(plan.dynamics)
+    state_m, plane = message.primary.state_m, rtn_axes(message.primary.state_m)[:2]
+    revolution_s = period_s(state_m)
+    path_km = propagate(state_m, np.linspace(0, revolution_s, 721), 0.0)[:, :3] @ plane.T / 1e3
+    step_s = max(revolution_s / 36, sum(burn.duration_s for burn in plan.burns) / _MOST_ARROWS)
+    arrows, size_km = [], 0.2 * float(np.linalg.norm(path_km, axis=1).mean())
+    for firing in firings(plan.burns):
+        length_s = firing[-1].end - firing[0].start
+        count = max(round(length_s / step_s), 1)
+        for moment in (firing[0].start + length_s * (k + 0.5) / count for k in range(count)):
+            burn = next(each for each in reversed(firing) if each.start <= moment)
+            there = propagate(state_m, moment - message.tca, j2)
+            tail = plane @ there[:3] / 1e3
+            head = tail + size_km * plane @ (np.array(burn.delta_v_rtn_m_s) @ rtn_axes(there)) / burn.delta_v_m_s
+            colour = page.VERMILION if burn.purpose == "avoid" else page.GREEN
+            ends = {"x": head[0], "y": head[1], "ax": tail[0], "ay": tail[1], "axref": "x", "ayref": "y"}
+            arrows.append({**ends, "text": "", "arrowhead": 2, "arrowwidth": 1.8, "arrowcolor": colour})
+    turn = np.linspace(0, math.tau, 121)
+    earth = {"x": EARTH_RADIUS_M / 1e3 * np.cos(turn), "y": EARTH_RADIUS_M / 1e3 * np.sin(turn), "fill": "toself"}
+    traces = [
+        {**earth, "mode": "none", "fillcolor": "#e9f1f7", "name": "Earth"},
+        {
+            "x": path_km[:, 0],
+            "y": path_km[:, 1],
+            "mode": "lines",
+            "name": "Orbit (anticlockwise)",
+            "line": {"color": page.GREY},
+        },
+        {
+            "x": path_km[:1, 0],
+            "y": path_km[:1, 1],
+            "mode": "markers",
+            "name": "TCA",
+            "marker": {"color": page.INK, "size": 10},
+        },
+    ]
+    for purpose, colour in (("avoid", page.VERMILION), ("return", page.GREEN)):
+        if any(burn.purpose == purpose for burn in plan.burns):
+            traces.append(
+                {"x": [None], "y": [None], "mode": "lines", "name": f"Thrust to {purpose}", "line": {"color": colour}}
+            )
+    x_km, y_km = ([path_km[:, k].min() - 1.2 * size_km, path_km[:, k].max() + 1.2 * size_km] for k in (0, 1))
+    x = axis("Towards the satellite at TCA (km)", range=x_km, constrain="domain", exponentformat="none")
+    y = axis("Along its motion at TCA (km)", range=y_km, scaleanchor="x", constrain="domain", exponentformat="none")
+    return figure(traces, x, y, annotations=arrows, height=560)
+
+
+def drift_figure(plan: Plan) -> Figure:
+    """Displacement from the slot, on the undisturbed orbit's axes."""
+    message = plan.conjunctions[0].before
+    revolution_s = period_s(message.primary.state_m)
+    first_s = plan.burns[0].start.tai_s
+    last_s = max(plan.burns[-1].end, *(each.before.tca for each in plan.conjunctions)).tai_s + revolution_s
+    tai_s = np.linspace(first_s, last_s, int(np.clip(40 * (last_s - first_s) / revolution_s, 200, 3000)))
+    slots = propagate(message.primary.state_m, tai_s - message.tca.tai_s, oblateness(plan.dynamics))
+    moved_m = (rtn_axes(slots) @ displacement_of(plan, tai_s)[:, :3, None])[..., 0].round(2)
+    traces = [
+        {"x": _hours(plan, tai_s), "y": moved_m[:, k], "mode": "lines", "name": name} for k, name in enumerate(_PARTS)
+    ]
+    y = axis("Displacement from the slot (m)", exponentformat="none")
+    return figure(traces, axis(_HOURS), y, shapes=[_upright(0.0, "TCA ")], height=360)
+
+
+def return_figure(plan: Plan) -> Figure:
+    avoidance_m_s = _avoidance(plan)[1]
+    scale, unit = _unit(plan.delta_v_m_s)
+    away_h = [option.time_away_s / 3600 for option in plan.return_options]
+    totals = [scale * (avoidance_m_s + option.delta_v_m_s) for option in plan.return_options]
+    traces = [{"x": away_h, "y": totals, "mode": "lines+markers", "name": "Two-burn returns"}]
+    if plan.homecoming:
+        traces.append(_planned_marker(plan.homecoming.time_away_s / 3600, scale * plan.delta_v_m_s))
+    y = axis(f"Avoidance and return ({unit})", type="log", exponentformat="none", minorloglabels="complete")
+    return figure(traces, axis("Time away from the mission orbit (hours)"), y)

@@ -1,0 +1,219 @@
+"""A plan in words and rows of text, alike for the terminal and the page."""
+
+import math
+from collections.abc import Sequence
+
+from sidestep.model.goals import TargetPc
+from sidestep.model.plan import Burn, Outcome, Plan, firings
+from sidestep.model.wording import count_text, distance_text, duration_text, mass_text, pc_text, speed_text
+from sidestep.orbits.arrays import Vector3
+from sidestep.orbits.time import Epoch
+
+BURN_HEADERS = ("Purpose", "Start (UTC)", "From TCA", "Length", "Delta-v", "Radial", "Transverse", "Normal", "Note")
+CONJUNCTION_HEADERS = ("Object", "TCA (UTC)", "Pc before", "Pc after", "Method", "Miss before", "Miss after", "Goal")
+OPTION_HEADERS = ("Return delta-v", "Leaves (UTC)", "Flight time", "Time away")
+SUMMARY_HEADERS = ("File", "Status", "Delta-v", "First burn (UTC)", "Pc before", "Pc after", "Miss after")
+
+_WAYS = (("outwards", "inwards"), ("prograde", "retrograde"), ("along the normal", "against the normal"))
+
+
+def direction_text(delta_v: Vector3) -> str:
+    axis = max(range(3), key=lambda k: abs(delta_v[k]))
+    way, off_deg = _WAYS[axis][delta_v[axis] < 0], math.degrees(math.acos(abs(delta_v[axis]) / math.hypot(*delta_v)))
+    if off_deg < 5:
+        return way
+    second = max((k for k in range(3) if k != axis), key=lambda k: abs(delta_v[k]))
+    return f"{way}, tilted {off_deg:.0f} degrees {_WAYS[second][delta_v[second] < 0]}"
+
+
+def lead_text(moment: Epoch, tca: Epoch) -> str:
+    return f"{'-' if moment < tca else '+'}{duration_text(abs(moment - tca))}"
+
+
+def _total(burns: Sequence[Burn]) -> Vector3:
+    radial, transverse, normal = (sum(burn.delta_v_rtn_m_s[k] for burn in burns) for k in range(3))
+    return radial, transverse, normal
+
+
+def _size_m_s(burns: Sequence[Burn]) -> float:
+    return sum(burn.delta_v_m_s for burn in burns)
+
+
+def _given(plan: Plan) -> list[Outcome]:
+    return [outcome for outcome in plan.conjunctions if not outcome.from_rescreening]
+
+
+def title(plan: Plan) -> str:
+    first, *others = (outcome.before for outcome in _given(plan))
+    rest = f" and {count_text(len(others), 'other conjunction')}" if others else ""
+    return f"Manoeuvre plan: {first.primary.label} against {first.secondary.label}{rest}"
+
+
+def headline(plan: Plan) -> str:
+    """The answer: when to burn, which way, how much, and the risk before and after."""
+    worst = max(_given(plan), key=lambda outcome: outcome.pc_before or 0.0)
+    if plan.status == "not_needed":
+        risk = f"the probability is {pc_text(worst.pc_before)} and the miss {distance_text(worst.miss_before_m)}"
+        return f"No burn is needed: {risk}, which meets the goal ({plan.goal})."
+    effect = f"{_action(plan)}: {_effect(plan, worst)}." if plan.burns else "No burn helps."
+    if plan.status == "planned":
+        return effect[0].upper() + effect[1:]
+    best = f"The best effort is to {effect}" if plan.burns else effect
+    return f"No plan meets the goal ({plan.goal}). The limit is {plan.binding_limit}. {best}"
+
+
+def _action(plan: Plan) -> str:
+    groups, tca = firings(plan.burns), plan.conjunctions[0].before.tca
+    first = groups[0]
+    side = "before" if first[0].start < tca else "after"
+    when = f"at {first[0].start.iso(0)}, {duration_text(abs(tca - first[0].start))} {side} closest approach"
+    length = f" for {duration_text(first[-1].end - first[0].start)}" if first[0].duration_s else ""
+    words = f"burn {speed_text(_size_m_s(first))} {direction_text(_total(first))}{length} {when}"
+    if len(groups) > 1:
+        words += f", then {count_text(len(groups) - 1, 'more burn')} for {speed_text(plan.delta_v_m_s)} in all"
+    return words
+
+
+def _effect(plan: Plan, worst: Outcome) -> str:
+    given = _given(plan)
+    moves = f"the miss goes from {distance_text(worst.miss_before_m)} to {distance_text(worst.miss_after_m)}"
+    if worst.pc_before is None:
+        return moves
+    if len(given) > 1:
+        after = max(outcome.pc_after or 0.0 for outcome in given)
+        return f"the highest probability goes from {pc_text(worst.pc_before)} to {pc_text(after)}"
+    return f"the probability goes from {pc_text(worst.pc_before)} to {pc_text(worst.pc_after)}, and {moves}"
+
+
+def burn_rows(plan: Plan) -> list[tuple[str, ...]]:
+    """A row for each firing, with parts in mm/s or m/s as its size suits."""
+    rows = []
+    for firing in firings(plan.burns):
+        size_m_s, length_s = _size_m_s(firing), firing[-1].end - firing[0].start
+        parts = [f"{part * (1e3 if size_m_s < 0.1 else 1):+.3f}" for part in _total(firing)]
+        steered = f"steered in {len(firing)} pieces" if len(firing) > 1 else ""
+        timing = firing[0].start.iso(3), lead_text(firing[0].start, plan.conjunctions[0].before.tca)
+        length = duration_text(length_s) if length_s else "impulse"
+        rows.append((firing[0].purpose, *timing, length, speed_text(size_m_s), *parts, steered))
+    return rows
+
+
+def conjunction_rows(plan: Plan) -> list[tuple[str, ...]]:
+    remaining = plan.rescreening.remaining if plan.rescreening else ()
+    return [
+        (
+            each.before.secondary.label + " [re-screening]" * each.from_rescreening,
+            each.before.tca.iso(0),
+            pc_text(each.pc_before),
+            pc_text(each.pc_after),
+            "assumed" if each.from_rescreening else each.pc_method or "none",
+            distance_text(each.miss_before_m),
+            distance_text(each.miss_after_m),
+            "met" if each.goal_met else "NOT MET",
+        )
+        for each in (*plan.conjunctions, *remaining)
+    ]
+
+
+def option_rows(plan: Plan) -> list[tuple[str, ...]]:
+    return [
+        (
+            speed_text(option.delta_v_m_s),
+            option.burns[0].start.iso(0),
+            duration_text(option.flight_time_s),
+            duration_text(option.time_away_s),
+        )
+        for option in plan.return_options
+    ]
+
+
+def waiting_text(plan: Plan, most: int = 4) -> str:
+    """The times from which the price has risen by a tenth, a half, and so on."""
+    prices = [(each.time, each.delta_v_m_s) for each in plan.price_of_waiting if each.delta_v_m_s]
+    shown = {max(each for each in prices if each[1] <= prices[0][1] * rise) for rise in (1.1, 1.5, 3, 10)[:most]}
+    tca = plan.conjunctions[0].before.tca
+    return "; ".join(f"{speed_text(cost)} from TCA{lead_text(time, tca)}" for time, cost in sorted(shown))
+
+
+def facts(plan: Plan) -> list[tuple[str, str]]:
+    """The figures that go with the answer."""
+    bound = "none is proved" if plan.lower_bound_m_s is None else speed_text(plan.lower_bound_m_s)
+    pairs = [("Goal", str(plan.goal))]
+    if plan.burns:
+        pairs.append(("Delta-v", f"{speed_text(plan.delta_v_m_s)} (lower bound: {bound})"))
+    if plan.burns and plan.propellant_kg is not None:
+        pairs.append(("Propellant", mass_text(plan.propellant_kg)))
+    if len(plan.conjunctions) > 1:
+        pairs.append(
+            ("Combined Pc", f"{pc_text(plan.combined_pc_before)} before, {pc_text(plan.combined_pc_after)} after")
+        )
+    if plan.burns and not isinstance(plan.goal, TargetPc):
+        moved = plan.conjunctions[0].displacement_rtn_m
+        pairs.append(
+            ("Moved at TCA", f"{distance_text(math.hypot(*moved))}: R, T, N {', '.join(map(distance_text, moved))}")
+        )
+    pairs.append(
+        ("Window", f"{plan.earliest.iso(0)} to {plan.latest.iso(0)}" + " (a replay: TCA is past)" * plan.replay)
+    )
+    if any(each.delta_v_m_s for each in plan.price_of_waiting):
+        pairs.append(("If you wait", waiting_text(plan)))
+    if plan.latest_start:
+        lead = lead_text(plan.latest_start, plan.conjunctions[0].before.tca)
+        pairs.append(("Latest start", f"{plan.latest_start.iso(0)} (TCA{lead})"))
+    if home := plan.homecoming:
+        errors = f"{distance_text(home.position_error_m)} and {speed_text(home.velocity_error_m_s)}"
+        pairs.append(
+            ("Return", f"{errors} from the {home.to} at {home.by.iso(0)}; {duration_text(home.time_away_s)} away")
+        )
+    return [*pairs, ("Re-screening", _rescreening_text(plan))]
+
+
+def _rescreening_text(plan: Plan) -> str:
+    done = plan.rescreening
+    if done is None:
+        return "not done: the new trajectory was not checked against other objects (use --catalog)"
+    found = f"{count_text(len(done.remaining), 'approach', 'approaches')} NOT cleared" if done.remaining else "clean"
+    return (
+        f"{found} at {distance_text(done.clearance_m)}, against {count_text(done.objects, 'object')} "
+        f"in {done.catalog}, from {done.start.iso(0)} to {done.stop.iso(0)}, on {done.reference}"
+    )
+
+
+def inputs(plan: Plan) -> list[tuple[str, str]]:
+    """What the plan was made from, and what it assumes."""
+    pairs = []
+    for message in (outcome.before for outcome in _given(plan)):
+        radius = (
+            "no radius"
+            if message.hbr_m is None
+            else f"hard-body radius {message.hbr_m:g} m ({message.hbr_source or 'given'})"
+        )
+        origin = [
+            message.file,
+            message.originator and f"from {message.originator}",
+            message.created and f"created {message.created.iso(0)}",
+        ]
+        pairs.append(("Message", f"{', '.join(filter(None, origin))}; {radius}"))
+    if craft := plan.spacecraft:
+        engine = craft.thruster
+        sizes = f"{craft.mass_kg:g} kg, {engine.thrust_n:g} N, Isp {engine.isp_s:.4g} s, directions {engine.directions}"
+        errors = (
+            f"{engine.magnitude_error:.1%} in size and {engine.pointing_error_deg:g} degrees in pointing (one sigma)"
+        )
+        pairs += [("Spacecraft", f"{craft.name}: {sizes}" if craft.name else sizes), ("Execution error", errors)]
+    else:
+        pairs.append(("Spacecraft", "none given, so burns are perfect impulses"))
+    forces = "point mass and J2" if plan.dynamics == "j2" else "point mass"
+    return [
+        *pairs,
+        ("Dynamics", f"{forces}, for the difference that the burns make; the states at TCA are the message's"),
+        ("Covariance", "as given, each on its own object's RTN axes; the other object does not manoeuvre"),
+        ("Solver", f"{plan.solver}; the figures come from flying the burns above in the nonlinear dynamics"),
+    ]
+
+
+def summary_row(plan: Plan) -> tuple[str, ...]:
+    """One line of a batch."""
+    first, start = plan.conjunctions[0], plan.burns[0].start.iso(0) if plan.burns else ""
+    risks = pc_text(first.pc_before), pc_text(first.pc_after), distance_text(first.miss_after_m)
+    return first.before.file, plan.status + " (replay)" * plan.replay, speed_text(plan.delta_v_m_s), start, *risks
