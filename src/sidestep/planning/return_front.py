@@ -10,9 +10,9 @@ from sidestep.orbits.arrays import Array, Indices
 from sidestep.orbits.elements import period_s
 from sidestep.orbits.propagation import STEP_RAD
 from sidestep.planning.drafts import Draft, grid_for
+from sidestep.planning.fulfilment import burns_of
 from sidestep.planning.grid import Allocation
 from sidestep.planning.homing import POSITION_TOLERANCE_M, VELOCITY_TOLERANCE_M_S
-from sidestep.planning.outcome import burns_of
 from sidestep.planning.problem import Problem
 from sidestep.planning.return_scan import Drift
 from sidestep.planning.schedule import Schedule
