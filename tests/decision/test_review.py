@@ -12,6 +12,7 @@ from sidestep.decision.reasons import summarise
 from sidestep.decision.review import review
 from sidestep.model.errors import InputError
 from sidestep.planning.plan import plan
+from sidestep.planning.trajectory import trajectory
 
 START = TCA - 5 * HOUR
 STATE = satellite_state(1, START)
@@ -126,6 +127,20 @@ def test_a_flown_return_needs_no_come_back(event):
     found = review(both, flight(both, minutes(START + 7.0, int((end - START) / 60))), now=end)
     assert found.performance == pytest.approx(0.9, abs=0.01)
     assert (len(found.achieved), found.come_back_needed) == (len(both.burns), False)
+
+
+def test_the_plan_s_own_trajectory_is_suspected(planned):
+    found = reviewed(planned, trajectory(planned)[0])
+    assert any("not from the plan itself" in warning for warning in found.warnings)
+
+
+def test_a_come_back_can_be_reviewed_in_its_turn(planned):
+    back = reviewed(planned, across(planned)).come_back
+    times = minutes(back.burns[0].start - 630, int((back.burns[-1].end - back.burns[0].start) / 60) + 25)
+    burns = [*planned.burns, *back.burns]
+    found = review(back, true_flight(STATE, START, times, burns), now=times[-1])
+    assert found.performance == pytest.approx(1.0, abs=0.02)
+    assert found.come_back_needed is None
 
 
 def test_low_thrust(event):

@@ -27,6 +27,7 @@ from sidestep.screening.states import ephemeris_states
 
 _TELLING_SIGMA = 0.1
 _POOR_FIT = 3.0
+_TOO_GOOD = 1e-3
 _LEAST_USABLE, _MOST_CREDIBLE = 0.2, 3.0  # Of the performance.
 _OLD_DATA_S = 30 * DAY_S
 _ANOTHER_OBJECT_M = 1e6
@@ -71,7 +72,7 @@ def review(
 
     # A weak burn is booked in full: the orbit does not tell less flow from a lower Isp.
     spent_m_s = max(share, 1.0) * sum(burn.delta_v_m_s for burn in (*planned, *others) if burn.start < now)
-    craft = plan.spacecraft
+    craft, given = plan.spacecraft, [each for each in plan.conjunctions if not each.from_rescreening]
     used_kg = craft.propellant_for_kg(spent_m_s) if craft else None
     found = Review(
         plan=plan,
@@ -82,7 +83,7 @@ def review(
         performance_sigma=fit.sigma,
         determined=determined,
         reference=fit.reference,
-        risks=tuple(_risk(plan, each, orbit, burns, len(planned), fit, policy) for each in plan.conjunctions),
+        risks=tuple(_risk(plan, each, orbit, burns, len(planned), fit, policy) for each in given),
         propellant_kg=used_kg,
         propellant_left_kg=as_it_now_is(craft, used_kg or 0.0, 1.0).propellant_kg if craft else None,
         return_to=return_to or (plan.homecoming.to if plan.homecoming else policy.return_to),
@@ -126,8 +127,10 @@ def _cautions(fit: Fit, determined: bool, others: Sequence[Burn]) -> Iterator[st
             "propellant and the come-back assume the planned burns. An ephemeris that spans the burn does better, "
             "as does a prediction without it (--reference)."
         )
+    if abs(fit.performance - 1) < _TOO_GOOD:
+        yield "The data match the plan almost exactly. Check that they come from tracking, not from the plan itself."
     if others:
-        yield "The orbit data do not cover every burn of the plan. The others are taken to perform alike."
+        yield "The orbit data do not cover every burn of the plan. The others are taken as flown, with the same result."
 
 
 def _risk(

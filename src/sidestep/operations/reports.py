@@ -1,0 +1,50 @@
+"""The files of a decision and of a review."""
+
+import json
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from sidestep.decision.decision import Decision
+from sidestep.decision.findings import Review
+from sidestep.formats.decision_file import Record, decision_record, review_record
+from sidestep.formats.files import write_files
+from sidestep.formats.odm_writer import opm_kvn
+from sidestep.formats.plan_file import plan_json
+from sidestep.model.catalog import Catalog
+from sidestep.model.ephemeris import Ephemeris
+from sidestep.operations.handover import write_plan
+from sidestep.report.decision import decision_page
+from sidestep.report.review import review_page
+
+
+def write_decision(
+    decision: Decision,
+    folder: str | os.PathLike[str],
+    *,
+    catalog: Catalog | None = None,
+    ephemeris: Ephemeris | None = None,
+) -> list[Path]:
+    """Write decision.json and decision.html; for a manoeuvre, also what `write_plan` does."""
+    record = decision_record(decision)
+    page = decision_page(record | {"plan_file": "plan.json" if decision.plan else None})
+    plan_files = write_plan(decision.plan, folder, catalog=catalog, ephemeris=ephemeris) if decision.plan else []
+    return [*write_files(folder, {"decision.json": json_text(record), "decision.html": page}), *plan_files]
+
+
+def write_review(review: Review, folder: str | os.PathLike[str], decisions: Sequence[Record] = ()) -> list[Path]:
+    """Write review.json and the final report, review.html; for a come-back, also come-back.json and come-back.opm.
+
+    `decisions`, as `book` returns them, add the history of the decision to the report.
+    """
+    record, back = review_record(review), review.come_back
+    contents = {"review.json": json_text(record), "review.html": review_page(review, record, decisions)}
+    if back and back.status == "planned":
+        event = back.conjunctions[0].before
+        contents["come-back.json"] = plan_json(back)
+        contents["come-back.opm"] = opm_kvn(event.primary, event.tca, back.burns, back.spacecraft, created=review.now)
+    return write_files(folder, contents)
+
+
+def json_text(record: Record | None) -> str:
+    return json.dumps(record, indent=2, allow_nan=False) + "\n"

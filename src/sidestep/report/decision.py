@@ -1,0 +1,38 @@
+"""The page of a decision, and the plot of its options."""
+
+from sidestep.model.wording import duration_text, pc_text
+from sidestep.report import decision_text
+from sidestep.report.decision_text import Record
+from sidestep.report.page import BLUE, GREEN, GREY, Figure, axis, figure, render
+
+LEAST_PLOTTED_PC = 1e-12
+
+
+def decision_page(decision: Record) -> str:
+    title = f"Decision for {decision['satellite_label']}"
+    return render("decision.html", title=title, decision=decision, trade=trade_figure(decision), text=decision_text)
+
+
+def trade_figure(decision: Record | None) -> Figure | None:
+    """Probability against delta-v for the ranked options, where there is a choice."""
+    options = list(enumerate(decision.get("options", ()), 1)) if decision else []
+    if len(options) < 2:
+        return None
+    colours = [GREEN if number == 1 else BLUE if each["burns"] else GREY for number, each in options]
+    trace = {
+        "x": [each["delta_v_m_s"] for _, each in options],
+        "y": [max(each["pc"], LEAST_PLOTTED_PC) for _, each in options],
+        "text": [str(number) for number, _ in options],
+        "hovertext": [
+            f"Option {number}: {pc_text(each['pc'])}"
+            + (f", away {duration_text(each['time_away_s'])}" if each["time_away_s"] else "")
+            for number, each in options
+        ],
+        "hoverinfo": "text",
+        "mode": "markers+text",
+        "textposition": "top center",
+        "cliponaxis": False,
+        "marker": {"size": 12, "color": colours},
+    }
+    x, y = axis("Delta-v, with any return (m/s)", rangemode="tozero"), axis("Probability after", type="log", dtick=1)
+    return figure([trace], x, y, height=320)

@@ -1,0 +1,161 @@
+"""The tables of decisions and reviews, alike in the terminal and on pages. They are made from the JSON records."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from sidestep.model.wording import count_text, distance_text, duration_text, mass_text, pc_text, speed_text
+from sidestep.orbits.time import Epoch
+
+Record = Mapping[str, Any]
+
+VERDICTS = {
+    "manoeuvre": "Manoeuvre",
+    "undecided": "Needs attention",
+    "watch": "Watch",
+    "no_action": "No action",
+    "history": "History",
+}
+_NONE = "-"
+
+
+class Table(NamedTuple):
+    headers: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    left: Sequence[int] = (0,)
+
+
+def time_text(iso: str | None) -> str:
+    """To the second, without the zone."""
+    return Epoch.parse(iso).iso(0, zone="").replace("T", " ") if iso else _NONE
+
+
+def _table(rows: Sequence[Mapping[str, str]], *left: str) -> Table:
+    """From rows by heading, without the columns that are empty throughout."""
+    headers = [header for header in (rows[0] if rows else ()) if any(row[header] != _NONE for row in rows)]
+    cells = [[row[header] for header in headers] for row in rows]
+    return Table(headers, cells, [k for k, header in enumerate(headers) if header in left])
+
+
+def _shown(value: float | None, words: Any) -> str:
+    return _NONE if value is None else words(value)
+
+
+def _start(option: Record) -> str:
+    return time_text(option["burns"][0]["start"]) if option["burns"] else _NONE
+
+
+def options_table(decision: Record) -> Table:
+    rows = [
+        {
+            "#": str(number),
+            "Option": ", ".join(option["labels"]) or _NONE,
+            "First burn": _start(option),
+            "Pc": pc_text(option["pc"]),
+            "Delta-v": speed_text(option["delta_v_m_s"]),
+            "Time away": _shown(option["time_away_s"], duration_text),
+            "Scores": " / ".join(f"{score:.1f}" for score in option["scores"]),
+            "Total": f"{option['total']:.2f}",
+        }
+        for number, option in enumerate(decision["options"], 1)
+    ]
+    return _table(rows, "Option", "First burn")
+
+
+def consequences_table(decision: Record) -> Table:
+    rows = [
+        {
+            "#": str(number),
+            "Target": _shown(option["target_pc"], pc_text),
+            "Pc if weak": pc_text(option["pc_if_weak"]),
+            "Pc if failed": pc_text(option["pc_if_failed"]),
+            "Expected Pc": pc_text(option["pc_expected"]),
+            "Propellant": _shown(option["propellant_kg"], mass_text),
+            "Left": _shown(option["propellant_left_kg"], lambda kg: f"{kg:.3f} kg"),
+            "Lifetime lost": _shown(option["lifetime_lost_days"], lambda days: duration_text(days * 86400)),
+            "Cost": _shown(option["cost_lost"], lambda cost: f"{cost:,.0f}"),
+        }
+        for number, option in enumerate(decision["options"], 1)
+    ]
+    return _table(rows)
+
+
+def option_notes(decision: Record) -> Iterator[str]:
+    weights = _weights_text(decision["weights"])
+    if decision["options"]:
+        yield f"Scores run from 1 to 5 for probability, propellant and time, weighted {weights}."
+    if reversal := decision["reversal"]:
+        yield f"Option {reversal['rival'] + 1} draws level with the first at {_weights_text(reversal['weights'])}."
+    elif len(decision["options"]) > 1:
+        yield "No weights would change the first option."
+    if decision["dominated"]:
+        yield f"Not shown: {count_text(decision['dominated'], 'option')} that another equals or beats on every count."
+    for option in decision["refused"]:
+        name = f"{speed_text(option['delta_v_m_s'])} from {_start(option)}" if option["burns"] else "doing nothing"
+        yield f"Ruled out: {name}, because {option['refusal']}."
+    if decision["options"] and decision["options"][0]["cost_lost"] is None:
+        yield "Lifetime and cost need the figures under [mission] in the policy."
+
+
+def _weights_text(weights: Mapping[str, float]) -> str:
+    return " / ".join(f"{weight / sum(weights.values()):.2f}" for weight in weights.values())
+
+
+def burns_table(burns: Sequence[Record]) -> Table:
+    rows = [
+        {
+            "Start": burn["start"][:23].replace("T", " "),
+            "Purpose": burn["purpose"],
+            "Duration": duration_text(burn["duration_s"]) if burn["duration_s"] else "impulse",
+            **{f"{axis} (m/s)": f"{part:+.6f}" for axis, part in zip("RTN", burn["delta_v_rtn_m_s"], strict=True)},
+        }
+        for burn in burns
+    ]
+    return _table(rows, "Start", "Purpose")
+
+
+def threats_table(decision: Record) -> Table:
+    rows = [
+        {
+            "Other object": each["other_label"],
+            "TCA": time_text(each["tca"]),
+            "Pc": pc_text(each["pc"]) + ("" if each["trusted"] else " (doubtful)"),
+            "Verdict": VERDICTS[each["verdict"]],
+            "Decide by": time_text(each["decide_by"]),
+        }
+        for each in decision["conjunctions"]
+    ]
+    return _table(rows, "Other object", "TCA", "Verdict", "Decide by")
+
+
+def risks_table(review: Record) -> Table:
+    rows = [
+        {
+            "Other object": each["other_label"],
+            "TCA": time_text(each["tca"]),
+            "Pc before": pc_text(each["pc_before"]),
+            "Planned": pc_text(each["pc_planned"]),
+            "Now": pc_text(each["pc"]),
+            "At worst": _NONE if each["observed"] else pc_text(each["pc_high"]),
+            "Miss": distance_text(each["miss_m"]),
+            "From": "orbit data at TCA" if each["observed"] else "the burns",
+        }
+        for each in review["conjunctions"]
+    ]
+    return _table(rows, "Other object", "TCA", "From")
+
+
+def messages_table(messages: Sequence[Record]) -> Table:
+    rows = [
+        {
+            "Created": time_text(each["created"] and each["created"].iso(0)),
+            "TCA": each["tca"].iso(3, zone="").replace("T", " "),
+            "Pc": pc_text(each["pc"]),
+            "Method": each["pc_method"] or _NONE,
+            "Provider's": _shown(each["provider_pc"], pc_text),
+            "Miss": distance_text(each["miss_m"]),
+            "Radius": "needed" if each["hbr_m"] is None else distance_text(each["hbr_m"]),
+            "From": each["origin"] + (", in use" if each["current"] else ""),
+        }
+        for each in messages
+    ]
+    return _table(rows, "Created", "TCA", "From")
