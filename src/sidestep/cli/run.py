@@ -1,0 +1,128 @@
+"""`sidestep run`: one turn of the daily loop, fit for cron."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sidestep.cli import loop, options, output
+from sidestep.model.wording import count_text, distance_text, pc_text
+
+if TYPE_CHECKING:
+    from sidestep.model.catalog import Catalog
+    from sidestep.model.spacecraft import Spacecraft
+    from sidestep.operations.status import Run
+
+_MOST_PAST_ROWS = 40
+
+
+def command(
+    store: Annotated[Path, typer.Option(metavar="FILE.db", help="The event store. It is made if it does not exist.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder of the site.")],
+    files: Annotated[
+        list[Path] | None, typer.Argument(metavar="FILE...", help="Conjunction data messages, or folders of them.")
+    ] = None,
+    policy: loop.PolicyFile = None,
+    spacecraft: Annotated[
+        Path | None,
+        typer.Option(metavar="PATH", help="One spacecraft file for all, or a folder with NUMBER.toml for each."),
+    ] = None,
+    primary: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="Number or name of a satellite of ours. May be repeated.")
+    ] = None,
+    catalog: options.CatalogFiles = None,
+    hours: Annotated[float, typer.Option(metavar="H", help="How far ahead to screen the fleet.")] = 72.0,
+    hbr_m: options.HbrM = None,
+    pc_method: options.PcMethod = "auto",
+    threads: options.Threads = None,
+    now: options.Now = None,
+    as_json: options.Json = False,
+) -> None:
+    """Store new messages, decide for each satellite, and update the fleet's site."""
+    from sidestep.operations.run import run
+
+    with output.progress_bar("Working") as bar:
+
+        def progress(done: int, total: int) -> None:
+            output.announce_compiling()  # Only once there is work, since it imports Numba.
+            bar(done, total)
+
+        result = run(
+            files or (),
+            store=store,
+            out=out,
+            policy=loop.policy_from(policy),
+            spacecraft=_spacecraft(spacecraft) if spacecraft else None,
+            primaries=primary or (),
+            catalog=_catalog(catalog) if catalog else None,
+            hours=hours,
+            hbr_m=hbr_m,
+            pc_method=pc_method,
+            threads=threads,
+            now=options.time_from("--now", now),
+            progress=progress,
+            on_wait=output.notice,
+        )
+    for error in result.errors:
+        output.error(error)
+    (_print_json if as_json else _print_table)(result)
+    if result.errors:
+        raise typer.Exit(output.BAD_INPUT)
+    if not all(event.acceptable for event in result.events):
+        raise typer.Exit(output.NO_PLAN)
+
+
+def _spacecraft(path: Path) -> "Spacecraft | dict[str, Spacecraft]":
+    from sidestep.formats.inputs import expand
+    from sidestep.formats.spacecraft import read_spacecraft
+
+    if not path.is_dir():
+        return read_spacecraft(path)
+    return {file.stem: read_spacecraft(file) for file in expand(path) if file.suffix.lower() == ".toml"}
+
+
+def _catalog(paths: list[Path]) -> "Catalog":
+    from sidestep.formats.catalog import read_catalog
+
+    return read_catalog(*paths)
+
+
+def _print_json(result: "Run") -> None:
+    for event in result.events:
+        output.json_line(event.record())
+    output.json_line(result.record())
+
+
+def _print_table(result: "Run") -> None:
+    from sidestep.report.decision_text import VERDICTS, time_text
+
+    coming = sum(event.verdict != "history" for event in result.events)
+    shown = result.events[: coming + _MOST_PAST_ROWS]
+    rows = [
+        (
+            VERDICTS[event.verdict],
+            time_text(event.due.iso() if event.due else None),
+            event.satellite_label,
+            event.other_label,
+            time_text(event.tca.iso()),
+            "needs a radius" if event.needs_radius else pc_text(event.pc),
+            distance_text(event.miss_m),
+        )
+        for event in shown
+    ]
+    if rows:
+        output.table(("Verdict", "Due", "Satellite", "Other object", "TCA", "Pc", "Miss"), rows, left=range(5))
+        output.say()
+    if len(shown) < len(result.events):
+        output.say(f"The site also has the other {len(result.events) - len(shown):,} past events, and their warnings.")
+    telling = [event for event in result.alerts if event.verdict != "watch" or event.extra_delta_v_m_s is not None]
+    for line in dict.fromkeys(f"{event.satellite_label}: {event.summary}" for event in telling):
+        output.paragraph(line)
+    output.warnings(
+        f"{each.satellite_label} and {each.other_label}: {text}" for each in shown for text in each.warnings
+    )
+    output.warnings(result.warnings)
+    output.say(
+        f"{count_text(result.messages_stored, 'message')} stored, {result.messages_new:,} new; "
+        f"{count_text(result.events_stored, 'event')}, {count_text(len(result.alerts), 'alert')}. See {result.index}."
+    )

@@ -1,0 +1,49 @@
+"""Screening the fleet against a catalogue, so that events are known before a provider reports them."""
+
+from sidestep.model.catalog import Catalog
+from sidestep.model.progress import Progress
+from sidestep.operations.events import digest
+from sidestep.operations.setup import Setup
+from sidestep.operations.store import Store
+from sidestep.orbits.time import Epoch
+
+_LEAST_SHARE = 0.1  # Of the window. A catalogue is screened further only once this much of it lies uncovered.
+
+
+def screen_fleet(
+    store: Store, catalog: Catalog, setup: Setup, hours: float, threads: int | None, progress: Progress
+) -> tuple[set[str], list[str]]:
+    """The keys of the new messages, and the warnings. No span is screened twice with the same catalogue."""
+    if not setup.fleet:
+        return set(), ["No fleet is named, so the catalogue only serves to check plans. Give --primary to screen."]
+    by_name = {name.casefold(): int(number) for name, number in zip(catalog.names, catalog.ids, strict=True)}
+    numbers = {each: int(each) if each.isdecimal() else by_name.get(each, -1) for each in sorted(setup.fleet)}
+    warnings = [
+        f"{each} is not in the catalogue and was NOT screened." for each in numbers if numbers[each] not in catalog
+    ]
+    primaries = sorted({number for number in numbers.values() if number in catalog})
+    inputs = digest(setup.catalog_digest, primaries, setup.policy.watch_pc)
+    start, stop = setup.now, setup.now + 3600 * hours
+    for first_s, last_s, record in store.screenings(inputs):
+        if first_s <= start.tai_s < last_s:
+            start = Epoch(last_s)
+            warnings += record["warnings"]
+    if not primaries or stop - start < _LEAST_SHARE * 3600 * hours:
+        return set(), warnings
+
+    from sidestep.operations import messages
+    from sidestep.screening.preliminary import to_conjunction
+    from sidestep.screening.screen import screen
+
+    progress(0, 1)
+    found = screen(
+        catalog, primaries=primaries, start=start, hours=(stop - start) / 3600, threads=threads, progress=progress
+    )
+    keys = set()
+    for approach, _ in found.ranked():
+        if approach.pc_preliminary >= setup.policy.watch_pc:
+            epochs = [each.element_epoch or start for each in (approach.primary, approach.secondary)]
+            keys.add(messages.add(store, to_conjunction(approach, created=max(epochs)), "screening"))
+    store.add_screening(inputs, start, stop, {"warnings": found.warnings})
+    store.commit()
+    return {key for key in keys if key}, [*warnings, *found.warnings]
