@@ -12,7 +12,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "model.conjunction": ("Conjunction", "SpaceObject"),
     "model.errors": ("InputError", "MissingExtraError", "SidestepError"),
-    "model.goals": ("KeepOutBox", "RadialClearance", "TargetMiss", "TargetPc", "TargetSeparation"),
+    "model.goals": ("KeepOutBox", "Limits", "RadialClearance", "TargetMiss", "TargetPc", "TargetSeparation"),
     "model.spacecraft": ("Spacecraft", "Thruster"),
     "model.collocation": ("Collocation",),
     "orbits.time": ("Epoch",),
@@ -24,7 +24,7 @@ _HOMES = {
     "risk.exact": ("pc_2d",),
     "risk.published": ("chan_miss_m", "chan_pc", "xu_xiong_factor", "xu_xiong_sigmas_m"),
     "screening.screen": ("screen",),
-    "planning.plan": ("plan",),
+    "planning.plan": ("plan", "plan_return"),
     "decision.scoring": ("scores",),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}

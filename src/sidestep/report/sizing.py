@@ -23,7 +23,7 @@ def sizing_page(summary: Summary, plots: Sequence[Plot]) -> str:
 
 def box_plots(dodge: BoxDodge) -> list[Plot]:
     last_s = max(dodge.lead_s, 72 * _HOUR_S)
-    leads_s = np.geomspace(min(dodge.orbit.period_s / 50, dodge.lead_s), last_s, 3000)
+    leads_s = np.geomspace(min(120.0, dodge.lead_s), last_s, 3000)
     curve, leads_h = box_curve(dodge.orbit, leads_s, dodge.box, dynamics=dodge.dynamics), leads_s / _HOUR_S
     traces = [
         line("Along-track formula", leads_h, curve.along_track_delta_v_m_s, ORANGE, dash="dash"),

@@ -35,7 +35,7 @@ def log_axis(title: str, shown: ArrayLike) -> dict[str, Any]:
     """An axis that spans `shown`, with ticks at 1, 2 and 5 if the span is short, else at powers of ten."""
     low, high = math.log10(np.min(shown)) - 0.1, math.log10(np.max(shown)) + 0.15
     ticks = "D2" if high - low < 4 else math.ceil((high - low) / 10)
-    return axis(title, type="log", range=[low, high], dtick=ticks, minorloglabels="complete", minexponent=4)
+    return axis(title, type="log", range=[low, high], dtick=ticks, minorloglabels="complete")
 
 
 def time_axis(title: str) -> dict[str, Any]:

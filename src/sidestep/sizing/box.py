@@ -62,7 +62,7 @@ class BoxDodge:
     least_lead_s: float | None
     """The shortest lead time in the window at which `max_delta_v_m_s` is enough."""
     worst_anomaly_deg: float
-    """Where on the orbit a conjunction costs most at this lead time, to the nearest 2 deg."""
+    """Where on the orbit a conjunction costs most at this lead time, to the nearest 5 deg."""
     worst_delta_v_m_s: float
     flown_reach: float
     """How far the burn goes in nonlinear flight, where 1 is the surface of the box."""
@@ -112,10 +112,11 @@ def box_curve(
         )
 
 
-def _dearest_anomaly(orbit: Orbit, box: KeepOutBox, lead_s: float, dynamics: Dynamics) -> tuple[float, float]:
+def dearest_anomaly(orbit: Orbit, box: KeepOutBox, leads_s: Array, dynamics: Dynamics) -> tuple[float, float]:
+    """The true anomaly at which a conjunction costs most, if the best of these lead times is taken, and that cost."""
     alike = orbit.circular and dynamics == "two-body"
-    anomalies_deg = [orbit.true_anomaly_deg, *([] if alike else range(0, 360, 2))]
-    reach = [float(_best_reach(orbit.at_anomaly(f), box, dynamics)(np.array(lead_s))) for f in anomalies_deg]
+    anomalies_deg = [orbit.true_anomaly_deg, *([] if alike else range(0, 360, 5))]
+    reach = [float(_best_reach(orbit.at_anomaly(f), box, dynamics)(leads_s).max()) for f in anomalies_deg]
     return float(anomalies_deg[np.argmin(reach)]), 1 / min(reach)
 
 
@@ -156,7 +157,7 @@ def box_dodge(
     reach, grid_s = _best_reach(orbit, box, dynamics), time_grid_s(orbit, min_lead_s, lead_s)
     top_leads_s, tops = peaks(reach, grid_s)
     best = int(np.argmax(tops >= tops.max() * (1 - 1e-9)))
-    worst_anomaly_deg, worst_delta_v_m_s = _dearest_anomaly(orbit, box, lead_s, dynamics)
+    worst_anomaly_deg, worst_delta_v_m_s = dearest_anomaly(orbit, box, curve.lead_s, dynamics)
     flown_reach = _flown_reach(orbit, box, lead_s, burn_m_s, dynamics)
     warnings = []
     if abs(flown_reach - 1) > LINEAR_TOLERANCE:

@@ -13,9 +13,9 @@ from sidestep.model.plan import Plan, ReturnTo
 from sidestep.model.progress import Progress
 from sidestep.model.spacecraft import THRUSTER_CLASSES, Spacecraft, Thruster
 from sidestep.model.wording import mass_text
-from sidestep.sizing.box import box_dodge
+from sidestep.sizing.box import BoxDodge, box_dodge, dearest_anomaly
 from sidestep.sizing.notional import notional_conjunction
-from sidestep.sizing.orbit import Orbit
+from sidestep.sizing.orbit import Orbit, time_grid_s
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,6 +99,16 @@ def _budget(dodge: Plan, spacecraft: Spacecraft, mission: Mission) -> Budget:
     )
 
 
+def _dearer_elsewhere(impulse: BoxDodge) -> list[str]:
+    leads_s = time_grid_s(impulse.orbit, 0.0, impulse.lead_s, 16)
+    anomaly_deg, worst_m_s = dearest_anomaly(impulse.orbit, impulse.box, leads_s, impulse.dynamics)
+    if (ratio := worst_m_s / impulse.best_delta_v_m_s) < 1.1:
+        return []
+    return [
+        f"A conjunction at true anomaly {anomaly_deg:g} deg costs about {ratio:.1f} times as much; size for that too."
+    ]
+
+
 def compare_thrusters(
     orbit: Orbit,
     lead_s: float,
@@ -119,12 +129,7 @@ def compare_thrusters(
     from sidestep.planning.plan import plan  # Only this study needs the planner.
 
     impulse, mission = box_dodge(orbit, lead_s, box), mission or Mission()
-    warnings = []
-    if impulse.worst_delta_v_m_s > 1.1 * impulse.delta_v_m_s:
-        warnings.append(
-            f"A conjunction at true anomaly {impulse.worst_anomaly_deg:g} deg takes an impulse"
-            f" {impulse.worst_delta_v_m_s / impulse.delta_v_m_s:.3g} times as large; size for that too."
-        )
+    warnings = _dearer_elsewhere(impulse)
     if thrusters is None:
         warnings.append("The thrust of each class is an assumed round figure for a small satellite.")
         thrusters = {name: Thruster(**typical._asdict()) for name, typical in THRUSTER_CLASSES.items()}
@@ -151,7 +156,8 @@ def compare_thrusters(
                 budget=budget,
             )
         )
-        warnings += [f"{name}: {warning}" for warning in dodge.warnings]
+        if budget:  # The warnings of a failed plan are about burns that are not reported.
+            warnings += [f"{name}: {warning}" for warning in dodge.warnings]
         if budget and on_board_kg is not None and budget.mission_propellant_kg > on_board_kg:
             warnings.append(f"{name}: The mission takes more than the {mass_text(on_board_kg)} of propellant on board.")
         if progress:
