@@ -51,7 +51,7 @@ def assess(
 
     `hbr_m` replaces the message's combined radius. `pc_method` is "auto", "2d", "3d", "monte-carlo", "chan", "chen",
     "xu-xiong" or "patera"; whichever it is, the 2-D model is tested. `window_s` is the first and last second after
-    TCA in which a new contact counts; by default it is this encounter, up to half an orbit either way.
+    TCA in which a first contact counts; by default it is this encounter, up to half an orbit either way.
     """
     if isinstance(conjunction, Conjunction):
         return _assess(conjunction.with_radius(hbr_m), pc_method, window_s, sampling)

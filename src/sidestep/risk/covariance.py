@@ -62,7 +62,7 @@ def _cholesky(covariance: Array, size: int, factor: Array) -> bool:
 def _assume_velocity(state: Array, factor: Array) -> None:
     """Velocity errors that keep the angular momentum and carry an in-track error round the orbit."""
     radial, transverse, _ = rtn_triad(state)
-    radius, speed = dot(triple(state, 0), radial), dot(triple(state, 3), transverse)
+    radius, speed = dot(triple(state), radial), dot(triple(state[3:]), transverse)
     for j in range(3):
         factor[3, j] = -MU_M3_S2 / (radius * radius * speed) * factor[1, j]
         factor[4, j] = -speed / radius * factor[0, j]

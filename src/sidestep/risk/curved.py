@@ -62,13 +62,17 @@ def curved_probability(pair: UncertainPair) -> Curved:
     return Curved(pc, (first_s, last_s), (last_s - first_s) / pair.period_s, converged, tuple(warnings))
 
 
-def judge_2d(conjunction: Conjunction, pair: UncertainPair, pc_2d: float, curved: Curved) -> tuple[bool, str]:
-    """Whether the 2-D model holds, and why, in words.
+def judge_2d(
+    conjunction: Conjunction, pair: UncertainPair, pc_2d: float, straight_s: float, curved: Curved
+) -> tuple[bool, str]:
+    """Whether the 2-D model, in which the pass takes `straight_s`, holds; and why, in words.
 
     Without a velocity covariance the comparison rests on an assumed one, so it can only show a failure.
     """
     gap, larger = abs(pc_2d - curved.pc), max(pc_2d, curved.pc)
     if pair.assumed_velocity:
+        if straight_s > _REPEAT_PERIODS * pair.period_s:
+            return False, "No method can be trusted: the pass is slow, so the unknown velocity errors decide it."
         if larger < _NEGLIGIBLE_PC or (gap <= USABLE * curved.pc and curved.periods < _BRIEF_PERIODS):
             return True, "The 2-D model is not proved, but a trial with assumed velocity errors found no fault in it."
         trial = f"A trial with assumed velocity errors gives {pc_text(curved.pc)} in 3-D."

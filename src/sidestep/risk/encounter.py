@@ -10,10 +10,11 @@ from sidestep.model.errors import InputError
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.compiled import kernel
 from sidestep.orbits.constants import MU_M3_S2
+from sidestep.orbits.inner_kernels import inner_kernel
 from sidestep.risk.equinoctial import ORBIT_SHAPE, fill_orbit, shorter_period_s
 from sidestep.risk.exact import LEAST_SIGMA_RADII, disc_probability
 from sidestep.risk.flight import nearest_minimum
-from sidestep.risk.vectors import Triple, cross, difference, dot, mix, perpendicular, rtn_triad, triple, unit
+from sidestep.risk.vectors import Triple, cross, dot, mix, perpendicular, rtn_triad, triple, unit
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -42,7 +43,7 @@ class EncounterPlane:
         return disc_probability(x_m, y_m, *self.clipped_sigma_m(hbr_m), float(hbr_m))
 
 
-@kernel
+@inner_kernel
 def _covariance_between(state: Array, covariance_rtn: Array, a: Triple, b: Triple) -> float:
     """The covariance of an object's position along two inertial directions."""
     radial, transverse, normal = rtn_triad(state)
@@ -50,14 +51,15 @@ def _covariance_between(state: Array, covariance_rtn: Array, a: Triple, b: Tripl
     right = (dot(b, radial), dot(b, transverse), dot(b, normal))
     total = 0.0
     for i in range(3):
-        total += left[i] * dot(triple(covariance_rtn[i], 0), right)
+        total += left[i] * dot(triple(covariance_rtn[i]), right)
     return total
 
 
 @kernel
 def _project(state1: Array, covariance1: Array, state2: Array, covariance2: Array) -> Array:
     """The axes (six numbers), the miss and the sigmas; then the lesser variance, the relative speed and the span."""
-    miss, velocity = difference(state1, state2, 0), difference(state1, state2, 3)
+    miss = mix(1.0, triple(state1), -1.0, triple(state2))
+    velocity = mix(1.0, triple(state1[3:]), -1.0, triple(state2[3:]))
     speed = math.sqrt(dot(velocity, velocity))
     along = unit(velocity) if speed > 0 else perpendicular(miss)
     a = perpendicular(along)
@@ -79,7 +81,7 @@ def _project(state1: Array, covariance1: Array, state2: Array, covariance2: Arra
     depth2 = _covariance_between(state1, covariance1, along, along)
     depth2 += _covariance_between(state2, covariance2, along, along)
     ahead, reach = -dot(miss, along), 4 * math.sqrt(max(depth2, 0.0))
-    half_orbit_s = math.pi * math.sqrt(dot(triple(state1, 0), triple(state1, 0)) ** 1.5 / MU_M3_S2)
+    half_orbit_s = math.pi * math.sqrt(dot(triple(state1), triple(state1)) ** 1.5 / MU_M3_S2)
     packed[10], packed[11], packed[12], packed[13] = bb, speed, -half_orbit_s, half_orbit_s
     if abs(ahead) + reach < speed * half_orbit_s:
         packed[12], packed[13] = (ahead - reach) / speed, (ahead + reach) / speed

@@ -13,6 +13,7 @@ import numpy as np
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.compiled import kernel
 from sidestep.orbits.constants import MU_M3_S2
+from sidestep.orbits.inner_kernels import inner_kernel
 from sidestep.risk.vectors import Triple, cross, dot, mix, rtn_triad, triple
 
 Elements = tuple[float, float, float, float, float, float]
@@ -25,23 +26,23 @@ def shorter_period_s(orbits: Array) -> float:
     return math.tau / max(rates)
 
 
-@kernel
+@inner_kernel
 def mean_elements(orbit: Array) -> Elements:
     return orbit[0, 0], orbit[0, 1], orbit[0, 2], orbit[0, 3], orbit[0, 4], orbit[0, 5]
 
 
-@kernel(fastmath={"contract"})
-def elements_with(orbit: Array, errors: Array, start: int) -> Elements:
-    """The elements for six unit normal errors, which begin at `errors[start]`."""
+@inner_kernel
+def elements_with(orbit: Array, errors: Array) -> Elements:
+    """The elements for six unit normal errors."""
     n, k, h, q, p, longitude = mean_elements(orbit)
     for j in range(6):
-        z, row = errors[start + j], _FACTOR + j
+        z, row = errors[j], _FACTOR + j
         n, k, h = n + z * orbit[row, 0], k + z * orbit[row, 1], h + z * orbit[row, 2]
         q, p, longitude = q + z * orbit[row, 3], p + z * orbit[row, 4], longitude + z * orbit[row, 5]
     return n, k, h, q, p, longitude
 
 
-@kernel(fastmath={"contract"})
+@inner_kernel
 def _eccentric_longitude(k: float, h: float, longitude: float) -> tuple[float, float]:
     """Its cosine and sine, by Halley's method on Kepler's equation."""
     angle, cosine, sine = longitude, 1.0, 0.0
@@ -56,7 +57,7 @@ def _eccentric_longitude(k: float, h: float, longitude: float) -> tuple[float, f
     return cosine, sine
 
 
-@kernel(fastmath={"contract"})
+@inner_kernel
 def _locate(orbit: Array, elements: Elements, t: float) -> tuple[Triple, Triple, Triple, Triple, Triple]:
     """Position, velocity, the two axes of the orbit's plane, and (a, cosine, sine of the eccentric longitude)."""
     n, k, h, q, p, longitude = elements
@@ -64,7 +65,7 @@ def _locate(orbit: Array, elements: Elements, t: float) -> tuple[Triple, Triple,
     a, b = math.exp(math.log(MU_M3_S2 / (n * n)) / 3), 1 / (1 + math.sqrt(1 - h * h - k * k))
     xx, xy, yy = 1 - h * h * b, h * k * b, 1 - k * k * b
     speed, scale = n * a / (1 - k * cosine - h * sine), 1 / (1 + p * p + q * q)
-    radial, transverse, normal = triple(orbit[_AXES], 0), triple(orbit[_AXES + 1], 0), triple(orbit[_AXES + 2], 0)
+    radial, transverse, normal = triple(orbit[_AXES]), triple(orbit[_AXES + 1]), triple(orbit[_AXES + 2])
     f = mix(scale, mix(1 - p * p + q * q, radial, 2 * p * q, transverse), -2 * p * scale, normal)
     g = mix(scale, mix(2 * p * q, radial, 1 + p * p - q * q, transverse), 2 * q * scale, normal)
     position = mix(a * (xx * cosine + xy * sine - k), f, a * (yy * sine + xy * cosine - h), g)
@@ -72,7 +73,7 @@ def _locate(orbit: Array, elements: Elements, t: float) -> tuple[Triple, Triple,
     return position, velocity, f, g, (a, cosine, sine)
 
 
-@kernel
+@inner_kernel
 def relative_state(orbits: Array, first: Elements, second: Elements, t: float) -> tuple[Triple, Triple, float]:
     """The first object's position and velocity less the second's, and the seconds in which it turns about a radian."""
     r1, v1, _, _, _ = _locate(orbits[0], first, t)
@@ -81,22 +82,22 @@ def relative_state(orbits: Array, first: Elements, second: Elements, t: float) -
     return mix(1.0, r1, -1.0, r2), mix(1.0, v1, -1.0, v2), math.sqrt(radius2 * math.sqrt(radius2) / MU_M3_S2)
 
 
-@kernel
-def _put(rows: Array, row: int, position: Triple, velocity: Triple) -> None:
-    rows[row, 0], rows[row, 1], rows[row, 2] = position
-    rows[row, 3], rows[row, 4], rows[row, 5] = velocity
+@inner_kernel
+def _put(row: Array, position: Triple, velocity: Triple) -> None:
+    row[0], row[1], row[2] = position
+    row[3], row[4], row[5] = velocity
 
 
-@kernel(fastmath={"contract"})
+@inner_kernel
 def state_and_partials(orbit: Array, elements: Elements, t: float, rows: Array) -> None:
     """Fill rows 0 to 5 with the state's derivative by each element, and row 6 with the state."""
     n, k, h, q, p, _ = elements
     r, v, f, g, (a, cosine, sine) = _locate(orbit, elements, t)
     nearness = 1 / (1 - k * cosine - h * sine)
     pull = -n * nearness**3  # Acceleration over mean motion, per metre of position.
-    _put(rows, 6, r, v)
-    _put(rows, 5, mix(1 / n, v, 0.0, r), mix(pull, r, 0.0, v))
-    _put(rows, 0, mix(-2 / (3 * n), r, t / n, v), mix(1 / (3 * n), v, t * pull, r))
+    _put(rows[6], r, v)
+    _put(rows[5], mix(1 / n, v, 0.0, r), mix(pull, r, 0.0, v))
+    _put(rows[0], mix(-2 / (3 * n), r, t / n, v), mix(1 / (3 * n), v, t * pull, r))
     root = math.sqrt(1 - h * h - k * k)
     b, speed, scale = 1 / (1 + root), n * a * nearness, 2 / (1 + p * p + q * q)
     for j in range(2):
@@ -109,16 +110,16 @@ def state_and_partials(orbit: Array, elements: Elements, t: float, rows: Array) 
         dr = mix(a * (xx * cosine + xy * sine - dk), f, a * (yy * sine + xy * cosine - dh), g)
         dv = mix(speed * (xy * cosine - xx * sine), f, speed * (yy * cosine - xy * sine), g)
         dv = mix(1.0, dv, nearness * (dk * cosine + dh * sine), v)
-        _put(rows, 1 + j, mix(1.0, dr, advance / n, v), mix(1.0, dv, advance * pull, r))
-        spin = mix(scale, triple(orbit[_AXES + j], 0), scale * (q if j else -p), triple(orbit[_AXES + 2], 0))
-        _put(rows, 3 + j, cross(spin, r), cross(spin, v))
+        _put(rows[1 + j], mix(1.0, dr, advance / n, v), mix(1.0, dv, advance * pull, r))
+        spin = mix(scale, triple(orbit[_AXES + j]), scale * (q if j else -p), triple(orbit[_AXES + 2]))
+        _put(rows[3 + j], cross(spin, r), cross(spin, v))
 
 
-@kernel(fastmath={"contract"})
+@inner_kernel
 def add_linear_model(orbit: Array, t: float, errors: Array, which: int, rows: Array, model: Array) -> None:
     """Put one object's share into `model`: the relative state (6 rows) as 12 slopes and a value at these errors."""
     start, sign = 6 * which, 1.0 - 2 * which
-    state_and_partials(orbit, elements_with(orbit, errors, start), t, rows)
+    state_and_partials(orbit, elements_with(orbit, errors[start:]), t, rows)
     for i in range(6):
         model[i, 12] = model[i, 12] - rows[6, i] if which else rows[6, i]
         for j in range(6):
@@ -133,9 +134,9 @@ def fill_orbit(state: Array, factor_rtn: Array, orbit: Array) -> bool:
     """Build `orbit` from a state and a square root of its RTN covariance. False unless the orbit is an ellipse."""
     radial, transverse, normal = rtn_triad(state)
     radius, climb, speed = (
-        dot(triple(state, 0), radial),
-        dot(triple(state, 3), radial),
-        dot(triple(state, 3), transverse),
+        dot(triple(state), radial),
+        dot(triple(state[3:]), radial),
+        dot(triple(state[3:]), transverse),
     )
     k, h = radius * speed * speed / MU_M3_S2 - 1, -radius * speed * climb / MU_M3_S2
     if not k * k + h * h < 0.9999:
@@ -145,15 +146,15 @@ def fill_orbit(state: Array, factor_rtn: Array, orbit: Array) -> bool:
     cosine, sine = k + (1 - k * k * b) * radius / (a * root), h - h * k * b * radius / (a * root)
     longitude = math.atan2(sine, cosine) - k * sine + h * cosine
     zero = (0.0, 0.0, 0.0)
-    _put(orbit, 0, (math.sqrt(MU_M3_S2 / a**3), k, h), (0.0, 0.0, longitude))
+    _put(orbit[0], (math.sqrt(MU_M3_S2 / a**3), k, h), (0.0, 0.0, longitude))
     for i, axis in enumerate((radial, transverse, normal)):
-        _put(orbit, _AXES + i, axis, zero)
+        _put(orbit[_AXES + i], axis, zero)
     rows = np.empty((7, 6))
     state_and_partials(orbit, mean_elements(orbit), 0.0, rows)
     system = np.empty((6, 12))
     for i in range(6):
         for j in range(6):
-            system[i, j] = dot(triple(rows[j], 3 * (i // 3)), triple(orbit[_AXES + i % 3], 0))
+            system[i, j] = dot(triple(rows[j, 3 * (i // 3) :]), triple(orbit[_AXES + i % 3]))
             system[i, 6 + j] = factor_rtn[i, j]
     _solve(system)
     for i in range(6):
@@ -162,7 +163,7 @@ def fill_orbit(state: Array, factor_rtn: Array, orbit: Array) -> bool:
     return True
 
 
-@kernel
+@inner_kernel
 def _solve(system: Array) -> None:
     """Gauss-Jordan elimination in place, with the right-hand sides as further columns."""
     size, width = system.shape

@@ -93,7 +93,7 @@ def _tested(
     flat: Estimate, conjunction: Conjunction, pair: UncertainPair, method: str, sampling: Sampling | None
 ) -> Estimate:
     curved = curved_probability(pair)
-    holds, reason = judge_2d(conjunction, pair, flat.pc_2d, curved)
+    holds, reason = judge_2d(conjunction, pair, flat.pc_2d, flat.span_s[1] - flat.span_s[0], curved)
     assumed, beyond_2d = pair.assumed_velocity, method in ("3d", "monte-carlo")
     warnings = (*flat.warnings, *pair.warnings, *curved.warnings)
     if assumed:

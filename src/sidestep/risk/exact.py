@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from sidestep.model.errors import InputError
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.compiled import kernel
+from sidestep.orbits.inner_kernels import inner_kernel
 from sidestep.risk.vectors import Triple, dot, mix, product, quotient
 
 LEAST_SIGMA_RADII = 1e-4
@@ -24,7 +25,7 @@ _LEAST_SIGMA_RADII = 1e-12  # A smaller sigma is lost in the rounding of the mis
 _RECIPROCALS = 1 / np.arange(1.0, 1025.0)
 
 
-@kernel(fastmath={"contract"})
+@inner_kernel
 def _series(x: float, y: float, narrow: float, wide: float) -> float:
     """The mass in the unit disc, with the smaller sigma along x.
 
@@ -49,7 +50,7 @@ def _series(x: float, y: float, narrow: float, wide: float) -> float:
     return total * half * (u * ratio) * half
 
 
-@kernel
+@inner_kernel
 def nearest_in_ball(mean: Triple, sigma: Triple) -> Triple:
     """The likeliest point of the unit ball, by Newton's method on its Lagrange multiplier."""
     variance, multiplier, point = product(sigma, sigma), 0.0, mean
@@ -72,7 +73,7 @@ def band_probability(mean: float, sigma: float, half_width: float) -> float:
     return 0.5 * (math.erfc((m - h) / math.sqrt(2)) - math.erfc((m + h) / math.sqrt(2)))
 
 
-@kernel
+@inner_kernel
 def _chords(x: float, y: float, sigma_x: float, sigma_y: float) -> float:
     """The mass in the unit disc as a sum over chords, for a Gaussian that is narrow beside the disc.
 

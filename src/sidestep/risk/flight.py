@@ -6,6 +6,7 @@ import numpy as np
 
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.compiled import kernel
+from sidestep.orbits.inner_kernels import inner_kernel
 from sidestep.risk.equinoctial import Elements, elements_with, mean_elements, relative_state
 from sidestep.risk.vectors import dot
 
@@ -15,7 +16,7 @@ Range = tuple[float, float, float]
 """A time, the squared distance then, and half its rate of change."""
 
 
-@kernel
+@inner_kernel
 def _range(orbits: Array, first: Elements, second: Elements, t: float) -> Range:
     position, velocity, _ = relative_state(orbits, first, second, t)
     return t, dot(position, position), dot(position, velocity)
@@ -27,7 +28,7 @@ def radian_s(orbits: Array, t: float) -> float:
     return relative_state(orbits, mean_elements(orbits[0]), mean_elements(orbits[1]), t)[2]
 
 
-@kernel
+@inner_kernel
 def _closest(orbits: Array, first: Elements, second: Elements, closing: Range, opening: Range) -> Range:
     """The least distance between two times, by secant steps that stay between them."""
     older, newer = closing, opening
@@ -66,18 +67,17 @@ def watch_times(orbits: Array, start_s: float, end_s: float) -> Array:
     return np.array(times)
 
 
-@kernel
+@inner_kernel
 def first_contact_s(orbits: Array, errors: Array, radius_m: float, times_s: Array, counts_overlap: bool) -> float:
     """About when the orbits with these 12 errors first come within `radius_m`; infinity if they never do."""
-    first, second = elements_with(orbits[0], errors, 0), elements_with(orbits[1], errors, 6)
+    first, second = elements_with(orbits[0], errors), elements_with(orbits[1], errors[6:])
     radius2, last = radius_m**2, _range(orbits, first, second, times_s[0])
-    if counts_overlap and last[1] < radius2:
-        return last[0]
+    if last[1] < radius2:
+        return last[0] if counts_overlap else math.inf
     for k in range(1, len(times_s)):
         here = _range(orbits, first, second, times_s[k])
-        if last[1] >= radius2:
-            least = _closest(orbits, first, second, last, here) if last[2] < 0 <= here[2] else here
-            if least[1] < radius2:
-                return least[0]
+        least = _closest(orbits, first, second, last, here) if last[2] < 0 <= here[2] else here
+        if least[1] < radius2:
+            return least[0]
         last = here
     return math.inf

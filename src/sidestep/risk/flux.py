@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sidestep.orbits.compiled import kernel
+from sidestep.orbits.inner_kernels import inner_kernel
 from sidestep.risk.exact import disc_probability
 from sidestep.risk.overlap import Overlap
 from sidestep.risk.vectors import Triple, apply, cross, dot, mix, perpendicular, product, unit
@@ -21,7 +21,7 @@ _NODES = np.concatenate([1 - _HALF_NODES, 1 + _HALF_NODES]) / 2
 _WEIGHTS = np.concatenate([_HALF_WEIGHTS, _HALF_WEIGHTS]) / 2
 
 
-@kernel
+@inner_kernel
 def _typical_velocity(at: Overlap) -> Triple:
     """The velocity near the centre of the mass that lies in the hard body."""
     (x, y, z), (sx, sy, sz) = at.mean, at.sigma
@@ -29,7 +29,7 @@ def _typical_velocity(at: Overlap) -> Triple:
     return mix(1.0, at.velocity, 1 / max(math.sqrt(dot(centre, centre)), 1.0), apply(at.shear, centre))
 
 
-@kernel
+@inner_kernel
 def crossing(at: Overlap) -> tuple[float, float]:
     """The speed through the hard body, and how much the velocities of the paths that cross it differ."""
     velocity, spread2 = _typical_velocity(at), 0.0
@@ -40,7 +40,7 @@ def crossing(at: Overlap) -> tuple[float, float]:
     return math.sqrt(dot(velocity, velocity)), math.sqrt(spread2)
 
 
-@kernel
+@inner_kernel
 def disc_rate(at: Overlap) -> float:
     """The flux through the hard body's cross-section, for paths that are straight and parallel while they cross."""
     velocity = _typical_velocity(at)
@@ -63,7 +63,7 @@ def disc_rate(at: Overlap) -> float:
     return dot(velocity, along) * density * disc_probability(c * x + s * y, c * y - s * x, wide, narrow, 1.0)
 
 
-@kernel(fastmath={"contract"})
+@inner_kernel
 def _inflow(at: Overlap, point: Triple) -> float:
     """The density at a point of the sphere, without its constant, times the mean inward speed there."""
     inward = -dot(point, at.velocity) - dot(point, apply(at.shear, point))
@@ -80,21 +80,21 @@ def _inflow(at: Overlap, point: Triple) -> float:
     return inward * math.exp(-0.5 * distance2)
 
 
-@kernel
-def _limits(at: Overlap, axis: int, sign: float) -> tuple[float, float]:
+@inner_kernel
+def _limits(centre: float, sigma: float) -> tuple[float, float]:
     """The part of 0 to 1 along a half axis in which the density counts."""
-    centre, reach = sign * at.nearest[axis], _REACH_SIGMAS * at.sigma[axis]
+    reach = _REACH_SIGMAS * sigma
     return min(max(centre - reach, 0.0), 1.0), min(max(centre + reach, 0.0), 1.0)
 
 
-@kernel
+@inner_kernel
 def _arc(sines: tuple[float, float], cosines: tuple[float, float], size: float) -> tuple[float, float]:
     """The first and last angle of a quarter circle of this size at which both coordinates lie in their ranges."""
     first = max(math.asin(min(sines[0] / size, 1.0)), math.acos(min(cosines[1] / size, 1.0)))
     return first, min(math.asin(min(sines[1] / size, 1.0)), math.acos(min(cosines[0] / size, 1.0)))
 
 
-@kernel
+@inner_kernel
 def _panels(first: float, last: float, size: float, sine_sigma: float, cosine_sigma: float) -> int:
     """How many panels an arc needs for the sigmas that it spans."""
     if not last > first:
@@ -104,7 +104,7 @@ def _panels(first: float, last: float, size: float, sine_sigma: float, cosine_si
     return 1 + int(min(math.hypot(across, down) / _PANEL_SIGMAS, 4.0))
 
 
-@kernel(fastmath={"contract"})
+@inner_kernel
 def sphere_rate(at: Overlap) -> float:
     """The inward flux through the hard-body sphere, for any spread of velocities.
 
@@ -113,7 +113,8 @@ def sphere_rate(at: Overlap) -> float:
     total = 0.0
     for octant in range(8):
         sx, sy, sz = 1.0 - 2 * (octant & 1), 1.0 - (octant & 2), 1.0 - (octant & 4) / 2
-        xs, ys, zs = _limits(at, 0, sx), _limits(at, 1, sy), _limits(at, 2, sz)
+        centre = product((sx, sy, sz), at.nearest)
+        xs, ys, zs = _limits(centre[0], at.sigma[0]), _limits(centre[1], at.sigma[1]), _limits(centre[2], at.sigma[2])
         if xs[0] == xs[1] or ys[0] == ys[1] or zs[0] == zs[1]:
             continue
         south, north = _arc(xs, (math.hypot(ys[0], zs[0]), math.hypot(ys[1], zs[1])), 1.0)
@@ -132,7 +133,7 @@ def sphere_rate(at: Overlap) -> float:
     return total / (math.sqrt(math.tau**3) * at.sigma[0] * at.sigma[1] * at.sigma[2])
 
 
-@kernel
+@inner_kernel
 def inside_probability(at: Overlap) -> float:
     """The chance that the objects overlap at this instant: a stack of discs along the narrowest axis."""
     (x, y, z), (sx, sy, sz) = at.mean, at.sigma

@@ -11,6 +11,7 @@ import numpy as np
 
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.compiled import kernel
+from sidestep.orbits.inner_kernels import inner_kernel
 from sidestep.risk.exact import UNDERFLOW_SIGMAS
 from sidestep.risk.flight import radian_s
 from sidestep.risk.overlap import MODEL_SHAPE, SCRATCH_SHAPE, overlap_at
@@ -100,7 +101,7 @@ def aimed_proposal(pair: UncertainPair) -> Proposal:
     return Proposal(*(np.concatenate([np.array(aimed), plain]) for aimed, plain in columns))
 
 
-@kernel(fastmath={"contract", "reassoc"})
+@inner_kernel
 def _along(direction: Array, errors: Array) -> float:
     total = 0.0
     for k in range(12):
@@ -108,7 +109,7 @@ def _along(direction: Array, errors: Array) -> float:
     return total
 
 
-@kernel
+@inner_kernel
 def reshape_draw(proposal: Proposal, part: int, errors: Array) -> None:
     """Turn unit normal errors, in place, into a draw from one part of the mixture."""
     for i in range(3):
@@ -118,7 +119,7 @@ def reshape_draw(proposal: Proposal, part: int, errors: Array) -> None:
             errors[k] += shift * direction[k]
 
 
-@kernel
+@inner_kernel
 def log_weight(proposal: Proposal, errors: Array) -> float:
     """The logarithm of the errors' true density over the mixture's."""
     top, total = -math.inf, 0.0

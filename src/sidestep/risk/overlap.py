@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.compiled import kernel
+from sidestep.orbits.inner_kernels import inner_kernel
 from sidestep.risk.equinoctial import add_linear_model
 from sidestep.risk.exact import LEAST_SIGMA_RADII, nearest_in_ball
 from sidestep.risk.vectors import Matrix, Triple, apply, dot, mix, product, quotient
@@ -41,21 +42,21 @@ class Overlap(NamedTuple):
     """False where the search for the likeliest errors did not converge."""
 
 
-@kernel(fastmath={"contract", "reassoc"})
-def _product(model: Array, i: int, j: int) -> float:
+@inner_kernel
+def _product(a: Array, b: Array) -> float:
     total = 0.0
     for k in range(12):
-        total += model[i, k] * model[j, k]
+        total += a[k] * b[k]
     return total
 
 
-@kernel(fastmath={"contract"})
+@inner_kernel
 def _to_principal_axes(model: Array) -> None:
     """Turn the axes until the position rows are orthogonal and rising in length (one-sided Jacobi rotations)."""
     quiet = 0
     for turn in range(60):
         i, j = (0, 2) if turn % 3 == 0 else (1, 2) if turn % 3 == 1 else (0, 1)
-        ii, ij, jj = _product(model, i, i), _product(model, i, j), _product(model, j, j)
+        ii, ij, jj = _product(model[i], model[i]), _product(model[i], model[j]), _product(model[j], model[j])
         if not (ij * ij > 1e-20 * ii * jj + 1e-30 * jj * jj or ii > jj):
             quiet += 1
             if quiet == 3:
@@ -71,23 +72,24 @@ def _to_principal_axes(model: Array) -> None:
                 model[row + i, k], model[row + j, k] = cosine * a - sine * b, sine * a + cosine * b
 
 
-@kernel
-def _column(model: Array, row: int) -> Triple:
-    return model[row, 12], model[row + 1, 12], model[row + 2, 12]
+@inner_kernel
+def _values(rows: Array) -> Triple:
+    return rows[0, 12], rows[1, 12], rows[2, 12]
 
 
-@kernel
+@inner_kernel
 def _sigmas(model: Array) -> Triple:
-    x, y, z = math.sqrt(_product(model, 0, 0)), math.sqrt(_product(model, 1, 1)), math.sqrt(_product(model, 2, 2))
-    return max(x, LEAST_SIGMA_RADII), max(y, LEAST_SIGMA_RADII), max(z, LEAST_SIGMA_RADII)
+    x, y, z = _product(model[0], model[0]), _product(model[1], model[1]), _product(model[2], model[2])
+    least = LEAST_SIGMA_RADII**2
+    return math.sqrt(max(x, least)), math.sqrt(max(y, least)), math.sqrt(max(z, least))
 
 
-@kernel
-def _products(model: Array, row: int, first: int) -> Triple:
-    return _product(model, row, first), _product(model, row, first + 1), _product(model, row, first + 2)
+@inner_kernel
+def _products(row: Array, rows: Array) -> Triple:
+    return _product(row, rows[0]), _product(row, rows[1]), _product(row, rows[2])
 
 
-@kernel
+@inner_kernel
 def _out_of_reach(miss: Triple, velocity: Triple, sigma: float, far_sigmas: float) -> Overlap:
     """A stand-in that gives no probability, and tells a search which way the objects move."""
     zero = (0.0, 0.0, 0.0)
@@ -97,18 +99,18 @@ def _out_of_reach(miss: Triple, velocity: Triple, sigma: float, far_sigmas: floa
     return Overlap(far, ones, ones, still, still, zero, distance2, slope, pace, True)
 
 
-@kernel(fastmath={"contract"})
+@inner_kernel
 def _describe(model: Array, settled: bool) -> Overlap:
-    mean, sigma = _column(model, 0), _sigmas(model)
+    mean, sigma = _values(model), _sigmas(model)
     variance = product(sigma, sigma)
-    links = _products(model, 3, 0), _products(model, 4, 0), _products(model, 5, 0)
+    links = _products(model[3], model), _products(model[4], model), _products(model[5], model)
     shear = quotient(links[0], variance), quotient(links[1], variance), quotient(links[2], variance)
     scatter = (
-        mix(1.0, _products(model, 3, 3), -1.0, apply(links, shear[0])),
-        mix(1.0, _products(model, 4, 3), -1.0, apply(links, shear[1])),
-        mix(1.0, _products(model, 5, 3), -1.0, apply(links, shear[2])),
+        mix(1.0, _products(model[3], model[3:]), -1.0, apply(links, shear[0])),
+        mix(1.0, _products(model[4], model[3:]), -1.0, apply(links, shear[1])),
+        mix(1.0, _products(model[5], model[3:]), -1.0, apply(links, shear[2])),
     )
-    velocity = mix(1.0, _column(model, 3), -1.0, apply(shear, mean))
+    velocity = mix(1.0, _values(model[3:]), -1.0, apply(shear, mean))
     nearest = nearest_in_ball(mean, sigma)
     gap = quotient(mix(1.0, mean, -1.0, nearest), sigma)
     motion = quotient(mix(1.0, velocity, 1.0, apply(shear, nearest)), sigma)
@@ -116,7 +118,7 @@ def _describe(model: Array, settled: bool) -> Overlap:
     return Overlap(mean, sigma, velocity, shear, scatter, nearest, dot(gap, gap), slope, pace, settled)
 
 
-@kernel(fastmath={"contract"})
+@kernel
 def overlap_at(orbits: Array, radius_m: float, t: float, far_sigmas: float, model: Array, scratch: Array) -> Overlap:
     """Find the likeliest errors by Gauss-Newton steps, and leave the linear model about them in `model`.
 
@@ -133,16 +135,15 @@ def overlap_at(orbits: Array, radius_m: float, t: float, far_sigmas: float, mode
         for i in range(6):
             for k in range(13):
                 model[i, k] *= 1 / radius_m
-            model[i, 12] -= _product(model, i, 6)
+            model[i, 12] -= _product(model[i], errors)
         if attempt == 0:
-            miss, velocity = _column(model, 0), _column(model, 3)
+            miss, velocity = _values(model), _values(model[3:])
             # No error of one sigma moves the objects further than this, with a margin for the hard body and its blur.
-            reach = 1.1 * math.sqrt(_product(model, 0, 0) + _product(model, 1, 1) + _product(model, 2, 2))
-            reach += 4.5 / far_sigmas
+            reach = 1.1 * math.sqrt(dot(_sigmas(model), _sigmas(model))) + 4.5 / far_sigmas
             if dot(miss, miss) > (far_sigmas * reach) ** 2:
                 return _out_of_reach(miss, velocity, reach, far_sigmas)
         _to_principal_axes(model)
-        mean, sigma = _column(model, 0), _sigmas(model)
+        mean, sigma = _values(model), _sigmas(model)
         pull = quotient(mix(1.0, nearest_in_ball(mean, sigma), -1.0, mean), product(sigma, sigma))
         change = size = 0.0
         for k in range(12):

@@ -6,6 +6,7 @@ import numpy as np
 
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.compiled import kernel
+from sidestep.orbits.inner_kernels import pasted_kernel
 from sidestep.risk.exact import UNDERFLOW_SIGMAS
 from sidestep.risk.flight import radian_s
 from sidestep.risk.flux import BLUR_RADII, crossing, disc_rate, inside_probability, sphere_rate
@@ -33,7 +34,7 @@ _GAUSS = np.array([0.0, 0.129484966168870, 0.0, 0.279705391489277, 0.0, 0.381830
 _START, _END, _IS_STRAIGHT, _SUM, _ERROR, _DOUBTFUL, _FIRST, _LAST = range(8)
 
 
-@kernel
+@pasted_kernel
 def _cover(
     orbits: Array, radius_m: float, times_s: Triple, cut: float, panels: Array, model: Array, scratch: Array
 ) -> int:
@@ -71,7 +72,7 @@ def _cover(
     return count
 
 
-@kernel
+@pasted_kernel
 def _integrate(orbits: Array, radius_m: float, panel: Array, model: Array, scratch: Array) -> None:
     """Fill in a panel's sum and error, the part of the sum that is in doubt, and when the sum accrues."""
     centre, half = 0.5 * (panel[_START] + panel[_END]), 0.5 * (panel[_END] - panel[_START])

@@ -6,6 +6,7 @@ import numpy as np
 
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.compiled import kernel
+from sidestep.orbits.inner_kernels import inner_kernel, pasted_kernel
 from sidestep.risk.exact import UNDERFLOW_SIGMAS
 from sidestep.risk.flight import radian_s
 from sidestep.risk.overlap import overlap_at
@@ -19,18 +20,18 @@ Probe = tuple[float, float, float, float]
 """A time, and the overlap's squared distance, slope and pace then."""
 
 
-@kernel
+@inner_kernel
 def _probe(orbits: Array, radius_m: float, t: float, least2: float, model: Array, scratch: Array) -> Probe:
     at = overlap_at(orbits, radius_m, t, math.sqrt(least2 + NEGLIGIBLE) + 1, model, scratch)
     return t, at.distance2, at.slope, at.pace
 
 
-@kernel
+@inner_kernel
 def _is_bottom(probe: Probe) -> bool:
     return probe[1] > 0 and abs(probe[2]) < 0.2 * probe[3] * min(1.0, math.sqrt(probe[1]))
 
 
-@kernel
+@pasted_kernel
 def _first_guess(orbits: Array, radius_m: float, start_s: float, end_s: float, model: Array, scratch: Array) -> Probe:
     """The best of a few Newton steps from TCA, which for a fast pass is the pass itself."""
     t, best = min(max(0.0, start_s), end_s), (start_s, math.inf, 0.0, 0.0)
@@ -43,7 +44,7 @@ def _first_guess(orbits: Array, radius_m: float, start_s: float, end_s: float, m
     return best
 
 
-@kernel
+@pasted_kernel
 def _bottom(
     orbits: Array, radius_m: float, falling: Probe, rising: Probe, least2: float, model: Array, scratch: Array
 ) -> Probe:

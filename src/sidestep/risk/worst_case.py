@@ -6,6 +6,7 @@ from typing import NamedTuple
 from sidestep.model.conjunction import SpaceObject
 from sidestep.orbits.compiled import kernel
 from sidestep.orbits.frames import rtn_axes
+from sidestep.orbits.inner_kernels import inner_kernel
 from sidestep.risk.encounter import EncounterPlane
 from sidestep.risk.exact import LEAST_SIGMA_RADII, disc_probability
 from sidestep.risk.vectors import Triple, mix
@@ -20,7 +21,7 @@ class Maximum(NamedTuple):
     sigma_scale: float
 
 
-@kernel
+@inner_kernel
 def _probability(x: float, y: float, fixed: Triple, scaled: Triple, log_scale: float, radius: float) -> float:
     """Each covariance is (xx, xy, yy)."""
     xx, xy, yy = mix(1.0, fixed, math.exp(2 * log_scale), scaled)
