@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from sidestep import Conjunction, Epoch, InputError, SpaceObject
+from risk_cases import iridium_cosmos
+from sidestep import Conjunction, Epoch, InputError, SpaceObject, assess, xu_xiong_factor
 from sidestep.model.goals import KeepOutBox
 from sidestep.orbits.constants import J2
 from sidestep.orbits.elements import semi_major_axis_m
-from sidestep.orbits.frames import from_inertial, to_inertial
+from sidestep.orbits.frames import from_inertial, rotation_from_inertial, to_inertial
 from sidestep.orbits.propagation import propagate
 from sidestep.risk.encounter import encounter_plane
 from sidestep.risk.formulas import _crossing
@@ -43,6 +44,20 @@ def test_the_speed_ratio_and_angle_that_the_formulas_see(source, ratio, angle_de
     assert math.degrees(crossing.angle_rad) == pytest.approx(angle_deg, abs=1e-3)
 
 
+def test_the_geometry_of_the_2009_collision_and_the_radius_that_the_paper_implies():
+    conjunction, _ = iridium_cosmos()
+    crossing = _crossing(conjunction, encounter_plane(conjunction), 10.0)
+    assert (crossing.speed_ratio, math.degrees(crossing.angle_rad)) == pytest.approx((0.999278, 102.4583), rel=1e-5)
+    radial_m, level_m = abs(crossing.miss_rtn_m[0]), math.hypot(*crossing.miss_rtn_m[1:])
+    assert (radial_m, level_m) == pytest.approx((31.73, 697.29), rel=1e-3)
+    assert 10 * math.sqrt(1.807975e-4 / assess(conjunction, pc_method="chen").pc) == pytest.approx(10.0001, rel=1e-4)
+
+
+def test_the_papers_probability_with_the_sigma_that_its_formula_gives():
+    pc = xu_xiong_factor(100, 0, 5055.57) * xu_xiong_factor(350, 10817.13, 6417.41)
+    assert pc == pytest.approx(1.63669e-4, rel=1e-4)
+
+
 def test_the_published_states_are_earth_fixed_with_the_positions_exchanged():
     printed = 1e3 * np.array([entry["published"] for entry in paper_values("gisa_2020")["states"]])
     inertial = to_inertial(np.hstack([printed[::-1, :3], printed[:, 3:]]), "ITRF", EPOCH_S)
@@ -50,6 +65,9 @@ def test_the_published_states_are_earth_fixed_with_the_positions_exchanged():
     errors = np.linalg.norm(turn.apply(PAIR.reshape(4, 3)) - inertial.reshape(4, 3), axis=1)
     assert max(errors[::2]) < 8
     assert max(errors[1::2]) < 1.3
+    about_deg = (Rotation.from_matrix(rotation_from_inertial("ITRF", EPOCH_S)) * turn).as_rotvec(degrees=True)
+    assert about_deg == pytest.approx([0, 0, 31.03], abs=0.11)
+    assert np.linalg.norm(about_deg) == pytest.approx(31.03, abs=0.005)
 
 
 def test_the_published_sigmas_are_the_scatter_of_earth_fixed_coordinates():
