@@ -123,8 +123,11 @@ def brute_force(catalog, start, window_s, distance_m, primaries=(), step_s=10.0,
     for early_s, late_s in pairwise(times_s):
         before, after = after, states(late_s)
         alive = np.flatnonzero(np.isfinite(before[:, 0] + after[:, 0]))
-        near = KDTree(before[alive, :3]).query_pairs(distance_m + 23e3 * step_s, output_type="ndarray")
-        i, j = alive[near[chosen[alive[near]].any(axis=1)]].T
+        ours = alive[chosen[alive]]
+        trees = KDTree(before[ours, :3]), KDTree(before[alive, :3])
+        near = trees[0].sparse_distance_matrix(trees[1], distance_m + 23e3 * step_s, output_type="ndarray")
+        i, j = ours[near["i"]], alive[near["j"]]
+        i, j = i[(i < j) | ~chosen[j]], j[(i < j) | ~chosen[j]]
         first, last = before[j] - before[i], after[j] - after[i]
         line = np.linalg.norm(np.cross(first[:, :3], last[:, :3]), axis=1)
         close = line <= (distance_m + 30 * step_s**2) * np.linalg.norm(last[:, :3] - first[:, :3], axis=1) + 1
@@ -132,7 +135,7 @@ def brute_force(catalog, start, window_s, distance_m, primaries=(), step_s=10.0,
             time_s = brentq(lambda t, pair=pair: opening(relative(t, *pair)), early_s, late_s, xtol=1e-8)
             miss_m, speed_m_s = np.linalg.norm(relative(time_s, *pair).reshape(2, 3), axis=1)
             if miss_m <= distance_m:
-                rows.append(Row(*catalog.ids[pair if chosen[pair[0]] else pair[::-1]], time_s, miss_m, speed_m_s))
+                rows.append(Row(*catalog.ids[pair], time_s, miss_m, speed_m_s))
     return rows
 
 

@@ -21,7 +21,7 @@ from sidestep.screening.screen import screen
 from sidestep.screening.states import catalog_states, ephemeris_states
 
 CATALOG = made_up_catalog(11, 200, ("low", "eccentric"))
-SETTINGS = {"start": START, "hours": 6, "volume": Volume.sphere(500e3)}
+SETTINGS = {"start": START, "hours": 6, "volume": Volume.sphere(800e3)}
 
 
 def ephemeris(number, first_s=-130.0, last_s=22000.0, **fields):
@@ -34,7 +34,7 @@ def joined(*parts):
 
 @pytest.fixture(scope="module")
 def expected():
-    rows = brute_force(CATALOG, START, 6 * 3600.0, 500e3, primaries=[3], step_s=20.0)
+    rows = brute_force(CATALOG, START, 6 * 3600.0, 800e3, primaries=[3], step_s=20.0)
     assert len(rows) > 5
     return rows
 

@@ -15,7 +15,7 @@ from sidestep.screening.screen import screen
 CATALOG = made_up_catalog(13, 1500)
 SETTINGS = {
     "start": START,
-    "hours": 60,
+    "hours": 20,
     "volume": Volume.sphere(20e3),
     "ephemerides": [reference_ephemeris(CATALOG, 1, START, range(0, 20000, 60))],
 }

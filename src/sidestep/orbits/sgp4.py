@@ -11,7 +11,7 @@ import numpy as np
 
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.compiled import kernel
-from sidestep.orbits.inner_kernels import inline_kernel, inner_kernel, pasted_kernel
+from sidestep.orbits.inner_kernels import inline_kernel, inner_kernel, multiply_add, pasted_kernel
 from sidestep.orbits.sgp4_deep import (
     ACROSS,
     ANOMALY,
@@ -58,16 +58,19 @@ def new_batches(count: int) -> Records:
 def _series(c: tuple[float, ...], x: float) -> float:
     """A polynomial of ten terms as two halves, which the processor works out side by side."""
     square = x * x
-    even = c[0] + square * (c[2] + square * (c[4] + square * (c[6] + square * c[8])))
-    odd = c[1] + square * (c[3] + square * (c[5] + square * (c[7] + square * c[9])))
-    return even + x * odd
+    even, odd = c[8], c[9]
+    even, odd = multiply_add(even, square, c[6]), multiply_add(odd, square, c[7])
+    even, odd = multiply_add(even, square, c[4]), multiply_add(odd, square, c[5])
+    even, odd = multiply_add(even, square, c[2]), multiply_add(odd, square, c[3])
+    even, odd = multiply_add(even, square, c[0]), multiply_add(odd, square, c[1])
+    return float(multiply_add(odd, x, even))
 
 
 @inline_kernel
 def _sin_cos(angle: float) -> tuple[float, float]:
     """By Taylor series about the nearest multiple of pi, good to 4e-15 plus the rounding of the angle."""
     half_turns = np.rint(angle * (1 / math.pi))
-    x = angle - half_turns * math.pi
+    x = multiply_add(half_turns, -math.pi, angle)
     sign = 1 - 2 * abs(half_turns - 2 * np.rint(half_turns / 2))
     return sign * x * _series(_SINE, x * x), sign * _series(_COSINE, x * x)
 

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterator
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,8 @@ _GRID_STEP_S = 60.0
 _FEW_PRIMARIES = 150
 """Up to this many, testing each against every object at long steps is quicker than sorting all into a grid."""
 _SAMPLES_A_MINUTE = 8
-_MOST_TASKS = 64
+_MOST_PENDING = 128  # Each task that travels carries the catalogue with it.
+_MOST_SLICES = 4  # In one task, so that an interrupt or a lost worker costs little.
 
 
 def _too_many() -> InputError:
@@ -71,20 +73,27 @@ class Search:
     def run(self, executor: Executor, progress: Progress) -> Records:
         """Every approach, as `FOUND` records in no set order."""
         slices = range(math.ceil(self.steps / SLICE_STEPS))
-        share = math.ceil(len(slices) / _MOST_TASKS)
-        futures = [executor.submit(search_slices, self, slices[first : first + share]) for first in slices[::share]]
-        parts, total = [], 0
+        share = min(math.ceil(len(slices) / _MOST_PENDING), _MOST_SLICES)
+        tasks = [slices[first : first + share] for first in slices[::share]]
+        unsent, pending = iter(tasks), set[Future[Records]]()
+        parts: list[Records] = []
+        total = 0
         try:
-            for future in as_completed(futures):
-                parts.append(future.result())
-                total += len(parts[-1])
-                if total > MAX_APPROACHES:
-                    raise _too_many()
-                progress(len(parts), len(futures))
+            while True:
+                for task in islice(unsent, _MOST_PENDING - len(pending)):
+                    pending.add(executor.submit(search_slices, self, task))
+                if not pending:
+                    return np.concatenate(parts)
+                done, pending = wait(pending, return_when=FIRST_COMPLETED)
+                for future in done:
+                    parts.append(future.result())
+                    total += len(parts[-1])
+                    if total > MAX_APPROACHES:
+                        raise _too_many()
+                    progress(len(parts), len(tasks))
         finally:
-            for future in futures:
+            for future in pending:
                 future.cancel()
-        return np.concatenate(parts)
 
 
 def search_slices(search: Search, slices: range) -> Records:
