@@ -21,7 +21,8 @@ def against_orekit():
     import orekit_jpype
 
     orekit_jpype.initVM()
-    from org.orekit.ssa.collision.shorttermencounter.probability.twod import Alfriend1999, Laas2015
+    from org.orekit.ssa.collision.shorttermencounter.probability.twod import Laas2015
+    from org.orekit.ssa.metrics import ProbabilityOfCollision
 
     planes = [(encounter_plane(event), event.hbr_m) for event in esa_conjunctions().values()]
     # Orekit wants the minor axis first.
@@ -36,9 +37,8 @@ def against_orekit():
     ours, theirs = best_seconds(lambda: pc_2d(*columns), repeats=100) / len(rows), seconds_each(exact)
     detail = f"{ours * 1e6:.3g} us against {theirs * 1e6:.3g} us a case; largest relative difference {gap:.0e}"
     report("2-D over an array, speed over Orekit's Laas2015", theirs / ours, at_least=3, detail=detail)
-    bridge = seconds_each(Alfriend1999().compute)
-    detail = f"a call of its one-line formula takes {bridge * 1e6:.3g} us"
-    report("The same without the cost of calling Java", (theirs - bridge) / ours, detail=detail)
+    bridge = seconds_each(lambda x, y, sigma, *_: ProbabilityOfCollision(x, y, sigma, "", False))
+    report("A call into Java that only builds a result, us", bridge * 1e6)
 
 
 def against_plain_sampling():

@@ -66,7 +66,8 @@ def _best_estimate(conjunction: Conjunction, method: str, window_s: Window, samp
         low, high = sampled.interval or (0.0, 1.0)
         agrees = low * (1 - AGREEMENT) <= estimate.pc <= high * (1 + AGREEMENT)
         if sampled.trusted and not (agrees and estimate.trusted):
-            return sampled
+            cause = "can count a pair twice" if estimate.trusted else "did not converge"
+            return replace(sampled, reason=f"{sampled.reason} It is used because the 3-D method {cause}.")
         if sampled.trusted:
             return replace(estimate, reason=f"{estimate.reason} Monte Carlo confirms it: {pc_text(sampled.pc)}.")
     return estimate

@@ -71,7 +71,7 @@ def judge_2d(
     """
     gap, larger = abs(pc_2d - curved.pc), max(pc_2d, curved.pc)
     if pair.assumed_velocity:
-        if straight_s > _REPEAT_PERIODS * pair.period_s:
+        if pair.neighbours or straight_s > _REPEAT_PERIODS * pair.period_s:
             return False, "No method can be trusted: the pass is slow, so the unknown velocity errors decide it."
         if larger < _NEGLIGIBLE_PC or (gap <= USABLE * curved.pc and curved.periods < _BRIEF_PERIODS):
             return True, "The 2-D model is not proved, but a trial with assumed velocity errors found no fault in it."

@@ -138,6 +138,7 @@ def monte_carlo(pair: UncertainPair, sampling: Sampling) -> tuple[Tally, tuple[f
                 tally += part
                 if sampling.progress:
                     sampling.progress(tally.samples, wanted)
-            if sampling.samples is None and tally.samples == wanted:
+            hopeless = sampling.importance and not tally.weight  # Even aimed samples cannot bring the objects together.
+            if sampling.samples is None and tally.samples == wanted and not hopeless:
                 wanted = _wanted(tally)
     return tally, tally.interval(proposal.plain_share)

@@ -23,6 +23,8 @@ class UncertainPair:
     radius_m: float
     period_s: float
     """The shorter of the two."""
+    neighbours: bool
+    """Whether the orbits are so alike that the objects stay close for a whole turn."""
     window_s: tuple[float, float]
     counts_overlap: bool
     """Whether objects that already overlap when the window opens count as colliding."""
@@ -43,18 +45,13 @@ def uncertain_pair(conjunction: Conjunction, window_s: tuple[float, float] | Non
         assumed += (role,) * root.velocity_assumed
         warnings += root.warnings
     period_s = shorter_period_s(orbits)
-    window = _own_window_s(conjunction, period_s) if window_s is None else _checked(window_s, period_s)
-    return UncertainPair(
-        orbits, float(conjunction.required_hbr_m()), period_s, window, window_s is None, assumed, warnings
-    )
-
-
-def _own_window_s(conjunction: Conjunction, period_s: float) -> tuple[float, float]:
-    """One orbit for neighbours. Less for crossing orbits, whose meeting at the other node is another event."""
     one, two = conjunction.primary.state_m.tolist()[3:], conjunction.secondary.state_m.tolist()[3:]
-    slow = math.dist(one, two) < _SLOW_SHARE * max(math.hypot(*one), math.hypot(*two))
-    half_s = period_s * (1 / 2 if slow else 3 / 8)
-    return -half_s, half_s
+    neighbours = math.dist(one, two) < _SLOW_SHARE * max(math.hypot(*one), math.hypot(*two))
+    # One orbit for neighbours. Less for crossing orbits, whose meeting at the other node is another event.
+    half_s = period_s * (1 / 2 if neighbours else 3 / 8)
+    window = (-half_s, half_s) if window_s is None else _checked(window_s, period_s)
+    radius_m = float(conjunction.required_hbr_m())
+    return UncertainPair(orbits, radius_m, period_s, neighbours, window, window_s is None, assumed, warnings)
 
 
 def _checked(window_s: tuple[float, float], period_s: float) -> tuple[float, float]:
