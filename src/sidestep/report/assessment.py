@@ -47,5 +47,8 @@ def _sweep_figure(sweep: Sweep, title: str, used: float, pc: float) -> Figure:
     traces.append({"x": [used], "y": [pc or None], "name": "As assessed", "mode": "markers", "marker": marker})
     logs = np.log10([value for value in (*sweep.pc_2d, *sweep.pc_3d, pc) if value] or [1e-10, 1.0])
     floor = min(logs.max() - _DECADES, np.log10(pc) - 1 if pc > 1e-30 else 0.0)
-    y = axis("Probability of collision", type="log", range=[max(logs.min(), floor) - 0.2, logs.max() + 0.2])
-    return figure(traces, axis(title, type="log", dtick="D2", exponentformat="none"), y, height=340)
+    y = axis("Probability of collision", type="log", dtick=1, range=[max(logs.min(), floor) - 0.2, logs.max() + 0.2])
+    first = int(np.floor(np.log10(sweep.values[0])))
+    ticks = [step * 10.0**power for power in range(first, first + 6) for step in (1, 2, 5)]
+    x = axis(title, type="log", tickvals=ticks, ticktext=[f"{tick:g}" for tick in ticks])
+    return figure(traces, x, y, height=340)
