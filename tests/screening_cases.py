@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from sgp4.api import WGS72, Satrec, SatrecArray
 
 from sidestep.formats.catalog import read_catalog
-from sidestep.model.catalog import Catalog
+from sidestep.model.catalog import Catalog, ElementSet
 from sidestep.model.ephemeris import Ephemeris, Segment
 from sidestep.orbits.frames import to_inertial
 from sidestep.orbits.time import Epoch
@@ -49,8 +49,7 @@ def made_up_catalog(seed, count, kinds=KINDS, most_age_days=3.0):
 
 
 def catalog_of(rows):
-    ids = range(1, len(rows) + 1)
-    return Catalog.from_columns(ids, [f"OBJECT {number}" for number in ids], [""] * len(rows), rows)
+    return Catalog.from_sets([ElementSet(number, f"OBJECT {number}", "", *row) for number, row in enumerate(rows, 1)])
 
 
 def satellites(catalog):

@@ -103,3 +103,18 @@ def test_states_are_never_extrapolated_or_taken_after_decay():
         ephemeris_states(ephemeris(3), [START.tai_s, START.tai_s + 23000])
     with pytest.raises(InputError, match="unusable"):
         catalog_states(catalog_of([(9026, 0.25, 16.35, 1e-3, 50, 0, 0, 0, 0.01)]), 1, START.tai_s + 30 * 86400)
+
+
+def test_a_secondary_outside_the_window_keeps_its_element_set(expected):
+    late = ephemeris(expected[0].id2, 30000, 31000, file="late.oem")
+    found = screen(CATALOG, primaries=3, ephemerides=[late], **SETTINGS)
+    assert_same_approaches(rows_of(found), expected)
+    assert found.warnings[0].startswith("Not used: late.oem")
+
+
+def test_two_ephemerides_need_no_catalogue_and_a_sparse_one_is_named():
+    pair = crossing_pair()
+    given = [reference_ephemeris(pair, number, START, range(0, 3601, step)) for number, step in ((1, 60), (2, 900))]
+    found = screen(catalog_of([]), ephemerides=given, start=START, hours=1, volume=Volume.sphere(1e5))
+    assert_same_approaches(rows_of(found), brute_force(pair, START, 3600.0, 1e5), miss_m=300, time_s=0.05)
+    assert "15.0 min apart" in found.warnings[0]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -117,9 +117,9 @@ class Catalog:
         warnings: Iterable[str] = (),
     ) -> Catalog:
         """As `from_columns`, from one record at a time."""
-        ids, names, designators = ([record[field] for record in sets] for field in range(3))
-        catalog = cls.from_columns(ids, names, designators, [record[3:] for record in sets])  # type: ignore[arg-type]
-        return replace(catalog, files=tuple(files), skipped=tuple(skipped), warnings=tuple(warnings))
+        ids, elements = [record.id for record in sets], [record[3:] for record in sets]
+        names, designators = [record.name for record in sets], [record.international_designator for record in sets]
+        return cls.from_columns(ids, names, designators, elements, files=files, skipped=skipped, warnings=warnings)
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -1,13 +1,13 @@
 """The objects of one screening: which are primaries, which ephemerides stand in for element sets, and their tracks."""
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from functools import cached_property
 
 import numpy as np
 
 from sidestep.model.approach import ScreenedObject, Unusable
 from sidestep.model.catalog import Catalog
-from sidestep.model.ephemeris import Ephemeris
+from sidestep.model.ephemeris import Ephemeris, Segment
 from sidestep.model.errors import InputError
 from sidestep.model.wording import count_text, duration_text
 from sidestep.orbits.arrays import Array, Indices
@@ -17,7 +17,7 @@ from sidestep.orbits.sgp4_bounds import MAX_SPEED_M_S, lifetimes
 from sidestep.orbits.sgp4_model import Records
 from sidestep.orbits.time import Epoch
 from sidestep.screening.preliminary import assumed_radius_m
-from sidestep.screening.states import stretch_pieces, stretches
+from sidestep.screening.states import sparse_warnings, stretch_pieces, stretches
 from sidestep.screening.tracks import PIECE, element_tracks, ephemeris_track
 
 Primary = int | str | Ephemeris
@@ -39,7 +39,9 @@ class Population:
         window_s: float,
     ) -> None:
         self.catalog, self.start, self.window_s = catalog, start, window_s
-        self.ephemerides = list(dict.fromkeys([*(p for p in primaries if isinstance(p, Ephemeris)), *ephemerides]))
+        given = dict.fromkeys([*(primary for primary in primaries if isinstance(primary, Ephemeris)), *ephemerides])
+        self._outside = [ephemeris for ephemeris in given if not self._covered(ephemeris)]
+        self.ephemerides = [ephemeris for ephemeris in given if ephemeris not in self._outside]
         self._replaced_rows = [self._catalog_row(ephemeris) for ephemeris in self.ephemerides]
         self.primaries = sorted({number for primary in primaries for number in self._numbers(primary)})
         self.in_use = np.ones(len(catalog), dtype=bool)
@@ -52,12 +54,31 @@ class Population:
     def __len__(self) -> int:
         return int(self.in_use.sum()) + len(self.ephemerides)
 
+    def _covered(self, ephemeris: Ephemeris) -> list[tuple[list[Segment], float, float]]:
+        """The stretches that lie in the window, each with its first and last second there."""
+        spans = [(run, run[0].start - self.start, run[-1].stop - self.start) for run in stretches(ephemeris)]
+        return [(run, max(a, 0.0), min(b, self.window_s)) for run, a, b in spans if a < self.window_s and b > 0]
+
+    def _outside_error(self, ephemeris: Ephemeris) -> InputError:
+        return InputError(
+            f"the ephemeris covers no part of the window from {self.start} to {self.start + self.window_s}",
+            source=ephemeris.file or ephemeris.name or ephemeris.id,
+            fix=f"It needs two states or more, and runs from {ephemeris.start} to {ephemeris.stop}",
+        )
+
+    @cached_property
+    def _rows_by_label(self) -> dict[str, list[int]]:
+        rows: dict[str, list[int]] = {}
+        for row, labels in enumerate(zip(self.catalog.names, self.catalog.international_designators, strict=True)):
+            for label in {label.upper() for label in labels if label}:
+                rows.setdefault(label, []).append(row)
+        return rows
+
     def _rows_called(self, text: str) -> list[int]:
         wanted, catalog = text.strip().upper(), self.catalog
         if wanted.isascii() and wanted.isdigit():
             return [catalog.row(int(wanted))] if len(wanted) < 19 and int(wanted) in catalog else []
-        labels = enumerate(zip(catalog.names, catalog.international_designators, strict=True))
-        return [row for row, (name, designator) in labels if wanted and wanted in (name.upper(), designator.upper())]
+        return self._rows_by_label.get(wanted, [])
 
     def _catalog_row(self, ephemeris: Ephemeris) -> int | None:
         rows = self._rows_called(ephemeris.id or ephemeris.name)
@@ -68,6 +89,8 @@ class Population:
     def _numbers(self, primary: Primary) -> list[int]:
         first = len(self.catalog)
         if isinstance(primary, Ephemeris):
+            if primary in self._outside:
+                raise self._outside_error(primary)
             return [first + self.ephemerides.index(primary)]
         text, rows = str(primary), self._rows_called(str(primary))
         if len(rows) > 1:
@@ -100,21 +123,13 @@ class Population:
         first_with_id: dict[str, int] = {}
         for number, ephemeris in enumerate(self.ephemerides, len(self.catalog)):
             twin = first_with_id.setdefault(self.describe(number).id or f"#{number}", number)
-            for run in stretches(ephemeris):
-                since_s, until_s = max(run[0].start - self.start, 0.0), min(run[-1].stop - self.start, self.window_s)
-                if since_s < until_s:
-                    fitted = stretch_pieces(run, self.start.tai_s, since_s, until_s, teme=True)
-                    track, table = ephemeris_track(fitted, until_s)
-                    track["object"], track["twin"], track["first_piece"] = number, twin, piece_count
-                    tracks.append(track)
-                    pieces.append(table)
-                    piece_count += len(table)
-            if tracks[-1][-1:]["object"].tolist() != [number]:
-                raise InputError(
-                    f"the ephemeris covers no part of the window from {self.start} to {self.start + self.window_s}",
-                    source=ephemeris.file,
-                    fix=f"It needs two states or more, and runs from {ephemeris.start} to {ephemeris.stop}",
-                )
+            for run, since_s, until_s in self._covered(ephemeris):
+                fitted = stretch_pieces(run, self.start.tai_s, since_s, until_s, teme=True)
+                track, table = ephemeris_track(fitted, until_s)
+                track["object"], track["twin"], track["first_piece"] = number, twin, piece_count
+                tracks.append(track)
+                pieces.append(table)
+                piece_count += len(table)
         joined = np.concatenate(tracks)
         joined["primary"] = np.isin(joined["object"], self.primaries) if self.primaries else True
         return joined, np.concatenate(pieces)
@@ -135,16 +150,18 @@ class Population:
         yield from (f"Skipped {record}" for record in self.catalog.skipped)
         yield from self._age_warnings()
         yield from self._twin_warnings()
+        yield from (f"Not used: {self._outside_error(ephemeris)}" for ephemeris in self._outside)
         for number, ephemeris in enumerate(self.ephemerides, len(self.catalog)):
-            yield from ephemeris.warnings
-            own = self.tracks[len(self.catalog) :][self.tracks["object"][len(self.catalog) :] == number]
-            edges_s = [0.0, *np.column_stack([own["since_s"], own["until_s"]]).ravel().tolist(), self.window_s]
-            for first_s, last_s in list(pairwise(edges_s))[::2]:
-                if last_s - first_s > _LEAST_GAP_S:
-                    yield (
-                        f"{self.describe(number).label} was not screened from {self.start + first_s} to "
-                        f"{self.start + last_s}, where its ephemeris has no states."
-                    )
+            yield from self._ephemeris_warnings(ephemeris, self.describe(number).label)
+
+    def _ephemeris_warnings(self, ephemeris: Ephemeris, label: str) -> Iterator[str]:
+        yield from ephemeris.warnings
+        yield from sparse_warnings(ephemeris)
+        edges_s = [0.0, *(edge_s for _, *span_s in self._covered(ephemeris) for edge_s in span_s), self.window_s]
+        for first_s, last_s in zip(edges_s[::2], edges_s[1::2], strict=True):
+            if last_s - first_s > _LEAST_GAP_S:
+                first, last = self.start + first_s, self.start + last_s
+                yield f"{label} was not screened from {first} to {last}, where its ephemeris has no states."
 
     def _age_warnings(self) -> Iterator[str]:
         ages_s = 60 * self.models["age"]

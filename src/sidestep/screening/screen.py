@@ -7,12 +7,13 @@ from contextlib import nullcontext
 
 import numpy as np
 
-from sidestep.model.approach import DEFAULT_VOLUME, Approaches, Screening, Unusable, Volume
+from sidestep.model.approach import DEFAULT_VOLUME, Approaches, ScreenedObject, Screening, Unusable, Volume
 from sidestep.model.catalog import Catalog
 from sidestep.model.ephemeris import Ephemeris
 from sidestep.model.errors import InputError, require_positive
 from sidestep.model.progress import Progress
 from sidestep.model.wording import count_text
+from sidestep.orbits.arrays import Array, Indices
 from sidestep.orbits.sgp4_model import Records
 from sidestep.orbits.time import Epoch
 from sidestep.screening import preliminary
@@ -23,13 +24,13 @@ from sidestep.screening.states import inertial_from_teme
 MAX_HOURS = 24 * 366
 MAX_OBJECTS = 1_000_000
 MAX_THREADS = 256
-_BLOCK = 50_000
+_BLOCK = 10_000
 
 
 def screen(
     catalog: Catalog,
     *,
-    primaries: Sequence[Primary] = (),
+    primaries: Primary | Sequence[Primary] = (),
     start: Epoch | None = None,
     hours: float = 24.0,
     volume: Volume = DEFAULT_VOLUME,
@@ -48,6 +49,7 @@ def screen(
     """
     _check_limits(len(catalog) + len(ephemerides), hours, hbr_m, threads)
     start = start or Epoch.now()
+    primaries = (primaries,) if isinstance(primaries, Primary) else tuple(primaries)
     population = Population(catalog, primaries, ephemerides, start, hours * 3600.0)
     tables = population.models, population.tracks, population.pieces
     search = Search(catalog.elements, start.utc_s, *tables, population.window_s, volume)
@@ -102,29 +104,24 @@ def _coverage_warnings(population: Population, unusable: Sequence[Unusable]) -> 
 
 def _approaches(population: Population, found: Records, hbr_m: float | None) -> Approaches:
     """In order of time, each with its primary first, on EME2000 axes and with its preliminary probability."""
-    tracks = population.tracks[["object", "primary"]][found["tracks"]]
-    numbers, pairs = np.unique(tracks["object"], return_inverse=True)
+    numbers, pairs = np.unique(population.tracks["object"][found["tracks"]], return_inverse=True)
     objects = tuple(map(population.describe, numbers.tolist()))
-    ranks = np.array([int(item.id) if item.id.isdecimal() else np.inf for item in objects], dtype=np.float64)
-    pairs, primary = pairs.reshape(-1, 2), tracks["primary"]
+    pairs, primary = pairs.reshape(-1, 2), population.tracks["primary"][found["tracks"]]
+    ranks = np.array([float(item.id) if item.id.isdecimal() else np.inf for item in objects])
     swapped = np.where(primary.all(axis=1), ranks[pairs[:, 1]] < ranks[pairs[:, 0]], primary[:, 1])
-    sides = np.column_stack([swapped, ~swapped]).astype(np.int64)
+    sides = np.column_stack([swapped, ~swapped]).astype(np.int8)
     pairs = np.take_along_axis(pairs, sides, axis=1)
     order = np.lexsort((pairs[:, 1], pairs[:, 0], found["time_s"]))
     pairs, tai_s = pairs[order], population.start.tai_s + found["time_s"][order]
-    states_m = inertial_from_teme(found["states_m"][order[:, None], sides[order]], tai_s)
+    states_m = found["states_m"][order[:, None], sides[order]]
 
-    epochs = np.array([(item.element_epoch or population.start).tai_s for item in objects])
-    covariances = preliminary.assumed_covariances(tai_s[:, None] - epochs[pairs])
-    for place in np.flatnonzero(numbers >= len(population.catalog)):
-        rows, columns = np.nonzero(pairs == place)
-        ephemeris = population.ephemerides[numbers[place] - len(population.catalog)]
-        covariances[rows, columns] = preliminary.ephemeris_covariances(ephemeris, tai_s[rows])
+    covariances = _covariances(population, objects, numbers, pairs, tai_s)
     assumed_m = np.array([item.radius_m for item in objects])[pairs].sum(axis=1)
     radii_m = assumed_m if hbr_m is None else np.full(len(pairs), float(hbr_m))
     pc, pc_max = np.empty((2, len(pairs)))
-    for first in range(0, len(pairs), _BLOCK):
+    for first in range(0, len(pairs), _BLOCK):  # In blocks, to keep the temporary arrays small.
         block = slice(first, first + _BLOCK)
+        states_m[block] = inertial_from_teme(states_m[block], tai_s[block])
         miss_m = np.linalg.norm(states_m[block, 1, :3] - states_m[block, 0, :3], axis=1)
         pc_max[block] = preliminary.max_probability(miss_m, radii_m[block])
         pc[block] = preliminary.preliminary_probability(states_m[block], covariances[block], radii_m[block])
@@ -138,3 +135,16 @@ def _approaches(population: Population, found: Records, hbr_m: float | None) -> 
         pc_preliminary=np.minimum(pc, pc_max),
         pc_max=pc_max,
     )
+
+
+def _covariances(
+    population: Population, objects: Sequence[ScreenedObject], numbers: Indices, pairs: Indices, tai_s: Array
+) -> Array:
+    """(n, 2, 3, 3). `numbers` gives the place of each of `objects` in the population."""
+    epochs = np.array([(item.element_epoch or population.start).tai_s for item in objects])
+    covariances = preliminary.assumed_covariances(tai_s[:, None] - epochs[pairs])
+    for place in np.flatnonzero(numbers >= len(population.catalog)):
+        rows, columns = np.nonzero(pairs == place)
+        ephemeris = population.ephemerides[numbers[place] - len(population.catalog)]
+        covariances[rows, columns] = preliminary.ephemeris_covariances(ephemeris, tai_s[rows])
+    return covariances

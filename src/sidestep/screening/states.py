@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from sidestep.model.catalog import Catalog
 from sidestep.model.ephemeris import Ephemeris, Segment
 from sidestep.model.errors import InputError
+from sidestep.model.wording import duration_text
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.frames import rotation_from_inertial
 from sidestep.orbits.interpolation import Pieces, fit_pieces
@@ -18,6 +19,7 @@ from sidestep.orbits.time import Epoch
 
 _JOINED_S = 1.0
 """Segments with no more than this between them count as one unbroken stretch."""
+_SPARSE_RAD = 0.7
 _EDGE_S = 1e-3
 """How far outside an ephemeris a time may lie, since files round their times."""
 
@@ -70,6 +72,20 @@ def stretches(ephemeris: Ephemeris) -> Iterator[list[Segment]]:
             run.append(segment)
     if run:
         yield run
+
+
+def sparse_warnings(ephemeris: Ephemeris) -> Iterator[str]:
+    """A warning if the states lie too far apart for interpolation to be good to about ten metres."""
+    for segment in ephemeris.segments:
+        radii_m, speeds_m_s = np.linalg.norm(segment.states_m.reshape(-1, 2, 3), axis=2).T
+        steps_s = np.diff(segment.tai_s)
+        coarse = steps_s * speeds_m_s[:-1] > _SPARSE_RAD * radii_m[:-1]
+        if coarse.any():
+            yield (
+                f"{ephemeris.file or 'An ephemeris'} has states up to {duration_text(steps_s[coarse].max())} apart, "
+                "so positions between them may be wrong by tens of metres or far more. Give closer ones."
+            )
+            return
 
 
 def stretch_pieces(run: list[Segment], zero_tai_s: float, start_s: float, stop_s: float, *, teme: bool) -> Pieces:
