@@ -166,3 +166,8 @@ def test_the_command_exits_3_without_an_acceptable_option(sidestep_cli, tmp_path
     result = sidestep_cli("decide", *write(tmp_path / "in", message()), "--policy", policy, "--now", NOW)
     assert result.status == 3
     assert "no option keeps the safety limits" in result.out
+
+
+def test_two_satellites_are_pointed_to_run():
+    with pytest.raises(InputError, match="sidestep run"):
+        decide([message(), message(2)], now=NOW)

@@ -40,6 +40,13 @@ def reviewed(planned, orbit, **settings):
     return review(planned, orbit, **{"now": planned.burns[0].end + 2 * HOUR} | settings)
 
 
+def energy(state):
+    """Constant under J2, wherever in its orbit the satellite is."""
+    radius = np.linalg.norm(state[:3])
+    bulge = referee.J2 * (referee.RADIUS / radius) ** 2 * (1.5 * (state[2] / radius) ** 2 - 0.5)
+    return state[3:] @ state[3:] / 2 - referee.MU / radius * (1 - bulge)
+
+
 def updated(event, planned, share=0.9):
     ours = replace(event.primary, state_m=last_state(flight(planned, [TCA], share)))
     return replace(event, primary=ours, created=planned.burns[0].end + HOUR)
@@ -115,9 +122,7 @@ def test_the_come_back_brings_a_weak_thruster_home(planned, return_to):
     end = burns[-1].end + 60
     state = referee.coast(planned.conjunctions[0].before.primary.state_m, 0.0, end - TCA)
     away, home = (referee.displacement(state, end, some, weak) for some in (planned.burns, burns))
-    assert abs(referee.period(state + home) - referee.period(state)) < 0.1 * abs(
-        referee.period(state + away) - referee.period(state)
-    )
+    assert abs(energy(state + home) - energy(state)) < 0.02 * abs(energy(state + away) - energy(state))
     assert return_to == "orbit" or np.linalg.norm(home[:3]) < 0.02 * np.linalg.norm(away[:3])
 
 

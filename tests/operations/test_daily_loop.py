@@ -87,3 +87,20 @@ def test_from_catalogue_and_messages_to_the_final_report(sidestep_cli, browse, d
     used_kg = sum(burn.duration_s for burn in flown) / (220 * 9.80665)
     assert 5 - json.loads(inputs)["spacecraft"]["propellant_kg"] == pytest.approx(used_kg, rel=1e-3)
     assert "Review after the burn" in (desk.site / events["900"]["page"]).read_text()
+
+
+def test_screening_skips_docked_objects_and_a_newer_catalogue_can_clear_an_event(desk, tmp_path):
+    path = catalogue(tmp_path / "catalog.csv")
+    *_, ours, _ = text = path.read_text().split("\n")
+    path.write_text("\n".join([*text, ours.replace("2,SAT 2,60,", "3,VISITOR,60.001,")]))
+    desk.inbox.mkdir()
+    settings = {"primaries": [2, 77], "hours": 1.0, "now": TCA + HOUR / 2}
+    first, again = (desk.run(catalog=read_catalog(path), **settings) for _ in range(2))
+    assert [(event.other, event.verdict) for event in first.events] == [("800", "watch")]
+    assert (again.messages_new, again.warnings) == (0, first.warnings)
+    assert "77 is not in the catalogue" in first.warnings[0]
+    assert "VISITOR" in first.warnings[-1]
+    newer = path.read_text().replace("0.002,14.2,2024-03-01T13:00:00", "0.09,14.2,2024-03-01T13:00:01")
+    path.write_text(newer)
+    (event,) = desk.run(catalog=read_catalog(path), **settings).events
+    assert (event.messages, event.verdict) == (2, "no_action")

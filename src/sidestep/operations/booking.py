@@ -7,10 +7,10 @@ from pathlib import Path
 
 from sidestep.decision.findings import Review, RiskNow
 from sidestep.formats.decision_file import review_record
-from sidestep.model.conjunction import SAME_EVENT_S, Conjunction
+from sidestep.model.conjunction import Conjunction
 from sidestep.operations import messages
 from sidestep.operations.events import digest
-from sidestep.operations.store import Booking, Record, Store, open_store
+from sidestep.operations.store import Booking, Record, open_store
 from sidestep.planning.verify import verify
 
 
@@ -26,12 +26,15 @@ def book(
     satellite = ours.id or ours.name
     key = digest(satellite, round(first.start.tai_s))
     with open_store(Path(store), on_wait) as records:
-        linked = [_link(records, risk.before) for risk in review.risks]
+        linked = [  # A plan that was made outside `run` brings its own messages.
+            messages.about_same_event(records, risk.before) or messages.add(records, risk.before, "review")
+            for risk in review.risks
+        ]
         for risk in review.risks:
             if first.start < risk.before.tca and (review.determined or risk.observed):
                 messages.add(records, _after(risk, review), "review")
         booking = Booking(key, satellite, first.start.tai_s, craft.mass_kg if craft else None, review.propellant_kg)
-        records.add_review(booking, linked, review_record(review))
+        records.add_review(booking, filter(None, linked), review_record(review))
         records.commit()
         decisions = records.decisions_by_event(review.now)
         keys = {
@@ -41,16 +44,6 @@ def book(
             for each in decisions.get(event, ())
         }
         return sorted(map(records.decision, keys), key=lambda decision: decision["now"])
-
-
-def _link(store: Store, conjunction: Conjunction) -> str:
-    """The key of a stored message about this event. A plan made outside `run` brings its own."""
-    message = messages.message_of(conjunction, "review")
-    for each in store.messages_about(message.pair):
-        if abs(each.tca_tai_s - message.tca_tai_s) <= SAME_EVENT_S:
-            return each.key
-    messages.add(store, conjunction, "review")
-    return message.key
 
 
 def _after(risk: RiskNow, review: Review) -> Conjunction:

@@ -1,5 +1,6 @@
 """Screening the fleet against a catalogue, so that events are known before a provider reports them."""
 
+from sidestep.model.approach import Screening
 from sidestep.model.catalog import Catalog
 from sidestep.model.progress import Progress
 from sidestep.operations.events import digest
@@ -31,19 +32,35 @@ def screen_fleet(
     if not primaries or stop - start < _LEAST_SHARE * 3600 * hours:
         return set(), warnings
 
-    from sidestep.operations import messages
-    from sidestep.screening.preliminary import to_conjunction
     from sidestep.screening.screen import screen
 
     progress(0, 1)
     found = screen(
         catalog, primaries=primaries, start=start, hours=(stop - start) / 3600, threads=threads, progress=progress
     )
-    keys = set()
-    for approach, _ in found.ranked():
-        if approach.pc_preliminary >= setup.policy.watch_pc:
-            epochs = [each.element_epoch or start for each in (approach.primary, approach.secondary)]
-            keys.add(messages.add(store, to_conjunction(approach, created=max(epochs)), "screening"))
-    store.add_screening(inputs, start, stop, {"warnings": found.warnings})
+    keys, notes = _keep(store, found, setup.policy.watch_pc)
+    store.add_screening(inputs, start, stop, {"warnings": notes})
     store.commit()
-    return {key for key in keys if key}, [*warnings, *found.warnings]
+    return keys, [*warnings, *notes]
+
+
+def _keep(store: Store, found: Screening, watch_pc: float) -> tuple[set[str], list[str]]:
+    """Store what is worth watching, and whatever updates a known event: that may be what clears it."""
+    from sidestep.operations import messages
+    from sidestep.screening.preliminary import to_conjunction
+
+    keys, notes, companions = set(), list(found.warnings), []
+    for line in found.ranked():
+        approach = line.approach
+        if line.co_moving:
+            companions.append(f"{approach.primary.label} with {approach.secondary.label}")
+            continue
+        epochs = [each.element_epoch or found.start for each in (approach.primary, approach.secondary)]
+        conjunction = to_conjunction(approach, created=max(epochs))
+        if approach.pc_preliminary >= watch_pc or messages.about_same_event(store, conjunction):
+            keys.add(messages.add(store, conjunction, "screening"))
+    if companions:
+        notes.append(
+            f"Element sets cannot judge pairs that fly together, so these are left out: {'; '.join(companions)}."
+        )
+    return {key for key in keys if key}, notes

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from sidestep.model.conjunction import Conjunction, SpaceObject
+from sidestep.model.conjunction import SAME_EVENT_S, Conjunction, SpaceObject
 from sidestep.operations.events import Message, digest, spelling
 from sidestep.operations.store import Record, Store
 from sidestep.orbits.time import Epoch
@@ -14,7 +14,7 @@ from sidestep.orbits.time import Epoch
 Origin = Literal["provider", "screening", "review"]
 
 
-def message_of(conjunction: Conjunction, origin: Origin) -> Message:
+def _message(conjunction: Conjunction, origin: Origin) -> Message:
     key, one, two = _key(conjunction), conjunction.primary, conjunction.secondary
     created = conjunction.created.tai_s if conjunction.created else None
     sides = _identity(one, key), _identity(two, key), one.name, two.name
@@ -23,8 +23,14 @@ def message_of(conjunction: Conjunction, origin: Origin) -> Message:
 
 def add(store: Store, conjunction: Conjunction, origin: Origin, document: str | None = None) -> str | None:
     """The message's key, if it is new."""
-    message = message_of(conjunction, origin)
+    message = _message(conjunction, origin)
     return message.key if store.add_message(message, _record(conjunction), document) else None
+
+
+def about_same_event(store: Store, conjunction: Conjunction) -> str | None:
+    """The key of a stored message about this conjunction's event, if there is one."""
+    stored = store.messages_about(_message(conjunction, "provider").pair)
+    return next((each.key for each in stored if abs(each.tca_tai_s - conjunction.tca.tai_s) <= SAME_EVENT_S), None)
 
 
 def load(store: Store, message: Message, satellite: str) -> Conjunction:
