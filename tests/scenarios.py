@@ -41,7 +41,9 @@ def esa_conjunctions():
     }
 
 
-def crossing(state, tca=TCA, *, angle_rad=1.7, miss_m=(20.0, 60.0), sigma_m=(30.0, 300.0, 40.0), number=2, hbr_m=10.0):
+def crossing(
+    state, tca=TCA, *, angle_rad=1.7, miss_m=(20.0, 60.0), sigma_m=(30.0, 300.0, 40.0), number=2, hbr_m=10.0, ours=1
+):
     """An object that crosses `state` at an angle, passing (above, to the side) by `miss_m`."""
     radial = referee.axes(state)[0]
     climb = (state[3:] @ radial) * radial
@@ -52,7 +54,7 @@ def crossing(state, tca=TCA, *, angle_rad=1.7, miss_m=(20.0, 60.0), sigma_m=(30.
     covariance = np.diag(np.square(sigma_m))
     return Conjunction(
         tca=tca,
-        primary=SpaceObject(state_m=state, covariance_rtn_m2=covariance / 4, id="1", name="OURS"),
+        primary=SpaceObject(state_m=state, covariance_rtn_m2=covariance / 4, id=str(ours), name="OURS"),
         secondary=SpaceObject(state_m=[*position, *velocity], covariance_rtn_m2=covariance, id=str(number), name="DEB"),
         hbr_m=hbr_m,
         created=tca - 86400.0,

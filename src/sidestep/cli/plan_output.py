@@ -22,7 +22,7 @@ def show(plan: "Plan", *, json: bool) -> None:
     output.paragraph(text.headline(plan))
     if plan.burns:
         output.say()
-        output.table(text.BURN_HEADERS, text.burn_rows(plan), left=(0, 1, 8))
+        output.table(text.BURN_HEADERS, text.burn_rows(plan), left=(0, 1, 5))
     output.say()
     output.table(text.CONJUNCTION_HEADERS, text.conjunction_rows(plan), left=(0, 1, 4, 7))
     if plan.return_options:

@@ -62,7 +62,7 @@ class Aim:
     @cached_property
     def cushion(self) -> float:
         """The margin that a plan aims for: 0.02% of a probability, or less where that would show in the cost."""
-        return min(max(1e-3 * abs(self.before.margin), 1e-7), 2e-4)
+        return min(max(5e-5 * abs(self.before.margin), 1e-7), 2e-4)
 
     def judge(self, displacement: Array, error_covariance: Array | None = None, method: str = "") -> Judgement:
         """The truth, for an inertial displacement at TCA and the covariance that execution errors give it."""

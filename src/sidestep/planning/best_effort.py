@@ -30,21 +30,34 @@ def largest_share(reachable: Callable[[float], bool], halvings: int = 12) -> flo
 
 
 def best_effort(problem: Problem) -> Trial | None:
-    """Give up the return, and bring each conjunction the same share of the way to the best it could reach alone."""
+    """Give up the return. Meet the goals that can be met, and bring the others as near as that allows."""
     problem = problem.avoiding_from(-math.inf)
-    starts = np.array([max(aim.region.gauge(aim.region.start), 0.0) if aim.region else 1.0 for aim in problem.aims])
-    starts, ends = np.minimum(starts, 1.0), np.ones(len(starts))
-
-    def part_way(whole: Problem, first: Array, last: Array, share: float) -> Problem:
-        return replace(whole, sizes=tuple(np.where(last > first, last - (1 - share) * (last - first), last).tolist()))
-
+    starts = np.clip([aim.region.gauge(aim.region.start) if aim.region else 1.0 for aim in problem.aims], 0.0, 1.0)
+    ends = np.ones(len(starts))
     for k in np.flatnonzero(starts < 1):
-        alone, first = replace(problem, aims=problem.aims[k : k + 1]), starts[k : k + 1]
-        share = largest_share(lambda share: within_reach(part_way(alone, first, np.ones(1), share)))  # noqa: B023
-        ends[k] = 1 - (1 - share) * (1 - starts[k]) if share else 0.0
-    share = 1.0 if problem.single else largest_share(lambda s: within_reach(part_way(problem, starts, ends, s)))
-    solution = solve(part_way(problem, starts, ends, share)) if share and ends.any() else None
+        alone = replace(problem, aims=problem.aims[k : k + 1])
+        ends[k] = _furthest(alone, starts[k : k + 1], np.ones(1))[0]
+    ends[ends <= starts * (starts < 1)] = 0.0
+    if not problem.single:
+        others_given_up = np.where(ends < 1, 0.0, 1.0)
+        reachable = within_reach(replace(problem, sizes=tuple(others_given_up)))
+        ends = _furthest(problem, others_given_up if reachable else np.minimum(starts, ends), ends)
+    solution = solve(replace(problem, sizes=tuple(ends))) if ends.any() else None
     return solution.trial if solution else None
+
+
+def _furthest(problem: Problem, first: Array, last: Array) -> Array:
+    """The sizes of region, on the way from `first` to `last`, that can just be left."""
+
+    def sizes(share: float) -> Array:
+        return last - (1 - share) * (last - first)
+
+    def reachable(share: float) -> bool:
+        eased = replace(problem, sizes=tuple(sizes(share)))
+        regions = filter(None, map(eased.region, range(len(eased.aims))))
+        return all(region.gauge(region.start) >= 1 for region in regions) or within_reach(eased)
+
+    return sizes(largest_share(reachable))
 
 
 def binding_limit(problem: Problem, open_spans_s: Array) -> str:

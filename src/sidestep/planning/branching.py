@@ -25,8 +25,9 @@ from sidestep.planning.problem import Problem
 from sidestep.planning.regions import Region, arcs, quartered
 
 _GAP = 0.005
+_EASY_GAP, _EASY_PROGRAMS = 0.001, 60  # A search that is still short goes on to a smaller gap.
 _MOST_PROGRAMS = 5000
-_PROGRAM_GAP = 1e-3
+_PROGRAM_GAP = 4e-4
 _NARROW_RAD = 0.45
 _INSIDE = 1 - 1e-4
 
@@ -86,7 +87,8 @@ class _Search:
     @property
     def cutoff_m_s(self) -> float:
         """A branch whose bound reaches this cannot give a plan that is worth having."""
-        return self.best_m_s if self.best is None else self.best_m_s * (1 - _GAP)
+        gap = _EASY_GAP if self.programs < _EASY_PROGRAMS else _GAP
+        return self.best_m_s if self.best is None else self.best_m_s * (1 - gap)
 
     def run(self) -> tuple[Planes | None, float]:
         """The best planes found, and a lower bound on any."""
@@ -120,7 +122,8 @@ class _Search:
         for place, (index, normal, sign) in enumerate(rows, homing):
             np.dot(sign * normal, self.flat_gains[index], out=self.program[place].reshape(-1))
             needs.append(sign * (1 - normal @ self.regions[index].start))
-        exact = np.arange(count) < homing
+        exact = np.zeros(count, dtype=np.bool_)
+        exact[:homing] = [each.exact for each in self.returns]
         return solve_cone(self.program[:count], np.array(needs), exact, self.grid, pool, _PROGRAM_GAP, cutoff_m_s)
 
     def _points(self, found: ConeSolution | None) -> tuple[dict[int, Array], dict[int, float]]:

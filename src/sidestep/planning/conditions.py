@@ -13,7 +13,7 @@ from sidestep.planning.problem import Problem
 
 _ROUGH_GAP, _FINE_GAP = 5e-4, 1e-8
 _LATENESS_PRICE = 3e-4
-_LONE_PRICE = 2e-3
+_LONE_PRICE = 1e-3
 _NEIGHBOURS = np.exp(-(np.linspace(-2, 2, 13) ** 2))
 
 
@@ -23,8 +23,7 @@ def return_conditions(problem: Problem) -> list[Condition]:
     if homing is None:
         return []
     moved = displacement_at(homing.state_m, homing.at_s, problem.earlier_burns, problem.engine.exhaust_m_s, problem.j2)
-    needs = -homing.residual(moved)
-    return [Condition(homing.sensitivity, *each) for each in zip(homing.measures, needs.tolist(), strict=True)]
+    return homing.conditions(-homing.residual(moved))
 
 
 def meet_all(conditions: Sequence[Condition], grid: Grid, *, elastic: bool = False) -> Allocation | None:

@@ -53,11 +53,12 @@ def resolve(
 
 def drafts(problem: Problem, allocation: Allocation, *, searching: bool = True) -> Iterator[Draft]:
     """Ways to fly an allocation. Unless `searching`, its conditions are kept even where limits move the firings."""
+    lean = allocation
     if not problem.single:
-        allocation = thinned(allocation, problem.horizon.knots_s, partial(resolve, problem, allocation.conditions))
-    schedule = schedule_of(allocation)
+        lean = thinned(allocation, problem.horizon.knots_s, partial(resolve, problem, allocation.conditions))
+    schedule = schedule_of(lean)
     if flyable(schedule):
-        yield Draft(schedule, allocation)
+        yield Draft(schedule, lean)
     if unhindered(schedule):
         return
     for spans_s in _layouts(problem, allocation):

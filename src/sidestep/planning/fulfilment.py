@@ -1,12 +1,13 @@
 """From a problem to the plan that the user gets: solved, flown once more, and given its status."""
 
+import itertools
 import math
 from dataclasses import replace
 from typing import Any
 
 from sidestep.model.collocation import Collocation
 from sidestep.model.errors import SolverError
-from sidestep.model.plan import Burn, Homecoming, Outcome, Plan
+from sidestep.model.plan import Burn, Homecoming, Outcome, Plan, firings
 from sidestep.model.wording import distance_text, speed_text
 from sidestep.orbits.arrays import Array, vector3
 from sidestep.planning.best_effort import best_effort, binding_limit
@@ -22,12 +23,14 @@ def fulfilled(blank: Plan, problem: Problem, open_spans_s: Array, collocation: C
     """`blank`, filled in with the best burns for the problem and what they achieve."""
     if all(aim.before.margin >= 0 for aim in problem.aims) and not len(problem.earlier_burns):
         return _Checked(problem, None).filling(blank, status="not_needed", lower_bound_m_s=0.0)
+    if collocation:
+        from sidestep.planning.collocation.solver import collocate, require_supported
+
+        require_supported(problem)
     solution = solve(problem)
     checked = _Checked(problem, solution.trial if solution else None)
     if solution and checked.succeeds:
         if collocation:
-            from sidestep.planning.collocation import collocate
-
             checked = _Checked(problem, collocate(problem, solution.trial, collocation))
             if not checked.succeeds:
                 raise SolverError("The burns from collocation do not meet the goal in flight. Use --solver primer.")
@@ -52,6 +55,12 @@ def burns_of(problem: Problem, table: Array) -> tuple[Burn, ...]:
         )
         for row in table
     )
+
+
+def _with_return_named(burns: tuple[Burn, ...]) -> tuple[Burn, ...]:
+    """The orbit can be restored before TCA, with the satellite still displaced along it. The last firing does that."""
+    *earlier, last = firings(burns)
+    return (*itertools.chain(*earlier), *(replace(burn, purpose="return") for burn in last)) if earlier else burns
 
 
 class _Checked:
@@ -97,7 +106,7 @@ class _Checked:
     def filling(self, blank: Plan, **verdict: Any) -> Plan:
         return replace(
             blank,
-            burns=self.burns,
+            burns=_with_return_named(self.burns) if self.homecoming and self.home else self.burns,
             conjunctions=tuple(self.outcomes),
             homecoming=self.homecoming,
             warnings=tuple(dict.fromkeys([*blank.warnings, *self.warnings])),

@@ -21,10 +21,7 @@ class Condition(NamedTuple):
     need: float
     aim: int = -1
     """The conjunction that it stands for, if any."""
-
-    @property
-    def exact(self) -> bool:
-        return self.aim < 0
+    exact: bool = False
 
 
 @dataclass(frozen=True, eq=False)

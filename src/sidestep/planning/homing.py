@@ -13,10 +13,12 @@ from sidestep.orbits.arrays import Array
 from sidestep.orbits.elements import period_s
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.propagation import propagate
+from sidestep.planning.grid import Condition
 from sidestep.planning.sensitivity import Sensitivity
 
 POSITION_TOLERANCE_M = 10.0
 VELOCITY_TOLERANCE_M_S = 0.01
+_PLANE_LEEWAY_M = 2.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -50,6 +52,22 @@ class Homing:
         flow = (propagate(self.state_m, 0.5, self.j2) - propagate(self.state_m, -0.5, self.j2))[:, None]
         along = np.append(rtn_axes(self.state_m)[1], np.zeros(3))[None]
         return np.asarray(self._parts(self.state_m) @ (np.eye(6) - flow @ along / (along @ flow)))
+
+    @cached_property
+    def leeway_m(self) -> Array:
+        """For each measure, how far from zero it may end. Undoing J2's last metre across the plane can cost much."""
+        across = 0 if self.in_plane else 2
+        return np.append(np.zeros(len(self.measures) - across), np.full(across, _PLANE_LEEWAY_M))
+
+    def conditions(self, needs_m: Array, leeway: float = 0.7) -> list[Condition]:
+        """That burns change the measures by `needs_m`. By default some leeway is kept for the correction."""
+        found = []
+        for measure, need_m, leeway_m in zip(self.measures, needs_m.tolist(), leeway * self.leeway_m, strict=True):
+            if leeway_m:
+                found += [Condition(self.sensitivity, sign * measure, sign * need_m - leeway_m) for sign in (1, -1)]
+            else:
+                found.append(Condition(self.sensitivity, measure, need_m, exact=True))
+        return found
 
     def error(self, displacement: Array) -> tuple[Array, Array]:
         """The state that is aimed at, and the inertial error from it.

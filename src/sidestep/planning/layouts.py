@@ -19,7 +19,7 @@ from sidestep.planning.schedule import Schedule, gather
 Resolve = Callable[[Array], Allocation | None]
 """Solve again, on other spans."""
 
-_THINNING_COST = 0.003  # The rise in delta-v that is accepted, in all, for fewer burns.
+_THINNING_COST = 0.001  # The rise in delta-v that is accepted, in all, for fewer burns.
 _MOST_SLOTS = 5000
 _ROOM_KNOTS = 4  # How far a firing may move while the others change, in steps of the integrator.
 

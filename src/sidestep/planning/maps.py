@@ -53,10 +53,10 @@ def _aims(plan: Plan, first_s: float) -> list[Aim]:
 
 
 def _impulses(plan: Plan, tai_s: Array, rows: int) -> BurnMap:
-    """Along the plan's largest avoidance burn, up to twice the plan's avoidance each way."""
+    """Along the plan's largest avoidance burn, up to three times the plan's avoidance each way."""
     avoiding = [burn for burn in plan.burns if burn.purpose == "avoid"]
     largest = max(avoiding, key=lambda burn: burn.delta_v_m_s)
-    most_m_s = 2 * sum(burn.delta_v_m_s for burn in avoiding)
+    most_m_s = 3 * sum(burn.delta_v_m_s for burn in avoiding)
     return BurnMap(
         np.array(largest.delta_v_rtn_m_s) / largest.delta_v_m_s, np.linspace(-most_m_s, most_m_s, rows), tai_s
     )

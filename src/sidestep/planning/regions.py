@@ -163,7 +163,7 @@ def quartered(facets: Array) -> Array:
 
 def _direction(point: Array) -> Array:
     length = math.sqrt(point @ point)
-    return point / length if length else np.eye(len(point))[-1]
+    return np.asarray(point / length if length else np.eye(len(point))[-1])
 
 
 @kernel

@@ -13,6 +13,7 @@ from sidestep.planning.grid import Allocation
 
 _TRACE = 2e-5  # A node with less than this share of the effort holds only the barrier's residue.
 _STEERING_LOSS = 2e-5  # The share of its effect that an arc may lose by being flown as straight pieces.
+_HOLDING_LOSS = 1.5e-4  # And the share that it may lose by not being steered at all.
 _MOST_PIECES = 400
 
 
@@ -175,7 +176,7 @@ def _sampled(allocation: Allocation, starts_s: Array, durations_s: Array, counts
 def _pieces_needed(primer: Array) -> int:
     """A piece that turns through an angle loses its square over 24."""
     lengths = np.sqrt((primer * primer).sum(axis=1))
-    if math.hypot(*primer.sum(axis=0)) >= (1 - 2 * _STEERING_LOSS) * lengths.sum():
+    if math.hypot(*primer.sum(axis=0)) >= (1 - _HOLDING_LOSS) * lengths.sum():
         return 1
     turns = ((np.diff(_unit(primer), axis=0) * len(primer)) ** 2).sum(axis=1)
     mean_square = float(np.average(turns, weights=np.minimum(lengths[1:], lengths[:-1]) + 1e-300))

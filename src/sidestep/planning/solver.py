@@ -116,7 +116,7 @@ def _tangent_conditions(problem: Problem, trial: Trial) -> list[Condition]:
     if (homing := problem.homing) and trial.flown.home_displacement is not None:
         needs = homing.measures @ homing.sensitivity.effects(table).sum(axis=0)
         needs -= homing.residual(trial.flown.home_displacement)
-        conditions += [Condition(homing.sensitivity, *each) for each in zip(homing.measures, needs, strict=True)]
+        conditions += homing.conditions(needs)
     return conditions
 
 

@@ -4,6 +4,7 @@ Near the linear optimum any small change costs the same to first order, so the l
 """
 
 import math
+from collections.abc import Set
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +17,8 @@ from sidestep.planning.resizing import Trial
 from sidestep.planning.schedule import Schedule
 from sidestep.planning.sensitivity import Sensitivity
 
-_MOST_FLIGHTS = 25
+_MOST_FLIGHTS = 30
+_PATIENCE = 5  # Flights without progress.
 _HOME_M = 0.05
 _LONGEST_STEP = 0.3  # In radians of direction or of orbit, and as a share of an effort.
 _EFFORT_WEIGHT = 3.0  # Size costs nothing at second order, so it is changed in preference to time and direction.
@@ -25,20 +27,25 @@ _NEAR = 30.0  # A conjunction with a greater margin is left out of a step.
 
 def trimmed(problem: Problem, draft: Draft) -> Trial:
     """The draft, corrected. Whether that succeeded shows in the trial's margins."""
-    engine, allocation = problem.engine, draft.allocation
+    schedule, allocation = draft
     binding = {
         condition.aim
         for condition, multiplier in zip(allocation.conditions, allocation.multipliers, strict=True)
-        if not condition.exact and multiplier > 1e-3 * allocation.cost_m_s
+        if condition.aim >= 0 and multiplier > 1e-3 * allocation.cost_m_s
     }
-    schedule = draft.schedule.with_total(draft.schedule.total_m_s)
-    if (draft.schedule.efforts_m_s < engine.least_effort_m_s).any():
-        binding = set()  # A burn that had to be made larger may leave a margin that is not worth giving back.
-    trial = _converge(problem, schedule, binding, sized=False)
+    # A burn that has to be made larger may leave a margin that is not worth giving back.
+    raised = (schedule.efforts_m_s < problem.engine.least_effort_m_s).any()
+    return trimmed_schedule(problem, schedule, frozenset() if raised else binding)
+
+
+def trimmed_schedule(problem: Problem, schedule: Schedule, binding: Set[int] = frozenset()) -> Trial:
+    """Any firings, corrected. The aims in `binding` are held at their target, and the others above it."""
+    engine = problem.engine
+    trial = _converge(problem, schedule.with_total(schedule.total_m_s), binding, sized=False)
     if not engine.quantum_m_s:
         return trial
     trials, first = [], math.ceil(trial.schedule.total_m_s / engine.quantum_m_s - 1e-6)
-    for extra in (0, 1, 2, 4, 8):
+    for extra in (-1, 0, 1, 2, 4, 8):
         trials.append(_converge(problem, trial.schedule.in_quanta(first + extra), set(), sized=True))
         if shortfall(problem, trials[-1].flown) == 0:
             break
@@ -50,19 +57,23 @@ def shortfall(problem: Problem, flown: Flown) -> float:
     sizes = problem.sizes or [1.0] * len(problem.aims)
     short = sum(max(-each.margin, 0.0) for each, size in zip(flown.judgements, sizes, strict=True) if size == 1)
     if problem.homing and flown.home_displacement is not None:
-        short += max(float(np.abs(problem.homing.residual(flown.home_displacement)).max()) - _HOME_M, 0.0) / 1e3
+        beyond_m = np.abs(problem.homing.residual(flown.home_displacement)) - problem.homing.leeway_m
+        short += max(float(beyond_m.max()) - _HOME_M, 0.0) / 1e3
     return short
 
 
-def _converge(problem: Problem, schedule: Schedule, binding: set[int], *, sized: bool) -> Trial:
-    """Newton's method. `binding` aims are held at their target, and the others above it."""
-    trials = []
+def _converge(problem: Problem, schedule: Schedule, binding: Set[int], *, sized: bool) -> Trial:
+    """Newton's method. If `sized`, only times and directions may change."""
+    trials, shortfalls = [], []
     for _ in range(_MOST_FLIGHTS):
         trials.append(trial := Trial.of(problem, schedule))
         held = [index for index in binding if _reachable(problem, index)]
         tight = all(trial.flown.judgements[index].margin < 15 * problem.aims[index].cushion for index in held)
         if tight and shortfall(problem, trial.flown) == 0:
             return trial
+        shortfalls.append(shortfall(problem, trial.flown))
+        if len(trials) > _PATIENCE and min(shortfalls[-_PATIENCE:]) >= 0.9 * min(shortfalls[:-_PATIENCE]):
+            break
         schedule = _step(problem, trial, binding, sized)
     return min(
         trials, key=lambda each: (each.flown.margin < 0, shortfall(problem, each.flown), each.schedule.total_m_s)
@@ -73,7 +84,7 @@ def _reachable(problem: Problem, index: int) -> bool:
     return not problem.sizes or problem.sizes[index] == 1
 
 
-def _step(problem: Problem, trial: Trial, binding: set[int], sized: bool) -> Schedule:
+def _step(problem: Problem, trial: Trial, binding: Set[int], sized: bool) -> Schedule:
     schedule, flown = trial
     knots_s = problem.horizon.knots_s
     radian_s = np.interp(schedule.centres_s, knots_s[1:], np.diff(knots_s)) / STEP_RAD
@@ -84,9 +95,11 @@ def _step(problem: Problem, trial: Trial, binding: set[int], sized: bool) -> Sch
             needs.append(5 * aim.cushion - judgement.margin)
             held.append(index in binding)
     if problem.homing and flown.home_displacement is not None:
-        rows += list(np.moveaxis(slopes.of(problem.homing.sensitivity) @ problem.homing.measures.T, -1, 0))
-        needs += list(-problem.homing.residual(flown.home_displacement))
-        held += [True] * len(problem.homing.measures)
+        home = problem.homing.conditions(-problem.homing.residual(flown.home_displacement), leeway=1.0)
+        effects = slopes.of(problem.homing.sensitivity)
+        rows += [effects @ each.measure for each in home]
+        needs += [each.need for each in home]
+        held += [each.exact for each in home]
     if not rows:
         return schedule
 

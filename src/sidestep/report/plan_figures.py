@@ -23,7 +23,7 @@ _MOST_ARROWS = 60
 
 
 def _hours(plan: Plan, tai_s: Array | list[float]) -> Array:
-    return (np.asarray(tai_s) - plan.conjunctions[0].before.tca.tai_s) / 3600
+    return np.asarray(np.subtract(tai_s, plan.conjunctions[0].before.tca.tai_s) / 3600)
 
 
 def _unit(m_s: float) -> tuple[float, str]:
@@ -32,7 +32,7 @@ def _unit(m_s: float) -> tuple[float, str]:
 
 def _upright(x: float, label: str) -> dict[str, object]:
     line = {"color": page.GREY, "dash": "dot", "width": 1.5}
-    text = {"text": label, "textposition": "end", "textangle": 0, "xanchor": "right", "yanchor": "top"}
+    text = {"text": label, "textposition": "end", "textangle": 0, "xanchor": "right", "yanchor": "bottom"}
     return {"type": "line", "x0": x, "x1": x, "yref": "paper", "y0": 0, "y1": 1, "line": line, "label": text}
 
 
@@ -62,7 +62,7 @@ def waiting_figure(plan: Plan) -> Figure:
 
 
 def probability_figure(plan: Plan, burns: BurnMap, pc: Array) -> Figure:
-    scale, unit = _unit(burns.sizes_m_s[-1] / 2)
+    scale, unit = _unit(burns.sizes_m_s[-1] / 3)
     grid = {
         "x": _hours(plan, burns.tai_s).round(4),
         "y": scale * burns.sizes_m_s,
@@ -72,7 +72,7 @@ def probability_figure(plan: Plan, burns: BurnMap, pc: Array) -> Figure:
     bar = {"title": {"text": "Probability"}, "tickvals": decades, "ticktext": [f"1e{k}" for k in decades]}
     colours = [[0, "#f7fbff"], [0.5, page.SKY], [0.8, page.ORANGE], [1, page.VERMILION]]
     hover = f"%{{x:.2f}} h, %{{y:.3g}} {unit}: 10^%{{z}}<extra></extra>"
-    traces = [
+    traces: list[dict[str, object]] = [
         {"type": "heatmap", **grid, "colorscale": colours, "colorbar": bar, "zsmooth": "best", "hovertemplate": hover}
     ]
     if isinstance(plan.goal, TargetPc):
@@ -90,7 +90,7 @@ def probability_figure(plan: Plan, burns: BurnMap, pc: Array) -> Figure:
 
 
 def outcome_figure(found: OutcomeMap) -> Figure:
-    scale, unit = _unit(found.burns.sizes_m_s[-1] / 2)
+    scale, unit = _unit(found.burns.sizes_m_s[-1] / 3)
     outcomes = np.array(found.outcomes, dtype=object)
     styles = {CLEAR: (page.SKY, "square"), AT_RISK: (page.VERMILION, "x"), NOT_SCREENED: (page.GREY, "square-open")}
     masks = {name: outcomes == name for name in styles}
@@ -240,7 +240,7 @@ def return_figure(plan: Plan) -> Figure:
     scale, unit = _unit(plan.delta_v_m_s)
     away_h = [option.time_away_s / 3600 for option in plan.return_options]
     totals = [scale * (avoidance_m_s + option.delta_v_m_s) for option in plan.return_options]
-    traces = [{"x": away_h, "y": totals, "mode": "lines+markers", "name": "Two-burn returns"}]
+    traces: list[dict[str, object]] = [{"x": away_h, "y": totals, "mode": "lines+markers", "name": "Two-burn returns"}]
     if plan.homecoming:
         traces.append(_planned_marker(plan.homecoming.time_away_s / 3600, scale * plan.delta_v_m_s))
     y = axis(f"Avoidance and return ({unit})", type="log", exponentformat="none", minorloglabels="complete")

@@ -9,7 +9,7 @@ from sidestep.model.wording import count_text, distance_text, duration_text, mas
 from sidestep.orbits.arrays import Vector3
 from sidestep.orbits.time import Epoch
 
-BURN_HEADERS = ("Purpose", "Start (UTC)", "From TCA", "Length", "Delta-v", "Radial", "Transverse", "Normal", "Note")
+BURN_HEADERS = ("Purpose", "Start (UTC)", "From TCA", "Length", "Delta-v", "Radial, transverse, normal")
 CONJUNCTION_HEADERS = ("Object", "TCA (UTC)", "Pc before", "Pc after", "Method", "Miss before", "Miss after", "Goal")
 OPTION_HEADERS = ("Return delta-v", "Leaves (UTC)", "Flight time", "Time away")
 SUMMARY_HEADERS = ("File", "Status", "Delta-v", "First burn (UTC)", "Pc before", "Pc after", "Miss after")
@@ -90,11 +90,12 @@ def burn_rows(plan: Plan) -> list[tuple[str, ...]]:
     rows = []
     for firing in firings(plan.burns):
         size_m_s, length_s = _size_m_s(firing), firing[-1].end - firing[0].start
-        parts = [f"{part * (1e3 if size_m_s < 0.1 else 1):+.3f}" for part in _total(firing)]
-        steered = f"steered in {len(firing)} pieces" if len(firing) > 1 else ""
+        scale, unit = (1e3, "mm/s") if size_m_s < 0.1 else (1.0, "m/s")
+        parts = " ".join(f"{part * scale:+.3f}" for part in _total(firing)) + f" {unit}"
+        parts += f", steered in {len(firing)} pieces" * (len(firing) > 1)
         timing = firing[0].start.iso(3), lead_text(firing[0].start, plan.conjunctions[0].before.tca)
         length = duration_text(length_s) if length_s else "impulse"
-        rows.append((firing[0].purpose, *timing, length, speed_text(size_m_s), *parts, steered))
+        rows.append((firing[0].purpose, *timing, length, speed_text(size_m_s), parts))
     return rows
 
 
@@ -191,7 +192,7 @@ def inputs(plan: Plan) -> list[tuple[str, str]]:
         origin = [
             message.file,
             message.originator and f"from {message.originator}",
-            message.created and f"created {message.created.iso(0)}",
+            f"created {message.created.iso(0)}" if message.created else "",
         ]
         pairs.append(("Message", f"{', '.join(filter(None, origin))}; {radius}"))
     if craft := plan.spacecraft:

@@ -1,0 +1,107 @@
+"""Planning: against sequential cone programs; many conjunctions against one; and the cost of re-screening."""
+
+import math
+
+import numpy as np
+
+import exhaustive
+import referee
+from scenarios import cluster, crossing, esa_conjunctions
+from sidestep import Epoch, TargetPc, plan, read_catalog, screen
+from sidestep.model.goals import Limits
+from sidestep.planning.posing import Request
+from sidestep.screening.states import catalog_states
+from timing import DATA, best_seconds, report
+
+BASELINE_TIMES = 120
+
+
+def sequential_plan(conjunction, goal):
+    """The usual method: cone programs from both sides, then scaling in flight.
+
+    It is given Sidestep's compiled linear model and flight, so that the two differ in their optimiser alone.
+    """
+    request = Request(goal=goal, spacecraft=None, pc_method="2d", dynamics="j2", limits=Limits())
+    first_s = -2 * referee.period(conjunction.primary.state_m)
+    problem, _ = request.pose([conjunction], conjunction.tca + first_s, conjunction.tca)
+    aim, times = problem.aims[0], np.linspace(first_s, 0, BASELINE_TIMES)
+    region = exhaustive.Ellipse(
+        aim.region.start, aim.sensitivity.gains(aim.region.matrix, np.eye(3), times).transpose(2, 0, 1)
+    )
+    side = region.start / np.linalg.norm(region.start)
+    cost, burns = min((exhaustive.sequential([region], [sign * side]) for sign in (1, -1)), key=lambda found: found[0])
+    used = np.linalg.norm(burns, axis=1) > 1e-4 * cost
+
+    def margin(scale):
+        return (
+            problem.fly(np.column_stack([times[used], np.zeros(used.sum()), scale * burns[used]])).margin - aim.cushion
+        )
+
+    scales, margins = [1.0, 1.01], [margin(1.0), margin(1.01)]
+    while abs(margins[-1]) > 1e-5 and len(scales) < 20:
+        scales.append(scales[-1] - margins[-1] * (scales[-1] - scales[-2]) / (margins[-1] - margins[-2]))
+        margins.append(margin(scales[-1]))
+    return scales[-1] * np.linalg.norm(burns[used], axis=1).sum()
+
+
+def one_conjunction():
+    events, goal = list(esa_conjunctions().values())[9::10], TargetPc(1e-6)
+
+    def ours():
+        return [plan(each, goal=goal, earliest="TCA-2rev", pc_method="2d").delta_v_m_s for each in events]
+
+    def theirs():
+        return [sequential_plan(each, goal) for each in events]
+
+    costs = np.array(ours()) / theirs()
+    ours_s, theirs_s = best_seconds(ours, 3), best_seconds(theirs, 2)
+    each = f"{1e3 * ours_s / len(events):.2f} against {1e3 * theirs_s / len(events):.1f} ms for each of {len(events)} events"
+    report("Two-revolution plan, speed over sequential cone programs", theirs_s / ours_s, at_least=5, detail=each)
+    report(
+        "Its greatest cost over theirs",
+        round(costs.max(), 3),
+        at_most=1,
+        detail=f"{costs.max():.6f}; least {costs.min():.3f}",
+    )
+
+
+def ten_conjunctions():
+    clusters, options = [cluster(seed, 10) for seed in range(20)], {"earliest": "TCA-2rev"}
+
+    def joint():
+        return [plan(each, return_to="slot", return_by="TCA+2rev", **options) for each in clusters]
+
+    assert all(made.status == "planned" for made in joint())
+    joint_s, single_s = best_seconds(joint, 2), best_seconds(lambda: [plan(each[0], **options) for each in clusters])
+    each = f"{1e3 * joint_s / len(clusters):.0f} against {1e3 * single_s / len(clusters):.1f} ms, mean of {len(clusters)} scenarios"
+    report("Ten conjunctions with return, time over one conjunction", joint_s / single_s, at_most=100, detail=each)
+
+
+def rescreening():
+    catalog, start = read_catalog(DATA / "catalog" / "2024-09-17.3le"), Epoch.parse("2024-09-17T06:00:00")
+    ratios = []
+    for number in (25544, 39634, 53856):
+        event = crossing(catalog_states(catalog, number, (start + 43200.0).tai_s)[0], start + 43200.0, ours=number)
+
+        def planned(event=event):
+            return plan(event, catalog=catalog, now=start)
+
+        def screened(number=number):
+            return screen(catalog, primaries=[number], start=start, hours=72)
+
+        done = planned().rescreening
+        assert math.isclose(done.stop - done.start, 72 * 3600)
+        screened()
+        ratios.append(best_seconds(planned, 3) / best_seconds(screened, 3))
+    each = f"the worst of three satellites: {', '.join(f'{ratio:.2f}' for ratio in ratios)}"
+    report("Plan with 3 days of re-screening, time over one plain screening", max(ratios), at_most=3, detail=each)
+
+
+def main():
+    one_conjunction()
+    ten_conjunctions()
+    rescreening()
+
+
+if __name__ == "__main__":
+    main()
