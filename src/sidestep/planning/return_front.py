@@ -9,14 +9,12 @@ from sidestep.model.plan import ReturnOption
 from sidestep.orbits.arrays import Array, Indices
 from sidestep.orbits.elements import period_s
 from sidestep.orbits.propagation import STEP_RAD
-from sidestep.planning.drafts import Draft, grid_for
 from sidestep.planning.fulfilment import burns_of
-from sidestep.planning.grid import Allocation
 from sidestep.planning.homing import POSITION_TOLERANCE_M, VELOCITY_TOLERANCE_M_S
 from sidestep.planning.problem import Problem
 from sidestep.planning.return_scan import Drift
 from sidestep.planning.schedule import Schedule
-from sidestep.planning.trimming import trimmed
+from sidestep.planning.trimming import trimmed_schedule
 
 _MOST_OPTIONS = 12
 _GRID_RAD = 0.16
@@ -189,11 +187,7 @@ class _Scan:
 
 def _corrected(problem: Problem, schedule: Schedule) -> ReturnOption | None:
     """None unless the corrected firings keep every limit and really end at home."""
-    nothing = np.empty(0)
-    unbound = Allocation(
-        grid=grid_for(problem, schedule.slots_s), conditions=(), multipliers=nothing, efforts_m_s=nothing, cost_m_s=0.0
-    )
-    schedule, flown = trimmed(problem, Draft(schedule, unbound))
+    schedule, flown = trimmed_schedule(problem, schedule)
     assert problem.homing is not None
     assert flown.home_displacement is not None
     position_m, velocity_m_s = problem.homing.sizes(flown.home_displacement)

@@ -22,11 +22,10 @@ def firings(history: History, engine: Engine, spans_s: Array) -> Schedule:
     centres_s = np.array([np.average(mesh.times_s[run], weights=efforts_m_s[run]) for run in runs])
     halves_s = totals_m_s / engine.acceleration_m_s2 / 2
     rooms_s = spans_s[[mesh.span_of[run[0]] for run in runs]]
-    for k, run in enumerate(runs):
-        # Thrust that is strongest at the first node of a span belongs at its very start, where there may be no node.
-        first = np.argmax(mesh.span_of == mesh.span_of[run[0]])
-        if run[0] == first and strengths[first] > 0.99 * strengths[run].max():
-            centres_s[k] = rooms_s[k, 0] + halves_s[k]
+    # Thrust that is strongest at the first node of a span belongs at its very start, where there may be no node.
+    opening = np.append(True, np.diff(mesh.span_of) != 0)
+    prompt = [opening[run[0]] and strengths[run[0]] > 0.99 * strengths[run].max() for run in runs]
+    centres_s = np.where(prompt, rooms_s[:, 0] + halves_s, centres_s)
     between_s = (centres_s[:-1] + halves_s[:-1] + centres_s[1:] - halves_s[1:]) / 2
     crowded = rooms_s[1:, 0] - rooms_s[:-1, 1] < engine.gap_s
     slots_s = rooms_s.copy()
@@ -35,7 +34,7 @@ def firings(history: History, engine: Engine, spans_s: Array) -> Schedule:
     pieces = [_steering(history, *each, engine) for each in zip(runs, centres_s, halves_s, strict=True)]
     return Schedule(
         engine=engine,
-        centres_s=centres_s,
+        centres_s=np.where(prompt, slots_s[:, 0], centres_s),  # So that they still start there once resized.
         efforts_m_s=totals_m_s,
         slots_s=slots_s,
         owners=np.repeat(np.arange(len(runs)), [len(each) for each in pieces]),

@@ -40,4 +40,4 @@ class Guess(NamedTuple):
         burnt_s = np.cumsum(durations_s)
         switches_s = np.column_stack([starts_s, starts_s + durations_s]).ravel()
         so_far_s = np.interp(times_s, switches_s, np.column_stack([burnt_s - durations_s, burnt_s]).ravel())
-        return self.schedule.engine.acceleration_m_s2 * so_far_s
+        return np.asarray(self.schedule.engine.acceleration_m_s2 * so_far_s)

@@ -4,6 +4,8 @@ Collocation is in integral form: the polynomial through the rates at a segment's
 there. That treats all six families alike, and keeps the dense part of the program linear and constant.
 """
 
+import io
+from contextlib import redirect_stderr
 from typing import NamedTuple
 
 import numpy as np
@@ -108,7 +110,10 @@ class Program:
         self._point = ca.veccat(*first._replace(rates=ca.Function("motion", list(parts), [motion])(*first)))
 
     def solve(self, boundary: Boundary) -> History:
-        found = self._solver(x0=self._point, p=np.concatenate([np.ravel(each) for each in boundary]), **self._limits)
+        with redirect_stderr(io.StringIO()) as remarks:
+            found = self._solver(x0=self._point, p=np.hstack([np.ravel(each) for each in boundary]), **self._limits)
+        if "KeyboardInterrupt" in remarks.getvalue():  # CasADi catches Ctrl-C, and only prints that it did.
+            raise KeyboardInterrupt
         outcome = self._solver.stats()
         if not outcome["success"]:
             raise SolverError(
