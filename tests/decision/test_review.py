@@ -162,5 +162,7 @@ def test_data_that_cannot_show_the_burn_are_refused(event, planned):
         reviewed(planned, event)
     with pytest.raises(InputError, match="of the satellite in the plan"):
         reviewed(planned, true_flight(satellite_state(2, START), START, [TCA - HOUR]), now=TCA)
+    with pytest.raises(InputError, match="not about SAT 1"):
+        reviewed(planned, message(2))
     with pytest.raises(InputError, match="no burns"):
         review(replace(planned, burns=()), event)

@@ -13,7 +13,7 @@ from sidestep.decision.findings import Review, RiskNow
 from sidestep.decision.options import policy_limits
 from sidestep.decision.performance import Fit, best_fit, scaled
 from sidestep.decision.policy import Policy
-from sidestep.model.conjunction import Conjunction
+from sidestep.model.conjunction import Conjunction, SpaceObject
 from sidestep.model.ephemeris import Ephemeris
 from sidestep.model.errors import InputError, SidestepError
 from sidestep.model.plan import Burn, Outcome, Plan, ReturnTo, firings
@@ -51,8 +51,7 @@ def review(
     if not (plan.burns and plan.conjunctions):
         raise InputError("the plan has no burns to review", fix="Give the plan that was flown")
     if isinstance(orbit, Conjunction):
-        ours = plan.conjunctions[0].before.primary
-        orbit = seen_from(orbit, ours.id or ours.name or None)
+        orbit = _from_our_side(orbit, plan.conjunctions[0].before.primary)
     known = min(orbit.created or orbit.tca, orbit.tca) if isinstance(orbit, Conjunction) else orbit.stop
     warnings = [*orbit.warnings, *(reference.warnings if reference else ())]
     if now is None and (plan.replay or Epoch.now() - known > _OLD_DATA_S):
@@ -90,6 +89,14 @@ def review(
         warnings=(*warnings, *_cautions(fit, determined, others)),
     )
     return _with_come_back(found, burns, share, policy) if plan.burns[0].purpose == "avoid" else found
+
+
+def _from_our_side(message: Conjunction, ours: SpaceObject) -> Conjunction:
+    try:
+        return seen_from(message, ours.id or ours.name or None)
+    except InputError:
+        fix = "Give orbit data of the satellite in the plan"
+        raise InputError(f"this message is not about {ours.label}", source=message.file, fix=fix) from None
 
 
 def _fit(

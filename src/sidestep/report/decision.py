@@ -19,6 +19,9 @@ def trade_figure(decision: Record | None) -> Figure | None:
     if len(options) < 2:
         return None
     colours = [GREEN if number == 1 else BLUE if each["burns"] else GREY for number, each in options]
+    # Neighbours at one target take their numbers above and below in turn, so that two never read as one.
+    by_place = sorted(options, key=lambda pair: (pair[1]["target_pc"] or 0, pair[1]["delta_v_m_s"]))
+    sides = {number: ("top center", "bottom center")[place % 2] for place, (number, _) in enumerate(by_place)}
     trace = {
         "x": [each["delta_v_m_s"] for _, each in options],
         "y": [max(each["pc"], LEAST_PLOTTED_PC) for _, each in options],
@@ -30,7 +33,7 @@ def trade_figure(decision: Record | None) -> Figure | None:
         ],
         "hoverinfo": "text",
         "mode": "markers+text",
-        "textposition": "top center",
+        "textposition": [sides[number] for number, _ in options],
         "cliponaxis": False,
         "marker": {"size": 12, "color": colours},
     }
