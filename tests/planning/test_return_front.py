@@ -123,12 +123,21 @@ def test_a_near_deadline_still_has_its_options():
     assert_sound(avoidance, front_after(avoidance, "slot", "TCA+3min"), "slot", 180.0)
 
 
-def test_a_later_deadline_makes_the_slot_cheaper_by_phasing_over_whole_revolutions():
-    """The drift is 3 dv t. To undo it in a time T takes dv (1 + 2 t / T), and two burns come near that."""
-    given = {"goal": TargetSeparation(5000.0), "dynamics": "two-body", "spacecraft": craft(directions="along-track")}
-    avoidance = plan(event("circular"), earliest="TCA-5rev", **SETTINGS | given)
-    cheapest = front_after(avoidance, "slot", "TCA+15rev", **given | {"spacecraft": craft()})[0]
-    assert cheapest.delta_v_m_s == pytest.approx(avoidance.delta_v_m_s * (1 + 2 * 5 / 15), rel=0.1)
+@pytest.mark.parametrize(("dynamics", "extra"), [("two-body", 0.03), ("j2", 0.1)])
+def test_a_far_deadline_makes_the_slot_cheap_by_phasing_over_whole_revolutions(dynamics, extra):
+    """A burn dv drifts 3 dv t. To stop that and undo it in a time T takes dv (1 + 2 t / T) at the least.
+
+    J2 also turns the perigee and the plane meanwhile, which two burns must pay for.
+    """
+    given = {"goal": TargetSeparation(5000.0), "dynamics": dynamics}
+    avoidance = plan(event(), earliest="TCA-5rev", **SETTINGS | given)
+    cheapest = front_after(avoidance, "slot", "TCA+15rev", **given)[0]
+    share = (cheapest.burns[0].start - avoidance.burns[0].start) / cheapest.flight_time_s
+    assert cheapest.flight_time_s > 13 * referee.period(event().primary.state_m)
+    assert 0.995 < cheapest.delta_v_m_s / (avoidance.delta_v_m_s * (1 + 2 * share)) < 1 + extra
+    later = front_after(avoidance, "slot", "TCA+7d", **given)
+    assert len(later) >= 10
+    assert later[0].delta_v_m_s < cheapest.delta_v_m_s
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import numpy as np
 from sidestep.model.plan import ReturnOption
 from sidestep.orbits.arrays import Array, Indices
 from sidestep.orbits.elements import period_s
-from sidestep.orbits.propagation import STEP_RAD
+from sidestep.orbits.propagation import STEP_RAD, propagate
 from sidestep.planning.fulfilment import burns_of
 from sidestep.planning.homing import POSITION_TOLERANCE_M, VELOCITY_TOLERANCE_M_S
 from sidestep.planning.problem import Problem
@@ -185,9 +185,20 @@ class _Scan:
         return np.asarray(self.problem.spans_s[:, 0].searchsorted(times_s, side="right") - 1)
 
 
+def _home_on_arrival(problem: Problem, schedule: Schedule) -> Schedule:
+    """Corrected for a deadline soon after the last burn, before drift can take an error out of the linear range."""
+    homing = problem.homing
+    assert homing is not None
+    soon_s = min(schedule.centres_s[1] + period_s(homing.state_m) / 2, homing.at_s)
+    state_m = propagate(homing.state_m, soon_s - homing.at_s, homing.j2)
+    near = replace(homing, state_m=state_m, at_s=soon_s, first_s=problem.spans_s[0, 0])
+    smooth = replace(problem.engine, quantum_m_s=0.0)
+    return trimmed_schedule(replace(problem, aims=(), engine=smooth, homing=near), schedule).schedule
+
+
 def _corrected(problem: Problem, schedule: Schedule) -> ReturnOption | None:
     """None unless the corrected firings keep every limit and really end at home."""
-    schedule, flown = trimmed_schedule(problem, schedule)
+    schedule, flown = trimmed_schedule(problem, _home_on_arrival(problem, schedule))
     assert problem.homing is not None
     assert flown.home_displacement is not None
     position_m, velocity_m_s = problem.homing.sizes(flown.home_displacement)

@@ -1,8 +1,9 @@
 """Two-impulse ways back, priced by Lambert's problem for any times of departure and arrival.
 
 Under J2 a two-body arc misses by far more than the distance to be closed. So each arc is aimed at where the satellite
-would coast to on its osculating orbit, plus the true gap between that coast and home. In two-body motion that is
-Lambert's problem itself; under J2 only the response to the burns is approximate.
+would coast to on its osculating orbit, plus the true gap from there to the point of the mission orbit abreast of it.
+The slot's lead or lag enters as flight time. In two-body motion that is Lambert's problem itself; under J2 only the
+response to the burns is approximate.
 """
 
 import math
@@ -10,7 +11,8 @@ import math
 import numpy as np
 
 from sidestep.orbits.arrays import Array, Mask
-from sidestep.orbits.constants import MU_M3_S2
+from sidestep.orbits.constants import EARTH_RADIUS_M, MU_M3_S2
+from sidestep.orbits.elements import elements_from_state
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.lambert import lambert
 from sidestep.orbits.propagation import fly, propagate
@@ -34,17 +36,20 @@ class Drift:
             return np.asarray(states.reshape(-1, 2, 3) @ axes.swapaxes(1, 2)).reshape(-1, 6)
 
         own, home = local(coast), local(propagate(at_ignition, ahead_s, homing.j2))
-        for _ in range(3 * self._phase_free):  # To the point of the mission orbit that the satellite is abreast of.
+        for _ in range(3):  # To the point of the mission orbit that the satellite is abreast of.
             ahead_s = ahead_s - np.arctan2(home[:, 1], home[:, 0]) * own[:, 0] / own[:, 4]
             home = local(propagate(at_ignition, ahead_s, homing.j2))
         gaps = home - own
         if homing.in_plane:
             gaps[:, 2::3] = 0.0
         turns = np.arctan2(*(np.einsum("ki,ki->k", axes[1:, 0], axes[:-1, k]) for k in (1, 0)))
+        turns *= 1 - _apsidal_share(at_ignition, homing.j2)
         self._columns = np.vstack([np.append(0.0, np.cumsum(turns)), own[:, [0, 3, 4]].T, gaps.T])
+        self._lags_s = (ahead_s - (times_s - flown[0, 0])) * (not self._phase_free)  # Until the slot is at that point.
 
     def impulses(self, departures_s: Array, arrivals_s: Array) -> tuple[Array, Mask]:
         """(n, 2, 3): both burns on their own RTN axes, for the cheapest point of arrival. And where there are any."""
+        arrivals_s = arrivals_s - np.interp(arrivals_s, self.times_s, self._lags_s)
         start_rad, radius_m, climb_m_s, level_m_s = self._at(departures_s, slice(4))
         swept_rad, gap = self._at(arrivals_s, slice(1))[0] - start_rad, self._at(arrivals_s, slice(4, None)).T
         flight_s, coasted = _kepler(radius_m, climb_m_s, level_m_s, swept_rad)
@@ -55,6 +60,7 @@ class Drift:
 
         start_m, home = radius_m[:, None] * axes[:, 0], coasted + gap
         turns = np.floor((swept_rad + np.arctan2(home[:, 1], home[:, 0])) / math.tau)
+        flight_s = flight_s + np.interp(arrivals_s, self.times_s, self._lags_s)
         # With the phase free, a longer flight to the same point stands for a point further back in the same time.
         flights_s = flight_s + np.array([[0.0], [_PROBE_S]][: 1 + self._phase_free])
         best, least_m_s = np.zeros((len(turns), 2, 3)), np.full(len(turns), np.inf)
@@ -70,6 +76,13 @@ class Drift:
 
     def _at(self, times_s: Array, rows: slice) -> Array:
         return np.array([np.interp(times_s, self.times_s, column) for column in self._columns[rows]])
+
+
+def _apsidal_share(state_m: Array, j2: float) -> float:
+    """The share of each turn by which J2 moves the perigee. The response to a burn repeats from perigee to perigee."""
+    axis_m, eccentricity, inclination_rad = elements_from_state(state_m)[:3]
+    closeness = EARTH_RADIUS_M / (axis_m * (1 - eccentricity**2))
+    return 1.5 * j2 * closeness**2 * (1 - 1.5 * math.sin(inclination_rad) ** 2)
 
 
 def _kepler(radius_m: Array, climb_m_s: Array, level_m_s: Array, swept_rad: Array) -> tuple[Array, Array]:
