@@ -127,7 +127,15 @@ def test_a_batch_carries_on_past_bad_files(sidestep_cli, tmp_path):
 
 @pytest.mark.parametrize(
     "flags",
-    [("--hbr-m", 0), ("--hbr-m", "nan"), ("--pc-method", "x"), ("--samples", 0), ("--half-window-s", 1e9)],
+    [
+        ("--hbr-m", 0),
+        ("--hbr-m", "nan"),
+        ("--hbr-m", 1e-300),
+        ("--hbr-m", 1e300),
+        ("--pc-method", "x"),
+        ("--samples", 0),
+        ("--half-window-s", 1e9),
+    ],
 )
 def test_bad_flags(sidestep_cli, flags):
     run = sidestep_cli("assess", cara()[0][0].file, *flags)

@@ -16,6 +16,8 @@ from sidestep.risk.monte_carlo import FEW_HITS, Sampling, monte_carlo
 from sidestep.risk.uncertain import UncertainPair, uncertain_pair
 
 PC_METHODS = ("auto", "2d", "3d", "monte-carlo", *FORMULAS)
+RADII_M = (1e-3, 1e5)
+"""The least and the greatest combined radius."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -75,7 +77,11 @@ def _doubted(estimate: Estimate, warning: str) -> Estimate:
 
 
 def _flat(conjunction: Conjunction, plane: EncounterPlane) -> Estimate:
-    pc = plane.probability(conjunction.required_hbr_m())
+    hbr_m = conjunction.required_hbr_m()
+    if not RADII_M[0] <= hbr_m <= RADII_M[1]:
+        problem = f"the hard-body radius of {hbr_m:g} m is not between {RADII_M[0]:g} and {RADII_M[1]:g} m"
+        raise InputError(problem, source=conjunction.file, fix="Give the sum of both radii, in metres")
+    pc = plane.probability(hbr_m)
     unknown = unknown_covariance(conjunction.primary, "primary"), unknown_covariance(conjunction.secondary, "secondary")
     warnings = (*filter(None, unknown), *plane.warnings)
     trusted, reason = not (any(unknown) or plane.indefinite), "The 2-D model was not tested."

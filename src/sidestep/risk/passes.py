@@ -45,7 +45,7 @@ def _cover(
     earliest_s, t, latest_s = times_s
     turn_s, far_sigmas = radian_s(orbits, t), math.sqrt(cut) + 1
     at = overlap_at(orbits, radius_m, t, far_sigmas, model, scratch)
-    first_s, (speed, spread) = min(7 / at.pace, 0.3 * turn_s), crossing(at)
+    first_s, (speed, spread) = min(7 / at.pace + 1e-12, 0.3 * turn_s), crossing(at)
     blur_s = 6 * BLUR_RADII / speed
     straight = spread < _STRAIGHT * speed and blur_s < _STRAIGHT * turn_s
     before_s = after_s = 0.0

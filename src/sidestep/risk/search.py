@@ -80,7 +80,7 @@ def scan(orbits: Array, radius_m: float, start_s: float, end_s: float, model: Ar
         least2, turn_s = min(least2, here[1]), radian_s(orbits, t)
         # At its present pace, the distance cannot fall in this time to where it would count.
         safe_s = max(math.sqrt(here[1]) - math.sqrt(least2 + NEGLIGIBLE), 2.0) / here[3]
-        step_s = max(min(safe_s, _STEP_RAD[1] * turn_s), _STEP_RAD[0] * turn_s)
+        step_s = max(safe_s, _STEP_RAD[0] * turn_s) if safe_s < _STEP_RAD[1] * turn_s else _STEP_RAD[1] * turn_s
         last, t = here, min(t + step_s, guess[0] if t < guess[0] else end_s)
     rows.append((end_s, math.inf))
     return np.array(rows)

@@ -9,7 +9,7 @@ import numpy as np
 from sidestep.model.assessment import Assessment
 from sidestep.model.conjunction import Conjunction
 from sidestep.orbits.arrays import Array
-from sidestep.risk.estimate import estimate_pc
+from sidestep.risk.estimate import RADII_M, estimate_pc
 
 _POINTS = 41
 
@@ -30,7 +30,7 @@ def _sweep(values: Array, variants: Iterable[Conjunction], assessment: Assessmen
 
 def radius_sweep(assessment: Assessment) -> Sweep:
     """Radii in metres, from a tenth to ten times the one that was used."""
-    radii_m = assessment.hbr_m * np.geomspace(0.1, 10, _POINTS)
+    radii_m = (assessment.hbr_m * np.geomspace(0.1, 10, _POINTS)).clip(*RADII_M)
     return _sweep(radii_m, map(assessment.conjunction.with_radius, radii_m.tolist()), assessment)
 
 
