@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from timing import DATA, best_seconds, report
 
 import exhaustive
 import referee
@@ -11,7 +12,6 @@ from sidestep import Epoch, TargetPc, plan, read_catalog, screen
 from sidestep.model.goals import Limits
 from sidestep.planning.posing import Request
 from sidestep.screening.states import catalog_states
-from timing import DATA, best_seconds, report
 
 BASELINE_TIMES = 120
 
@@ -55,7 +55,7 @@ def one_conjunction():
 
     costs = np.array(ours()) / theirs()
     ours_s, theirs_s = best_seconds(ours, 3), best_seconds(theirs, 2)
-    each = f"{1e3 * ours_s / len(events):.2f} against {1e3 * theirs_s / len(events):.1f} ms for each of {len(events)} events"
+    each = f"{1e3 * ours_s / len(events):.2f} against {1e3 * theirs_s / len(events):.1f} ms a plan"
     report("Two-revolution plan, speed over sequential cone programs", theirs_s / ours_s, at_least=5, detail=each)
     report(
         "Its greatest cost over theirs",
@@ -73,7 +73,7 @@ def ten_conjunctions():
 
     assert all(made.status == "planned" for made in joint())
     joint_s, single_s = best_seconds(joint, 2), best_seconds(lambda: [plan(each[0], **options) for each in clusters])
-    each = f"{1e3 * joint_s / len(clusters):.0f} against {1e3 * single_s / len(clusters):.1f} ms, mean of {len(clusters)} scenarios"
+    each = f"{1e3 * joint_s / len(clusters):.0f} against {1e3 * single_s / len(clusters):.1f} ms a plan"
     report("Ten conjunctions with return, time over one conjunction", joint_s / single_s, at_most=100, detail=each)
 
 

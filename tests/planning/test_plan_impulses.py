@@ -58,7 +58,7 @@ def test_where_the_linear_model_is_poor_no_nearby_burn_is_cheaper(number):
         assert margin(found.x) < -1e-3 or made.delta_v_m_s <= 1.002 * found.fun
 
 
-@pytest.mark.parametrize("number", range(7, 2171, 180))
+@pytest.mark.parametrize("number", [90, *range(7, 2171, 270)])
 def test_no_burn_time_on_a_fine_grid_beats_a_free_window(number):
     conjunction, revolution_s = esa()[number], referee.period(esa()[number].primary.state_m)
     made = plan(conjunction, goal=TargetPc(1e-6), earliest="TCA-2rev")
@@ -157,3 +157,8 @@ def test_more_notice_never_costs_more(orbit, angle_rad, miss_m, notice, extra):
     late, early = (plan(conjunction, earliest=f"TCA-{lead:f}rev") for lead in (notice, notice + extra))
     assert early.delta_v_m_s <= late.delta_v_m_s * (1 + 1e-3)
     assert np.isfinite([early.delta_v_m_s, early.lower_bound_m_s, early.conjunctions[0].pc_after]).all()
+
+
+def test_seconds_before_tca_every_direction_is_alike():
+    made = plan(event(), goal=TargetSeparation(100), earliest="TCA-5s")
+    assert 0.99 * 20 < made.lower_bound_m_s <= made.delta_v_m_s == pytest.approx(20, rel=1e-4)

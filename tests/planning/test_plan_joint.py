@@ -200,3 +200,9 @@ def test_messages_about_different_satellites_are_refused_unless_the_primary_is_c
         plan(first, primary=99)
     for primary in (1, "0001", "ours"):
         assert plan([first, second.swapped()], primary=primary).burns == plan([first, second]).burns
+
+
+def test_a_way_back_that_is_out_of_reach_is_reported():
+    away, options = plan(event(), earliest="TCA-2rev"), {"earliest": "TCA+1rev", "return_by": "TCA+1.01rev"}
+    back = plan_return(event(), away.burns, return_to="slot", spacecraft=craft(**ELECTRIC), **options)
+    assert (back.status, back.burns, back.binding_limit) == ("infeasible", (), "the return by its deadline")

@@ -19,6 +19,8 @@ from sidestep.orbits.elements import elements_from_state
 from sidestep.orbits.frames import from_inertial, to_inertial
 from sidestep.planning.maps import AT_RISK, CLEAR, outcome_map
 from sidestep.planning.plan import plan
+from sidestep.planning.trajectory import displacement_of
+from sidestep.screening.states import catalog_states
 
 OURS = (*divmod(START.utc_s / 86400, 1.0), 14.6, 0.001, 98.0, 10.0, 20.0, 30.0, 1e-5)
 TCA = START + 8 * 3600.0
@@ -89,7 +91,8 @@ def planted(cheapest):
 
 def test_a_planted_object_is_found_and_both_are_cleared(cheapest, planted, sidestep_cli, tmp_path):
     assert miss_m(cheapest, planted, MEETING) < 5
-    header = "NORAD_CAT_ID,OBJECT_NAME,EPOCH,MEAN_MOTION,ECCENTRICITY,INCLINATION,RA_OF_ASC_NODE,ARG_OF_PERICENTER,MEAN_ANOMALY,BSTAR"
+    header = "NORAD_CAT_ID,OBJECT_NAME,EPOCH,MEAN_MOTION,ECCENTRICITY,INCLINATION,"
+    header += "RA_OF_ASC_NODE,ARG_OF_PERICENTER,MEAN_ANOMALY,BSTAR"
     rows = [["1", "OURS", START.iso(), *map(str, OURS[2:])], ["2", "PLANTED", MEETING.iso(), *map(str, planted[2:])]]
     (tmp_path / "sky.csv").write_text("\n".join([header, *map(",".join, rows)]))
     (tmp_path / "event.cdm").write_text(cdm_kvn(conjunction()))
@@ -176,4 +179,26 @@ def test_the_outcome_map_names_the_object_that_a_burn_would_meet(cheapest):
         round(size / made.delta_v_m_s, 1): row[column]
         for size, row in zip(found.burns.sizes_m_s, found.outcomes, strict=True)
     }
-    assert (outcomes[0], outcomes[0.9], outcomes[1.5], outcomes[3]) == (AT_RISK, AT_RISK, "OBJECT 2 (2)", CLEAR)
+    assert (outcomes[0], outcomes[0.9], outcomes[1.5], outcomes[-3]) == (AT_RISK, AT_RISK, "OBJECT 2 (2)", CLEAR)
+
+
+def test_a_docked_vehicle_is_left_out_and_named(cheapest):
+    docked = (*OURS[:7], OURS[7] + 0.002, OURS[8])
+    made = plan(conjunction(), catalog=catalog_of([OURS, docked]), **OPTIONS)
+    assert made.burns == cheapest.burns
+    assert any("docked" in warning and "OBJECT 2" in warning for warning in made.warnings)
+
+
+def test_a_neighbour_that_the_burn_drifts_into_is_cleared(cheapest):
+    """It flies the same orbit 4 km away, on the side that the cheapest burn drifts to."""
+    along_m = referee.axes(sgp4_state(OURS, MEETING))[1] @ moved(cheapest, MEETING)[:3]
+    ahead = (*OURS[:7], OURS[7] + math.copysign(math.degrees(4000 / 7.08e6), along_m), OURS[8])
+    made = plan(conjunction(), catalog=catalog_of([OURS, ahead]), **OPTIONS)
+
+    def least_m(candidate):
+        tai_s = np.arange(made.rescreening.start.tai_s, made.rescreening.stop.tai_s, 100.0)
+        ours, theirs = (catalog_states(catalog_of([row]), 1, tai_s) for row in (OURS, ahead))
+        return np.linalg.norm((ours + displacement_of(candidate, tai_s) - theirs)[:, :3], axis=1).min()
+
+    assert made.status == "planned"
+    assert least_m(cheapest) < 200 < 990 < least_m(made)

@@ -6,6 +6,7 @@ The names here are the stored format. They are spelt out, not taken from the cla
 import json
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import asdict
 from functools import cache
 from typing import Any, TypeVar, get_type_hints
 
@@ -82,7 +83,7 @@ def plan_record(plan: Plan) -> Record:
         "status": plan.status,
         "delta_v_m_s": plan.delta_v_m_s,
         "propellant_kg": plan.propellant_kg,
-        "burns": [_fields(burn, _BURN) for burn in plan.burns],
+        "burns": [burn_record(burn) for burn in plan.burns],
         "combined_pc_before": plan.combined_pc_before,
         "combined_pc_after": plan.combined_pc_after,
         "goal": {"kind": next(kind for kind, type_ in _GOALS.items() if type(plan.goal) is type_), **vars(plan.goal)},
@@ -90,15 +91,19 @@ def plan_record(plan: Plan) -> Record:
         "price_of_waiting": [_fields(each, _COMMITMENT) for each in plan.price_of_waiting],
         "return": _fields(plan.homecoming, _HOMECOMING) if plan.homecoming else None,
         "return_options": [
-            {**_fields(option, _OPTION), "burns": [_fields(burn, _BURN) for burn in option.burns]}
+            {**_fields(option, _OPTION), "burns": [burn_record(burn) for burn in option.burns]}
             for option in plan.return_options
         ],
         "rescreened": screened is not None,
         "rescreening": screened
         and {**_fields(screened, _RESCREENING), "remaining": [_outcome_record(each) for each in screened.remaining]},
-        "spacecraft": msgspec.json.decode(msgspec.json.encode(plan.spacecraft)),
+        "spacecraft": plan.spacecraft and json.loads(json.dumps(asdict(plan.spacecraft), default=float)),
         "conjunctions": [_outcome_record(outcome) for outcome in plan.conjunctions],
     }
+
+
+def burn_record(burn: Burn) -> Record:
+    return _fields(burn, _BURN)
 
 
 def plan_json(plan: Plan) -> str:

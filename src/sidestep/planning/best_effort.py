@@ -15,7 +15,7 @@ from sidestep.planning.solver import solve
 
 
 def within_reach(problem: Problem) -> bool:
-    return any(workable(problem))
+    return not (problem.aims or problem.homing) or any(workable(problem, any_will_do=True))
 
 
 def largest_share(reachable: Callable[[float], bool], halvings: int = 12) -> float:

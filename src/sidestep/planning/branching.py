@@ -26,7 +26,7 @@ from sidestep.planning.regions import Region, arcs, quartered
 
 _GAP = 0.005
 _EASY_GAP, _EASY_PROGRAMS = 0.001, 60  # A search that is still short goes on to a smaller gap.
-_MOST_PROGRAMS = 5000
+_MOST_PROGRAMS, _BRIEF_PROGRAMS = 5000, 150
 _PROGRAM_GAP = 4e-4
 _NARROW_RAD = 0.45
 _INSIDE = 1 - 1e-4
@@ -51,10 +51,10 @@ class _Branch(NamedTuple):
     pool: Mask
 
 
-def cheapest_joint(problem: Problem, grid: Grid) -> Allocation | None:
-    """None where no plan within the budget leaves every region."""
+def cheapest_joint(problem: Problem, grid: Grid, *, any_will_do: bool = False) -> Allocation | None:
+    """None where no plan within the budget is found. If `any_will_do`, the search is brief and ends at the first."""
     search = _Search(problem, grid)
-    planes, bound_m_s = search.run()
+    planes, bound_m_s = search.run(any_will_do)
     if planes is None:
         return None
     conditions = list(search.returns)
@@ -90,11 +90,13 @@ class _Search:
         gap = _EASY_GAP if self.programs < _EASY_PROGRAMS else _GAP
         return self.best_m_s if self.best is None else self.best_m_s * (1 - gap)
 
-    def run(self) -> tuple[Planes | None, float]:
+    def run(self, any_will_do: bool) -> tuple[Planes | None, float]:
         """The best planes found, and a lower bound on any."""
         serial, closed_m_s = itertools.count(1), math.inf
         queue = [(0.0, 0, _Branch({}, {}, (), first_pool(len(self.grid.times_s))))]
         while queue and queue[0][0] < self.cutoff_m_s and self.programs < _MOST_PROGRAMS:
+            if any_will_do and (self.best is not None or self.programs > _BRIEF_PROGRAMS):
+                break
             bound_m_s, _, branch = heapq.heappop(queue)
             branch = branch._replace(pool=branch.pool.copy())
             found = self._solve(branch.crossed, branch.uncrossed, branch.pool, self.cutoff_m_s)
@@ -139,7 +141,7 @@ class _Search:
         """The branches on the region that is hardest to leave from here, each with the cost of its facet alone."""
         points, inside = self._points(found)
         fresh = [index for index in inside if index not in branch.crossed]
-        if not fresh or self.best is None:
+        if not fresh or (self.best is None and self.programs < _EASY_PROGRAMS):
             self._descend([*branch.crossed, *fresh], points, branch.pool, again=not inside)
         coarse = [
             index for index in inside if index in fresh or self.regions[index].widths(branch.facets[index][None])[0]
@@ -162,7 +164,7 @@ class _Search:
     def _descend(self, indices: list[int], points: dict[int, Array], pool: Mask, *, again: bool) -> None:
         """From a branch's solution to a local optimum that clears every region, by moving tangent planes."""
         planes = {index: self.regions[index].tangent(points[index]) for index in indices}
-        if not again and any(_alike(planes, tried) for tried in self.tried_sides):
+        if not again and any(_alike(planes, tried) for tried in self.tried_sides[-30:]):
             return
         self.tried_sides.append(planes)
         last_m_s = math.inf

@@ -18,6 +18,8 @@ from sidestep.planning.problem import Problem
 from sidestep.planning.schedule import Schedule, gather, schedule_of
 
 _SINGLE_NODES, _JOINT_NODES = 400, 100
+_BRIEF_NODES = 12
+_NEAR_TIE = 0.99
 
 
 class Draft(NamedTuple):
@@ -31,17 +33,36 @@ def grid_for(problem: Problem, spans_s: Array) -> Grid:
     )
 
 
-def search(problem: Problem, spans_s: Array, within: float = 1.0) -> list[Allocation]:
+def search(problem: Problem, spans_s: Array, within: float = 1.0, *, any_will_do: bool = False) -> list[Allocation]:
     """The global optimum on these spans, if the budget allows it. For one conjunction, near rivals follow."""
     if not len(spans_s):
         return []
     grid = grid_for(problem, spans_s)
     if not problem.single:
-        found = [joint] if (joint := cheapest_joint(problem, grid)) else []
+        found = [joint] if (joint := cheapest_joint(problem, grid, any_will_do=any_will_do)) else []
     else:
         region = problem.region(0)
         found = cheapest_exits(region, problem.aims[0].sensitivity, grid, within) if region else []
     return [each for each in found if 0 < each.cost_m_s <= problem.engine.budget_m_s]
+
+
+def other_revolutions(problem: Problem, allocation: Allocation) -> list[Allocation]:
+    """For a plan of one brief firing, the first and last other peaks of its primer that are almost as high.
+
+    Head-on, each revolution offers the same gain, and only the flight can tell them apart.
+    """
+    grid, burning = allocation.grid, np.flatnonzero(allocation.efforts_m_s)
+    if np.ptp(burning) > _BRIEF_NODES:
+        return []
+    strength = np.pad(problem.engine.strength(allocation.primer(grid.times_s)), 1)
+    inner = strength[1:-1]
+    peaks = np.flatnonzero((inner >= strength[:-2]) & (inner > strength[2:]) & (inner > _NEAR_TIE * inner.max()))
+    found = []
+    for peak in sorted({*peaks[:1], *peaks[-1:]}):
+        if abs(peak - burning.mean()) > _BRIEF_NODES:
+            around_s = grid.times_s[np.clip([peak - _BRIEF_NODES, peak + _BRIEF_NODES], 0, len(inner) - 1)]
+            found += search(problem, np.clip(around_s, *grid.spans_s[grid.span_of[peak]])[None])[:1]
+    return found
 
 
 def resolve(
@@ -73,9 +94,9 @@ def drafts(problem: Problem, allocation: Allocation, *, searching: bool = True) 
             yield Draft(laid_out, found)
 
 
-def workable(problem: Problem) -> Iterator[Schedule]:
+def workable(problem: Problem, *, any_will_do: bool = False) -> Iterator[Schedule]:
     """Firings that meet the problem in the linear model, within the budget, and need little resizing."""
-    for allocation in search(problem, problem.spans_s):
+    for allocation in search(problem, problem.spans_s, any_will_do=any_will_do):
         for schedule, _ in drafts(problem, allocation):
             fitted = schedule.with_total(schedule.total_m_s)
             if problem.engine.affords(fitted.total_m_s) and not cut_short(schedule):

@@ -128,7 +128,7 @@ def _name_new_conjunctions(
     plan: Plan, burns: BurnMap, outcomes: Array, catalog: Catalog, ephemeris: Ephemeris | None
 ) -> None:
     """One wide screening of the undisturbed path serves every cell."""
-    from sidestep.planning.neighbours import Neighbours
+    from sidestep.planning.neighbours import Neighbours, Zone
 
     def alone(row: int, column: int) -> Plan:
         delta_v = vector3(burns.sizes_m_s[row] * burns.direction_rtn)
@@ -143,8 +143,8 @@ def _name_new_conjunctions(
     )
     reach_m = min(1.2 * float(drift_m), _MOST_REACH_M)
     reference = reference_for(plan.conjunctions[0].before, oblateness(plan.dynamics), catalog, ephemeris)
-    span = screened.start, screened.stop
-    neighbours = Neighbours.of(replace(plan, burns=()), reference, catalog, *span, reach_m + screened.clearance_m)
+    zone = Zone(screened.start, screened.stop, screened.clearance_m)
+    neighbours = Neighbours.of(replace(plan, burns=()), reference, catalog, zone, reach_m + screened.clearance_m)
     for row, column in zip(*np.nonzero(outcomes == CLEAR), strict=True):
         if abs(burns.sizes_m_s[row] / burns.sizes_m_s[0]) * drift_m > reach_m:
             outcomes[row, column] = NOT_SCREENED

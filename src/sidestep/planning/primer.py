@@ -17,6 +17,7 @@ from sidestep.planning.sensitivity import Sensitivity
 
 _FINEST_RAD = 0.008
 _SPLITS_A_ROUND = 6
+_MOST_FACETS = 2000
 _LEAST_NEED = 1e-7  # For a start inside the region but, by a hair, outside the inscribed polytope.
 
 
@@ -78,7 +79,7 @@ class _Search:
 
     def __init__(self, region: Region, gains: Array, grid: Grid) -> None:
         self.region, self.gains, self.grid = region, gains, grid
-        self.facets = region.first_facets()
+        self.facets, self.abandoned_m_s = region.first_facets(), math.inf
         self.normals, self.costs, self.widths = self._priced(self.facets)
 
     def _priced(self, facets: Array) -> tuple[Array, Array, Array]:
@@ -90,13 +91,18 @@ class _Search:
         """The normal and cost of the cheapest tiny facet, among those that face away from a given normal."""
         while True:
             costs = self.costs if away_from is None else np.where(self.normals @ away_from < 0, self.costs, math.inf)
-            order = np.argsort(costs)[:_SPLITS_A_ROUND]
+            order = np.argsort(costs)[: _SPLITS_A_ROUND + len(costs) // 32]
             order = order[costs[order] < most_m_s]
             if not len(order):
                 return None
             wide = self.widths[order] > _FINEST_RAD
             if not wide[0]:
-                return self.normals[order[0]], float(costs[order[0]])
+                return self.normals[order[0]], min(float(costs[order[0]]), self.abandoned_m_s)
+            if len(costs) > _MOST_FACETS and math.isinf(self.abandoned_m_s):
+                # Every way out costs much the same, as just before TCA. Keep the bound, and refine only the best.
+                self.abandoned_m_s = float(self.costs.min())
+                self.costs[np.argsort(costs * np.linalg.norm(self.normals, axis=1))[2:]] = math.inf
+                continue
             chosen = order[np.logical_and.accumulate(wide)]
             self.costs[chosen] = math.inf
             pieces = quartered(self.facets[chosen])

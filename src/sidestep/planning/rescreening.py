@@ -19,7 +19,7 @@ from sidestep.model.wording import distance_text
 from sidestep.orbits.constants import DAY_S
 from sidestep.planning.aims import Aim
 from sidestep.planning.flight import burn_table
-from sidestep.planning.neighbours import Neighbours
+from sidestep.planning.neighbours import Neighbours, Zone
 from sidestep.planning.posing import LONGEST_PLAN_S, Request
 from sidestep.planning.problem import Problem
 from sidestep.planning.trajectory import displacement_of, reference_for
@@ -30,7 +30,6 @@ from sidestep.screening.preliminary import to_conjunction
 _MOST_ROUNDS = 8
 _MOST_CLEARANCE_M = 100e3
 _SPARE_REACH_M = 25e3
-_SLOW_M_S = 500.0  # A slower pass is not straight over the spare reach, so a new plan is screened afresh.
 _CHECK_STEP_S = 300.0
 
 
@@ -93,10 +92,10 @@ class Rescreener:
             earlier, neighbours = self.screened
             tai_s = np.arange(self.start.tai_s, self.stop.tai_s + _CHECK_STEP_S, _CHECK_STEP_S)
             apart_m = np.linalg.norm((displacement_of(plan, tai_s) - displacement_of(earlier, tai_s))[:, :3], axis=1)
-            if apart_m.max() < 0.9 * _SPARE_REACH_M and (neighbours.approaches.relative_speed_m_s > _SLOW_M_S).all():
+            if apart_m.max() < 0.9 * _SPARE_REACH_M and neighbours.straight:
                 return neighbours
-        reach_m = self.clearance_m + _SPARE_REACH_M
-        self.screened = plan, Neighbours.of(plan, self.reference, self.catalog, self.start, self.stop, reach_m)
+        zone, reach_m = Zone(self.start, self.stop, self.clearance_m), self.clearance_m + _SPARE_REACH_M
+        self.screened = plan, Neighbours.of(plan, self.reference, self.catalog, zone, reach_m)
         return self.screened[1]
 
     def _worsened(self, plan: Plan) -> list[Aim]:
@@ -124,12 +123,18 @@ class Rescreener:
         for outcome in remaining:
             yield (
                 f"NOT CLEARED: the burns bring {outcome.before.secondary.label} to "
-                f"{distance_text(outcome.miss_after_m)} at {outcome.before.tca}, from {distance_text(outcome.miss_before_m)}."
+                f"{distance_text(outcome.miss_after_m)} at {outcome.before.tca}, "
+                f"from {distance_text(outcome.miss_before_m)}."
             )
         if remaining or any(outcome.from_rescreening for outcome in plan.conjunctions):
             yield (
                 "Approaches found by re-screening come from element sets, which err by about a kilometre. Their "
                 "probabilities rest on assumed covariances. Have the new trajectory screened by your provider."
+            )
+        if self.screened and (companions := self.screened[1].companions):
+            yield (
+                f"Not re-screened, as docked or in close formation already: {', '.join(companions)}. If one flies "
+                "free, check it with its operator's ephemeris."
             )
         if (self.start, self.stop) != self.wanted:
             yield f"The ephemeris is short, so only {self.start} to {self.stop} was re-screened."

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sidestep.planning.drafts import Draft, drafts, resolve, search
+from sidestep.planning.drafts import Draft, drafts, other_revolutions, resolve, search
 from sidestep.planning.execution import has_errors
 from sidestep.planning.grid import Allocation, Condition
 from sidestep.planning.problem import Problem
@@ -30,6 +30,8 @@ def solve(problem: Problem) -> Solution | None:
     faithful = not has_errors(problem.spacecraft) and all(aim.modelled(aim.before) for aim in problem.aims)
     allocations = search(problem, problem.spans_s, _RIVALS if faithful else 10.0)
     starts = [(allocation, True) for allocation in allocations]
+    if problem.single and faithful and allocations and not problem.sizes:
+        starts += [(allocation, False) for allocation in other_revolutions(problem, allocations[0])]
     if problem.single and problem.aims[0].slow and not problem.sizes:
         starts += [(allocation, False) for allocation in _along_each_axis(problem)]
     flights = [flight for start, searching in starts if (flight := _flown(problem, start, searching=searching))]
