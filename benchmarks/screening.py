@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
+from timing import DATA, SIDESTEP, report
 
 from sidestep.formats.catalog import read_catalog
 from sidestep.orbits.sgp4 import prepare_models, teme_states
 from sidestep.orbits.time import Epoch
-from timing import DATA, SIDESTEP, report
 
 CATALOG = DATA / "catalog" / "2024-09-17.3le"
 START = "2024-09-17T06:00:00+00:00"

@@ -128,6 +128,7 @@ def test_a_bad_record_is_named_and_a_bad_file_sets_the_status(sidestep_cli, tmp_
         (("--distance-km", 1, "--volume", "leo-500"), "only one of"),
         (("--volume", "big"), "Choose from"),
         (("--start", "2024-04-31"), "does not exist"),
+        (("--start", "2150-01-01"), "within 5 years"),
         (("--threads", 10**6), "threads"),
         (("--hbr-m", 0), "radius"),
         (("--csv", "--json"), "together"),
@@ -135,7 +136,7 @@ def test_a_bad_record_is_named_and_a_bad_file_sets_the_status(sidestep_cli, tmp_
     ],
 )
 def test_bad_usage_is_explained(sidestep_cli, fleet, flags, words):
-    result = sidestep_cli("screen", fleet, *flags)
+    result = sidestep_cli("screen", fleet, *WINDOW[:2], *flags)
     assert (result.status, result.out) == (2, "")
     assert words in result.err
 
@@ -151,15 +152,15 @@ def test_a_scheduler_that_does_not_answer(sidestep_cli, fleet, monkeypatch):
     monkeypatch.setattr(cluster, "_PATIENCE_S", 0.3)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
-        result = sidestep_cli("screen", fleet, "--scheduler", f"tcp://127.0.0.1:{closed.getsockname()[1]}")
+        result = sidestep_cli("screen", fleet, *WINDOW, "--scheduler", f"tcp://127.0.0.1:{closed.getsockname()[1]}")
     assert (result.status, "no Dask scheduler answers" in result.err) == (2, True)
 
 
 @pytest.mark.parametrize("start", ["2016-12-31T22:00:00", "1999-12-31T22:00:00"])
 def test_csv_times_are_utc_across_a_leap_second_and_the_origin(start):
-    found = screen(
-        made_up_catalog(2, 40, ("navigation",)), start=Epoch.parse(start), hours=4, volume=Volume.sphere(2e6)
-    )
+    elements = made_up_catalog(2, 40, ("navigation",)).elements.copy()
+    elements[:, 0] = Epoch.parse(start).utc_s // 86400
+    found = screen(catalog_of(elements), start=Epoch.parse(start), hours=4, volume=Volume.sphere(2e6))
     rows = csv_rows("".join(csv_blocks(found.approaches)))
     assert [row["tca_utc"] for row in rows] == [approach.tca.iso() for approach in found.approaches] != []
     assert any("leap second" in warning for warning in found.warnings) == start.startswith("2016")

@@ -240,18 +240,28 @@ def propagate_batch(model: Record, batch: Record) -> None:
     _osculate(batch)
 
 
+@inner_kernel
+def move_checkpoint(m: Record, time_s: float) -> None:
+    """Integrate a resonance up to a time once, instead of in every batch that starts after it. No result changes."""
+    if m.terms:
+        time, drift, gain = m.checkpoint[0], m.checkpoint[1], m.checkpoint[2]
+        m.checkpoint[0], m.checkpoint[1], m.checkpoint[2] = _integrate(m, time, drift, gain, m.age + time_s / 60)
+
+
 @kernel
-def _set_checkpoints(models: Records) -> None:
-    """Integrate each resonance up to time zero once, instead of in every batch. No result changes."""
+def _set_checkpoints(models: Records, window_s: float) -> None:
+    """Put each checkpoint at the end of the window that is nearer to the epoch, or at an epoch inside it."""
     for m in models:
-        if m["terms"] and m["age"] > 0:
-            m["checkpoint"][0], m["checkpoint"][1], m["checkpoint"][2] = _integrate(m, 0.0, 0.0, 0.0, m["age"])
+        move_checkpoint(m, min(max(-60 * m["age"], 0.0), window_s))
 
 
-def prepare_models(elements: Array, zero_utc_s: float) -> Records:
-    """Models for the rows of `Catalog.elements`, ready to be propagated in seconds from `zero_utc_s`."""
+def prepare_models(elements: Array, zero_utc_s: float, window_s: float = math.inf) -> Records:
+    """Models for the rows of `Catalog.elements`, ready to be propagated in seconds from `zero_utc_s`.
+
+    Any time can be asked for; those from 0 to `window_s` are the quickest.
+    """
     models = build_models(elements, zero_utc_s)
-    _set_checkpoints(models)
+    _set_checkpoints(models, float(window_s))
     return models
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.compiled import kernel
 from sidestep.orbits.inner_kernels import inner_kernel, pasted_kernel
-from sidestep.orbits.sgp4 import LEAST_ECCENTRICITY, SIZE, SPEED_M_S, new_batches, propagate_batch
+from sidestep.orbits.sgp4 import LEAST_ECCENTRICITY, SIZE, SPEED_M_S, move_checkpoint, new_batches, propagate_batch
 from sidestep.orbits.sgp4_deep import ANOMALY, BODY_MOTION, ECCENTRICITY
 from sidestep.orbits.sgp4_model import J2, J3, KE, RADIUS_M, Record, Records
 
@@ -21,7 +21,6 @@ _SURFACE_GRAVITY_M_S2 = SPEED_M_S**2 / RADIUS_M
 _SLOWEST_MOTION = math.tau / (20 * 1440)
 _SCAN_STEP_S = 60.0
 _SCAN_S = _SCAN_STEP_S * (SIZE - 1)
-_SCAN_DIP_M = 3 * _SURFACE_GRAVITY_M_S2 * _SCAN_STEP_S**2 / 8
 
 
 class Envelope(NamedTuple):
@@ -109,6 +108,15 @@ def length_m(x: float, y: float, z: float) -> float:
     return math.sqrt(x * x + y * y + z * z)
 
 
+@inner_kernel
+def _may_touch_ground(s: Array, k: int) -> bool:
+    """Between two samples the radius dips by an eighth of its second difference. Four times that is allowed for."""
+    j = min(max(k, 1), SIZE - 2)
+    before, middle = length_m(s[0, j - 1], s[1, j - 1], s[2, j - 1]), length_m(s[0, j], s[1, j], s[2, j])
+    after = length_m(s[0, j + 1], s[1, j + 1], s[2, j + 1])
+    return min(before, min(middle, after)) - abs(before - 2 * middle + after) / 2 < RADIUS_M + 10
+
+
 @pasted_kernel
 def _scan(m: Record, coarse: Record, fine: Record, start_s: float, stop_s: float) -> tuple[float, bool]:
     """The last good time before the first fault, or NaN if there is none; and whether that fault is speed."""
@@ -119,8 +127,7 @@ def _scan(m: Record, coarse: Record, fine: Record, start_s: float, stop_s: float
     propagate_batch(m, coarse)
     s = coarse.state_m
     for k in range(SIZE - 1):
-        lower_m = min(length_m(s[0, k], s[1, k], s[2, k]), length_m(s[0, k + 1], s[1, k + 1], s[2, k + 1]))
-        if coarse.failed[k] or coarse.failed[k + 1] or lower_m < RADIUS_M + _SCAN_DIP_M:
+        if coarse.failed[k] or coarse.failed[k + 1] or _may_touch_ground(s, k):
             for j in range(SIZE):
                 fine.time_s[j] = coarse.time_s[k] + j * step_s / (SIZE - 1)
             propagate_batch(m, fine)
@@ -147,6 +154,7 @@ def _follow(models: Records, targets_s: Array, batches: Records, ends_s: Array, 
             elif abs(stride_s) > _SCAN_S:
                 stride_s = math.copysign(max(abs(stride_s) / 2, _SCAN_S), stride_s)
             else:
+                move_checkpoint(m, now_s)
                 last_s, fast[row] = _scan(m, batches[0], batches[1], now_s, next_s)
                 if not math.isnan(last_s):
                     ends_s[row] = last_s
@@ -167,6 +175,7 @@ def lifetimes(models: Records, window_s: float) -> Lifetimes:
     epochs_s = -60 * models["age"]
     since_s, until_s = np.full(len(models), -np.inf), np.full(len(models), np.inf)
     fast = np.zeros((2, len(models)))
+    models = models.copy()  # Following moves the checkpoints.
     _follow(models, np.minimum(epochs_s, 0.0), new_batches(2), since_s, fast[0])
     _follow(models, np.maximum(epochs_s, window_s), new_batches(2), until_s, fast[1])
     return Lifetimes(since_s, until_s, fast.max(axis=0))

@@ -46,7 +46,7 @@ class Population:
         self.primaries = sorted({number for primary in primaries for number in self._numbers(primary)})
         self.in_use = np.ones(len(catalog), dtype=bool)
         self.in_use[[row for row in self._replaced_rows if row is not None]] = False
-        self.models = prepare_models(catalog.elements, start.utc_s)
+        self.models = prepare_models(catalog.elements, start.utc_s, window_s)
         self.life = lifetimes(self.models, window_s)
         self.twins = _twins(catalog.elements)
         self.tracks, self.pieces = self._tracks()

@@ -14,6 +14,7 @@ from sidestep.model.errors import InputError, require_positive
 from sidestep.model.progress import Progress
 from sidestep.model.wording import count_text
 from sidestep.orbits.arrays import Array, Indices
+from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.sgp4_model import Records
 from sidestep.orbits.time import Epoch
 from sidestep.screening import preliminary
@@ -22,6 +23,7 @@ from sidestep.screening.search import Search
 from sidestep.screening.states import inertial_from_teme
 
 MAX_HOURS = 24 * 366
+MAX_AGE_YEARS = 5
 MAX_OBJECTS = 1_000_000
 MAX_THREADS = 256
 _BLOCK = 10_000
@@ -49,6 +51,7 @@ def screen(
     """
     _check_limits(len(catalog) + len(ephemerides), hours, hbr_m, threads)
     start = start or Epoch.now()
+    _check_age(catalog, start)
     primaries = (primaries,) if isinstance(primaries, Primary) else tuple(primaries)
     population = Population(catalog, primaries, ephemerides, start, hours * 3600.0)
     tables = population.models, population.tracks, population.pieces
@@ -82,6 +85,16 @@ def _check_limits(objects: int, hours: float, hbr_m: float | None, threads: int 
         raise InputError(f"at most {MAX_OBJECTS:,} objects can be screened at once, not {objects:,}")
     if threads is not None and not 1 <= threads <= MAX_THREADS:
         raise InputError(f"the number of threads must be from 1 to {MAX_THREADS}, not {threads}")
+
+
+def _check_age(catalog: Catalog, start: Epoch) -> None:
+    epochs_s = catalog.epochs_utc_s
+    if len(catalog) and np.abs(epochs_s - start.utc_s).min() > MAX_AGE_YEARS * 365.25 * DAY_S:
+        raise InputError(
+            f"the element sets are too old or too new: none lies within {MAX_AGE_YEARS} years of {start.iso(0)}",
+            source=", ".join(catalog.files),
+            fix=f"Give a current catalogue, or a --start near its newest epoch, {Epoch.from_utc_s(epochs_s.max())}",
+        )
 
 
 def _coverage_warnings(population: Population, unusable: Sequence[Unusable]) -> Iterator[str]:

@@ -38,6 +38,12 @@ def _too_many() -> InputError:
     )
 
 
+def _check_count(found: int, share_done: float) -> None:
+    """Give up once past the limit, or as soon as a fair sample shows that the whole would be well past it."""
+    if found > MAX_APPROACHES * min(max(1.25 * share_done, 0.02), 1.0):
+        raise _too_many()
+
+
 @dataclass(eq=False)
 class Search:
     """All that a worker needs. The first tracks are those of `elements`, in the same order."""
@@ -55,7 +61,7 @@ class Search:
         return {name: value for name, value in vars(self).items() if name != "models"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, models=prepare_models(state["elements"], state["zero_utc_s"]))
+        vars(self).update(state, models=prepare_models(state["elements"], state["zero_utc_s"], state["window_s"]))
 
     @cached_property
     def gridded(self) -> bool:
@@ -88,8 +94,7 @@ class Search:
                 for future in done:
                     parts.append(future.result())
                     total += len(parts[-1])
-                    if total > MAX_APPROACHES:
-                        raise _too_many()
+                    _check_count(total, len(parts) / len(tasks))
                     progress(len(parts), len(tasks))
         finally:
             for future in pending:
@@ -97,15 +102,14 @@ class Search:
 
 
 def search_slices(search: Search, slices: range) -> Records:
-    """One task. It gives up as soon as its own share shows that the whole would be far past the limit."""
+    """One task: the approaches in some slices."""
     worker = _Worker(search)
     parts, total = [np.zeros(0, FOUND)], 0
     for number in slices:
         for found in worker.approaches(number):
             parts.append(found)
             total += len(found)
-            if total > max(2 * MAX_APPROACHES * len(parts) / search.steps, MAX_APPROACHES / 50):
-                raise _too_many()
+            _check_count(total, len(parts) / search.steps)
     return np.concatenate(parts)
 
 
