@@ -232,3 +232,8 @@ def test_the_target_holds_with_execution_errors():
     assert pc / weights.sum() ** 3 == pytest.approx(3e-6, rel=0.02)
     assert made.delta_v_m_s > 1.02 * plan(conjunction, spacecraft=craft(thrust_n=50.0), **options).delta_v_m_s
     assert made.lower_bound_m_s is None
+
+
+def test_a_burn_that_the_correction_shortens_still_starts_at_once():
+    made = plan(event(), goal=TargetSeparation(1e5), spacecraft=craft(2000.0, 180.0, 20.0), earliest="TCA-30min")
+    assert (made.status, made.burns[0].start) == ("planned", made.earliest)

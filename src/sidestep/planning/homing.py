@@ -18,7 +18,7 @@ from sidestep.planning.sensitivity import Sensitivity
 
 POSITION_TOLERANCE_M = 10.0
 VELOCITY_TOLERANCE_M_S = 0.01
-_PLANE_LEEWAY_M = 2.0
+_PLANE_LEEWAY_M = 4.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -38,20 +38,21 @@ class Homing:
         return Sensitivity(self.state_m, self.at_s, self.first_s, self.j2)
 
     def _parts(self, state_m: Array) -> Array:
-        """Rows that give an error's RTN parts in metres; velocity is divided by the mean motion."""
+        """Rows that give an error's RTN parts, but for the lag, in metres: velocity is divided by the mean motion."""
         axes, parts = rtn_axes(state_m), np.zeros((6, 6))
         parts[:3, :3], parts[3:, 3:] = axes, axes * period_s(self.state_m) / math.tau
-        kept = [0, 3, 4] + [1] * (self.to == "slot") + [2, 5] * (not self.in_plane)
-        return parts[kept]
+        return parts[[0, 3, 4] + [2, 5] * (not self.in_plane)]
+
+    @cached_property
+    def _along(self) -> Array:
+        return np.append(rtn_axes(self.state_m)[1], np.zeros(3))
 
     @cached_property
     def measures(self) -> Array:
         """Rows that take a small displacement to `residual`."""
-        if self.to == "slot":
-            return self._parts(self.state_m)
-        flow = (propagate(self.state_m, 0.5, self.j2) - propagate(self.state_m, -0.5, self.j2))[:, None]
-        along = np.append(rtn_axes(self.state_m)[1], np.zeros(3))[None]
-        return np.asarray(self._parts(self.state_m) @ (np.eye(6) - flow @ along / (along @ flow)))
+        flow = propagate(self.state_m, 0.5, self.j2) - propagate(self.state_m, -0.5, self.j2)
+        rows = self._parts(self.state_m) @ (np.eye(6) - np.outer(flow, self._along) / (self._along @ flow))
+        return np.asarray(np.vstack([self._along, rows]) if self.to == "slot" else rows)
 
     @cached_property
     def leeway_m(self) -> Array:
@@ -59,7 +60,7 @@ class Homing:
         across = 0 if self.in_plane else 2
         return np.append(np.zeros(len(self.measures) - across), np.full(across, _PLANE_LEEWAY_M))
 
-    def conditions(self, needs_m: Array, leeway: float = 0.7) -> list[Condition]:
+    def conditions(self, needs_m: Array, leeway: float = 0.5) -> list[Condition]:
         """That burns change the measures by `needs_m`. By default some leeway is kept for the correction."""
         found = []
         for measure, need_m, leeway_m in zip(self.measures, needs_m.tolist(), leeway * self.leeway_m, strict=True):
@@ -69,26 +70,25 @@ class Homing:
                 found.append(Condition(self.sensitivity, measure, need_m, exact=True))
         return found
 
-    def error(self, displacement: Array) -> tuple[Array, Array]:
-        """The state that is aimed at, and the inertial error from it.
-
-        With the phase free, that is the point of the undisturbed trajectory which the satellite is abreast of.
-        """
-        actual, home = self.state_m + displacement, self.state_m
-        for _ in range(20 if self.to == "orbit" else 0):
+    def _abreast(self, actual_m: Array) -> tuple[Array, float]:
+        """The point of the undisturbed path that a state is level with, and how many seconds ahead that is."""
+        home, ahead_s = self.state_m, 0.0
+        for _ in range(20):
             radial, along, _ = rtn_axes(home)
-            late_s = math.atan2(actual[:3] @ along, actual[:3] @ radial) * (home[:3] @ radial) / (home[3:] @ along)
-            home = propagate(home, late_s, self.j2)
-            if abs(late_s) < 1e-4:
+            step_s = math.atan2(actual_m[:3] @ along, actual_m[:3] @ radial) * (home[:3] @ radial) / (home[3:] @ along)
+            home, ahead_s = propagate(home, step_s, self.j2), ahead_s + step_s
+            if abs(step_s) < 1e-4:
                 break
-        return home, actual - home
+        return home, ahead_s
 
     def residual(self, displacement: Array) -> Array:
-        """What the plan must bring to zero, in metres."""
-        home, error = self.error(displacement)
-        return np.asarray(self._parts(home) @ error)
+        """What the plan must bring to zero, in metres. It follows the orbit's curve, so a long lag stays a lag."""
+        home, ahead_s = self._abreast(actual := self.state_m + displacement)
+        errors = self._parts(home) @ (actual - home)
+        return np.append(ahead_s * self.state_m[3:] @ self._along[:3], errors) if self.to == "slot" else errors
 
     def sizes(self, displacement: Array) -> tuple[float, float]:
-        """The errors in position and in velocity."""
-        error = self.error(displacement)[1]
+        """The errors in position and in velocity: from the slot, or from the nearest point of the orbit."""
+        actual = self.state_m + displacement
+        error = displacement if self.to == "slot" else actual - self._abreast(actual)[0]
         return math.hypot(*error[:3]), math.hypot(*error[3:])

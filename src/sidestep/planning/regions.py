@@ -130,7 +130,7 @@ class Contour(Region):
         )
         if right == left and up == down:  # The probability has rounded to zero or one.
             return super().gradient(point)
-        return np.array([right - left, up - down]) / (2 * step)
+        return np.asarray(np.array([right - left, up - down]) / (2 * step))
 
 
 def arcs(angles: Array) -> Array:

@@ -123,6 +123,7 @@ def schedule_of(allocation: Allocation, *, one_a_span: bool = False) -> Schedule
         slots[:-1, 1], slots[1:, 0] = np.where(crowded, ends, slots[:-1, 1]), np.where(crowded, starts, slots[1:, 0])
     starts = np.maximum(np.minimum(centres - durations / 2, slots[:, 1] - durations), slots[:, 0])
     pieces = _steering(allocation, starts, durations)
+    centres = _anchored(allocation, centres, durations, slots)
     return Schedule(
         engine=engine,
         centres_s=centres,
@@ -144,6 +145,20 @@ def _slid_to_peak(allocation: Allocation, centres_s: Array, durations_s: Array, 
     rise, bend = (c + d - a - b) / 2, (d - c - b + a) / (2 * nudge_s)
     moves_s = np.clip(rise / np.maximum(-bend, 1e-12 / reach_s), -reach_s, reach_s)
     return np.asarray(np.clip(centres_s + moves_s, spans_s[:, 0], spans_s[:, 1]))
+
+
+def _anchored(allocation: Allocation, centres_s: Array, durations_s: Array, slots_s: Array) -> Array:
+    """A firing that presses against an end of its slot gets that end as its centre, to stay there as it shrinks."""
+    pressed = np.abs(centres_s[:, None] - slots_s) <= durations_s[:, None] * (0.5 + 1e-6)
+    if allocation.grid.engine.impulsive or not pressed.any():
+        return centres_s
+    inside_s = slots_s + np.minimum(durations_s, slots_s[:, 1] - slots_s[:, 0])[:, None] * (0.02, -0.02)
+    first, last = allocation.grid.engine.strength(allocation.primer(inside_s.ravel())).reshape(-1, 2).T
+    at_start, at_end = (
+        pressed[:, 0] & (~pressed[:, 1] | (first > 1.1 * last)),
+        pressed[:, 1] & (~pressed[:, 0] | (last > 1.1 * first)),
+    )
+    return np.asarray(np.select([at_start, at_end], list(slots_s.T), centres_s))
 
 
 def _steering(allocation: Allocation, starts_s: Array, durations_s: Array) -> list[Array]:

@@ -48,7 +48,7 @@ def solve(problem: Problem) -> Solution | None:
 
 def _rank(problem: Problem, trial: Trial) -> tuple[bool, bool, float, float]:
     """Within the budget and safe first; then the nearest to the goal; then the cheapest."""
-    total_m_s, short = trial.schedule.total_m_s, shortfall(problem, trial.flown)
+    total_m_s, short = trial.schedule.total_m_s, shortfall(problem, trial)
     if problem.sizes and not problem.homing:
         short = -min(trial.flown.margin, 0.0)
     return not problem.engine.affords(total_m_s), trial.flown.margin < 0, short, total_m_s
@@ -87,7 +87,7 @@ def _strayed(trial: Trial, draft: Draft) -> float:
 def _reaimed(problem: Problem, trial: Trial, draft: Draft) -> Trial:
     """Where the truth strays from the regions, solve again on the truth's own tangent planes while that helps."""
     exact = all(aim.modelled(each) for aim, each in zip(problem.aims, trial.flown.judgements, strict=True))
-    if exact and _strayed(trial, draft) < _STRAYED and shortfall(problem, trial.flown) == 0 and not problem.sizes:
+    if exact and _strayed(trial, draft) < _STRAYED and shortfall(problem, trial) == 0 and not problem.sizes:
         return trial
     if problem.sizes and not problem.single:
         return trial
@@ -98,7 +98,7 @@ def _reaimed(problem: Problem, trial: Trial, draft: Draft) -> Trial:
         if flight is None or _rank(problem, flight[0]) >= _rank(problem, trial):
             break
         before, trial = trial, flight[0]
-        if shortfall(problem, before.flown) == 0 and trial.schedule.total_m_s > before.schedule.total_m_s * (1 - 1e-3):
+        if shortfall(problem, before) == 0 and trial.schedule.total_m_s > before.schedule.total_m_s * (1 - 1e-3):
             break
     return trial
 

@@ -4,22 +4,25 @@ Near the linear optimum any small change costs the same to first order, so the l
 """
 
 import math
-from collections.abc import Set
+from collections.abc import Iterator, Set
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from sidestep.orbits.arrays import Array, Mask
+from sidestep.orbits.elements import period_s
 from sidestep.orbits.propagation import STEP_RAD
 from sidestep.planning.drafts import Draft
-from sidestep.planning.problem import Flown, Problem
+from sidestep.planning.problem import Problem
 from sidestep.planning.resizing import Trial
 from sidestep.planning.schedule import Schedule
 from sidestep.planning.sensitivity import Sensitivity
 
 _MOST_FLIGHTS = 30
 _PATIENCE = 5  # Flights without progress.
-_HOME_M = 0.05
+_HOME_SHARE, _HOME_M = 0.004, (0.05, 1.0)  # How near the return must come, as a share of the plan and in metres.
+_HOME_PRICE = 2e-4  # The share of its delta-v that a plan would spend to come from that near to exact.
 _LONGEST_STEP = 0.3  # In radians of direction or of orbit, and as a share of an effort.
 _EFFORT_WEIGHT = 3.0  # Size costs nothing at second order, so it is changed in preference to time and direction.
 _NEAR = 30.0  # A conjunction with a greater margin is left out of a step.
@@ -47,18 +50,24 @@ def trimmed_schedule(problem: Problem, schedule: Schedule, binding: Set[int] = f
     trials, first = [], math.ceil(trial.schedule.total_m_s / engine.quantum_m_s - 1e-6)
     for extra in (-1, 0, 1, 2, 4, 8):
         trials.append(_converge(problem, trial.schedule.in_quanta(first + extra), set(), sized=True))
-        if shortfall(problem, trials[-1].flown) == 0:
+        if shortfall(problem, trials[-1]) == 0:
             break
-    return min(trials, key=lambda each: (each.flown.margin < 0, shortfall(problem, each.flown)))
+    return min(trials, key=lambda each: (each.flown.margin < 0, shortfall(problem, each)))
 
 
-def shortfall(problem: Problem, flown: Flown) -> float:
+def _near_home_m(problem: Problem, trial: Trial) -> float:
+    assert problem.homing is not None
+    size_m = trial.schedule.total_m_s * period_s(problem.homing.state_m) / math.tau
+    return min(max(_HOME_SHARE * size_m, _HOME_M[0]), _HOME_M[1])
+
+
+def shortfall(problem: Problem, trial: Trial) -> float:
     """Zero where every aim that is within reach is met and the return is exact; else how far from that."""
-    sizes = problem.sizes or [1.0] * len(problem.aims)
+    sizes, flown = problem.sizes or [1.0] * len(problem.aims), trial.flown
     short = sum(max(-each.margin, 0.0) for each, size in zip(flown.judgements, sizes, strict=True) if size == 1)
     if problem.homing and flown.home_displacement is not None:
         beyond_m = np.abs(problem.homing.residual(flown.home_displacement)) - problem.homing.leeway_m
-        short += max(float(beyond_m.max()) - _HOME_M, 0.0) / 1e3
+        short += max(float(beyond_m.max()) - _near_home_m(problem, trial), 0.0) / 1e3
     return short
 
 
@@ -69,46 +78,60 @@ def _converge(problem: Problem, schedule: Schedule, binding: Set[int], *, sized:
         trials.append(trial := Trial.of(problem, schedule))
         held = [index for index in binding if _reachable(problem, index)]
         tight = all(trial.flown.judgements[index].margin < 15 * problem.aims[index].cushion for index in held)
-        if tight and shortfall(problem, trial.flown) == 0:
+        if tight and shortfall(problem, trial) == 0:
             return trial
-        shortfalls.append(shortfall(problem, trial.flown))
+        shortfalls.append(shortfall(problem, trial))
         if len(trials) > _PATIENCE and min(shortfalls[-_PATIENCE:]) >= 0.9 * min(shortfalls[:-_PATIENCE]):
             break
         schedule = _step(problem, trial, binding, sized)
-    return min(
-        trials, key=lambda each: (each.flown.margin < 0, shortfall(problem, each.flown), each.schedule.total_m_s)
-    )
+    return min(trials, key=lambda each: (each.flown.margin < 0, shortfall(problem, each), each.schedule.total_m_s))
 
 
 def _reachable(problem: Problem, index: int) -> bool:
     return not problem.sizes or problem.sizes[index] == 1
 
 
-def _step(problem: Problem, trial: Trial, binding: Set[int], sized: bool) -> Schedule:
-    schedule, flown = trial
-    knots_s = problem.horizon.knots_s
-    radian_s = np.interp(schedule.centres_s, knots_s[1:], np.diff(knots_s)) / STEP_RAD
-    slopes, rows, needs, held = _Slopes(schedule, radian_s), [], [], []
-    for index, (aim, judgement) in enumerate(zip(problem.aims, flown.judgements, strict=True)):
+class _Demand(NamedTuple):
+    """`row @ change >= need`, or equal to it if `held`, up to an error that has the price `1 / give`."""
+
+    row: Array
+    need: float
+    held: bool
+    give: float = 0.0
+
+
+def _demands(problem: Problem, trial: Trial, binding: Set[int], slopes: "_Slopes") -> Iterator[_Demand]:
+    for index, (aim, judgement) in enumerate(zip(problem.aims, trial.flown.judgements, strict=True)):
         if _reachable(problem, index) and (judgement.margin < _NEAR or index in binding):
-            rows.append(slopes.of(aim.sensitivity) @ aim.gradient(judgement))
-            needs.append(5 * aim.cushion - judgement.margin)
-            held.append(index in binding)
-    if problem.homing and flown.home_displacement is not None:
-        home = problem.homing.conditions(-problem.homing.residual(flown.home_displacement), leeway=1.0)
-        effects = slopes.of(problem.homing.sensitivity)
-        rows += [effects @ each.measure for each in home]
-        needs += [each.need for each in home]
-        held += [each.exact for each in home]
-    if not rows:
+            row = slopes.of(aim.sensitivity) @ aim.gradient(judgement)
+            yield _Demand(row, 5 * aim.cushion - judgement.margin, index in binding)
+    if problem.homing and trial.flown.home_displacement is not None:
+        effects, near_m = slopes.of(problem.homing.sensitivity), _near_home_m(problem, trial)
+        for each in problem.homing.conditions(-problem.homing.residual(trial.flown.home_displacement), leeway=1.0):
+            row = effects @ each.measure
+            if each.exact:
+                # Two burns whole revolutions apart have almost no hold on one part of the eccentricity.
+                yield _Demand(row, each.need, True, near_m / math.sqrt(_HOME_PRICE * trial.schedule.total_m_s))
+                yield from (_Demand(sign * row, sign * each.need - 0.7 * near_m, False) for sign in (1, -1))
+            else:
+                yield _Demand(row, each.need, False)
+
+
+def _step(problem: Problem, trial: Trial, binding: Set[int], sized: bool) -> Schedule:
+    schedule, knots_s = trial.schedule, problem.horizon.knots_s
+    radian_s = np.interp(schedule.centres_s, knots_s[1:], np.diff(knots_s)) / STEP_RAD
+    demands = list(_demands(problem, trial, binding, _Slopes(schedule, radian_s)))
+    if not demands:
         return schedule
+    rows, needs, held, gives = map(np.array, zip(*demands, strict=True))
 
     efforts, least, most = schedule.efforts_m_s, problem.engine.least_effort_m_s, schedule.most_efforts_m_s
     weights = np.ones((len(efforts), 5)) / np.sqrt(efforts)[:, None]
     weights[:, 0] *= 0.0 if sized else _EFFORT_WEIGHT
     weights[:, 2:] *= len(problem.engine.basis) == 3
     while True:
-        change = weights * _least_change(np.array(rows) * weights, np.array(needs), np.array(held)).reshape(-1, 5)
+        unknowns = np.hstack([(rows * weights).reshape(len(rows), -1), np.diag(gives)])
+        change = weights * _least_change(unknowns, needs, held)[: weights.size].reshape(-1, 5)
         stuck = np.where(change[:, 0] > 0, efforts >= most, efforts <= least) & (weights[:, 0] > 0)
         if not stuck.any():
             break
@@ -130,7 +153,6 @@ def _across(directions: Array, tilts: Array) -> Array:
 
 def _least_change(rows: Array, needs: Array, held: Mask) -> Array:
     """The shortest x with `rows @ x` equal to the needs that are held, and no less than the others."""
-    rows = rows.reshape(len(needs), -1)
     lengths = np.maximum(np.linalg.norm(rows, axis=1), 1e-300)
     rows, needs, active = rows / lengths[:, None], needs / lengths, held.copy()
     while True:
