@@ -8,10 +8,10 @@ from pathlib import Path
 import ccsds_ndm
 from sgp4 import exporter, omm
 from sgp4.api import Satrec
+from timing import DATA, best_seconds, report
 
 from sidestep.formats.catalog import read_catalog
 from sidestep.formats.cdm import read_cdm
-from timing import DATA, best_seconds, report
 
 
 def satellites(path):

@@ -71,4 +71,4 @@ def test_an_example_uses_only_public_names(path):
             case ast.Attribute(value=ast.Name(id="sizing"), attr=name):
                 assert name in sidestep.sizing.__all__
             case ast.Attribute(value=ast.Name(id="sidestep"), attr=name):
-                assert name in sidestep._HOME_OF
+                assert name in sidestep.__all__

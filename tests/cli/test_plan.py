@@ -40,7 +40,9 @@ def test_the_demo_replays_the_collision_of_2009(sidestep_cli, tmp_path, browse):
     (record,) = result.records
     assert record["conjunctions"][0]["pc_before"] == pytest.approx(1.8165e-4, rel=1e-4)
     assert (result.status, record["status"], record["replay"]) == (0, "planned", True)
-    assert sorted(path.name for path in tmp_path.iterdir()) == FILES
+    assert {path.name for path in tmp_path.iterdir()} == {*FILES, "message.cdm", "spacecraft.toml"}
+    again = sidestep_cli("plan", tmp_path / "message.cdm", "--spacecraft", tmp_path / "spacecraft.toml", "--json")
+    assert again.records[0]["delta_v_m_s"] == pytest.approx(record["delta_v_m_s"], rel=1e-6)
     assert json.loads((tmp_path / "plan.json").read_text()) == record
     with browse(tmp_path / "report.html") as page:
         assert page.locator(".answer").inner_text().startswith("Burn ")

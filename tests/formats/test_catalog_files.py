@@ -3,8 +3,7 @@ from datetime import datetime
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from sgp4.api import Satrec
 
 from message_samples import OMM, omm_forms, table, tle, with_checksum

@@ -4,8 +4,7 @@ from dataclasses import replace
 import ccsds_ndm
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from lxml import etree
 
 from message_samples import kvn, sections

@@ -3,8 +3,7 @@ from datetime import UTC, datetime
 
 import erfa
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from sidestep.orbits.time import Epoch
 

@@ -14,9 +14,11 @@ def command(
 ) -> None:
     """Replay the 2009 collision of Iridium 33 and Cosmos 2251, and plan the burn that avoids it."""
     output.announce_compiling()
-    from sidestep.operations.demo import SPACECRAFT, iridium_cosmos
+    from sidestep.formats.files import write_files
+    from sidestep.operations.demo import SPACECRAFT, input_files, iridium_cosmos
     from sidestep.planning.plan import plan
 
     made = plan(iridium_cosmos(), spacecraft=SPACECRAFT, alternatives=True)
     plan_output.show(made, json=json)
     plan_output.write(made, out)
+    output.notice(f"Its inputs are in {' and '.join(map(str, write_files(out, input_files())))}.")

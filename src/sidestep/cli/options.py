@@ -22,7 +22,7 @@ HbrM = Annotated[
 ]
 PcMethod = Annotated[
     str,
-    typer.Option("--pc-method", metavar="M", help="auto, 2d, 3d or monte-carlo; or an estimate: chan, chen, xu-xiong."),
+    typer.Option("--pc-method", metavar="M", help="auto, 2d, 3d, monte-carlo, patera, chan, chen or xu-xiong."),
 ]
 SpacecraftFile = Annotated[
     Path | None,

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from sidestep.cli import options, output, plan_output
-from sidestep.cli import plan_options as flags
+from sidestep.cli import options, output, plan_options as flags, plan_output
 from sidestep.model.errors import InputError, SolverError, require_positive
 
 if TYPE_CHECKING:

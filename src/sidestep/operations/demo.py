@@ -6,6 +6,7 @@ sources quote them. The 10 m radius is the one that reproduces their probability
 
 import numpy as np
 
+from sidestep.formats.cdm_writer import cdm_kvn
 from sidestep.model.conjunction import Conjunction, SpaceObject
 from sidestep.model.spacecraft import Spacecraft, Thruster
 from sidestep.orbits.constants import DAY_S
@@ -14,6 +15,14 @@ from sidestep.orbits.time import Epoch
 SPACECRAFT = Spacecraft(
     name="assumed, not Iridium's own figures", mass_kg=560.0, thruster=Thruster(thrust_n=1.0, isp_s=220.0)
 )
+
+
+def input_files() -> dict[str, str]:
+    """The demonstration's message and spacecraft as files, to try the other commands on."""
+    engine = SPACECRAFT.thruster
+    settings = f'name = "{SPACECRAFT.name}"\nmass_kg = {SPACECRAFT.mass_kg:g}\n\n'
+    settings += f"[thruster]\nthrust_n = {engine.thrust_n:g}\nisp_s = {engine.isp_s:g}\n"
+    return {"message.cdm": cdm_kvn(iridium_cosmos()), "spacecraft.toml": settings}
 
 
 def iridium_cosmos() -> Conjunction:

@@ -87,7 +87,7 @@ def _effect(plan: Plan, worst: Outcome) -> str:
 
 def burn_rows(plan: Plan) -> list[tuple[str, ...]]:
     """A row for each firing, with parts in mm/s or m/s as its size suits."""
-    rows = []
+    rows: list[tuple[str, ...]] = []
     for firing in firings(plan.burns):
         size_m_s, length_s = _size_m_s(firing), firing[-1].end - firing[0].start
         scale, unit = (1e3, "mm/s") if size_m_s < 0.1 else (1.0, "m/s")

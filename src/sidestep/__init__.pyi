@@ -1,0 +1,58 @@
+# The public interface. `__init__.py` reads this list, and imports each name when it is first used.
+from sidestep import sizing as sizing
+from sidestep.decision.decide import decide as decide
+from sidestep.decision.decision import Decision as Decision
+from sidestep.decision.findings import Review as Review
+from sidestep.decision.policy import Mission as Mission, Policy as Policy, Weights as Weights
+from sidestep.decision.review import review as review
+from sidestep.decision.scoring import scores as scores
+from sidestep.formats.catalog import read_catalog as read_catalog
+from sidestep.formats.cdm import read_cdm as read_cdm, read_cdms as read_cdms
+from sidestep.formats.ephemeris import read_ephemeris as read_ephemeris
+from sidestep.formats.plan_file import read_plan as read_plan
+from sidestep.formats.policy import read_policy as read_policy
+from sidestep.formats.spacecraft import read_spacecraft as read_spacecraft
+from sidestep.model.approach import Approach as Approach, Screening as Screening, Volume as Volume
+from sidestep.model.assessment import Assessment as Assessment
+from sidestep.model.catalog import Catalog as Catalog
+from sidestep.model.collocation import Collocation as Collocation
+from sidestep.model.conjunction import Conjunction as Conjunction, SpaceObject as SpaceObject
+from sidestep.model.ephemeris import Ephemeris as Ephemeris
+from sidestep.model.errors import (
+    InputError as InputError,
+    MissingExtraError as MissingExtraError,
+    SidestepError as SidestepError,
+    SolverError as SolverError,
+)
+from sidestep.model.goals import (
+    KeepOutBox as KeepOutBox,
+    Limits as Limits,
+    RadialClearance as RadialClearance,
+    TargetMiss as TargetMiss,
+    TargetPc as TargetPc,
+    TargetSeparation as TargetSeparation,
+)
+from sidestep.model.plan import Burn as Burn, Plan as Plan
+from sidestep.model.spacecraft import Spacecraft as Spacecraft, Thruster as Thruster
+from sidestep.operations.booking import book as book
+from sidestep.operations.celestrak import fetch_celestrak as fetch_celestrak
+from sidestep.operations.handover import write_plan as write_plan
+from sidestep.operations.reports import write_decision as write_decision, write_review as write_review
+from sidestep.operations.run import run as run
+from sidestep.operations.space_track import fetch_space_track as fetch_space_track
+from sidestep.orbits.time import Epoch as Epoch
+from sidestep.planning.plan import plan as plan, plan_return as plan_return
+from sidestep.planning.verify import verify as verify
+from sidestep.risk.assess import assess as assess
+from sidestep.risk.exact import pc_2d as pc_2d
+from sidestep.risk.monte_carlo import Sampling as Sampling
+from sidestep.risk.published import (
+    chan_miss_m as chan_miss_m,
+    chan_pc as chan_pc,
+    xu_xiong_factor as xu_xiong_factor,
+    xu_xiong_sigmas_m as xu_xiong_sigmas_m,
+)
+from sidestep.screening.preliminary import to_conjunction as to_conjunction
+from sidestep.screening.screen import screen as screen
+
+__version__: str
