@@ -1,8 +1,11 @@
 """Plans aim at the probability that can be trusted, and are judged by Monte Carlo."""
 
+from dataclasses import replace
+
 import pytest
 
 import referee
+from scenarios import event
 from sidestep.formats.cdm import read_cdm
 from sidestep.planning.plan import plan
 from sidestep.risk.estimate import estimate_pc
@@ -45,3 +48,14 @@ def test_a_named_method_is_the_one_aimed_at(method):
     assert (made.status, outcome.pc_method) == ("planned", method)
     assert 0.95 * 3e-6 <= estimate_pc(outcome.after, method).pc <= 3e-6
     assert (made.lower_bound_m_s is None) == (method != "2d")
+
+
+def test_more_notice_costs_no_more_where_the_2d_model_fails():
+    (row,) = [row for row in RISKY if row["primary"] == "GPM"]
+    conjunction = read_cdm(shared("cara/cdm") / row["file"])
+    early, late = plan(conjunction), plan(conjunction, earliest="TCA-2rev")
+    assert early.delta_v_m_s <= 1.002 * late.delta_v_m_s
+
+
+def test_a_plan_from_element_sets_says_that_it_is_preliminary():
+    assert any("preliminary" in warning for warning in plan(replace(event(), from_element_sets=True)).warnings)

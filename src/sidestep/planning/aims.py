@@ -14,12 +14,14 @@ from sidestep.model.goals import Goal, KeepOutBox, RadialClearance, TargetMiss, 
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.elements import period_s
 from sidestep.orbits.frames import rotate_covariance, rtn_axes
+from sidestep.orbits.propagation import propagate
 from sidestep.planning.regions import DISTANCE_MARGIN, LEAST_PC, Contour, Polytope, Region
 from sidestep.planning.sensitivity import Sensitivity
 from sidestep.risk.encounter import closest_approach, encounter_plane
 from sidestep.risk.estimate import Estimate, estimate_pc
 
 _POSITION = np.eye(3, 6)
+_ALONG_TRACK_EASE = 30.0
 _SLOW_REVOLUTIONS = 0.005  # An encounter that lasts longer than this bends, and has no one encounter plane.
 
 
@@ -151,10 +153,19 @@ class Aim:
         return "auto" if self.pc_method == "monte-carlo" else self.pc_method
 
     def _fitted_region(self, plane: Array, steps_m: Array) -> Region | None:
-        """The ellipse of a quadratic fitted to the true margin across the encounter plane."""
+        """The ellipse of a quadratic fitted to the true margin across the encounter plane.
+
+        Each point is reached as a burn would reach it: mostly along the track, and following the orbit's curve.
+        """
+        state_m, ease = self.conjunction.primary.state_m, np.array([1.0, _ALONG_TRACK_EASE, 1.0])
+        to_rtn = ease[:, None] * np.linalg.pinv(plane[:, :3] @ self.axes.T * ease)
 
         def margin(i: float, j: float) -> float:
-            return self.judge((steps_m * (i, j)) @ plane, method=self._shaping_method).margin
+            parts_m = to_rtn @ (steps_m * (i, j))
+            late_s = parts_m[1] / (self.axes[1] @ state_m[3:])
+            moved = propagate(state_m, late_s, self.j2) - state_m
+            moved[:3] += parts_m @ self.axes - late_s * state_m[3:]
+            return self.judge(moved, method=self._shaping_method).margin
 
         centre, right, left, up, down = margin(0, 0), margin(1, 0), margin(-1, 0), margin(0, 1), margin(0, -1)
         slope = np.array([right - left, up - down]) / 2

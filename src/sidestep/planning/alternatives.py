@@ -8,7 +8,6 @@ import numpy as np
 from sidestep.model.plan import Commitment, Plan
 from sidestep.planning.best_effort import largest_share, within_reach
 from sidestep.planning.drafts import workable
-from sidestep.planning.execution import has_errors
 from sidestep.planning.flight import burn_table
 from sidestep.planning.problem import Problem
 from sidestep.planning.solver import solve
@@ -51,12 +50,11 @@ def _linear_cost_m_s(problem: Problem) -> float | None:
 
 def _prices(problem: Problem, first_s: float, last_s: float, latest_s: float | None) -> tuple[Commitment, ...]:
     """From the linear model where its regions are the goal itself, and else from fewer plans, each flown."""
-    modelled = not has_errors(problem.spacecraft) and all(aim.modelled(aim.before) for aim in problem.aims)
-    count = 4 if any(aim.slow for aim in problem.aims) else 40 if modelled and problem.single else 10
+    count = 4 if any(aim.slow for aim in problem.aims) else 40 if problem.modelled and problem.single else 10
     end_s = last_s if latest_s is None else latest_s
     shares = np.linspace(1, 0, count, endpoint=latest_s is not None or last_s < min(aim.at_s for aim in problem.aims))
     times_s = end_s - (end_s - first_s) * shares**1.5  # Closer together near the end, where the price climbs.
-    cost_m_s = _linear_cost_m_s if modelled else _flown_cost_m_s
+    cost_m_s = _linear_cost_m_s if problem.modelled else _flown_cost_m_s
     prices, least_m_s = [], None
     for time_s in times_s[::-1].tolist():
         # Whoever commits early may still burn late, so an earlier time never costs more.

@@ -19,7 +19,6 @@ from sidestep.planning.schedule import Schedule, gather, schedule_of
 
 _SINGLE_NODES, _JOINT_NODES = 400, 100
 _BRIEF_NODES = 12
-_NEAR_TIE = 0.99
 
 
 class Draft(NamedTuple):
@@ -46,23 +45,24 @@ def search(problem: Problem, spans_s: Array, within: float = 1.0, *, any_will_do
     return [each for each in found if 0 < each.cost_m_s <= problem.engine.budget_m_s]
 
 
-def other_revolutions(problem: Problem, allocation: Allocation) -> list[Allocation]:
-    """For a plan of one brief firing, the first and last other peaks of its primer that are almost as high.
+def other_revolutions(problem: Problem, allocation: Allocation, share: float) -> list[Allocation]:
+    """For a plan of one brief firing, the first and last other peaks of its primer that reach `share` of its height.
 
     Head-on, each revolution offers the same gain, and only the flight can tell them apart.
     """
     grid, burning = allocation.grid, np.flatnonzero(allocation.efforts_m_s)
     if np.ptp(burning) > _BRIEF_NODES:
         return []
-    strength = np.pad(problem.engine.strength(allocation.primer(grid.times_s)), 1)
+    strength = np.concatenate([[0.0], problem.engine.strength(allocation.primer(grid.times_s)), [0.0]])
     inner = strength[1:-1]
-    peaks = np.flatnonzero((inner >= strength[:-2]) & (inner > strength[2:]) & (inner > _NEAR_TIE * inner.max()))
+    peaks = np.flatnonzero((inner >= strength[:-2]) & (inner > strength[2:]) & (inner > share * inner.max()))
     found = []
     for peak in sorted({*peaks[:1], *peaks[-1:]}):
         if abs(peak - burning.mean()) > _BRIEF_NODES:
             around_s = grid.times_s[np.clip([peak - _BRIEF_NODES, peak + _BRIEF_NODES], 0, len(inner) - 1)]
-            found += search(problem, np.clip(around_s, *grid.spans_s[grid.span_of[peak]])[None])[:1]
-    return found
+            span_s = np.clip(around_s, *grid.spans_s[grid.span_of[peak]])
+            found.append(resolve(problem, allocation.conditions, span_s[None]))
+    return [each for each in found if each]
 
 
 def resolve(

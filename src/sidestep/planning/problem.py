@@ -56,6 +56,11 @@ class Problem:
         return len(self.aims) == 1 and self.homing is None
 
     @property
+    def modelled(self) -> bool:
+        """Whether the regions are the goals themselves, so that the linear model's optimum can be relied on."""
+        return not has_errors(self.spacecraft) and all(aim.modelled(aim.before) for aim in self.aims)
+
+    @property
     def horizon(self) -> Sensitivity:
         """The linear model that reaches furthest; its knots set the grid of burn times."""
         targets: list[Aim | Homing] = [*self.aims, self.homing] if self.homing else [*self.aims]

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from sidestep.planning.drafts import Draft, drafts, other_revolutions, resolve, search
-from sidestep.planning.execution import has_errors
 from sidestep.planning.grid import Allocation, Condition
 from sidestep.planning.problem import Problem
 from sidestep.planning.resizing import Trial, resized
@@ -20,6 +19,9 @@ _GRID_ALLOWANCE = 1e-3  # The most that a burn between two nodes can gain.
 _MOST_DRAFTS = 6
 
 
+Flight = tuple[Trial, Draft]
+
+
 class Solution(NamedTuple):
     trial: Trial
     bound_m_s: float | None
@@ -27,23 +29,41 @@ class Solution(NamedTuple):
 
 def solve(problem: Problem) -> Solution | None:
     """The best plan found, which may still fall short of the goal; None where the linear model has none."""
-    faithful = not has_errors(problem.spacecraft) and all(aim.modelled(aim.before) for aim in problem.aims)
-    allocations = search(problem, problem.spans_s, _RIVALS if faithful else 10.0)
-    starts = [(allocation, True) for allocation in allocations]
-    if problem.single and faithful and allocations and not problem.sizes:
-        starts += [(allocation, False) for allocation in other_revolutions(problem, allocations[0])]
-    if problem.single and problem.aims[0].slow and not problem.sizes:
-        starts += [(allocation, False) for allocation in _along_each_axis(problem)]
-    flights = [flight for start, searching in starts if (flight := _flown(problem, start, searching=searching))]
+    allocations = search(problem, problem.spans_s, _RIVALS if problem.modelled else 10.0)
+    flights = _flights(problem, allocations, searching=True)
+    if problem.single and not problem.sizes:
+        flights += _rival_flights(problem, allocations, flights)
     if not flights:
         return None
-    if problem.single and faithful and len(allocations) == 1 and _strayed(*flights[0]) > _RIVALS / 2 - 0.5:
-        rivals = search(problem, problem.spans_s, 1 + 4 * _strayed(*flights[0]))[1:]
-        flights += [flight for rival in rivals if (flight := _flown(problem, rival, searching=True))]
     flights.sort(key=lambda flight: _rank(problem, flight[0]))
     trial = _best(problem, (_reaimed(problem, *flight) for flight in flights[:2]))
-    faithful &= all(aim.modelled(each) for aim, each in zip(problem.aims, trial.flown.judgements, strict=True))
-    return Solution(trial, _bound_m_s(problem, allocations[0], trial) if faithful and allocations else None)
+    proved = allocations and problem.modelled and _modelled_at(problem, trial)
+    return Solution(trial, _bound_m_s(problem, allocations[0], trial) if proved else None)
+
+
+def _rival_flights(problem: Problem, allocations: list[Allocation], flights: list[Flight]) -> list[Flight]:
+    """For one conjunction, the other starts that flight might prefer: the more, the less the linear model is worth."""
+    rivals = _along_each_axis(problem) if problem.aims[0].slow else []
+    if flights:
+        trial, draft = min(flights, key=lambda flight: _rank(problem, flight[0]))
+        strayed = _strayed(trial, draft)
+        if problem.modelled and len(allocations) == 1 and 1 + 2 * strayed > _RIVALS:
+            rivals += search(problem, problem.spans_s, 1 + 4 * strayed)[1:]
+        if problem.modelled and strayed < _STRAYED:
+            rivals += other_revolutions(problem, allocations[0], 0.99)
+        elif (conditions := _tangent_conditions(problem, trial)) and (
+            aimed := resolve(problem, conditions, problem.spans_s)
+        ):
+            rivals += other_revolutions(problem, aimed, 0.5)
+    return _flights(problem, rivals, searching=False)
+
+
+def _flights(problem: Problem, allocations: list[Allocation], *, searching: bool) -> list[Flight]:
+    return [flight for allocation in allocations if (flight := _flown(problem, allocation, searching=searching))]
+
+
+def _modelled_at(problem: Problem, trial: Trial) -> bool:
+    return all(aim.modelled(each) for aim, each in zip(problem.aims, trial.flown.judgements, strict=True))
 
 
 def _rank(problem: Problem, trial: Trial) -> tuple[bool, bool, float, float]:
@@ -58,7 +78,7 @@ def _best(problem: Problem, trials: Iterable[Trial]) -> Trial:
     return min(trials, key=lambda trial: _rank(problem, trial))
 
 
-def _flown(problem: Problem, allocation: Allocation, *, searching: bool) -> tuple[Trial, Draft] | None:
+def _flown(problem: Problem, allocation: Allocation, *, searching: bool) -> Flight | None:
     """The best of an allocation's drafts, after correction."""
     candidates = list(drafts(problem, allocation, searching=searching))
     if not problem.single:
@@ -86,8 +106,12 @@ def _strayed(trial: Trial, draft: Draft) -> float:
 
 def _reaimed(problem: Problem, trial: Trial, draft: Draft) -> Trial:
     """Where the truth strays from the regions, solve again on the truth's own tangent planes while that helps."""
-    exact = all(aim.modelled(each) for aim, each in zip(problem.aims, trial.flown.judgements, strict=True))
-    if exact and _strayed(trial, draft) < _STRAYED and shortfall(problem, trial) == 0 and not problem.sizes:
+    if (
+        _modelled_at(problem, trial)
+        and _strayed(trial, draft) < _STRAYED
+        and shortfall(problem, trial) == 0
+        and not problem.sizes
+    ):
         return trial
     if problem.sizes and not problem.single:
         return trial

@@ -56,6 +56,11 @@ def verify(
 def report(aim: Aim, judgement: Judgement, table: Array) -> tuple[Outcome, list[str]]:
     """A conjunction's outcome, and what the user should be told about it."""
     warnings = list(aim.conjunction.warnings)
+    if aim.conjunction.from_element_sets and isinstance(aim.goal, TargetPc):
+        warnings.append(
+            "The states come from element sets and the covariance is assumed, so this plan is preliminary. Get a "
+            "message from precise orbits before burning."
+        )
     before: Estimate | None
     after: Estimate | None
     try:

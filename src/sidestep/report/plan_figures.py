@@ -54,7 +54,7 @@ def waiting_figure(plan: Plan) -> Figure:
     curve = {"x": _hours(plan, times), "y": scale * costs, "mode": "lines+markers", "name": "Cheapest avoidance"}
     limits = [_upright(_hours(plan, [plan.latest_start.tai_s])[0], "latest start ")] if plan.latest_start else []
     return figure(
-        [curve, _planned_marker(_hours(plan, [start_s])[0], scale * size_m_s)],
+        [curve] if plan.homecoming else [curve, _planned_marker(_hours(plan, [start_s])[0], scale * size_m_s)],
         axis("First burn no earlier than (hours from closest approach)"),
         axis(f"Delta-v ({unit})", type="log", exponentformat="none", minorloglabels="complete"),
         shapes=limits,
