@@ -237,3 +237,8 @@ def test_the_target_holds_with_execution_errors():
 def test_a_burn_that_the_correction_shortens_still_starts_at_once():
     made = plan(event(), goal=TargetSeparation(1e5), spacecraft=craft(2000.0, 180.0, 20.0), earliest="TCA-30min")
     assert (made.status, made.burns[0].start) == ("planned", made.earliest)
+
+
+def test_a_window_with_no_room_is_named():
+    made = plan(event(), spacecraft=craft(), earliest="TCA-1h", latest="TCA-1h")
+    assert (made.status, made.binding_limit[:10]) == ("infeasible", "the window")

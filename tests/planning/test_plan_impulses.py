@@ -161,3 +161,9 @@ def test_more_notice_never_costs_more(orbit, angle_rad, miss_m, notice, extra):
 def test_seconds_before_tca_every_direction_is_alike():
     made = plan(event(), goal=TargetSeparation(100), earliest="TCA-5s")
     assert 0.98 * 20 < made.lower_bound_m_s <= made.delta_v_m_s == pytest.approx(20, rel=1e-4)
+
+
+def test_weeks_of_notice_on_an_eccentric_orbit():
+    conjunction = event("gto-perigee")
+    made = plan(conjunction, earliest="TCA-20d")
+    assert referee.pc_after(made, conjunction) == pytest.approx(3e-6, rel=0.003)

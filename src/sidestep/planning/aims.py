@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,12 +16,15 @@ from sidestep.orbits.arrays import Array
 from sidestep.orbits.elements import period_s
 from sidestep.orbits.frames import rotate_covariance, rtn_axes
 from sidestep.orbits.propagation import propagate
+from sidestep.planning.lingering import Arc, path_miss_m, path_pc
 from sidestep.planning.regions import DISTANCE_MARGIN, LEAST_PC, Contour, Polytope, Region
 from sidestep.planning.sensitivity import Sensitivity
 from sidestep.risk.encounter import closest_approach, encounter_plane
 from sidestep.risk.estimate import Estimate, estimate_pc
+from sidestep.risk.uncertain import are_neighbours
 
 _POSITION = np.eye(3, 6)
+_SETTLING_REVOLUTIONS = 0.1
 _ALONG_TRACK_EASE = 30.0
 _SLOW_REVOLUTIONS = 0.005  # An encounter that lasts longer than this bends, and has no one encounter plane.
 
@@ -31,8 +35,12 @@ class Judgement:
 
     displacement: Array
     error_covariance: Array | None
+    arcs: Sequence[Arc]
     after: Conjunction
     margin: float
+    """What burns are sized by: positive on the safe side."""
+    met: bool
+    """False also where the margin is met, but neighbours come too close before any burn can tell."""
     estimate: Estimate | None
     """Under a probability goal."""
 
@@ -66,15 +74,34 @@ class Aim:
         """The margin that a plan aims for: 0.02% of a probability, or less where that would show in the cost."""
         return min(max(5e-5 * abs(self.before.margin), 1e-7), 2e-4)
 
-    def judge(self, displacement: Array, error_covariance: Array | None = None, method: str = "") -> Judgement:
-        """The truth, for an inertial displacement at TCA and the covariance that execution errors give it."""
-        after, estimate = self._displaced(displacement, error_covariance), None
+    @cached_property
+    def half_window_s(self) -> float | None:
+        """Half the length of the encounter, for neighbours."""
+        return period_s(self.conjunction.primary.state_m) / 2 if are_neighbours(self.conjunction) else None
+
+    @property
+    def _effective_s(self) -> float:
+        """Seconds from TCA at which the earliest burn can first have told, between neighbours."""
+        assert self.half_window_s is not None
+        lead_s = self.at_s - self.first_s
+        return min(_SETTLING_REVOLUTIONS * 2 * self.half_window_s, lead_s / 2) - lead_s
+
+    def judge(
+        self, displacement: Array, error_covariance: Array | None = None, arcs: Sequence[Arc] = (), method: str = ""
+    ) -> Judgement:
+        """The truth, for an inertial displacement at TCA and the covariance that execution errors give it.
+
+        `arcs` are given where burns fall within the encounter of neighbours.
+        """
+        after, estimate, overall = self._displaced(displacement, error_covariance), None, math.inf
         match self.goal:
             case TargetPc(pc):
-                estimate = estimate_pc(after, method or self.pc_method)
-                margin = math.log(pc / max(estimate.pc, LEAST_PC))
+                estimate, avoidable = self.probability(after, error_covariance, arcs, method)
+                overall, unavoidable = math.log(pc / max(estimate.pc, LEAST_PC)), estimate.pc - avoidable
+                margin = math.log((pc - unavoidable if unavoidable < 0.9 * pc else pc) / max(avoidable, LEAST_PC))
             case TargetMiss(distance_m):
-                margin = DISTANCE_MARGIN * (closest_approach(after)[1] / distance_m - 1)
+                misses_m = self.misses_m(after, displacement, arcs)
+                overall, margin = (DISTANCE_MARGIN * (miss_m / distance_m - 1) for miss_m in misses_m)
             case RadialClearance():
                 radii = [math.hypot(*side.primary.state_m[:3]) for side in (self.conjunction, after)]
                 margin = DISTANCE_MARGIN * ((radii[1] - radii[0]) / self.rise_m - 1 if self.rise_m else 1)
@@ -82,8 +109,32 @@ class Aim:
                 assert self.region is not None
                 margin = DISTANCE_MARGIN * (self.region.gauge(self.region.point(displacement)) - 1)
         return Judgement(
-            displacement=displacement, error_covariance=error_covariance, after=after, margin=margin, estimate=estimate
+            displacement=displacement,
+            error_covariance=error_covariance,
+            arcs=arcs,
+            after=after,
+            margin=margin,
+            met=min(margin, overall) >= 0,
+            estimate=estimate,
         )
+
+    def probability(
+        self, after: Conjunction, error_covariance: Array | None, arcs: Sequence[Arc], method: str = ""
+    ) -> tuple[Estimate, float]:
+        """The probability on the path that is flown, and the part of it that burns can remove."""
+        method, bodies = method or self.pc_method, (after.primary, after.secondary)
+        if arcs and method in ("auto", "3d", "monte-carlo") and all(b.covariance_rtn_m2[3:, 3:].any() for b in bodies):
+            by_time = "3d" if method == "auto" else method
+            return path_pc(arcs, lambda moved: self._displaced(moved, error_covariance), by_time, self._effective_s)
+        estimate = estimate_pc(after, method)
+        return estimate, estimate.pc
+
+    def misses_m(self, after: Conjunction, displacement: Array, arcs: Sequence[Arc]) -> tuple[float, float]:
+        """The miss on the path that is flown, and the least of those that burns can widen."""
+        if self.half_window_s is None:
+            return (closest_approach(after)[1],) * 2
+        arcs = arcs or [Arc(-self.half_window_s, self.half_window_s, displacement)]
+        return path_miss_m(arcs, lambda moved: self._displaced(moved, None), self._effective_s)
 
     def _displaced(self, displacement: Array, error_covariance: Array | None) -> Conjunction:
         primary = self.conjunction.primary
@@ -111,16 +162,26 @@ class Aim:
 
     def modelled(self, judgement: Judgement) -> bool:
         """Whether the region is the goal itself there, and not a fit to it."""
-        return judgement.estimate is None or judgement.estimate.method == "2d"
+        if judgement.estimate is None:
+            return not (isinstance(self.goal, TargetMiss) and self.half_window_s)
+        return judgement.estimate.method == "2d" and not (self.half_window_s and judgement.estimate.pc_3d is not None)
 
     @cached_property
     def slow(self) -> bool:
         """Whether the encounter lasts long enough for the change of velocity to matter, besides that of position."""
         if self.modelled(self.before):
             return False
-        assert self.before.estimate is not None
+        if self.half_window_s or self.before.estimate is None:
+            return True
         first_s, last_s = self.before.estimate.span_s
         return max(last_s - first_s, -first_s, last_s) > _SLOW_REVOLUTIONS * period_s(self.conjunction.primary.state_m)
+
+    @property
+    def lasts_s(self) -> float:
+        """How long after TCA the encounter goes on."""
+        if not self.slow:
+            return 0.0
+        return self.half_window_s or (self.before.estimate.span_s[1] if self.before.estimate else 0.0)
 
     @cached_property
     def region(self) -> Region | None:
@@ -188,11 +249,13 @@ class Aim:
             return np.asarray(region.gradient(region.point(judgement.displacement)) @ region.matrix)
         # One method throughout, since a switch of method between two nearby points would read as a slope.
         method = judgement.estimate.method if judgement.estimate else ""
-        method = "auto" if method == "monte-carlo" else method
+        method = "3d" if method == "monte-carlo" or (self.slow and method == "2d") else method
         step_m = 1e-3 / np.linalg.norm(region.matrix) if region else 0.01
         steps = step_m * np.repeat([1.0, math.tau / period_s(self.conjunction.primary.state_m)], 3)
-        centre, *moved = (
-            self.judge(judgement.displacement + change, judgement.error_covariance, method).margin
-            for change in np.vstack([np.zeros(6), np.diag(steps)])
-        )
+
+        def margin(change: Array) -> float:
+            arcs = [arc._replace(displacement=arc[2] + change * arc[2].any()) for arc in judgement.arcs]
+            return self.judge(judgement.displacement + change, judgement.error_covariance, arcs, method).margin
+
+        centre, *moved = map(margin, np.vstack([np.zeros(6), np.diag(steps)]))
         return np.asarray((np.array(moved) - centre) / steps)

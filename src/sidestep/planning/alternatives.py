@@ -33,7 +33,7 @@ def with_alternatives(plan: Plan, problem: Problem) -> Plan:
 
 def _flown_cost_m_s(problem: Problem) -> float | None:
     solution = solve(problem)
-    if solution is None or solution.trial.flown.margin < 0:
+    if solution is None or not solution.trial.flown.met:
         return None
     schedule = solution.trial.schedule
     return (

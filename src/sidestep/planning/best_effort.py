@@ -62,6 +62,8 @@ def _furthest(problem: Problem, first: Array, last: Array) -> Array:
 
 def binding_limit(problem: Problem, open_spans_s: Array) -> str:
     """In words, the first limit without which the goal could be met. `open_spans_s` ignores no-burn times."""
+    if problem.aims and not problem.engine.fits(open_spans_s[:, 1] - open_spans_s[:, 0]).any():
+        return "the window: after any slew, it has no room for a burn"
     eased = list(_eased(problem, open_spans_s))
     for words, ease in eased:
         if within_reach(ease(problem)):

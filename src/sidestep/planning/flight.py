@@ -13,6 +13,7 @@ from sidestep.orbits.arrays import Array
 from sidestep.orbits.propagation import Dynamics, fly, oblateness, propagate
 from sidestep.orbits.time import Epoch
 
+_EXACT_ROUND_TRIP_S = 86400.0
 NO_BURNS = np.empty((0, 5))
 """Inside planning, burns are the rows of a table: start (seconds from an epoch), duration and RTN delta-v."""
 
@@ -39,6 +40,8 @@ def displacement_at(state_m: Array, at_s: float, table: Array, exhaust_m_s: floa
         return np.zeros(6)
     first_s = table[0, 0]
     at_ignition = fly(state_m, at_s, first_s, NO_BURNS, math.inf, j2)[0]
+    if at_s - first_s > _EXACT_ROUND_TRIP_S:  # The integrator's own drift cancels between two flights.
+        state_m = fly(at_ignition, first_s, at_s, NO_BURNS, math.inf, j2)[0]
     return np.asarray(fly(at_ignition, first_s, at_s, table, exhaust_m_s, j2)[0] - state_m)
 
 

@@ -18,10 +18,13 @@ from sidestep.planning.resizing import Trial
 from sidestep.planning.solver import solve
 from sidestep.planning.verify import report
 
+_TOO_LATE = "the start of the window: the objects are already too close before a burn can take effect"
+_NO_BURN_M_S = 1e-8
+
 
 def fulfilled(blank: Plan, problem: Problem, open_spans_s: Array, collocation: Collocation | None = None) -> Plan:
     """`blank`, filled in with the best burns for the problem and what they achieve."""
-    if all(aim.before.margin >= 0 for aim in problem.aims) and not len(problem.earlier_burns):
+    if all(aim.before.met for aim in problem.aims) and not len(problem.earlier_burns):
         return _Checked(problem, None).filling(blank, status="not_needed", lower_bound_m_s=0.0)
     if collocation:
         from sidestep.planning.collocation.solver import collocate, require_supported
@@ -42,7 +45,9 @@ def fulfilled(blank: Plan, problem: Problem, open_spans_s: Array, collocation: C
         checked = min(rivals, key=lambda each: each.shortfall)
     if checked.succeeds:  # The linear model was a hair too gloomy.
         return checked.filling(blank, status="planned")
-    return checked.filling(blank, status="infeasible", binding_limit=binding_limit(problem, open_spans_s))
+    too_late = not checked.shortfall and not all(outcome.goal_met for outcome in checked.outcomes)
+    limit = _TOO_LATE if too_late else binding_limit(problem, open_spans_s)
+    return checked.filling(blank, status="infeasible", binding_limit=limit)
 
 
 def burns_of(problem: Problem, table: Array) -> tuple[Burn, ...]:
@@ -67,14 +72,15 @@ class _Checked:
     """Burns flown once more, exactly as they are handed over."""
 
     def __init__(self, problem: Problem, trial: Trial | None) -> None:
-        affordable = trial is not None and problem.engine.affords(trial.schedule.total_m_s)
+        total_m_s = trial.schedule.total_m_s if trial else 0.0
+        affordable = total_m_s > _NO_BURN_M_S and problem.engine.affords(total_m_s)
         self.burns = burns = burns_of(problem, trial.schedule.table()) if trial and affordable else ()
         table = burn_table(burns, problem.epoch)
         flown = problem.fly(table)
         self.outcomes: list[Outcome] = []
         self.warnings: list[str] = []
         for aim, judgement in zip(problem.aims, flown.judgements, strict=True):
-            outcome, warnings = report(aim, judgement, table)
+            outcome, warnings = report(aim, judgement)
             self.outcomes.append(outcome)
             about = f"{aim.conjunction.secondary.label}: " if len(problem.aims) > 1 else ""
             self.warnings += [about + warning for warning in warnings]
@@ -101,7 +107,7 @@ class _Checked:
 
     @property
     def succeeds(self) -> bool:
-        return bool(self.burns) and self.home and not self.shortfall
+        return bool(self.burns) and self.home and all(outcome.goal_met for outcome in self.outcomes)
 
     def filling(self, blank: Plan, **verdict: Any) -> Plan:
         return replace(

@@ -128,9 +128,7 @@ class Request:
         homing, return_from_s = None, math.inf
         if self.return_to != "none":
             homing = self.homing(last, by_s, first_s, engine)
-            risk_ends_s = max(
-                aim.at_s + aim.before.estimate.span_s[1] if aim.slow and aim.before.estimate else 0 for aim in aims
-            )
+            risk_ends_s = max(aim.at_s + aim.lasts_s for aim in aims)
             return_from_s = min(max(risk_ends_s, _CLEAR_OF_TCA_S), by_s / 2)
             spans_s.append([return_from_s, by_s])
         open_s = np.array([span for span in spans_s if span[0] <= span[1]]).reshape(-1, 2)

@@ -15,6 +15,7 @@ from sidestep.planning.engine import Engine
 from sidestep.planning.execution import error_covariance, has_errors
 from sidestep.planning.flight import NO_BURNS, displacement_at
 from sidestep.planning.homing import Homing
+from sidestep.planning.lingering import flown_arcs
 from sidestep.planning.regions import Region
 from sidestep.planning.sensitivity import Sensitivity
 
@@ -29,6 +30,10 @@ class Flown(NamedTuple):
     def margin(self) -> float:
         """That of the conjunction which is worst off."""
         return min((judgement.margin for judgement in self.judgements), default=np.inf)
+
+    @property
+    def met(self) -> bool:
+        return all(judgement.met for judgement in self.judgements)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -83,14 +88,18 @@ class Problem:
         table = np.vstack([self.earlier_burns, table]) if len(self.earlier_burns) else table
         exhaust_m_s, judgements = self.engine.exhaust_m_s, []
         for aim in self.aims:
-            if not len(table) or table[0, 0] > aim.at_s:
+            if not len(table) or table[0, 0] > aim.at_s + (aim.half_window_s or 0.0):
                 judgements.append(aim.before)
                 continue
             moved = displacement_at(aim.conjunction.primary.state_m, aim.at_s, table, exhaust_m_s, self.j2)
             errors = None
             if self.spacecraft and has_errors(self.spacecraft):
                 errors = error_covariance(aim.sensitivity, table, self.spacecraft)
-            judgements.append(aim.judge(moved, errors))
+            arcs, half_s = [], aim.half_window_s
+            if half_s and ((table[:, 0] + table[:, 1] > aim.at_s - half_s) & (table[:, 0] < aim.at_s + half_s)).any():
+                from_tca = table - [aim.at_s, 0, 0, 0, 0]
+                arcs = flown_arcs(aim.conjunction.primary.state_m, from_tca, half_s, exhaust_m_s, self.j2)
+            judgements.append(aim.judge(moved, errors, arcs))
         if self.homing is None:
             return Flown(judgements, None)
         return Flown(judgements, displacement_at(self.homing.state_m, self.homing.at_s, table, exhaust_m_s, self.j2))

@@ -117,7 +117,7 @@ class Rescreener:
         table = burn_table(plan.burns, self.problem.epoch)
         flown = replace(self.problem, aims=tuple(aims), homing=None).fly(table)
         for aim, judgement in zip(aims, flown.judgements, strict=True):
-            yield replace(report(aim, judgement, table)[0], from_rescreening=True)
+            yield replace(report(aim, judgement)[0], from_rescreening=True)
 
     def _cautions(self, plan: Plan, remaining: tuple[Outcome, ...]) -> Iterator[str]:
         for outcome in remaining:

@@ -61,7 +61,10 @@ def _best(trials: list[Trial]) -> Trial:
     safe = [trial for trial in trials if trial.flown.margin >= 0]
     if safe:
         return min(safe, key=lambda trial: trial.schedule.total_m_s)
-    return max(trials, key=lambda trial: trial.flown.margin)
+    nearest = max(trial.flown.margin for trial in trials)
+    return min(
+        (each for each in trials if each.flown.margin > nearest - 1e-6), key=lambda each: each.schedule.total_m_s
+    )
 
 
 def _in_quanta(problem: Problem, schedule: Schedule) -> Trial:

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sidestep.model.goals import TargetMiss
+from sidestep.planning.conditions import return_conditions
 from sidestep.planning.drafts import Draft, drafts, other_revolutions, resolve, search
 from sidestep.planning.grid import Allocation, Condition
 from sidestep.planning.problem import Problem
@@ -31,8 +33,10 @@ def solve(problem: Problem) -> Solution | None:
     """The best plan found, which may still fall short of the goal; None where the linear model has none."""
     allocations = search(problem, problem.spans_s, _RIVALS if problem.modelled else 10.0)
     flights = _flights(problem, allocations, searching=True)
-    if problem.single and not problem.sizes:
-        flights += _rival_flights(problem, allocations, flights)
+    if not problem.sizes:
+        flights += (
+            _rival_flights(problem, allocations, flights) if problem.single else _slow_flights(problem, allocations)
+        )
     if not flights:
         return None
     flights.sort(key=lambda flight: _rank(problem, flight[0]))
@@ -58,6 +62,21 @@ def _rival_flights(problem: Problem, allocations: list[Allocation], flights: lis
     return _flights(problem, rivals, searching=False)
 
 
+def _slow_flights(problem: Problem, allocations: list[Allocation]) -> list[Flight]:
+    """In a joint plan, a start that leaves each slow encounter the way that is cheapest for it alone."""
+    ways: dict[int, Condition] = {}
+    for index, aim in enumerate(problem.aims):
+        if aim.slow and aim.before.margin < 0:
+            alone = replace(problem.avoiding_from(-math.inf), aims=(aim,))
+            if solution := solve(alone):
+                ways |= {index: each._replace(aim=index) for each in _tangent_conditions(alone, solution.trial)}
+    if not ways:
+        return []
+    others = allocations[0].conditions if allocations else return_conditions(problem)
+    start = resolve(problem, [*(each for each in others if each.aim not in ways), *ways.values()], problem.spans_s)
+    return _flights(problem, [start] if start else [], searching=False)
+
+
 def _flights(problem: Problem, allocations: list[Allocation], *, searching: bool) -> list[Flight]:
     return [flight for allocation in allocations if (flight := _flown(problem, allocation, searching=searching))]
 
@@ -66,12 +85,12 @@ def _modelled_at(problem: Problem, trial: Trial) -> bool:
     return all(aim.modelled(each) for aim, each in zip(problem.aims, trial.flown.judgements, strict=True))
 
 
-def _rank(problem: Problem, trial: Trial) -> tuple[bool, bool, float, float]:
+def _rank(problem: Problem, trial: Trial) -> tuple[bool, bool, float, bool, float]:
     """Within the budget and safe first; then the nearest to the goal; then the cheapest."""
     total_m_s, short = trial.schedule.total_m_s, shortfall(problem, trial)
     if problem.sizes and not problem.homing:
         short = -min(trial.flown.margin, 0.0)
-    return not problem.engine.affords(total_m_s), trial.flown.margin < 0, short, total_m_s
+    return not problem.engine.affords(total_m_s), trial.flown.margin < 0, short, not trial.flown.met, total_m_s
 
 
 def _best(problem: Problem, trials: Iterable[Trial]) -> Trial:
@@ -92,8 +111,9 @@ def _along_each_axis(problem: Problem) -> list[Allocation]:
     aim = problem.aims[0]
     pair = aim.conjunction.primary, aim.conjunction.secondary
     sigmas_m = np.sqrt(np.abs(sum(np.diag(body.covariance_rtn_m2)[:3] for body in pair)))
+    reach_m = aim.goal.distance_m if isinstance(aim.goal, TargetMiss) else aim.conjunction.required_hbr_m()
     starts = []
-    for axis, size_m in zip(aim.axes, sigmas_m + aim.conjunction.required_hbr_m(), strict=True):
+    for axis, size_m in zip(aim.axes, sigmas_m + reach_m, strict=True):
         for sign in (1, -1):
             condition = Condition(aim.sensitivity, np.append(sign * axis, np.zeros(3)), size_m, 0)
             starts.append(resolve(problem, [condition], problem.spans_s))

@@ -9,7 +9,7 @@ from sidestep.model.errors import InputError
 from sidestep.model.goals import Goal, Limits, TargetPc
 from sidestep.model.plan import Burn, Outcome
 from sidestep.model.spacecraft import Spacecraft
-from sidestep.orbits.arrays import Array, vector3
+from sidestep.orbits.arrays import vector3
 from sidestep.orbits.constants import EARTH_RADIUS_M
 from sidestep.orbits.elements import perigee_radius_m
 from sidestep.orbits.propagation import Dynamics, oblateness
@@ -18,7 +18,6 @@ from sidestep.planning.engine import Engine
 from sidestep.planning.flight import burn_table
 from sidestep.planning.posing import Request
 from sidestep.planning.problem import Problem
-from sidestep.risk.encounter import closest_approach
 from sidestep.risk.estimate import Estimate, estimate_pc
 
 _LOW_PERIGEE_M = EARTH_RADIUS_M + 150e3
@@ -50,10 +49,10 @@ def verify(
         spacecraft=spacecraft,
         j2=oblateness(dynamics),
     )
-    return tuple(report(*pair, table)[0] for pair in zip(aims, problem.fly(table).judgements, strict=True))
+    return tuple(report(*pair)[0] for pair in zip(aims, problem.fly(table).judgements, strict=True))
 
 
-def report(aim: Aim, judgement: Judgement, table: Array) -> tuple[Outcome, list[str]]:
+def report(aim: Aim, judgement: Judgement) -> tuple[Outcome, list[str]]:
     """A conjunction's outcome, and what the user should be told about it."""
     warnings = list(aim.conjunction.warnings)
     if aim.conjunction.from_element_sets and isinstance(aim.goal, TargetPc):
@@ -65,12 +64,19 @@ def report(aim: Aim, judgement: Judgement, table: Array) -> tuple[Outcome, list[
     after: Estimate | None
     try:
         before = aim.before.estimate or estimate_pc(aim.conjunction, aim.pc_method)
-        after = judgement.estimate or estimate_pc(judgement.after, aim.pc_method)
+        after = judgement.estimate or aim.probability(judgement.after, judgement.error_covariance, judgement.arcs)[0]
     except InputError as error:  # Only under a distance goal, which needs neither radius nor covariance.
         before = after = None
         warnings.append(f"No probability is given, because {error.problem}.")
     if before and after:
-        warnings += [*before.warnings, *after.warnings, *_cautions(aim, after, table)]
+        warnings += _labelled(before.warnings, after.warnings)
+        if not after.trusted and judgement is not aim.before:
+            warnings.append(f"The probability after the burns is not to be trusted. {after.reason}")
+    if judgement.arcs:
+        warnings.append(
+            "A burn falls within this slow encounter. The figures after it are for the whole path that is flown, "
+            "from half an orbit before TCA to half an orbit after."
+        )
     if judgement is not aim.before and perigee_radius_m(judgement.after.primary.state_m) < _LOW_PERIGEE_M:
         warnings.append("After the burns the perigee is below 150 km, where drag, which is not modelled, dominates.")
     outcome = Outcome(
@@ -79,20 +85,15 @@ def report(aim: Aim, judgement: Judgement, table: Array) -> tuple[Outcome, list[
         pc_before=before.pc if before else None,
         pc_after=after.pc if after else None,
         pc_method=after.method if after else None,
-        miss_before_m=closest_approach(aim.conjunction)[1],
-        miss_after_m=closest_approach(judgement.after)[1],
+        miss_before_m=aim.misses_m(aim.conjunction, np.zeros(6), ())[0],
+        miss_after_m=aim.misses_m(judgement.after, judgement.displacement, judgement.arcs)[0],
         displacement_rtn_m=vector3(aim.axes @ judgement.displacement[:3]),
-        goal_met=judgement.margin >= 0,
+        goal_met=judgement.met,
     )
     return outcome, warnings
 
 
-def _cautions(aim: Aim, after: Estimate, table: Array) -> Iterator[str]:
-    if not after.trusted:
-        yield f"The probability after the burns is not to be trusted. {after.reason}"
-    first_s, last_s = (aim.at_s + offset_s for offset_s in after.span_s)
-    if after.method != "2d" and ((table[:, 0] < last_s) & (table[:, 0] + table[:, 1] > first_s)).any():
-        yield (
-            "A burn falls within the time in which this slow encounter's risk accrues. The probability after it "
-            "takes the whole encounter to be on the path that holds at TCA, so it is approximate."
-        )
+def _labelled(before: Sequence[str], after: Sequence[str]) -> Iterator[str]:
+    """Warnings that hold on only one side of the burns say which."""
+    yield from (warning if warning in after else f"Before the burns: {warning}" for warning in before)
+    yield from (f"After the burns: {warning}" for warning in after if warning not in before)

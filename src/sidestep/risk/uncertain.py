@@ -33,6 +33,12 @@ class UncertainPair:
     warnings: tuple[str, ...]
 
 
+def are_neighbours(conjunction: Conjunction) -> bool:
+    """Whether the two share much the same orbit, so that their encounter lasts a whole revolution."""
+    one, two = conjunction.primary.state_m.tolist()[3:], conjunction.secondary.state_m.tolist()[3:]
+    return math.dist(one, two) < _SLOW_SHARE * max(math.hypot(*one), math.hypot(*two))
+
+
 def uncertain_pair(conjunction: Conjunction, window_s: tuple[float, float] | None = None) -> UncertainPair | None:
     """None where an orbit is not an ellipse, or a covariance is too large to describe one."""
     orbits = np.empty((2, *ORBIT_SHAPE))
@@ -45,8 +51,7 @@ def uncertain_pair(conjunction: Conjunction, window_s: tuple[float, float] | Non
         assumed += (role,) * root.velocity_assumed
         warnings += root.warnings
     period_s = shorter_period_s(orbits)
-    one, two = conjunction.primary.state_m.tolist()[3:], conjunction.secondary.state_m.tolist()[3:]
-    neighbours = math.dist(one, two) < _SLOW_SHARE * max(math.hypot(*one), math.hypot(*two))
+    neighbours = are_neighbours(conjunction)
     # One orbit for neighbours. Less for crossing orbits, whose meeting at the other node is another event.
     half_s = period_s * (1 / 2 if neighbours else 3 / 8)
     window = (-half_s, half_s) if window_s is None else _checked(window_s, period_s)

@@ -1,0 +1,109 @@
+"""Neighbours stay close for a whole orbit, so a burn may fall within their encounter.
+
+One state at TCA then does not describe the path that is flown. The encounter is cut into arcs at the burns, and
+each arc is judged on its own orbit. What happens before a burn can take effect counts against the goal, but burns
+are not sized by it: no burn, however large, would remove it.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sidestep.model.conjunction import Conjunction
+from sidestep.orbits.arrays import Array
+from sidestep.orbits.propagation import fly, propagate
+from sidestep.risk.estimate import Estimate, estimate_pc
+from sidestep.risk.passes import overlap_probability
+from sidestep.risk.uncertain import uncertain_pair
+
+_MOST_CUTS = 12
+_SAMPLES_A_WINDOW = 128
+
+
+class Arc(NamedTuple):
+    """Seconds from TCA, and the displacement at TCA of the orbit that the satellite is on between them."""
+
+    start_s: float
+    end_s: float
+    displacement: Array
+
+
+Displace = Callable[[Array], Conjunction]
+
+
+def flown_arcs(state_m: Array, table: Array, half_window_s: float, exhaust_m_s: float, j2: float) -> list[Arc]:
+    """The arcs of a table of burns timed from TCA. A long burn is cut like a few impulses."""
+    starts, ends = table[:, 0], table[:, 0] + table[:, 1]
+    within = (ends >= -half_window_s) & (starts < half_window_s)
+    # From each cut, the orbit is the one that holds at the end of that cut's stretch of thrust.
+    stretches = np.clip(np.array([starts, ends]).T[within], -half_window_s, half_window_s)
+    pieces = [np.linspace(on, off, math.ceil(20 * (off - on) / half_window_s + 1e-9) + 1) for on, off in stretches]
+    bounds = np.array([pair for piece in pieces for pair in itertools.pairwise(piece)]).reshape(-1, 2)
+    groups = np.array_split(bounds, min(len(bounds), _MOST_CUTS)) if len(bounds) else []
+    cuts_s = [-half_window_s, *(float(group.mean()) for group in groups), half_window_s]
+    moments_s = np.array([-half_window_s, *(group[-1, 1] for group in groups)])
+
+    first_s = min(starts[0], -half_window_s)
+    at_first = propagate(state_m, first_s, j2)
+    moved, still = (fly(at_first, first_s, moments_s, burns, exhaust_m_s, j2) for burns in (table, table[:0]))
+    return [
+        Arc(*span_s, propagate(ours, -moment_s, j2) - propagate(undisturbed, -moment_s, j2))
+        for span_s, moment_s, ours, undisturbed in zip(itertools.pairwise(cuts_s), moments_s, moved, still, strict=True)
+        if span_s[0] < span_s[1]
+    ]
+
+
+def _split(arcs: Sequence[Arc], at_s: float) -> Iterator[Arc]:
+    for arc in arcs:
+        yield from (arc._replace(end_s=at_s), arc._replace(start_s=at_s)) if arc.start_s < at_s < arc.end_s else (arc,)
+
+
+def path_pc(arcs: Sequence[Arc], displace: Displace, method: str, effective_s: float) -> tuple[Estimate, float]:
+    """The probability along the arcs, and the part of it from `effective_s` on."""
+    pieces = list(_split(arcs, effective_s))
+    estimates = [estimate_pc(displace(arc.displacement), method, window_s=arc[:2]) for arc in pieces]
+    chances = [estimate.pc for estimate in estimates]
+    if opening := uncertain_pair(displace(arcs[0].displacement)):  # A window that is given counts only new contacts.
+        chances[0] += overlap_probability(opening.orbits, opening.radius_m, arcs[0].start_s)
+    late = sum(chance for chance, arc in zip(chances, pieces, strict=True) if arc.start_s >= effective_s)
+    pc, main = min(sum(chances), 1.0), max(estimates, key=lambda estimate: estimate.pc)
+    trusted = all(estimate.trusted or estimate.pc < 0.01 * pc for estimate in estimates)
+    # Each arc's warnings about the edges of its window are about the cuts, and not about the encounter.
+    return replace(main, pc=pc, trusted=trusted, warnings=(), interval=None), min(late, pc)
+
+
+def path_miss_m(arcs: Sequence[Arc], displace: Displace, effective_s: float) -> tuple[float, float]:
+    """The nearest pass along the arcs, and the nearest from `effective_s` on. TCA and both ends count as passes."""
+    window_s, passes, closing = arcs[-1].end_s - arcs[0].start_s, [], True
+    for arc in _split(arcs, 0.0):
+        pair = displace(arc.displacement)
+        times_s = np.linspace(*arc[:2], 2 + int(_SAMPLES_A_WINDOW * (arc.end_s - arc.start_s) / window_s))
+        relative = _relative(pair, times_s)
+        rates, distances_m = (relative[:, :3] * relative[:, 3:]).sum(axis=1), np.linalg.norm(relative[:, :3], axis=1)
+        if arc.start_s == 0 or (closing and rates[0] >= 0):  # They part from the start, or a burn turns them.
+            passes.append((arc.start_s, float(distances_m[0])))
+        for k in np.flatnonzero((rates[:-1] < 0) & (rates[1:] >= 0)):
+            passes.append(_nearest(pair, times_s[k : k + 2], rates[k : k + 2]))
+        closing = rates[-1] < 0
+    passes.append((arcs[-1].end_s, float(distances_m[-1])))
+    return min(miss_m for _, miss_m in passes), min(miss_m for time_s, miss_m in passes if time_s >= effective_s)
+
+
+def _relative(pair: Conjunction, times_s: Array) -> Array:
+    """In two-body motion, as the probability takes it."""
+    return propagate(pair.primary.state_m, times_s, 0.0) - propagate(pair.secondary.state_m, times_s, 0.0)
+
+
+def _nearest(pair: Conjunction, times_s: Array, rates: Array) -> tuple[float, float]:
+    """The time and distance of the minimum between two times, by false position."""
+    times_s, rates = times_s.copy(), rates.copy()
+    for _ in range(4):
+        time_s = times_s[0] - rates[0] * (times_s[1] - times_s[0]) / (rates[1] - rates[0])
+        position, velocity = _relative(pair, time_s).reshape(2, 3)
+        side = int(position @ velocity >= 0)
+        times_s[side], rates[side] = time_s, position @ velocity
+    return float(time_s), math.hypot(*position)
