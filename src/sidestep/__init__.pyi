@@ -32,14 +32,18 @@ from sidestep.model.goals import (
     TargetPc as TargetPc,
     TargetSeparation as TargetSeparation,
 )
-from sidestep.model.plan import Burn as Burn, Plan as Plan
+from sidestep.model.plan import Burn as Burn, Outcome as Outcome, Plan as Plan
 from sidestep.model.spacecraft import Spacecraft as Spacecraft, Thruster as Thruster
+from sidestep.operations.assessment_files import write_assessments as write_assessments
 from sidestep.operations.booking import book as book
 from sidestep.operations.celestrak import fetch_celestrak as fetch_celestrak
+from sidestep.operations.downloads import Download as Download
 from sidestep.operations.handover import write_plan as write_plan
 from sidestep.operations.reports import write_decision as write_decision, write_review as write_review
 from sidestep.operations.run import run as run
+from sidestep.operations.screening_files import write_screening as write_screening
 from sidestep.operations.space_track import fetch_space_track as fetch_space_track
+from sidestep.operations.status import Run as Run
 from sidestep.orbits.time import Epoch as Epoch
 from sidestep.planning.plan import plan as plan, plan_return as plan_return
 from sidestep.planning.verify import verify as verify

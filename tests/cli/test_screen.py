@@ -78,7 +78,7 @@ def test_the_page_and_cdms_lead_on_to_assess(sidestep_cli, fleet, tmp_path, brow
     assessed = sidestep_cli("assess", tmp_path / "out" / "cdm", "--json", "--pc-method", "2d").records
     assert [row["miss_m"] for row in assessed] == pytest.approx([1e3 * row["miss_km"] for row in records], abs=0.01)
     assert all(row["hbr_m"] == 12 and "element set" in " ".join(row["warnings"]) for row in assessed)
-    with browse(tmp_path / "out" / "report.html") as page:
+    with browse(tmp_path / "out" / "approaches.html") as page:
         assert page.locator(".plot .point").count() > len(records) > 0
         assert HOSTILE in page.inner_text("main")
         assert "Old element sets" in page.inner_text(".warnings")
@@ -100,7 +100,7 @@ def test_nothing_found_is_a_result(sidestep_cli, tmp_path, flags):
     catalog = write_omm(tmp_path / "one.csv", made_up_catalog(1, 1, ("low",)))
     result = sidestep_cli("screen", catalog, *WINDOW[:4], *flags, "--out", tmp_path / "out")
     assert (result.status, len(result.out.splitlines())) == (0, 1)
-    assert "0 approaches" in (tmp_path / "out" / "report.html").read_text()
+    assert "0 approaches" in (tmp_path / "out" / "approaches.html").read_text()
 
 
 def test_a_bad_record_is_named_and_a_bad_file_sets_the_status(sidestep_cli, tmp_path):

@@ -83,7 +83,7 @@ def test_a_spacecraft_file_gives_the_thruster_and_its_name_stays_text(size, tmp_
 
 
 def test_trial_burns_from_element_sets_clear_the_collision_of_2009(size):
-    words = "trials --primary 24946 --start 2009-02-10T15:00:00 --hours 3 --half-axes-km 2 10 10 --json"
+    words = "trials --primary 24946 --start 2009-02-10T15:00:00 --hours 3 --ellipsoid-km 2 10 10 --json"
     burns = "--delta-v-m-s 0.01 --delta-v-m-s 2 --catalog"
     (record,) = size(f"{words} {burns}", shared("catalog/iridium33_cosmos2251.3le")).records
     assert record["undisturbed"]["miss_time_s"] == pytest.approx(6959.8, abs=1)  # SGP4 gives 16:55:59.796.

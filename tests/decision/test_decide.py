@@ -171,3 +171,12 @@ def test_the_command_exits_3_without_an_acceptable_option(sidestep_cli, tmp_path
 def test_two_satellites_are_pointed_to_run():
     with pytest.raises(InputError, match="sidestep run"):
         decide([message(), message(2)], now=NOW)
+
+
+def test_unidentified_objects_at_one_time_keep_their_own_outcomes():
+    events = [message(miss_m=miss_m) for miss_m in (GREEN, (20.0, 60.0))]
+    events = [replace(each, secondary=replace(each.secondary, id="", name="")) for each in events]
+    made = decide(events, policy=STAY, now=NOW).plan
+    assert sorted(each.pc_before for each in made.conjunctions) == pytest.approx(
+        [referee.pc(each) for each in events], rel=0.05, abs=1e-20
+    )

@@ -1,5 +1,8 @@
 import math
+from contextlib import chdir
 from datetime import datetime
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pytest
@@ -7,7 +10,7 @@ from hypothesis import given, strategies as st
 from sgp4.api import Satrec
 
 from message_samples import OMM, omm_forms, table, tle, with_checksum
-from sidestep.formats.catalog import parse_catalog, read_catalog
+from sidestep.formats.catalog import read_catalog
 from sidestep.formats.omm_columns import read_usual_csv
 from sidestep.formats.text import decode
 from sidestep.model.catalog import ElementSet
@@ -20,7 +23,9 @@ EXPECTED = ElementSet(
 
 
 def parsed(text):
-    return parse_catalog(text.encode(), "a.txt")
+    with TemporaryDirectory() as folder, chdir(folder):
+        Path("a.txt").write_bytes(text.encode())
+        return read_catalog("a.txt")
 
 
 def assert_as_sgp4(catalog, pairs):

@@ -104,3 +104,12 @@ def test_screening_skips_docked_objects_and_a_newer_catalogue_can_clear_an_event
     path.write_text(newer)
     (event,) = desk.run(catalog=read_catalog(path), **settings).events
     assert (event.messages, event.verdict) == (2, "no_action")
+
+
+def test_every_satellite_that_bears_a_name_of_the_fleet_is_screened(desk, tmp_path):
+    path = catalogue(tmp_path / "catalog.csv")
+    *_, far, _, _ = path.read_text().split("\n")
+    path.write_text(f"{path.read_text()}\n{far.replace('1,SAT 1,', '3,SAT 2,')}")
+    desk.inbox.mkdir()
+    (event,) = desk.run(catalog=read_catalog(path), primaries=["sat 2"], hours=1.0, now=TCA + HOUR / 2).events
+    assert (event.satellite, event.other) == ("2", "800")

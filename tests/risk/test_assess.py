@@ -25,7 +25,7 @@ def test_nasas_maximum_probabilities():
     assert len(rows) == 5
     for row in rows:
         result = assess(sample(row["file"], float(row["hbr_m"])))
-        assert result.max_pc == pytest.approx(float(row["expected"]), rel=float(row["tolerance"])), row["file"]
+        assert result.pc_max == pytest.approx(float(row["expected"]), rel=float(row["tolerance"])), row["file"]
         assert result.diluted
 
 
@@ -33,8 +33,8 @@ def test_the_maximum_for_a_small_radius_has_a_closed_form():
     event, values = iridium_cosmos()
     miss, covariance = 1e3 * np.array(values["plane_miss"]), 1e6 * np.array(values["plane_cov"])
     distance2, result = miss @ np.linalg.solve(covariance, miss), assess(event, hbr_m=0.1)
-    assert result.max_pc == pytest.approx(0.01 / (np.e * distance2 * np.sqrt(np.linalg.det(covariance))), rel=1e-5)
-    assert result.max_pc_sigma_scale == pytest.approx(np.sqrt(distance2 / 2), rel=1e-3)
+    assert result.pc_max == pytest.approx(0.01 / (np.e * distance2 * np.sqrt(np.linalg.det(covariance))), rel=1e-5)
+    assert result.pc_max_sigma_scale == pytest.approx(np.sqrt(distance2 / 2), rel=1e-3)
     assert not result.diluted
 
 
@@ -42,7 +42,7 @@ def test_the_bound_with_one_covariance_missing():
     """NASA's sample carries Frisbee's worst-case covariance for its secondary."""
     event = sample("FrisbeeMaxPcTestCase_Test01.cdm")
     missing = assess(changed(event, "secondary", covariance_rtn_m2=np.zeros((6, 6))))
-    assert missing.max_pc_secondary_unknown == pytest.approx(assess(event).pc_2d, rel=5e-3)
+    assert missing.pc_max_secondary_unknown == pytest.approx(assess(event).pc_2d, rel=5e-3)
     assert not missing.trusted
 
 
@@ -59,7 +59,7 @@ def test_the_sweeps_pass_through_the_assessed_value_and_the_maximum():
     result = assess(cara()[8][0])
     by_radius, by_scale = radius_sweep(result), scale_sweep(result)
     assert np.interp(result.hbr_m, by_radius.values, by_radius.pc_3d) == pytest.approx(result.pc)
-    assert max(by_scale.pc_2d) == pytest.approx(result.max_pc, rel=0.02)
+    assert max(by_scale.pc_2d) == pytest.approx(result.pc_max, rel=0.02)
 
 
 def test_auto_goes_on_to_monte_carlo_where_pairs_touch_twice():
@@ -77,7 +77,7 @@ def test_no_result_holds_a_nan():
     events += [replace(exact, secondary=exact.primary), changed(exact, "secondary", covariance_rtn_m2=np.zeros((6, 6)))]
     for result in assess(events, sampling=Sampling(samples=500)):
         json.dumps(result.record(), allow_nan=False)
-        assert 0 <= result.pc_2d <= result.max_pc <= 1
+        assert 0 <= result.pc_2d <= result.pc_max <= 1
 
 
 def test_json_for_a_folder(sidestep_cli):

@@ -5,7 +5,7 @@ from scipy.stats import norm
 from screening_cases import START, made_up_catalog
 from sidestep.model.approach import Volume
 from sidestep.risk.estimate import estimate_pc
-from sidestep.screening.preliminary import assumed_radius_m, max_probability, to_conjunction
+from sidestep.screening.preliminary import assumed_radius_m, probability_bound, to_conjunction
 from sidestep.screening.screen import screen
 
 
@@ -13,11 +13,11 @@ from sidestep.screening.screen import screen
 def test_the_maximum_is_that_of_a_search_over_sigma(miss_m):
     sigmas_m = miss_m * np.geomspace(0.01, 10, 20001)
     best = (norm.sf((miss_m - 10) / sigmas_m) - norm.sf((miss_m + 10) / sigmas_m)).max()
-    assert max_probability(np.array([miss_m]), np.array([10.0]))[0] == pytest.approx(best, rel=1e-6)
+    assert probability_bound(np.array([miss_m]), np.array([10.0]))[0] == pytest.approx(best, rel=1e-6)
 
 
 def test_a_miss_inside_the_radius_may_be_certain():
-    assert max_probability(np.array([0.0, 10.0]), np.array([10.0, 10.0])).tolist() == [1, 1]
+    assert probability_bound(np.array([0.0, 10.0]), np.array([10.0, 10.0])).tolist() == [1, 1]
 
 
 def test_the_preliminary_probability_is_what_its_conjunction_gives():
@@ -28,7 +28,7 @@ def test_the_preliminary_probability_is_what_its_conjunction_gives():
         conjunction = to_conjunction(approach)
         assert conjunction.from_element_sets
         assert approach.pc_preliminary == pytest.approx(estimate_pc(conjunction, "2d").pc, rel=0.01)
-        assert approach.pc_preliminary <= approach.pc_max
+        assert approach.pc_preliminary <= approach.pc_bound
 
 
 def test_debris_is_told_by_its_name():

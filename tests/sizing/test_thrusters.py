@@ -6,7 +6,7 @@ from sidestep import InputError, plan
 from sidestep.model.goals import KeepOutBox
 from sidestep.model.spacecraft import THRUSTER_CLASSES, Thruster
 from sidestep.risk.encounter import closest_approach
-from sidestep.sizing import Mission, Orbit, box_dodge, compare_thrusters, notional_conjunction, propellant_kg
+from sidestep.sizing import MissionProfile, Orbit, box_dodge, compare_thrusters, notional_conjunction, propellant_kg
 
 LEO, GEO, HOUR = Orbit.preset("leo"), Orbit.preset("geo"), 3600.0
 ELLIPSE = Orbit.at_altitude(500e3, 8000e3, inclination_deg=63, true_anomaly_deg=170)
@@ -75,7 +75,7 @@ def test_the_weakest_able_thruster_is_the_one_that_burns_throughout():
 
 
 def test_the_mission_budget_follows_the_rocket_equation():
-    study = fit(20, mission=Mission(dodges_per_year=120, years=7.5, margin=0.3), on_board_kg=5)
+    study = fit(20, mission=MissionProfile(dodges_per_year=120, years=7.5, margin=0.3), on_board_kg=5)
     budget = study.thrusters[0].budget
     best_m_s = 200 * LEO.mean_motion_rad_s / 4  # Half an orbit ahead, to the radial face.
     assert budget.mission_delta_v_m_s == pytest.approx(best_m_s * 120 * 7.5 * 1.3, rel=1e-3)
@@ -86,7 +86,9 @@ def test_the_mission_budget_follows_the_rocket_equation():
 
 
 def test_a_return_to_the_orbit_undoes_the_burn_and_one_to_the_slot_costs_more():
-    orbit, slot = (fit(20, 12 * HOUR, mission=Mission(return_to=to)).thrusters[0].budget for to in ("orbit", "slot"))
+    orbit, slot = (
+        fit(20, 12 * HOUR, mission=MissionProfile(return_to=to)).thrusters[0].budget for to in ("orbit", "slot")
+    )
     assert orbit.return_delta_v_m_s == pytest.approx(orbit.delta_v_m_s, rel=0.02)
     assert orbit.mission_delta_v_m_s == pytest.approx(2 * 0.00789456 * 4 * 5 * 1.2, rel=0.02)
     assert slot.mission_delta_v_m_s > 1.2 * orbit.mission_delta_v_m_s
@@ -101,9 +103,9 @@ def test_a_dearer_place_on_an_ellipse_is_pointed_out():
 @pytest.mark.parametrize(
     ("build", "cause"),
     [
-        (lambda: Mission(years=-1), "years"),
-        (lambda: Mission(margin=20), "0.2"),
-        (lambda: fit(1, mission=Mission(return_to="home")), "slot"),
+        (lambda: MissionProfile(years=-1), "years"),
+        (lambda: MissionProfile(margin=20), "0.2"),
+        (lambda: fit(1, mission=MissionProfile(return_to="home")), "slot"),
         (lambda: compare_thrusters(LEO, HOUR, mass_kg=0), "mass"),
         (lambda: propellant_kg(1e3, 2.5), "exhaust speed"),
     ],

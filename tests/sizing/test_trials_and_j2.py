@@ -14,7 +14,7 @@ from sidestep.orbits.elements import semi_major_axis_m
 from sidestep.orbits.frames import from_inertial, rotation_from_inertial, to_inertial
 from sidestep.orbits.propagation import propagate
 from sidestep.risk.encounter import encounter_plane
-from sidestep.risk.formulas import _crossing
+from sidestep.risk.formulas import crossing_of
 from sidestep.sizing import Orbit, j2_effect, trial_burns
 from sidestep.sizing.oblateness import mean_semi_major_axis_m
 from sizing_flight import axes, scipy_path
@@ -39,14 +39,14 @@ def test_the_speed_ratio_and_angle_that_the_formulas_see(source, ratio, angle_de
     printed = [1e3 * np.array(entry["published"]) for entry in paper_values("gisa_2020")["states"]]
     primary, secondary = (SpaceObject(state_m=state) for state in (PAIR if source == "elements" else printed))
     conjunction = Conjunction(tca=Epoch(EPOCH_S), primary=primary, secondary=secondary)
-    crossing = _crossing(conjunction, encounter_plane(conjunction), 10.0)
+    crossing = crossing_of(conjunction, encounter_plane(conjunction), 10.0)
     assert crossing.speed_ratio == pytest.approx(ratio, rel=1e-5)
     assert math.degrees(crossing.angle_rad) == pytest.approx(angle_deg, abs=1e-3)
 
 
 def test_the_geometry_of_the_2009_collision_and_the_radius_that_the_paper_implies():
     conjunction, _ = iridium_cosmos()
-    crossing = _crossing(conjunction, encounter_plane(conjunction), 10.0)
+    crossing = crossing_of(conjunction, encounter_plane(conjunction), 10.0)
     assert (crossing.speed_ratio, math.degrees(crossing.angle_rad)) == pytest.approx((0.999278, 102.4583), rel=1e-5)
     radial_m, level_m = abs(crossing.miss_rtn_m[0]), math.hypot(*crossing.miss_rtn_m[1:])
     assert (radial_m, level_m) == pytest.approx((31.73, 697.29), rel=1e-3)

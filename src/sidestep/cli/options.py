@@ -1,4 +1,4 @@
-"""Flags that several commands share, so that they are spelt and explained alike."""
+"""Flags that several commands share, so that they are spelt, explained and read alike."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,6 +9,9 @@ from sidestep.model.errors import InputError
 from sidestep.orbits.time import Epoch
 
 if TYPE_CHECKING:
+    from sidestep.decision.policy import Policy
+    from sidestep.model.catalog import Catalog
+    from sidestep.model.ephemeris import Ephemeris
     from sidestep.model.spacecraft import Spacecraft
 
 Messages = Annotated[
@@ -32,6 +35,12 @@ CatalogFiles = Annotated[
     list[Path] | None,
     typer.Option("--catalog", metavar="FILE", help="Element sets to screen against. May be repeated."),
 ]
+EphemerisFile = Annotated[
+    Path | None, typer.Option("--ephemeris", metavar="FILE", help="Our trajectory without the burns, as the reference.")
+]
+PolicyFile = Annotated[
+    Path | None, typer.Option("--policy", metavar="FILE.toml", help="Thresholds, limits and weights.")
+]
 Primary = Annotated[
     str | None,
     typer.Option("--primary", metavar="ID", help="Number or name of our satellite. Default: object 1."),
@@ -50,8 +59,34 @@ def spacecraft_from(path: Path | None) -> "Spacecraft | None":
     return read_spacecraft(path)
 
 
+def policy_from(path: Path | None) -> "Policy | None":
+    if path is None:
+        return None
+    from sidestep.formats.policy import read_policy
+
+    return read_policy(path)
+
+
+def catalog_from(paths: list[Path] | None) -> "Catalog | None":
+    if not paths:
+        return None
+    from sidestep.formats.catalog import read_catalog
+
+    return read_catalog(*paths)
+
+
+def ephemeris_from(path: Path | None) -> "Ephemeris | None":
+    if path is None:
+        return None
+    from sidestep.formats.ephemeris import read_ephemeris
+
+    return read_ephemeris(path)
+
+
 def time_from(flag: str, text: str | None) -> Epoch | None:
+    if text is None:
+        return None
     try:
-        return None if text is None else Epoch.parse(text)
+        return Epoch.now() if text.lower() == "now" else Epoch.parse(text)
     except ValueError as error:
         raise InputError(f"{flag}: {error}") from None

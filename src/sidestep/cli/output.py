@@ -8,6 +8,7 @@ import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
 
 from sidestep.model.errors import InputError, SidestepError
 from sidestep.model.progress import Progress
@@ -47,6 +48,11 @@ def notice(text: str) -> None:
     print(_plain(text), file=sys.stderr)
 
 
+def wrote(paths: Sequence[Path], folder: Path) -> None:
+    """Name the files that were written, or count them where they are many."""
+    notice(f"Wrote {', '.join(map(str, paths))}." if len(paths) <= 6 else f"Wrote {len(paths):,} files in {folder}.")
+
+
 def error(cause: object) -> None:
     notice(f"error: {cause}")
 
@@ -66,6 +72,13 @@ class Faults:
     def end(self) -> None:
         if self.errors:
             raise SystemExit(BAD_INPUT)
+
+
+def facts(pairs: Sequence[tuple[str, str]], indent: str = "") -> None:
+    """Labelled values, in two columns."""
+    width = max(len(label) for label, _ in pairs)
+    for label, value in pairs:
+        say(f"{indent}{label:<{width}}  {value}")
 
 
 def warnings(texts: Iterable[str]) -> None:

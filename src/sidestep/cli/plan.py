@@ -1,7 +1,7 @@
 """`sidestep plan`: the cheapest safe manoeuvre."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -35,7 +35,7 @@ def command(
     max_burns: flags.MaxBurns = None,
     max_delta_v_m_s: flags.MaxDeltaV = None,
     catalog: options.CatalogFiles = None,
-    ephemeris: flags.EphemerisFile = None,
+    ephemeris: options.EphemerisFile = None,
     clearance_m: flags.ClearanceM = 1000.0,
     rescreen_hours: flags.RescreenHours = 72.0,
     solver: flags.Solver = "primer",
@@ -47,7 +47,7 @@ def command(
     now: options.Now = None,
     each: flags.Each = False,
     out: options.Out = None,
-    json: options.Json = False,
+    as_json: options.Json = False,
 ) -> None:
     """Plan the cheapest burns that make every conjunction of one satellite safe, and check them in flight."""
     from sidestep.formats.cdm import read_batch
@@ -56,7 +56,7 @@ def command(
     if hbr_m is not None:
         require_positive("--hbr-m", hbr_m)
     spans = flags.no_burn_spans(no_burn)
-    references = _references(catalog, ephemeris)
+    references = {"catalog": options.catalog_from(catalog), "ephemeris": options.ephemeris_from(ephemeris)}
     choices = {
         "goal": flags.goal(target_pc, target_miss_m, target_separation_m, keep_out_box_m, radial_clearance),
         "limits": Limits(no_burn=spans, no_eclipse=no_eclipse, max_burns=max_burns, max_delta_v_m_s=max_delta_v_m_s),
@@ -79,25 +79,15 @@ def command(
     messages = list(read_batch(files, faults.report))
     plans = []
     if messages:
+        from sidestep.planning.posing import Request
+
+        Request(**{field.name: choices[field.name] for field in fields(Request)})  # A bad flag is one error, not many.
         output.announce_compiling()
         run = _plan_each if each else _plan_jointly
-        plans = run(messages, choices, references, faults, out, json)
+        plans = run(messages, choices, references, faults, out, as_json)
     faults.end()
     if any(plan.status == "infeasible" for plan in plans):
         raise typer.Exit(output.NO_PLAN)
-
-
-def _references(catalog: list[Path] | None, ephemeris: Path | None) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    if catalog:
-        from sidestep.formats.catalog import read_catalog
-
-        found["catalog"] = read_catalog(*catalog)
-    if ephemeris:
-        from sidestep.formats.ephemeris import read_ephemeris
-
-        found["ephemeris"] = read_ephemeris(ephemeris)
-    return found
 
 
 def _plan_jointly(
@@ -106,14 +96,14 @@ def _plan_jointly(
     references: dict[str, Any],
     faults: output.Faults,
     out: Path | None,
-    json: bool,
+    as_json: bool,
 ) -> list["Plan"]:
     from sidestep.planning.plan import plan
 
     made = plan(messages, **choices, **references)
     unread = (f"{fault.source} could not be read, so this plan does not account for it." for fault in faults.errors)
     made = replace(made, warnings=(*unread, *made.warnings))
-    plan_output.show(made, json=json)
+    plan_output.show(made, as_json=as_json)
     if out is not None:
         plan_output.write(made, out, **references)
     return [made]
@@ -125,7 +115,7 @@ def _plan_each(
     references: dict[str, Any],
     faults: output.Faults,
     out: Path | None,
-    json: bool,
+    as_json: bool,
 ) -> list["Plan"]:
     from sidestep.formats.files import distinct_names
     from sidestep.planning.plan import plan
@@ -135,14 +125,14 @@ def _plan_each(
         for number, (message, folder) in enumerate(zip(messages, folders, strict=True), 1):
             try:
                 plans.append(made := plan(message, **choices, **references))
-                if json:
-                    plan_output.show(made, json=True)
+                if as_json:
+                    plan_output.show(made, as_json=True)
                 if out is not None:
                     plan_output.write(made, out / folder, quietly=True, **references)
             except (InputError, SolverError) as error:
                 faults.report(error, message.file)
             bar(number, len(messages))
-    if plans and not json:
+    if plans and not as_json:
         plan_output.show_batch(plans)
     if plans and out is not None:
         output.notice(f"Wrote a folder for each plan in {out}.")

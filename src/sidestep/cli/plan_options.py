@@ -1,6 +1,5 @@
 """The flags of `sidestep plan`, and the values that they stand for."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -42,7 +41,6 @@ NoBurn = Annotated[
 NoEclipse = Annotated[bool, _flag("--no-eclipse", None, "No burns in the Earth's shadow.")]
 MaxBurns = Annotated[int | None, _flag("--max-burns", "N", "At most this many firings, the return included.")]
 MaxDeltaV = Annotated[float | None, _flag("--max-delta-v-m-s", "V", "At most this delta-v, the return included.")]
-EphemerisFile = Annotated[Path | None, _flag("--ephemeris", "FILE", "Our undisturbed trajectory, as the reference.")]
 ClearanceM = Annotated[float, _flag("--clearance-m", "D", "Bring no catalogue object nearer than this. Default: 1000.")]
 RescreenHours = Annotated[float, _flag("--rescreen-hours", "H", "Re-screen for at least this long. Default: 72.")]
 Solver = Annotated[str, _flag("--solver", "primer|collocation", "Default: primer. Collocation needs its extra.")]

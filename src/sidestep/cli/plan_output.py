@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     from sidestep.model.plan import Plan
 
 
-def show(plan: "Plan", *, json: bool) -> None:
-    if json:
+def show(plan: "Plan", *, as_json: bool) -> None:
+    if as_json:
         from sidestep.formats.plan_file import plan_record
 
         output.json_line(plan_record(plan))
@@ -29,8 +29,7 @@ def show(plan: "Plan", *, json: bool) -> None:
         output.say()
         output.table(text.OPTION_HEADERS, text.option_rows(plan), left=(1,))
     output.say()
-    for label, value in text.facts(plan):
-        output.say(f"{label:<14}{value}")
+    output.facts(text.facts(plan))
     if plan.warnings:
         output.say()
         output.warnings(plan.warnings)
@@ -52,4 +51,4 @@ def write(plan: "Plan", folder: Path, *, quietly: bool = False, **references: An
 
     written = write_plan(plan, folder, **references)
     if not quietly:
-        output.notice(f"Wrote {', '.join(map(str, written))}.")
+        output.wrote(written, folder)

@@ -1,11 +1,11 @@
 """`sidestep review`: what a burn achieved, and what is left to do."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
-from sidestep.cli import loop, options, output
+from sidestep.cli import options, output
 
 
 def command(
@@ -14,7 +14,7 @@ def command(
     reference: Annotated[
         Path | None, typer.Option(metavar="FILE", help="An ephemeris that predicts the orbit without the burns.")
     ] = None,
-    policy: loop.PolicyFile = None,
+    policy: options.PolicyFile = None,
     return_to: Annotated[
         Literal["none", "orbit", "slot"] | None,
         typer.Option("--return", help="What to come back to. Default: as in the plan, else as in the policy."),
@@ -27,9 +27,9 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Measure a flown burn, give the risk now, and plan the come-back."""
+    from sidestep.cli.decision_output import print_review
     from sidestep.decision.review import review
     from sidestep.formats.decision_file import review_record
-    from sidestep.formats.ephemeris import read_ephemeris
     from sidestep.formats.orbit_data import read_orbit_data
     from sidestep.formats.plan_file import read_plan
     from sidestep.operations.booking import book
@@ -38,28 +38,16 @@ def command(
     found = review(
         read_plan(plan),
         read_orbit_data(orbit),
-        reference=read_ephemeris(reference) if reference else None,
-        policy=loop.policy_from(policy),
+        reference=options.ephemeris_from(reference),
+        policy=options.policy_from(policy),
         return_to=return_to,
         now=options.time_from("--now", now),
     )
-    record = review_record(found)
     decisions = book(found, store, on_wait=output.notice) if store else []
-    if as_json:
-        output.json_line(record)
-    else:
-        _print(record)
+    (output.json_line if as_json else print_review)(review_record(found))
     if out is not None:
         from sidestep.operations.reports import write_review
 
-        output.notice(f"Wrote {', '.join(map(str, write_review(found, out, decisions)))}.")
+        output.wrote(write_review(found, out, decisions), out)
     if found.come_back_needed and not (found.come_back and found.come_back.status == "planned"):
         raise typer.Exit(output.NO_PLAN)
-
-
-def _print(record: dict[str, Any]) -> None:
-    from sidestep.report import decision_text as text
-
-    back = record["come_back"]["burns"] if record["come_back"] else ()
-    loop.show(record["satellite_label"], record["summary"], [text.risks_table(record), text.burns_table(back)])
-    output.warnings(record["warnings"])

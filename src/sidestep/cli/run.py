@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sidestep.cli import loop, options, output
+from sidestep.cli import options, output
 from sidestep.model.wording import count_text, distance_text, pc_text
 
 if TYPE_CHECKING:
-    from sidestep.model.catalog import Catalog
     from sidestep.model.spacecraft import Spacecraft
     from sidestep.operations.status import Run
 
@@ -22,7 +21,7 @@ def command(
     files: Annotated[
         list[Path] | None, typer.Argument(metavar="FILE...", help="Conjunction data messages, or folders of them.")
     ] = None,
-    policy: loop.PolicyFile = None,
+    policy: options.PolicyFile = None,
     spacecraft: Annotated[
         Path | None,
         typer.Option(metavar="PATH", help="One spacecraft file for all, or a folder with NUMBER.toml for each."),
@@ -51,10 +50,10 @@ def command(
             files or (),
             store=store,
             out=out,
-            policy=loop.policy_from(policy),
+            policy=options.policy_from(policy),
             spacecraft=_spacecraft(spacecraft) if spacecraft else None,
             primaries=primary or (),
-            catalog=_catalog(catalog) if catalog else None,
+            catalog=options.catalog_from(catalog),
             hours=hours,
             hbr_m=hbr_m,
             pc_method=pc_method,
@@ -79,12 +78,6 @@ def _spacecraft(path: Path) -> "Spacecraft | dict[str, Spacecraft]":
     if not path.is_dir():
         return read_spacecraft(path)
     return {file.stem: read_spacecraft(file) for file in expand(path) if file.suffix.lower() == ".toml"}
-
-
-def _catalog(paths: list[Path]) -> "Catalog":
-    from sidestep.formats.catalog import read_catalog
-
-    return read_catalog(*paths)
 
 
 def _print_json(result: "Run") -> None:

@@ -9,7 +9,6 @@ import typer
 
 from sidestep.cli import options, output
 from sidestep.model.errors import InputError
-from sidestep.orbits.time import Epoch
 
 if TYPE_CHECKING:
     from sidestep.model.approach import Volume
@@ -52,14 +51,14 @@ def command(
     ] = None,
     out: options.Out = None,
     csv: Annotated[bool, typer.Option("--csv", help="Print a row for every approach, by time.")] = False,
-    json: options.Json = False,
+    as_json: options.Json = False,
 ) -> None:
     """Find every close approach of one satellite, a fleet or the whole catalogue."""
-    if csv and json:
+    if csv and as_json:
         raise InputError("--csv and --json cannot be given together", fix="With --out, the CSV is also written there")
     if cdm_for and out is None:
         raise InputError("--cdm-for needs a folder to write to", fix="Add --out DIR")
-    region, first = _volume(distance_km, ellipsoid_km, box_km, volume), _start(start)
+    region, first = _volume(distance_km, ellipsoid_km, box_km, volume), options.time_from("--start", start)
 
     from sidestep.cli.screen_output import print_csv, print_json, print_table, write_folder
     from sidestep.formats.catalog import read_catalog
@@ -68,15 +67,15 @@ def command(
     from sidestep.screening.cluster import dask_executor
     from sidestep.screening.screen import screen
 
-    bad_files: list[InputError] = []
-    catalog = read_catalog(*catalogs, on_error=lambda error: _report(error, bad_files))
+    faults = output.Faults()
+    catalog = read_catalog(*catalogs, on_error=faults.report)
     primaries = [read_ephemeris(text) if _is_file(text) else text for text in dict.fromkeys(primary or ())]
     ephemerides = []
     for path in expand(ephemeris) if ephemeris else ():
         try:
             ephemerides.append(read_ephemeris(path))
         except InputError as error:
-            _report(error, bad_files)
+            faults.report(error)
     output.announce_compiling()
     with dask_executor(scheduler) if scheduler else nullcontext() as executor, output.progress_bar("Screening") as bar:
         screening = screen(
@@ -91,34 +90,22 @@ def command(
             executor=executor,
             progress=bar,
         )
-    screening = replace(screening, warnings=(*(f"Not screened: {error}" for error in bad_files), *screening.warnings))
+    unread = (f"Not screened: {error}" for error in faults.errors)
+    screening = replace(screening, warnings=(*unread, *screening.warnings))
 
     if csv:
         print_csv(screening)
-    elif json:
+    elif as_json:
         print_json(screening)
     else:
         print_table(screening, top)
     if out is not None:
         write_folder(screening, out, top, cdm_for or [])
-    if bad_files:
-        raise typer.Exit(output.BAD_INPUT)
-
-
-def _report(error: InputError, errors: list[InputError]) -> None:
-    output.error(error)
-    errors.append(error)
+    faults.end()
 
 
 def _is_file(text: str) -> bool:
     return not text.isdigit() and Path(text).is_file()
-
-
-def _start(text: str | None) -> Epoch:
-    try:
-        return Epoch.now() if text is None or text.lower() == "now" else Epoch.parse(text)
-    except ValueError as error:
-        raise InputError(str(error), source="--start") from None
 
 
 def _volume(distance_km: float | None, ellipsoid_km: Sizes, box_km: Sizes, preset: str | None) -> "Volume":

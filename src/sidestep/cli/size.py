@@ -27,6 +27,7 @@ HalfSizes = Annotated[
     _Three | None,
     typer.Option(metavar="R T N", help="Of the box. Default: 200 1000 1000 in low orbit, else 10000 each."),
 ]
+Ellipsoid = Annotated[_Three, typer.Option(metavar="R T N", help="Semi-axes of the ellipsoid to keep empty.")]
 Dynamics = Annotated[Literal["j2", "two-body"], typer.Option(help="The force model.")]
 
 
@@ -93,7 +94,7 @@ def thrusters(
     """
     from sidestep.formats.spacecraft import read_spacecraft
     from sidestep.model.spacecraft import Thruster
-    from sidestep.sizing import Mission, compare_thrusters
+    from sidestep.sizing import MissionProfile, compare_thrusters
 
     own, on_board_kg = None, None
     if spacecraft is not None and (mass_kg, thrust_n, isp_s) == (None, None, None):
@@ -112,7 +113,7 @@ def thrusters(
             _box(half_sizes_m),
             mass_kg=mass_kg,
             thrusters=own,
-            mission=Mission(dodges_per_year=dodges_per_year, years=years, return_to=return_to, margin=margin),
+            mission=MissionProfile(dodges_per_year=dodges_per_year, years=years, return_to=return_to, margin=margin),
             on_board_kg=on_board_kg,
             progress=progress,
         )
@@ -188,11 +189,7 @@ def trials(
     primary: Annotated[int | None, typer.Option(metavar="ID", help="Our satellite in that catalogue.")] = None,
     start: Annotated[str | None, typer.Option(metavar="T", help="UTC. Default: its element epoch.")] = None,
     hours: Annotated[float | None, typer.Option(metavar="H", help="How long to watch. Default: 3 periods.")] = None,
-    half_axes_km: Annotated[_Three, typer.Option(metavar="R T N", help="The ellipsoid to keep empty.")] = (
-        100,
-        350,
-        100,
-    ),
+    ellipsoid_km: Ellipsoid = (100, 350, 100),
     dynamics: Dynamics = "j2",
     out: options.Out = None,
     as_json: options.Json = False,
@@ -202,14 +199,10 @@ def trials(
     Give an orbit and neighbours as elements at one instant, or give --catalog and --primary.
     """
     from sidestep.formats.catalog import read_catalog
-    from sidestep.orbits.time import Epoch
     from sidestep.sizing import trial_burns, trial_burns_in_catalog
 
     if catalog and primary is not None and orbit == OrbitFlags() and not neighbour:
-        try:
-            epoch = None if start is None else Epoch.parse(start)
-        except ValueError as error:
-            raise InputError(f"--start: {error}") from None
+        epoch = options.time_from("--start", start)
         study = partial(trial_burns_in_catalog, read_catalog(*catalog), primary, start=epoch)
     elif not catalog and primary is None and start is None:
         others = {f"neighbour {k}": _neighbour(text) for k, text in enumerate(neighbour or (), 1)}
@@ -222,7 +215,7 @@ def trials(
         table = study(
             delta_v_m_s,
             burn_anomaly_deg or range(0, 360, 30),
-            half_axes_m=(1e3 * half_axes_km[0], 1e3 * half_axes_km[1], 1e3 * half_axes_km[2]),
+            half_axes_m=(1e3 * ellipsoid_km[0], 1e3 * ellipsoid_km[1], 1e3 * ellipsoid_km[2]),
             span_s=None if hours is None else 3600 * hours,
             dynamics=dynamics,
             progress=progress,

@@ -93,9 +93,5 @@ def courses(
     output.announce_compiling()
     chosen, edges_m_s = orbit.build(), sorted(speed_edge_m_s or SPEED_EDGES_M_S)
     times_s = even_times_s(chosen, chosen.period_s if time_s is None else time_s, times)
-    show(
-        "courses",
-        count_courses(chosen, range_m, times_s, directions=directions, speed_edges_m_s=edges_m_s),
-        out,
-        as_json,
-    )
+    count = count_courses(chosen, range_m, times_s, directions=directions, speed_edges_m_s=edges_m_s)
+    show("courses", count, out, as_json)

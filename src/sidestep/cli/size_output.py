@@ -18,16 +18,14 @@ def show(study: str, result: Any, out: Path | None, as_json: bool, **further: An
         from sidestep.formats.files import write_files
         from sidestep.report.sizing import PLOTS, sizing_page
 
-        (page,) = write_files(out, {f"{study}.html": sizing_page(summary, PLOTS[study](result, **further))})
-        output.notice(f"Wrote {page}")
+        page = sizing_page(summary, PLOTS[study](result, **further))
+        output.wrote(write_files(out, {f"{study}.html": page}), out)
     if as_json:
         record = {"study": study, **asdict(result), **{name: part and asdict(part) for name, part in further.items()}}
         output.json_line({**record, "feasible": summary.met, "warnings": list(dict.fromkeys(summary.warnings))})
     else:
         output.say(f"{summary.answer}\n")
-        width = max(len(label) for label, _ in summary.facts)
-        for label, text in summary.facts:
-            output.say(f"{label:<{width}}  {text}")
+        output.facts(summary.facts)
         if summary.table:
             output.say()
             output.table(summary.table.headers, summary.table.rows, left=summary.table.left)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from sidestep.decision import reasons
 from sidestep.decision.decision import Decision, Option, Threat, Verdict
 from sidestep.decision.options import Study
-from sidestep.decision.policy import Policy
+from sidestep.decision.policy import Policy, with_policy_radius
 from sidestep.decision.ranking import Ranking, rank
 from sidestep.model.catalog import Catalog
 from sidestep.model.conjunction import Conjunction
@@ -72,19 +72,6 @@ def decide(
         if catalog is None:
             warnings.append("The manoeuvre has not been screened against other objects. Give a catalogue to do that.")
     return replace(decision, reasons=tuple(reasons.explain(decision, lead)), warnings=tuple(dict.fromkeys(warnings)))
-
-
-def with_policy_radius(conjunction: Conjunction, policy: Policy, hbr_m: float | None) -> Conjunction:
-    """With the caller's radius, else the message's, else the one that the policy assumes."""
-    if hbr_m is not None or conjunction.hbr_m is not None or policy.assumed_hbr_m is None:
-        return conjunction.with_radius(hbr_m)
-    warning = f"The message gives no hard-body radius, so the policy's {policy.assumed_hbr_m:g} m is assumed."
-    return replace(
-        conjunction,
-        hbr_m=policy.assumed_hbr_m,
-        hbr_source="assumed by the policy",
-        warnings=(*conjunction.warnings, warning),
-    )
 
 
 def _present(conjunctions: Sequence[Conjunction], now: Epoch) -> tuple[Epoch, bool]:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -14,7 +13,7 @@ from sidestep.model.catalog import Catalog
 from sidestep.model.ephemeris import Ephemeris
 from sidestep.model.errors import SolverError
 from sidestep.model.goals import Limits, TargetPc
-from sidestep.model.plan import Burn, Outcome, Plan
+from sidestep.model.plan import Burn, Outcome, Plan, any_of
 from sidestep.model.spacecraft import Spacecraft
 from sidestep.model.wording import pc_text
 from sidestep.orbits.constants import DAY_S
@@ -41,11 +40,6 @@ def policy_limits(policy: Policy, spacecraft: Spacecraft | None) -> Limits:
     if spacecraft and spacecraft.propellant_kg is not None and policy.reserve_propellant_kg:
         caps.append(spacecraft.delta_v_for_m_s(max(spacecraft.propellant_kg - policy.reserve_propellant_kg, 0.0)))
     return Limits(no_eclipse=policy.no_eclipse, max_burns=policy.max_burns, max_delta_v_m_s=min(caps, default=None))
-
-
-def any_of(chances: Iterable[float]) -> float:
-    """The chance of at least one of several independent collisions."""
-    return -math.expm1(sum(math.log1p(-min(chance, 1 - 1e-16)) for chance in chances)) + 0.0
 
 
 @dataclass(kw_only=True)
@@ -154,20 +148,18 @@ class Study:
         used_kg = craft.propellant_for_kg(delta_v_m_s) if craft else None
         away_s = 0.0 if found is None else found.homecoming.time_away_s if found.homecoming else None
         lifetime_s, cost = self._losses(delta_v_m_s, away_s or 0.0)
+        goal = found.goal if found and found.status == "planned" else None
+        tank_kg = craft.propellant_kg if craft else None
         option = Option(
             plan=found,
-            target_pc=found.goal.pc
-            if found and found.status == "planned" and isinstance(found.goal, TargetPc)
-            else None,
+            target_pc=goal.pc if isinstance(goal, TargetPc) else None,
             pc=any_of(after),
             pc_if_failed=any_of(before),
             pc_if_weak=any_of(weak),
             pc_expected=any_of(after) + policy.failure_probability * (any_of(before) - any_of(after)),
             delta_v_m_s=delta_v_m_s,
             propellant_kg=used_kg,
-            propellant_left_kg=craft.propellant_kg - (used_kg or 0)
-            if craft and craft.propellant_kg is not None
-            else None,
+            propellant_left_kg=None if tank_kg is None else tank_kg - (used_kg or 0),
             time_away_s=away_s,
             lifetime_lost_days=lifetime_s and lifetime_s / DAY_S,
             cost_lost=cost,
@@ -176,9 +168,9 @@ class Study:
 
     def _with_every_threat(self, found: Plan) -> Plan:
         """With an outcome for each threat in turn, aimed at or not, and then for what re-screening added."""
-        known = {(each.before.tca, each.before.secondary.label): each for each in found.conjunctions}
+        known = {(each.before.tca, each.before.secondary): each for each in found.conjunctions}
         outcomes = [
-            known.get((each.conjunction.tca, each.conjunction.secondary.label)) or self._flown([each], found.burns)[0]
+            known.get((each.conjunction.tca, each.conjunction.secondary)) or self._flown([each], found.burns)[0]
             for each in self.threats
         ]
         added = [each for each in found.conjunctions if each.from_rescreening]

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import astuple, dataclass, fields
-from typing import Literal
+from dataclasses import astuple, dataclass, fields, replace
+from typing import TYPE_CHECKING, Literal
 
 from sidestep.model.errors import InputError, require_positive
+
+if TYPE_CHECKING:
+    from sidestep.model.conjunction import Conjunction
 
 Level = Literal["clear", "watch", "act"]
 
@@ -111,3 +114,16 @@ class Policy:
         if pc >= self.act_pc or pc > self.highest_pc:
             return "watch" if preliminary and not self.act_on_element_sets else "act"
         return "watch" if pc >= self.watch_pc or not trusted else "clear"
+
+
+def with_policy_radius(conjunction: Conjunction, policy: Policy, hbr_m: float | None) -> Conjunction:
+    """With the caller's radius, else the message's, else the one that the policy assumes."""
+    if hbr_m is not None or conjunction.hbr_m is not None or policy.assumed_hbr_m is None:
+        return conjunction.with_radius(hbr_m)
+    warning = f"The message gives no hard-body radius, so the policy's {policy.assumed_hbr_m:g} m is assumed."
+    return replace(
+        conjunction,
+        hbr_m=policy.assumed_hbr_m,
+        hbr_source="assumed by the policy",
+        warnings=(*conjunction.warnings, warning),
+    )

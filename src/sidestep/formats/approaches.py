@@ -10,7 +10,7 @@ from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.time import Epoch
 
-FORMAT_VERSION = 1
+VERSION = 1
 _STYLES = {
     "id1": "%s",
     "id2": "%s",
@@ -26,7 +26,7 @@ _STYLES = {
     "age2_days": "%s",
     "hbr_m": "%g",
     "pc_preliminary": "%.3e",
-    "pc_max": "%.3e",
+    "pc_bound": "%.3e",
 }
 _BLOCK = 20_000
 
@@ -49,7 +49,7 @@ def approach_records(approaches: Approaches) -> Iterator[dict[str, Any]]:
 def summary_record(screening: Screening) -> dict[str, Any]:
     """What was screened and what was not. It follows the approaches in the command's JSON."""
     return {
-        "format_version": FORMAT_VERSION,
+        "version": VERSION,
         "start": screening.start.iso(),
         "stop": screening.stop.iso(),
         "volume": {"shape": screening.volume.shape, "half_sizes_m": screening.volume.half_sizes_m},
@@ -105,6 +105,6 @@ def _row_blocks(approaches: Approaches, labels: list[Any], no_age: str | None) -
             *(np.array([block.miss_m, block.relative_speed_m_s, *block.miss_rtn_m.T]) / 1e3).tolist(),
             *table[block.pairs.T, 1].tolist(),
             *np.where(np.isnan(ages), np.array(no_age, dtype=object), ages).T.tolist(),
-            *np.array([block.hbr_m, block.pc_preliminary, block.pc_max]).tolist(),
+            *np.array([block.hbr_m, block.pc_preliminary, block.pc_bound]).tolist(),
             strict=True,
         )

@@ -10,7 +10,7 @@ from sidestep.formats.element_batch import Batch
 from sidestep.formats.inputs import expand
 from sidestep.formats.omm import read_omms
 from sidestep.formats.syntax import layout_of, wrong_kind
-from sidestep.formats.text import FilePath, Text, decode, read_text
+from sidestep.formats.text import FilePath, Text, read_text
 from sidestep.formats.tle import read_tles
 from sidestep.model.catalog import Catalog
 from sidestep.model.errors import InputError
@@ -46,11 +46,6 @@ def read_catalog(*paths: FilePath, on_error: Callable[[InputError], None] | None
     if fatal:
         raise fatal
     return _merged(files)
-
-
-def parse_catalog(data: bytes, source: str) -> Catalog:
-    """As `read_catalog`, from a download."""
-    return _merged([_read(decode(data, source))])
 
 
 def _read(text: Text) -> _File:

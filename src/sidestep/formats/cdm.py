@@ -20,7 +20,11 @@ _FORMS = "Give a CDM as KVN or XML, or Space-Track's full CDM as JSON or CSV"
 
 def read_cdm(path: FilePath) -> Conjunction:
     """The conjunction in a file that holds exactly one message."""
-    first, *others = read_cdms(path)
+    return single_cdm(read_text(path))
+
+
+def single_cdm(text: Text) -> Conjunction:
+    first, *others = _all(_outcomes(text, may_be_empty=False))
     if others:
         problem = f"holds {len(others) + 1} messages where one is expected"
         raise InputError(problem, source=first.file, fix="Read it with read_cdms")

@@ -1,12 +1,12 @@
 """Decisions and reviews as JSON values. Pages are drawn from these, and the event store keeps them."""
 
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, fields
 from typing import Any
 
 from sidestep.decision.decision import Decision, Option, Threat
 from sidestep.decision.findings import Review, RiskNow
 from sidestep.decision.reasons import summarise
-from sidestep.formats.plan_file import plan_record
+from sidestep.formats.plan_file import burn_record
 from sidestep.model.conjunction import Conjunction
 from sidestep.model.plan import Plan, firings
 
@@ -50,8 +50,8 @@ def review_record(review: Review) -> Record:
         "planned_delta_v_m_s": review.planned_delta_v_m_s,
         "delta_v_m_s": review.delta_v_m_s,
         **_plain(review, "plan", "now", "planned", "achieved", "risks", "come_back", "warnings"),
-        "planned_burns": _burns(replace(review.plan, burns=review.planned)),
-        "achieved_burns": _burns(replace(review.plan, burns=review.achieved)),
+        "planned_burns": list(map(burn_record, review.planned)),
+        "achieved_burns": list(map(burn_record, review.achieved)),
         "conjunctions": [_risk(risk) for risk in review.risks],
         "come_back": back and {"status": back.status, "delta_v_m_s": back.delta_v_m_s, "burns": _burns(back)},
         "warnings": list(review.warnings),
@@ -64,7 +64,7 @@ def _plain(value: Any, *others: str) -> Record:
 
 
 def _burns(plan: Plan | None) -> list[Record]:
-    return list(plan_record(replace(plan, conjunctions=()))["burns"]) if plan else []
+    return list(map(burn_record, plan.burns)) if plan else []
 
 
 def _event(conjunction: Conjunction) -> Record:

@@ -3,13 +3,16 @@
 from sidestep.formats.odm import read_oem, read_opm
 from sidestep.formats.starlink import is_starlink, read_starlink
 from sidestep.formats.syntax import layout_of, wrong_kind
-from sidestep.formats.text import FilePath, read_text
+from sidestep.formats.text import FilePath, Text, read_text
 from sidestep.model.ephemeris import Ephemeris
 
 
 def read_ephemeris(path: FilePath) -> Ephemeris:
     """An OEM or OPM (KVN or XML) or a Starlink ephemeris, on EME2000 axes. An OPM gives a single state."""
-    text = read_text(path)
+    return ephemeris_of(read_text(path))
+
+
+def ephemeris_of(text: Text) -> Ephemeris:
     layout = layout_of(text)
     if layout.syntax in ("kvn", "xml") and layout.kind in ("OEM", "OPM"):
         return read_oem(text, layout) if layout.kind == "OEM" else read_opm(text, layout)

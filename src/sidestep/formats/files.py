@@ -1,11 +1,13 @@
 """Writing results whole or not at all."""
 
+import json
 import os
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
+from sidestep.formats.text import FilePath
 from sidestep.model.errors import InputError
 
 
@@ -25,7 +27,12 @@ def distinct_names(texts: Iterable[str]) -> list[str]:
     return list(names.values())
 
 
-def write_files(folder: str | os.PathLike[str], contents: Mapping[str, str]) -> list[Path]:
+def json_text(record: object) -> str:
+    """A JSON file's text. A NaN in a result is a fault, so it is refused."""
+    return json.dumps(record, indent=2, allow_nan=False) + "\n"
+
+
+def write_files(folder: FilePath, contents: Mapping[str, str]) -> list[Path]:
     """Write texts under their relative names. None replaces an older file until all are safely on disk."""
     staged: dict[Path, Path] = {}
     target = Path(folder)

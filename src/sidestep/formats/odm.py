@@ -8,12 +8,11 @@ from sidestep.formats.quantities import identifier
 from sidestep.formats.record import MAX_KEYS, Entry, Record, split_before
 from sidestep.formats.state_table import Covariance, StateTable
 from sidestep.formats.syntax import Layout, check_ending, entries_of
-from sidestep.formats.text import Text, quoted
+from sidestep.formats.text import REFETCH, Text, quoted
 from sidestep.model.ephemeris import Ephemeris, Segment
 
 _COVARIANCE_KEYS = states.covariance_terms(("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT"), "km")
 _ORBIT_FRAMES = dict.fromkeys(("RTN", "RSW", "UVW", "RIC", "QSW"), "RTN") | {"TNW": "TNW"}
-_CHECK = "Correct it, or fetch the file again"
 
 Part = tuple[Record, Segment]
 
@@ -86,7 +85,7 @@ def _xml_parts(entries: Iterable[Entry], text: Text, warnings: list[str]) -> Ite
             current = record, _table(record, text, warnings)
         elif name in ("<STATEVECTOR>", "<COVARIANCEMATRIX>"):
             if current is None:
-                raise text.error("data come before any metadata", line, _CHECK)
+                raise text.error("data come before any metadata", line, REFETCH)
             table = current[1]
             tai_s = record.time("EPOCH", table.scale).tai_s
             if name == "<STATEVECTOR>":
@@ -111,9 +110,9 @@ def _kvn_parts(entries: Iterator[Entry], text: Text, warnings: list[str]) -> Ite
             in_header = True
         elif key == "COMMENT" or in_header or current is None:
             if not key and value == "META_STOP":
-                raise text.error("META_STOP has no META_START", line, _CHECK)
+                raise text.error("META_STOP has no META_START", line, REFETCH)
         elif key:
-            raise text.error(f"the keyword {quoted(key)} stands among the states", line, _CHECK)
+            raise text.error(f"the keyword {quoted(key)} stands among the states", line, REFETCH)
         elif value == "COVARIANCE_START":
             _kvn_covariances(entries, current[1], line)
         else:
@@ -134,7 +133,7 @@ def _until(entries: Iterator[Entry], marker: str, text: Text, line: int) -> Iter
 def _metadata(entries: Iterator[Entry], text: Text, line: int) -> Iterator[Entry]:
     for count, entry in enumerate(_until(entries, "META_STOP", text, line)):
         if not entry[0] or count > MAX_KEYS:
-            raise text.error(f"{quoted(entry[1])} stands where KEY = value or META_STOP is due", entry[2], _CHECK)
+            raise text.error(f"{quoted(entry[1])} stands where KEY = value or META_STOP is due", entry[2], REFETCH)
         yield entry
 
 
@@ -143,7 +142,9 @@ def _kvn_state(words: list[str], table: StateTable, line: int) -> None:
         words[:2] = [" ".join(words[:2])]
     tai_s = table.time(words[0], line)
     if len(words) not in (7, 10):
-        raise table.text.error(f"the state has {len(words) - 1} numbers, not 6 (or 9, with acceleration)", line, _CHECK)
+        raise table.text.error(
+            f"the state has {len(words) - 1} numbers, not 6 (or 9, with acceleration)", line, REFETCH
+        )
     table.add(tai_s, [value * 1e3 for value in table.numbers(words[1:7], line)], line)
 
 
@@ -157,12 +158,12 @@ def _kvn_covariances(entries: Iterator[Entry], table: StateTable, line: int) -> 
         rows = [entry for entry in group if entry[0] not in ("EPOCH", "COV_REF_FRAME")]
         for row, (key, value, at) in enumerate(rows, 1):
             if key:
-                raise text.error(f"the keyword {quoted(key)} stands within a covariance", at, _CHECK)
+                raise text.error(f"the keyword {quoted(key)} stands within a covariance", at, REFETCH)
             if len(words := value.split(None, 30)) != row and row <= 6:
-                raise text.error(f"row {row} of the covariance has {len(words)} numbers, not {row}", at, _CHECK)
+                raise text.error(f"row {row} of the covariance has {len(words)} numbers, not {row}", at, REFETCH)
             terms += table.numbers(words, at)
         if len(rows) != 6:
-            raise text.error(f"the covariance has {len(rows)} rows, not 6", group[-1][2], _CHECK)
+            raise text.error(f"the covariance has {len(rows)} rows, not 6", group[-1][2], REFETCH)
         table.covariances.append(Covariance(tai_s, _covariance_frame(record, table), terms, group[0][2]))
 
 

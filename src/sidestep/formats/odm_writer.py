@@ -1,6 +1,5 @@
 """Writing orbit data messages (CCSDS 502.0-B-3) as KVN, in UTC and on EME2000 axes."""
 
-import math
 from collections.abc import Iterable, Iterator, Sequence
 
 from sidestep.formats.kvn_writer import ORIGINATOR, comment_lines, line, number_text, time_text
@@ -102,15 +101,15 @@ def _covariance_rows(segment: Segment) -> Iterator[str]:
 
 
 def _manoeuvres(burns: Sequence[Burn], spacecraft: Spacecraft | None) -> Iterator[str]:
-    mass_kg = spacecraft.mass_kg if spacecraft else 0.0
+    spent_m_s = used_kg = 0.0
     for burn in burns:
-        change_kg = mass_kg * math.expm1(-burn.delta_v_m_s / spacecraft.thruster.exhaust_speed_m_s) if spacecraft else 0
-        mass_kg += change_kg
+        spent_m_s, before_kg = spent_m_s + burn.delta_v_m_s, used_kg
+        used_kg = spacecraft.propellant_for_kg(spent_m_s) if spacecraft else 0.0
         manner = "the direction is held on the moving RTN axes" if burn.duration_s else "an impulse"
         yield from ("", *comment_lines([f"{_PURPOSES[burn.purpose]}: {manner}."]))
         yield line("MAN_EPOCH_IGNITION", time_text(burn.start))
         yield line("MAN_DURATION", f"{burn.duration_s:.6f}", "s")
-        yield line("MAN_DELTA_MASS", number_text(change_kg), "kg")
+        yield line("MAN_DELTA_MASS", number_text(before_kg - used_kg), "kg")
         yield line("MAN_REF_FRAME", "RTN")
         for axis, part_m_s in enumerate(burn.delta_v_rtn_m_s, 1):
             yield line(f"MAN_DV_{axis}", number_text(part_m_s / 1e3), "km/s")

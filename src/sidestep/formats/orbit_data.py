@@ -1,7 +1,7 @@
 """A satellite's orbit from whichever kind of file holds it."""
 
-from sidestep.formats.cdm import read_cdm
-from sidestep.formats.ephemeris import read_ephemeris
+from sidestep.formats.cdm import single_cdm
+from sidestep.formats.ephemeris import ephemeris_of
 from sidestep.formats.syntax import layout_of
 from sidestep.formats.text import FilePath, read_text
 from sidestep.model.conjunction import Conjunction
@@ -13,4 +13,4 @@ def read_orbit_data(path: FilePath) -> Ephemeris | Conjunction:
     text = read_text(path)
     layout = layout_of(text)
     is_message = layout.kind == "CDM" or (not layout.kind and "TCA" in text.content[:10000].upper())
-    return read_cdm(path) if is_message else read_ephemeris(path)
+    return single_cdm(text) if is_message else ephemeris_of(text)

@@ -1,11 +1,10 @@
 """The policy file."""
 
-import os
-
 from sidestep.decision.policy import Policy
 from sidestep.formats.settings import read_settings
+from sidestep.formats.text import FilePath
 
 
-def read_policy(path: str | os.PathLike[str]) -> Policy:
+def read_policy(path: FilePath) -> Policy:
     """Read a policy from TOML. Every key is optional, and an unknown key is an error."""
     return read_settings(path, Policy)

@@ -6,7 +6,7 @@ from pathlib import PurePath
 from sidestep.formats.quantities import catalog_number
 from sidestep.formats.state_table import Covariance, StateTable
 from sidestep.formats.syntax import HEAD_LENGTH
-from sidestep.formats.text import Text, printable, quoted
+from sidestep.formats.text import REFETCH, Text, printable, quoted
 from sidestep.model.ephemeris import Ephemeris
 from sidestep.orbits.time import Epoch
 
@@ -14,7 +14,6 @@ _STAMP = re.compile(r"(\d{4})(\d{3})(\d\d)(\d\d)(\d\d(?:\.\d*)?)", re.ASCII)
 _STATE_LINE = re.compile(r"^[ \t]*+\d{13}(?:\.\d*)?[ \t]", re.MULTILINE)
 _STOP = re.compile(r"ephemeris_stop: ?([\d-]{10} [\d:.]{8,20})", re.IGNORECASE)
 _FILE_NAME = re.compile(r"MEME_([A-Z]?\d+)_([^_]+)_", re.IGNORECASE)
-_CHECK = "Correct it, or fetch the file again"
 
 
 def is_starlink(text: Text) -> bool:
@@ -31,7 +30,7 @@ def read_starlink(text: Text) -> Ephemeris:
         if stamp := _STAMP.fullmatch(words[0]):
             _close(table, terms, above)
             if len(words) != 7:
-                raise text.error(f"the state has {len(words) - 1} numbers, not 6", line, _CHECK)
+                raise text.error(f"the state has {len(words) - 1} numbers, not 6", line, REFETCH)
             tai_s = table.time("{}-{}T{}:{}:{}".format(*stamp.groups()), line)
             table.add(tai_s, [value * 1e3 for value in table.numbers(words[1:], line)], line)
             terms = Covariance(tai_s, "RTN", [], line)
@@ -63,7 +62,7 @@ def _close(table: StateTable, covariance: Covariance | None, frame: str) -> None
         return
     if len(covariance.terms_km2) != 21:
         problem = f"the state is followed by {len(covariance.terms_km2)} covariance terms, not 21"
-        raise table.text.error(problem, covariance.line, _CHECK)
+        raise table.text.error(problem, covariance.line, REFETCH)
     if frame not in ("UVW", "RTN", "RSW"):
         problem = f"the header gives the covariance's axes as {quoted(frame)}, not UVW"
         raise table.text.error(problem, covariance.line, "Ask for the covariance on UVW axes")

@@ -8,7 +8,7 @@ import numpy as np
 from sidestep.formats import states
 from sidestep.formats.quantities import number
 from sidestep.formats.record import timestamp
-from sidestep.formats.text import Text
+from sidestep.formats.text import REFETCH, Text
 from sidestep.model.ephemeris import Segment
 from sidestep.model.wording import count_text
 from sidestep.orbits.arrays import Array, frozen
@@ -54,13 +54,13 @@ class StateTable:
         try:
             return [number(word) for word in words]
         except ValueError as error:
-            raise self.text.error(str(error), line, "Correct it, or fetch the file again") from None
+            raise self.text.error(str(error), line, REFETCH) from None
 
     def time(self, stamp: str, line: int) -> float:
         try:
             return timestamp(stamp, self.scale).tai_s
         except ValueError as error:
-            raise self.text.error(str(error), line, "Correct it, or fetch the file again") from None
+            raise self.text.error(str(error), line, REFETCH) from None
 
     def add(self, tai_s: float, state_m: list[float], line: int) -> None:
         if cause := states.impossibility(state_m, self.frame):

@@ -14,6 +14,7 @@ from sidestep.orbits.time import TIME_SCALES
 STATE_KEYS = {"X": "km", "Y": "km", "Z": "km", "X_DOT": "km/s", "Y_DOT": "km/s", "Z_DOT": "km/s"}
 LOWER_TRIANGLE = np.tril_indices(6)
 MAX_COVARIANCE_M2 = 1e30
+IMPOSSIBLE_FIX = "Check the numbers and their units: without a label they are km and km/s"
 
 _POLAR_RADIUS_M = 6356752.0
 _MAX_RADIUS_M = 2e9  # Beyond the Earth's sphere of influence. Metres read as kilometres land further out.
@@ -81,6 +82,3 @@ def impossibility(state_m: list[float], frame: str) -> str:
     if swept < radius_m * 1.0 and (frame != "ITRF" or math.hypot(x, y) < 1e5):
         return "has no velocity across its radius, so it is no orbit and has no RTN axes"
     return ""
-
-
-IMPOSSIBLE_FIX = "Check the numbers and their units: without a label they are km and km/s"

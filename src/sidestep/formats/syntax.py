@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 from xml.parsers import expat
 
 from sidestep.formats.record import Entry
-from sidestep.formats.text import Text, quoted
+from sidestep.formats.text import REFETCH, Text, quoted
 from sidestep.model.errors import InputError
 
 MAX_DEPTH = 32
@@ -131,7 +131,7 @@ class _XmlReader:
                 problem = "the XML has a DOCTYPE, which could declare entities and is never read"
                 raise self.text.error(problem, line, "Remove it") from None
             problem = f"the XML is not well formed: {expat.ErrorString(error.code)}"
-            raise self.text.error(problem, line, "Correct it, or fetch the file again") from None
+            raise self.text.error(problem, line, REFETCH) from None
         self.pending = 0 if self.entries else self.pending + len(chunk)
         if self.pending > _MAX_TAG_LENGTH:
             raise self.text.error("one XML element is longer than the limit of 1 MiB")

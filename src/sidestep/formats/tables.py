@@ -9,7 +9,7 @@ from typing import Any
 
 from sidestep.formats.record import MAX_KEYS, Record
 from sidestep.formats.syntax import MAX_DEPTH, Layout
-from sidestep.formats.text import Text, quoted
+from sidestep.formats.text import REFETCH, Text, quoted
 from sidestep.model.errors import InputError
 
 MAX_JSON_VALUES = 12_000_000
@@ -55,7 +55,7 @@ def _json_values(text: Text, position: int) -> Iterator[Any]:
         try:
             value, position = _JSON.raw_decode(content, position)
         except json.JSONDecodeError as error:
-            fix = "Save it as UTF-8" if text.guessed else "Correct it, or fetch the file again"
+            fix = "Save it as UTF-8" if text.guessed else REFETCH
             raise text.error(f"the JSON is not valid at column {error.colno}: {error.msg}", error.lineno, fix) from None
         except RecursionError:
             raise _too_deep(text) from None

@@ -16,6 +16,7 @@ FilePath = str | os.PathLike[str]
 MAX_FILE_BYTES = 256 * 2**20
 MAX_LINES = 10_000_000
 MAX_NAME_LENGTH = 200
+REFETCH = "Correct it, or fetch the file again"
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Literal, NamedTuple, overload
@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple, overload
 import numpy as np
 
 from sidestep.model.errors import InputError, require_positive
+from sidestep.model.wording import object_label
 from sidestep.orbits.arrays import Array, Indices, Mask, Vector3, vector3
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.time import Epoch
@@ -95,8 +96,7 @@ class ScreenedObject(NamedTuple):
 
     @property
     def label(self) -> str:
-        named = self.name and self.id and self.name != self.id
-        return f"{self.name} ({self.id})" if named else self.name or self.id or "an ephemeris"
+        return object_label(self.name, self.id) or "an ephemeris"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -118,7 +118,7 @@ class Approach:
     hbr_m: float
     pc_preliminary: float
     """From those covariances. It ranks approaches, and is no ground for a manoeuvre."""
-    pc_max: float
+    pc_bound: float
     """What no Gaussian error about this miss can exceed."""
 
     @property
@@ -141,7 +141,7 @@ class Approaches(Sequence[Approach]):
     covariances_rtn_m2: Array
     hbr_m: Array
     pc_preliminary: Array
-    pc_max: Array
+    pc_bound: Array
 
     @cached_property
     def miss_m(self) -> Array:
@@ -154,6 +154,11 @@ class Approaches(Sequence[Approach]):
     @cached_property
     def relative_speed_m_s(self) -> Array:
         return np.asarray(np.linalg.norm(self.states_m[:, 1, 3:] - self.states_m[:, 0, 3:], axis=1))
+
+    def involving(self, ids: Container[str]) -> Approaches:
+        """Those in which either object has one of these identifiers."""
+        named = np.array([item.id in ids for item in self.objects], dtype=bool)
+        return self[np.flatnonzero(named[self.pairs].any(axis=1))]
 
     def __len__(self) -> int:
         return len(self.tai_s)
@@ -180,7 +185,7 @@ class Approaches(Sequence[Approach]):
             covariances_rtn_m2=self.covariances_rtn_m2[rows].copy(),
             hbr_m=float(self.hbr_m[rows]),
             pc_preliminary=float(self.pc_preliminary[rows]),
-            pc_max=float(self.pc_max[rows]),
+            pc_bound=float(self.pc_bound[rows]),
         )
 
 

@@ -37,14 +37,14 @@ class Assessment:
     plane_miss_m: tuple[float, float]
     plane_sigma_m: tuple[float, float]
     """On the major and the minor axis of the combined covariance in the encounter plane."""
-    max_pc: float
+    pc_max: float
     """The largest 2-D probability that any scaling of both covariances gives."""
-    max_pc_sigma_scale: float
+    pc_max_sigma_scale: float
     """The factor on the sigmas that gives it."""
     diluted: bool
     """True where smaller errors would raise the probability, so that a low value may only reflect poor knowledge."""
-    max_pc_primary_unknown: float
-    max_pc_secondary_unknown: float
+    pc_max_primary_unknown: float
+    pc_max_secondary_unknown: float
     """The largest 2-D probability if that object's covariance were missing and could be anything."""
     pc_square: float
     """The 2-D probability over the square round the disc, which some providers quote."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sidestep.model.errors import InputError, require_positive
+from sidestep.model.wording import object_label
 from sidestep.orbits.arrays import Array, frozen
 from sidestep.orbits.time import Epoch
 
@@ -43,7 +44,7 @@ class SpaceObject:
     @property
     def label(self) -> str:
         """The name and number, as far as they are known."""
-        return f"{self.name} ({self.id})" if self.name and self.id else self.name or self.id or "an object"
+        return object_label(self.name, self.id) or "an object"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

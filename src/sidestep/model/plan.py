@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -159,19 +159,27 @@ class Plan:
         return self.spacecraft.propellant_for_kg(self.delta_v_m_s) if self.spacecraft else None
 
     @property
+    def given(self) -> list[Outcome]:
+        """The conjunctions that came as messages, without those that re-screening added."""
+        return [outcome for outcome in self.conjunctions if not outcome.from_rescreening]
+
+    @property
     def combined_pc_before(self) -> float | None:
-        """The chance of any collision, the conjunctions taken as independent."""
-        return _any_of([outcome.pc_before for outcome in self.conjunctions])
+        """The chance of any collision, the given conjunctions taken as independent."""
+        return _any_known([outcome.pc_before for outcome in self.given])
 
     @property
     def combined_pc_after(self) -> float | None:
-        return _any_of([outcome.pc_after for outcome in self.conjunctions])
+        return _any_known([outcome.pc_after for outcome in self.given])
 
 
-def _any_of(chances: Sequence[float | None]) -> float | None:
+def any_of(chances: Iterable[float]) -> float:
+    """The chance of at least one of several independent collisions."""
     combined = 0.0
     for chance in chances:
-        if chance is None:
-            return None
         combined += chance * (1 - combined)
     return combined
+
+
+def _any_known(chances: Sequence[float | None]) -> float | None:
+    return None if None in chances else any_of(filter(None, chances))

@@ -1,4 +1,4 @@
-"""Quantities as people read them, alike in tables, pages and reasons."""
+"""Quantities and names as people read them, alike in tables, pages and reasons."""
 
 
 def pc_text(pc: float | None) -> str:
@@ -33,3 +33,12 @@ def duration_text(seconds: float) -> str:
 
 def count_text(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def object_label(name: str, identifier: str) -> str:
+    """The name and number, as far as they are known.
+
+    >>> object_label("ISS", "25544"), object_label("25544", "25544"), object_label("", "25544")
+    ('ISS (25544)', '25544', '25544')
+    """
+    return f"{name} ({identifier})" if name and identifier and name != identifier else name or identifier

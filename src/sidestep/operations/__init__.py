@@ -1,1 +1,1 @@
-"""The event store, the daily run and downloads."""
+"""The event store, the daily run, downloads, and the folders of results."""

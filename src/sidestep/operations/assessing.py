@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sidestep.decision.decide import with_policy_radius
+from sidestep.decision.policy import with_policy_radius
 from sidestep.model.conjunction import Conjunction
 from sidestep.model.errors import SidestepError
 from sidestep.model.progress import Progress

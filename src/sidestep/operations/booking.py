@@ -1,12 +1,12 @@
 """Entering a review in the store: the propellant, the report, and the events as they stand after the burn."""
 
-import os
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 from sidestep.decision.findings import Review, RiskNow
 from sidestep.formats.decision_file import review_record
+from sidestep.formats.text import FilePath
 from sidestep.model.conjunction import Conjunction
 from sidestep.operations import messages
 from sidestep.operations.events import digest
@@ -14,9 +14,7 @@ from sidestep.operations.store import Booking, Record, open_store
 from sidestep.planning.verify import verify
 
 
-def book(
-    review: Review, store: str | os.PathLike[str], *, on_wait: Callable[[str], None] | None = None
-) -> list[Record]:
+def book(review: Review, store: FilePath, *, on_wait: Callable[[str], None] | None = None) -> list[Record]:
     """Book a review, in place of any earlier one of the same plan. Later runs plan with the propellant left.
 
     Returns the decisions that the store holds on the plan's events, oldest first.

@@ -1,12 +1,12 @@
 """Element sets from CelesTrak, whose data change every two hours and which blocks clients that retry."""
 
-import os
 from http.client import HTTPException, HTTPResponse
 from urllib.parse import urlencode
 from urllib.request import HTTPErrorProcessor, Request, build_opener
 
 from sidestep import __version__
 from sidestep.formats.files import safe_name, write_files
+from sidestep.formats.text import FilePath
 from sidestep.model.errors import InputError
 from sidestep.operations.downloads import Download, NotAskedError, ServiceError, cache_folder, open_cache, server_words
 from sidestep.orbits.time import Epoch
@@ -28,13 +28,13 @@ class _AnyStatus(HTTPErrorProcessor):
 
 
 def fetch_celestrak(
-    out: str | os.PathLike[str],
+    out: FilePath,
     *,
     group: str | None = None,
     number: int | None = None,
     designator: str | None = None,
     name: str | None = None,
-    cache: str | os.PathLike[str] | None = None,
+    cache: FilePath | None = None,
     base_url: str = BASE_URL,
     now: Epoch | None = None,
 ) -> Download:

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from sidestep.formats.text import FilePath
 from sidestep.model.errors import SidestepError
 from sidestep.operations.database import Schema, open_database
 from sidestep.orbits.constants import DAY_S
@@ -94,7 +95,7 @@ class Cache:
         return int(self._db.execute(query, (service, self.now.tai_s - seconds)).fetchone()[0])
 
 
-def cache_folder(given: str | os.PathLike[str] | None) -> Path:
+def cache_folder(given: FilePath | None) -> Path:
     """One folder for each user, so that all their jobs share the services' allowance."""
     return Path(given) if given else Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "sidestep")
 

@@ -11,6 +11,7 @@ from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from sidestep.formats.files import safe_name
+from sidestep.model.wording import object_label
 from sidestep.orbits.time import Epoch
 
 
@@ -37,8 +38,7 @@ class Message(NamedTuple):
         return -math.inf if self.created_tai_s is None else self.created_tai_s
 
     def label(self, identifier: str) -> str:
-        name = self.name1 if identifier == self.object1 else self.name2
-        return f"{name} ({identifier})" if name and name != identifier else identifier
+        return object_label(self.name1 if identifier == self.object1 else self.name2, identifier)
 
 
 class Event(NamedTuple):

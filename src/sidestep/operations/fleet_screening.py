@@ -3,7 +3,7 @@
 from sidestep.model.approach import Screening
 from sidestep.model.catalog import Catalog
 from sidestep.model.progress import Progress
-from sidestep.operations.events import digest
+from sidestep.operations.events import digest, spelling
 from sidestep.operations.setup import Setup
 from sidestep.operations.store import Store
 from sidestep.orbits.time import Epoch
@@ -17,12 +17,11 @@ def screen_fleet(
     """The keys of the new messages, and the warnings. No span is screened twice with the same catalogue."""
     if not setup.fleet:
         return set(), ["No fleet is named, so the catalogue only serves to check plans. Give --primary to screen."]
-    by_name = {name.casefold(): int(number) for name, number in zip(catalog.names, catalog.ids, strict=True)}
-    numbers = {each: int(each) if each.isdecimal() else by_name.get(each, -1) for each in sorted(setup.fleet)}
-    warnings = [
-        f"{each} is not in the catalogue and was NOT screened." for each in numbers if numbers[each] not in catalog
-    ]
-    primaries = sorted({number for number in numbers.values() if number in catalog})
+    objects = zip(catalog.ids.tolist(), catalog.names, strict=True)
+    known = {number: {str(number), spelling(name)} for number, name in objects}
+    primaries = [number for number, words in known.items() if words & setup.fleet]
+    missing = setup.fleet.difference(*known.values())
+    warnings = [f"{each} is not in the catalogue and was NOT screened." for each in sorted(missing)]
     inputs = digest(setup.catalog_digest, primaries, setup.policy.watch_pc)
     start, stop = setup.now, setup.now + 3600 * hours
     for first_s, last_s, record in store.screenings(inputs):

@@ -1,12 +1,12 @@
 """The files that an operator acts on: the plan, its page, the manoeuvre and the new trajectory."""
 
-import os
 from dataclasses import replace
 from pathlib import Path
 
 from sidestep.formats.files import write_files
 from sidestep.formats.odm_writer import oem_kvn, opm_kvn
 from sidestep.formats.plan_file import plan_json
+from sidestep.formats.text import FilePath
 from sidestep.model.catalog import Catalog
 from sidestep.model.ephemeris import Ephemeris
 from sidestep.model.plan import Plan
@@ -16,7 +16,7 @@ from sidestep.report.plan import plan_page
 
 
 def write_plan(
-    plan: Plan, folder: str | os.PathLike[str], *, catalog: Catalog | None = None, ephemeris: Ephemeris | None = None
+    plan: Plan, folder: FilePath, *, catalog: Catalog | None = None, ephemeris: Ephemeris | None = None
 ) -> list[Path]:
     """Write plan.json, report.html, maneuver.opm and trajectory.oem: all of them, or none.
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from sidestep.decision.decide import with_policy_radius
+from sidestep.decision.policy import with_policy_radius
+from sidestep.formats.files import json_text
 from sidestep.operations import messages
 from sidestep.operations.board import Board
 from sidestep.operations.cases import Case
-from sidestep.operations.reports import json_text
 from sidestep.operations.store import Record
 from sidestep.orbits.time import Epoch
 from sidestep.report.event import event_page

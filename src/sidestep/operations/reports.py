@@ -1,16 +1,15 @@
 """The files of a decision and of a review."""
 
-import json
-import os
 from collections.abc import Sequence
 from pathlib import Path
 
 from sidestep.decision.decision import Decision
 from sidestep.decision.findings import Review
 from sidestep.formats.decision_file import Record, decision_record, review_record
-from sidestep.formats.files import write_files
+from sidestep.formats.files import json_text, write_files
 from sidestep.formats.odm_writer import opm_kvn
 from sidestep.formats.plan_file import plan_json
+from sidestep.formats.text import FilePath
 from sidestep.model.catalog import Catalog
 from sidestep.model.ephemeris import Ephemeris
 from sidestep.operations.handover import write_plan
@@ -20,7 +19,7 @@ from sidestep.report.review import review_page
 
 def write_decision(
     decision: Decision,
-    folder: str | os.PathLike[str],
+    folder: FilePath,
     *,
     catalog: Catalog | None = None,
     ephemeris: Ephemeris | None = None,
@@ -32,7 +31,7 @@ def write_decision(
     return [*write_files(folder, {"decision.json": json_text(record), "decision.html": page}), *plan_files]
 
 
-def write_review(review: Review, folder: str | os.PathLike[str], decisions: Sequence[Record] = ()) -> list[Path]:
+def write_review(review: Review, folder: FilePath, decisions: Sequence[Record] = ()) -> list[Path]:
     """Write review.json and the final report, review.html; for a come-back, also come-back.json and come-back.opm.
 
     `decisions`, as `book` returns them, add the history of the decision to the report.
@@ -44,7 +43,3 @@ def write_review(review: Review, folder: str | os.PathLike[str], decisions: Sequ
         contents["come-back.json"] = plan_json(back)
         contents["come-back.opm"] = opm_kvn(event.primary, event.tca, back.burns, back.spacecraft, created=review.now)
     return write_files(folder, contents)
-
-
-def json_text(record: Record | None) -> str:
-    return json.dumps(record, indent=2, allow_nan=False) + "\n"

@@ -5,13 +5,13 @@ The stages that compute are imported only when they have work: a run with nothin
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sidestep.decision.policy import Policy
 from sidestep.formats.inputs import listed
+from sidestep.formats.text import FilePath
 from sidestep.model.errors import InputError, require_positive
 from sidestep.model.progress import Progress
 from sidestep.operations.board import Board
@@ -27,8 +27,6 @@ from sidestep.orbits.time import Epoch
 if TYPE_CHECKING:
     from sidestep.model.catalog import Catalog
     from sidestep.model.spacecraft import Spacecraft
-
-FilePath = str | os.PathLike[str]
 
 
 def run(

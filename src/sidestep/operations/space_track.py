@@ -14,6 +14,7 @@ from typing import Any, Literal, NamedTuple
 from urllib.parse import quote, quote_plus, urlsplit
 
 from sidestep.formats.files import write_files
+from sidestep.formats.text import FilePath
 from sidestep.model.errors import InputError, import_extra
 from sidestep.operations.downloads import (
     Cache,
@@ -47,9 +48,9 @@ _QUERIES = {
 
 def fetch_space_track(
     what: Literal["elements", "cdms"],
-    out: str | os.PathLike[str],
+    out: FilePath,
     *,
-    cache: str | os.PathLike[str] | None = None,
+    cache: FilePath | None = None,
     base_url: str = BASE_URL,
     now: Epoch | None = None,
 ) -> Download:

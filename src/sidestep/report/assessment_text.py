@@ -89,12 +89,12 @@ def covariance_facts(result: Assessment) -> Facts:
         ("Miss", f"{abs(x_m) / major_m:.3g} and {abs(y_m) / minor_m:.3g} of those sigmas"),
         (
             "2-D maximum",
-            f"{pc_text(result.max_pc)}, with sigmas {result.max_pc_sigma_scale:.3g} times these. {verdict}",
+            f"{pc_text(result.pc_max)}, with sigmas {result.pc_max_sigma_scale:.3g} times these. {verdict}",
         ),
         (
             "2-D bound",
-            f"{pc_text(result.max_pc_primary_unknown)} without the primary's covariance, "
-            f"{pc_text(result.max_pc_secondary_unknown)} without the secondary's",
+            f"{pc_text(result.pc_max_primary_unknown)} without the primary's covariance, "
+            f"{pc_text(result.pc_max_secondary_unknown)} without the secondary's",
         ),
     ]
 

@@ -1,10 +1,11 @@
 """The tables of decisions and reviews, alike in the terminal and on pages. They are made from the JSON records."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
 
 from sidestep.model.wording import count_text, distance_text, duration_text, mass_text, pc_text, speed_text
 from sidestep.orbits.time import Epoch
+from sidestep.report.table import Table
 
 Record = Mapping[str, Any]
 
@@ -16,12 +17,6 @@ VERDICTS = {
     "history": "History",
 }
 _NONE = "-"
-
-
-class Table(NamedTuple):
-    headers: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    left: Sequence[int] = (0,)
 
 
 def time_text(iso: str | None) -> str:
@@ -36,7 +31,7 @@ def _table(rows: Sequence[Mapping[str, str]], *left: str) -> Table:
     return Table(headers, cells, [k for k, header in enumerate(headers) if header in left])
 
 
-def _shown(value: float | None, words: Any) -> str:
+def _shown(value: float | None, words: Callable[[float], str]) -> str:
     return _NONE if value is None else words(value)
 
 

@@ -10,14 +10,14 @@ Rows = list[list[str]]
 
 PASS_HEADERS = (
     *("Primary", "Secondary", "TCA (UTC)", "Miss", "R (m)", "T (m)", "N (m)", "Speed"),
-    *("Ages (d)", "Prelim. Pc", "Max Pc"),
+    *("Ages (d)", "Prelim. Pc", "Pc bound"),
 )
 CO_MOVING_HEADERS = ("Primary", "Secondary", "Closest at (UTC)", "Least miss", "Speed", "Minima")
 CO_MOVING_TITLE = f"Co-moving pairs (under {CO_MOVING_M_S:g} m/s), one line a pair"
 PRELIMINARY = (
     "Probabilities are preliminary: radii are assumed unless given, and so are covariances unless an ephemeris has "
-    "them. Max Pc is the most that any covariance could give for that miss. Element sets err by hundreds of metres "
-    "to kilometres, so get precise orbits before you manoeuvre."
+    "them. The Pc bound is the most that any covariance could give for that miss. Element sets err by hundreds of "
+    "metres to kilometres, so get precise orbits before you manoeuvre."
 )
 
 
@@ -51,7 +51,7 @@ def pass_rows(ranking: Sequence[Ranked]) -> Rows:
             speed_text(approach.relative_speed_m_s),
             " / ".join("-" if age_s is None else f"{age_s / DAY_S:.1f}" for age_s in approach.element_ages_s),
             preliminary_text(approach.pc_preliminary),
-            pc_text(approach.pc_max),
+            pc_text(approach.pc_bound),
         ]
         for approach in (line.approach for line in ranking if not line.co_moving)
     ]

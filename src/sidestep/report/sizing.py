@@ -61,10 +61,8 @@ def thrusters_plots(study: ThrusterComparison) -> list[Plot]:
     if not able:
         return []
     names, kinds = [name for name, _ in able], axis("Thruster", type="category")
-    masses_kg, burns_s = (
-        [budget.mission_propellant_kg for _, budget in able],
-        [budget.burn_time_s for _, budget in able],
-    )
+    masses_kg = [budget.mission_propellant_kg for _, budget in able]
+    burns_s = [budget.burn_time_s for _, budget in able]
     propellant = bars("Propellant", names, masses_kg, list(map(mass_text, masses_kg)))
     burns = bars("Burn time", names, burns_s, list(map(duration_text, burns_s)))
     notice = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": study.lead_s, "y1": study.lead_s}

@@ -5,6 +5,7 @@ from dataclasses import astuple
 from typing import NamedTuple
 
 from sidestep.model.wording import count_text, distance_text, duration_text, mass_text, speed_text
+from sidestep.report.table import Table
 from sidestep.sizing.box import FACES, BoxDodge, box_curve
 from sidestep.sizing.course_counts import CourseCount, SpeedBand
 from sidestep.sizing.courses import Course
@@ -16,12 +17,6 @@ from sidestep.sizing.trials import Proximity, TrialBurns
 
 _TABLE_LEADS_H = (1, 6, 12, 24, 48, 72)
 _RETURNS = {"none": "no return", "orbit": "each with a return to the orbit", "slot": "each with a return to the slot"}
-
-
-class Table(NamedTuple):
-    headers: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    left: tuple[int, ...] = (0,)
 
 
 class Summary(NamedTuple):
@@ -101,10 +96,8 @@ def _budget_cells(budget: Budget | None) -> list[str]:
 
 
 def thrusters_summary(study: ThrusterComparison) -> Summary:
-    mission, able = (
-        study.mission,
-        [(fit.budget.mission_propellant_kg, fit.name) for fit in study.thrusters if fit.budget],
-    )
+    mission = study.mission
+    able = [(fit.budget.mission_propellant_kg, fit.name) for fit in study.thrusters if fit.budget]
     answer = (
         f"With {duration_text(study.lead_s)} of notice, {len(able)} of {count_text(len(study.thrusters), 'thruster')}"
         " can fly the dodge."

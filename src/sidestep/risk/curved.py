@@ -14,9 +14,8 @@ USABLE = 0.1
 """A value that may be further off than this share is not trusted."""
 
 _NEGLIGIBLE_PC = 1e-10  # A thousandth of the least probability that operators watch.
-_BRIEF_PERIODS = (
-    0.02  # In a pass this short, the paths are nearly straight and velocity errors have little time to act.
-)
+# In a pass this short, the paths are nearly straight and velocity errors have little time to act.
+_BRIEF_PERIODS = 0.02
 _REPEAT_PERIODS = 0.125  # In a pass this long, a pair can touch, part and touch again.
 
 

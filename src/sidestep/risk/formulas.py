@@ -14,7 +14,7 @@ from sidestep.risk.encounter import EncounterPlane
 from sidestep.risk.exact import LEAST_SIGMA_RADII
 
 
-class _Crossing(NamedTuple):
+class Crossing(NamedTuple):
     """The encounter as the formulas for circular orbits see it: correlations are ignored."""
 
     miss_rtn_m: Array
@@ -23,11 +23,11 @@ class _Crossing(NamedTuple):
     angle_rad: float
 
 
-def _crossing(conjunction: Conjunction, plane: EncounterPlane, hbr_m: float) -> _Crossing:
+def crossing_of(conjunction: Conjunction, plane: EncounterPlane, hbr_m: float) -> Crossing:
     bodies = conjunction.primary, conjunction.secondary
     one, two = (body.state_m[3:] for body in bodies)
     variances = np.array([body.covariance_rtn_m2.diagonal()[:3] for body in bodies])
-    return _Crossing(
+    return Crossing(
         rtn_axes(bodies[0].state_m) @ (plane.miss_m @ plane.axes),
         np.sqrt(variances.clip((LEAST_SIGMA_RADII * hbr_m) ** 2)),
         float(np.linalg.norm(two) / np.linalg.norm(one)),
@@ -44,12 +44,12 @@ def _patera(conjunction: Conjunction, plane: EncounterPlane, hbr_m: float) -> Ar
 
 
 def _chen(conjunction: Conjunction, plane: EncounterPlane, hbr_m: float) -> Array:
-    miss_m, sigmas_m, _, angle_rad = _crossing(conjunction, plane, hbr_m)
+    miss_m, sigmas_m, _, angle_rad = crossing_of(conjunction, plane, hbr_m)
     return published.chen_pc(miss_m, np.hypot(*sigmas_m), angle_rad, hbr_m)
 
 
 def _xu_xiong(conjunction: Conjunction, plane: EncounterPlane, hbr_m: float) -> Array:
-    miss_m, sigmas_m, speed_ratio, angle_rad = _crossing(conjunction, plane, hbr_m)
+    miss_m, sigmas_m, speed_ratio, angle_rad = crossing_of(conjunction, plane, hbr_m)
     radial_m, level_m = published.xu_xiong_sigmas_m(sigmas_m[0], sigmas_m[1], speed_ratio, angle_rad)
     return published.xu_xiong_pc(miss_m[0], math.hypot(*miss_m[1:]), radial_m, level_m, hbr_m)
 

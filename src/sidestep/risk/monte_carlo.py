@@ -1,7 +1,6 @@
 """Monte Carlo: draw both orbits, fly them across the window, and count the pairs that touch."""
 
 import math
-import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
@@ -10,6 +9,7 @@ import numpy as np
 
 from sidestep.model.errors import InputError
 from sidestep.model.progress import Progress
+from sidestep.model.threads import thread_count
 from sidestep.orbits.arrays import Array, Indices
 from sidestep.orbits.compiled import kernel
 from sidestep.risk.flight import first_contact_s, watch_times
@@ -40,8 +40,9 @@ class Sampling:
     def __post_init__(self) -> None:
         if self.samples is not None and not 1 <= self.samples <= MOST_SAMPLES:
             raise InputError(f"the number of samples must be from 1 to {MOST_SAMPLES:,}, not {self.samples}")
-        if self.seed < 0 or (self.threads is not None and self.threads < 1):
-            raise InputError("the seed must be zero or more, and the threads one or more")
+        if self.seed < 0:
+            raise InputError(f"the seed must be zero or more, not {self.seed}")
+        thread_count(self.threads)
 
 
 @dataclass(frozen=True, slots=True)
@@ -129,7 +130,7 @@ def monte_carlo(pair: UncertainPair, sampling: Sampling) -> tuple[Tally, tuple[f
     if sampling.importance and _batch(pair, proposal, times_s, sampling.seed, 0, 512).pc < _COMMON:
         proposal = aimed_proposal(pair)
     run = partial(_batch, pair, proposal, times_s, sampling.seed)
-    threads = min(sampling.threads or os.cpu_count() or 1, 256)
+    threads = thread_count(sampling.threads)
     tally, wanted = Tally(), sampling.samples or _FIRST_BATCHES * _BATCH
     with ThreadPoolExecutor(threads) as pool:
         while tally.samples < wanted:

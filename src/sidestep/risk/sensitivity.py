@@ -45,6 +45,6 @@ def with_scaled_errors(conjunction: Conjunction, sigma_scale: float) -> Conjunct
 
 def scale_sweep(assessment: Assessment) -> Sweep:
     """Factors on the sigmas, from a tenth to ten, and further to take in the maximum if that is within reach."""
-    peak = min(max(assessment.max_pc_sigma_scale, 0.01), 100.0)
+    peak = min(max(assessment.pc_max_sigma_scale, 0.01), 100.0)
     scales = np.geomspace(min(0.1, peak / 3), max(10.0, peak * 3), _POINTS)
     return _sweep(scales, (with_scaled_errors(assessment.conjunction, k) for k in scales.tolist()), assessment)

@@ -43,7 +43,7 @@ def ephemeris_covariances(ephemeris: Ephemeris, tai_s: Array) -> Array:
     return covariances
 
 
-def max_probability(miss_m: Array, hbr_m: Array) -> Array:
+def probability_bound(miss_m: Array, hbr_m: Array) -> Array:
     """The most that any Gaussian error about a miss can put in the disc: all its spread lies along the miss."""
     ratio = np.clip(hbr_m / np.maximum(miss_m, 1e-9), 1e-12, 1 - 1e-12)
     scale = np.sqrt(np.arctanh(ratio) / (2 * ratio))  # The miss over sigma times root 2, at the worst sigma.

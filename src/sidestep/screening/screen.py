@@ -1,6 +1,5 @@
 """Finding every close approach in a window of time."""
 
-import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import nullcontext
@@ -12,6 +11,7 @@ from sidestep.model.catalog import Catalog
 from sidestep.model.ephemeris import Ephemeris
 from sidestep.model.errors import InputError, require_positive
 from sidestep.model.progress import Progress
+from sidestep.model.threads import thread_count
 from sidestep.model.wording import count_text
 from sidestep.orbits.arrays import Array, Indices
 from sidestep.orbits.constants import DAY_S
@@ -25,7 +25,6 @@ from sidestep.screening.states import inertial_from_teme
 MAX_HOURS = 24 * 366
 MAX_AGE_YEARS = 5
 MAX_OBJECTS = 1_000_000
-MAX_THREADS = 256
 _BLOCK = 10_000
 
 
@@ -49,14 +48,15 @@ def screen(
     `hbr_m` replaces the assumed combined radius. The work runs on `executor` if one is given, else on `threads`
     threads (by default, one for each core); the result is the same.
     """
-    _check_limits(len(catalog) + len(ephemerides), hours, hbr_m, threads)
+    _check_limits(len(catalog) + len(ephemerides), hours, hbr_m)
+    threads = thread_count(threads)
     start = start or Epoch.now()
     _check_age(catalog, start)
     primaries = (primaries,) if isinstance(primaries, Primary) else tuple(primaries)
     population = Population(catalog, primaries, ephemerides, start, hours * 3600.0)
     tables = population.models, population.tracks, population.pieces
     search = Search(catalog.elements, start.utc_s, *tables, population.window_s, volume)
-    with nullcontext(executor) if executor else ThreadPoolExecutor(threads or _cores()) as pool:
+    with nullcontext(executor) if executor else ThreadPoolExecutor(threads) as pool:
         found = search.run(pool, progress or (lambda done, total: None))
     unusable = tuple(population.unusable())
     return Screening(
@@ -71,11 +71,7 @@ def screen(
     )
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _check_limits(objects: int, hours: float, hbr_m: float | None, threads: int | None) -> None:
+def _check_limits(objects: int, hours: float, hbr_m: float | None) -> None:
     require_positive("the length of the window in hours", hours)
     if hbr_m is not None:
         require_positive("the hard-body radius", hbr_m)
@@ -83,8 +79,6 @@ def _check_limits(objects: int, hours: float, hbr_m: float | None, threads: int 
         raise InputError(f"the window can be at most {MAX_HOURS:,} hours, not {hours:g}", fix="Screen it in parts")
     if objects > MAX_OBJECTS:
         raise InputError(f"at most {MAX_OBJECTS:,} objects can be screened at once, not {objects:,}")
-    if threads is not None and not 1 <= threads <= MAX_THREADS:
-        raise InputError(f"the number of threads must be from 1 to {MAX_THREADS}, not {threads}")
 
 
 def _check_age(catalog: Catalog, start: Epoch) -> None:
@@ -131,12 +125,12 @@ def _approaches(population: Population, found: Records, hbr_m: float | None) -> 
     covariances = _covariances(population, objects, numbers, pairs, tai_s)
     assumed_m = np.array([item.radius_m for item in objects])[pairs].sum(axis=1)
     radii_m = assumed_m if hbr_m is None else np.full(len(pairs), float(hbr_m))
-    pc, pc_max = np.empty((2, len(pairs)))
+    pc, pc_bound = np.empty((2, len(pairs)))
     for first in range(0, len(pairs), _BLOCK):  # In blocks, to keep the temporary arrays small.
         block = slice(first, first + _BLOCK)
         states_m[block] = inertial_from_teme(states_m[block], tai_s[block])
         miss_m = np.linalg.norm(states_m[block, 1, :3] - states_m[block, 0, :3], axis=1)
-        pc_max[block] = preliminary.max_probability(miss_m, radii_m[block])
+        pc_bound[block] = preliminary.probability_bound(miss_m, radii_m[block])
         pc[block] = preliminary.preliminary_probability(states_m[block], covariances[block], radii_m[block])
     return Approaches(
         objects=objects,
@@ -145,8 +139,8 @@ def _approaches(population: Population, found: Records, hbr_m: float | None) -> 
         states_m=states_m,
         covariances_rtn_m2=covariances,
         hbr_m=radii_m,
-        pc_preliminary=np.minimum(pc, pc_max),
-        pc_max=pc_max,
+        pc_preliminary=np.minimum(pc, pc_bound),
+        pc_bound=pc_bound,
     )
 
 

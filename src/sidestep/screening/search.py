@@ -133,9 +133,8 @@ class _Worker:
         times_s = np.minimum(steps * search.step_s, search.window_s)
         bound_tracks(search.tracks, search.models, times_s[0], times_s[-1], self.bounds)
         rows, primaries = self._rows_in_reach()
-        width = (
-            len(rows) // LANES + 2 | 1
-        ) * LANES  # An odd number of cache lines keeps rows from evicting each other.
+        # An odd number of cache lines keeps rows from evicting each other.
+        width = (len(rows) // LANES + 2 | 1) * LANES
         samples = self.samples[: len(times_s) * 4 * width].reshape(len(times_s), 4, width)
         samples[:, :, len(rows) :] = np.nan
         sample_tracks(*self.tables, rows, self.bounds, times_s, self.batches, samples)

@@ -9,12 +9,12 @@ from sidestep.sizing.mass_law import MassLaw
 from sidestep.sizing.notional import notional_conjunction
 from sidestep.sizing.oblateness import j2_effect
 from sidestep.sizing.orbit import Orbit
-from sidestep.sizing.thrusters import Mission, compare_thrusters, propellant_kg
+from sidestep.sizing.thrusters import MissionProfile, compare_thrusters, propellant_kg
 from sidestep.sizing.trials import trial_burns
 
 __all__ = [
     "MassLaw",
-    "Mission",
+    "MissionProfile",
     "Orbit",
     "box_curve",
     "box_dodge",

@@ -11,7 +11,7 @@ import numpy as np
 from sidestep.model.catalog import Catalog
 from sidestep.model.errors import InputError
 from sidestep.model.progress import Progress
-from sidestep.model.wording import count_text
+from sidestep.model.wording import count_text, object_label
 from sidestep.orbits.arrays import Vector3
 from sidestep.orbits.propagation import Dynamics
 from sidestep.orbits.time import Epoch
@@ -34,7 +34,7 @@ def _neighbours(catalog: Catalog, primary: int, start: Epoch) -> tuple[dict[str,
     for number, name, state_m in zip(catalog.ids.tolist(), catalog.names, inertial, strict=True):
         if number != primary:
             try:
-                orbits[str(number) if name in ("", str(number)) else f"{name} ({number})"] = Orbit.from_state(state_m)
+                orbits[object_label(name, str(number))] = Orbit.from_state(state_m)
             except InputError:
                 unusable.append(number)
     return orbits, unusable

@@ -19,7 +19,7 @@ from sidestep.sizing.orbit import Orbit, time_grid_s
 
 
 @dataclass(frozen=True, kw_only=True)
-class Mission:
+class MissionProfile:
     """How many dodges to carry propellant for."""
 
     dodges_per_year: float = 4.0
@@ -69,7 +69,7 @@ class ThrusterComparison:
     box: KeepOutBox
     lead_s: float
     mass_kg: float
-    mission: Mission
+    mission: MissionProfile
     impulse_delta_v_m_s: float
     """The cheapest impulse within the notice, in linear motion."""
     thrusters: tuple[ThrusterFit, ...]
@@ -86,7 +86,7 @@ def propellant_kg(delta_v_m_s: float, exhaust_speed_m_s: float, final_mass_kg: f
     return final_mass_kg * math.expm1(delta_v_m_s / exhaust_speed_m_s)
 
 
-def _budget(dodge: Plan, spacecraft: Spacecraft, mission: Mission) -> Budget:
+def _budget(dodge: Plan, spacecraft: Spacecraft, mission: MissionProfile) -> Budget:
     avoiding = [burn for burn in dodge.burns if burn.purpose == "avoid"]
     mission_m_s = dodge.delta_v_m_s * mission.dodges_per_year * mission.years * (1 + mission.margin)
     return Budget(
@@ -116,7 +116,7 @@ def compare_thrusters(
     *,
     mass_kg: float,
     thrusters: Mapping[str, Thruster] | None = None,
-    mission: Mission | None = None,
+    mission: MissionProfile | None = None,
     on_board_kg: float | None = None,
     progress: Progress | None = None,
 ) -> ThrusterComparison:
@@ -128,7 +128,7 @@ def compare_thrusters(
     """
     from sidestep.planning.plan import plan  # Only this study needs the planner.
 
-    impulse, mission = box_dodge(orbit, lead_s, box), mission or Mission()
+    impulse, mission = box_dodge(orbit, lead_s, box), mission or MissionProfile()
     warnings = _dearer_elsewhere(impulse)
     if thrusters is None:
         warnings.append("The thrust of each class is an assumed round figure for a small satellite.")

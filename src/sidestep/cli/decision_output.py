@@ -1,0 +1,35 @@
+"""How decisions and reviews are printed."""
+
+from collections.abc import Sequence
+
+from sidestep.cli import output
+from sidestep.report import decision_text as text
+from sidestep.report.table import Table
+
+
+def print_decision(record: text.Record) -> None:
+    threats = [text.threats_table(record)] if len(record["conjunctions"]) > 1 else []
+    ranked = text.options_table(record), text.consequences_table(record)
+    _print(record["satellite_label"], record["reasons"], [*threats, text.burns_table(record["burns"]), *ranked])
+    for note in text.option_notes(record):
+        output.paragraph(note)
+    output.warnings(record["warnings"])
+
+
+def print_review(record: text.Record) -> None:
+    back = record["come_back"]["burns"] if record["come_back"] else ()
+    _print(record["satellite_label"], record["summary"], [text.risks_table(record), text.burns_table(back)])
+    output.warnings(record["warnings"])
+
+
+def _print(label: str, sentences: Sequence[str], tables: Sequence[Table]) -> None:
+    """The answer, its reasons, and the tables that have rows."""
+    output.paragraph(f"{label}: {sentences[0]}")
+    output.say()
+    for sentence in sentences[1:]:
+        output.paragraph(f"- {sentence}")
+    for table in tables:
+        if table.rows:
+            output.say()
+            output.table(table.headers, table.rows, left=table.left)
+    output.say()

@@ -1,0 +1,17 @@
+"""How many threads a computation uses."""
+
+import os
+
+from sidestep.model.errors import InputError
+
+MAX_THREADS = 256
+
+
+def thread_count(asked: int | None) -> int:
+    """The number asked for, else one for each core that this process may use."""
+    if asked is None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return min(cores, MAX_THREADS)
+    if not 1 <= asked <= MAX_THREADS:
+        raise InputError(f"the number of threads must be from 1 to {MAX_THREADS}, not {asked}")
+    return asked
