@@ -57,7 +57,7 @@ def command(
         require_positive("--hbr-m", hbr_m)
     spans = flags.no_burn_spans(no_burn)
     references = {"catalog": options.catalog_from(catalog), "ephemeris": options.ephemeris_from(ephemeris)}
-    choices = {
+    choices: dict[str, Any] = {
         "goal": flags.goal(target_pc, target_miss_m, target_separation_m, keep_out_box_m, radial_clearance),
         "limits": Limits(no_burn=spans, no_eclipse=no_eclipse, max_burns=max_burns, max_delta_v_m_s=max_delta_v_m_s),
         "collocation": flags.collocation(solver, nodes, node_count, objective, weights),

@@ -11,8 +11,9 @@ from sidestep.decision.aftermath import as_it_now_is, offsets_m
 from sidestep.decision.evidence import Track, gather
 from sidestep.decision.findings import Review, RiskNow
 from sidestep.decision.options import policy_limits
-from sidestep.decision.performance import Fit, best_fit, scaled
+from sidestep.decision.performance import Fit, best_fit
 from sidestep.decision.policy import Policy
+from sidestep.decision.scaling import scaled
 from sidestep.model.conjunction import Conjunction, SpaceObject
 from sidestep.model.ephemeris import Ephemeris
 from sidestep.model.errors import InputError, SidestepError
@@ -71,7 +72,7 @@ def review(
 
     # A weak burn is booked in full: the orbit does not tell less flow from a lower Isp.
     spent_m_s = max(share, 1.0) * sum(burn.delta_v_m_s for burn in (*planned, *others) if burn.start < now)
-    craft, given = plan.spacecraft, [each for each in plan.conjunctions if not each.from_rescreening]
+    craft, given = plan.spacecraft, plan.given
     used_kg = craft.propellant_for_kg(spent_m_s) if craft else None
     found = Review(
         plan=plan,

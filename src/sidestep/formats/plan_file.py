@@ -12,6 +12,7 @@ from typing import Any, TypeVar, get_type_hints
 
 import msgspec
 
+from sidestep.formats.files import json_text
 from sidestep.formats.text import FilePath, printable, read_text
 from sidestep.model import goals
 from sidestep.model.conjunction import Conjunction, SpaceObject
@@ -34,7 +35,7 @@ _GOALS: dict[str, type[goals.Goal]] = {
     "box": goals.KeepOutBox,
     "radial-clearance": goals.RadialClearance,
 }
-_PLAN: tuple[str, ...] = (
+_PLAN = (
     "status",
     "lower_bound_m_s",
     "binding_limit",
@@ -43,10 +44,11 @@ _PLAN: tuple[str, ...] = (
     "earliest",
     "latest",
     "replay",
+    "latest_start",
+    "warnings",
 )
-_PLAN += ("latest_start", "warnings")
 _BURN = ("start", "duration_s", "delta_v_rtn_m_s", "purpose")
-_OUTCOME: tuple[str, ...] = (
+_OUTCOME = (
     "pc_before",
     "pc_after",
     "pc_method",
@@ -54,13 +56,13 @@ _OUTCOME: tuple[str, ...] = (
     "miss_after_m",
     "displacement_rtn_m",
     "goal_met",
+    "from_rescreening",
 )
-_OUTCOME += ("from_rescreening",)
 _COMMITMENT = ("time", "delta_v_m_s")
 _HOMECOMING = ("to", "by", "position_error_m", "velocity_error_m_s", "time_away_s")
 _OPTION = ("delta_v_m_s", "flight_time_s", "time_away_s")
 _RESCREENING = ("catalog", "objects", "start", "stop", "reference", "clearance_m", "rounds")
-_MESSAGE: tuple[str, ...] = (
+_MESSAGE = (
     "tca",
     "hbr_m",
     "hbr_source",
@@ -69,8 +71,10 @@ _MESSAGE: tuple[str, ...] = (
     "originator",
     "provider_pc",
     "provider_pc_method",
+    "from_element_sets",
+    "file",
+    "warnings",
 )
-_MESSAGE += ("from_element_sets", "file", "warnings")
 _OBJECT = ("id", "name", "international_designator", "object_type", "maneuverable")
 
 
@@ -107,7 +111,7 @@ def burn_record(burn: Burn) -> Record:
 
 
 def plan_json(plan: Plan) -> str:
-    return msgspec.json.format(json.dumps(plan_record(plan), allow_nan=False), indent=2) + "\n"
+    return json_text(plan_record(plan))
 
 
 def _fields(value: object, names: tuple[str, ...]) -> Record:

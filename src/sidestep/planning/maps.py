@@ -42,13 +42,10 @@ class OutcomeMap(NamedTuple):
 
 def _aims(plan: Plan, first_s: float) -> list[Aim]:
     epoch, aims = plan.conjunctions[0].before.tca, []
-    for outcome in plan.conjunctions:
-        if not outcome.from_rescreening:
-            method = "2d" if outcome.pc_method == "2d" and plan.lower_bound_m_s is not None else "auto"
-            request = Request(
-                goal=plan.goal, spacecraft=None, pc_method=method, dynamics=plan.dynamics, limits=Limits()
-            )
-            aims.append(request.aim(outcome.before, epoch, first_s))
+    for outcome in plan.given:
+        method = "2d" if outcome.pc_method == "2d" and plan.lower_bound_m_s is not None else "auto"
+        request = Request(goal=plan.goal, spacecraft=None, pc_method=method, dynamics=plan.dynamics, limits=Limits())
+        aims.append(request.aim(outcome.before, epoch, first_s))
     return aims
 
 
@@ -73,7 +70,7 @@ def probability_map(plan: Plan) -> tuple[BurnMap, Array] | None:
 
     None without burns or probabilities, and for a slow encounter, whose risk no linear model follows.
     """
-    given = [outcome for outcome in plan.conjunctions if not outcome.from_rescreening]
+    given = plan.given
     if not any(burn.purpose == "avoid" for burn in plan.burns) or any(not each.pc_before for each in given[:1]):
         return None
     first_s, last_s = plan.earliest.tai_s, given[-1].before.tca.tai_s
@@ -105,9 +102,7 @@ def outcome_map(plan: Plan, catalog: Catalog | None = None, ephemeris: Ephemeris
     message, j2 = plan.conjunctions[0].before, oblateness(plan.dynamics)
     revolution_s, start_s = period_s(message.primary.state_m), plan.burns[0].start.tai_s
     first_s = max(start_s - revolution_s / 2, plan.earliest.tai_s)
-    last_s = min(
-        first_s + revolution_s, max(each.before.tca for each in plan.conjunctions if not each.from_rescreening).tai_s
-    )
+    last_s = min(first_s + revolution_s, plan.given[-1].before.tca.tai_s)
     burns = _impulses(plan, np.linspace(first_s, last_s, 24, endpoint=False), 21)
     aims = _aims(plan, first_s - message.tca.tai_s)
     if any(aim.slow for aim in aims):

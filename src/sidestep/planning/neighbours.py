@@ -58,7 +58,7 @@ class Neighbours:
         slow = [found.objects[k] for k in np.unique(found.pairs[found.relative_speed_m_s < _SLOW_M_S, 1])]
         companions = _companions(slow, reference, catalog, zone) if slow else []
         known = np.isin(others, [each.id for each in companions])
-        for message in (outcome.before for outcome in plan.conjunctions if not outcome.from_rescreening):
+        for message in (outcome.before for outcome in plan.given):
             known |= (others == message.secondary.id) & (np.abs(found.tai_s - message.tca.tai_s) < SAME_EVENT_S)
         found = found[~known]
         return cls(

@@ -24,7 +24,7 @@ from sidestep.planning.engine import Engine, slew_s
 from sidestep.planning.homing import Homing
 from sidestep.planning.problem import Problem
 from sidestep.planning.window import eclipses, resolve_time, without
-from sidestep.risk.estimate import PC_METHODS
+from sidestep.risk.estimate import check_method
 
 LONGEST_PLAN_S = 60 * DAY_S
 _LONGEST_DEFAULT_LEAD_S = 14 * DAY_S
@@ -92,10 +92,10 @@ class Request:
         for name, value, choices in (
             ("dynamics", self.dynamics, DYNAMICS),
             ("return", self.return_to, get_args(ReturnTo)),
-            ("probability method", self.pc_method, PC_METHODS),
         ):
             if value not in choices:
                 raise InputError(f"the {name} {value!r} is not one of {', '.join(choices)}")
+        check_method(self.pc_method)
         if self.return_by is not None and self.return_to == "none":
             raise InputError("a return deadline is given, but no return", fix="Add --return orbit or --return slot")
 

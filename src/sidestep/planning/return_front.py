@@ -149,8 +149,7 @@ class _Scan:
     def _refined(self, times_s: Array) -> Array:
         """By ever finer stencils. Only the cheapest may arrive later than it did."""
         latest_s = np.append(times_s[1, :-1], self.problem.spans_s[-1, 1])[:, None]
-        knots_s = self.homing.sensitivity.knots_s
-        reach_s = 1.5 * _GRID_RAD / STEP_RAD * np.interp(times_s, knots_s[1:], np.diff(knots_s))
+        reach_s = 1.5 * _GRID_RAD * self.homing.sensitivity.radian_s(times_s)
         reach_s = np.minimum(reach_s, np.ptp(self.drift.times_s) / 10)
         for zoom in range(_ZOOMS):
             near_s = np.clip(
@@ -203,7 +202,7 @@ def _corrected(problem: Problem, schedule: Schedule) -> ReturnOption | None:
     assert flown.home_displacement is not None
     position_m, velocity_m_s = problem.homing.sizes(flown.home_displacement)
     home = position_m <= POSITION_TOLERANCE_M and velocity_m_s <= VELOCITY_TOLERANCE_M_S
-    if not home or flown.margin < 0 or schedule.total_m_s > problem.engine.budget_m_s * (1 + 1e-12):
+    if not home or flown.margin < 0 or not problem.engine.affords(schedule.total_m_s):
         return None
     table = schedule.table()
     burns, end_s = burns_of(problem, table), float(table[-1, 0] + table[-1, 1])

@@ -56,18 +56,6 @@ class Schedule:
         table[:, 2:] = self.directions * self.engine.delta_v_m_s((self.efforts_m_s / counts)[owners])[:, None]
         return table
 
-    def keeping(self, kept: Indices) -> Schedule:
-        """Only these firings, given in order."""
-        pieces = np.isin(self.owners, kept)
-        return replace(
-            self,
-            centres_s=self.centres_s[kept],
-            efforts_m_s=self.efforts_m_s[kept],
-            slots_s=self.slots_s[kept],
-            owners=np.searchsorted(kept, self.owners[pieces]),
-            directions=self.directions[pieces],
-        )
-
     def with_total(self, total_m_s: float) -> Schedule:
         """Every firing scaled alike, as far as its limits let it."""
         least, most, scale = self.engine.least_effort_m_s, self.most_efforts_m_s, total_m_s / self.total_m_s
@@ -176,7 +164,7 @@ def _steering(allocation: Allocation, starts_s: Array, durations_s: Array) -> li
         counts = [number * math.ceil(count / number) for number, count in zip(pieces, counts, strict=True)]
         primers = _sampled(allocation, starts_s, durations_s, counts)
     means = [each.reshape(number, -1, each.shape[1]).sum(axis=1) for each, number in zip(primers, pieces, strict=True)]
-    return [_unit(mean) for mean in means]
+    return [unit_rows(mean) for mean in means]
 
 
 def _sampled(allocation: Allocation, starts_s: Array, durations_s: Array, counts: list[int]) -> list[Array]:
@@ -193,12 +181,12 @@ def _pieces_needed(primer: Array) -> int:
     lengths = np.sqrt((primer * primer).sum(axis=1))
     if math.hypot(*primer.sum(axis=0)) >= (1 - _HOLDING_LOSS) * lengths.sum():
         return 1
-    turns = ((np.diff(_unit(primer), axis=0) * len(primer)) ** 2).sum(axis=1)
+    turns = ((np.diff(unit_rows(primer), axis=0) * len(primer)) ** 2).sum(axis=1)
     mean_square = float(np.average(turns, weights=np.minimum(lengths[1:], lengths[:-1]) + 1e-300))
     return min(max(math.ceil(math.sqrt(mean_square / 24 / _STEERING_LOSS)), 1), _MOST_PIECES)
 
 
-def _unit(vectors: Array) -> Array:
+def unit_rows(vectors: Array) -> Array:
     """Rows of length one; a row of zeros becomes the last axis."""
     lengths = np.sqrt((vectors * vectors).sum(axis=1, keepdims=True))
     return np.asarray(np.where(lengths > 0, vectors / np.maximum(lengths, 1e-300), np.eye(vectors.shape[1])[-1]))

@@ -3,11 +3,12 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.compiled import kernel
 from sidestep.orbits.frames import rtn_axes
-from sidestep.orbits.propagation import step_back
+from sidestep.orbits.propagation import STEP_RAD, step_back
 
 
 class Sensitivity:
@@ -20,6 +21,10 @@ class Sensitivity:
         self.at_s = at_s
         self.knots_s: Array = at_s + times[::-1]
         self._maps: Array = np.ascontiguousarray((rtn_axes(states) @ forwards)[::-1])  # (knots, 3, 6)
+
+    def radian_s(self, times_s: ArrayLike) -> Array:
+        """The orbit's time scale at each time."""
+        return np.asarray(np.interp(np.asarray(times_s), self.knots_s[1:], np.diff(self.knots_s)) / STEP_RAD)
 
     def gains(self, measures: Array, basis: Array, times_s: Array) -> Array:
         """(measures, axes, times): the change in each measure of the state (rows of six) per unit of delta-v.

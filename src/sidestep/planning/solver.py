@@ -69,7 +69,8 @@ def _slow_flights(problem: Problem, allocations: list[Allocation]) -> list[Fligh
         if aim.slow and aim.before.margin < 0:
             alone = replace(problem.avoiding_from(-math.inf), aims=(aim,))
             if solution := solve(alone):
-                ways |= {index: each._replace(aim=index) for each in _tangent_conditions(alone, solution.trial)}
+                for condition in _tangent_conditions(alone, solution.trial):
+                    ways[index] = condition._replace(aim=index)
     if not ways:
         return []
     others = allocations[0].conditions if allocations else return_conditions(problem)

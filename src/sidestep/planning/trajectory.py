@@ -125,7 +125,7 @@ def trajectory(
 ) -> tuple[Ephemeris, str]:
     """The path to hand on, from just before the first burn to a day after the last TCA or burn; and its reference."""
     reference = reference_for(plan.conjunctions[0].before, oblateness(plan.dynamics), catalog, ephemeris)
-    moments = [outcome.before.tca for outcome in plan.conjunctions if not outcome.from_rescreening]
+    moments = [outcome.before.tca for outcome in plan.given]
     moments += [edge for burn in plan.burns for edge in (burn.start, burn.end)]
     stop = max(max(moments) + DAY_S, plan.rescreening.stop if plan.rescreening else plan.latest)
     if plan.burns and not reference.start <= plan.burns[0].start <= plan.burns[-1].end <= reference.stop:

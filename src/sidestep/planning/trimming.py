@@ -12,7 +12,6 @@ import numpy as np
 
 from sidestep.orbits.arrays import Array, Mask
 from sidestep.orbits.elements import period_s
-from sidestep.orbits.propagation import STEP_RAD
 from sidestep.planning.drafts import Draft
 from sidestep.planning.problem import Problem
 from sidestep.planning.resizing import Trial
@@ -118,8 +117,8 @@ def _demands(problem: Problem, trial: Trial, binding: Set[int], slopes: "_Slopes
 
 
 def _step(problem: Problem, trial: Trial, binding: Set[int], sized: bool) -> Schedule:
-    schedule, knots_s = trial.schedule, problem.horizon.knots_s
-    radian_s = np.interp(schedule.centres_s, knots_s[1:], np.diff(knots_s)) / STEP_RAD
+    schedule = trial.schedule
+    radian_s = problem.horizon.radian_s(schedule.centres_s)
     demands = list(_demands(problem, trial, binding, _Slopes(schedule, radian_s)))
     if not demands:
         return schedule

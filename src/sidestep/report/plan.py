@@ -13,7 +13,7 @@ _MOST_PLANES = 4
 
 def plan_page(plan: Plan, *, reference: str, catalog: Catalog | None = None, ephemeris: Ephemeris | None = None) -> str:
     """`reference` names the path that the exported trajectory is built on."""
-    given = [outcome for outcome in plan.conjunctions if not outcome.from_rescreening]
+    given = plan.given
     riskiest = sorted(given, key=lambda outcome: -(outcome.pc_before or 0.0))[:_MOST_PLANES]
     risk_map, outcomes = probability_map(plan), outcome_map(plan, catalog, ephemeris)
     priced = sum(bool(each.delta_v_m_s) for each in plan.price_of_waiting) > 1

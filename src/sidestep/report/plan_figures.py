@@ -15,6 +15,7 @@ from sidestep.planning.maps import AT_RISK, CLEAR, NOT_SCREENED, BurnMap, Outcom
 from sidestep.planning.trajectory import displacement_of
 from sidestep.report import page
 from sidestep.report.page import Figure, axis, figure, plot_text
+from sidestep.report.plan_text import speed_unit
 
 _PARTS = ("Radial", "Transverse", "Normal")
 _HOURS = "Hours from closest approach"
@@ -24,10 +25,6 @@ _MOST_ARROWS = 60
 
 def _hours(plan: Plan, tai_s: Array | list[float]) -> Array:
     return np.asarray(np.subtract(tai_s, plan.conjunctions[0].before.tca.tai_s) / 3600)
-
-
-def _unit(m_s: float) -> tuple[float, str]:
-    return (1e3, "mm/s") if m_s < 0.1 else (1.0, "m/s")
 
 
 def _upright(x: float, label: str) -> dict[str, object]:
@@ -50,7 +47,7 @@ def waiting_figure(plan: Plan) -> Figure:
     prices = [(each.time.tai_s, each.delta_v_m_s) for each in plan.price_of_waiting if each.delta_v_m_s]
     times, costs = np.array(prices).T
     start_s, size_m_s = _avoidance(plan)
-    scale, unit = _unit(costs[0])
+    scale, unit = speed_unit(costs[0])
     curve = {"x": _hours(plan, times), "y": scale * costs, "mode": "lines+markers", "name": "Cheapest avoidance"}
     limits = [_upright(_hours(plan, [plan.latest_start.tai_s])[0], "latest start ")] if plan.latest_start else []
     return figure(
@@ -62,7 +59,7 @@ def waiting_figure(plan: Plan) -> Figure:
 
 
 def probability_figure(plan: Plan, burns: BurnMap, pc: Array) -> Figure:
-    scale, unit = _unit(burns.sizes_m_s[-1] / 3)
+    scale, unit = speed_unit(burns.sizes_m_s[-1] / 3)
     grid = {
         "x": _hours(plan, burns.tai_s).round(4),
         "y": scale * burns.sizes_m_s,
@@ -90,7 +87,7 @@ def probability_figure(plan: Plan, burns: BurnMap, pc: Array) -> Figure:
 
 
 def outcome_figure(found: OutcomeMap) -> Figure:
-    scale, unit = _unit(found.burns.sizes_m_s[-1] / 3)
+    scale, unit = speed_unit(found.burns.sizes_m_s[-1] / 3)
     outcomes = np.array(found.outcomes, dtype=object)
     styles = {CLEAR: (page.SKY, "square"), AT_RISK: (page.VERMILION, "x"), NOT_SCREENED: (page.GREY, "square-open")}
     masks = {name: outcomes == name for name in styles}
@@ -149,7 +146,7 @@ def thrust_figure(plan: Plan) -> Figure:
     margin_s = 0.03 * (last_s - first_s)
     x = axis(_HOURS, range=_hours(plan, [first_s - margin_s, last_s + margin_s]))
     if plan.spacecraft is None:
-        scale, unit = _unit(np.abs(parts).max())
+        scale, unit = speed_unit(np.abs(parts).max())
         before, title = np.zeros_like(parts), f"Impulse ({unit})"
         heights = scale * parts
     else:
@@ -237,7 +234,7 @@ def drift_figure(plan: Plan) -> Figure:
 
 def return_figure(plan: Plan) -> Figure:
     avoidance_m_s = _avoidance(plan)[1]
-    scale, unit = _unit(plan.delta_v_m_s)
+    scale, unit = speed_unit(plan.delta_v_m_s)
     away_h = [option.time_away_s / 3600 for option in plan.return_options]
     totals = [scale * (avoidance_m_s + option.delta_v_m_s) for option in plan.return_options]
     traces: list[dict[str, object]] = [{"x": away_h, "y": totals, "mode": "lines+markers", "name": "Two-burn returns"}]

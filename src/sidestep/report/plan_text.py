@@ -30,6 +30,11 @@ def lead_text(moment: Epoch, tca: Epoch) -> str:
     return f"{'-' if moment < tca else '+'}{duration_text(abs(moment - tca))}"
 
 
+def speed_unit(m_s: float) -> tuple[float, str]:
+    """The factor and the unit that suit speeds of this size."""
+    return (1e3, "mm/s") if m_s < 0.1 else (1.0, "m/s")
+
+
 def _total(burns: Sequence[Burn]) -> Vector3:
     radial, transverse, normal = (sum(burn.delta_v_rtn_m_s[k] for burn in burns) for k in range(3))
     return radial, transverse, normal
@@ -39,19 +44,15 @@ def _size_m_s(burns: Sequence[Burn]) -> float:
     return sum(burn.delta_v_m_s for burn in burns)
 
 
-def _given(plan: Plan) -> list[Outcome]:
-    return [outcome for outcome in plan.conjunctions if not outcome.from_rescreening]
-
-
 def title(plan: Plan) -> str:
-    first, *others = (outcome.before for outcome in _given(plan))
+    first, *others = (outcome.before for outcome in plan.given)
     rest = f" and {count_text(len(others), 'other conjunction')}" if others else ""
     return f"Manoeuvre plan: {first.primary.label} against {first.secondary.label}{rest}"
 
 
 def headline(plan: Plan) -> str:
     """The answer: when to burn, which way, how much, and the risk before and after."""
-    worst = max(_given(plan), key=lambda outcome: outcome.pc_before or 0.0)
+    worst = max(plan.given, key=lambda outcome: outcome.pc_before or 0.0)
     if plan.status == "not_needed":
         risk = f"the probability is {pc_text(worst.pc_before)} and the miss {distance_text(worst.miss_before_m)}"
         return f"No burn is needed: {risk}, which meets the goal ({plan.goal})."
@@ -75,7 +76,7 @@ def _action(plan: Plan) -> str:
 
 
 def _effect(plan: Plan, worst: Outcome) -> str:
-    given = _given(plan)
+    given = plan.given
     moves = f"the miss goes from {distance_text(worst.miss_before_m)} to {distance_text(worst.miss_after_m)}"
     if worst.pc_before is None:
         return moves
@@ -90,7 +91,7 @@ def burn_rows(plan: Plan) -> list[tuple[str, ...]]:
     rows: list[tuple[str, ...]] = []
     for firing in firings(plan.burns):
         size_m_s, length_s = _size_m_s(firing), firing[-1].end - firing[0].start
-        scale, unit = (1e3, "mm/s") if size_m_s < 0.1 else (1.0, "m/s")
+        scale, unit = speed_unit(size_m_s)
         parts = " ".join(f"{part * scale:+.3f}" for part in _total(firing)) + f" {unit}"
         parts += f", steered in {len(firing)} pieces" * (len(firing) > 1)
         timing = firing[0].start.iso(3), lead_text(firing[0].start, plan.conjunctions[0].before.tca)
@@ -128,10 +129,10 @@ def option_rows(plan: Plan) -> list[tuple[str, ...]]:
     ]
 
 
-def waiting_text(plan: Plan, most: int = 4) -> str:
+def waiting_text(plan: Plan) -> str:
     """The times from which the price has risen by a tenth, a half, and so on."""
     prices = [(each.time, each.delta_v_m_s) for each in plan.price_of_waiting if each.delta_v_m_s]
-    shown = {max(each for each in prices if each[1] <= prices[0][1] * rise) for rise in (1.1, 1.5, 3, 10)[:most]}
+    shown = {max(each for each in prices if each[1] <= prices[0][1] * rise) for rise in (1.1, 1.5, 3, 10)}
     tca = plan.conjunctions[0].before.tca
     return "; ".join(f"{speed_text(cost)} from TCA{lead_text(time, tca)}" for time, cost in sorted(shown))
 
@@ -144,7 +145,7 @@ def facts(plan: Plan) -> list[tuple[str, str]]:
         pairs.append(("Delta-v", f"{speed_text(plan.delta_v_m_s)} (lower bound: {bound})"))
     if plan.burns and plan.propellant_kg is not None:
         pairs.append(("Propellant", mass_text(plan.propellant_kg)))
-    if len(plan.conjunctions) > 1:
+    if len(plan.given) > 1:
         pairs.append(
             ("Combined Pc", f"{pc_text(plan.combined_pc_before)} before, {pc_text(plan.combined_pc_after)} after")
         )
@@ -183,7 +184,7 @@ def _rescreening_text(plan: Plan) -> str:
 def inputs(plan: Plan) -> list[tuple[str, str]]:
     """What the plan was made from, and what it assumes."""
     pairs = []
-    for message in (outcome.before for outcome in _given(plan)):
+    for message in (outcome.before for outcome in plan.given):
         radius = (
             "no radius"
             if message.hbr_m is None

@@ -7,7 +7,7 @@ import numpy as np
 from sidestep.orbits.arrays import Array, Indices
 from sidestep.planning.collocation.transcription import History
 from sidestep.planning.engine import Engine
-from sidestep.planning.schedule import Schedule
+from sidestep.planning.schedule import Schedule, unit_rows
 
 _TRACE = 1e-3  # Below this share of the strongest thrust, a node holds only the barrier's residue.
 _PIECE_RAD = 0.04  # A piece that turns through this angle loses under 0.01% of its effect.
@@ -54,17 +54,13 @@ def _runs(history: History, strengths: Array) -> list[Indices]:
 
 def _steering(history: History, run: Indices, centre_s: float, half_s: float, engine: Engine) -> Array:
     """(pieces, 3): the direction of thrust in each part of a firing."""
-    times_s, directions = history.mesh.times_s[run], _unit(history.thrust_m_s2[run])
+    times_s, directions = history.mesh.times_s[run], unit_rows(history.thrust_m_s2[run])
 
     def sampled(count: int) -> Array:
         at_s = centre_s + half_s * ((2 * np.arange(count) + 1) / count - 1)
-        return _unit(np.column_stack([np.interp(at_s, times_s, part) for part in directions.T]))
+        return unit_rows(np.column_stack([np.interp(at_s, times_s, part) for part in directions.T]))
 
     turn_rad = np.linalg.norm(np.diff(sampled(4 * len(run)), axis=0), axis=1).sum()
     if engine.steered and turn_rad > _PIECE_RAD:
         return sampled(math.ceil(turn_rad / _PIECE_RAD))
-    return _unit(history.efforts_m_s[None, run] @ directions)
-
-
-def _unit(vectors: Array) -> Array:
-    return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
+    return unit_rows(history.efforts_m_s[None, run] @ directions)

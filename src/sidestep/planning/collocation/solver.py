@@ -38,7 +38,7 @@ def collocate(problem: Problem, start: Trial, options: Collocation) -> Trial:
             fix=_INSTEAD,
         )
     trial = resized(problem, schedule)
-    if trial.flown.margin < 0 or trial.schedule.total_m_s > problem.engine.budget_m_s * (1 + 1e-12):
+    if trial.flown.margin < 0 or not problem.engine.affords(trial.schedule.total_m_s):
         raise SolverError(f"Flown as burns, the thrust history from collocation falls short of the goal. {_INSTEAD}.")
     return trial
 

@@ -17,12 +17,6 @@ _MOST_SCANNED = 200
 _FREEDOM_RAD = 0.3  # How far collocation may move the end of thrust.
 
 
-def _radian_s(problem: Problem, time_s: float) -> float:
-    """The time scale of the orbit at that time."""
-    knots_s = problem.horizon.knots_s
-    return float(np.interp(time_s, knots_s[1:], np.diff(knots_s))) / STEP_RAD
-
-
 def until(spans_s: Array, cut_off_s: float) -> Array:
     return np.minimum(spans_s[spans_s[:, 0] < cut_off_s], cut_off_s)
 
@@ -49,13 +43,13 @@ def hurried(problem: Problem, cheapest: Trial, cost: Cost) -> Trial:
             if found and found.trial.flown.margin >= 0 and charge(found.trial) < charge(best):
                 best = found.trial
         end_s = end_of_thrust_s(best)
-        if step_s < min(0.02 * _radian_s(problem, end_s), 0.02 * (end_s - problem.spans_s[0, 0])):
+        if step_s < min(0.02 * float(problem.horizon.radian_s(end_s)), 0.02 * (end_s - problem.spans_s[0, 0])):
             return best
         low_s, high_s, count = max(end_s - step_s, problem.spans_s[0, 0]), end_s + step_s, 8
 
 
 def freedom_s(problem: Problem, time_s: float) -> float:
-    return _FREEDOM_RAD * _radian_s(problem, time_s)
+    return _FREEDOM_RAD * float(problem.horizon.radian_s(time_s))
 
 
 def on_boundary(problem: Problem, start: Trial) -> Trial:
