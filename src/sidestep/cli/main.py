@@ -1,38 +1,48 @@
-"""The `sidestep` command: its sub-commands, and how it ends."""
+"""The `sidestep` command: its sub-commands, and how it ends.
 
+Little is imported before `main` runs, so that Ctrl-C during an import is quiet too.
+"""
+
+import atexit
+import gc
 import os
+import signal
 import sys
 from importlib import import_module
-
-import typer
+from typing import TYPE_CHECKING
 
 from sidestep import __version__
-from sidestep.cli import output
-from sidestep.model.errors import SidestepError
+
+if TYPE_CHECKING:
+    import typer
 
 # Each is a module of this package with a function `command`, or a Typer `app` of sub-commands.
 COMMANDS = ("demo", "assess", "plan", "screen", "decide", "run", "review", "fetch", "size")
+INTERRUPTED = 130
 
 
-def _show_version(asked: bool) -> None:
-    if asked:
-        print(f"sidestep {__version__}")
-        raise typer.Exit
-
-
-def _root(
-    version: bool = typer.Option(False, "--version", callback=_show_version, is_eager=True, help="Show the version."),
-) -> None:
-    """From a conjunction warning to a checked avoidance manoeuvre, and back to the mission orbit.
-
-    Exit status: 0 done; 2 bad input or usage; 3 no plan meets the goal.
-    """
-
-
-def build_app(arguments: list[str]) -> typer.Typer:
+def build_app(arguments: list[str]) -> "typer.Typer":
     """The application, with only the command that `arguments` name where they name one."""
+    import typer
+
+    def show_version(asked: bool) -> None:
+        if asked:
+            print(f"sidestep {__version__}")
+            raise typer.Exit
+
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-    app.callback()(_root)
+
+    @app.callback()
+    def root(
+        version: bool = typer.Option(
+            False, "--version", callback=show_version, is_eager=True, help="Show the version."
+        ),
+    ) -> None:
+        """From a conjunction warning to a checked avoidance manoeuvre, and back to the mission orbit.
+
+        Exit status: 0 done; 2 bad input or usage; 3 no plan meets the goal.
+        """
+
     for name in [name for name in COMMANDS if name in arguments[:1]] or COMMANDS:
         module = import_module(f"sidestep.cli.{name}")
         if hasattr(module, "app"):
@@ -44,7 +54,22 @@ def build_app(arguments: list[str]) -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command and exit with its status. Nothing that a user can cause ends in a traceback."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        _own_the_process()
+    try:
+        _run(sys.argv[1:] if arguments is None else arguments)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    except Exception:
+        if _was_interrupted():  # Extension modules turn an interrupt into an ImportError or a SystemError.
+            sys.exit(INTERRUPTED)
+        raise
+
+
+def _run(arguments: list[str]) -> None:
+    from sidestep.cli import output
+    from sidestep.model.errors import SidestepError
+
     try:
         try:
             build_app(arguments)(args=arguments, prog_name="sidestep")
@@ -53,11 +78,35 @@ def main(arguments: list[str] | None = None) -> None:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Or the flush at exit fails again.
         sys.exit(1)
-    except KeyboardInterrupt:
-        sys.exit(130)
     except SidestepError as error:
         output.error(error)
         sys.exit(output.BAD_INPUT)
     except OSError as error:
         output.error(f"{error.filename or 'output'}: {error.strerror or error}.")
         sys.exit(output.BAD_INPUT)
+
+
+def _own_the_process() -> None:
+    """Settings that suit the command, but not a program that calls `main`."""
+    gc.set_threshold(100_000)  # Importing Numba makes objects by the hundred thousand, and few are garbage.
+    atexit.register(gc.freeze)  # Spares the last collection at exit.
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _interrupt)
+    sys.unraisablehook = _unraisable
+
+
+def _interrupt(*_: object) -> None:
+    """The first Ctrl-C unwinds, so that files and the terminal are left in order. A second ends the process at once."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    raise KeyboardInterrupt
+
+
+def _was_interrupted() -> bool:
+    return signal.getsignal(signal.SIGINT) is signal.SIG_DFL
+
+
+def _unraisable(fault: "sys.UnraisableHookArgs") -> None:
+    """Python prints and then drops an interrupt that lands in a finaliser or in a callback from the compiler."""
+    if isinstance(fault.exc_value, KeyboardInterrupt):
+        os._exit(INTERRUPTED)
+    sys.__unraisablehook__(fault)
