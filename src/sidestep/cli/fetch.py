@@ -68,16 +68,7 @@ def space_track(
 
 def _show(download: "Download", as_json: bool) -> None:
     if as_json:
-        output.json_line(
-            {
-                "file": download.path and str(download.path),
-                "records": download.records,
-                "downloaded": download.downloaded.iso(0),
-                "from_cache": download.from_cache,
-                "next_download": download.next_download.iso(0),
-                "warnings": download.warnings,
-            }
-        )
+        output.json_line(download.record())
         return
     origin = "from the cache, downloaded" if download.from_cache else "downloaded"
     records = count_text(download.records, "record")

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from sidestep.decision.decision import Option, Threat
-from sidestep.decision.performance import scaled
 from sidestep.decision.policy import Policy
+from sidestep.decision.scaling import scaled
 from sidestep.model.catalog import Catalog
 from sidestep.model.ephemeris import Ephemeris
 from sidestep.model.errors import SolverError

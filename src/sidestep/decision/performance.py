@@ -6,13 +6,14 @@ and a small rotation, which are held near zero unless the data say otherwise.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from sidestep.decision.evidence import Comparison, Evidence
+from sidestep.decision.scaling import scaled
 from sidestep.model.plan import Burn, Plan
-from sidestep.orbits.arrays import Array, vector3
+from sidestep.orbits.arrays import Array
 from sidestep.orbits.frames import rtn_axes
 from sidestep.planning.flight import displacement
 
@@ -39,13 +40,6 @@ def best_fit(plan: Plan, flown: Sequence[Sequence[Burn]], evidence: Sequence[Evi
     """The fit to whichever evidence determines the performance best."""
     problems = [_Problem(plan, flown, item) for item in evidence]
     return min(problems, key=lambda problem: problem.step(problem.planned)[1]).solve()
-
-
-def scaled(burns: Sequence[Burn], scale: float, turn_rad: Array | None = None) -> list[Burn]:
-    """The burns at the same times with their delta-v scaled, and turned by a small rotation vector."""
-    vectors = np.array([burn.delta_v_rtn_m_s for burn in burns]).reshape(-1, 3)
-    changed = scale * vectors if turn_rad is None else scale * vectors + np.cross(turn_rad, vectors)
-    return [replace(burn, delta_v_rtn_m_s=vector3(row)) for burn, row in zip(burns, changed, strict=True)]
 
 
 class _Problem:

@@ -48,6 +48,17 @@ class Download:
     """Until then the same query is answered from the cache."""
     warnings: tuple[str, ...] = ()
 
+    def record(self) -> dict[str, object]:
+        """As plain values: the object that `sidestep fetch --json` prints."""
+        return {
+            "file": self.path and str(self.path),
+            "records": self.records,
+            "downloaded": self.downloaded.iso(0),
+            "from_cache": self.from_cache,
+            "next_download": self.next_download.iso(0),
+            "warnings": self.warnings,
+        }
+
 
 class Cache:
     """Answers and request times. The present is fixed when it is opened."""

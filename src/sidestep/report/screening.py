@@ -12,7 +12,7 @@ from sidestep.report.page import BLUE, GREY, VERMILION, Figure, axis, figure, pl
 
 _MOST_LINES = 200
 _MOST_POINTS = 2000
-_WATCH_PC = 1e-5
+_MARKED_PC = 1e-5
 
 
 def _markers(approaches: Approaches, name: str, **marker: object) -> dict[str, object]:
@@ -30,11 +30,11 @@ def _markers(approaches: Approaches, name: str, **marker: object) -> dict[str, o
 def timeline_figure(screening: Screening) -> Figure:
     """Miss distance against time, for the closest approaches."""
     shown = screening.approaches[np.argsort(screening.approaches.miss_m)[:_MOST_POINTS]]
-    slow, likely = shown.relative_speed_m_s < CO_MOVING_M_S, shown.pc_preliminary >= _WATCH_PC
+    slow, likely = shown.relative_speed_m_s < CO_MOVING_M_S, shown.pc_preliminary >= _MARKED_PC
     traces = [
         _markers(shown[slow], "Co-moving", color=GREY, size=5, symbol="line-ew-open"),
-        _markers(shown[~slow & ~likely], f"Preliminary Pc under {_WATCH_PC:.0e}", color=BLUE, size=6, opacity=0.7),
-        _markers(shown[~slow & likely], f"{_WATCH_PC:.0e} or more", color=VERMILION, size=9, symbol="diamond"),
+        _markers(shown[~slow & ~likely], f"Preliminary Pc under {_MARKED_PC:.0e}", color=BLUE, size=6, opacity=0.7),
+        _markers(shown[~slow & likely], f"{_MARKED_PC:.0e} or more", color=VERMILION, size=9, symbol="diamond"),
     ]
     times = axis("Time of closest approach (UTC)", type="date", range=[screening.start, screening.stop])
     return figure(traces, times, axis("Miss distance (km)", rangemode="tozero"), showlegend=True)

@@ -14,7 +14,7 @@ from sidestep.orbits.compiled import kernel
 from sidestep.orbits.inner_kernels import inner_kernel
 from sidestep.risk.exact import UNDERFLOW_SIGMAS
 from sidestep.risk.flight import radian_s
-from sidestep.risk.overlap import MODEL_SHAPE, SCRATCH_SHAPE, overlap_at
+from sidestep.risk.overlap import MODEL_SHAPE, SCRATCH_SHAPE, dot_errors, overlap_at
 from sidestep.risk.uncertain import UncertainPair
 from sidestep.risk.vectors import apply, dot, mix
 
@@ -102,19 +102,11 @@ def aimed_proposal(pair: UncertainPair) -> Proposal:
 
 
 @inner_kernel
-def _along(direction: Array, errors: Array) -> float:
-    total = 0.0
-    for k in range(12):
-        total += direction[k] * errors[k]
-    return total
-
-
-@inner_kernel
 def reshape_draw(proposal: Proposal, part: int, errors: Array) -> None:
     """Turn unit normal errors, in place, into a draw from one part of the mixture."""
     for i in range(3):
         direction = proposal.directions[part, i]
-        shift = proposal.means[part, i] + (proposal.sigmas[part, i] - 1) * _along(direction, errors)
+        shift = proposal.means[part, i] + (proposal.sigmas[part, i] - 1) * dot_errors(direction, errors)
         for k in range(12):
             errors[k] += shift * direction[k]
 
@@ -126,7 +118,7 @@ def log_weight(proposal: Proposal, errors: Array) -> float:
     for part in range(len(proposal.means)):
         exponent, volume = 0.0, 1.0
         for i in range(3):
-            x, sigma = _along(proposal.directions[part, i], errors), proposal.sigmas[part, i]
+            x, sigma = dot_errors(proposal.directions[part, i], errors), proposal.sigmas[part, i]
             exponent, volume = exponent + 0.5 * (x * x - ((x - proposal.means[part, i]) / sigma) ** 2), volume * sigma
         if exponent > top:
             top, total = exponent, total * math.exp(top - exponent)

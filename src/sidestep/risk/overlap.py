@@ -43,7 +43,8 @@ class Overlap(NamedTuple):
 
 
 @inner_kernel
-def _product(a: Array, b: Array) -> float:
+def dot_errors(a: Array, b: Array) -> float:
+    """Over the 12 unit errors."""
     total = 0.0
     for k in range(12):
         total += a[k] * b[k]
@@ -56,7 +57,7 @@ def _to_principal_axes(model: Array) -> None:
     quiet = 0
     for turn in range(60):
         i, j = (0, 2) if turn % 3 == 0 else (1, 2) if turn % 3 == 1 else (0, 1)
-        ii, ij, jj = _product(model[i], model[i]), _product(model[i], model[j]), _product(model[j], model[j])
+        ii, ij, jj = dot_errors(model[i], model[i]), dot_errors(model[i], model[j]), dot_errors(model[j], model[j])
         if not (ij * ij > 1e-20 * ii * jj + 1e-30 * jj * jj or ii > jj):
             quiet += 1
             if quiet == 3:
@@ -79,14 +80,14 @@ def _values(rows: Array) -> Triple:
 
 @inner_kernel
 def _sigmas(model: Array) -> Triple:
-    x, y, z = _product(model[0], model[0]), _product(model[1], model[1]), _product(model[2], model[2])
+    x, y, z = dot_errors(model[0], model[0]), dot_errors(model[1], model[1]), dot_errors(model[2], model[2])
     least = LEAST_SIGMA_RADII**2
     return math.sqrt(max(x, least)), math.sqrt(max(y, least)), math.sqrt(max(z, least))
 
 
 @inner_kernel
 def _products(row: Array, rows: Array) -> Triple:
-    return _product(row, rows[0]), _product(row, rows[1]), _product(row, rows[2])
+    return dot_errors(row, rows[0]), dot_errors(row, rows[1]), dot_errors(row, rows[2])
 
 
 @inner_kernel
@@ -135,7 +136,7 @@ def overlap_at(orbits: Array, radius_m: float, t: float, far_sigmas: float, mode
         for i in range(6):
             for k in range(13):
                 model[i, k] *= 1 / radius_m
-            model[i, 12] -= _product(model[i], errors)
+            model[i, 12] -= dot_errors(model[i], errors)
         if attempt == 0:
             miss, velocity = _values(model), _values(model[3:])
             # No error of one sigma moves the objects further than this, with a margin for the hard body and its blur.
