@@ -71,7 +71,7 @@ def command(
     catalog = read_catalog(*catalogs, on_error=faults.report)
     primaries = [read_ephemeris(text) if _is_file(text) else text for text in dict.fromkeys(primary or ())]
     ephemerides = []
-    for path in expand(ephemeris) if ephemeris else ():
+    for path in expand(ephemeris or (), faults.report):
         try:
             ephemerides.append(read_ephemeris(path))
         except InputError as error:

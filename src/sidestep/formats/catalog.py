@@ -31,8 +31,9 @@ def read_catalog(*paths: FilePath, on_error: Callable[[InputError], None] | None
     A bad record is left out and named in `Catalog.skipped`. A file with no usable record raises `InputError`;
     with `on_error` it is reported there instead, as long as another file can be used.
     """
-    files, errors = [], []
-    for path in expand(paths):
+    files: list[_File] = []
+    errors: list[InputError] = []
+    for path in expand(paths, errors.append if on_error else None):
         try:
             files.append(_read(read_text(path)))
         except InputError as error:

@@ -43,25 +43,19 @@ def parse_cdms(data: bytes, source: str) -> list[Conjunction]:
 
 def read_batch(paths: FilePath | Iterable[FilePath], on_error: Callable[[InputError], None]) -> Iterator[Conjunction]:
     """Every sound message in files and folders. Each bad file, or bad message in a file, goes to `on_error`."""
-    for path in listed(paths):
-        for outcome in _path_outcomes(path):
+    for file in (each for path in listed(paths) for each in expand(path, on_error)):  # Faults come in order.
+        for outcome in _file_outcomes(file):
             if isinstance(outcome, InputError):
                 on_error(outcome)
             else:
                 yield outcome
 
 
-def _path_outcomes(path: FilePath) -> Iterator[Conjunction | InputError]:
+def _file_outcomes(file: FilePath) -> Iterator[Conjunction | InputError]:
     try:
-        files = expand(path)
+        yield from _outcomes(read_text(file), may_be_empty=False)
     except InputError as error:
         yield error
-        return
-    for file in files:
-        try:
-            yield from _outcomes(read_text(file), may_be_empty=False)
-        except InputError as error:
-            yield error
 
 
 def _all(outcomes: Iterable[Conjunction | InputError]) -> list[Conjunction]:

@@ -1,7 +1,7 @@
 """The files that a list of paths stands for."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from sidestep.formats.text import FilePath
@@ -10,9 +10,20 @@ from sidestep.model.errors import InputError
 _CLUTTER = ("thumbs.db", "desktop.ini")
 
 
-def expand(paths: FilePath | Iterable[FilePath]) -> list[Path]:
-    """Each path in turn. A folder stands for its files, by name, without hidden files and subfolders."""
-    return [file for path in listed(paths) for file in (_files_in(path) if os.path.isdir(path) else [path])]  # noqa: PTH112
+def expand(paths: FilePath | Iterable[FilePath], on_error: Callable[[InputError], None] | None = None) -> list[Path]:
+    """Each path in turn. A folder stands for its files, by name, without hidden files and subfolders.
+
+    A folder that is empty or cannot be listed raises `InputError`, or goes to `on_error` if that is given.
+    """
+    files = []
+    for path in listed(paths):
+        try:
+            files += _files_in(path) if os.path.isdir(path) else [path]  # noqa: PTH112
+        except InputError as error:
+            if on_error is None:
+                raise
+            on_error(error)
+    return files
 
 
 def listed(paths: FilePath | Iterable[FilePath]) -> list[Path]:

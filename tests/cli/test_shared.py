@@ -1,0 +1,37 @@
+"""What the commands have in common, and that the library can do what they do."""
+
+import sidestep
+from fleet_cases import message
+from sidestep.cli.options import time_from
+from support import shared
+
+START = "2009-02-10T00:00:00"
+
+
+def test_every_public_name_loads():
+    assert all(getattr(sidestep, name) is not None for name in sidestep.__all__)
+
+
+def test_a_time_flag_takes_the_word_now():
+    assert abs(time_from("--now", "Now") - sidestep.Epoch.now()) < 60
+
+
+def test_an_empty_folder_does_not_stop_a_screening(sidestep_cli, tmp_path):
+    catalog = shared("catalog/iridium33_cosmos2251.3le")
+    result = sidestep_cli("screen", tmp_path, catalog, "--ephemeris", tmp_path, "--start", START, "--json")
+    assert (result.status, result.err.count("is a folder with no files")) == (2, 2)
+    assert result.records[-1]["approaches"] == 1
+
+
+def test_the_library_writes_an_assessment(tmp_path):
+    result = sidestep.assess(message(file="a.cdm"))
+    written = sidestep.write_assessments(result, tmp_path)
+    assert [path.name for path in written] == ["a.assessed.html", "a.assessed.cdm", "a.assessed.xml"]
+    assert sidestep.read_cdm(written[1]).provider_pc_method.startswith("SIDESTEP")
+
+
+def test_the_library_writes_a_screening_and_no_message_replaces_another(tmp_path):
+    catalog = sidestep.read_catalog(shared("catalog/iridium33_cosmos2251.3le"))
+    found = sidestep.screen(catalog, start=sidestep.Epoch.parse(START))
+    page, rows, *messages = sidestep.write_screening(found, tmp_path, [*found.approaches] * 2)
+    assert (page.name, rows.name, len(messages)) == ("approaches.html", "approaches.csv", 2)
