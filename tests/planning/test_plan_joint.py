@@ -213,3 +213,13 @@ def test_a_far_deadline_after_a_long_drift():
     made = plan(event(), spacecraft=craft(), return_to="slot", **options)
     assert made.status == "planned"
     assert (home_error(made, event()) < (10, 0.01)).all()
+
+
+@pytest.mark.parametrize("number", ["", "99999"])
+def test_unidentified_objects_are_one_event_only_on_one_path(number):
+    def unidentified(**geometry):
+        found = event(**geometry)
+        return replace(found, secondary=replace(found.secondary, id=number, name="UNKNOWN"))
+
+    assert len(plan([unidentified(angle_rad=1.2), unidentified(angle_rad=2.4)]).conjunctions) == 2
+    assert len(plan([unidentified(miss_m=(20.0, 0.0)), unidentified(miss_m=(0.0, 50.0))]).conjunctions) == 1

@@ -139,8 +139,8 @@ def test_an_approach_that_cannot_be_cleared_is_named(cheapest, planted):
     assert any("NOT CLEARED" in warning and "OBJECT 2" in warning for warning in made.warnings)
 
 
-def ephemeris_of(row, start, hours):
-    times = start.tai_s + np.arange(0, hours * 3600 + 1, 120.0)
+def ephemeris_of(row, start, hours, step_s=120.0):
+    times = start.tai_s + np.arange(0, hours * 3600 + 1, step_s)
     satellite, days = satellites(catalog_of([row]))[0], (times - start.tai_s + start.utc_s) / 86400
     _, positions, velocities = satellite.sgp4_array(np.full(len(times), 2451544.5), days)
     states = to_inertial(1e3 * np.hstack([positions, velocities]), "TEME", times)
@@ -202,3 +202,15 @@ def test_a_neighbour_that_the_burn_drifts_into_is_cleared(cheapest):
 
     assert made.status == "planned"
     assert least_m(cheapest) < 200 < 990 < least_m(made)
+
+
+def test_a_sparse_ephemeris_is_warned_of():
+    made = plan(conjunction(), ephemeris=ephemeris_of(OURS, START, 12, step_s=1800.0), **OPTIONS)
+    assert any("30.0 min apart" in warning for warning in made.warnings)
+
+
+def test_an_ephemeris_must_cover_the_window_before_any_plan_is_made():
+    late = ephemeris_of(OURS, TCA - 3600.0, 12)
+    assert plan(conjunction(), ephemeris=late, now=START).earliest == late.start
+    with pytest.raises(InputError, match="the plan needs"):
+        plan(conjunction(), ephemeris=late, **OPTIONS)

@@ -17,6 +17,7 @@ from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.elements import period_s
 from sidestep.orbits.time import Epoch
 from sidestep.planning.selection import select
+from sidestep.planning.verify import BEFORE_BURNS
 from sidestep.risk.estimate import estimate_pc
 
 _LONGEST_LEAD_S = 7 * DAY_S
@@ -66,7 +67,8 @@ def decide(
         decision = _weighed(decision, study, lead, catalog, ephemeris)
         warnings += study.warnings
     if decision.plan:
-        warnings += decision.plan.warnings
+        labelled = {text.replace(BEFORE_BURNS, "") for text in decision.plan.warnings}
+        warnings = [*(text for text in warnings if text not in labelled), *decision.plan.warnings]
         if threats[0].conjunction.primary.maneuverable is False:
             warnings.append(f"The message says that {threats[0].conjunction.primary.label} cannot manoeuvre.")
         if catalog is None:

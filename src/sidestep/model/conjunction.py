@@ -13,6 +13,8 @@ from sidestep.orbits.time import Epoch
 
 SAME_EVENT_S = 600.0
 """Messages about one pair whose TCAs lie this close describe one event; the next pass is half an orbit on."""
+STAND_IN_NUMBERS = ("0", "99999", "999999999")
+"""What providers call objects that have no catalogue number."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -134,7 +134,7 @@ class Aim:
         if self.half_window_s is None:
             return (closest_approach(after)[1],) * 2
         arcs = arcs or [Arc(-self.half_window_s, self.half_window_s, displacement)]
-        return path_miss_m(arcs, lambda moved: self._displaced(moved, None), self._effective_s)
+        return path_miss_m(arcs, lambda moved: self._displaced(moved, None), self._effective_s, self.j2)
 
     def _displaced(self, displacement: Array, error_covariance: Array | None) -> Conjunction:
         primary = self.conjunction.primary

@@ -76,34 +76,33 @@ def path_pc(arcs: Sequence[Arc], displace: Displace, method: str, effective_s: f
     return replace(main, pc=pc, trusted=trusted, warnings=(), interval=None), min(late, pc)
 
 
-def path_miss_m(arcs: Sequence[Arc], displace: Displace, effective_s: float) -> tuple[float, float]:
+def path_miss_m(arcs: Sequence[Arc], displace: Displace, effective_s: float, j2: float) -> tuple[float, float]:
     """The nearest pass along the arcs, and the nearest from `effective_s` on. TCA and both ends count as passes."""
     window_s, passes, closing = arcs[-1].end_s - arcs[0].start_s, [], True
     for arc in _split(arcs, 0.0):
         pair = displace(arc.displacement)
         times_s = np.linspace(*arc[:2], 2 + int(_SAMPLES_A_WINDOW * (arc.end_s - arc.start_s) / window_s))
-        relative = _relative(pair, times_s)
+        relative = _relative(pair, times_s, j2)
         rates, distances_m = (relative[:, :3] * relative[:, 3:]).sum(axis=1), np.linalg.norm(relative[:, :3], axis=1)
         if arc.start_s == 0 or (closing and rates[0] >= 0):  # They part from the start, or a burn turns them.
             passes.append((arc.start_s, float(distances_m[0])))
         for k in np.flatnonzero((rates[:-1] < 0) & (rates[1:] >= 0)):
-            passes.append(_nearest(pair, times_s[k : k + 2], rates[k : k + 2]))
+            passes.append(_nearest(pair, times_s[k : k + 2], rates[k : k + 2], j2))
         closing = rates[-1] < 0
     passes.append((arcs[-1].end_s, float(distances_m[-1])))
     return min(miss_m for _, miss_m in passes), min(miss_m for time_s, miss_m in passes if time_s >= effective_s)
 
 
-def _relative(pair: Conjunction, times_s: Array) -> Array:
-    """In two-body motion, as the probability takes it."""
-    return propagate(pair.primary.state_m, times_s, 0.0) - propagate(pair.secondary.state_m, times_s, 0.0)
+def _relative(pair: Conjunction, times_s: Array, j2: float) -> Array:
+    return propagate(pair.primary.state_m, times_s, j2) - propagate(pair.secondary.state_m, times_s, j2)
 
 
-def _nearest(pair: Conjunction, times_s: Array, rates: Array) -> tuple[float, float]:
+def _nearest(pair: Conjunction, times_s: Array, rates: Array, j2: float) -> tuple[float, float]:
     """The time and distance of the minimum between two times, by false position."""
     times_s, rates = times_s.copy(), rates.copy()
     for _ in range(4):
         time_s = times_s[0] - rates[0] * (times_s[1] - times_s[0]) / (rates[1] - rates[0])
-        position, velocity = _relative(pair, time_s).reshape(2, 3)
+        position, velocity = _relative(pair, time_s, j2).reshape(2, 3)
         side = int(position @ velocity >= 0)
         times_s[side], rates[side] = time_s, position @ velocity
     return float(time_s), math.hypot(*position)

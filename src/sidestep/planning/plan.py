@@ -23,6 +23,7 @@ from sidestep.planning.fulfilment import fulfilled
 from sidestep.planning.posing import Request, window_for
 from sidestep.planning.problem import Problem
 from sidestep.planning.selection import select
+from sidestep.planning.trajectory import reference_for, require_cover
 from sidestep.planning.window import resolve_time
 
 _DEFAULT_GOAL, _NO_LIMITS = TargetPc(), Limits()
@@ -71,8 +72,11 @@ def plan(
     )
     messages = [conjunctions] if isinstance(conjunctions, Conjunction) else conjunctions
     chosen, warnings = select([message.with_radius(hbr_m) for message in messages], primary)
-    window = window_for(chosen, earliest, latest, now or Epoch.now())
+    window = window_for(chosen, earliest, latest, now or Epoch.now(), ephemeris.start if ephemeris else None)
     problem, open_spans_s = request.pose(window.conjunctions, window.earliest, window.latest)
+    if ephemeris is not None:
+        require_cover(ephemeris, window.earliest, problem.epoch + request.deadline_s(window.conjunctions))
+        warnings += reference_for(window.conjunctions[0], problem.j2, None, ephemeris).warnings
     blank = Plan(
         status="not_needed",
         burns=(),

@@ -41,8 +41,13 @@ class Window(NamedTuple):
     warnings: list[str]
 
 
-def window_for(conjunctions: list[Conjunction], earliest: When | None, latest: When | None, now: Epoch) -> Window:
-    """Fill in the defaults: from now, or in a replay from the newest message's creation, until the last TCA."""
+def window_for(
+    conjunctions: list[Conjunction], earliest: When | None, latest: When | None, now: Epoch, known_from: Epoch | None
+) -> Window:
+    """Fill in the defaults: from now, or in a replay from the newest message's creation, until the last TCA.
+
+    `known_from` is the start of the operator's ephemeris, before which a default window does not open.
+    """
     last, warnings = conjunctions[-1], []
     replay = last.tca <= now
     if earliest is not None:
@@ -64,6 +69,9 @@ def window_for(conjunctions: list[Conjunction], earliest: When | None, latest: W
         if conjunctions[0].tca - start > _LONGEST_DEFAULT_LEAD_S:
             start = conjunctions[0].tca - _LONGEST_DEFAULT_LEAD_S
             warnings.append("TCA is far off, so the window opens 14 days before it. Use --earliest to change that.")
+        if known_from and start < known_from < conjunctions[0].tca:
+            start = known_from
+            warnings.append(f"The window opens at {start}, where the ephemeris begins.")
     end = last.tca if latest is None else min(resolve_time(latest, conjunctions, "the latest burn time"), last.tca)
     if start >= last.tca:
         raise InputError(f"the earliest burn time, {start}, is not before TCA, {last.tca}", source=last.file)

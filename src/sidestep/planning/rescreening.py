@@ -53,7 +53,7 @@ class Rescreener:
         self.first_s = problem.aims[0].first_s
         last_s = max(self.first_s + hours * 3600, DAY_S, problem.homing.at_s if problem.homing else 0.0)
         self.wanted = problem.epoch + self.first_s, problem.epoch + last_s
-        self.start, self.stop = max(self.wanted[0], self.reference.start), min(self.wanted[1], self.reference.stop)
+        self.start, self.stop = self.wanted[0], min(self.wanted[1], self.reference.stop)
         self.screened: tuple[Plan, Neighbours] | None = None
 
     def cleared(self, solve: Callable[[Problem], Plan]) -> Plan:

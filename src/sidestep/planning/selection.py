@@ -1,11 +1,14 @@
 """Which messages a joint plan is about, and which of their objects is ours."""
 
+import math
 from collections.abc import Sequence
 
-from sidestep.model.conjunction import SAME_EVENT_S, Conjunction, SpaceObject
+from sidestep.model.conjunction import SAME_EVENT_S, STAND_IN_NUMBERS, Conjunction, SpaceObject
 from sidestep.model.errors import InputError
+from sidestep.orbits.frames import rtn_axes
 
 MOST_CONJUNCTIONS = 200
+_SAME_PATH_M_S = 20.0
 
 
 def _identity(body: SpaceObject) -> str:
@@ -57,7 +60,11 @@ def select(messages: Sequence[Conjunction], primary: str | int | None) -> tuple[
 
 
 def same_event(one: Conjunction, other: Conjunction) -> bool:
-    """For two conjunctions of one satellite. Objects that are not identified are never taken for the same."""
+    """For two conjunctions of one satellite. A name or a stand-in number counts only if the paths agree too."""
     identity = _identity(one.secondary)
-    known = identity.casefold() not in {"", "unknown", "0"}
-    return known and identity == _identity(other.secondary) and abs(one.tca - other.tca) <= SAME_EVENT_S
+    if not identity or identity != _identity(other.secondary) or abs(one.tca - other.tca) > SAME_EVENT_S:
+        return False
+    if one.secondary.id.isdecimal() and one.secondary.id not in STAND_IN_NUMBERS:
+        return True
+    first, second = (rtn_axes(each.primary.state_m) @ each.secondary.state_m[3:] for each in (one, other))
+    return math.dist(first, second) < _SAME_PATH_M_S

@@ -46,12 +46,13 @@ def reference_for(message: Conjunction, j2: float, catalog: Catalog | None, ephe
     own = Reference("the message's state", lambda tai_s: propagate(ours.state_m, tai_s - tca.tai_s, j2))
     if ephemeris is None and catalog is None:
         return own
-    from sidestep.screening.states import catalog_states, ephemeris_states
+    from sidestep.screening.states import catalog_states, ephemeris_states, sparse_warnings
 
     if ephemeris is not None:
         name = f"the ephemeris {ephemeris.file or ephemeris.name}".strip()
         found = Reference(name, lambda tai_s: ephemeris_states(ephemeris, tai_s), ephemeris.start, ephemeris.stop)
-        return _compared(found, message, ephemeris.file)
+        cautions = (*ephemeris.warnings, *sparse_warnings(ephemeris))
+        return _compared(found._replace(warnings=cautions), message, ephemeris.file)
     assert catalog is not None
     try:
         if not (ours.id.isdecimal() and int(ours.id) in catalog):
@@ -70,7 +71,17 @@ def _compared(reference: Reference, message: Conjunction, source: str) -> Refere
     words = f"at TCA {reference.name} is {distance_text(apart_m)} from the message's state"
     if apart_m > _ANOTHER_ORBIT_M:
         raise InputError(words, source=source, fix="Check that it is of the same satellite, and up to date")
-    return reference._replace(warnings=(f"Check the reference: {words}.",)) if apart_m > _DOUBTFUL_M else reference
+    doubt = [f"Check the reference: {words}."] if apart_m > _DOUBTFUL_M else []
+    return reference._replace(warnings=(*reference.warnings, *doubt))
+
+
+def require_cover(ephemeris: Ephemeris, start: Epoch, stop: Epoch) -> None:
+    if start < ephemeris.start or ephemeris.stop < stop:
+        raise InputError(
+            f"the ephemeris runs from {ephemeris.start} to {ephemeris.stop}, but the plan needs {start} to {stop}",
+            source=ephemeris.file,
+            fix="Give a longer one, or narrow the plan with --earliest and --return-by",
+        )
 
 
 def displacement_of(plan: Plan, tai_s: Array) -> Array:
@@ -128,10 +139,7 @@ def trajectory(
     moments = [outcome.before.tca for outcome in plan.given]
     moments += [edge for burn in plan.burns for edge in (burn.start, burn.end)]
     stop = max(max(moments) + DAY_S, plan.rescreening.stop if plan.rescreening else plan.latest)
-    if plan.burns and not reference.start <= plan.burns[0].start <= plan.burns[-1].end <= reference.stop:
-        raise InputError(
-            f"{reference.name} runs from {reference.start} to {reference.stop}, and does not cover the burns",
-            fix=f"Give one from {plan.burns[0].start} to {plan.burns[-1].end}, or narrow the window",
-        )
+    if plan.burns and ephemeris:
+        require_cover(ephemeris, plan.burns[0].start, max(plan.burns[-1].end, plan.given[0].before.tca))
     start = max(min(moments) - _LEAD_IN_S, reference.start)
     return manoeuvred(plan, reference, start, min(stop, reference.stop)), reference.name

@@ -20,6 +20,7 @@ from sidestep.planning.posing import Request
 from sidestep.planning.problem import Problem
 from sidestep.risk.estimate import Estimate, estimate_pc
 
+BEFORE_BURNS = "Before the burns: "
 _LOW_PERIGEE_M = EARTH_RADIUS_M + 150e3
 
 
@@ -95,5 +96,5 @@ def report(aim: Aim, judgement: Judgement) -> tuple[Outcome, list[str]]:
 
 def _labelled(before: Sequence[str], after: Sequence[str]) -> Iterator[str]:
     """Warnings that hold on only one side of the burns say which."""
-    yield from (warning if warning in after else f"Before the burns: {warning}" for warning in before)
+    yield from (warning if warning in after else BEFORE_BURNS + warning for warning in before)
     yield from (f"After the burns: {warning}" for warning in after if warning not in before)
