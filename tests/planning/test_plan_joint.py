@@ -219,7 +219,7 @@ def test_a_far_deadline_after_a_long_drift():
 def test_unidentified_objects_are_one_event_only_on_one_path(number):
     def unidentified(**geometry):
         found = event(**geometry)
-        return replace(found, secondary=replace(found.secondary, id=number, name="UNKNOWN"))
+        return replace(found, secondary=replace(found.secondary, id=number, name="SL-16 DEB"))
 
     assert len(plan([unidentified(angle_rad=1.2), unidentified(angle_rad=2.4)]).conjunctions) == 2
     assert len(plan([unidentified(miss_m=(20.0, 0.0)), unidentified(miss_m=(0.0, 50.0))]).conjunctions) == 1

@@ -13,8 +13,7 @@ from sidestep.orbits.time import Epoch
 
 SAME_EVENT_S = 600.0
 """Messages about one pair whose TCAs lie this close describe one event; the next pass is half an orbit on."""
-STAND_IN_NUMBERS = ("0", "99999", "999999999")
-"""What providers call objects that have no catalogue number."""
+_STAND_INS = ("", "unknown", "0", "99999", "999999999")  # What providers call an object that they have not identified.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -42,6 +41,11 @@ class SpaceObject:
             raise InputError(f"the state or covariance of {self.label} holds a value that is not finite")
         object.__setattr__(self, "state_m", state)
         object.__setattr__(self, "covariance_rtn_m2", frozen((covariance + covariance.T) / 2))
+
+    @property
+    def identity(self) -> str:
+        """The number, else the name; empty where the message gives only a stand-in for both."""
+        return next((text for text in (self.id, self.name) if text.strip().casefold() not in _STAND_INS), "")
 
     @property
     def label(self) -> str:

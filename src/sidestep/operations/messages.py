@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from sidestep.model.conjunction import SAME_EVENT_S, Conjunction, SpaceObject
-from sidestep.operations.events import Message, digest, spelling
+from sidestep.operations.events import Message, digest
 from sidestep.operations.store import Record, Store
 from sidestep.orbits.time import Epoch
 
@@ -55,8 +55,7 @@ def _plain(value: Any) -> Any:
 
 def _identity(body: SpaceObject, key: str) -> str:
     """Two objects that are not identified are never taken for the same, or one could hide the other."""
-    identity = body.id or body.name
-    return identity if spelling(identity) not in ("", "unknown") else f"unknown {key[:6]}"
+    return body.identity or f"unknown {key[:6]}"
 
 
 def _key(conjunction: Conjunction) -> str:

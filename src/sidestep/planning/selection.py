@@ -3,16 +3,12 @@
 import math
 from collections.abc import Sequence
 
-from sidestep.model.conjunction import SAME_EVENT_S, STAND_IN_NUMBERS, Conjunction, SpaceObject
+from sidestep.model.conjunction import SAME_EVENT_S, Conjunction
 from sidestep.model.errors import InputError
 from sidestep.orbits.frames import rtn_axes
 
 MOST_CONJUNCTIONS = 200
 _SAME_PATH_M_S = 20.0
-
-
-def _identity(body: SpaceObject) -> str:
-    return body.id or body.name
 
 
 def seen_from(conjunction: Conjunction, primary: str | int | None) -> Conjunction:
@@ -35,7 +31,7 @@ def select(messages: Sequence[Conjunction], primary: str | int | None) -> tuple[
     if not messages:
         raise InputError("there is no conjunction to plan for")
     ours = [seen_from(message, primary) for message in messages]
-    stranger = next((each for each in ours if _identity(each.primary) != _identity(ours[0].primary)), None)
+    stranger = next((each for each in ours if each.primary.identity != ours[0].primary.identity), None)
     if stranger is not None:
         raise InputError(
             f"this message is about {stranger.primary.label}, but {ours[0].file or 'the first'} is about "
@@ -60,11 +56,11 @@ def select(messages: Sequence[Conjunction], primary: str | int | None) -> tuple[
 
 
 def same_event(one: Conjunction, other: Conjunction) -> bool:
-    """For two conjunctions of one satellite. A name or a stand-in number counts only if the paths agree too."""
-    identity = _identity(one.secondary)
-    if not identity or identity != _identity(other.secondary) or abs(one.tca - other.tca) > SAME_EVENT_S:
+    """For two conjunctions of one satellite. Debris shares names, so a name counts only if the paths agree too."""
+    identity = one.secondary.identity
+    if not identity or identity != other.secondary.identity or abs(one.tca - other.tca) > SAME_EVENT_S:
         return False
-    if one.secondary.id.isdecimal() and one.secondary.id not in STAND_IN_NUMBERS:
+    if identity.isdecimal():
         return True
     first, second = (rtn_axes(each.primary.state_m) @ each.secondary.state_m[3:] for each in (one, other))
     return math.dist(first, second) < _SAME_PATH_M_S
