@@ -200,3 +200,10 @@ def test_a_failed_write_leaves_the_older_files_alone(sidestep_cli, saved, tmp_pa
     assert (result.status, "trajectory.oem" in result.err) == (2, True)
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["plan.json", "trajectory.oem"]
     assert (tmp_path / "out" / "plan.json").read_text() == "older"
+
+
+def test_a_probability_that_cannot_be_trusted_says_so_in_the_answer(sidestep_cli, saved):
+    path = saved(replace(event(), secondary=replace(event().secondary, covariance_rtn_m2=np.zeros((6, 6)))))
+    assert "NOT TRUSTED" in sidestep_cli("plan", path).out.splitlines()[2]
+    assert "NOT TRUSTED" in sidestep_cli("plan", path, "--each").out.splitlines()[2]
+    assert sidestep_cli("plan", path, "--json").records[0]["conjunctions"][0]["trusted"] is False

@@ -133,7 +133,9 @@ def announce_compiling() -> None:
         def on_start(self, _: object) -> None:
             if not self.said:
                 self.said = True
-                notice("Compiling numerical kernels for this computer; later runs start at once.")
+                notice(
+                    "Compiling numerical kernels for this computer. If this happens on every run, set NUMBA_CACHE_DIR."
+                )
 
         def on_end(self, _: object) -> None:
             pass

@@ -38,12 +38,12 @@ def show(plan: "Plan", *, as_json: bool) -> None:
 def show_batch(plans: Sequence["Plan"]) -> None:
     from sidestep.report import plan_text as text
 
-    output.table(text.SUMMARY_HEADERS, [text.summary_row(plan) for plan in plans], left=(0, 1, 3))
+    output.table(
+        text.SUMMARY_HEADERS, [(k, *text.summary_row(each)) for k, each in enumerate(plans, 1)], left=(1, 2, 4)
+    )
     if not all(plan.rescreening for plan in plans):
         output.say("\nThe new trajectories were not checked against other objects (use --catalog).")
-    for plan in plans:
-        limit = [f"The limit is {plan.binding_limit}."] if plan.binding_limit else []
-        output.warnings(f"{plan.conjunctions[0].before.file}: {warning}" for warning in (*limit, *plan.warnings))
+    output.warnings(text.batch_warnings(plans))
 
 
 def write(plan: "Plan", folder: Path, *, quietly: bool = False, **references: Any) -> None:

@@ -52,6 +52,7 @@ _OUTCOME = (
     "pc_before",
     "pc_after",
     "pc_method",
+    "trusted",
     "miss_before_m",
     "miss_after_m",
     "displacement_rtn_m",

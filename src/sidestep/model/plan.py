@@ -63,6 +63,8 @@ class Outcome:
     pc_after: float | None
     pc_method: str | None
     """The method behind `pc_after`."""
+    trusted: bool
+    """False where the message or the method cannot support `pc_after`, or there is none."""
     miss_before_m: float
     miss_after_m: float
     displacement_rtn_m: Vector3

@@ -1,5 +1,7 @@
 """Quantities and names as people read them, alike in tables, pages and reasons."""
 
+from collections.abc import Iterable, Sequence
+
 
 def pc_text(pc: float | None) -> str:
     """A probability to three digits."""
@@ -42,3 +44,16 @@ def object_label(name: str, identifier: str) -> str:
     ('ISS (25544)', '25544', '25544')
     """
     return f"{name} ({identifier})" if name and identifier and name != identifier else name or identifier
+
+
+def by_rows(notes: Sequence[Iterable[str]]) -> list[str]:
+    """The notes on a table's rows, each once.
+
+    >>> by_rows([["Old."], ["Old.", "Repaired."]])
+    ['All: Old.', '#2: Repaired.']
+    """
+    rows: dict[str, list[str]] = {}
+    for number, texts in enumerate(notes, 1):
+        for text in dict.fromkeys(texts):
+            rows.setdefault(text, []).append(str(number))
+    return [f"{'All' if len(found) == len(notes) else '#' + ', '.join(found)}: {text}" for text, found in rows.items()]

@@ -86,6 +86,7 @@ def report(aim: Aim, judgement: Judgement) -> tuple[Outcome, list[str]]:
         pc_before=before.pc if before else None,
         pc_after=after.pc if after else None,
         pc_method=after.method if after else None,
+        trusted=after is not None and after.trusted,
         miss_before_m=aim.misses_m(aim.conjunction, np.zeros(6), ())[0],
         miss_after_m=aim.misses_m(judgement.after, judgement.displacement, judgement.arcs)[0],
         displacement_rtn_m=vector3(aim.axes @ judgement.displacement[:3]),

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from sidestep.model.assessment import Assessment
-from sidestep.model.wording import distance_text, duration_text, pc_text, speed_text
+from sidestep.model.wording import by_rows, distance_text, duration_text, pc_text, speed_text
 
 HEADERS = ("#", "Primary", "Secondary", "TCA (UTC)", "Miss", "Speed", "Radius", "Pc", "Method", "2-D", "Provider")
 
@@ -45,8 +45,8 @@ def row(number: int, result: Assessment) -> tuple[str, ...]:
 
 def batch_notes(results: Sequence[Assessment]) -> list[str]:
     """What the table leaves unsaid, each note once, with the rows that it concerns."""
-    rows: dict[str, list[int]] = {}
-    for number, result in enumerate(results, 1):
+    rows = []
+    for result in results:
         event = result.conjunction
         notes = [f"Radius: {event.hbr_source}."] if event.hbr_source else []
         if not result.pc_2d_valid and result.reason not in result.warnings:
@@ -55,12 +55,8 @@ def batch_notes(results: Sequence[Assessment]) -> list[str]:
             notes.append(f"Provider's figure: {result.provider_note}")
         if result.diluted:
             notes.append(_DILUTED)
-        for note in (*notes, *(f"Warning: {warning}" for warning in result.warnings)):
-            rows.setdefault(note, []).append(number)
-    return [
-        f"{'All' if len(numbers) == len(results) else '#' + ', '.join(map(str, numbers))}: {note}"
-        for note, numbers in sorted(rows.items(), key=lambda item: item[0].startswith("Warning"))
-    ]
+        rows.append(notes)
+    return by_rows(rows) + by_rows([[f"Warning: {text}" for text in result.warnings] for result in results])
 
 
 def probability_facts(result: Assessment) -> Facts:

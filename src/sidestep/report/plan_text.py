@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 from sidestep.model.goals import TargetPc
 from sidestep.model.plan import Burn, Outcome, Plan, firings
-from sidestep.model.wording import count_text, distance_text, duration_text, mass_text, pc_text, speed_text
+from sidestep.model.wording import by_rows, count_text, distance_text, duration_text, mass_text, pc_text, speed_text
 from sidestep.orbits.arrays import Vector3
 from sidestep.orbits.time import Epoch
 
 BURN_HEADERS = ("Purpose", "Start (UTC)", "From TCA", "Length", "Delta-v", "Radial, transverse, normal")
 CONJUNCTION_HEADERS = ("Object", "TCA (UTC)", "Pc before", "Pc after", "Method", "Miss before", "Miss after", "Goal")
 OPTION_HEADERS = ("Return delta-v", "Leaves (UTC)", "Flight time", "Time away")
-SUMMARY_HEADERS = ("File", "Status", "Delta-v", "First burn (UTC)", "Pc before", "Pc after", "Miss after")
+SUMMARY_HEADERS = ("#", "File", "Status", "Delta-v", "First burn (UTC)", "Pc before", "Pc after", "Miss after")
 
 _WAYS = (("outwards", "inwards"), ("prograde", "retrograde"), ("along the normal", "against the normal"))
 
@@ -23,7 +23,7 @@ def direction_text(delta_v: Vector3) -> str:
     if off_deg < 5:
         return way
     second = max((k for k in range(3) if k != axis), key=lambda k: abs(delta_v[k]))
-    return f"{way}, tilted {off_deg:.0f} degrees {_WAYS[second][delta_v[second] < 0]}"
+    return f"{way} (tilted {off_deg:.0f} degrees {_WAYS[second][delta_v[second] < 0]})"
 
 
 def lead_text(moment: Epoch, tca: Epoch) -> str:
@@ -50,8 +50,16 @@ def title(plan: Plan) -> str:
     return f"Manoeuvre plan: {first.primary.label} against {first.secondary.label}{rest}"
 
 
+def _doubted(plan: Plan) -> bool:
+    return any(outcome.pc_after is not None and not outcome.trusted for outcome in plan.given)
+
+
 def headline(plan: Plan) -> str:
     """The answer: when to burn, which way, how much, and the risk before and after."""
+    return _answer(plan) + " That probability is NOT TRUSTED: read the warnings." * _doubted(plan)
+
+
+def _answer(plan: Plan) -> str:
     worst = max(plan.given, key=lambda outcome: outcome.pc_before or 0.0)
     if plan.status == "not_needed":
         risk = f"the probability is {pc_text(worst.pc_before)} and the miss {distance_text(worst.miss_before_m)}"
@@ -71,7 +79,7 @@ def _action(plan: Plan) -> str:
     length = f" for {duration_text(first[-1].end - first[0].start)}" if first[0].duration_s else ""
     words = f"burn {speed_text(_size_m_s(first))} {direction_text(_total(first))}{length} {when}"
     if len(groups) > 1:
-        words += f", then {count_text(len(groups) - 1, 'more burn')} for {speed_text(plan.delta_v_m_s)} in all"
+        words += f", then {count_text(len(groups) - 1, 'more burn')} ({speed_text(plan.delta_v_m_s)} in all)"
     return words
 
 
@@ -218,4 +226,17 @@ def summary_row(plan: Plan) -> tuple[str, ...]:
     """One line of a batch."""
     first, start = plan.conjunctions[0], plan.burns[0].start.iso(0) if plan.burns else ""
     risks = pc_text(first.pc_before), pc_text(first.pc_after), distance_text(first.miss_after_m)
-    return first.before.file, plan.status + " (replay)" * plan.replay, speed_text(plan.delta_v_m_s), start, *risks
+    return (
+        first.before.file,
+        plan.status + " (replay)" * plan.replay + ", Pc NOT TRUSTED" * _doubted(plan),
+        speed_text(plan.delta_v_m_s),
+        start,
+        *risks,
+    )
+
+
+def batch_warnings(plans: Sequence[Plan]) -> list[str]:
+    """Each warning once, with the rows that it concerns."""
+    return by_rows(
+        [[f"The limit is {plan.binding_limit}."] * bool(plan.binding_limit) + [*plan.warnings] for plan in plans]
+    )
