@@ -1,5 +1,6 @@
 # Each target makes its own environment, so a fresh machine needs only Python 3.11 or later, and make.
 PYTHON ?= python3
+unexport PYTHONDONTWRITEBYTECODE
 EXTRA_demo = .
 EXTRA_test = .[test]
 EXTRA_benchmark = .[benchmark]
@@ -23,7 +24,7 @@ benchmark: .venv-benchmark/installed .kernels
 .venv-%/installed: pyproject.toml
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Sidestep needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv-$*
-	.venv-$*/bin/python -m pip install --quiet --no-compile --editable '$(EXTRA_$*)'
+	.venv-$*/bin/python -m pip install --quiet --editable '$(EXTRA_$*)'
 	touch $@
 
 # Numba does not notice when a kernel that another file's kernel calls has changed, so any change clears its cache.
