@@ -25,9 +25,11 @@ STEP_REACH_M = 500e3  # Objects this near each other at mid-step are a candidate
 
 ASTROZ = """
 import datetime, sys, astroz
-path, start, minutes, *target = sys.argv[1:]
-found = astroz.screen(astroz.Constellation(path), float(minutes), threshold=5.0,
-                      target=list(map(int, target)) or None, start_time=datetime.datetime.fromisoformat(start))
+path, start, minutes, *primary = sys.argv[1:]
+catalog = astroz.Constellation(path)
+target = catalog.satnums.index(int(primary[0])) if primary else None  # Its order is not the file's.
+found = astroz.screen(catalog, float(minutes), threshold=5.0, target=target,
+                      start_time=datetime.datetime.fromisoformat(start))
 print("header", *zip(found.i, found.j, found.time, found.distance, found.speed), sep="\\n")
 """
 # A child's peak memory starts from its parent's, so a small process stands between this one and the command.
@@ -62,8 +64,7 @@ def ours(hours, threads=1, primary=None, catalog=CATALOG, repeats=3):
 
 
 def astroz(hours, threads=1, primary=None):
-    numbers = [line[2:7] for line in CATALOG.read_text().splitlines() if line.startswith("1 ")]
-    target = [numbers.index(str(primary))] if primary else []
+    target = [primary] if primary else []
     return run([sys.executable, "-c", ASTROZ, CATALOG, START, 60 * hours, *target], threads)
 
 
