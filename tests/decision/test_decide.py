@@ -121,6 +121,13 @@ def test_a_figure_that_cannot_be_trusted_does_not_clear_an_event():
     assert decision.warnings
 
 
+def test_a_message_that_contradicts_itself_does_not_clear_an_event():
+    sound = message(miss_m=GREEN)
+    assert decide(sound, policy=STAY, now=NOW).verdict == "no_action"
+    assert decide(replace(sound, consistent=False), policy=STAY, now=NOW).verdict == "watch"
+    assert not plan(replace(message(), consistent=False), now=NOW).conjunctions[0].trusted
+
+
 def test_minutes_of_notice_override_the_preparation_time():
     decision = decide(message(), policy=STAY, spacecraft=craft(), now=TCA - 480)
     assert (decision.verdict, decision.acceptable) == ("manoeuvre", True)

@@ -6,6 +6,7 @@ import pytest
 
 from message_samples import AXES, STATES_KM, TRIANGLE, cdm_forms, flat, kvn, sections, table, term, xml
 from sidestep.formats.cdm import parse_cdms, read_batch, read_cdm, read_cdms
+from sidestep.formats.cdm_writer import cdm_kvn, cdm_xml
 from sidestep.model.errors import InputError
 from sidestep.orbits.time import Epoch
 
@@ -159,6 +160,17 @@ def test_radii_as_json_keys():
 def test_a_doubtful_summary_is_a_warning(head, words):
     (warning,) = parsed(head=head).warnings
     assert words in warning
+
+
+@FORMS
+@pytest.mark.parametrize(
+    ("head", "consistent"),
+    [({"COLLISION_PROBABILITY": "15"}, True), ({"MISS_DISTANCE": "5000"}, False), ({"RELATIVE_SPEED": "7000"}, False)],
+)
+def test_a_contradiction_is_marked_and_survives_being_written_back(form, head, consistent):
+    found = parsed(form, head=head)
+    again = [parse_cdms(write(found).encode(), "b.cdm")[0] for write in (cdm_kvn, cdm_xml)]
+    assert [each.consistent for each in (found, *again)] == [consistent] * 3
 
 
 def test_several_messages_in_a_file(saved):

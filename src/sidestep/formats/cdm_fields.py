@@ -29,6 +29,7 @@ CONTINUED = "... "
 _TERMS = list(COVARIANCE_KEYS.items())
 # The message's own miss distance and relative speed may be rounded, or belong to a TCA that was rounded.
 _GROSS_FRACTION, _GROSS_MISS_M, _GROSS_SPEED_M_S = 0.05, 10.0, 1.0
+_CONTRADICTED = "The states were used, but cannot be trusted: check their units and frames."
 
 
 class Message(NamedTuple):
@@ -61,6 +62,7 @@ def conjunction_of(message: Message, text: Text) -> Conjunction:
         provider_pc=_provider_pc(head, warnings),
         provider_pc_method=head.text("COLLISION_PROBABILITY_METHOD"),
         from_element_sets=head.text("COMMENT STATE_SOURCE").upper() == FROM_ELEMENT_SETS,
+        consistent=not any(warning.endswith(_CONTRADICTED) for warning in warnings),  # A carried one counts too.
         file=text.source,
         warnings=tuple(dict.fromkeys(warnings)),
     )
@@ -147,6 +149,6 @@ def _disagreements(head: Record, relative: list[float]) -> list[str]:
             if not least * (1 - _GROSS_FRACTION) - slack <= stated <= most * (1 + _GROSS_FRACTION) + slack:
                 found.append(
                     f"The message gives {key} as {words(stated)}, but its states give {words(least)}. "
-                    "The states were used: check their units and frames."
+                    + _CONTRADICTED
                 )
     return found

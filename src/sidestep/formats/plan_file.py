@@ -73,6 +73,7 @@ _MESSAGE = (
     "provider_pc",
     "provider_pc_method",
     "from_element_sets",
+    "consistent",
     "file",
     "warnings",
 )

@@ -71,6 +71,8 @@ class Conjunction:
     provider_pc_method: str = ""
     from_element_sets: bool = False
     """True where the states come from SGP4 and any covariance is assumed, so results are preliminary."""
+    consistent: bool = True
+    """False where the message's own miss distance or relative speed contradicts its states."""
     file: str = ""
     warnings: tuple[str, ...] = ()
 

@@ -84,7 +84,8 @@ def _flat(conjunction: Conjunction, plane: EncounterPlane) -> Estimate:
     pc = plane.probability(hbr_m)
     unknown = unknown_covariance(conjunction.primary, "primary"), unknown_covariance(conjunction.secondary, "secondary")
     warnings = (*filter(None, unknown), *plane.warnings)
-    trusted, reason = not (any(unknown) or plane.indefinite), "The 2-D model was not tested."
+    trusted = conjunction.consistent and not (any(unknown) or plane.indefinite)
+    reason = "The 2-D model was not tested."
     return Estimate(
         pc=pc, method="2d", pc_2d=pc, trusted=trusted, span_s=plane.span_s, reason=reason, warnings=warnings
     )
