@@ -39,7 +39,7 @@ def test_from_catalogue_and_messages_to_the_final_report(sidestep_cli, browse, d
         result = sidestep_cli("run", desk.inbox, *desk.flags, *settings, "--now", now, "--json")
         assert result.status == 0, result.err
         *events, summary = result.records
-        return {event["other"]: event for event in reversed(events)}, summary  # The most urgent of each.
+        return {event["secondary_id"]: event for event in reversed(events)}, summary  # The most urgent of each.
 
     start = TCA - 6 * HOUR
     state = catalog_states(read_catalog(catalog), 1, start.tai_s)[0]
@@ -48,7 +48,7 @@ def test_from_catalogue_and_messages_to_the_final_report(sidestep_cli, browse, d
     # Screening finds a preliminary event for satellite 2. The provider's first message about satellite 1 is mild.
     write(desk.inbox, message(state=at_tca, miss_m=YELLOW, hours_before=20))
     events, _ = run(TCA - 12 * HOUR)
-    assert (events["800"]["satellite"], events["800"]["preliminary"], events["800"]["verdict"]) == ("2", True, "watch")
+    assert (events["800"]["primary_id"], events["800"]["preliminary"], events["800"]["verdict"]) == ("2", True, "watch")
     assert (events["900"]["verdict"], events["900"]["due"]) == ("watch", start.iso())
 
     # An update calls for a burn.
@@ -96,7 +96,7 @@ def test_screening_skips_docked_objects_and_a_newer_catalogue_can_clear_an_event
     desk.inbox.mkdir()
     settings = {"primaries": [2, 77], "hours": 1.0, "now": TCA + HOUR / 2}
     first, again = (desk.run(catalog=read_catalog(path), **settings) for _ in range(2))
-    assert [(event.other, event.verdict) for event in first.events] == [("800", "watch")]
+    assert [(event.secondary_id, event.verdict) for event in first.events] == [("800", "watch")]
     assert (again.messages_new, again.warnings) == (0, first.warnings)
     assert "77 is not in the catalogue" in first.warnings[0]
     assert "VISITOR" in first.warnings[-1]
@@ -112,4 +112,4 @@ def test_every_satellite_that_bears_a_name_of_the_fleet_is_screened(desk, tmp_pa
     path.write_text(f"{path.read_text()}\n{far.replace('1,SAT 1,', '3,SAT 2,')}")
     desk.inbox.mkdir()
     (event,) = desk.run(catalog=read_catalog(path), primaries=["sat 2"], hours=1.0, now=TCA + HOUR / 2).events
-    assert (event.satellite, event.other) == ("2", "800")
+    assert (event.primary_id, event.secondary_id) == ("2", "800")

@@ -70,7 +70,7 @@ def test_grouping_and_decisions_do_not_depend_on_the_order_of_arrival(desk, othe
         assert sorted(path.stem for path in each.site.glob("events/*")) == sorted(e.event for e in result.events)
     assert found[0] == found[1]
     first = found[0][0][0]
-    assert (first.event, first.satellite, first.messages, first.verdict) == ("1_900_20240301T120000", "1", 3, "watch")
+    assert (first.event, first.primary_id, first.messages, first.verdict) == ("1_900_20240301T120000", "1", 3, "watch")
 
 
 def test_objects_without_an_identity_do_not_hide_each_other(desk):
@@ -82,7 +82,7 @@ def test_objects_without_an_identity_do_not_hide_each_other(desk):
 def test_the_fleet_says_which_object_is_ours_and_each_satellite_has_one_plan(desk):
     write(desk.inbox, message().swapped(), message(1, 901, tca=TCA + HOUR), message(2, 902))
     result = desk.run(primaries=["0002"], spacecraft={"sat 1": craft()})
-    plans = {event.other: event.plan_file for event in result.alerts}
+    plans = {event.secondary_id: event.plan_file for event in result.alerts}
     assert (result.decisions_new, plans["900"]) == (2, plans["901"])
     assert read_plan(desk.site / plans["900"]).spacecraft == craft()
     assert read_plan(desk.site / plans["902"]).spacecraft is None
@@ -134,7 +134,7 @@ def test_a_failed_decision_does_not_stop_the_rest(desk, monkeypatch):
         deciding, "decide", lambda ours, **more: real(ours, **more) if ours[0].primary.id == "2" else 1 / 0
     )
     write(desk.inbox, message(), message(2))
-    found = [(event.satellite, event.verdict, event.acceptable) for event in desk.run().alerts]
+    found = [(event.primary_id, event.verdict, event.acceptable) for event in desk.run().alerts]
     assert found == [("2", "manoeuvre", True), ("1", "undecided", False)]
     monkeypatch.undo()
     assert [event.verdict for event in desk.run(now=TCA - 4 * HOUR).alerts] == ["manoeuvre"] * 2

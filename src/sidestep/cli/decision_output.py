@@ -10,7 +10,7 @@ from sidestep.report.table import Table
 def print_decision(record: text.Record) -> None:
     threats = [text.threats_table(record)] if len(record["conjunctions"]) > 1 else []
     ranked = text.options_table(record), text.consequences_table(record)
-    _print(record["satellite_label"], record["reasons"], [*threats, text.burns_table(record["burns"]), *ranked])
+    _print(record["primary"], record["reasons"], [*threats, text.burns_table(record["burns"]), *ranked])
     for note in text.option_notes(record):
         output.paragraph(note)
     output.warnings(record["warnings"])
@@ -18,7 +18,7 @@ def print_decision(record: text.Record) -> None:
 
 def print_review(record: text.Record) -> None:
     back = record["come_back"]["burns"] if record["come_back"] else ()
-    _print(record["satellite_label"], record["summary"], [text.risks_table(record), text.burns_table(back)])
+    _print(record["primary"], record["summary"], [text.risks_table(record), text.burns_table(back)])
     output.warnings(record["warnings"])
 
 

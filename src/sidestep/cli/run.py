@@ -95,8 +95,8 @@ def _print_table(result: "Run") -> None:
         (
             VERDICTS[event.verdict],
             time_text(event.due.iso() if event.due else None),
-            event.satellite_label,
-            event.other_label,
+            event.primary,
+            event.secondary,
             time_text(event.tca.iso()),
             "needs a radius" if event.needs_radius else pc_text(event.pc),
             distance_text(event.miss_m),
@@ -109,11 +109,9 @@ def _print_table(result: "Run") -> None:
     if len(shown) < len(result.events):
         output.say(f"The site also has the other {len(result.events) - len(shown):,} past events, and their warnings.")
     telling = [event for event in result.alerts if event.verdict != "watch" or event.extra_delta_v_m_s is not None]
-    for line in dict.fromkeys(f"{event.satellite_label}: {event.summary}" for event in telling):
+    for line in dict.fromkeys(f"{event.primary}: {event.summary}" for event in telling):
         output.paragraph(line)
-    output.warnings(
-        f"{each.satellite_label} and {each.other_label}: {text}" for each in shown for text in each.warnings
-    )
+    output.warnings(f"{each.primary} and {each.secondary}: {text}" for each in shown for text in each.warnings)
     output.warnings(result.warnings)
     output.say(
         f"{count_text(result.messages_stored, 'message')} stored, {result.messages_new:,} new; "

@@ -148,7 +148,6 @@ def _disagreements(head: Record, relative: list[float]) -> list[str]:
             stated = head.number(key, unit)
             if not least * (1 - _GROSS_FRACTION) - slack <= stated <= most * (1 + _GROSS_FRACTION) + slack:
                 found.append(
-                    f"The message gives {key} as {words(stated)}, but its states give {words(least)}. "
-                    + _CONTRADICTED
+                    f"The message gives {key} as {words(stated)}, but its states give {words(least)}. " + _CONTRADICTED
                 )
     return found

@@ -18,8 +18,7 @@ def decision_record(decision: Decision) -> Record:
     ours = decision.threats[0].conjunction.primary
     return {
         "version": VERSION,
-        "satellite": ours.id or ours.name,
-        "satellite_label": ours.label,
+        **ours.named("primary"),
         "now": decision.now.iso(),
         "replay": decision.replay,
         "verdict": decision.verdict,
@@ -43,8 +42,7 @@ def review_record(review: Review) -> Record:
     ours, back = review.risks[0].before.primary, review.come_back
     return {
         "version": VERSION,
-        "satellite": ours.id or ours.name,
-        "satellite_label": ours.label,
+        **ours.named("primary"),
         "now": review.now.iso(),
         "summary": list(summarise(review)),
         "planned_delta_v_m_s": review.planned_delta_v_m_s,
@@ -68,13 +66,7 @@ def _burns(plan: Plan | None) -> list[Record]:
 
 
 def _event(conjunction: Conjunction) -> Record:
-    other = conjunction.secondary
-    return {
-        "file": conjunction.file,
-        "other": other.id or other.name,
-        "other_label": other.label,
-        "tca": conjunction.tca.iso(),
-    }
+    return {"file": conjunction.file, **conjunction.secondary.named("secondary"), "tca": conjunction.tca.iso()}
 
 
 def _threat(threat: Threat) -> Record:

@@ -86,6 +86,7 @@ def plan_record(plan: Plan) -> Record:
     return {
         "format": FORMAT,
         "version": VERSION,
+        **plan.conjunctions[0].before.primary.named("primary"),
         "status": plan.status,
         "delta_v_m_s": plan.delta_v_m_s,
         "propellant_kg": plan.propellant_kg,
@@ -133,7 +134,7 @@ def _outcome_record(outcome: Outcome) -> Record:
     return {
         "file": message.file,
         "tca": message.tca.iso(),
-        "secondary": message.secondary.label,
+        **message.secondary.named("secondary"),
         **_fields(outcome, _OUTCOME),
         "message": {
             **_fields(message, _MESSAGE),

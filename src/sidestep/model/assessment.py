@@ -58,8 +58,8 @@ class Assessment:
         return {
             "file": event.file,
             "message_id": event.message_id,
-            "primary": event.primary.label,
-            "secondary": event.secondary.label,
+            **event.primary.named("primary"),
+            **event.secondary.named("secondary"),
             "tca": event.tca.iso(),
             "hbr_source": event.hbr_source,
             "provider_pc": event.provider_pc,

@@ -52,6 +52,10 @@ class SpaceObject:
         """The name and number, as far as they are known."""
         return object_label(self.name, self.id) or "an object"
 
+    def named(self, role: str) -> dict[str, str]:
+        """The two fields by which JSON output names an object: one to show, one to match on."""
+        return {role: self.label, f"{role}_id": self.id or self.name}
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Conjunction:

@@ -22,10 +22,10 @@ class EventStatus:
     event: str
     """Its name, which stays the same as newer messages arrive."""
     page: str
-    satellite: str
-    satellite_label: str
-    other: str
-    other_label: str
+    primary: str
+    primary_id: str
+    secondary: str
+    secondary_id: str
     tca: Epoch
     messages: int
     pc: float | None
@@ -102,7 +102,7 @@ def status_of(case: Case, assessment: Record, decision: Record | None, setup: Se
     outlook = _outlook(case, decision, problem, setup)
     if decision and (outlook["verdict"] != "no_action" or decision["verdict"] == "no_action"):
         # A joint decision puts the other object's name before each warning that is about one event.
-        names = tuple(f"{each['other_label']}: " for each in decision["conjunctions"])
+        names = tuple(f"{each['secondary']}: " for each in decision["conjunctions"])
         own = f"{current.label(case.other)}: "
         warnings += [
             text.removeprefix(own)
@@ -112,10 +112,10 @@ def status_of(case: Case, assessment: Record, decision: Record | None, setup: Se
     return EventStatus(
         event=case.event.id,
         page=case.page,
-        satellite=case.satellite,
-        satellite_label=current.label(case.satellite),
-        other=case.other,
-        other_label=current.label(case.other),
+        primary=current.label(case.satellite),
+        primary_id=case.satellite,
+        secondary=current.label(case.other),
+        secondary_id=case.other,
         tca=Epoch(current.tca_tai_s),
         messages=len(case.event.messages),
         preliminary=bool(current.preliminary),

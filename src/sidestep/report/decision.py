@@ -9,7 +9,7 @@ LEAST_PLOTTED_PC = 1e-12
 
 
 def decision_page(decision: Record) -> str:
-    title = f"Decision for {decision['satellite_label']}"
+    title = f"Decision for {decision['primary']}"
     return render("decision.html", title=title, decision=decision, trade=trade_figure(decision), text=decision_text)
 
 

@@ -111,7 +111,7 @@ def burns_table(burns: Sequence[Record]) -> Table:
 def threats_table(decision: Record) -> Table:
     rows = [
         {
-            "Other object": each["other_label"],
+            "Other object": each["secondary"],
             "TCA": time_text(each["tca"]),
             "Pc": pc_text(each["pc"]) + ("" if each["trusted"] else " (doubtful)"),
             "Verdict": VERDICTS[each["verdict"]],
@@ -125,7 +125,7 @@ def threats_table(decision: Record) -> Table:
 def risks_table(review: Record) -> Table:
     rows = [
         {
-            "Other object": each["other_label"],
+            "Other object": each["secondary"],
             "TCA": time_text(each["tca"]),
             "Pc before": pc_text(each["pc_before"]),
             "Planned": pc_text(each["pc_planned"]),

@@ -28,7 +28,7 @@ def event_page(
     dated = [each for each in messages if each["created"]]
     return render(
         "event.html",
-        title=f"{status['satellite_label']} and {status['other_label']}",
+        title=f"{status['primary']} and {status['secondary']}",
         plotly_src=plotly_src,
         status=status,
         messages=messages,

@@ -16,7 +16,7 @@ def review_page(review: Review, record: Record, decisions: Sequence[Record] = ()
     riskiest = sorted(review.risks, key=lambda risk: -(risk.pc_before or 0))[:_MOST_PLOTS]
     return render(
         "review.html",
-        title=f"Final report for {record['satellite_label']}",
+        title=f"Final report for {record['primary']}",
         review=record,
         decisions=decisions,
         encounters=[(risk.before.secondary.label, encounter_figure(risk.before, risk.after)) for risk in riskiest],
