@@ -44,11 +44,7 @@ def decide(
     """
     policy = policy or Policy()
     messages = [conjunctions] if isinstance(conjunctions, Conjunction) else conjunctions
-    try:
-        chosen, warnings = select([with_policy_radius(message, policy, hbr_m) for message in messages], primary)
-    except InputError as error:
-        error.fix = error.fix.replace("--each to plan every message on its own", "`sidestep run` for a fleet")
-        raise
+    chosen, warnings = select([with_policy_radius(message, policy, hbr_m) for message in messages], primary)
     now, replay = _present(chosen, now or Epoch.now())
     threats = []
     for each in chosen:
