@@ -10,7 +10,7 @@ from sidestep.report.table import Table
 def print_decision(record: text.Record) -> None:
     threats = [text.threats_table(record)] if len(record["conjunctions"]) > 1 else []
     ranked = text.options_table(record), text.consequences_table(record)
-    _print(record["primary"], record["reasons"], [*threats, text.burns_table(record["burns"]), *ranked])
+    _print(record["primary"], record["reasons"], [*threats, text.burns_table(record["burns"], record), *ranked])
     for note in text.option_notes(record):
         output.paragraph(note)
     output.warnings(record["warnings"])
@@ -18,7 +18,7 @@ def print_decision(record: text.Record) -> None:
 
 def print_review(record: text.Record) -> None:
     back = record["come_back"]["burns"] if record["come_back"] else ()
-    _print(record["primary"], record["summary"], [text.risks_table(record), text.burns_table(back)])
+    _print(record["primary"], record["summary"], [text.risks_table(record), text.burns_table(back, record)])
     output.warnings(record["warnings"])
 
 
@@ -31,5 +31,5 @@ def _print(label: str, sentences: Sequence[str], tables: Sequence[Table]) -> Non
     for table in tables:
         if table.rows:
             output.say()
-            output.table(table.headers, table.rows, left=table.left)
+            output.table(*table)
     output.say()

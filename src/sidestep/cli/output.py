@@ -87,7 +87,7 @@ def warnings(texts: Iterable[str]) -> None:
         say(f"Warning: {text}")
 
 
-def table(headers: Sequence[str], rows: Iterable[Sequence[object]], *, left: Sequence[int] = (0,)) -> None:
+def table(headers: Sequence[str], rows: Iterable[Sequence[object]], left: Sequence[int] = (0,)) -> None:
     """A table whose cells are never cut or wrapped. Columns align right, but for those numbered in `left`."""
     from rich.cells import cell_len
 

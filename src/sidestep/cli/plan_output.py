@@ -22,7 +22,7 @@ def show(plan: "Plan", *, as_json: bool) -> None:
     output.paragraph(text.headline(plan))
     if plan.burns:
         output.say()
-        output.table(text.BURN_HEADERS, text.burn_rows(plan), left=(0, 1, 5))
+        output.table(*text.burns_table(plan.burns, plan.conjunctions[0].before.tca))
     output.say()
     output.table(text.CONJUNCTION_HEADERS, text.conjunction_rows(plan), left=(0, 1, 4, 7))
     if plan.return_options:

@@ -3,8 +3,10 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
+from sidestep.model.plan import Burn
 from sidestep.model.wording import count_text, distance_text, duration_text, mass_text, pc_text, speed_text
 from sidestep.orbits.time import Epoch
+from sidestep.report import plan_text
 from sidestep.report.table import Table
 
 Record = Mapping[str, Any]
@@ -95,17 +97,11 @@ def _weights_text(weights: Mapping[str, float]) -> str:
     return " / ".join(f"{weight / sum(weights.values()):.2f}" for weight in weights.values())
 
 
-def burns_table(burns: Sequence[Record]) -> Table:
-    rows = [
-        {
-            "Start": burn["start"][:23].replace("T", " "),
-            "Purpose": burn["purpose"],
-            "Duration": duration_text(burn["duration_s"]) if burn["duration_s"] else "impulse",
-            **{f"{axis} (m/s)": f"{part:+.6f}" for axis, part in zip("RTN", burn["delta_v_rtn_m_s"], strict=True)},
-        }
-        for burn in burns
-    ]
-    return _table(rows, "Start", "Purpose")
+def burns_table(burns: Sequence[Record], record: Record) -> Table:
+    """Timed from the first TCA of the decision or review in `record`."""
+    values = [Burn(**{**burn, "start": Epoch.parse(burn["start"])}) for burn in burns]
+    tca = min((Epoch.parse(each["tca"]) for each in record["conjunctions"]), default=None)
+    return plan_text.burns_table(values, tca) if tca else _table(())
 
 
 def threats_table(decision: Record) -> Table:

@@ -8,8 +8,8 @@ from sidestep.model.plan import Burn, Outcome, Plan, firings
 from sidestep.model.wording import by_rows, count_text, distance_text, duration_text, mass_text, pc_text, speed_text
 from sidestep.orbits.arrays import Vector3
 from sidestep.orbits.time import Epoch
+from sidestep.report.table import Table
 
-BURN_HEADERS = ("Purpose", "Start (UTC)", "From TCA", "Length", "Delta-v", "Radial, transverse, normal")
 CONJUNCTION_HEADERS = ("Object", "TCA (UTC)", "Pc before", "Pc after", "Method", "Miss before", "Miss after", "Goal")
 OPTION_HEADERS = ("Return delta-v", "Leaves (UTC)", "Flight time", "Time away")
 SUMMARY_HEADERS = ("#", "File", "Status", "Delta-v", "First burn (UTC)", "Pc before", "Pc after", "Miss after")
@@ -94,18 +94,19 @@ def _effect(plan: Plan, worst: Outcome) -> str:
     return f"the probability goes from {pc_text(worst.pc_before)} to {pc_text(worst.pc_after)}, and {moves}"
 
 
-def burn_rows(plan: Plan) -> list[tuple[str, ...]]:
+def burns_table(burns: Sequence[Burn], tca: Epoch) -> Table:
     """A row for each firing, with parts in mm/s or m/s as its size suits."""
     rows: list[tuple[str, ...]] = []
-    for firing in firings(plan.burns):
+    for firing in firings(burns):
         size_m_s, length_s = _size_m_s(firing), firing[-1].end - firing[0].start
         scale, unit = speed_unit(size_m_s)
         parts = " ".join(f"{part * scale:+.3f}" for part in _total(firing)) + f" {unit}"
         parts += f", steered in {len(firing)} pieces" * (len(firing) > 1)
-        timing = firing[0].start.iso(3), lead_text(firing[0].start, plan.conjunctions[0].before.tca)
+        timing = firing[0].start.iso(3), lead_text(firing[0].start, tca)
         length = duration_text(length_s) if length_s else "impulse"
         rows.append((firing[0].purpose, *timing, length, speed_text(size_m_s), parts))
-    return rows
+    headers = "Purpose", "Start (UTC)", "From TCA", "Length", "Delta-v", "Radial, transverse, normal"
+    return Table(headers, rows, left=(0, 1, 5))
 
 
 def conjunction_rows(plan: Plan) -> list[tuple[str, ...]]:
