@@ -37,7 +37,8 @@ def select(messages: Sequence[Conjunction], primary: str | int | None) -> tuple[
             f"this message is about {stranger.primary.label}, but {ours[0].file or 'the first'} is about "
             f"{ours[0].primary.label}, and one plan serves one satellite",
             source=stranger.file,
-            fix="For a fleet, use `plan --each` or `run`. If your satellite is object 2 of some, give --primary",
+            fix="For a fleet, use `sidestep plan --each` or `sidestep run`. If your satellite is object 2 of some "
+            "messages, give --primary",
         )
     kept: list[Conjunction] = []
     warnings = []

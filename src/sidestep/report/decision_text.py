@@ -3,10 +3,8 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-from sidestep.model.plan import Burn
 from sidestep.model.wording import count_text, distance_text, duration_text, mass_text, pc_text, speed_text
 from sidestep.orbits.time import Epoch
-from sidestep.report import plan_text
 from sidestep.report.table import Table
 
 Record = Mapping[str, Any]
@@ -99,6 +97,9 @@ def _weights_text(weights: Mapping[str, float]) -> str:
 
 def burns_table(burns: Sequence[Record], record: Record) -> Table:
     """Timed from the first TCA of the decision or review in `record`."""
+    from sidestep.model.plan import Burn  # These load NumPy, which a run with nothing new does without.
+    from sidestep.report import plan_text
+
     values = [Burn(**{**burn, "start": Epoch.parse(burn["start"])}) for burn in burns]
     tca = min((Epoch.parse(each["tca"]) for each in record["conjunctions"]), default=None)
     return plan_text.burns_table(values, tca) if tca else _table(())
