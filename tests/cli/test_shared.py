@@ -1,7 +1,8 @@
 """What the commands have in common, and that the library can do what they do."""
 
 import sidestep
-from fleet_cases import message
+from fleet_cases import HOUR, message, write
+from scenarios import TCA
 from sidestep.cli.options import time_from
 from support import shared
 
@@ -14,6 +15,22 @@ def test_every_public_name_loads():
 
 def test_a_time_flag_takes_the_word_now():
     assert abs(time_from("--now", "Now") - sidestep.Epoch.now()) < 60
+
+
+def test_the_json_of_every_command_names_the_objects_alike(sidestep_cli, tmp_path):
+    write(tmp_path / "inbox", message(1, 900))
+    now, places = ("--now", TCA - 6 * HOUR), ("--store", tmp_path / "a.db", "--out", tmp_path / "site")
+    for command, *flags in (("assess",), ("plan", *now), ("decide", *now), ("run", *now, *places)):
+        record = sidestep_cli(command, tmp_path / "inbox", *flags, "--json").records[0]
+        event = record.get("conjunctions", [record])[0]
+        assert (record["primary"], record["primary_id"], event["secondary_id"]) == ("SAT 1 (1)", "1", "900")
+        assert event["secondary"].endswith(" (900)")
+
+
+def test_a_batch_table_tells_messages_on_one_event_apart(sidestep_cli, tmp_path):
+    write(tmp_path, message(hours_before=30), message(hours_before=20))
+    rows = sidestep_cli("assess", tmp_path).out.splitlines()[2:4]
+    assert all(row.endswith(str(path)) for row, path in zip(rows, sorted(tmp_path.iterdir()), strict=True))
 
 
 def test_an_empty_folder_does_not_stop_a_screening(sidestep_cli, tmp_path):

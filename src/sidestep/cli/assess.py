@@ -88,7 +88,9 @@ def _print_one(result: "Assessment") -> None:
 def _print_many(results: Sequence["Assessment"]) -> None:
     from sidestep.report import assessment_text as text
 
-    output.table(text.HEADERS, [text.row(number, each) for number, each in enumerate(results, 1)], left=(1, 2, 3, 8))
+    output.table(
+        text.HEADERS, [text.row(number, each) for number, each in enumerate(results, 1)], left=(1, 2, 3, 8, 11)
+    )
     output.say()
     for note in text.batch_notes(results):
         output.say(note)

@@ -6,7 +6,20 @@ from collections.abc import Sequence
 from sidestep.model.assessment import Assessment
 from sidestep.model.wording import by_rows, distance_text, duration_text, pc_text, speed_text
 
-HEADERS = ("#", "Primary", "Secondary", "TCA (UTC)", "Miss", "Speed", "Radius", "Pc", "Method", "2-D", "Provider")
+HEADERS = (
+    "#",
+    "Primary",
+    "Secondary",
+    "TCA (UTC)",
+    "Miss",
+    "Speed",
+    "Radius",
+    "Pc",
+    "Method",
+    "2-D",
+    "Provider",
+    "File",
+)
 
 _DILUTED = "Diluted: better tracking could raise the probability."
 
@@ -40,6 +53,7 @@ def row(number: int, result: Assessment) -> tuple[str, ...]:
         result.pc_method if result.trusted else f"{result.pc_method}, NOT TRUSTED",
         pc_text(result.pc_2d),
         "-" if event.provider_pc is None else pc_text(event.provider_pc),
+        event.file,
     )
 
 
