@@ -52,3 +52,16 @@ def test_the_library_writes_a_screening_and_no_message_replaces_another(tmp_path
     found = sidestep.screen(catalog, start=sidestep.Epoch.parse(START))
     page, rows, *messages = sidestep.write_screening(found, tmp_path, [*found.approaches] * 2)
     assert (page.name, rows.name, len(messages)) == ("approaches.html", "approaches.csv", 2)
+
+
+def test_a_page_breaks_no_number_and_its_toolbars_cover_no_legend(sidestep_cli, browse, tmp_path):
+    sidestep_cli("demo", "--out", tmp_path)
+    lines = """(answer) => [...Array(400).keys()].map((k) => {
+        answer.style.width = `${300 + k}px`;
+        return Math.max(...[...answer.children].map((number) => number.getClientRects().length));
+    })"""
+    with browse(tmp_path / "report.html") as page:
+        assert page.locator(".answer .nowrap").all_inner_texts() == ["2009-02-09", "1.82e-04", "3.00e-06"]
+        assert set(page.locator(".answer").evaluate(lines)) == {1}
+        toolbar, legend = (page.locator(name).first.bounding_box() for name in (".modebar", ".legend"))
+        assert toolbar["y"] + toolbar["height"] <= legend["y"]
