@@ -12,6 +12,7 @@ from scenarios import ELECTRIC, ORBITS, TCA, cluster, craft, crossing, event
 from sidestep.model.errors import InputError
 from sidestep.model.goals import KeepOutBox, Limits, TargetMiss, TargetSeparation
 from sidestep.model.plan import firings
+from sidestep.operations.demo import iridium_cosmos
 from sidestep.orbits.propagation import propagate
 from sidestep.orbits.sunlight import sun_direction
 from sidestep.planning.plan import plan, plan_return
@@ -134,6 +135,16 @@ def test_the_return_to_the_slot_works_on_any_orbit(orbit):
     made = plan(event(orbit), earliest="TCA-1rev", return_to="slot")
     assert_all_safe(made, [event(orbit)])
     assert (home_error(made, event(orbit)) < (10, 0.01)).all()
+
+
+@pytest.mark.parametrize("engine", ["impulses", "chemical"])
+@pytest.mark.parametrize("earliest", ["TCA-4.433h", "TCA-8h", "TCA-20h"])
+def test_a_return_has_no_firing_too_small_to_be_worth_commanding(earliest, engine):
+    conjunction = iridium_cosmos()
+    made = plan(conjunction, spacecraft=ENGINES[engine], earliest=earliest, return_to="orbit")
+    assert_all_safe(made, [conjunction])
+    assert (home_error(made, conjunction) < (10, 0.01)).all()
+    assert min(sum(burn.delta_v_m_s for burn in firing) for firing in firings(made.burns)) > 0.01 * made.delta_v_m_s
 
 
 def test_an_along_track_engine_comes_home_in_the_plane():

@@ -69,6 +69,17 @@ class Schedule:
             efforts = np.minimum(np.maximum(efforts, least), most)
         return replace(self, efforts_m_s=efforts)
 
+    def without(self, firing: int) -> Schedule:
+        kept, pieces = np.arange(len(self.efforts_m_s)) != firing, self.owners != firing
+        return replace(
+            self,
+            centres_s=self.centres_s[kept],
+            efforts_m_s=self.efforts_m_s[kept],
+            slots_s=self.slots_s[kept],
+            owners=(self.owners - (self.owners > firing))[pieces],
+            directions=self.directions[pieces],
+        )
+
     def in_quanta(self, count: int) -> Schedule:
         """With about this many impulse quanta in all, shared out by the largest remainder."""
         quantum = self.engine.quantum_m_s

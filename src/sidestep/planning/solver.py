@@ -13,7 +13,7 @@ from sidestep.planning.drafts import Draft, drafts, other_revolutions, resolve, 
 from sidestep.planning.grid import Allocation, Condition
 from sidestep.planning.problem import Problem
 from sidestep.planning.resizing import Trial, resized
-from sidestep.planning.trimming import shortfall, trimmed
+from sidestep.planning.trimming import shortfall, trimmed, without_crumbs
 
 _RIVALS = 1.02  # The far side is flown too if it costs at most this many times the best in the linear model.
 _STRAYED = 0.003  # A correction of more than this share of the cost shows that the linear model was off.
@@ -41,6 +41,8 @@ def solve(problem: Problem) -> Solution | None:
         return None
     flights.sort(key=lambda flight: _rank(problem, flight[0]))
     trial = _best(problem, (_reaimed(problem, *flight) for flight in flights[:2]))
+    if problem.homing:
+        trial = without_crumbs(problem, trial)
     proved = allocations and problem.modelled and _modelled_at(problem, trial)
     return Solution(trial, _bound_m_s(problem, allocations[0], trial) if proved else None)
 

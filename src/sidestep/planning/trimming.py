@@ -25,6 +25,8 @@ _HOME_PRICE = 2e-4  # The share of its delta-v that a plan would spend to come f
 _LONGEST_STEP = 0.3  # In radians of direction or of orbit, and as a share of an effort.
 _EFFORT_WEIGHT = 3.0  # Size costs nothing at second order, so it is changed in preference to time and direction.
 _NEAR = 30.0  # A conjunction with a greater margin is left out of a step.
+_CRUMB = 0.01  # A firing with less than this share of the plan is tried for removal.
+_CRUMB_PRICE = 0.002  # The rise in delta-v that is accepted, in all, to be rid of them.
 
 
 def trimmed(problem: Problem, draft: Draft) -> Trial:
@@ -54,6 +56,22 @@ def trimmed_schedule(problem: Problem, schedule: Schedule, binding: Set[int] = f
     return min(trials, key=lambda each: (each.flown.margin < 0, shortfall(problem, each)))
 
 
+def without_crumbs(problem: Problem, trial: Trial) -> Trial:
+    """Without the tiny firings that only an exact return needs, where the others bring it near enough."""
+    most_m_s = min(trial.schedule.total_m_s * (1 + _CRUMB_PRICE), problem.engine.budget_m_s)
+    while trial.flown.met and trial.schedule.efforts_m_s.min() < _CRUMB * trial.schedule.total_m_s:
+        tight = {index for index in range(len(problem.aims)) if _tight(problem, trial, index)}
+        fewer = trimmed_schedule(problem, trial.schedule.without(int(trial.schedule.efforts_m_s.argmin())), tight)
+        if not fewer.flown.met or shortfall(problem, fewer) or fewer.schedule.total_m_s > most_m_s:
+            break
+        trial = fewer
+    return trial
+
+
+def _tight(problem: Problem, trial: Trial, index: int) -> bool:
+    return trial.flown.judgements[index].margin < 15 * problem.aims[index].cushion
+
+
 def _near_home_m(problem: Problem, trial: Trial) -> float:
     assert problem.homing is not None
     size_m = trial.schedule.total_m_s * period_s(problem.homing.state_m) / math.tau
@@ -75,8 +93,7 @@ def _converge(problem: Problem, schedule: Schedule, binding: Set[int], *, sized:
     trials, shortfalls = [], []
     for _ in range(_MOST_FLIGHTS):
         trials.append(trial := Trial.of(problem, schedule))
-        held = [index for index in binding if _reachable(problem, index)]
-        tight = all(trial.flown.judgements[index].margin < 15 * problem.aims[index].cushion for index in held)
+        tight = all(_tight(problem, trial, index) for index in binding if _reachable(problem, index))
         if tight and shortfall(problem, trial) == 0:
             return trial
         shortfalls.append(shortfall(problem, trial))
