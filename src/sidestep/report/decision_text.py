@@ -101,8 +101,7 @@ def burns_table(burns: Sequence[Record], record: Record) -> Table:
     from sidestep.report import plan_text
 
     values = [Burn(**{**burn, "start": Epoch.parse(burn["start"])}) for burn in burns]
-    tca = min((Epoch.parse(each["tca"]) for each in record["conjunctions"]), default=None)
-    return plan_text.burns_table(values, tca) if tca else _table(())
+    return plan_text.burns_table(values, min(Epoch.parse(each["tca"]) for each in record["conjunctions"]))
 
 
 def threats_table(decision: Record) -> Table:
