@@ -6,8 +6,9 @@ from dataclasses import replace
 import pytest
 
 import referee
+import sidestep
 from fleet_cases import HOUR, YELLOW, last_state, message, minutes, true_flight, write
-from scenarios import TCA
+from scenarios import TCA, craft
 from sidestep.formats.catalog import read_catalog
 from sidestep.formats.odm_writer import oem_kvn
 from sidestep.formats.plan_file import read_plan
@@ -113,3 +114,19 @@ def test_every_satellite_that_bears_a_name_of_the_fleet_is_screened(desk, tmp_pa
     desk.inbox.mkdir()
     (event,) = desk.run(catalog=read_catalog(path), primaries=["sat 2"], hours=1.0, now=TCA + HOUR / 2).events
     assert (event.primary_id, event.secondary_id) == ("2", "800")
+
+
+def test_a_satellite_with_a_stand_in_number_is_known_by_its_name_throughout(desk):
+    event, spacecraft = message(), craft(propellant_kg=5.0)
+    event = replace(event, primary=replace(event.primary, id="99999"))
+    write(desk.inbox, event)
+    (status,) = desk.run(spacecraft=spacecraft).events
+    plan = read_plan(desk.site / status.plan_file)
+    start, after = plan.burns[0].start - 600.0, plan.burns[-1].end + 900.0
+    state = referee.coast(event.primary.state_m, 0.0, start - TCA)
+    orbit = true_flight(state, start, minutes(start + 7.0, int((after - start) / 60)), plan.burns, share=1.0)
+    sidestep.book(sidestep.review(plan, orbit, now=after), desk.store)
+    desk.run(spacecraft=spacecraft, now=after + 60)
+    ((inputs,),) = desk.rows("SELECT inputs FROM decisions ORDER BY made_tai_s DESC LIMIT 1")
+    assert 5 - json.loads(inputs)["spacecraft"]["propellant_kg"] == pytest.approx(plan.propellant_kg, rel=0.02)
+    assert status.primary_id == sidestep.assess(event).record()["primary_id"] == "SAT 1"

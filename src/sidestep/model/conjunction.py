@@ -54,7 +54,7 @@ class SpaceObject:
 
     def named(self, role: str) -> dict[str, str]:
         """The two fields by which JSON output names an object: one to show, one to match on."""
-        return {role: self.label, f"{role}_id": self.id or self.name}
+        return {role: self.label, f"{role}_id": self.identity}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

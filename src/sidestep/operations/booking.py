@@ -20,8 +20,7 @@ def book(review: Review, store: FilePath, *, on_wait: Callable[[str], None] | No
     Returns the decisions that the store holds on the plan's events, oldest first.
     """
     craft, first = review.plan.spacecraft, review.plan.burns[0]
-    ours = review.risks[0].before.primary
-    satellite = ours.id or ours.name
+    satellite = review.risks[0].before.primary.identity
     key = digest(satellite, round(first.start.tai_s))
     with open_store(Path(store), on_wait) as records:
         linked = [  # A plan that was made outside `run` brings its own messages.
