@@ -8,7 +8,7 @@ from timing import best_seconds, report
 
 import drag_cases as cases  # isort: skip
 from scenarios import ELECTRIC, TCA, craft, crossing  # isort: skip
-from sidestep.model.plan import DragArc
+from sidestep.model.manoeuvres.plan import DragArc
 from sidestep.orbits.forces import recent
 from sidestep.planning.correction.verify import verify
 from sidestep.planning.plan import plan

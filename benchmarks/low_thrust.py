@@ -8,7 +8,7 @@ from functools import partial
 from timing import best_seconds, report
 
 from low_thrust_cases import low_thrust_plan, twenty_cases  # isort: skip
-from sidestep.model.collocation import Collocation
+from sidestep.model.manoeuvres.collocation import Collocation
 
 
 def main():

@@ -15,7 +15,7 @@ from sidestep.planning.correction.flight import fly
 from sidestep.planning.linear.model import region_of, sensitivity_of
 from sidestep.planning.plan import plan_for
 from sidestep.planning.problem.request import Request
-from sidestep.screening.states import catalog_states
+from sidestep.screening.objects.states import catalog_states
 from support import shared_rows
 
 BASELINE_TIMES = 120

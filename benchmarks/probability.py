@@ -6,10 +6,10 @@ import sys
 import numpy as np
 from timing import DATA, SIDESTEP, best_seconds, report
 
-from sidestep.risk.encounter import encounter_plane
 from sidestep.risk.estimate import estimate_pc
-from sidestep.risk.exact import pc_2d
-from sidestep.risk.monte_carlo import Sampling
+from sidestep.risk.sampling.monte_carlo import Sampling
+from sidestep.risk.short_encounter.encounter import encounter_plane
+from sidestep.risk.short_encounter.exact import pc_2d
 
 # isort: split
 from risk_cases import cara

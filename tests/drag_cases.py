@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 import referee
 from forces_cases import load_satkit_weather, satkit_flight, steady_weather
 from scenarios import crossing
-from sidestep.model.spacecraft import Drag, Spacecraft
+from sidestep.model.manoeuvres.spacecraft import Drag, Spacecraft
 from sidestep.orbits.elements import Elements, state_from_elements
 from sidestep.orbits.forces import recent
 from sidestep.orbits.forces.air import weather_table

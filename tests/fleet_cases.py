@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 import referee
 from scenarios import TCA, crossing
 from sidestep.formats.messages.cdm_writer import cdm_kvn
-from sidestep.model.ephemeris import Ephemeris, Segment
+from sidestep.model.objects.ephemeris import Ephemeris, Segment
 from sidestep.orbits.elements import Elements, state_from_elements
 from sidestep.orbits.propagation import propagate
 

@@ -1,7 +1,7 @@
 """The cases on which collocation and the default solver are compared."""
 
 from scenarios import ELECTRIC, craft, esa_conjunctions, event
-from sidestep.model.goals import TargetPc
+from sidestep.model.manoeuvres.goals import TargetPc
 from under_j2 import plan
 
 TARGET_PC = 1e-6

@@ -9,11 +9,11 @@ import sidestep
 from forces_cases import load_satkit_weather, satkit_flight
 from sidestep.estimation.observations import observations_of
 from sidestep.estimation.trial import coefficients, with_coefficients
-from sidestep.model.ephemeris import Ephemeris
+from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.time import Epoch
-from sidestep.screening.states import ephemeris_states
+from sidestep.screening.objects.states import ephemeris_states
 from support import shared
 
 SATELLITES = {

@@ -5,12 +5,12 @@ from functools import cache
 
 from scenarios import crossing
 from sidestep.formats.ephemerides.ephemeris import read_ephemeris
-from sidestep.model.goals import TargetPc
-from sidestep.model.plan import Burn, DragArc, Plan
+from sidestep.model.manoeuvres.goals import TargetPc
+from sidestep.model.manoeuvres.plan import Burn, DragArc, Plan
 from sidestep.orbits.time import Epoch
 from sidestep.planning.correction.verify import verify
 from sidestep.planning.problem.forces import forces_for
-from sidestep.screening.states import ephemeris_states
+from sidestep.screening.objects.states import ephemeris_states
 from support import shared
 
 HOUR = 3600.0

@@ -8,7 +8,7 @@ import numpy as np
 
 import referee
 from sidestep.formats.messages.cdm import read_cdm
-from sidestep.model.conjunction import Conjunction, SpaceObject
+from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
 from sidestep.orbits.frames import rotate_covariance, rtn_axes
 from sidestep.orbits.propagation import propagate
 from sidestep.orbits.time import Epoch

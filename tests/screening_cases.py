@@ -10,8 +10,8 @@ from scipy.spatial import KDTree
 from sgp4.api import WGS72, Satrec, SatrecArray
 
 from sidestep.formats.element_sets.catalog import read_catalog
-from sidestep.model.catalog import Catalog, ElementSet
-from sidestep.model.ephemeris import Ephemeris, Segment
+from sidestep.model.objects.catalog import Catalog, ElementSet
+from sidestep.model.objects.ephemeris import Ephemeris, Segment
 from sidestep.orbits.frames import to_inertial
 from sidestep.orbits.time import Epoch
 from support import shared

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from sidestep.model.conjunction import Conjunction, SpaceObject
+from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
 from sidestep.orbits.time import Epoch
 
 ACT_PC = 1e-4

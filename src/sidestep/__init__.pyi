@@ -37,19 +37,17 @@ from sidestep.formats.settings.policy import read_policy as read_policy
 from sidestep.formats.settings.spacecraft import read_spacecraft as read_spacecraft
 from sidestep.formats.sizes import read_sizes as read_sizes
 from sidestep.formats.space_weather import read_space_weather as read_space_weather
-from sidestep.model.approach import Approach as Approach, Screening as Screening, Volume as Volume
-from sidestep.model.assessment import Assessment as Assessment
-from sidestep.model.catalog import Catalog as Catalog
-from sidestep.model.collocation import Collocation as Collocation
-from sidestep.model.conjunction import Conjunction as Conjunction, SpaceObject as SpaceObject
-from sidestep.model.ephemeris import Ephemeris as Ephemeris
+from sidestep.model.conjunctions.approach import Approach as Approach, Screening as Screening, Volume as Volume
+from sidestep.model.conjunctions.assessment import Assessment as Assessment
+from sidestep.model.conjunctions.conjunction import Conjunction as Conjunction, SpaceObject as SpaceObject
 from sidestep.model.errors import (
     InputError as InputError,
     MissingExtraError as MissingExtraError,
     SidestepError as SidestepError,
     SolverError as SolverError,
 )
-from sidestep.model.goals import (
+from sidestep.model.manoeuvres.collocation import Collocation as Collocation
+from sidestep.model.manoeuvres.goals import (
     KeepOutBox as KeepOutBox,
     Limits as Limits,
     RadialClearance as RadialClearance,
@@ -57,20 +55,22 @@ from sidestep.model.goals import (
     TargetPc as TargetPc,
     TargetSeparation as TargetSeparation,
 )
-from sidestep.model.plan import Burn as Burn, DragArc as DragArc, Outcome as Outcome, Plan as Plan
-from sidestep.model.spacecraft import (
+from sidestep.model.manoeuvres.plan import Burn as Burn, DragArc as DragArc, Outcome as Outcome, Plan as Plan
+from sidestep.model.manoeuvres.spacecraft import (
     Drag as Drag,
     Radiation as Radiation,
     Spacecraft as Spacecraft,
     Thruster as Thruster,
 )
+from sidestep.model.objects.catalog import Catalog as Catalog
+from sidestep.model.objects.ephemeris import Ephemeris as Ephemeris
 from sidestep.orbits.time import Epoch as Epoch
 from sidestep.planning.correction.verify import verify as verify
 from sidestep.planning.plan import plan as plan, plan_return as plan_return
 from sidestep.risk.assess import assess as assess
-from sidestep.risk.exact import pc_2d as pc_2d
-from sidestep.risk.monte_carlo import Sampling as Sampling
-from sidestep.risk.published import (
+from sidestep.risk.sampling.monte_carlo import Sampling as Sampling
+from sidestep.risk.short_encounter.exact import pc_2d as pc_2d
+from sidestep.risk.short_encounter.published import (
     chan_miss_m as chan_miss_m,
     chan_pc as chan_pc,
     xu_xiong_factor as xu_xiong_factor,

@@ -8,8 +8,8 @@ import sys
 from numba.core.caching import NullCache
 
 from sidestep.formats.messages.cdm import read_cdm
-from sidestep.orbits.compiled import kernel
-from sidestep.orbits.interpreted import interpreted
+from sidestep.orbits.jit.compiled import kernel
+from sidestep.orbits.jit.interpreted import interpreted
 from sidestep.risk.assess import assess
 from support import shared
 

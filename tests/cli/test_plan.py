@@ -14,7 +14,7 @@ from scenarios import TCA, cluster, event
 from sidestep import Epoch, read_cdm, read_ephemeris
 from sidestep.formats.messages.cdm_writer import cdm_kvn
 from sidestep.formats.results.plan_file import read_plan
-from sidestep.screening.states import ephemeris_states
+from sidestep.screening.objects.states import ephemeris_states
 from support import shared
 
 REAL = "cara/cdm/000025994_conj_000037558_20210324_151047_20210323_154356.cdm"

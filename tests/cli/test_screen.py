@@ -8,10 +8,11 @@ import pytest
 from screening_cases import START, catalog_of, crossing_pair, made_up_catalog, reference_ephemeris
 from sidestep.formats.ephemerides.odm_writer import oem_kvn
 from sidestep.formats.results.approaches import csv_blocks
-from sidestep.model.approach import Volume
+from sidestep.model.conjunctions.approach import Volume
 from sidestep.orbits.time import Epoch
-from sidestep.screening import cluster, search
+from sidestep.screening import cluster
 from sidestep.screening.screen import screen
+from sidestep.screening.search import slices as search
 from support import shared
 
 WINDOW = ("--start", "2024-09-17T06:00:00Z", "--hours", 4, "--distance-km", 100)

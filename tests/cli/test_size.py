@@ -122,5 +122,5 @@ def test_nonsense_gets_a_message_that_names_the_cause(size, words, cause):
 
 
 def test_help_imports_neither_numba_nor_plotly():
-    code = "import sys\nfrom sidestep.cli import size\nprint({'numba', 'plotly'} & set(sys.modules))"
+    code = "import sys\nfrom sidestep.cli.size import studies\nprint({'numba', 'plotly'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "set()\n"

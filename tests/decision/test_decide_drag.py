@@ -10,8 +10,8 @@ from scenarios import TCA, craft
 from sidestep import Limits, Policy, decide, plan, verify
 from sidestep.formats.results.decision_file import decision_record
 from sidestep.model.advisory import has_code
-from sidestep.model.ledger import Firing, Ledger
-from sidestep.report import decision_text
+from sidestep.model.manoeuvres.ledger import Firing, Ledger
+from sidestep.report.decision import text as decision_text
 
 
 def decided(satellite, hours, weather=QUIET, height_km=500, **more):

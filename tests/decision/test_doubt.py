@@ -12,7 +12,7 @@ from scaled_sigmas import after_the_winner, flat_pcs, risky
 from scenarios import TCA, craft
 from sidestep import InputError, Policy, assess, decide, read_policy
 from sidestep.formats.results.decision_file import decision_record
-from sidestep.model.plan import firings
+from sidestep.model.manoeuvres.plan import firings
 
 STAY = Policy(return_to="none")
 NOW = TCA - 20 * HOUR

@@ -16,10 +16,10 @@ from sidestep.export.plan_trajectory import plan_trajectory
 from sidestep.formats.ephemerides.ephemeris import read_ephemeris
 from sidestep.formats.results.plan_file import read_plan
 from sidestep.model.advisory import has_code
-from sidestep.model.conjunction import OrbitFit
-from sidestep.model.ephemeris import Ephemeris
+from sidestep.model.conjunctions.conjunction import OrbitFit
 from sidestep.model.errors import InputError
-from sidestep.model.plan import Burn, DragArc
+from sidestep.model.manoeuvres.plan import Burn, DragArc
+from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.forces.air import weather_table
 from sidestep.orbits.forces.full import Full
 from sidestep.orbits.time import Epoch

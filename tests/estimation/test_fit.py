@@ -18,7 +18,7 @@ from sidestep.estimation.observations import Observations, ShortDataError, obser
 from sidestep.estimation.unmodelled import density_error
 from sidestep.model.advisory import has_code
 from sidestep.model.errors import InputError
-from sidestep.model.plan import Burn
+from sidestep.model.manoeuvres.plan import Burn
 from sidestep.orbits.constants import DAY_S, EARTH_RADIUS_M, MU_M3_S2
 from sidestep.orbits.forces.full import Full
 from sidestep.orbits.frames import rtn_axes

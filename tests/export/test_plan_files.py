@@ -16,9 +16,9 @@ from sidestep.export.plan_trajectory import plan_trajectory
 from sidestep.formats.ephemerides.ephemeris import read_ephemeris
 from sidestep.formats.results.plan_file import read_plan
 from sidestep.model.advisory import has_code
-from sidestep.model.plan import Burn, DragArc
+from sidestep.model.manoeuvres.plan import Burn, DragArc
 from sidestep.orbits.time import Epoch
-from sidestep.screening.states import ephemeris_states
+from sidestep.screening.objects.states import ephemeris_states
 
 DAY = 86400.0
 

@@ -12,8 +12,8 @@ from scenarios import TCA, craft
 from sidestep.formats.element_sets.catalog import read_catalog
 from sidestep.formats.ephemerides.odm_writer import oem_kvn
 from sidestep.formats.results.plan_file import read_plan
-from sidestep.model.plan import firings
-from sidestep.screening.states import catalog_states
+from sidestep.model.manoeuvres.plan import firings
+from sidestep.screening.objects.states import catalog_states
 
 SPACECRAFT = "mass_kg = 200\npropellant_kg = 5\n[thruster]\nthrust_n = 1\nisp_s = 220\n"
 POLICY = 'version = 1\ncommit_lead_h = 6\nreturn_to = "slot"\n'

@@ -21,13 +21,13 @@ from sidestep.estimation.observations import observations_of
 from sidestep.formats.ephemerides.odm_writer import oem_kvn
 from sidestep.formats.messages.cdm_writer import cdm_kvn
 from sidestep.model.advisory import advisory
-from sidestep.model.plan import DragArc
-from sidestep.model.spacecraft import Drag
+from sidestep.model.manoeuvres.plan import DragArc
+from sidestep.model.manoeuvres.spacecraft import Drag
 from sidestep.orbits.constants import DAY_S, EARTH_RADIUS_M, MU_M3_S2
 from sidestep.orbits.forces.full import Full
 from sidestep.orbits.forces.legs import NO_ARCS
 from sidestep.orbits.frames import rtn_axes
-from sidestep.screening.states import catalog_states, ephemeris_states
+from sidestep.screening.objects.states import catalog_states, ephemeris_states
 from support import shared
 
 HOUR = 3600.0

@@ -6,7 +6,7 @@ import pytest
 from fleet_cases import HOUR, message
 from scenarios import TCA
 from sidestep.formats.ephemerides.odm_writer import oem_kvn
-from sidestep.model.ephemeris import Ephemeris
+from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.propagation import propagate
 from sidestep.risk.estimate import estimate_pc
 

@@ -6,8 +6,8 @@ import pytest
 from sidestep.formats.messages.cdm import parse_cdms, read_cdm
 from sidestep.formats.messages.cdm_writer import cdm_kvn
 from sidestep.formats.sizes import read_sizes
+from sidestep.model.conjunctions.sizes import Size, sized
 from sidestep.model.errors import InputError
-from sidestep.model.sizes import Size, sized
 from sidestep.risk.assess import assess
 from support import shared
 

@@ -6,7 +6,7 @@ import pytest
 import referee
 from risk_cases import cara
 from scenarios import event
-from sidestep.model.conjunction import Conjunction
+from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.errors import InputError
 from sidestep.risk.assess import assess
 

@@ -11,16 +11,16 @@ from importlib import import_module
 import pytest
 from numba.core.dispatcher import Dispatcher
 
-from sidestep.orbits.kernel_cache import _holds_kernels, _sources
+from sidestep.orbits.jit.kernel_cache import _holds_kernels, _sources
 from support import ROOT
 
 SOURCE = ROOT / "src" / "sidestep"
 FILES = {
     "numbers.py": "OFFSET = 100\n",
-    "inner.py": "from sidestep.orbits.compiled import kernel\n@kernel\ndef inner(x):\n    return 2 * x\n",
+    "inner.py": "from sidestep.orbits.jit.compiled import kernel\n@kernel\ndef inner(x):\n    return 2 * x\n",
     "outer.py": """from sidestep.inner import inner
 from sidestep.numbers import OFFSET
-from sidestep.orbits.compiled import kernel
+from sidestep.orbits.jit.compiled import kernel
 @kernel
 def outer(x):
     return inner(x) + OFFSET

@@ -6,7 +6,7 @@ import pytest
 import exhaustive
 import referee
 from scenarios import ORBITS, TCA, craft
-from sidestep.model.plan import Burn
+from sidestep.model.manoeuvres.plan import Burn
 from sidestep.orbits.dynamics import OBLATE
 from sidestep.orbits.elements import elements_from_state, perigee_radius_m, period_s, state_from_elements
 from sidestep.orbits.propagation import propagate, propagate_with_transition

@@ -11,11 +11,11 @@ import referee
 from scenarios import ELECTRIC, ORBITS, TCA, cluster, craft, esa_conjunctions, event
 from sidestep.formats.messages.cdm import read_cdm
 from sidestep.model.errors import InputError
-from sidestep.model.goals import Limits, TargetMiss, TargetPc
-from sidestep.model.plan import firings
+from sidestep.model.manoeuvres.goals import Limits, TargetMiss, TargetPc
+from sidestep.model.manoeuvres.plan import firings
 from sidestep.planning.trades.sigma_curves import sigma_curves
 from sidestep.risk.estimate import estimate_pc
-from sidestep.risk.sensitivity import with_scaled_errors
+from sidestep.risk.short_encounter.sensitivity import with_scaled_errors
 from support import shared
 from under_j2 import plan, plan_for
 

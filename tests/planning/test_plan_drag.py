@@ -14,7 +14,7 @@ from scenarios import TCA, craft, crossing
 from sidestep import InputError, KeepOutBox, Limits, RadialClearance, TargetMiss, TargetPc, TargetSeparation
 from sidestep.formats.results.plan_file import plan_from_record, plan_record
 from sidestep.model.advisory import advisory, has_code
-from sidestep.model.plan import DragArc
+from sidestep.model.manoeuvres.plan import DragArc
 from sidestep.orbits.propagation import propagate
 from sidestep.orbits.sunlight import sun_clearance_rad
 from sidestep.planning.correction.verify import verify

@@ -9,8 +9,8 @@ import pytest
 import exhaustive
 import referee
 from scenarios import ELECTRIC, TCA, craft, crossing, esa_conjunctions, event
-from sidestep.model.goals import Limits, RadialClearance, TargetPc, TargetSeparation
-from sidestep.model.plan import firings
+from sidestep.model.manoeuvres.goals import Limits, RadialClearance, TargetPc, TargetSeparation
+from sidestep.model.manoeuvres.plan import firings
 from sidestep.orbits.elements import Elements, state_from_elements
 from support import paper_values
 from under_j2 import plan

@@ -11,8 +11,8 @@ from scipy.optimize import minimize
 import exhaustive
 import referee
 from scenarios import ORBITS, TCA, esa_conjunctions, event
-from sidestep.model.goals import KeepOutBox, TargetMiss, TargetPc, TargetSeparation
-from sidestep.model.plan import Burn
+from sidestep.model.manoeuvres.goals import KeepOutBox, TargetMiss, TargetPc, TargetSeparation
+from sidestep.model.manoeuvres.plan import Burn
 from support import shared_rows
 from under_j2 import plan, verify
 

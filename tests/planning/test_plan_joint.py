@@ -11,8 +11,8 @@ import referee
 from scenarios import ELECTRIC, ORBITS, TCA, cluster, craft, crossing, event
 from sidestep.demo.iridium import iridium_cosmos
 from sidestep.model.errors import InputError
-from sidestep.model.goals import KeepOutBox, Limits, TargetMiss, TargetSeparation
-from sidestep.model.plan import firings
+from sidestep.model.manoeuvres.goals import KeepOutBox, Limits, TargetMiss, TargetSeparation
+from sidestep.model.manoeuvres.plan import firings
 from sidestep.orbits.propagation import propagate
 from sidestep.orbits.sunlight import sun_direction
 from under_j2 import plan, plan_return

@@ -6,7 +6,7 @@ import pytest
 
 from real_flight import BALLISTIC_M2_KG, default_plan, judged, made_up, observed_weather
 from scenarios import ELECTRIC, craft
-from sidestep.model.collocation import Collocation
+from sidestep.model.manoeuvres.collocation import Collocation
 from sidestep.planning.plan import plan
 
 

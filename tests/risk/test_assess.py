@@ -11,12 +11,12 @@ from risk_cases import alfano, cara, changed, iridium_cosmos, sample, variation
 from sidestep.formats.messages.cdm import read_cdm
 from sidestep.formats.messages.cdm_writer import cdm_kvn
 from sidestep.planning.correction.verify import verify
-from sidestep.report.encounter import encounter_figure
+from sidestep.report.assessment.encounter import encounter_figure
 from sidestep.risk.assess import assess
-from sidestep.risk.encounter import encounter_plane
 from sidestep.risk.estimate import estimate_pc
-from sidestep.risk.monte_carlo import Sampling
-from sidestep.risk.sensitivity import radius_sweep, scale_sweep
+from sidestep.risk.sampling.monte_carlo import Sampling
+from sidestep.risk.short_encounter.encounter import encounter_plane
+from sidestep.risk.short_encounter.sensitivity import radius_sweep, scale_sweep
 from support import shared, shared_rows
 
 ION = "messages/cdm/orekit_ION_SCV8_vs_STARLINK_1233.txt"

@@ -12,12 +12,12 @@ from risk_cases import alfano, cara, changed, iridium_cosmos, sample, variation
 from scenarios import ORBITS
 from sidestep.model.errors import InputError
 from sidestep.orbits.elements import state_from_elements
-from sidestep.risk.encounter import encounter_plane
 from sidestep.risk.estimate import PC_METHODS, estimate_pc
-from sidestep.risk.monte_carlo import Sampling
-from sidestep.risk.overlap import MODEL_SHAPE, SCRATCH_SHAPE, overlap_at
-from sidestep.risk.sensitivity import with_scaled_errors
-from sidestep.risk.uncertain import uncertain_pair
+from sidestep.risk.long_encounter.overlap import MODEL_SHAPE, SCRATCH_SHAPE, overlap_at
+from sidestep.risk.long_encounter.uncertain import uncertain_pair
+from sidestep.risk.sampling.monte_carlo import Sampling
+from sidestep.risk.short_encounter.encounter import encounter_plane
+from sidestep.risk.short_encounter.sensitivity import with_scaled_errors
 
 QUICK = Sampling(samples=4096, threads=1)
 

@@ -12,10 +12,10 @@ import referee
 from risk_cases import alfano, cara, changed, iridium_cosmos, sample
 from sidestep.formats.messages.cdm import read_cdm
 from sidestep.model.errors import InputError
-from sidestep.risk.encounter import closest_approach, encounter_plane
 from sidestep.risk.estimate import estimate_pc
-from sidestep.risk.exact import pc_2d
-from sidestep.risk.published import patera_pc
+from sidestep.risk.short_encounter.encounter import closest_approach, encounter_plane
+from sidestep.risk.short_encounter.exact import pc_2d
+from sidestep.risk.short_encounter.published import patera_pc
 from support import shared
 
 

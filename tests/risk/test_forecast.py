@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy.stats import ncx2
 
-from sidestep.model.conjunction import Conjunction, SpaceObject
-from sidestep.risk.contour import miss_nodes
+from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
 from sidestep.risk.forecast import forecast, jump_sigmas, jump_warnings
+from sidestep.risk.short_encounter.contour import miss_nodes
 from update_series import ACT_PC, RADIUS_M, SPEED_M_S, TCA, calibration, disc_pc, simulate
 
 HOUR = 3600.0

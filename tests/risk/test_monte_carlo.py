@@ -11,7 +11,7 @@ from risk_cases import alfano, cara, sample
 from sidestep.model.errors import InputError
 from sidestep.orbits.frames import rotate_covariance, rtn_axes
 from sidestep.risk.estimate import estimate_pc
-from sidestep.risk.monte_carlo import Sampling
+from sidestep.risk.sampling.monte_carlo import Sampling
 from support import shared_rows
 
 

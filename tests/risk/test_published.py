@@ -7,9 +7,9 @@ import pytest
 
 from risk_cases import cara, iridium_cosmos
 from sidestep.model.errors import InputError
-from sidestep.risk import published
 from sidestep.risk.estimate import estimate_pc
-from sidestep.risk.exact import pc_2d
+from sidestep.risk.short_encounter import published
+from sidestep.risk.short_encounter.exact import pc_2d
 from support import paper_values
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from risk_cases import cara, changed
 from sidestep.formats.messages.cdm import read_cdm
-from sidestep.model.conjunction import OrbitFit
+from sidestep.model.conjunctions.conjunction import OrbitFit
 from sidestep.risk.assess import assess
 from sidestep.risk.quality import orbit_flags
 from support import shared

@@ -6,8 +6,8 @@ import pytest
 from risk_cases import cara, changed, sample
 from sidestep.risk.assess import assess
 from sidestep.risk.estimate import estimate_pc
-from sidestep.risk.sensitivity import with_scaled_errors
 from sidestep.risk.shared_drag import with_shared_drag
+from sidestep.risk.short_encounter.sensitivity import with_scaled_errors
 from support import shared, shared_rows
 from update_series import disc_pc
 

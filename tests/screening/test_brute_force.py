@@ -13,7 +13,7 @@ from screening_cases import (
     made_up_catalog,
     rows_of,
 )
-from sidestep.model.approach import Volume
+from sidestep.model.conjunctions.approach import Volume
 from sidestep.screening.screen import screen
 
 

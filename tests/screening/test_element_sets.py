@@ -14,11 +14,11 @@ from screening_cases import (
 )
 from sidestep.formats.element_sets.catalog import read_catalog
 from sidestep.model.advisory import has_code
-from sidestep.model.approach import Volume
-from sidestep.model.catalog import Catalog
+from sidestep.model.conjunctions.approach import Volume
+from sidestep.model.objects.catalog import Catalog
 from sidestep.orbits.time import Epoch
+from sidestep.screening.objects.states import catalog_states
 from sidestep.screening.screen import screen
-from sidestep.screening.states import catalog_states
 from sidestep.sizing import trial_burns_in_catalog
 from support import shared
 

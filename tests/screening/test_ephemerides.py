@@ -15,10 +15,10 @@ from screening_cases import (
     reference_ephemeris,
     rows_of,
 )
-from sidestep.model.approach import Volume
+from sidestep.model.conjunctions.approach import Volume
 from sidestep.model.errors import InputError
+from sidestep.screening.objects.states import catalog_states, ephemeris_states
 from sidestep.screening.screen import screen
-from sidestep.screening.states import catalog_states, ephemeris_states
 
 CATALOG = made_up_catalog(11, 200, ("low", "eccentric"))
 SETTINGS = {"start": START, "hours": 6, "volume": Volume.sphere(800e3)}

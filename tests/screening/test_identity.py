@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from screening_cases import START, catalog_of, crossing_pair, reference_ephemeris
-from sidestep.model.approach import Volume
-from sidestep.model.catalog import Catalog
+from sidestep.model.conjunctions.approach import Volume
+from sidestep.model.objects.catalog import Catalog
 from sidestep.screening.screen import screen
 
 PAIR = crossing_pair()

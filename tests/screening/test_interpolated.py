@@ -9,10 +9,10 @@ import pytest
 import referee
 from ephemeris_samples import START, STATE, flown
 from sidestep.formats.ephemerides.ephemeris import read_ephemeris
-from sidestep.model.ephemeris import Ephemeris
+from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.propagation import propagate
-from sidestep.screening.covariances import brackets, carried
-from sidestep.screening.states import ephemeris_states, sparse_warnings
+from sidestep.screening.objects.covariances import brackets, carried
+from sidestep.screening.objects.states import ephemeris_states, sparse_warnings
 from support import shared
 
 FIRST_M2 = np.diag(np.array([10.0, 60.0, 8.0, 0.05, 0.012, 0.01]) ** 2)

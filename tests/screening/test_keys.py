@@ -5,7 +5,7 @@ import pytest
 
 from screening_cases import START, Row, assert_same_approaches, brute_force, part_of, real_catalog, rows_of
 from sidestep.formats.element_sets.catalog import read_catalog
-from sidestep.model.approach import Volume
+from sidestep.model.conjunctions.approach import Volume
 from sidestep.orbits.time import Epoch
 from sidestep.screening.screen import screen
 from support import shared, shared_rows

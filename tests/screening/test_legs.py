@@ -13,14 +13,14 @@ from screening_cases import (
     reference_states,
     satellites,
 )
-from sidestep.orbits.compiled import kernel
-from sidestep.screening import legs
-from sidestep.screening.candidates import Candidates
-from sidestep.screening.element_tracks import ElementTracks
-from sidestep.screening.lanes import LANES, store
-from sidestep.screening.population import Population
-from sidestep.screening.sketches import ERROR_M, sketch_positions
-from sidestep.screening.sweep import sweep_all, sweep_primaries
+from sidestep.orbits.jit.compiled import kernel
+from sidestep.orbits.jit.lanes import LANES, store
+from sidestep.screening.objects.population import Population
+from sidestep.screening.search import legs
+from sidestep.screening.search.candidates import Candidates
+from sidestep.screening.search.sweep import sweep_all, sweep_primaries
+from sidestep.screening.tracks.element_sets import ElementTracks
+from sidestep.screening.tracks.sketches import ERROR_M, sketch_positions
 
 EDGES_S = np.arange(0.0, 3601.0, 60.0)
 

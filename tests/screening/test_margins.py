@@ -7,9 +7,9 @@ import pytest
 
 from screening_cases import KINDS, START, made_up_catalog, part_of, real_catalog, reference_ephemeris
 from sidestep.orbits.sgp4.propagator import new_batches, teme_states
-from sidestep.screening.population import Population
-from sidestep.screening.states import ephemeris_states, teme_from_inertial
-from sidestep.screening.tracks import bound_tracks, sample_tracks
+from sidestep.screening.objects.population import Population
+from sidestep.screening.objects.states import ephemeris_states, teme_from_inertial
+from sidestep.screening.tracks.track import bound_tracks, sample_tracks
 
 PARTS = 6
 

@@ -5,7 +5,7 @@ import pytest
 
 from planted_approaches import errors_m
 from screening_cases import START, Row, assert_same_approaches, part_of, real_catalog, reference_ephemeris, rows_of
-from sidestep.model.approach import Volume
+from sidestep.model.conjunctions.approach import Volume
 from sidestep.orbits.time import Epoch
 from sidestep.screening.screen import screen
 from support import shared_rows

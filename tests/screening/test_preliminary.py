@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import norm
 
 from screening_cases import START, made_up_catalog
-from sidestep.model.approach import Volume
+from sidestep.model.conjunctions.approach import Volume
 from sidestep.risk.estimate import estimate_pc
 from sidestep.screening.preliminary import assumed_radius_m, probability_bound, to_conjunction
 from sidestep.screening.screen import screen

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 from sidestep import InputError
-from sidestep.model.goals import KeepOutBox
+from sidestep.model.manoeuvres.goals import KeepOutBox
 from sidestep.sizing import Orbit, box_curve, box_dodge
 from sizing_flight import on_axes, scipy_flight
 from support import paper_values

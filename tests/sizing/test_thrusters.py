@@ -3,9 +3,9 @@ import math
 import pytest
 
 from sidestep import InputError
-from sidestep.model.goals import KeepOutBox
-from sidestep.model.spacecraft import THRUSTER_CLASSES, Thruster
-from sidestep.risk.encounter import closest_approach
+from sidestep.model.manoeuvres.goals import KeepOutBox
+from sidestep.model.manoeuvres.spacecraft import THRUSTER_CLASSES, Thruster
+from sidestep.risk.short_encounter.encounter import closest_approach
 from sidestep.sizing import MissionProfile, Orbit, box_dodge, compare_thrusters, notional_conjunction, propellant_kg
 from under_j2 import plan
 

@@ -17,7 +17,7 @@ _PYTHON_BUDGET_S = 5.0
 def command(as_json: options.Json = False) -> None:
     """Compile the numerical kernels now, so that no later command waits for them. Run it after each upgrade."""
     from sidestep.demo.rehearsal import REHEARSALS
-    from sidestep.risk.exact import disc_probability
+    from sidestep.risk.short_encounter.exact import disc_probability
 
     if disc_probability.stats.cache_path is None:  # type: ignore[attr-defined]
         raise SidestepError("No folder can keep the compiled kernels. Set NUMBA_CACHE_DIR to one that is writable.")
@@ -37,8 +37,8 @@ def on_two_cores() -> None:
     from sidestep.demo.rehearsal import first_probability
     from sidestep.model.threads import thread_count
     from sidestep.orbits.forces.legs import fly_legs
-    from sidestep.orbits.kernel_cache import is_compiled
-    from sidestep.risk.passes import expected_entries
+    from sidestep.orbits.jit.kernel_cache import is_compiled
+    from sidestep.risk.long_encounter.passes import expected_entries
 
     kept = fly_legs.stats.cache_path is not None  # type: ignore[attr-defined]
     if not kept or is_compiled(fly_legs) or is_compiled(expected_entries) or thread_count(None) < 2:
@@ -58,8 +58,11 @@ def _forces() -> None:
 
 def without_compiling(messages: int, budget_s: float = _PYTHON_BUDGET_S) -> AbstractContextManager[None]:
     """For assessing: a few messages are done sooner as plain Python, to the same digits."""
-    from sidestep.orbits.interpreted import interpreted
-    from sidestep.risk import covariance, encounter, equinoctial, exact, flight, passes, worst_case
+    from sidestep.orbits.jit.interpreted import interpreted
+    from sidestep.risk import covariance
+    from sidestep.risk.long_encounter import equinoctial, passes
+    from sidestep.risk.sampling import pairs as flight
+    from sidestep.risk.short_encounter import encounter, exact, worst_case
 
     modules = (covariance, encounter, equinoctial, exact, flight, passes, worst_case)
     return interpreted(modules, budget_s) if messages <= _FEW_MESSAGES else nullcontext()

@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from sidestep.cli import options, output, plan_output
+from sidestep.cli import options, output
 from sidestep.cli.compile import on_two_cores
+from sidestep.cli.manoeuvres import plan_output
 
 
 def command(

@@ -16,22 +16,23 @@ from sidestep import __version__
 if TYPE_CHECKING:
     import typer
 
-# Each is a module of this package with a function `command`, or a Typer `app` of sub-commands.
-COMMANDS = (
-    "demo",
-    "assess",
-    "plan",
-    "screen",
-    "decide",
-    "run",
-    "burns",
-    "review",
-    "predict",
-    "fetch",
-    "size",
-    "compile",
-)
+# Each command's module, which has a function `command` or a Typer `app` of sub-commands.
+COMMANDS = {
+    "demo": "demo",
+    "assess": "conjunctions.assess",
+    "plan": "manoeuvres.plan",
+    "screen": "conjunctions.screen",
+    "decide": "manoeuvres.decide",
+    "run": "fleet.run",
+    "burns": "fleet.burns",
+    "review": "manoeuvres.review",
+    "predict": "manoeuvres.predict",
+    "fetch": "fleet.fetch",
+    "size": "size.studies",
+    "compile": "compile",
+}
 INTERRUPTED = 130
+_FLAGS = {"return_to": "--return", "firings": "--firing"}  # Where a flag is not named after its argument.
 
 
 def build_app(arguments: list[str]) -> "typer.Typer":
@@ -55,7 +56,7 @@ def build_app(arguments: list[str]) -> "typer.Typer":
         """
 
     for name in [name for name in COMMANDS if name in arguments[:1]] or COMMANDS:
-        module = import_module(f"sidestep.cli.{name}")
+        module = import_module(f"sidestep.cli.{COMMANDS[name]}")
         if hasattr(module, "app"):
             app.add_typer(module.app, name=name)
         else:
@@ -79,9 +80,10 @@ def main(arguments: list[str] | None = None) -> None:
 
 def _run(arguments: list[str]) -> None:
     from sidestep.cli import output
-    from sidestep.model.errors import IN_COMMAND, SidestepError
+    from sidestep.model.errors import ARGUMENT_SPELLING, IN_COMMAND, SidestepError
 
     in_command = IN_COMMAND.set(True)
+    spelling = ARGUMENT_SPELLING.set(_as_flag)
     try:
         try:
             build_app(arguments)(args=arguments, prog_name="sidestep")
@@ -98,6 +100,13 @@ def _run(arguments: list[str]) -> None:
         sys.exit(output.BAD_INPUT)
     finally:
         IN_COMMAND.reset(in_command)
+        ARGUMENT_SPELLING.reset(spelling)
+
+
+def _as_flag(name: str, value: object) -> str:
+    """Spell an argument of the Python interface as the flag that sets it."""
+    flag = _FLAGS.get(name, "--" + name.replace("_", "-"))
+    return flag if value is None else f"{flag} {value}"
 
 
 def _own_the_process() -> None:

@@ -12,15 +12,15 @@ from sidestep.decision.ranking import Ranking, rank
 from sidestep.decision.threats import threat_of
 from sidestep.decision.timetable import starts, time_to_wait
 from sidestep.model.advisory import advisory, caution, note
-from sidestep.model.catalog import Catalog
-from sidestep.model.conjunction import Conjunction
-from sidestep.model.ephemeris import Ephemeris
+from sidestep.model.conjunctions.conjunction import Conjunction
+from sidestep.model.conjunctions.events import seen_from
+from sidestep.model.conjunctions.sizes import Sizes
 from sidestep.model.errors import InputError
-from sidestep.model.events import seen_from
-from sidestep.model.ledger import Ledger
-from sidestep.model.plan import Burn, Plan
-from sidestep.model.sizes import Sizes
-from sidestep.model.spacecraft import Spacecraft
+from sidestep.model.manoeuvres.ledger import Ledger
+from sidestep.model.manoeuvres.plan import Burn, Plan
+from sidestep.model.manoeuvres.spacecraft import Spacecraft
+from sidestep.model.objects.catalog import Catalog
+from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.times import Time, epoch_or_now
 from sidestep.model.wording import duration_text
 from sidestep.orbits.constants import DAY_S

@@ -9,8 +9,8 @@ from sidestep.decision.policy import Level, Policy, Weights
 from sidestep.model.result import Result
 
 if TYPE_CHECKING:
-    from sidestep.model.conjunction import Conjunction
-    from sidestep.model.plan import Burn, Plan
+    from sidestep.model.conjunctions.conjunction import Conjunction
+    from sidestep.model.manoeuvres.plan import Burn, Plan
     from sidestep.orbits.time import Epoch
     from sidestep.planning.readings.side import Reading
     from sidestep.risk.forecast import Forecast

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from sidestep.decision.policy import Policy
-from sidestep.model.conjunction import Conjunction
-from sidestep.model.plan import Outcome
+from sidestep.model.conjunctions.conjunction import Conjunction
+from sidestep.model.manoeuvres.plan import Outcome
 from sidestep.planning.problem.sigma_range import with_factor, worst_estimate, worst_factor
 from sidestep.risk.estimate import estimate_pc
 from sidestep.risk.shared_drag import with_shared_drag

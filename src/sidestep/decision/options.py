@@ -11,12 +11,12 @@ from sidestep.decision.policy import Policy
 from sidestep.decision.pricing import Pricing
 from sidestep.decision.threats import revolution_s
 from sidestep.model.advisory import caution
-from sidestep.model.catalog import Catalog
-from sidestep.model.ephemeris import Ephemeris
 from sidestep.model.errors import SolverError
-from sidestep.model.goals import Limits, TargetPc
-from sidestep.model.plan import Plan
-from sidestep.model.spacecraft import Spacecraft
+from sidestep.model.manoeuvres.goals import Limits, TargetPc
+from sidestep.model.manoeuvres.plan import Plan
+from sidestep.model.manoeuvres.spacecraft import Spacecraft
+from sidestep.model.objects.catalog import Catalog
+from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.elements import period_s
 from sidestep.orbits.time import Epoch
 from sidestep.planning.plan import plan_for

@@ -8,11 +8,11 @@ import numpy as np
 from sidestep.decision.decision import Threat
 from sidestep.decision.policy import Policy
 from sidestep.model.advisory import caution, danger
-from sidestep.model.conjunction import Conjunction
+from sidestep.model.conjunctions.conjunction import Conjunction
+from sidestep.model.conjunctions.events import from_tracking
 from sidestep.model.errors import SidestepError
-from sidestep.model.events import from_tracking
-from sidestep.model.goals import TargetPc
-from sidestep.model.plan import Plan
+from sidestep.model.manoeuvres.goals import TargetPc
+from sidestep.model.manoeuvres.plan import Plan
 from sidestep.model.wording import pc_text
 from sidestep.planning.plan import plan
 from sidestep.risk.estimate import estimate_pc

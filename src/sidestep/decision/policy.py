@@ -6,13 +6,13 @@ from dataclasses import astuple, dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Literal
 
 from sidestep.model.advisory import caution
+from sidestep.model.conjunctions.events import spelling
 from sidestep.model.errors import InputError, require_positive
-from sidestep.model.events import spelling
 
 if TYPE_CHECKING:
-    from sidestep.model.conjunction import Conjunction
-    from sidestep.model.sizes import Sizes
-    from sidestep.model.spacecraft import Spacecraft
+    from sidestep.model.conjunctions.conjunction import Conjunction
+    from sidestep.model.conjunctions.sizes import Sizes
+    from sidestep.model.manoeuvres.spacecraft import Spacecraft
 
 Level = Literal["clear", "watch", "act"]
 
@@ -182,7 +182,7 @@ def with_policy_radius(
     craft: Spacecraft | None = None,
 ) -> Conjunction:
     """With the caller's radius, else the message's, else one from the objects' sizes, else the policy's assumed one."""
-    from sidestep.model.sizes import sized
+    from sidestep.model.conjunctions.sizes import sized
 
     conjunction = sized(conjunction, hbr_m=hbr_m, sizes=sizes, radius_m=craft.radius_m if craft else None)
     if conjunction.hbr_m is not None or policy.assumed_hbr_m is None:

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field, replace
 from sidestep.decision.decision import Judged, Option, Threat
 from sidestep.decision.doubt import pc_to_act_on, worst_pc
 from sidestep.decision.policy import Policy
-from sidestep.model.conjunction import Conjunction
-from sidestep.model.goals import TargetPc
-from sidestep.model.ledger import Ledger
-from sidestep.model.plan import OTHER_AIR, Burn, Outcome, Plan, any_of
-from sidestep.model.scaling import in_thinner_air, scaled
-from sidestep.model.spacecraft import Spacecraft
+from sidestep.model.conjunctions.conjunction import Conjunction
+from sidestep.model.manoeuvres.goals import TargetPc
+from sidestep.model.manoeuvres.ledger import Ledger
+from sidestep.model.manoeuvres.plan import OTHER_AIR, Burn, Outcome, Plan, any_of
+from sidestep.model.manoeuvres.scaling import in_thinner_air, scaled
+from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.model.wording import pc_text
 from sidestep.orbits.constants import DAY_S
 from sidestep.planning.correction.verify import verify

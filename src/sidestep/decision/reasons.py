@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from sidestep.decision.decision import Decision, Option, Threat
-from sidestep.model.plan import OTHER_AIR, DragArc, Plan, any_of, firings
+from sidestep.model.manoeuvres.plan import OTHER_AIR, DragArc, Plan, any_of, firings
 from sidestep.model.wording import chance_text, count_text, duration_text, pc_text, speed_text
 
 _NEXT_TO_NOTHING_M_S = 1e-5

@@ -6,18 +6,18 @@ from itertools import compress
 from sidestep.decision.decision import Judged, Threat
 from sidestep.decision.policy import Level, Policy
 from sidestep.model.advisory import caution, danger, note
-from sidestep.model.conjunction import Conjunction
-from sidestep.model.events import SAME_EVENT_S, Series
-from sidestep.model.ledger import Ledger
+from sidestep.model.conjunctions.conjunction import Conjunction
+from sidestep.model.conjunctions.events import SAME_EVENT_S, Series
+from sidestep.model.manoeuvres.ledger import Ledger
 from sidestep.model.wording import duration_text, pc_text
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.elements import period_s
 from sidestep.orbits.time import Epoch
 from sidestep.planning.readings.accounts import ONLY_TRIALS, Account
-from sidestep.risk.encounter import closest_approach
 from sidestep.risk.estimate import final_estimate
 from sidestep.risk.forecast import forecast, jump_warnings
 from sidestep.risk.quality import orbit_warnings
+from sidestep.risk.short_encounter.encounter import closest_approach
 
 _NEARING_S = 3 * DAY_S  # From here on providers update a risky event several times a day.
 _LEVELS: tuple[Level, ...] = ("clear", "watch", "act")

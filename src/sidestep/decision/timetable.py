@@ -7,8 +7,8 @@ import numpy as np
 from sidestep.decision.decision import Threat
 from sidestep.decision.options import Study
 from sidestep.decision.threats import revolution_s
-from sidestep.model.conjunction import Conjunction
-from sidestep.model.plan import Plan
+from sidestep.model.conjunctions.conjunction import Conjunction
+from sidestep.model.manoeuvres.plan import Plan
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.time import Epoch
 

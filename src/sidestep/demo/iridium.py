@@ -8,8 +8,8 @@ import numpy as np
 
 from sidestep.formats.messages.cdm_writer import cdm_kvn
 from sidestep.model.advisory import note
-from sidestep.model.conjunction import Conjunction, SpaceObject
-from sidestep.model.spacecraft import Spacecraft, Thruster
+from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
+from sidestep.model.manoeuvres.spacecraft import Spacecraft, Thruster
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.time import Epoch
 

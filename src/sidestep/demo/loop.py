@@ -15,11 +15,11 @@ from sidestep.fleet.run.status import EventStatus
 from sidestep.formats.messages.cdm_writer import cdm_kvn
 from sidestep.formats.results.plan_file import read_plan
 from sidestep.formats.text.files import write_files
-from sidestep.model.conjunction import Conjunction, SpaceObject
-from sidestep.model.ephemeris import Ephemeris, Segment
-from sidestep.model.plan import Burn
-from sidestep.model.scaling import scaled
-from sidestep.model.spacecraft import Drag, Spacecraft, Thruster
+from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
+from sidestep.model.manoeuvres.plan import Burn
+from sidestep.model.manoeuvres.scaling import scaled
+from sidestep.model.manoeuvres.spacecraft import Drag, Spacecraft, Thruster
+from sidestep.model.objects.ephemeris import Ephemeris, Segment
 from sidestep.model.wording import pc_text, speed_text
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.elements import Elements, state_from_elements

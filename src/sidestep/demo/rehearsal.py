@@ -6,7 +6,7 @@ from pathlib import Path
 import sidestep
 from sidestep.demo.iridium import SPACECRAFT, iridium_cosmos
 from sidestep.formats.ephemerides.many import read_ephemerides
-from sidestep.model.identity import state_near
+from sidestep.model.objects.identity import state_near
 
 _COLUMNS = "NORAD_CAT_ID,EPOCH,MEAN_MOTION,ECCENTRICITY,INCLINATION,RA_OF_ASC_NODE,ARG_OF_PERICENTER,MEAN_ANOMALY,BSTAR"
 _START = "2025-01-01T00:00:00"

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from sidestep.estimation.linear import Linear
-from sidestep.model.plan import Burn
+from sidestep.model.manoeuvres.plan import Burn
 from sidestep.orbits.arrays import Array, Vector3, vector3
 from sidestep.orbits.time import Epoch
 

@@ -11,11 +11,11 @@ from sidestep.estimation.fit import OrbitFit, first_trial
 from sidestep.estimation.observations import Observations, ShortDataError, observations_of
 from sidestep.estimation.uncertainty import Estimate, orbit_covariance, whole_covariance
 from sidestep.model.advisory import Advisory, caution, note
-from sidestep.model.catalog import Catalog
-from sidestep.model.conjunction import Conjunction
-from sidestep.model.ephemeris import Ephemeris
+from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.errors import InputError
-from sidestep.model.plan import Burn, firings
+from sidestep.model.manoeuvres.plan import Burn, firings
+from sidestep.model.objects.catalog import Catalog
+from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.wording import distance_text, duration_text, speed_text
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import DAY_S
@@ -24,7 +24,7 @@ from sidestep.orbits.forces.full import Full
 from sidestep.orbits.forces.legs import NO_ARCS
 from sidestep.orbits.time import Epoch
 from sidestep.risk.covariance import is_placeholder
-from sidestep.screening.states import catalog_states
+from sidestep.screening.objects.states import catalog_states
 
 ELEMENT_SET_M = {"axis_m": 20.0, "along_m": 1000.0, "shape_m": 300.0}
 """One sigma: a kilometre at first, and about two more each day in low orbit."""

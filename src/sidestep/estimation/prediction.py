@@ -12,12 +12,12 @@ from sidestep.estimation.fit import OrbitFit
 from sidestep.estimation.linear import BALLISTIC, Linear, knots_around
 from sidestep.estimation.uncertainty import Estimate
 from sidestep.model.advisory import Advisory, caution, note
-from sidestep.model.ephemeris import Ephemeris, Segment
 from sidestep.model.errors import InputError
-from sidestep.model.forces import weather_warnings
-from sidestep.model.plan import Burn, DragArc, firings
+from sidestep.model.manoeuvres.forces import weather_warnings
+from sidestep.model.manoeuvres.plan import Burn, DragArc, firings
+from sidestep.model.manoeuvres.spacecraft import Spacecraft
+from sidestep.model.objects.ephemeris import Ephemeris, Segment
 from sidestep.model.result import Result
-from sidestep.model.spacecraft import Spacecraft
 from sidestep.model.times import Time, as_epoch
 from sidestep.model.wording import distance_text, duration_text
 from sidestep.orbits.arrays import Array

@@ -11,8 +11,8 @@ from sidestep.estimation import unmodelled
 from sidestep.estimation.linear import BALLISTIC, Linear, knots_around
 from sidestep.estimation.noise import Noise, grown
 from sidestep.estimation.trial import LASTING
-from sidestep.model.plan import Burn, firings
-from sidestep.model.spacecraft import Spacecraft
+from sidestep.model.manoeuvres.plan import Burn, firings
+from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import MU_M3_S2
 from sidestep.orbits.dynamics import Dynamics

@@ -7,10 +7,10 @@ from pathlib import Path
 from sidestep.formats.messages.cdm_writer import cdm_kvn, cdm_xml
 from sidestep.formats.text.decoding import FilePath
 from sidestep.formats.text.files import distinct_names, write_files
-from sidestep.model.assessment import Assessment
+from sidestep.model.conjunctions.assessment import Assessment
 from sidestep.model.progress import Progress
-from sidestep.report.assessment import assessment_page
-from sidestep.report.assessment_text import message_comments
+from sidestep.report.assessment.page import assessment_page
+from sidestep.report.assessment.text import message_comments
 from sidestep.report.page import plotly_script
 
 

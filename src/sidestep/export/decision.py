@@ -7,9 +7,9 @@ from sidestep.export.plan import write_plan
 from sidestep.formats.results.decision_file import decision_record
 from sidestep.formats.text.decoding import FilePath
 from sidestep.formats.text.files import json_text, write_files
-from sidestep.model.catalog import Catalog
-from sidestep.model.ephemeris import Ephemeris
-from sidestep.report.decision import decision_page
+from sidestep.model.objects.catalog import Catalog
+from sidestep.model.objects.ephemeris import Ephemeris
+from sidestep.report.decision.page import decision_page
 
 
 def write_decision(

@@ -11,11 +11,11 @@ from sidestep.formats.ephemerides.odm_writer import opm_kvn
 from sidestep.formats.results.plan_file import burn_record, plan_json
 from sidestep.formats.text.decoding import FilePath
 from sidestep.formats.text.files import write_files
-from sidestep.model.catalog import Catalog
-from sidestep.model.ephemeris import Ephemeris
-from sidestep.model.plan import Plan
+from sidestep.model.manoeuvres.plan import Plan
+from sidestep.model.objects.catalog import Catalog
+from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.time import Epoch
-from sidestep.report.plan import plan_page
+from sidestep.report.plan.page import plan_page
 
 
 def write_plan(

@@ -10,9 +10,9 @@ from sidestep.estimation.uncertainty import execution_rtn
 from sidestep.export.undisturbed import Undisturbed, undisturbed
 from sidestep.formats.ephemerides import providers
 from sidestep.model.advisory import caution, note
-from sidestep.model.catalog import Catalog
-from sidestep.model.ephemeris import Ephemeris, Segment
-from sidestep.model.plan import Burn, Plan, firings
+from sidestep.model.manoeuvres.plan import Burn, Plan, firings
+from sidestep.model.objects.catalog import Catalog
+from sidestep.model.objects.ephemeris import Ephemeris, Segment
 from sidestep.model.wording import distance_text, duration_text
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import DAY_S

@@ -10,7 +10,7 @@ from sidestep.formats.results.plan_file import burn_record
 from sidestep.formats.results.prediction_file import prediction_record
 from sidestep.formats.text.files import json_text
 from sidestep.model.advisory import Advisory, advisory, caution
-from sidestep.report.fit import prediction_page
+from sidestep.report.prediction.page import prediction_page
 
 
 def prediction_tag(prediction: Prediction) -> str:

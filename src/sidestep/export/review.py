@@ -10,7 +10,7 @@ from sidestep.formats.results.plan_file import plan_json
 from sidestep.formats.results.review_file import review_record
 from sidestep.formats.text.decoding import FilePath
 from sidestep.formats.text.files import json_text, write_files
-from sidestep.report.review import review_page
+from sidestep.report.review.page import review_page
 
 
 def write_review(review: Review, folder: FilePath, decisions: Sequence[Record] = ()) -> list[Path]:

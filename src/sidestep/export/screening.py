@@ -7,10 +7,10 @@ from sidestep.formats.messages.cdm_writer import cdm_kvn
 from sidestep.formats.results.approaches import csv_blocks
 from sidestep.formats.text.decoding import FilePath
 from sidestep.formats.text.files import distinct_names, write_files
-from sidestep.model.approach import Approach, Screening
+from sidestep.model.conjunctions.approach import Approach, Screening
 from sidestep.model.errors import InputError
 from sidestep.orbits.time import Epoch
-from sidestep.report.screening import screening_page
+from sidestep.report.screening.page import screening_page
 from sidestep.screening.preliminary import to_conjunction
 
 MOST_CDMS = 10_000

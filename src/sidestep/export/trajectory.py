@@ -13,8 +13,8 @@ from sidestep.formats.ephemerides.itc_writer import itc_text
 from sidestep.formats.ephemerides.ocm_writer import CONTACT_KEYS, ocm_kvn
 from sidestep.formats.ephemerides.odm_writer import oem_kvn
 from sidestep.model.advisory import note
-from sidestep.model.ephemeris import Ephemeris, Segment
 from sidestep.model.errors import InputError
+from sidestep.model.objects.ephemeris import Ephemeris, Segment
 from sidestep.orbits.constants import MU_M3_S2
 from sidestep.orbits.time import Epoch
 

@@ -10,9 +10,9 @@ import numpy as np
 from sidestep.estimation.origins import ELEMENT_SET_M
 from sidestep.estimation.uncertainty import covariances_rtn, finished, orbit_covariance, whole_covariance
 from sidestep.model.advisory import caution
-from sidestep.model.catalog import Catalog
-from sidestep.model.ephemeris import Ephemeris
-from sidestep.model.plan import Plan
+from sidestep.model.manoeuvres.plan import Plan
+from sidestep.model.objects.catalog import Catalog
+from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.forces.full import Full

@@ -30,9 +30,9 @@ from sidestep.model.progress import Progress
 from sidestep.model.times import Time, epoch_or_now
 
 if TYPE_CHECKING:
-    from sidestep.model.catalog import Catalog
-    from sidestep.model.sizes import Sizes
-    from sidestep.model.spacecraft import Spacecraft
+    from sidestep.model.conjunctions.sizes import Sizes
+    from sidestep.model.manoeuvres.spacecraft import Spacecraft
+    from sidestep.model.objects.catalog import Catalog
     from sidestep.orbits.dynamics import DynamicsName
     from sidestep.orbits.forces.weather import SpaceWeather
 

@@ -128,7 +128,7 @@ def _cause(event: EventStatus, mark: Record, told: Record | None) -> str:
 
 
 def _news(event: EventStatus, cause: str, run: Run) -> _News:
-    from sidestep.report.decision_text import VERDICTS
+    from sidestep.report.decision.text import VERDICTS
 
     due = f", due in {duration_text(max(event.due - run.now, 0.0))}" if event.due else ""
     verdict = VERDICTS[event.verdict] + ("" if event.acceptable else ", NO ACCEPTABLE PLAN")

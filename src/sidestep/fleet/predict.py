@@ -16,14 +16,14 @@ from sidestep.formats.ephemerides import providers
 from sidestep.formats.text.decoding import FilePath
 from sidestep.formats.text.files import write_files
 from sidestep.model.advisory import Advisory, advisory, caution, danger
-from sidestep.model.catalog import Catalog
-from sidestep.model.conjunction import Conjunction
-from sidestep.model.ephemeris import Ephemeris
+from sidestep.model.conjunctions.conjunction import Conjunction
+from sidestep.model.conjunctions.events import from_tracking, seen_from
 from sidestep.model.errors import InputError
-from sidestep.model.events import from_tracking, seen_from
-from sidestep.model.ledger import Ledger
-from sidestep.model.plan import Burn, Plan
-from sidestep.model.spacecraft import Spacecraft
+from sidestep.model.manoeuvres.ledger import Ledger
+from sidestep.model.manoeuvres.plan import Burn, Plan
+from sidestep.model.manoeuvres.spacecraft import Spacecraft
+from sidestep.model.objects.catalog import Catalog
+from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.times import Time, as_epoch, epoch_or_now
 from sidestep.model.wording import distance_text, duration_text
 from sidestep.orbits.constants import DAY_S
@@ -32,7 +32,7 @@ from sidestep.orbits.forces.weather import SpaceWeather
 from sidestep.orbits.time import Epoch
 from sidestep.planning.problem.burns import exhaust_of, without_burns
 from sidestep.planning.problem.forces import forces_for
-from sidestep.screening.states import ephemeris_states
+from sidestep.screening.objects.states import ephemeris_states
 
 MOST_DAYS = 60
 _LEAD_IN_S = 600.0

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from sidestep.formats.text.decoding import FilePath, Text, quoted, read_text
 from sidestep.formats.text.quantities import catalog_number, quantity
-from sidestep.model.sizes import Size
+from sidestep.model.conjunctions.sizes import Size
 
 _MOST_RADIUS_M = 5e4  # Half the greatest combined radius; the longest tether was 20 km.
 _TITLE_ROWS = 50

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from contextvars import ContextVar
 from importlib import import_module
 from types import ModuleType
@@ -28,6 +29,19 @@ def _as_argument(flag: re.Match[str]) -> str:
 def for_caller(text: str) -> str:
     """A sentence that names flags, as whoever is calling would spell them."""
     return text if IN_COMMAND.get() else _FLAG.sub(_as_argument, text)
+
+
+def _as_keyword(name: str, value: object) -> str:
+    return name if value is None else f'{name}="{value}"' if isinstance(value, str) else f"{name}={value}"
+
+
+ARGUMENT_SPELLING = ContextVar[Callable[[str, object], str]]("argument_spelling", default=_as_keyword)
+"""How messages spell an argument. The command sets this, so that its users read flags."""
+
+
+def argument(name: str, value: object = None) -> str:
+    """Spell an argument of the Python interface, and optionally its value, for a message to the caller."""
+    return ARGUMENT_SPELLING.get()(name, value)
 
 
 class SidestepError(Exception):

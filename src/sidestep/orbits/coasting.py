@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sidestep.orbits.arrays import Array
-from sidestep.orbits.compiled import kernel
 from sidestep.orbits.constants import EARTH_RADIUS_M, J2, MU_M3_S2
-from sidestep.orbits.inner_kernels import inline_kernel
+from sidestep.orbits.jit.compiled import kernel
+from sidestep.orbits.jit.inner_kernels import inline_kernel
 
 FINE_RAD = 0.015
 """A step of this much of an orbit errs by about a centimetre a revolution."""

@@ -13,9 +13,9 @@ from numba import types
 from numba.extending import intrinsic
 
 from sidestep.orbits.arrays import Array, Indices
-from sidestep.orbits.compiled import kernel
-from sidestep.orbits.inner_kernels import inline_kernel, inner_kernel
-from sidestep.orbits.pointers import on_stack
+from sidestep.orbits.jit.compiled import kernel
+from sidestep.orbits.jit.inner_kernels import inline_kernel, inner_kernel
+from sidestep.orbits.jit.pointers import on_stack
 
 TERMS = 8
 WIDTH = 8

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sidestep.orbits.arrays import Array, Mask
-from sidestep.orbits.compiled import kernel
 from sidestep.orbits.constants import MU_M3_S2
+from sidestep.orbits.jit.compiled import kernel
 
 _COLLINEAR = 1e-10  # Below this sine of the transfer angle, the plane of the two positions is round-off.
 

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sidestep.orbits.arrays import Array
-from sidestep.orbits.compiled import kernel
 from sidestep.orbits.constants import EARTH_RADIUS_M, J2, MU_M3_S2
+from sidestep.orbits.jit.compiled import kernel
 
 NO_BURNS = np.empty((0, 5))
 """A table of burns has a row for each: start (seconds from an epoch), duration and RTN delta-v."""

@@ -6,9 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 from sidestep.model.advisory import advisory, caution
-from sidestep.model.collocation import Collocation
 from sidestep.model.errors import SolverError
-from sidestep.model.plan import Burn, DragArc, Homecoming, Plan, firings
+from sidestep.model.manoeuvres.collocation import Collocation
+from sidestep.model.manoeuvres.plan import Burn, DragArc, Homecoming, Plan, firings
 from sidestep.model.wording import distance_text, speed_text
 from sidestep.orbits.arrays import Array
 from sidestep.planning.correction.best_effort import best_effort, binding_limit

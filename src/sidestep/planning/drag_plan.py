@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from sidestep.model.advisory import caution, note
-from sidestep.model.plan import Plan
+from sidestep.model.manoeuvres.plan import Plan
 from sidestep.model.wording import distance_text, duration_text
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.elements import period_s

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from sidestep.model.advisory import caution, note
-from sidestep.model.catalog import Catalog
-from sidestep.model.collocation import Collocation
-from sidestep.model.conjunction import Conjunction
-from sidestep.model.ephemeris import Ephemeris
+from sidestep.model.conjunctions.conjunction import Conjunction
+from sidestep.model.conjunctions.events import seen_from
+from sidestep.model.conjunctions.sizes import Sizes, sized
 from sidestep.model.errors import InputError
-from sidestep.model.events import seen_from
-from sidestep.model.goals import Goal, Limits, TargetPc, When
-from sidestep.model.plan import Burn, Plan, ReturnTo
-from sidestep.model.sizes import Sizes, sized
-from sidestep.model.spacecraft import Spacecraft
+from sidestep.model.manoeuvres.collocation import Collocation
+from sidestep.model.manoeuvres.goals import Goal, Limits, TargetPc, When
+from sidestep.model.manoeuvres.plan import Burn, Plan, ReturnTo
+from sidestep.model.manoeuvres.spacecraft import Spacecraft
+from sidestep.model.objects.catalog import Catalog
+from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.times import Time, epoch_or_now
 from sidestep.orbits.dynamics import DynamicsName
 from sidestep.orbits.forces.full import Full

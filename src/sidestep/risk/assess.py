@@ -5,17 +5,17 @@ from collections.abc import Iterable
 from typing import overload
 
 from sidestep.model.advisory import caution, has_code
-from sidestep.model.assessment import Assessment
-from sidestep.model.conjunction import Conjunction
-from sidestep.model.sizes import Sizes, sized
+from sidestep.model.conjunctions.assessment import Assessment
+from sidestep.model.conjunctions.conjunction import Conjunction
+from sidestep.model.conjunctions.sizes import Sizes, sized
 from sidestep.model.wording import pc_text
-from sidestep.risk.curved import AGREEMENT
-from sidestep.risk.encounter import closest_approach, encounter_plane
 from sidestep.risk.estimate import Estimate, estimate_pc, final_estimate
-from sidestep.risk.exact import band_probability
-from sidestep.risk.monte_carlo import Sampling
+from sidestep.risk.long_encounter.curved import AGREEMENT
 from sidestep.risk.quality import orbit_flags, orbit_warnings
-from sidestep.risk.worst_case import maximum_knowing_only, maximum_over_scale
+from sidestep.risk.sampling.monte_carlo import Sampling
+from sidestep.risk.short_encounter.encounter import closest_approach, encounter_plane
+from sidestep.risk.short_encounter.exact import band_probability
+from sidestep.risk.short_encounter.worst_case import maximum_knowing_only, maximum_over_scale
 
 Window = tuple[float, float] | None
 

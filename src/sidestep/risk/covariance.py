@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sidestep.model.advisory import caution, danger, note
-from sidestep.model.conjunction import Conjunction, SpaceObject
+from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
 from sidestep.orbits.arrays import Array
-from sidestep.orbits.compiled import kernel
 from sidestep.orbits.constants import MU_M3_S2
-from sidestep.risk.vectors import dot, rtn_triad, triple
+from sidestep.orbits.jit.compiled import kernel
+from sidestep.risk.long_encounter.vectors import dot, rtn_triad, triple
 
 # Both are for the least eigenvalue of the correlation matrix.
 _ROUNDING = -1e-12

@@ -6,16 +6,16 @@ The test of the 2-D model is direct: it holds where the 3-D value, which drops i
 from dataclasses import dataclass, replace
 
 from sidestep.model.advisory import danger, note
-from sidestep.model.conjunction import Conjunction
+from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.errors import InputError
 from sidestep.model.wording import count_text, pc_text
 from sidestep.risk.covariance import covariance_doubts
-from sidestep.risk.curved import AGREEMENT, USABLE, Curved, curved_probability, judge_2d
-from sidestep.risk.encounter import EncounterPlane, encounter_plane
-from sidestep.risk.formulas import FORMULAS
-from sidestep.risk.monte_carlo import FEW_HITS, Sampling, monte_carlo
+from sidestep.risk.long_encounter.curved import AGREEMENT, USABLE, Curved, curved_probability, judge_2d
+from sidestep.risk.long_encounter.uncertain import UncertainPair, uncertain_pair
+from sidestep.risk.sampling.monte_carlo import FEW_HITS, Sampling, monte_carlo
 from sidestep.risk.shared_drag import SHARED, correlated_probability
-from sidestep.risk.uncertain import UncertainPair, uncertain_pair
+from sidestep.risk.short_encounter.encounter import EncounterPlane, encounter_plane
+from sidestep.risk.short_encounter.formulas import FORMULAS
 
 PC_METHODS = ("auto", "2d", "3d", "monte-carlo", *FORMULAS)
 RADII_M = (1e-3, 1e5)

@@ -13,14 +13,14 @@ from statistics import median
 import numpy as np
 
 from sidestep.model.advisory import caution
-from sidestep.model.conjunction import Conjunction
+from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.wording import distance_text
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.time import Epoch
-from sidestep.risk.contour import miss_nodes, reach_m
 from sidestep.risk.covariance import covariance_doubts
-from sidestep.risk.encounter import EncounterPlane, encounter_plane
+from sidestep.risk.short_encounter.contour import miss_nodes, reach_m
+from sidestep.risk.short_encounter.encounter import EncounterPlane, encounter_plane
 
 # The law: each sigma goes as a power of the time from the last observation to TCA. A wandering drag gives the major
 # one 3/2. The minor one is mostly radial, and owes more to the fit than to the forecast.

@@ -6,7 +6,7 @@ A flag is a reason to ask for tracking. It changes no probability, and never mak
 from collections.abc import Iterator
 
 from sidestep.model.advisory import Advisory, caution
-from sidestep.model.conjunction import NOT_CALCULATED, Conjunction, SpaceObject
+from sidestep.model.conjunctions.conjunction import NOT_CALCULATED, Conjunction, SpaceObject
 from sidestep.orbits.constants import DAY_S
 
 _LEAST_RESIDUALS_PERCENT = 80.0

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sidestep.model.advisory import caution, note
-from sidestep.model.conjunction import NOT_CALCULATED, Conjunction, OrbitFit, SpaceObject
+from sidestep.model.conjunctions.conjunction import NOT_CALCULATED, Conjunction, OrbitFit, SpaceObject
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.frames import rtn_axes
-from sidestep.risk.encounter import EncounterPlane, encounter_plane
-from sidestep.risk.exact import plane_probability
+from sidestep.risk.short_encounter.encounter import EncounterPlane, encounter_plane
+from sidestep.risk.short_encounter.exact import plane_probability
 
 SHARED = "SHARED DRAG"
 """The covariance method of the objects that `with_shared_drag` makes."""

@@ -5,7 +5,7 @@ from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
 
 from sidestep.model.errors import InputError, import_extra
-from sidestep.screening.ephemeris_tracks import release_states
+from sidestep.screening.tracks.ephemerides import release_states
 
 _PATIENCE_S = 20
 

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sidestep.model.approach import Approach, ScreenedObject
-from sidestep.model.conjunction import Conjunction, SpaceObject
-from sidestep.model.sizes import Size, Sizes, combined_radius_m, size_of
+from sidestep.model.conjunctions.approach import Approach, ScreenedObject
+from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
+from sidestep.model.conjunctions.sizes import Size, Sizes, combined_radius_m, size_of
 from sidestep.model.times import Time, as_epoch
 from sidestep.orbits.arrays import Array, Indices
 from sidestep.orbits.constants import DAY_S

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from sidestep.model.advisory import caution, danger, note
-from sidestep.model.approach import (
+from sidestep.model.conjunctions.approach import (
     DEFAULT_VOLUME,
     Approaches,
     FromEphemerides,
@@ -17,11 +17,11 @@ from sidestep.model.approach import (
     Unusable,
     Volume,
 )
-from sidestep.model.catalog import Catalog
-from sidestep.model.ephemeris import Ephemeris
+from sidestep.model.conjunctions.sizes import Sizes
 from sidestep.model.errors import InputError, require_positive
+from sidestep.model.objects.catalog import Catalog
+from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.progress import Progress
-from sidestep.model.sizes import Sizes
 from sidestep.model.threads import thread_count
 from sidestep.model.times import Time, epoch_or_now
 from sidestep.model.wording import count_text
@@ -30,9 +30,9 @@ from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.sgp4.model import Records
 from sidestep.orbits.time import Epoch
 from sidestep.screening import preliminary
-from sidestep.screening.population import Population, Primary
-from sidestep.screening.search import Search
-from sidestep.screening.states import inertial_from_teme
+from sidestep.screening.objects.population import Population, Primary
+from sidestep.screening.objects.states import inertial_from_teme
+from sidestep.screening.search.slices import Search
 
 MAX_HOURS = 24 * 366
 MAX_AGE_YEARS = 5
@@ -175,7 +175,7 @@ def _covariances(
     ages_s = tai_s[:, None] - np.array([(item.element_epoch or population.start).tai_s for item in objects])[pairs]
     if not population.entries:
         return replace(approaches, covariances_rtn_m2=preliminary.assumed_covariances(ages_s)), []
-    from sidestep.screening.covariances import at_approaches
+    from sidestep.screening.objects.covariances import at_approaches
 
     places = numbers[pairs] - len(population.catalog)
     tabled = np.nonzero(places >= 0)

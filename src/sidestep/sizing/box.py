@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sidestep.model.errors import InputError, require_positive
-from sidestep.model.goals import KeepOutBox
+from sidestep.model.manoeuvres.goals import KeepOutBox
 from sidestep.model.result import Result
 from sidestep.orbits.arrays import Array, Indices, Vector3, vector3
 from sidestep.orbits.dynamics import ZonalName

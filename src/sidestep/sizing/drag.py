@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sidestep.model.errors import InputError, require_positive
+from sidestep.model.manoeuvres.spacecraft import Drag, Spacecraft
 from sidestep.model.result import Result
-from sidestep.model.spacecraft import Drag, Spacecraft
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import DAY_S, EARTH_RADIUS_M, EARTH_RATE_RAD_S, MU_M3_S2
 from sidestep.orbits.forces.air import sample_air

@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from sidestep.model.advisory import caution
-from sidestep.model.catalog import Catalog
 from sidestep.model.errors import InputError
+from sidestep.model.objects.catalog import Catalog
 from sidestep.model.progress import Progress
 from sidestep.model.times import Time, as_epoch
 from sidestep.model.wording import count_text, object_label
@@ -26,7 +26,7 @@ def _neighbours(catalog: Catalog, primary: int, start: Epoch) -> tuple[dict[str,
     from sidestep.orbits.sgp4.bounds import lifetimes
     from sidestep.orbits.sgp4.model import build_models
     from sidestep.orbits.sgp4.propagator import teme_states
-    from sidestep.screening.states import inertial_from_teme
+    from sidestep.screening.objects.states import inertial_from_teme
 
     models = build_models(catalog.elements, start.utc_s)
     life, states = lifetimes(models, 0.0), teme_states(models, np.zeros(1))
@@ -55,7 +55,7 @@ def trial_burns_in_catalog(
     progress: Progress | None = None,
 ) -> TrialBurns:
     """As `trial_burns`, from every object's SGP4 state at `start` (by default, the primary's element epoch)."""
-    from sidestep.screening.states import catalog_states
+    from sidestep.screening.objects.states import catalog_states
 
     own = Epoch.from_utc_s(float(catalog.epochs_utc_s[catalog.row(primary)]))
     start = own if start is None else as_epoch(start, "start")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sidestep.model.conjunction import Conjunction, SpaceObject
+from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
 from sidestep.model.errors import require_positive
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.time import Epoch

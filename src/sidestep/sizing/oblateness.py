@@ -11,7 +11,7 @@ from functools import partial
 
 from sidestep.model.advisory import caution
 from sidestep.model.errors import InputError, require_positive
-from sidestep.model.goals import KeepOutBox
+from sidestep.model.manoeuvres.goals import KeepOutBox
 from sidestep.model.result import Result
 from sidestep.model.wording import duration_text, speed_text
 from sidestep.orbits.arrays import Array

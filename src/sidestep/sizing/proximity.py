@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sidestep.orbits.arrays import Array
-from sidestep.orbits.compiled import kernel
+from sidestep.orbits.jit.compiled import kernel
 from sidestep.orbits.search import FRESH, false_position, narrowed
 
 _SURFACE_GRAVITY_M_S2 = 10.0  # Two orbiting objects accelerate apart by less than twice this.

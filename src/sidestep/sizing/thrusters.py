@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 from sidestep.model.advisory import advisory, caution, note
 from sidestep.model.errors import InputError, require_positive
-from sidestep.model.goals import KeepOutBox
-from sidestep.model.plan import Plan, ReturnTo
+from sidestep.model.manoeuvres.goals import KeepOutBox
+from sidestep.model.manoeuvres.plan import Plan, ReturnTo
+from sidestep.model.manoeuvres.spacecraft import THRUSTER_CLASSES, Spacecraft, Thruster
 from sidestep.model.progress import Progress
 from sidestep.model.result import Result
-from sidestep.model.spacecraft import THRUSTER_CLASSES, Spacecraft, Thruster
 from sidestep.model.wording import mass_text
 from sidestep.sizing.box import BoxDodge, box_dodge, dearest_anomaly
 from sidestep.sizing.notional import notional_conjunction

@@ -13,8 +13,8 @@ from message_samples import OMM, omm_forms, table, tle, with_checksum
 from sidestep.formats.element_sets.catalog import read_catalog
 from sidestep.formats.element_sets.omm_columns import read_usual_csv
 from sidestep.formats.text.decoding import decode
-from sidestep.model.catalog import ElementSet
 from sidestep.model.errors import InputError
+from sidestep.model.objects.catalog import ElementSet
 from support import shared
 
 EXPECTED = ElementSet(

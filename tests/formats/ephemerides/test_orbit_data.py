@@ -7,8 +7,8 @@ from scenarios import event
 from sidestep.formats.ephemerides.odm_writer import opm_kvn
 from sidestep.formats.ephemerides.orbit_data import read_orbit_data
 from sidestep.formats.messages.cdm_writer import cdm_kvn
-from sidestep.model.conjunction import Conjunction
-from sidestep.model.ephemeris import Ephemeris
+from sidestep.model.conjunctions.conjunction import Conjunction
+from sidestep.model.objects.ephemeris import Ephemeris
 
 
 @pytest.mark.skipif(not Path("/dev/fd").is_dir(), reason="pipes have no path here")

@@ -12,10 +12,10 @@ from sidestep.formats.ephemerides.ephemeris import read_ephemeris
 from sidestep.formats.ephemerides.odm_writer import oem_kvn, opm_kvn
 from sidestep.formats.messages.cdm import parse_cdms, read_cdm
 from sidestep.formats.messages.cdm_writer import cdm_kvn, cdm_xml
-from sidestep.model.conjunction import Conjunction, SpaceObject
-from sidestep.model.ephemeris import Ephemeris, Segment
-from sidestep.model.plan import Burn
-from sidestep.model.spacecraft import Spacecraft, Thruster
+from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
+from sidestep.model.manoeuvres.plan import Burn
+from sidestep.model.manoeuvres.spacecraft import Spacecraft, Thruster
+from sidestep.model.objects.ephemeris import Ephemeris, Segment
 from sidestep.orbits.time import Epoch
 from support import shared
 

@@ -9,9 +9,9 @@ import pytest
 
 import referee
 from scenarios import ELECTRIC, TCA, cluster, craft, event
-from sidestep.model.collocation import Collocation
 from sidestep.model.errors import InputError, MissingExtraError, SolverError
-from sidestep.model.goals import KeepOutBox, Limits, RadialClearance, TargetMiss, TargetPc, TargetSeparation
+from sidestep.model.manoeuvres.collocation import Collocation
+from sidestep.model.manoeuvres.goals import KeepOutBox, Limits, RadialClearance, TargetMiss, TargetPc, TargetSeparation
 from sidestep.planning.collocation import transcription
 from under_j2 import plan
 
@@ -125,7 +125,7 @@ def test_without_casadi_it_says_how_to_install_it(monkeypatch):
 
 
 def test_the_options_need_no_casadi():
-    code = "import sys, sidestep.model.collocation; sys.exit('casadi' in sys.modules)"
+    code = "import sys, sidestep.model.manoeuvres.collocation; sys.exit('casadi' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 

@@ -8,8 +8,8 @@ import pytest
 import referee
 from low_thrust_cases import TARGET_PC, low_thrust_plan, twenty_cases
 from scenarios import craft, crossing, event
-from sidestep.model.collocation import NODE_FAMILIES, Collocation
-from sidestep.model.goals import RadialClearance, TargetSeparation
+from sidestep.model.manoeuvres.collocation import NODE_FAMILIES, Collocation
+from sidestep.model.manoeuvres.goals import RadialClearance, TargetSeparation
 from sidestep.orbits.elements import Elements, state_from_elements
 from sidestep.planning.collocation import solver
 from sidestep.planning.collocation.nodes import rule

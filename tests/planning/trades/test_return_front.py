@@ -6,7 +6,7 @@ import pytest
 
 import referee
 from scenarios import ELECTRIC, TCA, craft, event
-from sidestep.model.goals import Limits, TargetPc, TargetSeparation
+from sidestep.model.manoeuvres.goals import Limits, TargetPc, TargetSeparation
 from sidestep.orbits.propagation import NO_BURNS
 from sidestep.planning.problem.burns import burn_table
 from sidestep.planning.problem.request import Request

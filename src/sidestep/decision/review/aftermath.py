@@ -13,8 +13,8 @@ from sidestep.decision.review.risks import flying, with_others
 from sidestep.decision.review.turns import with_arcs
 from sidestep.model.advisory import caution
 from sidestep.model.errors import SidestepError
-from sidestep.model.plan import Burn, Plan
-from sidestep.model.spacecraft import Spacecraft
+from sidestep.model.manoeuvres.plan import Burn, Plan
+from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.elements import period_s

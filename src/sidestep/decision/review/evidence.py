@@ -13,15 +13,15 @@ import numpy as np
 from sidestep.decision.review import unmodelled
 from sidestep.decision.review.measurement import Planned
 from sidestep.estimation.uncertainty import orbit_covariance
-from sidestep.model.conjunction import Conjunction
-from sidestep.model.ephemeris import Ephemeris
-from sidestep.model.plan import Burn, Plan
+from sidestep.model.conjunctions.conjunction import Conjunction
+from sidestep.model.manoeuvres.plan import Burn, Plan
+from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.wording import duration_text
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.dynamics import OBLATE, Dynamics
 from sidestep.orbits.time import Epoch
 from sidestep.planning.problem.burns import without_burns
-from sidestep.screening.states import ephemeris_states
+from sidestep.screening.objects.states import ephemeris_states
 
 ROUNDING_S = 1e-3  # Files round their times.
 _DISPLACEMENT_ERROR = 1e-3  # Of a burn's effect.

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from sidestep.decision.policy import Level
-from sidestep.model.conjunction import Conjunction
-from sidestep.model.plan import Burn, Plan, ReturnTo
+from sidestep.model.conjunctions.conjunction import Conjunction
+from sidestep.model.manoeuvres.plan import Burn, Plan, ReturnTo
 from sidestep.model.result import Result
 from sidestep.orbits.arrays import Array, Mask
 from sidestep.orbits.dynamics import DynamicsName

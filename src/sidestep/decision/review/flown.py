@@ -11,8 +11,8 @@ from sidestep.decision.review.findings import Firing
 from sidestep.decision.review.measure import planned_firings
 from sidestep.decision.review.measurement import MOST_CREDIBLE, Measured, Measurement, named, size_m_s
 from sidestep.estimation.uncertainty import Estimate
-from sidestep.model.plan import Burn, Plan
-from sidestep.model.scaling import scaled
+from sidestep.model.manoeuvres.plan import Burn, Plan
+from sidestep.model.manoeuvres.scaling import scaled
 from sidestep.orbits.time import Epoch
 
 _UNEXPLAINED_SIGMA = 0.5  # Of the planned size, so that two sigma reach from nothing to twice the plan.

@@ -14,11 +14,11 @@ from sidestep.decision.review.performance import measure_states
 from sidestep.estimation.observations import ShortDataError, observations_of
 from sidestep.estimation.uncertainty import Estimate
 from sidestep.model.advisory import caution
-from sidestep.model.conjunction import Conjunction, SpaceObject
-from sidestep.model.ephemeris import Ephemeris
+from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
+from sidestep.model.conjunctions.events import from_tracking
 from sidestep.model.errors import InputError
-from sidestep.model.events import from_tracking
-from sidestep.model.plan import Burn, Plan, firings
+from sidestep.model.manoeuvres.plan import Burn, Plan, firings
+from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.wording import distance_text
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.dynamics import Dynamics

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sidestep.decision.review.findings import Firing, FiringStatus
-from sidestep.model.plan import Burn
+from sidestep.model.manoeuvres.plan import Burn
 from sidestep.orbits.arrays import Array, vector3
 from sidestep.orbits.time import Epoch
 

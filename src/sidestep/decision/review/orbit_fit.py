@@ -9,7 +9,7 @@ from sidestep.estimation.burns import BurnGuess, FittedBurn
 from sidestep.estimation.detection import fit_with_burns
 from sidestep.estimation.fit import OrbitFit
 from sidestep.estimation.observations import Observations
-from sidestep.model.spacecraft import Spacecraft
+from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.model.wording import count_text, distance_text, duration_text
 from sidestep.orbits.dynamics import Dynamics
 from sidestep.planning.problem.burns import exhaust_of

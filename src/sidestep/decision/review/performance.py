@@ -11,9 +11,9 @@ import numpy as np
 
 from sidestep.decision.review.evidence import Comparison
 from sidestep.decision.review.measurement import MOST_CREDIBLE, TELLING_SIGMA, Measured, Measurement, Planned, size_m_s
-from sidestep.model.plan import Burn
-from sidestep.model.scaling import scaled
-from sidestep.model.spacecraft import Spacecraft
+from sidestep.model.manoeuvres.plan import Burn
+from sidestep.model.manoeuvres.scaling import scaled
+from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.frames import rtn_axes

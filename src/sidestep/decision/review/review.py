@@ -14,10 +14,10 @@ from sidestep.decision.review.risks import risk_now, weather_of
 from sidestep.decision.review.sources import Orbit, doubt_of, one_orbit, tracked_until
 from sidestep.decision.review.turns import with_arcs, with_pushes
 from sidestep.model.advisory import has_code, note
-from sidestep.model.ephemeris import Ephemeris
 from sidestep.model.errors import InputError
-from sidestep.model.plan import Plan, ReturnTo
-from sidestep.model.scaling import scaled
+from sidestep.model.manoeuvres.plan import Plan, ReturnTo
+from sidestep.model.manoeuvres.scaling import scaled
+from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.times import Time, epoch_or_now
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.dynamics import DynamicsName

@@ -14,15 +14,15 @@ from sidestep.decision.review.flown import Flown
 from sidestep.decision.review.turns import with_arcs
 from sidestep.estimation import prediction
 from sidestep.estimation.uncertainty import Estimate
-from sidestep.model.conjunction import Conjunction
-from sidestep.model.ephemeris import Ephemeris
+from sidestep.model.conjunctions.conjunction import Conjunction
+from sidestep.model.conjunctions.events import Sighting, from_tracking
 from sidestep.model.errors import InputError
-from sidestep.model.events import Sighting, from_tracking
-from sidestep.model.plan import Burn, Outcome, Plan
+from sidestep.model.manoeuvres.plan import Burn, Outcome, Plan
+from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.forces.weather import SpaceWeather
 from sidestep.planning.correction.verify import verify
 from sidestep.planning.problem.burns import displacement, without_burns
-from sidestep.screening.states import ephemeris_states
+from sidestep.screening.objects.states import ephemeris_states
 
 _SIGMAS = np.linspace(-2.0, 2.0, 15)
 

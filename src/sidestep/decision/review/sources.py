@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from sidestep.model.conjunction import Conjunction
-from sidestep.model.ephemeris import Ephemeris, joined
+from sidestep.model.conjunctions.conjunction import Conjunction
+from sidestep.model.conjunctions.events import from_tracking, named_as_trial, seen_from
 from sidestep.model.errors import InputError
-from sidestep.model.events import from_tracking, named_as_trial, seen_from
-from sidestep.model.plan import Plan
+from sidestep.model.manoeuvres.plan import Plan
+from sidestep.model.objects.ephemeris import Ephemeris, joined
 from sidestep.orbits.time import Epoch
 
 Orbit = Ephemeris | Conjunction

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from sidestep.decision.reasons import burns_text, in_the_way
 from sidestep.decision.review.findings import Firing, Review, replaceable
-from sidestep.model.plan import DragArc
+from sidestep.model.manoeuvres.plan import DragArc
 from sidestep.model.wording import distance_text, duration_text, mass_text, pc_text, speed_text
 
 _ACT = "THE RISK STILL CALLS FOR ACTION: decide again, with the burns as they were flown."

@@ -18,16 +18,21 @@ from sidestep.export.notebook.frames import cells, columns_of
 from sidestep.export.notebook.studies import STUDIES
 from sidestep.formats.results.decision_file import decision_record
 from sidestep.formats.results.review_file import review_record
-from sidestep.model.approach import Approaches, Screening
-from sidestep.model.assessment import Assessment
-from sidestep.model.catalog import Catalog
-from sidestep.model.conjunction import Conjunction
-from sidestep.model.ephemeris import Ephemeris
+from sidestep.model.conjunctions.approach import Approaches, Screening
+from sidestep.model.conjunctions.assessment import Assessment
+from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.errors import for_caller
-from sidestep.model.plan import Plan
+from sidestep.model.manoeuvres.plan import Plan
+from sidestep.model.objects.catalog import Catalog
+from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.wording import count_text, object_label
-from sidestep.report import assessment_text, decision_text, fit, plan_text, review_text, screening_text
+from sidestep.report.assessment import text as assessment_text
+from sidestep.report.decision import text as decision_text
 from sidestep.report.page import fragment
+from sidestep.report.plan import text as plan_text
+from sidestep.report.prediction import page as fit
+from sidestep.report.review import text as review_text
+from sidestep.report.screening import text as screening_text
 from sidestep.report.table import Table
 
 _LONGEST_TEXT, _MOST_ROWS, _MOST_COLUMNS = 300, 10, 8

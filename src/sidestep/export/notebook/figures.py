@@ -9,19 +9,19 @@ from sidestep.estimation.prediction import Prediction
 from sidestep.export.notebook.studies import STUDIES
 from sidestep.formats.results.decision_file import decision_record
 from sidestep.formats.results.review_file import review_record
-from sidestep.model.approach import Screening
-from sidestep.model.assessment import Assessment
-from sidestep.model.conjunction import Conjunction
-from sidestep.model.plan import Outcome, Plan
-from sidestep.report.assessment import assessment_page
-from sidestep.report.decision import decision_page
-from sidestep.report.encounter import encounter_figure
-from sidestep.report.fit import prediction_page
+from sidestep.model.conjunctions.approach import Screening
+from sidestep.model.conjunctions.assessment import Assessment
+from sidestep.model.conjunctions.conjunction import Conjunction
+from sidestep.model.manoeuvres.plan import Outcome, Plan
+from sidestep.report.assessment.encounter import encounter_figure
+from sidestep.report.assessment.page import assessment_page
+from sidestep.report.decision.page import decision_page
 from sidestep.report.page import Figure, figures_in, plain_figure
-from sidestep.report.plan import plan_page
-from sidestep.report.review import review_page
-from sidestep.report.screening import screening_page
-from sidestep.report.sizing import sizing_page
+from sidestep.report.plan.page import plan_page
+from sidestep.report.prediction.page import prediction_page
+from sidestep.report.review.page import review_page
+from sidestep.report.screening.page import screening_page
+from sidestep.report.sizing.page import sizing_page
 
 if TYPE_CHECKING:
     import plotly.graph_objects as go

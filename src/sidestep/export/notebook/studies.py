@@ -4,8 +4,14 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-from sidestep.report import sizing, sizing_drag, sizing_evasion, sizing_text as text, sizing_trials
-from sidestep.report.sizing_traces import Plot
+from sidestep.report.sizing import (
+    drag as sizing_drag,
+    evasion as sizing_evasion,
+    page as sizing,
+    text,
+    trials as sizing_trials,
+)
+from sidestep.report.sizing.traces import Plot
 from sidestep.sizing.box import BoxDodge
 from sidestep.sizing.course_counts import CourseCount
 from sidestep.sizing.courses import Course

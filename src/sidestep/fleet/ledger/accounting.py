@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 from sidestep.fleet.store.rows import Burns, Row
 from sidestep.fleet.store.store import Store
-from sidestep.model.ledger import Firing, Ledger, Trajectory
+from sidestep.model.manoeuvres.ledger import Firing, Ledger, Trajectory
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.time import Epoch
 
 if TYPE_CHECKING:
-    from sidestep.model.plan import Burn
-    from sidestep.model.spacecraft import Spacecraft
+    from sidestep.model.manoeuvres.plan import Burn
+    from sidestep.model.manoeuvres.spacecraft import Spacecraft
 
 RECALL_S = 45 * DAY_S
 """No message about a coming event lacks an older burn, or quotes an older trajectory."""

@@ -16,9 +16,9 @@ from sidestep.formats.results.burn_files import OwnBurns, read_burns
 from sidestep.formats.results.plan_file import burn_record, plan_record
 from sidestep.formats.text.decoding import FilePath
 from sidestep.model.advisory import caution
+from sidestep.model.conjunctions.events import spelling
 from sidestep.model.errors import InputError
-from sidestep.model.events import spelling
-from sidestep.model.plan import Burn, Plan
+from sidestep.model.manoeuvres.plan import Burn, Plan
 from sidestep.model.times import Time, epoch_or_now
 from sidestep.orbits.time import Epoch
 

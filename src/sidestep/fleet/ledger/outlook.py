@@ -12,10 +12,10 @@ from sidestep.fleet.ledger.entries import OnWait, known_as
 from sidestep.fleet.store.store import open_store
 from sidestep.formats.text.decoding import FilePath
 from sidestep.model.advisory import Advisory, caution, danger
-from sidestep.model.ephemeris import SAME_TIME_S, Ephemeris
 from sidestep.model.errors import InputError
-from sidestep.model.ledger import Ledger, burns_of
-from sidestep.model.plan import Burn, Plan
+from sidestep.model.manoeuvres.ledger import Ledger, burns_of
+from sidestep.model.manoeuvres.plan import Burn, Plan
+from sidestep.model.objects.ephemeris import SAME_TIME_S, Ephemeris
 from sidestep.orbits.time import Epoch
 
 _SAME_SIZE = 1e-3  # An OPM rounds a plan's burns.

@@ -7,12 +7,12 @@ from sidestep.fleet.store import messages
 from sidestep.fleet.store.events import Message
 from sidestep.fleet.store.store import Record, Store
 from sidestep.model.advisory import warning_fields
-from sidestep.model.conjunction import Conjunction
+from sidestep.model.conjunctions.conjunction import Conjunction
+from sidestep.model.conjunctions.events import Series
 from sidestep.model.errors import SidestepError
-from sidestep.model.events import Series
 from sidestep.model.progress import Progress
-from sidestep.risk.encounter import closest_approach, encounter_plane
 from sidestep.risk.estimate import check_method, final_estimate
+from sidestep.risk.short_encounter.encounter import closest_approach, encounter_plane
 
 _MESSAGES_A_COMMIT = 1000
 _NEEDS_RADIUS = (

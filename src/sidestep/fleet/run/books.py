@@ -13,7 +13,7 @@ from sidestep.fleet.store.rows import Row
 from sidestep.fleet.store.store import Store
 
 if TYPE_CHECKING:
-    from sidestep.model.spacecraft import Spacecraft
+    from sidestep.model.manoeuvres.spacecraft import Spacecraft
 
 
 class Books:

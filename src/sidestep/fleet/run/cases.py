@@ -7,7 +7,7 @@ from typing import NamedTuple
 from sidestep.fleet.run.setup import Setup
 from sidestep.fleet.store.events import Event, Message
 from sidestep.fleet.store.store import Figure
-from sidestep.model.events import counting
+from sidestep.model.conjunctions.events import counting
 from sidestep.orbits.constants import DAY_S
 
 _JOINT_SPAN_S = 14 * DAY_S

@@ -18,7 +18,7 @@ from sidestep.formats.results.decision_file import VERSION, decision_record
 from sidestep.formats.results.plan_file import plan_record
 from sidestep.model.advisory import advisory, caution, danger, note, warning_fields
 from sidestep.model.errors import SidestepError
-from sidestep.model.ledger import Ledger
+from sidestep.model.manoeuvres.ledger import Ledger
 from sidestep.orbits.time import Epoch
 from sidestep.planning.readings.accounts import MOST_CONJUNCTIONS
 

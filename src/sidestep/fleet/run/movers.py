@@ -40,7 +40,7 @@ def _standing(case: Case, books: Books) -> tuple[bool, bool, bool, float]:
     """Less is better, in the order of `_REASONS`."""
     from sidestep.decision.options import policy_limits
     from sidestep.fleet.store import messages
-    from sidestep.model.goals import TargetPc
+    from sidestep.model.manoeuvres.goals import TargetPc
     from sidestep.planning.plan import plan
 
     setup, craft, policy = books.setup, books.spacecraft(case), books.policy(case)

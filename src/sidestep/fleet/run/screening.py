@@ -10,11 +10,11 @@ from sidestep.fleet.store.events import digest
 from sidestep.fleet.store.store import Store
 from sidestep.formats.text.packing import stamp_of
 from sidestep.model.advisory import advisory, caution, danger, note, warning_fields, warnings_in
-from sidestep.model.approach import CO_MOVING_M_S, Approach, Screening
-from sidestep.model.catalog import Catalog
-from sidestep.model.ephemeris import Ephemeris
+from sidestep.model.conjunctions.approach import CO_MOVING_M_S, Approach, Screening
+from sidestep.model.conjunctions.events import spelling
 from sidestep.model.errors import InputError
-from sidestep.model.events import spelling
+from sidestep.model.objects.catalog import Catalog
+from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.progress import Progress
 from sidestep.orbits.time import Epoch
 
@@ -60,7 +60,7 @@ def screen_fleet(
 def _screened(
     files: list[Path], setup: Setup, start: Epoch, stop: Epoch, threads: int | None, progress: Progress
 ) -> tuple[Screening | None, list[str]]:
-    from sidestep.report.screening_text import folded
+    from sidestep.report.screening.text import folded
     from sidestep.screening.screen import screen
 
     progress(0, 1)

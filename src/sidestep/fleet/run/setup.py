@@ -13,14 +13,14 @@ from sidestep.decision.policy import Policy, with_policy_radius
 from sidestep.fleet.ledger.accounting import as_it_stands
 from sidestep.fleet.store.events import digest
 from sidestep.fleet.store.rows import Row
-from sidestep.model.events import spelling
+from sidestep.model.conjunctions.events import spelling
 from sidestep.orbits.time import Epoch
 
 if TYPE_CHECKING:
-    from sidestep.model.catalog import Catalog
-    from sidestep.model.conjunction import Conjunction
-    from sidestep.model.sizes import Sizes
-    from sidestep.model.spacecraft import Spacecraft
+    from sidestep.model.conjunctions.conjunction import Conjunction
+    from sidestep.model.conjunctions.sizes import Sizes
+    from sidestep.model.manoeuvres.spacecraft import Spacecraft
+    from sidestep.model.objects.catalog import Catalog
     from sidestep.orbits.dynamics import DynamicsName
     from sidestep.orbits.forces.weather import SpaceWeather
 

@@ -17,8 +17,8 @@ from sidestep.formats.text.files import json_text
 from sidestep.model.errors import SidestepError
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.time import Epoch
-from sidestep.report import decision_text
-from sidestep.report.event import event_page
+from sidestep.report.decision import text as decision_text
+from sidestep.report.event.page import event_page
 from sidestep.report.page import render
 
 _RECENT = 200

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from sidestep.formats.text.files import safe_name
-from sidestep.model.events import spelling
+from sidestep.model.conjunctions.events import spelling
 from sidestep.model.wording import object_label
 from sidestep.orbits.time import Epoch
 

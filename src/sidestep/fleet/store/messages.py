@@ -10,8 +10,8 @@ from sidestep.fleet.store.events import Message, digest
 from sidestep.fleet.store.store import Record, Store
 from sidestep.formats.messages.object_record import object_from_record, object_record
 from sidestep.model.advisory import warning_fields, warnings_in
-from sidestep.model.conjunction import Conjunction, SpaceObject
-from sidestep.model.events import Sighting
+from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
+from sidestep.model.conjunctions.events import Sighting
 from sidestep.orbits.time import Epoch
 
 Origin = Literal["provider", "screening", "review"]

@@ -14,7 +14,7 @@ from sidestep.fleet.store.events import Event, Message, named, oldest_first
 from sidestep.fleet.store.rows import Burns, Row
 from sidestep.fleet.store.schema import STORE_SCHEMA
 from sidestep.formats.database import open_database
-from sidestep.model.events import events
+from sidestep.model.conjunctions.events import events
 from sidestep.orbits.time import Epoch
 
 Record = dict[str, Any]

@@ -14,8 +14,8 @@ from sidestep.formats.text.decoding import FilePath, Text, read_text
 from sidestep.formats.text.inputs import expand
 from sidestep.formats.text.syntax import layout_of, wrong_kind
 from sidestep.model.advisory import advisory
-from sidestep.model.catalog import Catalog
 from sidestep.model.errors import InputError
+from sidestep.model.objects.catalog import Catalog
 from sidestep.model.wording import count_text
 
 _FORMS = "Give two-line element sets, or OMMs as CSV, JSON, XML or KVN with the columns NORAD_CAT_ID and MEAN_MOTION"

@@ -6,7 +6,7 @@ from itertools import islice
 from pathlib import PurePath
 
 from sidestep.model.advisory import caution
-from sidestep.model.catalog import Catalog
+from sidestep.model.objects.catalog import Catalog
 
 _LEAST_OBJECTS = 100
 """Fewer were picked on purpose, and are not taken for the whole sky."""

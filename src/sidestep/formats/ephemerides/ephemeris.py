@@ -12,8 +12,8 @@ from sidestep.formats.text.decoding import FilePath, Text, decode
 from sidestep.formats.text.inputs import expand
 from sidestep.formats.text.packing import Stamped
 from sidestep.formats.text.syntax import layout_of, wrong_kind
-from sidestep.model.ephemeris import Ephemeris, joined
 from sidestep.model.errors import InputError
+from sidestep.model.objects.ephemeris import Ephemeris, joined
 
 _MESSAGES = {"OEM": read_oem, "OPM": read_opm, "OCM": read_ocm}
 _QUICK_BYTES = 2**21  # Below this, one file is read carefully in less time than Numba takes to load.
@@ -32,7 +32,7 @@ def trajectory_of(ephemerides: list[Ephemeris]) -> Ephemeris:
     if not ephemerides:
         raise InputError("no ephemeris was given")
     if len(ephemerides) > 1:
-        from sidestep.model.identity import require_one_object
+        from sidestep.model.objects.identity import require_one_object
 
         require_one_object(ephemerides)
     return joined(ephemerides)

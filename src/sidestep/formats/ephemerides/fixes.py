@@ -18,8 +18,8 @@ from sidestep.formats.text.quantities import identifier
 from sidestep.formats.text.record import Record
 from sidestep.formats.text.tables import csv_header, csv_records
 from sidestep.model.advisory import caution, note
-from sidestep.model.ephemeris import Ephemeris
 from sidestep.model.errors import InputError
+from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.wording import count_text
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.frames import EARTH_FIXED, to_inertial

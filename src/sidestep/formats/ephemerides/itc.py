@@ -15,7 +15,7 @@ from sidestep.formats.text.decoding import REFETCH, Text, printable, quoted
 from sidestep.formats.text.quantities import catalog_number
 from sidestep.formats.text.syntax import HEAD_LENGTH
 from sidestep.model.advisory import caution, note
-from sidestep.model.ephemeris import Ephemeris, Segment
+from sidestep.model.objects.ephemeris import Ephemeris, Segment
 from sidestep.orbits.time import Epoch
 
 _STAMP = re.compile(r"(\d{4})(\d{3})(\d\d)(\d\d)(\d\d(?:\.\d*)?)", re.ASCII)

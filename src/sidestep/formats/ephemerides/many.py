@@ -9,8 +9,8 @@ from sidestep.formats.ephemerides.ephemeris import ephemerides_in
 from sidestep.formats.text.decoding import FilePath
 from sidestep.formats.text.inputs import expand
 from sidestep.formats.text.packing import Stamped
-from sidestep.model.ephemeris import Ephemeris, Origin, Segment
 from sidestep.model.errors import InputError
+from sidestep.model.objects.ephemeris import Ephemeris, Origin, Segment
 from sidestep.model.progress import Progress
 from sidestep.model.threads import thread_count
 

@@ -7,7 +7,7 @@ import numpy as np
 from sidestep.formats.ephemerides.odm_writer import header_lines
 from sidestep.formats.ephemerides.table_writer import Column, covariance_column, state_column, table_text, time_column
 from sidestep.formats.text.kvn_writer import line, time_text
-from sidestep.model.ephemeris import Ephemeris, Segment
+from sidestep.model.objects.ephemeris import Ephemeris, Segment
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.interpolation import fit_pieces
 from sidestep.orbits.time import Epoch

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from sidestep.formats.ephemerides.table_writer import covariance_column, state_column, table_text, time_column
 from sidestep.formats.text.kvn_writer import ORIGINATOR, comment_lines, line, number_text, time_text
 from sidestep.formats.text.states import STATE_KEYS
-from sidestep.model.conjunction import SpaceObject
-from sidestep.model.ephemeris import Ephemeris, Segment
-from sidestep.model.plan import Burn
-from sidestep.model.spacecraft import THRUSTER_CLASSES, Spacecraft, Thruster
+from sidestep.model.conjunctions.conjunction import SpaceObject
+from sidestep.model.manoeuvres.plan import Burn
+from sidestep.model.manoeuvres.spacecraft import THRUSTER_CLASSES, Spacecraft, Thruster
+from sidestep.model.objects.ephemeris import Ephemeris, Segment
 from sidestep.orbits.time import Epoch
 
 _PURPOSES = {

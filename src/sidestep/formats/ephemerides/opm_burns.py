@@ -11,9 +11,9 @@ from sidestep.formats.text.decoding import FilePath, Text, read_text
 from sidestep.formats.text.record import Record, split_before
 from sidestep.formats.text.syntax import entries_of, layout_of, wrong_kind
 from sidestep.model.advisory import advisory, caution
-from sidestep.model.conjunction import SpaceObject
-from sidestep.model.ephemeris import Ephemeris
-from sidestep.model.plan import Burn
+from sidestep.model.conjunctions.conjunction import SpaceObject
+from sidestep.model.manoeuvres.plan import Burn
+from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.arrays import Array, vector3
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.frames import rotation_from_inertial, rtn_axes, rtn_from_tnw

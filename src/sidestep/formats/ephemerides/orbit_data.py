@@ -4,8 +4,8 @@ from sidestep.formats.ephemerides.ephemeris import ephemeris_of
 from sidestep.formats.messages.cdm import single_cdm
 from sidestep.formats.text.decoding import FilePath, read_text
 from sidestep.formats.text.syntax import layout_of
-from sidestep.model.conjunction import Conjunction
-from sidestep.model.ephemeris import Ephemeris
+from sidestep.model.conjunctions.conjunction import Conjunction
+from sidestep.model.objects.ephemeris import Ephemeris
 
 
 def read_orbit_data(path: FilePath) -> Ephemeris | Conjunction:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from sidestep.model.advisory import caution
-from sidestep.model.ephemeris import Ephemeris
+from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.wording import duration_text
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import DAY_S

@@ -17,8 +17,8 @@ from sidestep.formats.text.decoding import REFETCH, Text, decode
 from sidestep.formats.text.packing import Stamped
 from sidestep.formats.text.record import Record
 from sidestep.formats.text.syntax import HEAD_LENGTH, entries_of, layout_of
-from sidestep.model.ephemeris import SAME_TIME_S, Ephemeris, Segment, covariance_rows
 from sidestep.model.errors import InputError
+from sidestep.model.objects.ephemeris import SAME_TIME_S, Ephemeris, Segment, covariance_rows
 from sidestep.orbits.arrays import Array, Indices, frozen
 from sidestep.orbits.time import Epoch
 

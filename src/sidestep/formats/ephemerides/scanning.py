@@ -14,8 +14,8 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from sidestep.orbits.arrays import Array, Indices
-from sidestep.orbits.compiled import kernel
-from sidestep.orbits.inner_kernels import inline_kernel, inner_kernel
+from sidestep.orbits.jit.compiled import kernel
+from sidestep.orbits.jit.inner_kernels import inline_kernel, inner_kernel
 
 Bytes = NDArray[np.uint8]
 

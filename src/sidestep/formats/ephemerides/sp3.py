@@ -11,7 +11,7 @@ from sidestep.formats.text import states
 from sidestep.formats.text.decoding import REFETCH, Text, printable, quoted
 from sidestep.formats.text.syntax import HEAD_LENGTH
 from sidestep.model.advisory import caution, note
-from sidestep.model.ephemeris import Ephemeris
+from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.wording import count_text
 
 MAX_SATELLITES = 999

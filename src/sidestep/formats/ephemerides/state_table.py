@@ -13,7 +13,7 @@ from sidestep.formats.text.decoding import REFETCH, Text, printable
 from sidestep.formats.text.quantities import number
 from sidestep.formats.text.record import timestamp
 from sidestep.model.advisory import caution, note
-from sidestep.model.ephemeris import SAME_TIME_S, Ephemeris, Segment, segments_of
+from sidestep.model.objects.ephemeris import SAME_TIME_S, Ephemeris, Segment, segments_of
 from sidestep.model.wording import count_text
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.earth_orientation import stale_warning

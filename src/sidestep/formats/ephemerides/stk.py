@@ -11,7 +11,7 @@ from sidestep.formats.text.decoding import REFETCH, Text, quoted
 from sidestep.formats.text.record import MAX_KEYS, Record
 from sidestep.formats.text.syntax import HEAD_LENGTH
 from sidestep.model.advisory import caution
-from sidestep.model.ephemeris import Ephemeris
+from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.time import Epoch
 
 _OPENING = re.compile(r"^[ \t]*+(?:stk\.v\.\d|BEGIN[ \t]+Ephemeris\b)", re.MULTILINE | re.IGNORECASE)

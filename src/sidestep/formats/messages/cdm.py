@@ -9,7 +9,7 @@ from sidestep.formats.text.inputs import expand, listed
 from sidestep.formats.text.record import Entry, Record, split_before
 from sidestep.formats.text.syntax import Layout, check_ending, entries_of, layout_of, wrong_kind
 from sidestep.formats.text.tables import records_of
-from sidestep.model.conjunction import Conjunction
+from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.errors import InputError
 
 MAX_BAD_MESSAGES = 1000

@@ -14,7 +14,7 @@ from sidestep.formats.text.decoding import Text, printable
 from sidestep.formats.text.quantities import identifier
 from sidestep.formats.text.record import Record
 from sidestep.model.advisory import advisory, caution, danger, has_code, note
-from sidestep.model.conjunction import Conjunction, SpaceObject
+from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
 from sidestep.model.errors import InputError
 from sidestep.model.wording import distance_text, speed_text
 from sidestep.orbits.arrays import Array

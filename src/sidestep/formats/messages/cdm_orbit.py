@@ -7,7 +7,7 @@ from sidestep.formats.text.kvn_writer import UNKNOWN, number_text, time_text
 from sidestep.formats.text.quantities import quantity
 from sidestep.formats.text.record import Record
 from sidestep.model.advisory import note
-from sidestep.model.conjunction import OrbitFit, SpaceObject
+from sidestep.model.conjunctions.conjunction import OrbitFit, SpaceObject
 from sidestep.model.errors import InputError
 from sidestep.orbits.time import Epoch
 

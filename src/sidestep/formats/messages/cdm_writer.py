@@ -15,7 +15,7 @@ from sidestep.formats.text.decoding import printable
 from sidestep.formats.text.kvn_writer import ORIGINATOR, UNKNOWN, line, number_text, time_text, wrapped
 from sidestep.formats.text.states import LOWER_TRIANGLE, STATE_KEYS
 from sidestep.model.advisory import tag_of
-from sidestep.model.conjunction import NOT_CALCULATED, Conjunction, SpaceObject
+from sidestep.model.conjunctions.conjunction import NOT_CALCULATED, Conjunction, SpaceObject
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.time import Epoch
 

@@ -7,7 +7,7 @@ from typing import Any, get_type_hints
 
 import msgspec
 
-from sidestep.model.conjunction import OrbitFit, SpaceObject
+from sidestep.model.conjunctions.conjunction import OrbitFit, SpaceObject
 from sidestep.orbits.time import Epoch
 
 _ALWAYS = ("id", "name", "international_designator", "object_type", "maneuverable")

@@ -7,7 +7,7 @@ import numpy as np
 
 from sidestep.formats.results import cells
 from sidestep.model.advisory import warning_fields
-from sidestep.model.approach import Approaches, Screening
+from sidestep.model.conjunctions.approach import Approaches, Screening
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.time import Epoch

@@ -7,10 +7,10 @@ from typing import NamedTuple
 from sidestep.formats.ephemerides.opm_burns import opm_burns_of
 from sidestep.formats.results.plan_file import MAX_PLAN_BYTES, read_plan
 from sidestep.formats.text.decoding import FilePath, read_text
-from sidestep.model.conjunction import SpaceObject
+from sidestep.model.conjunctions.conjunction import SpaceObject
+from sidestep.model.conjunctions.events import spelling
 from sidestep.model.errors import InputError
-from sidestep.model.events import spelling
-from sidestep.model.plan import Burn, Plan
+from sidestep.model.manoeuvres.plan import Burn, Plan
 
 
 class OwnBurns(NamedTuple):

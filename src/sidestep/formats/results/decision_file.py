@@ -6,9 +6,9 @@ from typing import Any
 from sidestep.decision.decision import Decision, Option, Threat
 from sidestep.formats.results.plan_file import burn_record
 from sidestep.model.advisory import warning_fields
-from sidestep.model.conjunction import Conjunction
-from sidestep.model.events import Series
-from sidestep.model.plan import Plan, firings
+from sidestep.model.conjunctions.conjunction import Conjunction
+from sidestep.model.conjunctions.events import Series
+from sidestep.model.manoeuvres.plan import Plan, firings
 
 VERSION = 1
 Record = dict[str, Any]

@@ -16,11 +16,11 @@ import numpy as np
 from sidestep.formats.messages.object_record import object_from_record, object_record
 from sidestep.formats.text.decoding import FilePath, printable, read_text
 from sidestep.formats.text.files import json_text
-from sidestep.model import goals
 from sidestep.model.advisory import Advisory, advisory, warning_fields, warnings_in
-from sidestep.model.conjunction import Conjunction, SpaceObject
+from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
 from sidestep.model.errors import InputError
-from sidestep.model.plan import (
+from sidestep.model.manoeuvres import goals
+from sidestep.model.manoeuvres.plan import (
     Burn,
     Commitment,
     DragArc,
@@ -31,7 +31,7 @@ from sidestep.model.plan import (
     Rescreening,
     ReturnOption,
 )
-from sidestep.model.spacecraft import Spacecraft
+from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.forces.full import Full
 from sidestep.orbits.forces.weather import NO_WEATHER, SpaceWeather

@@ -7,7 +7,7 @@ from sidestep.decision.review.summary import summarise
 from sidestep.formats.results.decision_file import VERSION, Record
 from sidestep.formats.results.plan_file import burn_record
 from sidestep.model.advisory import warning_fields
-from sidestep.model.plan import Plan
+from sidestep.model.manoeuvres.plan import Plan
 
 _PLAIN = (
     "planned_delta_v_m_s delta_v_m_s performance performance_sigma determined reference propellant_kg "

@@ -5,7 +5,7 @@ from dataclasses import replace
 from sidestep.formats.settings.toml import read_settings, spelling
 from sidestep.formats.text.decoding import FilePath, printable, quoted
 from sidestep.model.errors import InputError
-from sidestep.model.spacecraft import THRUSTER_CLASSES, Spacecraft
+from sidestep.model.manoeuvres.spacecraft import THRUSTER_CLASSES, Spacecraft
 
 _CLASS_BY_SPELLING = {spelling(name): name for name in THRUSTER_CLASSES} | {
     "memsarray": "mems",

@@ -9,11 +9,11 @@ import math
 import numpy as np
 
 from sidestep.orbits.arrays import Array
-from sidestep.orbits.compiled import kernel
 from sidestep.orbits.constants import EARTH_RADIUS_M, EARTH_RATE_RAD_S
 from sidestep.orbits.forces.gravity import LANES, SUMS, harmonic_pull
 from sidestep.orbits.forces.sky import MOON, PHASE, POLE, SKY_COLUMNS, SKY_STEP_S, SUN
-from sidestep.orbits.inner_kernels import inline_kernel, inner_kernel
+from sidestep.orbits.jit.compiled import kernel
+from sidestep.orbits.jit.inner_kernels import inline_kernel, inner_kernel
 
 DEGREE, BALLISTIC, REFLECTIVITY, LOVE, STEP, SKY_START, TURNED, AIR_START, AIR_STEP, THRUST = range(10)
 LOSS, SETUP_SIZE = THRUST + 3, THRUST + 4

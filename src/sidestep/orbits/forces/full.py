@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from sidestep.model.errors import InputError, require_positive
 from sidestep.orbits.arrays import Array
-from sidestep.orbits.compiled import kernel
 from sidestep.orbits.constants import J2, MU_M3_S2
 from sidestep.orbits.dynamics import Dynamics, DynamicsName
 from sidestep.orbits.forces.acceleration import NODE_COLUMNS, TIME
@@ -28,6 +27,7 @@ from sidestep.orbits.forces.path import (
 )
 from sidestep.orbits.forces.recent import path_through
 from sidestep.orbits.frames import rtn_axes
+from sidestep.orbits.jit.compiled import kernel
 from sidestep.orbits.propagation import STEP_RAD
 from sidestep.orbits.time import Epoch
 

@@ -16,7 +16,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from sidestep.orbits.arrays import Array
-from sidestep.orbits.inner_kernels import inner_kernel
+from sidestep.orbits.jit.inner_kernels import inner_kernel
 
 GravityModel = Literal["EGM2008", "EGM96"]
 FIELD_MU_M3_S2 = 3.986004415e14

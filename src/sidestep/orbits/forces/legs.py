@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from sidestep.orbits.arrays import Array
-from sidestep.orbits.compiled import kernel
 from sidestep.orbits.constants import EARTH_RATE_RAD_S
 from sidestep.orbits.forces.acceleration import (
     BALLISTIC,
@@ -18,6 +17,7 @@ from sidestep.orbits.forces.acceleration import (
     TURNED,
 )
 from sidestep.orbits.forces.multistep import REACH, integrate, value_at
+from sidestep.orbits.jit.compiled import kernel
 from sidestep.orbits.propagation import from_rtn
 
 NO_ARCS = np.empty((0, 3))

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from sidestep.model.collocation import Collocation
 from sidestep.model.errors import InputError
+from sidestep.model.manoeuvres.collocation import Collocation
 from sidestep.orbits.arrays import Array, Indices, Mask
 from sidestep.orbits.constants import MU_M3_S2
 from sidestep.orbits.elements import semi_major_axis_m

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from sidestep.model.collocation import Nodes
+from sidestep.model.manoeuvres.collocation import Nodes
 from sidestep.orbits.arrays import Array
 
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sidestep.model.collocation import Collocation
 from sidestep.model.errors import InputError, SolverError
+from sidestep.model.manoeuvres.collocation import Collocation
 from sidestep.orbits.arrays import Array
 from sidestep.planning.collocation.boundary import Boundary
 from sidestep.planning.collocation.firings import firings

@@ -8,9 +8,9 @@ import numpy as np
 
 from sidestep.model.advisory import caution, danger
 from sidestep.model.errors import InputError
-from sidestep.model.forces import weather_warnings
-from sidestep.model.plan import OTHER_AIR, Plan
-from sidestep.model.spacecraft import Radiation
+from sidestep.model.manoeuvres.forces import weather_warnings
+from sidestep.model.manoeuvres.plan import OTHER_AIR, Plan
+from sidestep.model.manoeuvres.spacecraft import Radiation
 from sidestep.model.wording import pc_text
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.forces.full import Full

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sidestep.model.spacecraft import Thruster
+from sidestep.model.manoeuvres.spacecraft import Thruster
 from sidestep.orbits.arrays import Array
 from sidestep.planning.linear.sensitivity import Sensitivity
 from sidestep.planning.problem.burns import ignitions

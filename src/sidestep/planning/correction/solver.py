@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sidestep.model.goals import TargetMiss
+from sidestep.model.manoeuvres.goals import TargetMiss
 from sidestep.orbits.arrays import Array
 from sidestep.planning.correction.differential import NEAR, corrected, shortfall, without_crumbs
 from sidestep.planning.correction.flight import Flown, Trial

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from sidestep.model.advisory import advisory, caution, danger, note
-from sidestep.model.conjunction import Conjunction
+from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.errors import InputError
-from sidestep.model.goals import Goal, TargetPc
-from sidestep.model.plan import USUAL_SIGMA_RANGE, Burn, Outcome
-from sidestep.model.spacecraft import Spacecraft
+from sidestep.model.manoeuvres.goals import Goal, TargetPc
+from sidestep.model.manoeuvres.plan import USUAL_SIGMA_RANGE, Burn, Outcome
+from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.model.wording import pc_text
 from sidestep.orbits.arrays import Array, vector3
 from sidestep.orbits.constants import EARTH_RADIUS_M

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sidestep.orbits.arrays import Array, Indices, Mask
-from sidestep.orbits.compiled import kernel
+from sidestep.orbits.jit.compiled import kernel
 from sidestep.planning.linear.grid import Grid
 
 _MOST_MULTIPLIER = 1e5  # Also the price of a unit of unmet need, in the scaled problem.

@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from sidestep.model.goals import KeepOutBox, RadialClearance, TargetMiss, TargetPc, TargetSeparation
+from sidestep.model.manoeuvres.goals import KeepOutBox, RadialClearance, TargetMiss, TargetPc, TargetSeparation
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.elements import period_s
 from sidestep.planning.linear.regions import Contour, Polytope, Region
@@ -17,7 +17,7 @@ from sidestep.planning.problem.constraint import Constraint, Judgement
 from sidestep.planning.problem.problem import Problem
 from sidestep.planning.problem.return_conditions import ReturnConditions
 from sidestep.planning.problem.sigma_range import widest_factor
-from sidestep.risk.encounter import encounter_plane
+from sidestep.risk.short_encounter.encounter import encounter_plane
 
 T = TypeVar("T")
 _POSITION = np.eye(3, 6)

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from sidestep.orbits.arrays import Array
-from sidestep.orbits.compiled import kernel
+from sidestep.orbits.jit.compiled import kernel
 from sidestep.planning.linear.grid import Allocation, Condition, Grid
 from sidestep.planning.linear.regions import Region, quartered
 from sidestep.planning.linear.sensitivity import Sensitivity

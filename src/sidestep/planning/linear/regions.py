@@ -14,10 +14,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sidestep.orbits.arrays import Array
-from sidestep.orbits.compiled import kernel
+from sidestep.orbits.jit.compiled import kernel
 from sidestep.orbits.search import FRESH, MOST_STEPS, false_position, narrowed
 from sidestep.planning.problem.constraint import DISTANCE_MARGIN, LEAST_PC
-from sidestep.risk.exact import disc_probability, plane_probability
+from sidestep.risk.short_encounter.exact import disc_probability, plane_probability
 
 Model = tuple[float, float, float, float, float, float, float]
 """Both sigmas; the hard-body radius; the logarithm of the target; the miss before any move; and the move's error."""

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sidestep.orbits.arrays import Array
-from sidestep.orbits.compiled import kernel
 from sidestep.orbits.constants import MU_M3_S2
 from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.forces.full import Full
 from sidestep.orbits.frames import rtn_axes
+from sidestep.orbits.jit.compiled import kernel
 from sidestep.orbits.propagation import STEP_RAD
 from sidestep.planning.problem.drag_engine import DragEngine
 from sidestep.planning.problem.engine import Engine

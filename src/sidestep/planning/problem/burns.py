@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sidestep.model.errors import InputError
-from sidestep.model.plan import NO_GAP_S, Burn, DragArc
-from sidestep.model.spacecraft import Spacecraft
+from sidestep.model.manoeuvres.plan import NO_GAP_S, Burn, DragArc
+from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.orbits.arrays import Array, Mask
 from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.forces.full import Full

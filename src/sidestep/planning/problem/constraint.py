@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sidestep.model.conjunction import Conjunction
+from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.errors import InputError
-from sidestep.model.goals import Goal, KeepOutBox, RadialClearance, TargetMiss, TargetPc, TargetSeparation
+from sidestep.model.manoeuvres.goals import Goal, KeepOutBox, RadialClearance, TargetMiss, TargetPc, TargetSeparation
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.dynamics import OBLATE, ZONAL, Dynamics
 from sidestep.orbits.elements import period_s
@@ -20,10 +20,10 @@ from sidestep.orbits.frames import rotate_covariance, rtn_axes
 from sidestep.planning.problem.long_encounter import Arc, path_miss_m, path_pc
 from sidestep.planning.problem.moved import moved
 from sidestep.planning.problem.sigma_range import SigmaRange, with_factor, worst_estimate, worst_factor
-from sidestep.risk.encounter import closest_approach
 from sidestep.risk.estimate import Estimate, estimate_pc
+from sidestep.risk.long_encounter.uncertain import are_neighbours
 from sidestep.risk.shared_drag import with_shared_drag
-from sidestep.risk.uncertain import are_neighbours
+from sidestep.risk.short_encounter.encounter import closest_approach
 
 DISTANCE_MARGIN = 100.0
 """Distance goals measure their margin in percent; probability goals as the logarithm of target over value."""

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sidestep.model.goals import Limits, TargetPc
-from sidestep.model.plan import Burn, Commitment, DragArc
-from sidestep.model.spacecraft import Drag
+from sidestep.model.manoeuvres.goals import Limits, TargetPc
+from sidestep.model.manoeuvres.plan import Burn, Commitment, DragArc
+from sidestep.model.manoeuvres.spacecraft import Drag
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.time import Epoch
 from sidestep.planning.problem.constraint import DISTANCE_MARGIN, Constraint

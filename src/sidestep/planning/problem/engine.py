@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sidestep.model.goals import Limits
-from sidestep.model.plan import Burn, Commitment
-from sidestep.model.spacecraft import Spacecraft
+from sidestep.model.manoeuvres.goals import Limits
+from sidestep.model.manoeuvres.plan import Burn, Commitment
+from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.orbits.arrays import Array, Mask, vector3
 from sidestep.orbits.time import Epoch
 

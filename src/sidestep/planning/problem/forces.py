@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from sidestep.model.advisory import caution
-from sidestep.model.conjunction import SpaceObject
-from sidestep.model.forces import weather_warnings
-from sidestep.model.spacecraft import Spacecraft
+from sidestep.model.conjunctions.conjunction import SpaceObject
+from sidestep.model.manoeuvres.forces import weather_warnings
+from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import EARTH_RADIUS_M
 from sidestep.orbits.dynamics import ZONAL, Dynamics, DynamicsName

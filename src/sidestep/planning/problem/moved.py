@@ -2,7 +2,7 @@
 
 from typing import Any, TypeVar
 
-from sidestep.model.conjunction import Conjunction, SpaceObject
+from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
 from sidestep.orbits.arrays import Array, frozen
 
 T = TypeVar("T")

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sidestep.model.plan import NO_GAP_S, Burn
-from sidestep.model.spacecraft import Spacecraft
+from sidestep.model.manoeuvres.plan import NO_GAP_S, Burn
+from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.propagation import NO_BURNS

@@ -9,11 +9,11 @@ from typing import get_args
 
 import numpy as np
 
-from sidestep.model.conjunction import Conjunction
+from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.errors import InputError, require_positive
-from sidestep.model.goals import Goal, Limits, TargetPc, When
-from sidestep.model.plan import USUAL_SIGMA_RANGE, Burn, ReturnTo
-from sidestep.model.spacecraft import Spacecraft
+from sidestep.model.manoeuvres.goals import Goal, Limits, TargetPc, When
+from sidestep.model.manoeuvres.plan import USUAL_SIGMA_RANGE, Burn, ReturnTo
+from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import DAY_S, EARTH_RADIUS_M
 from sidestep.orbits.dynamics import Dynamics, DynamicsName

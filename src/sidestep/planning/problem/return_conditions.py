@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sidestep.model.plan import ReturnTo
+from sidestep.model.manoeuvres.plan import ReturnTo
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.elements import period_s

@@ -5,18 +5,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sidestep.model.conjunction import Conjunction
+from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.errors import InputError
 from sidestep.orbits.arrays import Array
-from sidestep.orbits.compiled import kernel
 from sidestep.orbits.frames import rtn_axes
+from sidestep.orbits.jit.compiled import kernel
 from sidestep.orbits.search import closed_in, golden_section
 from sidestep.planning.problem.engine import TINY
 from sidestep.planning.problem.moved import widened
-from sidestep.risk.encounter import encounter_plane
 from sidestep.risk.estimate import Estimate
-from sidestep.risk.exact import disc_probability, plane_probability
-from sidestep.risk.vectors import Triple, mix
+from sidestep.risk.long_encounter.vectors import Triple, mix
+from sidestep.risk.short_encounter.encounter import encounter_plane
+from sidestep.risk.short_encounter.exact import disc_probability, plane_probability
 
 SigmaRange = tuple[float, float]
 _WIDEST = (0.01, 100.0)

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sidestep.model.advisory import caution, note
-from sidestep.model.conjunction import Conjunction
+from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.errors import InputError
-from sidestep.model.goals import When
+from sidestep.model.manoeuvres.goals import When
 from sidestep.model.times import Time, as_epoch, epoch_or_now
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import DAY_S

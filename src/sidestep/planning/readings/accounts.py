@@ -10,16 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sidestep.model.advisory import caution, danger, note
-from sidestep.model.conjunction import Conjunction
+from sidestep.model.conjunctions.conjunction import Conjunction
+from sidestep.model.conjunctions.events import Series, Sighting, events, judged, named_as_trial, seen_from
 from sidestep.model.errors import InputError
-from sidestep.model.events import Series, Sighting, events, judged, named_as_trial, seen_from
-from sidestep.model.ledger import Ledger
-from sidestep.model.plan import Burn
+from sidestep.model.manoeuvres.ledger import Ledger
+from sidestep.model.manoeuvres.plan import Burn
 from sidestep.orbits.time import Epoch
 from sidestep.planning.readings.flight import Flight
 from sidestep.planning.readings.side import Reading, Side, doubts
-from sidestep.risk.encounter import closest_approach
 from sidestep.risk.estimate import estimate_pc
+from sidestep.risk.short_encounter.encounter import closest_approach
 
 MOST_CONJUNCTIONS = 200
 ONLY_TRIALS = "This event is known only from a trial trajectory. Ask for it from tracking."

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, replace
 
-from sidestep.model.conjunction import Conjunction
-from sidestep.model.goals import TargetSeparation
-from sidestep.model.spacecraft import Spacecraft
+from sidestep.model.conjunctions.conjunction import Conjunction
+from sidestep.model.manoeuvres.goals import TargetSeparation
+from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.orbits.dynamics import DynamicsName
 from sidestep.orbits.forces.weather import SpaceWeather
 from sidestep.planning.correction.flight import fly

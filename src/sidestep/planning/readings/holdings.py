@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sidestep.model.conjunction import Conjunction
-from sidestep.model.events import from_tracking, named_as_trial
-from sidestep.model.ledger import Firing, Ledger, burns_of, by_plan
-from sidestep.model.plan import Burn, DragArc
-from sidestep.model.scaling import scaled
+from sidestep.model.conjunctions.conjunction import Conjunction
+from sidestep.model.conjunctions.events import from_tracking, named_as_trial
+from sidestep.model.manoeuvres.ledger import Firing, Ledger, burns_of, by_plan
+from sidestep.model.manoeuvres.plan import Burn, DragArc
+from sidestep.model.manoeuvres.scaling import scaled
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.dynamics import OBLATE

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sidestep.model.advisory import caution, danger, note
-from sidestep.model.conjunction import Conjunction
-from sidestep.model.events import from_tracking, named_as_trial
-from sidestep.model.ledger import Firing, Ledger, burns_of
+from sidestep.model.conjunctions.conjunction import Conjunction
+from sidestep.model.conjunctions.events import from_tracking, named_as_trial
+from sidestep.model.manoeuvres.ledger import Firing, Ledger, burns_of
 from sidestep.orbits.arrays import Array
 from sidestep.planning.readings.flight import Flight
 from sidestep.planning.readings.holdings import Burns, Holding, holdings, recent, worlds

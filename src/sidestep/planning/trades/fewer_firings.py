@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from sidestep.model.plan import FewerFirings, Plan, firings
+from sidestep.model.manoeuvres.plan import FewerFirings, Plan, firings
 from sidestep.planning.checked_plan import plan_if_sound
 from sidestep.planning.correction.differential import corrected
 from sidestep.planning.correction.flight import Trial, fly

@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sidestep.model.catalog import Catalog
-from sidestep.model.ephemeris import Ephemeris
-from sidestep.model.goals import TargetPc
-from sidestep.model.plan import Burn, Plan
+from sidestep.model.manoeuvres.goals import TargetPc
+from sidestep.model.manoeuvres.plan import Burn, Plan
+from sidestep.model.objects.catalog import Catalog
+from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.arrays import Array, vector3
 from sidestep.orbits.elements import elements_from_state, period_s
 from sidestep.orbits.time import Epoch
 from sidestep.planning.linear.model import region_of, sensitivity_of
 from sidestep.planning.problem.constraint import Constraint
 from sidestep.planning.trades.trajectory import displacement_of, reference_of
-from sidestep.risk.encounter import encounter_plane
-from sidestep.risk.exact import pc_2d
+from sidestep.risk.short_encounter.encounter import encounter_plane
+from sidestep.risk.short_encounter.exact import pc_2d
 
 CLEAR, AT_RISK, NOT_SCREENED = "clear", "still at risk", "not screened"
 _UNFITTABLE_PC = 1e-80  # Too near underflow for a region to be fitted round it.

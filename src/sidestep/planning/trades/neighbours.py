@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sidestep.model.approach import CO_MOVING_M_S, Approaches, ScreenedObject, Screening, Volume
-from sidestep.model.catalog import Catalog
+from sidestep.model.conjunctions.approach import CO_MOVING_M_S, Approaches, ScreenedObject, Screening, Volume
+from sidestep.model.conjunctions.events import SAME_EVENT_S
 from sidestep.model.errors import InputError
-from sidestep.model.events import SAME_EVENT_S
-from sidestep.model.plan import Plan
+from sidestep.model.manoeuvres.plan import Plan
+from sidestep.model.objects.catalog import Catalog
 from sidestep.orbits.arrays import Array, Mask
 from sidestep.orbits.time import Epoch
 from sidestep.planning.trades.trajectory import Reference, displacement_of, manoeuvred
+from sidestep.screening.objects.states import catalog_states
 from sidestep.screening.screen import screen
-from sidestep.screening.states import catalog_states
 
 _STRAIGHT_S = 60.0  # A pass is taken as straight for this long either side of its TCA.
 _SLOW_M_S = 500.0

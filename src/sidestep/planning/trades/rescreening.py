@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from sidestep.model.advisory import caution, danger
-from sidestep.model.catalog import Catalog
-from sidestep.model.ephemeris import Ephemeris
 from sidestep.model.errors import InputError, require_positive
-from sidestep.model.goals import TargetMiss
-from sidestep.model.plan import Outcome, Plan, Rescreening
+from sidestep.model.manoeuvres.goals import TargetMiss
+from sidestep.model.manoeuvres.plan import Outcome, Plan, Rescreening
+from sidestep.model.objects.catalog import Catalog
+from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.wording import distance_text
 from sidestep.orbits.constants import DAY_S
 from sidestep.planning.correction.verify import outcomes_of
@@ -24,7 +24,7 @@ from sidestep.planning.problem.problem import Problem
 from sidestep.planning.problem.request import LONGEST_PLAN_S
 from sidestep.planning.trades.neighbours import Neighbours, Zone
 from sidestep.planning.trades.trajectory import displacement_of, reference_in
-from sidestep.risk.encounter import closest_approach
+from sidestep.risk.short_encounter.encounter import closest_approach
 from sidestep.screening.preliminary import to_conjunction
 
 _MOST_ROUNDS = 8

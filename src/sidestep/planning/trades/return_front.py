@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sidestep.model.plan import ReturnOption
+from sidestep.model.manoeuvres.plan import ReturnOption
 from sidestep.orbits.arrays import Array, Indices
 from sidestep.orbits.elements import period_s
 from sidestep.orbits.propagation import STEP_RAD

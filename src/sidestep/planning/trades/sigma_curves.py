@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sidestep.model.plan import USUAL_SIGMA_RANGE, Plan
+from sidestep.model.manoeuvres.plan import USUAL_SIGMA_RANGE, Plan
 from sidestep.orbits.arrays import Array
 from sidestep.planning.correction.flight import fly
 from sidestep.planning.problem.burns import burn_table

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sidestep.model.advisory import caution
-from sidestep.model.catalog import Catalog
-from sidestep.model.conjunction import Conjunction
-from sidestep.model.ephemeris import Ephemeris, Segment
+from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.errors import InputError
-from sidestep.model.plan import Plan, firings
+from sidestep.model.manoeuvres.plan import Plan, firings
+from sidestep.model.objects.catalog import Catalog
+from sidestep.model.objects.ephemeris import Ephemeris, Segment
 from sidestep.model.wording import distance_text
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import DAY_S
@@ -101,7 +101,7 @@ def reference_for(
     own = Reference("the message's state", adding(table, coast))
     if ephemeris is None and catalog is None:
         return own
-    from sidestep.screening.states import catalog_states, ephemeris_states, sparse_warnings
+    from sidestep.screening.objects.states import catalog_states, ephemeris_states, sparse_warnings
 
     if ephemeris is not None:
         name = f"the ephemeris {ephemeris.file or ephemeris.name}".strip()

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sidestep.model.plan import Commitment, Plan
+from sidestep.model.manoeuvres.plan import Commitment, Plan
 from sidestep.planning.correction.best_effort import largest_share, within_reach
 from sidestep.planning.correction.solver import solve
 from sidestep.planning.firings.candidates import workable

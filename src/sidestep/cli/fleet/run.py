@@ -1,0 +1,130 @@
+"""`sidestep run`: one turn of the daily loop, fit for cron."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import sidestep
+from sidestep.cli import options, output
+from sidestep.cli.conjunctions.assess import SizesFile
+from sidestep.cli.manoeuvres import plan_options as flags
+from sidestep.formats.text.inputs import expand
+from sidestep.model.wording import count_text, distance_text, pc_text
+
+_MOST_PAST_ROWS = 40
+
+
+def command(
+    store: Annotated[Path, typer.Option(metavar="FILE.db", help="The event store. It is made if it does not exist.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder of the site.")],
+    files: Annotated[
+        list[Path] | None, typer.Argument(metavar="FILE...", help="Conjunction data messages, or folders of them.")
+    ] = None,
+    policy: options.PolicyFile = None,
+    spacecraft: Annotated[
+        Path | None,
+        typer.Option(metavar="PATH", help="One spacecraft file for all, or a folder with NUMBER.toml for each."),
+    ] = None,
+    primary: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="Number or name of a satellite of ours. May be repeated.")
+    ] = None,
+    catalog: options.CatalogFiles = None,
+    ephemeris: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Ephemerides to screen, ours and others', or folders. May be repeated."),
+    ] = None,
+    hours: Annotated[float, typer.Option(metavar="H", help="How far ahead to screen the fleet.")] = 72.0,
+    hbr_m: options.HbrM = None,
+    pc_method: options.PcMethod = "auto",
+    sizes: SizesFile = None,
+    dynamics: options.Dynamics = "full",
+    space_weather: flags.SpaceWeatherFile = None,
+    notify: Annotated[
+        list[str] | None,
+        typer.Option(metavar="URL", envvar="SIDESTEP_NOTIFY", help="Send alerts to this Apprise URL. May be repeated."),
+    ] = None,
+    threads: options.Threads = None,
+    now: options.Now = None,
+    as_json: options.Json = False,
+) -> None:
+    """Store new messages, decide for each satellite, and update the fleet's site."""
+    if any(re.match(r"\w{2,}:/", file.as_posix()) for file in files or ()):  # As a missing file it would be printed.
+        raise sidestep.InputError("a URL was given in place of a file", fix="Put --notify before each URL")
+    with output.progress_bar("Working") as bar:
+
+        def progress(done: int, total: int) -> None:
+            output.announce_compiling()  # Only once there is work, since it imports Numba.
+            bar(done, total)
+
+        result = sidestep.run(
+            files or (),
+            store=store,
+            out=out,
+            policy=options.policy_from(policy),
+            spacecraft=_spacecraft(spacecraft) if spacecraft else None,
+            primaries=primary or (),
+            catalog=options.catalog_from(catalog),
+            ephemerides=ephemeris or (),
+            hours=hours,
+            hbr_m=hbr_m,
+            pc_method=pc_method,
+            sizes=sidestep.read_sizes(sizes) if sizes else None,
+            dynamics=dynamics,
+            space_weather=flags.space_weather_from(space_weather),
+            notify=notify or (),
+            threads=threads,
+            now=options.time_from("--now", now),
+            progress=progress,
+            on_wait=output.notice,
+        )
+    for error in result.errors:
+        output.error(error)
+    for record in [*(each.record() for each in result.events), result.record()] if as_json else ():
+        output.json_line(record)
+    if not as_json:
+        _print_table(result)
+    if result.errors:
+        raise typer.Exit(output.BAD_INPUT)
+    if not all(event.acceptable for event in result.events):
+        raise typer.Exit(output.NO_PLAN)
+
+
+def _spacecraft(path: Path) -> "sidestep.Spacecraft | dict[str, sidestep.Spacecraft]":
+    if not path.is_dir():
+        return sidestep.read_spacecraft(path)
+    return {file.stem: sidestep.read_spacecraft(file) for file in expand(path) if file.suffix.lower() == ".toml"}
+
+
+def _print_table(result: "sidestep.Run") -> None:
+    from sidestep.report.decision.text import VERDICTS, time_text
+
+    coming = sum(event.verdict != "history" for event in result.events)
+    shown = result.events[: coming + _MOST_PAST_ROWS]
+    rows = [
+        (
+            VERDICTS[event.verdict],
+            time_text(event.due.iso() if event.due else None),
+            event.primary,
+            event.secondary,
+            time_text(event.tca.iso()),
+            "needs a radius" if event.needs_radius else pc_text(event.pc),
+            distance_text(event.miss_m),
+        )
+        for event in shown
+    ]
+    if rows:
+        output.table(("Verdict", "Due", "Satellite", "Other object", "TCA", "Pc", "Miss"), rows, left=range(5))
+        output.say()
+    if len(shown) < len(result.events):
+        output.say(f"The site also has the other {len(result.events) - len(shown):,} past events, and their warnings.")
+    telling = [event for event in result.alerts if event.verdict != "watch" or event.extra_delta_v_m_s is not None]
+    for line in dict.fromkeys(f"{event.primary}: {event.summary}" for event in telling):
+        output.paragraph(line)
+    output.warnings(f"{each.primary} and {each.secondary}: {text}" for each in shown for text in each.warnings)
+    output.warnings(result.warnings)
+    output.say(
+        f"{count_text(result.messages_stored, 'message')} stored, {result.messages_new:,} new; "
+        f"{count_text(result.events_stored, 'event')}, {count_text(len(result.alerts), 'alert')}. See {result.index}."
+    )

@@ -1,0 +1,55 @@
+"""How plans are printed and written."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sidestep.cli import output
+
+if TYPE_CHECKING:
+    from sidestep.model.manoeuvres.plan import Plan
+
+
+def show(plan: "Plan", *, as_json: bool) -> None:
+    if as_json:
+        from sidestep.formats.results.plan_file import plan_record
+
+        output.json_line(plan_record(plan))
+        return
+    from sidestep.report.plan import text
+
+    output.say(text.title(plan) + "\n")
+    output.paragraph(text.headline(plan))
+    if plan.burns:
+        output.say()
+        output.table(*text.burns_table(plan.burns, plan.conjunctions[0].before.tca))
+    if plan.drag_arcs:
+        output.say()
+        output.table(*text.arcs_table(plan))
+    output.say()
+    output.table(text.CONJUNCTION_HEADERS, text.conjunction_rows(plan), left=(0, 1, 4, 7))
+    if plan.return_options:
+        output.say()
+        output.table(text.OPTION_HEADERS, text.option_rows(plan), left=(1,))
+    output.say()
+    output.facts(text.facts(plan))
+    if plan.warnings:
+        output.say()
+        output.warnings(plan.warnings)
+
+
+def show_batch(plans: Sequence["Plan"]) -> None:
+    from sidestep.report.plan import text
+
+    output.table(
+        text.SUMMARY_HEADERS, [(k, *text.summary_row(each)) for k, each in enumerate(plans, 1)], left=(1, 2, 4)
+    )
+    if not all(plan.rescreening for plan in plans):
+        output.say("\nThe new trajectories were not checked against other objects (use --catalog).")
+    output.warnings(text.batch_warnings(plans))
+
+
+def write(plan: "Plan", folder: Path, **references: Any) -> list[Path]:
+    from sidestep.export.plan import write_plan
+
+    return write_plan(plan, folder, **references)

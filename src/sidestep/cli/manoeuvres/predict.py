@@ -1,0 +1,123 @@
+"""`sidestep predict`: the satellite's trajectory ahead, in the forms that screening providers take."""
+
+import re
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sidestep.cli import options, output
+from sidestep.model.errors import InputError
+
+if TYPE_CHECKING:
+    from sidestep.fleet.predict import Orbit
+    from sidestep.model.manoeuvres.plan import Burn
+
+_ELEMENT_SET = re.compile(r"^1 [ \w]{5}.{50,70}\n2 |MEAN_MOTION", re.MULTILINE)
+
+
+class Form(StrEnum):
+    oem = "oem"
+    ocm = "ocm"
+    itc = "itc"
+
+
+def command(
+    orbit: Annotated[
+        list[Path],
+        typer.Argument(metavar="ORBIT...", help="Ephemerides, SP3 or GNSS fixes; or an OPM, a CDM or a TLE."),
+    ],
+    out: Annotated[Path, typer.Option("--out", metavar="DIR", help="Write the trajectory and its page here.")],
+    plan: Annotated[
+        Path | None, typer.Option(metavar="PLAN.json", help="Fly this plan's burns, or those of an OPM.")
+    ] = None,
+    store: Annotated[
+        Path | None, typer.Option(metavar="FILE.db", help="Fly the ledger's burns, and remember which the files hold.")
+    ] = None,
+    spacecraft: Annotated[
+        Path | None, typer.Option(metavar="FILE.toml", help="Areas, mass, and the errors of the engine.")
+    ] = None,
+    space_weather: Annotated[Path | None, typer.Option(metavar="FILE", help="CelesTrak's, as text or CSV.")] = None,
+    days: Annotated[
+        float | None, typer.Option(metavar="D", help="From the last state. Default: 7 in low orbit, else 14.")
+    ] = None,
+    form: Annotated[list[Form] | None, typer.Option(help="Also write this provider's form. May be repeated.")] = None,
+    trial: Annotated[
+        bool | None,
+        typer.Option("--trial/--operational", help="Default: a trial if it holds a plan that is not committed."),
+    ] = None,
+    primary: Annotated[
+        str | None, typer.Option(metavar="ID", help="The catalogue number, where the orbit data lack it.")
+    ] = None,
+    now: options.Now = None,
+    as_json: options.Json = False,
+) -> None:
+    """Fit orbit data, and write the trajectory ahead with its covariance."""
+    from dataclasses import replace
+
+    from sidestep.fleet.predict import predict, write_prediction
+    from sidestep.formats.results.burn_files import OwnBurns, read_burns
+    from sidestep.formats.results.prediction_file import prediction_record
+    from sidestep.formats.space_weather import read_space_weather
+    from sidestep.report.prediction import page as fit
+
+    output.announce_compiling()
+    present, (data, burns) = options.time_from("--now", now), _read_orbit(orbit)
+    given = read_burns(plan) if plan else None
+    found = predict(
+        data,
+        plan=None if isinstance(given, OwnBurns) else given,
+        burns=(*burns, *given.burns) if isinstance(given, OwnBurns) else burns,
+        store=store,
+        spacecraft=options.spacecraft_from(spacecraft),
+        space_weather=read_space_weather(space_weather) if space_weather else None,
+        days=days,
+        primary=primary,
+        trial=trial,
+        now=present,
+        on_wait=output.notice,
+    )
+    if isinstance(given, OwnBurns):
+        _require_ours(given.names, found.ephemeris.id, str(plan))
+    added: list[str] = list(given.warnings) if isinstance(given, OwnBurns) else []
+    forms = [each.value for each in form or ()]
+    written = write_prediction(found, out, forms=forms, on_wait=output.notice, on_warning=added.append)
+    found = replace(found, warnings=(*found.warnings, *added))
+    if as_json:
+        output.json_line(prediction_record(found) | {"files": list(map(str, written))})
+    else:
+        output.paragraph(fit.headline(found))
+        output.facts(fit.facts(found))
+        for headers, rows, left in (
+            (fit.BURN_HEADERS, fit.burn_rows(found), (0, 1)),
+            (fit.SIGMA_HEADERS, fit.sigma_rows(found), (0,)),
+        ):
+            if rows:
+                output.say()
+                output.table(headers, rows, left)
+        output.warnings(found.warnings)
+    output.wrote(written, out)
+
+
+def _require_ours(names: tuple[str, ...], number: str, source: str) -> None:
+    numbers = {int(each) for each in names if each.isdecimal()}
+    if numbers and number.isdecimal() and int(number) not in numbers:
+        problem = f"these burns are for satellite {min(numbers)}, but the orbit is of {number}"
+        raise InputError(problem, source=source, fix="Check both files, and --primary")
+
+
+def _read_orbit(paths: list[Path]) -> "tuple[Orbit, tuple[Burn, ...]]":
+    """With the burns that it lists, if it is an OPM."""
+    from sidestep.formats.element_sets.catalog import read_catalog
+    from sidestep.formats.ephemerides.ephemeris import read_ephemeris
+    from sidestep.formats.ephemerides.opm_burns import is_opm, opm_burns_of
+    from sidestep.formats.ephemerides.orbit_data import read_orbit_data
+    from sidestep.formats.text.decoding import read_text
+
+    if len(paths) > 1 or not paths[0].is_file() or paths[0].suffix.lower() == ".zip":
+        return read_ephemeris(paths), ()
+    text = read_text(paths[0])
+    if _ELEMENT_SET.search(text.content[:5000]):
+        return read_catalog(paths[0]), ()
+    return read_orbit_data(paths[0]), opm_burns_of(text).burns if is_opm(text) and "MAN_DV_1" in text.content else ()

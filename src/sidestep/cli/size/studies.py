@@ -1,0 +1,224 @@
+"""`sidestep size`: design studies that need no conjunction message."""
+
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from sidestep.cli import options, output
+from sidestep.cli.size import drag as size_drag, evasion as size_evasion
+from sidestep.cli.size.orbit import OrbitFlags, orbit_from_km, with_orbit_flags
+from sidestep.cli.size.output import show
+from sidestep.model.errors import InputError
+
+if TYPE_CHECKING:
+    from sidestep.model.manoeuvres.goals import KeepOutBox
+    from sidestep.sizing import Orbit
+
+app = typer.Typer(
+    help="Size the propulsion for avoidance: design studies that need no conjunction message.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
+
+_Three = tuple[float, float, float]
+LeadH = Annotated[float, typer.Option(metavar="L", help="Hours before closest approach.")]
+HalfSizes = Annotated[
+    _Three | None,
+    typer.Option(metavar="R T N", help="Of the box. Default: 200 1000 1000 in low orbit, else 10000 each."),
+]
+Ellipsoid = Annotated[_Three, typer.Option(metavar="R T N", help="Semi-axes of the ellipsoid to keep empty.")]
+Dynamics = Annotated[Literal["j2", "two-body"], typer.Option(help="The force model.")]
+
+
+def _box(half_sizes_m: _Three | None) -> "KeepOutBox | None":
+    from sidestep.model.manoeuvres.goals import KeepOutBox
+
+    return KeepOutBox(*half_sizes_m) if half_sizes_m else None
+
+
+@app.command()
+@with_orbit_flags
+def box(
+    orbit: OrbitFlags,
+    lead_h: LeadH,
+    half_sizes_m: HalfSizes = None,
+    min_lead_h: Annotated[float, typer.Option(metavar="L", help="The window for the best time ends here.")] = 0.0,
+    max_delta_v_m_s: Annotated[
+        float | None, typer.Option(metavar="V", help="Find the least lead time at which this is enough.")
+    ] = None,
+    dynamics: Dynamics = "two-body",
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """The smallest impulse that leaves a keep-out box.
+
+    The anomaly is that of the closest approach.
+    """
+    from sidestep.sizing import box_dodge
+
+    output.announce_compiling()
+    dodge = box_dodge(
+        orbit.build(),
+        3600 * lead_h,
+        _box(half_sizes_m),
+        min_lead_s=3600 * min_lead_h,
+        max_delta_v_m_s=max_delta_v_m_s,
+        dynamics=dynamics,
+    )
+    show("box", dodge, out, as_json)
+
+
+@app.command()
+@with_orbit_flags
+def thrusters(
+    orbit: OrbitFlags,
+    lead_h: LeadH,
+    half_sizes_m: HalfSizes = None,
+    mass_kg: Annotated[float | None, typer.Option(metavar="M", help="The satellite's mass, with propellant.")] = None,
+    thrust_n: Annotated[float | None, typer.Option(metavar="F", help="Your own thruster, with --isp-s.")] = None,
+    isp_s: Annotated[float | None, typer.Option(metavar="S", help="Its specific impulse.")] = None,
+    spacecraft: Annotated[
+        Path | None, typer.Option(metavar="FILE.toml", help="Mass and thruster, in place of those three flags.")
+    ] = None,
+    dodges_per_year: Annotated[float, typer.Option(metavar="N", help="For the mission's budget.")] = 4.0,
+    years: Annotated[float, typer.Option(metavar="Y", help="The mission's length.")] = 5.0,
+    return_to: Annotated[Literal["none", "orbit", "slot"], typer.Option("--return", help="After each dodge.")] = "none",
+    margin: Annotated[float, typer.Option(metavar="X", help="Added to the delta-v: 0.2 is 20%.")] = 0.2,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Which thruster can dodge in time, and the mission's propellant.
+
+    Compares six classes of thruster, unless you give your own. The anomaly is that of the closest approach.
+    """
+    from sidestep.formats.settings.spacecraft import read_spacecraft
+    from sidestep.model.manoeuvres.spacecraft import Thruster
+    from sidestep.sizing import MissionProfile, compare_thrusters
+
+    own, on_board_kg = None, None
+    if spacecraft is not None and (mass_kg, thrust_n, isp_s) == (None, None, None):
+        read = read_spacecraft(spacecraft)
+        mass_kg, own, on_board_kg = read.mass_kg, {read.name or "own": read.required_thruster}, read.propellant_kg
+    elif spacecraft is not None or mass_kg is None or (thrust_n is None) != (isp_s is None):
+        fix = "Give --mass-kg alone, or with both --thrust-n and --isp-s; or give only --spacecraft"
+        raise InputError("the study needs one description of the satellite", fix=fix)
+    elif thrust_n is not None and isp_s is not None:
+        own = {"own": Thruster(thrust_n=thrust_n, isp_s=isp_s)}
+    output.announce_compiling()
+    with output.progress_bar("Planning") as progress:
+        study = compare_thrusters(
+            orbit.build(),
+            3600 * lead_h,
+            _box(half_sizes_m),
+            mass_kg=mass_kg,
+            thrusters=own,
+            mission=MissionProfile(dodges_per_year=dodges_per_year, years=years, return_to=return_to, margin=margin),
+            on_board_kg=on_board_kg,
+            progress=progress,
+        )
+    show("thrusters", study, out, as_json)
+
+
+for _study in (size_drag.drag, size_evasion.evade, size_evasion.course, size_evasion.courses):
+    app.command()(_study)
+
+
+@app.command()
+@with_orbit_flags
+def j2(
+    orbit: OrbitFlags,
+    delta_v_m_s: Annotated[float, typer.Option(metavar="V", help="The two-body burn, along the velocity.")] = 0.1,
+    revolutions: Annotated[
+        list[float] | None,
+        typer.Option(metavar="N", help="Match the displacement after this many. May be repeated. Default: 0.5, 1, 3."),
+    ] = None,
+    lead_h: Annotated[float | None, typer.Option(metavar="L", help="Also compare leaving a box at this lead.")] = None,
+    half_sizes_m: HalfSizes = None,
+    mass_kg: Annotated[float, typer.Option(metavar="M", help="The mass before the burn.")] = 1000.0,
+    isp_s: Annotated[float, typer.Option(metavar="S", help="The specific impulse.")] = 300.0,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """The same dodge with and without J2.
+
+    The anomaly is that of the burn; for the box, that of the closest approach.
+    """
+    from sidestep.sizing.oblateness import REVOLUTIONS, j2_effect
+
+    output.announce_compiling()
+    effect = j2_effect(
+        orbit.build(),
+        delta_v_m_s,
+        revolutions=revolutions or REVOLUTIONS,
+        lead_s=None if lead_h is None else 3600 * lead_h,
+        box=_box(half_sizes_m),
+        mass_kg=mass_kg,
+        isp_s=isp_s,
+    )
+    show("j2", effect, out, as_json)
+
+
+def _neighbour(text: str) -> "Orbit":
+    try:
+        a_km, e, inclination, node, perigee, anomaly = map(
+            float, text.replace("\N{MINUS SIGN}", "-").replace(",", " ").split()
+        )
+    except ValueError:
+        fix = "Give a (km), e, inclination, node, perigee and true anomaly (deg), with decimal points"
+        raise InputError(f"--neighbour {text!r} is not six numbers", fix=fix) from None
+    try:
+        return orbit_from_km(a_km, e, inclination, node, perigee, anomaly)
+    except InputError as error:
+        raise InputError(error.problem, source=f"--neighbour {text!r}", fix=error.fix) from None
+
+
+@app.command()
+@with_orbit_flags
+def trials(
+    orbit: OrbitFlags,
+    delta_v_m_s: Annotated[list[float], typer.Option(metavar="V", help="A burn along the velocity. May be repeated.")],
+    burn_anomaly_deg: Annotated[
+        list[float] | None, typer.Option(metavar="F", help="Where to try it. May be repeated. Default: every 30 deg.")
+    ] = None,
+    neighbour: Annotated[
+        list[str] | None,
+        typer.Option(metavar="A,E,I,NODE,PERIGEE,ANOMALY", help="An object to clear. May be repeated."),
+    ] = None,
+    catalog: options.CatalogFiles = None,
+    primary: Annotated[int | None, typer.Option(metavar="ID", help="Our satellite in that catalogue.")] = None,
+    start: Annotated[str | None, typer.Option(metavar="T", help="UTC. Default: its element epoch.")] = None,
+    hours: Annotated[float | None, typer.Option(metavar="H", help="How long to watch. Default: 3 periods.")] = None,
+    ellipsoid_km: Ellipsoid = (100, 350, 100),
+    dynamics: Dynamics = "j2",
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Trial burns over size and true anomaly, against neighbours.
+
+    Give an orbit and neighbours as elements at one instant, or give --catalog and --primary.
+    """
+    from sidestep.formats.element_sets.catalog import read_catalog
+    from sidestep.sizing import trial_burns, trial_burns_in_catalog
+
+    if catalog and primary is not None and orbit == OrbitFlags() and not neighbour:
+        epoch = options.time_from("--start", start)
+        study = partial(trial_burns_in_catalog, read_catalog(*catalog), primary, start=epoch)
+    elif not catalog and primary is None and start is None:
+        others = {f"neighbour {k}": _neighbour(text) for k, text in enumerate(neighbour or (), 1)}
+        study = partial(trial_burns, orbit.build(), neighbours=others)
+    else:
+        fix = "Give --catalog with --primary and any --start, or else an orbit with any --neighbour"
+        raise InputError("the study takes either element sets or elements", fix=fix)
+    output.announce_compiling()
+    with output.progress_bar("Flying neighbours") as progress:
+        table = study(
+            delta_v_m_s,
+            burn_anomaly_deg or range(0, 360, 30),
+            half_axes_m=(1e3 * ellipsoid_km[0], 1e3 * ellipsoid_km[1], 1e3 * ellipsoid_km[2]),
+            span_s=None if hours is None else 3600 * hours,
+            dynamics=dynamics,
+            progress=progress,
+        )
+    show("trials", table, out, as_json)

@@ -1,0 +1,1 @@
+"""Conjunctions, close approaches, their assessments, and their grouping into events."""

@@ -1,0 +1,74 @@
+"""What is known about the risk of one conjunction."""
+
+from dataclasses import dataclass, field, fields
+
+from sidestep.model.advisory import warning_fields
+from sidestep.model.conjunctions.conjunction import Conjunction
+from sidestep.model.result import Result
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Assessment(Result):
+    """The probability to act on, why, and the figures that analysts look at next. Times count from its TCA."""
+
+    conjunction: Conjunction
+    """With the radius that was used."""
+    miss_m: float
+    """The distance at the message's TCA."""
+    relative_speed_m_s: float
+    hbr_m: float
+    pc: float
+    pc_method: str
+    pc_2d: float
+    pc_2d_valid: bool
+    """True only where the 2-D model was shown to hold, which takes a velocity covariance."""
+    trusted: bool
+    """False where the message, or the method that was asked for, cannot support `pc`."""
+    reason: str
+    pc_3d: float | None
+    pc_correlated: float | None = None
+    """The 2-D probability with the drag error that both objects share. None without the provider's DCP terms."""
+    pc_interval: tuple[float, float] | None
+    """Monte Carlo's 95% confidence interval."""
+    samples: int | None
+    span_s: tuple[float, float]
+    """When the probability accrues."""
+    window_s: tuple[float, float] | None
+    """The window that was asked for, if any."""
+    closest_s: float
+    closest_miss_m: float
+    """The closest approach of the two states themselves."""
+    plane_miss_m: tuple[float, float]
+    plane_sigma_m: tuple[float, float]
+    """On the major and the minor axis of the combined covariance in the encounter plane."""
+    pc_max: float
+    """The largest 2-D probability that any scaling of both covariances gives."""
+    pc_max_sigma_scale: float
+    """The factor on the sigmas that gives it."""
+    diluted: bool
+    """True where smaller errors would raise the probability, so that a low value may only reflect poor knowledge."""
+    pc_max_primary_unknown: float
+    pc_max_secondary_unknown: float
+    """The largest 2-D probability if that object's covariance were missing and could be anything."""
+    pc_square: float
+    """The 2-D probability over the square round the disc, which some providers quote."""
+    provider_note: str
+    """How the provider's probability compares, if the message has one."""
+    orbit_flags: dict[str, list[str]] = field(default_factory=dict)
+    """For "primary" and "secondary", the codes of NASA's criteria that its orbit fails."""
+    warnings: tuple[str, ...]
+
+    def record(self) -> dict[str, object]:
+        """As plain values: the object that `sidestep assess --json` prints."""
+        event, own = self.conjunction, {each.name: getattr(self, each.name) for each in fields(self)[1:]}
+        return {
+            "file": event.file,
+            "message_id": event.message_id,
+            **event.primary.named("primary"),
+            **event.secondary.named("secondary"),
+            "tca": event.tca.iso(),
+            "hbr_source": event.hbr_source,
+            "provider_pc": event.provider_pc,
+            **{name: list(value) if isinstance(value, tuple) else value for name, value in own.items()},
+            **warning_fields(self.warnings),
+        }

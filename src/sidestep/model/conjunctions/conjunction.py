@@ -1,0 +1,192 @@
+"""A predicted close approach of two objects, as one message describes it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sidestep.model.advisory import advisory
+from sidestep.model.errors import InputError, require_positive
+from sidestep.model.result import Result
+from sidestep.model.times import hold_epochs
+from sidestep.model.wording import object_label
+from sidestep.orbits.arrays import Array, Vector3, frozen
+from sidestep.orbits.time import Epoch
+
+NOT_CALCULATED = ("DEFAULT", "ASSUMED")
+"""The covariance methods that tell nothing about an orbit's errors."""
+_ASYMMETRY = 1e-6  # As a correlation: what rounding may leave.
+_STAND_INS = ("", "unknown", "0", "99999", "999999999")  # What providers call an object that they have not identified.
+
+
+@dataclass(frozen=True, kw_only=True)
+class OrbitFit:
+    """What a message says about the determination of one orbit. None is for what it does not say."""
+
+    last_observation_from: Epoch | None = None
+    """The last observation lies between this time and the object's `last_observation`."""
+    recommended_span_d: float | None = None
+    span_d: float | None = None
+    observations_available: int | None = None
+    observations_used: int | None = None
+    tracks_available: int | None = None
+    tracks_used: int | None = None
+    residuals_accepted_percent: float | None = None
+    weighted_rms: float | None = None
+    radius_m: float | None = None
+    """The object's own, kept where the message gives none for the other object."""
+    area_m2: float | None = None
+    mass_kg: float | None = None
+    thrust_m_s2: float | None = None
+    energy_dissipation_w_kg: float | None = None
+    density_sigma: float | None = None
+    """The relative error of the forecast of the air's density: the first of the DCP terms."""
+    density_shift_rtn_m: Vector3 | None = None
+    density_shift_rtn_m_s: Vector3 | None = None
+    """How the state at TCA moves with that error, on the object's own RTN axes."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SpaceObject:
+    """One object at the time of closest approach."""
+
+    state_m: Array
+    """Position (m) and velocity (m/s) on EME2000 axes."""
+    covariance_rtn_m2: Array = field(default_factory=lambda: np.zeros((6, 6)))
+    """6x6 on the object's own RTN axes, in m and m/s. A 3x3 is padded with zeros; zero means not known."""
+    id: str = ""
+    """The catalogue number without leading zeros, or whatever else the message calls the object."""
+    name: str = ""
+    international_designator: str = ""
+    object_type: str = ""
+    maneuverable: bool | None = None
+    ephemeris_name: str = ""
+    """As the message gives it. "NONE" means the provider's own tracking, and empty that the message does not say."""
+    covariance_method: str = ""
+    """One of "CALCULATED", a provider's "DEFAULT", or "ASSUMED" for one that Sidestep made up; empty if not said."""
+    last_observation: Epoch | None = None
+    """No later observation went into the orbit (TIME_LASTOB_END)."""
+    cd_area_over_mass_m2_kg: float | None = None
+    cr_area_over_mass_m2_kg: float | None = None
+    """Both as given: providers write zero for one that they did not solve for, and a poor fit can be negative."""
+    fit: OrbitFit = OrbitFit()
+
+    def __post_init__(self) -> None:
+        hold_epochs(self, "last_observation")
+        state, covariance = frozen(self.state_m), np.asarray(self.covariance_rtn_m2, dtype=np.float64)
+        if covariance.shape == (3, 3):
+            covariance = np.pad(covariance, (0, 3))
+        if state.shape != (6,) or covariance.shape != (6, 6):
+            raise InputError(f"{self.label} needs a state of six numbers and a 3x3 or 6x6 covariance")
+        if not (np.isfinite(state).all() and np.isfinite(covariance).all()):
+            raise InputError(f"the state or covariance of {self.label} holds a value that is not finite")
+        object.__setattr__(self, "state_m", state)
+        object.__setattr__(self, "covariance_rtn_m2", frozen((covariance + covariance.T) / 2))
+
+    @property
+    def identity(self) -> str:
+        """The number, else the name; empty where the message gives only a stand-in for both."""
+        return next((text for text in (self.id, self.name) if text.strip().casefold() not in _STAND_INS), "")
+
+    @property
+    def label(self) -> str:
+        """The name and number, as far as they are known."""
+        return object_label(self.name, self.id) or "an object"
+
+    def named(self, role: str) -> dict[str, str]:
+        """The two fields by which JSON output names an object: one to show, one to match on."""
+        return {role: self.label, f"{role}_id": self.identity}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Conjunction(Result):
+    """Two objects at their time of closest approach (TCA). The primary is the one that can manoeuvre."""
+
+    tca: Epoch
+    primary: SpaceObject
+    secondary: SpaceObject
+    hbr_m: float | None = None
+    """The combined hard-body radius, where one is known."""
+    hbr_source: str = ""
+    """Where that radius came from, in words."""
+    created: Epoch | None = None
+    message_id: str = ""
+    originator: str = ""
+    provider_pc: float | None = None
+    provider_pc_method: str = ""
+    from_element_sets: bool = False
+    """True where the states come from SGP4 and any covariance is assumed, so results are preliminary."""
+    consistent: bool = True
+    """False where the message's own miss distance or relative speed contradicts its states."""
+    file: str = ""
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        hold_epochs(self, "tca", "created")
+        if self.hbr_m is not None:
+            require_positive("the hard-body radius", self.hbr_m)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        tca: Epoch | datetime | np.datetime64 | str,
+        states_m: ArrayLike,
+        covariances_m2: ArrayLike,
+        *,
+        hbr_m: float | None = None,
+        frame: str = "EME2000",
+        covariance_frame: str = "RTN",
+        ids: tuple[str | int, str | int] = ("", ""),
+        names: tuple[str, str] = ("", ""),
+    ) -> Conjunction:
+        """From (2, 6) states at TCA in m and m/s, and (2, 6, 6) or (2, 3, 3) covariances; the primary's come first.
+
+        The frames are those of `Ephemeris.from_arrays`. "RTN" and "TNW" mean each object's own axes.
+        """
+        from sidestep.model.objects.ephemeris import Ephemeris, checked_numbers
+
+        states = checked_numbers("states_m", states_m, (2, 6))
+        matrices = checked_numbers("covariances_m2", covariances_m2, (2, 6, 6), (2, 3, 3))
+        sigmas = np.sqrt(np.abs(matrices.diagonal(axis1=1, axis2=2)))
+        if (np.abs(matrices - matrices.mT) > _ASYMMETRY * sigmas[:, None] * sigmas[..., None]).any():
+            raise InputError("covariances_m2 must be symmetric", fix="Fill both triangles")
+        if any(isinstance(pair, str) or len(pair) != 2 for pair in (ids, names)):
+            raise InputError("ids and names must each hold two: the primary's and the secondary's")
+        bodies, size = [], matrices.shape[1]
+        for state, matrix, number, name in zip(states, matrices, ids, names, strict=True):
+            try:
+                path = Ephemeris.from_arrays([tca], [state], [matrix], frame=frame, covariance_frame=covariance_frame)
+            except InputError as error:
+                raise InputError(error.problem.replace("times", "tca"), fix=error.fix) from None
+            (only,) = path.segments
+            # From turning axes, a 3x3 would gain false velocity terms.
+            covariance = np.asarray(only.covariances_rtn_m2)[0, :size, :size]
+            bodies.append(
+                SpaceObject(state_m=only.states_m[0], covariance_rtn_m2=covariance, id=str(number), name=name)
+            )
+        return cls(tca=path.start, primary=bodies[0], secondary=bodies[1]).with_radius(hbr_m)
+
+    def by_role(self) -> tuple[tuple[str, SpaceObject], ...]:
+        return ("primary", self.primary), ("secondary", self.secondary)
+
+    def swapped(self) -> Conjunction:
+        """The same event, seen from the other object."""
+        return replace(self, primary=self.secondary, secondary=self.primary)
+
+    def with_radius(self, hbr_m: float | None) -> Conjunction:
+        """With the caller's radius in place of the message's, where one is given."""
+        return self if hbr_m is None else replace(self, hbr_m=hbr_m, hbr_source="given by the user")
+
+    def required_hbr_m(self) -> float:
+        """The radius, or an error that asks for it."""
+        if self.hbr_m is None:
+            lacking = [each for each in self.warnings if advisory(each).code == "no-size"]
+            raise InputError(
+                " ".join(["the message gives no hard-body radius, which the probability needs.", *lacking]).rstrip("."),
+                source=self.file,
+                fix="Pass the sum of both objects' radii, for example --hbr-m 10, or a table with --sizes",
+            )
+        return self.hbr_m

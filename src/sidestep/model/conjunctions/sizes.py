@@ -1,0 +1,70 @@
+"""The sizes of objects, and the one rule that gives a conjunction its hard-body radius."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from sidestep.model.advisory import advisory, caution
+from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
+from sidestep.model.errors import require_positive
+
+
+class Size(NamedTuple):
+    """The radius of a sphere round one object, and the sigma of that radius."""
+
+    radius_m: float
+    sigma_m: float = 0.0
+
+    def __str__(self) -> str:
+        return f"{self.radius_m:.3g} m" if not self.sigma_m else f"{self.radius_m:.3g} +/- {self.sigma_m:.3g} m"
+
+
+Sizes = Mapping[str, Size | float] | Mapping[int, Size | float]
+"""By catalogue number. A plain number is a radius in metres."""
+
+
+def size_of(sizes: Sizes | None, identifier: str) -> Size | None:
+    table: Mapping[str | int, Size | float] = sizes or {}  # type: ignore[assignment]
+    found = table.get(identifier, table.get(int(identifier)) if identifier.isdecimal() else None)
+    if found is None:
+        return None
+    size = Size(*found) if isinstance(found, tuple) else Size(float(found))
+    require_positive(f"the radius of {identifier}", size.radius_m)
+    return size
+
+
+def combined_radius_m(one: Size, two: Size) -> float:
+    """NASA's: the radius whose disc has the mean area, since the probability goes with the area."""
+    return math.hypot(one.radius_m + two.radius_m, one.sigma_m, two.sigma_m)
+
+
+def sized(
+    conjunction: Conjunction, *, hbr_m: float | None = None, sizes: Sizes | None = None, radius_m: float | None = None
+) -> Conjunction:
+    """With the caller's combined radius; else the message's; else one from each object's own size.
+
+    That is `radius_m` for the primary, if given; else what the message says of that object; else its entry in `sizes`.
+    If an object is left without one, so is the conjunction, and a warning says which.
+    """
+    if hbr_m is not None or conjunction.hbr_m is not None or (sizes is None and radius_m is None):
+        return conjunction.with_radius(hbr_m)
+    ours = (Size(radius_m), "the spacecraft file") if radius_m else _own_size(conjunction.primary, sizes)
+    theirs = _own_size(conjunction.secondary, sizes)
+    warnings = tuple(each for each in conjunction.warnings if advisory(each).code not in ("one-radius", "no-size"))
+    if ours is None or theirs is None:
+        lacking = [
+            body.label for body, size in ((conjunction.primary, ours), (conjunction.secondary, theirs)) if not size
+        ]
+        return replace(
+            conjunction, warnings=(*warnings, caution("no-size", f"No size is known for {' or '.join(lacking)}."))
+        )
+    source = f"the primary's {ours[0]} from {ours[1]}, and the secondary's {theirs[0]} from {theirs[1]}"
+    return replace(conjunction, hbr_m=combined_radius_m(ours[0], theirs[0]), hbr_source=source, warnings=warnings)
+
+
+def _own_size(body: SpaceObject, sizes: Sizes | None) -> tuple[Size, str] | None:
+    if body.fit.radius_m:
+        return Size(body.fit.radius_m), "the message"
+    size = size_of(sizes, body.id) if body.identity == body.id else None  # A stand-in number is no object's.
+    return size and (size, "the table of sizes")

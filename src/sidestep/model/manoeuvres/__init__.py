@@ -1,0 +1,1 @@
+"""Spacecraft, burns, plans and the manoeuvre ledger."""

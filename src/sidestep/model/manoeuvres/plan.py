@@ -1,0 +1,273 @@
+"""A manoeuvre plan, and what it was checked to achieve."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from sidestep.model.conjunctions.conjunction import Conjunction
+from sidestep.model.conjunctions.events import Sighting, events
+from sidestep.model.manoeuvres.goals import Goal
+from sidestep.model.manoeuvres.spacecraft import Spacecraft
+from sidestep.model.result import Result
+from sidestep.model.times import hold_epochs
+from sidestep.orbits.arrays import Vector3
+from sidestep.orbits.dynamics import ZONAL, Dynamics, DynamicsName
+from sidestep.orbits.forces.full import Full
+from sidestep.orbits.time import Epoch
+
+Status = Literal["planned", "not_needed", "infeasible"]
+Purpose = Literal["avoid", "return", "station-keeping"]
+ReturnTo = Literal["none", "orbit", "slot"]
+
+NO_GAP_S = 1e-5  # Times are written to the microsecond.
+USUAL_SIGMA_RANGE = (0.5, 2.0)
+"""The factors on the sigmas over which every plan states its worst probability."""
+OTHER_AIR = 0.25
+"""The share by which the air is made thinner and thicker, to test a plan of drag arcs."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Burn:
+    """Constant thrust in one direction on the moving RTN axes. A duration of zero is an impulse."""
+
+    start: Epoch
+    duration_s: float
+    delta_v_rtn_m_s: Vector3
+    purpose: Purpose = "avoid"
+
+    def __post_init__(self) -> None:
+        hold_epochs(self, "start")
+
+    @property
+    def delta_v_m_s(self) -> float:
+        return math.hypot(*self.delta_v_rtn_m_s)
+
+    @property
+    def end(self) -> Epoch:
+        return self.start + self.duration_s
+
+
+@dataclass(frozen=True, kw_only=True)
+class DragArc(Burn):
+    """A time for which the satellite shows another area to the air. It serves wherever a burn does.
+
+    It starts and ends at the middles of its two turns.
+    """
+
+    area_m2: float
+    delta_v_rtn_m_s: Vector3 = (0.0, 0.0, 0.0)
+
+
+def firings(burns: Sequence[Burn]) -> list[list[Burn]]:
+    """Burns grouped by ignition: those that follow one another without a gap are one steered firing."""
+    groups: list[list[Burn]] = []
+    for burn in burns:
+        if groups and burn.start - groups[-1][-1].end < NO_GAP_S:
+            groups[-1].append(burn)
+        else:
+            groups.append([burn])
+    return groups
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome(Result):
+    """One conjunction before and after the burns.
+
+    A probability is None only under a distance goal, for a message that cannot give one.
+    """
+
+    before: Conjunction
+    after: Conjunction
+    """At the same TCA, with the primary displaced and any execution error added to its covariance."""
+    pc_before: float | None
+    pc_after: float | None
+    pc_method: str | None
+    """The method behind `pc_after`."""
+    trusted: bool
+    """False where the message or the method cannot support `pc_after`, or there is none."""
+    miss_before_m: float
+    miss_after_m: float
+    displacement_rtn_m: Vector3
+    """Where the primary is at TCA, from where it would have been."""
+    goal_met: bool
+    from_rescreening: bool = False
+    worst_pc_after: float | None = None
+    """The highest with all the message's sigmas multiplied by one factor, from 0.5 to 2."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Commitment:
+    """The cheapest avoidance, without any return, if the first burn may not start before `time`."""
+
+    time: Epoch
+    delta_v_m_s: float | None
+    """None where the goal is out of reach by then."""
+    time_turned_s: float | None = None
+    """The price of a plan of drag arcs, whose delta-v is zero."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Homecoming:
+    """How well the return burns restore the mission orbit, measured in nonlinear flight."""
+
+    to: ReturnTo
+    by: Epoch
+    position_error_m: float
+    velocity_error_m_s: float
+    time_away_s: float
+    """From the start of the first burn to the end of the last."""
+    tolerance_m: float = 10.0
+    """How near it should come in the real forces, if the burns are flown exactly."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class FewerFirings:
+    """A simpler plan that costs little more."""
+
+    firings: int
+    extra: float
+    """As a share of this plan's delta-v, or of its time turned."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReturnOption:
+    """A two-burn way back after the avoidance burns, from the Lambert scan."""
+
+    burns: tuple[Burn, ...]
+    delta_v_m_s: float
+    """Of the return alone."""
+    flight_time_s: float
+    time_away_s: float
+    """From the start of the first avoidance burn to the end of the last return burn."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rescreening:
+    """What the manoeuvred trajectory was screened against, and what that found."""
+
+    catalog: str
+    objects: int
+    start: Epoch
+    stop: Epoch
+    reference: str
+    """The trajectory to which the burns' displacement was added, in words."""
+    clearance_m: float
+    """The burns may not bring an object nearer than this, or nearer than it was."""
+    rounds: int
+    """How many times the plan was solved."""
+    remaining: tuple[Outcome, ...]
+    """Approaches that the burns create or worsen and that no plan found could clear."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan(Result, rows="actions"):
+    """Burns to fly, and their checked result. With the status `infeasible` they are the best effort."""
+
+    status: Status
+    burns: tuple[Burn, ...]
+    conjunctions: tuple[Outcome, ...]
+    goal: Goal
+    dynamics: DynamicsName
+    earliest: Epoch
+    latest: Epoch
+    lower_bound_m_s: float | None = None
+    """No plan in this window is cheaper in the linear model; in flight one may be, a little. None if not proved."""
+    spacecraft: Spacecraft | None = None
+    solver: str = "primer"
+    replay: bool = False
+    """True where TCA is past, so that "now" was the message's creation date."""
+    binding_limit: str | None = None
+    """For an infeasible plan, the limit that stands in the way, in words."""
+    price_of_waiting: tuple[Commitment, ...] = ()
+    latest_start: Epoch | None = None
+    """The latest first ignition from which a checked plan still meets the goal, for a finite engine."""
+    homecoming: Homecoming | None = None
+    return_options: tuple[ReturnOption, ...] = ()
+    """From cheapest to fastest."""
+    rescreening: Rescreening | None = None
+    warnings: tuple[str, ...] = ()
+    drag_arcs: tuple[DragArc, ...] = ()
+    height_lost_m: float | None = None
+    """What the drag arcs take from the semi-major axis, beyond the usual decay. Negative where they save height."""
+    least_time_turned_s: float | None = None
+    """For drag arcs, in place of `lower_bound_m_s`."""
+    pc_in_other_air: float | None = None
+    """The highest probability after the drag arcs, if the air is 25% thinner or thicker than forecast."""
+    sigma_range: tuple[float, float] | None = None
+    """The factors on the sigmas within which the goal was asked to hold."""
+    fewer_firings: FewerFirings | None = None
+    displaced_by: tuple[Burn, ...] = ()
+    """Flown already, and in the conjunctions' states. A return undoes them too."""
+    fixed_burns: tuple[Burn, ...] = ()
+    """The operator's own, still to come. The states hold those before their TCA."""
+    full: Full | None = None
+    """The satellite's coefficients and the space weather, under the full dynamics."""
+
+    @property
+    def actions(self) -> tuple[Burn, ...]:
+        """All that the plan asks to be flown, burns and drag arcs, in order."""
+        return tuple(sorted((*self.burns, *self.drag_arcs), key=lambda each: each.start))
+
+    def begins(self, action: Burn) -> Epoch:
+        """When the satellite must act: for a drag arc, half a turn before its start."""
+        drag = self.spacecraft.drag if self.spacecraft and isinstance(action, DragArc) else None
+        return action.start - drag.turn_s / 2 if drag else action.start
+
+    @property
+    def time_turned_s(self) -> float:
+        return math.fsum(arc.duration_s for arc in self.drag_arcs)
+
+    @property
+    def worst_pc_after(self) -> float | None:
+        """Of any given conjunction, with its sigmas multiplied by a factor from 0.5 to 2."""
+        chances = [outcome.worst_pc_after for outcome in self.given]
+        return None if None in chances else max(filter(None, chances), default=0.0)
+
+    @property
+    def delta_v_m_s(self) -> float:
+        return math.fsum(burn.delta_v_m_s for burn in self.burns)
+
+    @property
+    def forces(self) -> Dynamics:
+        """With times counted from the first conjunction's TCA."""
+        return (ZONAL.get(self.dynamics) or self.full or Full()).at(self.conjunctions[0].before.tca)
+
+    @property
+    def propellant_kg(self) -> float | None:
+        return self.spacecraft.propellant_for_kg(self.delta_v_m_s) if self.spacecraft else None
+
+    @property
+    def given(self) -> list[Outcome]:
+        """The conjunctions that came as messages, without those that re-screening added."""
+        return [outcome for outcome in self.conjunctions if not outcome.from_rescreening]
+
+    @property
+    def combined_pc_before(self) -> float | None:
+        """The chance of any collision, the given events taken as independent, and each at its worst."""
+        return self._combined(lambda outcome: outcome.pc_before)
+
+    @property
+    def combined_pc_after(self) -> float | None:
+        return self._combined(lambda outcome: outcome.pc_after)
+
+    def _combined(self, chance: Callable[[Outcome], float | None]) -> float | None:
+        if None in map(chance, self.given):
+            return None
+        return any_of(max(chance(each) or 0.0 for each in event) for event in events(self.given, _sighting))
+
+
+def _sighting(outcome: Outcome) -> Sighting:
+    """An object with no identity is still the same where two readings of one message give it one state."""
+    seen = Sighting.of(outcome.before)
+    return seen if seen.pair else seen._replace(pair=(outcome.before.secondary.state_m.tobytes().hex(),))
+
+
+def any_of(chances: Iterable[float]) -> float:
+    """The chance of at least one of several independent collisions."""
+    combined = 0.0
+    for chance in chances:
+        combined += chance * (1 - combined)
+    return combined

@@ -1,0 +1,1 @@
+"""Space objects: catalogues, ephemerides and identifiers."""

@@ -1,0 +1,1 @@
+"""The adapter to Numba. No other package imports Numba or llvmlite."""

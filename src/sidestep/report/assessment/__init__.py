@@ -1,0 +1,1 @@
+"""The page and text of an assessment."""

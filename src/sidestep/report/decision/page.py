@@ -1,0 +1,52 @@
+"""The page of a decision, and the plot of its options."""
+
+import math
+
+from sidestep.model.wording import LEAST_SHOWN_PC, duration_text, pc_text
+from sidestep.report.decision import text as decision_text
+from sidestep.report.decision.text import Record
+from sidestep.report.page import BLUE, GREEN, GREY, Figure, axis, figure, render
+
+
+def decision_page(decision: Record) -> str:
+    title = f"Decision for {decision['primary']}"
+    return render("decision.html", title=title, decision=decision, trade=trade_figure(decision), text=decision_text)
+
+
+def trade_figure(decision: Record | None) -> Figure | None:
+    """Probability against delta-v for the ranked options, where there is a choice."""
+    options = list(enumerate(decision.get("options", ()), 1)) if decision else []
+    if len(options) < 2:
+        return None
+    burnt = decision_text.burns_anything({"options": [each for _, each in options]})
+    costs = {number: each["delta_v_m_s"] if burnt else each["time_turned_s"] / 3600 for number, each in options}
+    colours = [GREEN if number == 1 else BLUE if decision_text.actions(each) else GREY for number, each in options]
+    # Neighbours at one target take their numbers above and below in turn, so that two never read as one.
+    by_place = sorted(options, key=lambda pair: (pair[1]["target_pc"] or 0, costs[pair[0]]))
+    sides = {number: ("top center", "bottom center")[place % 2] for place, (number, _) in enumerate(by_place)}
+    trace = {
+        "x": list(costs.values()),
+        "y": [max(each["pc"], LEAST_SHOWN_PC) for _, each in options],
+        "text": [str(number) for number, _ in options],
+        "hovertext": [
+            f"Option {number}: {pc_text(each['pc'])}"
+            + (f", away {duration_text(each['time_away_s'])}" if each["time_away_s"] else "")
+            for number, each in options
+        ],
+        "hoverinfo": "text",
+        "mode": "markers+text",
+        "textposition": [sides[number] for number, _ in options],
+        "cliponaxis": False,
+        "marker": {"size": 12, "color": colours},
+    }
+    powers = [math.log10(max(each["pc"], LEAST_SHOWN_PC)) for _, each in options]
+    x, y = (
+        axis("Delta-v, with any return (m/s)" if burnt else "Time turned, with any return (h)", rangemode="tozero"),
+        axis(
+            "Probability after",
+            type="log",
+            dtick=1,
+            range=[math.floor(min(powers)) - 0.2, math.ceil(max(powers)) + 0.2],
+        ),
+    )
+    return figure([trace], x, y, height=280)

@@ -1,0 +1,205 @@
+"""The tables of decisions and reviews, alike in the terminal and on pages. They are made from the JSON records."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+from sidestep.model.wording import chance_text, count_text, distance_text, duration_text, mass_text, pc_text, speed_text
+from sidestep.orbits.time import Epoch
+from sidestep.report.table import Table
+
+Record = Mapping[str, Any]
+
+VERDICTS = {
+    "manoeuvre": "Manoeuvre",
+    "undecided": "Needs attention",
+    "watch": "Watch",
+    "no_action": "No action",
+    "history": "History",
+}
+_NONE = "-"
+_MOST_REFUSED = 2
+
+
+def time_text(iso: str | None) -> str:
+    """To the second, without the zone."""
+    return Epoch.parse(iso).iso(0, zone="").replace("T", " ") if iso else _NONE
+
+
+def _table(rows: Sequence[Mapping[str, str]], *left: str) -> Table:
+    """From rows by heading, without the columns that are empty throughout."""
+    headers = [header for header in (rows[0] if rows else ()) if any(row[header] != _NONE for row in rows)]
+    cells = [[row[header] for header in headers] for row in rows]
+    return Table(headers, cells, [k for k, header in enumerate(headers) if header in left])
+
+
+def _shown(value: float | None, words: Callable[[float], str]) -> str:
+    return _NONE if value is None else words(value)
+
+
+def actions(record: Record) -> list[Record]:
+    """The burns and drag arcs of a decision or an option."""
+    return sorted([*record["burns"], *record.get("drag_arcs", ())], key=lambda each: each["start"])
+
+
+def _start(option: Record) -> str:
+    return min((time_text(each["start"]) for each in actions(option)), default=_NONE)
+
+
+def burns_anything(decision: Record) -> bool:
+    """False where the options are all of drag arcs."""
+    options = decision["options"]
+    return any(each["burns"] for each in options) or not any(map(actions, options))
+
+
+def options_table(decision: Record) -> Table:
+    burnt = burns_anything(decision)
+    rows = [
+        {
+            "#": str(number),
+            "Option": ", ".join(option["labels"]) or _NONE,
+            "First burn": _start(option),
+            "Pc": pc_text(option["pc"]),
+            "Delta-v": speed_text(option["delta_v_m_s"]) if burnt else _NONE,
+            "Time turned": _shown(option.get("time_turned_s") or None, duration_text),
+            "Time away": _shown(option["time_away_s"], duration_text),
+            "Scores": " / ".join(f"{score:.1f}" for score in option["scores"]),
+            "Total": f"{option['total']:.2f}",
+        }
+        for number, option in enumerate(decision["options"], 1)
+    ]
+    return _table(rows, "Option", "First burn")
+
+
+def consequences_table(decision: Record) -> Table:
+    rows = [
+        {
+            "#": str(number),
+            "Target": _shown(option["target_pc"], "{:.2g}".format),
+            "Worst Pc": _shown(option.get("worst_pc"), pc_text),
+            "Pc if weak": pc_text(option["pc_if_weak"]),
+            "Pc if failed": pc_text(option["pc_if_failed"]),
+            "Expected Pc": pc_text(option["pc_expected"]),
+            "Propellant": _shown(option["propellant_kg"], mass_text),
+            "Left": _shown(option["propellant_left_kg"], lambda kg: f"{kg:.3f} kg"),
+            "Lifetime lost": _shown(option["lifetime_lost_days"], lambda days: duration_text(days * 86400)),
+            "Cost": _shown(option["cost_lost"], lambda cost: f"{cost:,.0f}"),
+        }
+        for number, option in enumerate(decision["options"], 1)
+    ]
+    return _table(rows)
+
+
+def option_notes(decision: Record) -> Iterator[str]:
+    weights = _weights_text(decision["weights"])
+    if decision["options"]:
+        cost = "propellant" if burns_anything(decision) else "time turned"
+        yield f"Scores run from 1 to 5 for probability, {cost} and time, weighted {weights}."
+    if reversal := decision["reversal"]:
+        yield f"Option {reversal['rival'] + 1} draws level with the first at {_weights_text(reversal['weights'])}."
+    elif len(decision["options"]) > 1:
+        yield "No weights would change the first option."
+    if decision["dominated"]:
+        yield f"Not shown: {count_text(decision['dominated'], 'option')} that another equals or beats on every count."
+    if decision.get("similar"):
+        yield f"Not shown: {count_text(decision['similar'], 'option')} between these."
+    if len(decision["refused"]) > _MOST_REFUSED:
+        yield (
+            f"Not shown: {count_text(len(decision['refused']) - _MOST_REFUSED, 'further option')} outside the safety "
+            "limits."
+        )
+    for option in sorted(decision["refused"], key=lambda each: bool(actions(each)))[:_MOST_REFUSED]:
+        turned_s = option.get("time_turned_s")
+        cost = f"{duration_text(turned_s)} turned" if turned_s else speed_text(option["delta_v_m_s"])
+        name = f"{cost} from {_start(option)}" if actions(option) else "doing nothing"
+        yield f"Ruled out: {name}, because {option['refusal']}."
+    if decision["options"] and decision["options"][0]["cost_lost"] is None:
+        yield "Lifetime and cost need the figures under [mission] in the policy."
+
+
+def _weights_text(weights: Mapping[str, float]) -> str:
+    return " / ".join(f"{weight / sum(weights.values()):.2f}" for weight in weights.values())
+
+
+def burns_table(burns: Sequence[Record], record: Record, tca: str = "") -> Table:
+    """Timed from `tca`, or else from the first of the decision or review in `record`."""
+    from sidestep.model.manoeuvres.plan import Burn, DragArc  # These load NumPy, which an idle run does without.
+    from sidestep.report.plan import drag_text, text as plan_text
+
+    values = [
+        (DragArc if "area_m2" in burn else Burn)(**{**burn, "start": Epoch.parse(burn["start"])}) for burn in burns
+    ]
+    if arcs := [each for each in values if isinstance(each, DragArc)]:
+        return drag_text.arc_times(arcs)
+    return plan_text.burns_table(values, Epoch.parse(tca or min(each["tca"] for each in record["conjunctions"])))
+
+
+def _turned(firing: Record) -> str:
+    area_m2 = firing["burns"][0].get("area_m2")
+    return f"{area_m2:.3g} m^2 for {duration_text(firing['duration_s'])}" if area_m2 else _NONE
+
+
+def ledger_table(firings: Sequence[Record], named: bool = False) -> Table:
+    several = named or len({each["primary_id"] for each in firings}) > 1
+    rows = [
+        {
+            "Satellite": each["primary_id"] if several else _NONE,
+            "Start": time_text(each["start"]),
+            "Purpose": each["purpose"],
+            "Delta-v": _shown(each["delta_v_m_s"] or None, speed_text),
+            "Turned": _turned(each),
+            "State": each["state"] + (f" ({each['basis']})" if each["basis"] else ""),
+            "Plan": f"{each['plan'][:6]}, firing {each['firing']}",
+        }
+        for each in firings
+    ]
+    return _table(rows, "Satellite", "Start", "Purpose", "State", "Plan")
+
+
+def threats_table(decision: Record) -> Table:
+    rows = [
+        {
+            "Other object": each["secondary"],
+            "TCA": time_text(each["tca"]),
+            "Pc": pc_text(each["pc"]) + ("" if each["trusted"] else " (doubtful)"),
+            "Verdict": VERDICTS[each["verdict"]],
+            "Chance of a burn": _shown(each.get("chance_of_burn") if each["verdict"] == "watch" else None, chance_text),
+            "Decide by": time_text(each["decide_by"]),
+        }
+        for each in decision["conjunctions"]
+    ]
+    return _table(rows, "Other object", "TCA", "Verdict", "Decide by")
+
+
+def risks_table(review: Record) -> Table:
+    rows = [
+        {
+            "Other object": each["secondary"],
+            "TCA": time_text(each["tca"]),
+            "Pc before": pc_text(each["pc_before"]),
+            "Planned": pc_text(each["pc_planned"]),
+            "Now": pc_text(each["pc"]),
+            "At worst": _NONE if each["observed"] else pc_text(each["pc_high"]),
+            "Miss": distance_text(each["miss_m"]),
+            "From": "orbit data at TCA" if each["observed"] else "the burns",
+        }
+        for each in review["conjunctions"]
+    ]
+    return _table(rows, "Other object", "TCA", "From")
+
+
+def messages_table(messages: Sequence[Record]) -> Table:
+    rows = [
+        {
+            "Created": time_text(each["created"] and each["created"].iso(0)),
+            "TCA": each["tca"].iso(3, zone="").replace("T", " "),
+            "Pc": pc_text(each["pc"]),
+            "Method": each["pc_method"] or _NONE,
+            "Provider's": _shown(each["provider_pc"], pc_text),
+            "Miss": distance_text(each["miss_m"]),
+            "Radius": "needed" if each["hbr_m"] is None else distance_text(each["hbr_m"]),
+            "Series": each.get("source", _NONE) if each["origin"] == "provider" else each["origin"],
+            "Use": "counts" if each["current"] else _NONE if each["trusted"] else "doubtful",
+        }
+        for each in messages
+    ]
+    return _table(rows, "Created", "TCA", "Series", "Use")

@@ -1,0 +1,61 @@
+"""The page of one event: how its messages developed, what was decided, and what came of it."""
+
+from collections.abc import Mapping, Sequence
+
+from sidestep.decision.policy import Policy
+from sidestep.model.conjunctions.conjunction import Conjunction
+from sidestep.report.assessment.encounter import encounter_figure
+from sidestep.report.decision import text as decision_text
+from sidestep.report.decision.page import trade_figure
+from sidestep.report.decision.text import Record
+from sidestep.report.event.trend import trend_figures
+from sidestep.report.page import render
+from sidestep.report.review import text as review_text
+
+
+def event_page(
+    status: Record,
+    conjunction: Conjunction,
+    *,
+    messages: Sequence[Record],
+    decision: Record | None,
+    decisions: Sequence[Record],
+    files: Mapping[str, Mapping[str, str]],
+    burns: Sequence[Record],
+    reviews: Sequence[Record],
+    policy: Policy,
+    plotly_src: str,
+) -> str:
+    """`messages` are assessments, oldest first. `decision` is the one that stands, or the last that stood.
+
+    `files` are each option's, by its number; `burns` are lines of the ledger.
+    """
+    dated = [each for each in messages if each["created"]]
+    return render(
+        "event.html",
+        title=f"{status['primary']} and {status['secondary']}",
+        plotly_src=plotly_src,
+        status=status,
+        messages=messages,
+        decision=decision,
+        decisions=decisions,
+        reviews=reviews,
+        files=files,
+        burns=burns,
+        entry=(_entries(status, [decision]) or [{}])[0] if decision else {},
+        trends=trend_figures(dated, _entries(status, decisions), burns, policy),
+        trade=trade_figure(decision),
+        encounter=encounter_figure(conjunction),
+        text=decision_text,
+        review_text=review_text,
+    )
+
+
+def _entries(status: Record, decisions: Sequence[Record]) -> list[Record]:
+    """What each decision found about this event, with its time."""
+    return [
+        {**entry, "now": each["now"]}
+        for each in decisions
+        for entry in each["conjunctions"]
+        if entry.get("event") == status["event"]
+    ]

@@ -1,0 +1,1 @@
+"""The page, text and plots of a plan."""

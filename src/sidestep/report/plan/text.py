@@ -1,0 +1,265 @@
+"""A plan in words and rows of text, alike for the terminal and the page."""
+
+import math
+from collections.abc import Sequence
+
+from sidestep.model.manoeuvres.goals import TargetPc
+from sidestep.model.manoeuvres.plan import USUAL_SIGMA_RANGE, Burn, Outcome, Plan, firings
+from sidestep.model.wording import by_rows, count_text, distance_text, duration_text, mass_text, pc_text, speed_text
+from sidestep.orbits.arrays import Vector3
+from sidestep.orbits.time import Epoch
+from sidestep.report.plan.drag_text import arcs_table as arcs_table, areas_text, drag_facts, turning
+from sidestep.report.table import Table
+
+CONJUNCTION_HEADERS = ("Object", "TCA (UTC)", "Pc before", "Pc after", "Method", "Miss before", "Miss after", "Goal")
+OPTION_HEADERS = ("Return delta-v", "Leaves (UTC)", "Flight time", "Time away")
+SUMMARY_HEADERS = ("#", "File", "Status", "Delta-v", "First burn (UTC)", "Pc before", "Pc after", "Miss after")
+
+_FORCES = {"full": "gravity field, Sun, Moon, drag and sunlight", "j2": "point mass and J2", "two-body": "point mass"}
+_WAYS = (("outwards", "inwards"), ("prograde", "retrograde"), ("along the normal", "against the normal"))
+
+
+def direction_text(delta_v: Vector3) -> str:
+    axis = max(range(3), key=lambda k: abs(delta_v[k]))
+    way, off_deg = _WAYS[axis][delta_v[axis] < 0], math.degrees(math.acos(abs(delta_v[axis]) / math.hypot(*delta_v)))
+    if off_deg < 5:
+        return way
+    second = max((k for k in range(3) if k != axis), key=lambda k: abs(delta_v[k]))
+    return f"{way} (tilted {off_deg:.0f} degrees {_WAYS[second][delta_v[second] < 0]})"
+
+
+def lead_text(moment: Epoch, tca: Epoch) -> str:
+    return f"{'-' if moment < tca else '+'}{duration_text(abs(moment - tca))}"
+
+
+def speed_unit(m_s: float) -> tuple[float, str]:
+    """The factor and the unit that suit speeds of this size."""
+    return (1e3, "mm/s") if m_s < 0.1 else (1.0, "m/s")
+
+
+def _total(burns: Sequence[Burn]) -> Vector3:
+    radial, transverse, normal = (sum(burn.delta_v_rtn_m_s[k] for burn in burns) for k in range(3))
+    return radial, transverse, normal
+
+
+def _size_m_s(burns: Sequence[Burn]) -> float:
+    return sum(burn.delta_v_m_s for burn in burns)
+
+
+def title(plan: Plan) -> str:
+    first, *others = (outcome.before for outcome in plan.given)
+    rest = f" and {count_text(len(others), 'other conjunction')}" if others else ""
+    return f"Manoeuvre plan: {first.primary.label} against {first.secondary.label}{rest}"
+
+
+def _factors_text(factors: tuple[float, float]) -> str:
+    return f"sigmas from {factors[0]:g} to {factors[1]:g} times as given"
+
+
+def goal_text(plan: Plan) -> str:
+    return f"{plan.goal}, with {_factors_text(plan.sigma_range)}" if plan.sigma_range else str(plan.goal)
+
+
+def _doubted(plan: Plan) -> bool:
+    return any(outcome.pc_after is not None and not outcome.trusted for outcome in plan.given)
+
+
+def headline(plan: Plan) -> str:
+    """The answer: when to burn, which way, how much, and the risk before and after."""
+    return _answer(plan) + " That probability is NOT TRUSTED: read the warnings." * _doubted(plan)
+
+
+def _answer(plan: Plan) -> str:
+    worst = max(plan.given, key=lambda outcome: outcome.pc_before or 0.0)
+    means = "manoeuvre" if plan.spacecraft and not plan.spacecraft.thruster else "burn"
+    if plan.status == "not_needed":
+        risk = f"the probability is {pc_text(worst.pc_before)} and the miss {distance_text(worst.miss_before_m)}"
+        return f"No {means} is needed: {risk}, which meets the goal ({goal_text(plan)})."
+    effect = f"{_action(plan)}: {_effect(plan, worst)}." if plan.actions else f"No {means} helps."
+    if plan.status == "planned":
+        return effect[0].upper() + effect[1:]
+    best = f"The best effort is to {effect}" if plan.actions else effect
+    return f"No plan meets the goal ({goal_text(plan)}). The limit is {plan.binding_limit}. {best}"
+
+
+def _action(plan: Plan) -> str:
+    if plan.drag_arcs:
+        return turning(plan)
+    groups, tca = firings(plan.burns), plan.conjunctions[0].before.tca
+    first = groups[0]
+    side = "before" if first[0].start < tca else "after"
+    when = f"at {first[0].start.iso(0)}, {duration_text(abs(tca - first[0].start))} {side} closest approach"
+    length = f" for {duration_text(first[-1].end - first[0].start)}" if first[0].duration_s else ""
+    words = f"burn {speed_text(_size_m_s(first))} {direction_text(_total(first))}{length} {when}"
+    if len(groups) > 1:
+        words += f", then {count_text(len(groups) - 1, 'more burn')} ({speed_text(plan.delta_v_m_s)} in all)"
+    return words
+
+
+def _effect(plan: Plan, worst: Outcome) -> str:
+    given = plan.given
+    moves = f"the miss goes from {distance_text(worst.miss_before_m)} to {distance_text(worst.miss_after_m)}"
+    if worst.pc_before is None:
+        return moves
+    if len(given) > 1:
+        after = max(outcome.pc_after or 0.0 for outcome in given)
+        return f"the highest probability goes from {pc_text(worst.pc_before)} to {pc_text(after)}"
+    return f"the probability goes from {pc_text(worst.pc_before)} to {pc_text(worst.pc_after)}, and {moves}"
+
+
+def burns_table(burns: Sequence[Burn], tca: Epoch) -> Table:
+    """A row for each firing, with parts in mm/s or m/s as its size suits."""
+    rows: list[tuple[str, ...]] = []
+    for firing in firings(burns):
+        size_m_s, length_s = _size_m_s(firing), firing[-1].end - firing[0].start
+        scale, unit = speed_unit(size_m_s)
+        parts = " ".join(f"{part * scale:+.3f}" for part in _total(firing)) + f" {unit}"
+        parts += f", steered in {len(firing)} pieces" * (len(firing) > 1)
+        timing = firing[0].start.iso(3), lead_text(firing[0].start, tca)
+        length = duration_text(length_s) if length_s else "impulse"
+        rows.append((firing[0].purpose, *timing, length, speed_text(size_m_s), parts))
+    headers = "Purpose", "Start (UTC)", "From TCA", "Length", "Delta-v", "Radial, transverse, normal"
+    return Table(headers, rows, left=(0, 1, 5))
+
+
+def conjunction_rows(plan: Plan) -> list[tuple[str, ...]]:
+    remaining = plan.rescreening.remaining if plan.rescreening else ()
+    return [
+        (
+            each.before.secondary.label + " [re-screening]" * each.from_rescreening,
+            each.before.tca.iso(0),
+            pc_text(each.pc_before),
+            pc_text(each.pc_after),
+            "assumed" if each.from_rescreening else each.pc_method or "none",
+            distance_text(each.miss_before_m),
+            distance_text(each.miss_after_m),
+            "met" if each.goal_met else "NOT MET",
+        )
+        for each in (*plan.conjunctions, *remaining)
+    ]
+
+
+def option_rows(plan: Plan) -> list[tuple[str, ...]]:
+    return [
+        (
+            speed_text(option.delta_v_m_s),
+            option.burns[0].start.iso(0),
+            duration_text(option.flight_time_s),
+            duration_text(option.time_away_s),
+        )
+        for option in plan.return_options
+    ]
+
+
+def waiting_text(plan: Plan) -> str:
+    """The times from which the price has risen by a tenth, a half, and so on."""
+    costs = ((each.time, each.time_turned_s or each.delta_v_m_s) for each in plan.price_of_waiting)
+    prices, cost_text = [(time, cost) for time, cost in costs if cost], duration_text if plan.drag_arcs else speed_text
+    shown = {max(each for each in prices if each[1] <= prices[0][1] * rise) for rise in (1.1, 1.5, 3, 10)}
+    tca = plan.conjunctions[0].before.tca
+    return "; ".join(f"{cost_text(cost)} from TCA{lead_text(time, tca)}" for time, cost in sorted(shown))
+
+
+def facts(plan: Plan) -> list[tuple[str, str]]:
+    """The figures that go with the answer."""
+    least_m_s, tca = plan.lower_bound_m_s, plan.conjunctions[0].before.tca
+    bound = (
+        "lower bound: none is proved"
+        if least_m_s is None
+        else f"lower bound in the linear model: {speed_text(least_m_s)}"
+    )
+    pairs = [("Goal", goal_text(plan)), *drag_facts(plan)]
+    if plan.burns:
+        pairs.append(("Delta-v", f"{speed_text(plan.delta_v_m_s)} ({bound})"))
+    if plan.burns and plan.propellant_kg is not None:
+        pairs.append(("Propellant", mass_text(plan.propellant_kg)))
+    if fewer := plan.fewer_firings:
+        price = f"{fewer.extra:.1%} more" if fewer.extra > 0 else "no more"
+        kind = "arc" if plan.drag_arcs else "firing"
+        pairs.append(("Simpler", f"{count_text(fewer.firings, kind)} would cost {price} (--max-burns {fewer.firings})"))
+    if plan.worst_pc_after is not None:
+        pairs.append(
+            (
+                "Worst Pc",
+                f"{pc_text(plan.worst_pc_after)}{' afterwards' * bool(plan.actions)}, with "
+                f"{_factors_text(USUAL_SIGMA_RANGE)}",
+            )
+        )
+    if len(plan.given) > 1:
+        before, after = pc_text(plan.combined_pc_before), pc_text(plan.combined_pc_after)
+        pairs.append(("Combined Pc", f"{before} before, {after} after"))
+    if plan.actions and not isinstance(plan.goal, TargetPc):
+        moved = plan.conjunctions[0].displacement_rtn_m
+        parts = ", ".join(map(distance_text, moved))
+        pairs.append(("Moved at TCA", f"{distance_text(math.hypot(*moved))}: R, T, N {parts}"))
+    replay = " (a replay: TCA is past)" * plan.replay
+    pairs.append(("Window", f"{plan.earliest.iso(0)} to {plan.latest.iso(0)}{replay}"))
+    if any(each.delta_v_m_s or each.time_turned_s for each in plan.price_of_waiting):
+        pairs.append(("If you wait", waiting_text(plan)))
+    if plan.latest_start:
+        pairs.append(("Latest start", f"{plan.latest_start.iso(0)} (TCA{lead_text(plan.latest_start, tca)})"))
+    if home := plan.homecoming:
+        errors = f"{distance_text(home.position_error_m)} and {speed_text(home.velocity_error_m_s)}"
+        away = duration_text(home.time_away_s)
+        real = f", and within {distance_text(float(math.ceil(home.tolerance_m)))} in real forces" * (
+            plan.dynamics == "full"
+        )
+        pairs.append(("Return", f"{errors} from the {home.to} at {home.by.iso(0)}{real}; {away} away"))
+    return [*pairs, ("Re-screening", _rescreening_text(plan))]
+
+
+def _rescreening_text(plan: Plan) -> str:
+    done = plan.rescreening
+    if done is None:
+        return "not done: the new trajectory was not checked against other objects (use --catalog)"
+    found = f"{count_text(len(done.remaining), 'approach', 'approaches')} NOT cleared" if done.remaining else "clean"
+    return (
+        f"{found} at {distance_text(done.clearance_m)}, against {count_text(done.objects, 'object')} "
+        f"in {done.catalog}, from {done.start.iso(0)} to {done.stop.iso(0)}, on {done.reference}"
+    )
+
+
+def inputs(plan: Plan) -> list[tuple[str, str]]:
+    """What the plan was made from, and what it assumes."""
+    pairs = []
+    for message in (outcome.before for outcome in plan.given):
+        radius = message.hbr_m and f"hard-body radius {message.hbr_m:g} m ({message.hbr_source or 'given'})"
+        created = f"created {message.created.iso(0)}" if message.created else ""
+        origin = message.file, message.originator and f"from {message.originator}", created
+        pairs.append(("Message", f"{', '.join(filter(None, origin))}; {radius or 'no radius'}"))
+    if (craft := plan.spacecraft) and (engine := craft.thruster):
+        sizes = f"{craft.mass_kg:g} kg, {engine.thrust_n:g} N, Isp {engine.isp_s:.4g} s, directions {engine.directions}"
+        errors = f"{engine.magnitude_error:.1%} in size and {engine.pointing_error_deg:g} degrees in pointing"
+        pairs.append(("Spacecraft", f"{craft.name}: {sizes}" if craft.name else sizes))
+        pairs.append(("Execution error", f"{errors} (one sigma)"))
+    elif craft is None:
+        pairs.append(("Spacecraft", "none given, so burns are perfect impulses"))
+    if craft and (craft.can_turn or not craft.thruster):
+        pairs.append(("Drag" if craft.thruster else "Spacecraft", areas_text(craft)))
+    if full := plan.full:
+        ratios = f"{full.ballistic_m2_kg:.3g} m^2/kg for drag and {full.reflectivity_m2_kg:.3g} for sunlight"
+        pairs.append(("Area over mass", f"times the coefficient, {ratios}"))
+        pairs.append(("Space weather", full.weather.file or ("as given" if len(full.weather.days) else "the default")))
+    return [
+        *pairs,
+        (
+            "Dynamics",
+            f"{_FORCES[plan.dynamics]}, for the difference that the burns make; the states at TCA are the message's",
+        ),
+        ("Covariance", "as given, each on its own object's RTN axes; the other object does not manoeuvre"),
+        ("Solver", f"{plan.solver}; the figures come from flying the burns above in the nonlinear dynamics"),
+    ]
+
+
+def summary_row(plan: Plan) -> tuple[str, ...]:
+    """One line of a batch."""
+    first, start = plan.conjunctions[0], plan.actions[0].start.iso(0) if plan.actions else ""
+    risks = pc_text(first.pc_before), pc_text(first.pc_after), distance_text(first.miss_after_m)
+    status = plan.status + " (replay)" * plan.replay + ", Pc NOT TRUSTED" * _doubted(plan)
+    cost = f"{duration_text(plan.time_turned_s)} turned" if plan.drag_arcs else speed_text(plan.delta_v_m_s)
+    return first.before.file, status, cost, start, *risks
+
+
+def batch_warnings(plans: Sequence[Plan]) -> list[str]:
+    """Each warning once, with the rows that it concerns."""
+    return by_rows([[f"The limit is {p.binding_limit}."] * bool(p.binding_limit) + [*p.warnings] for p in plans])

@@ -1,0 +1,51 @@
+"""The tables of a review, alike in the terminal and on pages. They are made from the JSON record."""
+
+from sidestep.model.wording import speed_text
+from sidestep.report.decision.text import Record, burns_table, risks_table as risks_table, time_text
+from sidestep.report.table import Table
+
+_NONE = "-"
+_HEADERS = ("Planned for", "Delta-v", "Result", "Measured at", "Measured", "Of plan")
+
+
+def firings_table(review: Record) -> Table:
+    """Empty for a record of release 0.1.0, which has no firings."""
+    return Table(_HEADERS, [_row(each) for each in review.get("firings", ())], [0, 2, 3])
+
+
+def _rough(m_s: float) -> str:
+    return speed_text(float(f"{m_s:.2g}"))
+
+
+def _row(firing: Record) -> list[str]:
+    planned, measured, status = firing["planned"], firing["measured"], firing["status"]
+    result = status.replace("_", " ")
+    at = time_text(measured[0]["start"]) if firing["sigma_s"] is not None else _NONE
+    at += f" \N{PLUS-MINUS SIGN} {firing['sigma_s']:.0f} s" if (firing["sigma_s"] or 0) >= 0.5 else ""
+    return [
+        time_text(planned[0]["start"]) if planned else _NONE,
+        speed_text(firing["planned_m_s"]) if planned else _NONE,
+        result.upper() if status in ("late", "early", "not_flown", "unplanned") else result,
+        at,
+        f"{speed_text(firing['measured_m_s'])} \N{PLUS-MINUS SIGN} {_rough(firing['sigma_m_s'])}"
+        if measured
+        else _NONE,
+        _NONE if firing["performance"] is None else f"{firing['performance']:.1%}",
+    ]
+
+
+def come_back_table(review: Record) -> Table:
+    back = review["come_back"] or {}
+    return burns_table([*back.get("burns", ()), *back.get("drag_arcs", ())], review)
+
+
+def burn_tables(review: Record) -> dict[str, Table]:
+    """Under their headings."""
+    measured = review["achieved_burns"] if review["determined"] else []
+    if "firings" in review:
+        measured = [burn for each in review["firings"] for burn in each["measured"]]
+    return {
+        "Burns as planned": burns_table(review["planned_burns"], review),
+        "Burns as fitted to the orbit data": burns_table(measured, review),
+        "Come-back burns": come_back_table(review),
+    }

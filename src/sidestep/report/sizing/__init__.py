@@ -1,0 +1,1 @@
+"""The pages, text and plots of the design studies."""

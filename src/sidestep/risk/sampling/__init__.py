@@ -1,0 +1,1 @@
+"""The probability of collision by Monte Carlo."""

@@ -1,0 +1,1 @@
+"""The 2-D probability of collision, on the encounter plane."""

@@ -1,0 +1,1 @@
+"""Which objects a screening covers, and their states and covariances."""

@@ -1,0 +1,75 @@
+"""One object's EME2000 states at any times, from its element set or from its ephemeris."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sidestep.model.errors import InputError
+from sidestep.model.objects.catalog import Catalog
+from sidestep.model.objects.ephemeris import Ephemeris
+from sidestep.orbits.arrays import Array
+from sidestep.orbits.frames import rotation_from_inertial
+from sidestep.orbits.interpolation import fit_pieces
+from sidestep.orbits.sgp4.bounds import lifetimes
+from sidestep.orbits.sgp4.propagator import prepare_models, teme_states
+from sidestep.orbits.time import Epoch
+from sidestep.screening.tracks.smoothing import interpolation_warnings, stretches
+
+_EDGE_S = 1e-3
+"""How far outside an ephemeris a time may lie, since files round their times."""
+
+
+def teme_from_inertial(states: Array, tai_s: Array) -> Array:
+    """(n, ..., 6) states at n times."""
+    vectors = states.reshape(len(states), np.prod(states.shape[1:]) // 3, 3)
+    return np.asarray(vectors @ np.swapaxes(rotation_from_inertial("TEME", tai_s), 1, 2)).reshape(states.shape)
+
+
+def inertial_from_teme(states: Array, tai_s: Array) -> Array:
+    """The inverse of `teme_from_inertial`."""
+    vectors = states.reshape(len(states), np.prod(states.shape[1:]) // 3, 3)
+    return np.asarray(vectors @ rotation_from_inertial("TEME", tai_s)).reshape(states.shape)
+
+
+def catalog_states(catalog: Catalog, number: int, tai_s: ArrayLike) -> Array:
+    """(n, 6) by SGP4 for the object with this catalogue number, at n times given as `Epoch.tai_s`.
+
+    Each is from the set whose epoch is nearest. For a path with no jumps, give `Catalog.at` some time.
+    """
+    times = np.atleast_1d(np.asarray(tai_s, dtype=np.float64))
+    first, sets = Epoch(float(times.min())), catalog.sets
+    own = sets.take(np.flatnonzero(sets.ids == catalog.ids[catalog.row(number)]))
+    elapsed_s = times - first.tai_s
+    chosen = np.searchsorted(own.turns_utc_s()[1], first.utc_s + elapsed_s, side="right")
+    models, states = prepare_models(own.elements, first.utc_s), np.empty((len(times), 6))
+    for k in set(chosen.tolist()):
+        states[chosen == k] = teme_states(models[k : k + 1], elapsed_s[chosen == k])[0]
+    life = lifetimes(models, float(elapsed_s.max()))
+    bad = (elapsed_s < life.since_s[chosen]) | (elapsed_s > life.until_s[chosen]) | np.isnan(states[:, 0])
+    if bad.any():
+        problem = f"the element set of object {number} is unusable at {Epoch(float(times[bad].min()))}"
+        raise catalog.error(f"{problem}, since SGP4 fails", "Give an element set nearer to that time, or an ephemeris")
+    return inertial_from_teme(states, times)
+
+
+def sparse_warnings(ephemeris: Ephemeris) -> Iterator[str]:
+    """Where interpolation may be wrong by a metre or more, and by how much."""
+    return interpolation_warnings(ephemeris, ephemeris.start.tai_s, ephemeris.stop.tai_s)
+
+
+def ephemeris_states(ephemeris: Ephemeris, tai_s: ArrayLike) -> Array:
+    """(n, 6) by interpolation, at n times given as `Epoch.tai_s`. Where two segments meet, the later one answers."""
+    times = np.atleast_1d(np.asarray(tai_s, dtype=np.float64))
+    states = np.full((len(times), 6), np.nan)
+    for run in stretches(ephemeris):
+        inside = (times >= run[0].first_s - _EDGE_S) & (times <= run[-1].last_s + _EDGE_S)
+        places = np.searchsorted([table.first_s for table in run[1:]], times, side="right")
+        for place in np.unique(places[inside]).tolist():
+            rows, table = inside & (places == place), run[place]
+            pieces = fit_pieces(table.tai_s, table.states_m, times[rows].min(), times[rows].max())
+            states[rows] = pieces.states(times[rows])
+    if len(missing := times[np.isnan(states[:, 0])]):
+        fix = f"Its states run from {ephemeris.start} to {ephemeris.stop}; give one that spans that time"
+        raise InputError(f"the ephemeris does not cover {Epoch(float(missing.min()))}", source=ephemeris.file, fix=fix)
+    return states

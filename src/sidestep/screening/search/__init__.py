@@ -1,0 +1,1 @@
+"""The search for close approaches, from coarse filters to exact times."""

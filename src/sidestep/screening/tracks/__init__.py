@@ -1,0 +1,1 @@
+"""Element sets and ephemerides in the form that the search reads."""
