@@ -11,7 +11,7 @@ from timing import best_seconds, report
 from forces_cases import force_case, load_satkit_weather, satkit_flight
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.forces import sky
-from sidestep.orbits.forces.air import weather_table
+from sidestep.orbits.forces.atmosphere import weather_table
 from sidestep.orbits.forces.recent import forget
 
 TOLERANCES = (1e-7, 3e-8, 1e-8, 3e-9, 1e-9, 3e-10, 1e-10, 3e-11, 1e-11, 1e-12)

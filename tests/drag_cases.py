@@ -14,7 +14,7 @@ from scenarios import crossing
 from sidestep.model.manoeuvres.spacecraft import Drag, Spacecraft
 from sidestep.orbits.elements import Elements, state_from_elements
 from sidestep.orbits.forces import recent
-from sidestep.orbits.forces.air import weather_table
+from sidestep.orbits.forces.atmosphere import weather_table
 
 QUIET, ACTIVE = steady_weather(75.0, 4.0), steady_weather(200.0, 15.0)
 

@@ -20,7 +20,7 @@ from sidestep.model.conjunctions.conjunction import OrbitFit
 from sidestep.model.errors import InputError
 from sidestep.model.manoeuvres.plan import Burn, DragArc
 from sidestep.model.objects.ephemeris import Ephemeris
-from sidestep.orbits.forces.air import weather_table
+from sidestep.orbits.forces.atmosphere import weather_table
 from sidestep.orbits.forces.full import Full
 from sidestep.orbits.time import Epoch
 from support import shared

@@ -15,7 +15,7 @@ from sidestep.formats.space_weather import read_space_weather
 from sidestep.model.errors import InputError
 from sidestep.orbits.constants import DAY_S, EARTH_RADIUS_M, J2, MU_M3_S2
 from sidestep.orbits.dynamics import OBLATE
-from sidestep.orbits.forces.air import weather_table
+from sidestep.orbits.forces.atmosphere import weather_table
 from sidestep.orbits.forces.full import Full
 from sidestep.orbits.forces.gravity import FIELD_MU_M3_S2, LANES, SUMS, harmonic_pull, harmonics
 from sidestep.orbits.forces.path import DecayError
@@ -41,7 +41,7 @@ def circular(height_m):
 def test_a_week_agrees_with_orekit_and_satkit(number):
     case, forces, state, burns = force_case(number)
     times = np.array(case["times_s"])
-    coast, flown = forces.coast(state, 0, times), forces.fly(state, 0, times, burns, math.inf)
+    coast, flown = forces.coast(state, 0, times), forces.propagate(state, 0, times, burns, math.inf)
     drag_m = distances(coast - replace(forces, ballistic_m2_kg=0).coast(state, 0, times))
     asked = np.max([3 * np.array(case["agreement"]["position_without_burns_m"]), 3 * times / DAY_S, 0.05 * drag_m], 0)
     allowed = np.minimum(0.1 * asked, max(1.5, 3e-4 * drag_m.max()))
@@ -95,12 +95,12 @@ def test_flying_back_returns_to_the_start(number):
 def test_derivatives_match_differences_across_burns(number):
     _, forces, state, burns = force_case(number)
     forces, times = replace(forces, degree=16), np.array([1000.0, 2 * DAY_S])
-    matrix = forces.fly_with_derivatives(state, 0, times, burns, 3000.0)[1][-1]
+    matrix = forces.propagate_with_derivatives(state, 0, times, burns, 3000.0)[1][-1]
 
     def end(change):
         changed = {"ballistic_m2_kg": forces.ballistic_m2_kg + change[6]}
         changed["reflectivity_m2_kg"] = forces.reflectivity_m2_kg + change[7]
-        return replace(forces, **changed).fly(state + change[:6], 0, times, burns, 3000.0)[-1]
+        return replace(forces, **changed).propagate(state + change[:6], 0, times, burns, 3000.0)[-1]
 
     steps = np.diag([10, 10, 10, 0.01, 0.01, 0.01, 2e-4, 0.01])
     differences = np.array([(end(step) - end(0 * step)) / step.sum() for step in steps]).T
@@ -137,7 +137,7 @@ def test_burns_of_any_length_do_what_they_do_under_j2(burn):
     table, times = np.array([burn], dtype=float), np.array([300.0, 600, 601, 900, 5000])
     expected = OBLATE.displacement(state, 0, times, table, 2000.0)
     for each in (forces, forces.coarse):
-        moved = each.fly(state, 0, times, table, 2000.0) - each.coast(state, 0, times)
+        moved = each.propagate(state, 0, times, table, 2000.0) - each.coast(state, 0, times)
         assert (distances(moved - expected) <= 3e-4 * distances(expected) + 0.01).all()
         assert np.abs(moved - expected)[:, 3:].max() < 3e-4 * np.abs(expected[:, 3:]).max()
 

@@ -31,9 +31,9 @@ def outer(x):
 @pytest.fixture
 def package(tmp_path):
     folder = tmp_path / "sidestep"
-    (folder / "orbits").mkdir(parents=True)
+    (folder / "orbits" / "jit").mkdir(parents=True)
     for name in ("compiled.py", "kernel_cache.py"):
-        shutil.copy(SOURCE / "orbits" / name, folder / "orbits")
+        shutil.copy(SOURCE / "orbits" / "jit" / name, folder / "orbits" / "jit")
     for name, text in {**FILES, "__init__.py": ""}.items():
         (folder / name).write_text(text)
     return folder

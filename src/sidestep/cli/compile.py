@@ -36,12 +36,12 @@ def on_two_cores() -> None:
     """Before a first plan in full dynamics: another process compiles the forces while this one does probability."""
     from sidestep.demo.rehearsal import first_probability
     from sidestep.model.threads import thread_count
-    from sidestep.orbits.forces.legs import fly_legs
+    from sidestep.orbits.forces.legs import propagate_legs
     from sidestep.orbits.jit.kernel_cache import is_compiled
     from sidestep.risk.long_encounter.passes import expected_entries
 
-    kept = fly_legs.stats.cache_path is not None  # type: ignore[attr-defined]
-    if not kept or is_compiled(fly_legs) or is_compiled(expected_entries) or thread_count(None) < 2:
+    kept = propagate_legs.stats.cache_path is not None  # type: ignore[attr-defined]
+    if not kept or is_compiled(propagate_legs) or is_compiled(expected_entries) or thread_count(None) < 2:
         return
     code = "from sidestep.cli.compile import _forces; _forces()"
     # Whatever the other process fails to compile, this one will when it needs it.

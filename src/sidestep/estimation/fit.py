@@ -123,7 +123,7 @@ class OrbitFit:
         """(n, 6): the fitted orbit at rising times, with its burns."""
         trial, times_s = self._final, np.atleast_1d(tai_s) - self.tai_s[0]
         before = trial.forces.coast(trial.state_m, 0.0, times_s[times_s < 0])
-        return np.vstack([before, trial.fly(times_s[times_s >= 0])])
+        return np.vstack([before, trial.propagate(times_s[times_s >= 0])])
 
     @cached_property
     def last(self) -> Estimate:

@@ -55,7 +55,9 @@ class Linear:
         """Backwards only without burns."""
         if isinstance(forces, Full):
             if times_s[-1] > 0 and (len(burns) or len(arcs)):
-                states, found = forces.coarse.fly_with_derivatives(state_m, 0.0, times_s, burns, exhaust_m_s, arcs)
+                states, found = forces.coarse.propagate_with_derivatives(
+                    state_m, 0.0, times_s, burns, exhaust_m_s, arcs
+                )
             else:
                 states, found = forces.coarse.coast_with_derivatives(state_m, 0.0, times_s)
         else:

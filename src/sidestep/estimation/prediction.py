@@ -91,7 +91,7 @@ def flown(
     times_s, ends = np.concatenate(segments_tai_s) - epoch.tai_s, np.cumsum([len(each) for each in segments_tai_s])
     early_s = np.zeros(len(times_s))
     early_s[ends - 1] = _JUST_BEFORE_S
-    states = forces.fly(estimate.state_m, 0.0, times_s - early_s, *how)
+    states = forces.propagate(estimate.state_m, 0.0, times_s - early_s, *how)
     states[:, :3] += early_s[:, None] * states[:, 3:]
 
     knots = knots_around(times_s - early_s, perigee_radius_m(estimate.state_m))

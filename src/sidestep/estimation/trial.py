@@ -79,14 +79,14 @@ class Trial:
     def burns(self) -> Array:
         return flyable(np.vstack([NO_BURNS, *(each.table() for each in self.firings)]), 0.0)
 
-    def fly(self, times_s: Array) -> Array:
+    def propagate(self, times_s: Array) -> Array:
         if isinstance(self.forces, Full):
-            return self.forces.fly(self.state_m, 0.0, times_s, self.burns, self.exhaust_m_s, self.arcs)
-        return self.forces.fly(self.state_m, 0.0, times_s, self.burns, self.exhaust_m_s)
+            return self.forces.propagate(self.state_m, 0.0, times_s, self.burns, self.exhaust_m_s, self.arcs)
+        return self.forces.propagate(self.state_m, 0.0, times_s, self.burns, self.exhaust_m_s)
 
     @cached_property
     def states_m(self) -> Array:
-        return self.fly(self.times_s)
+        return self.propagate(self.times_s)
 
     @cached_property
     def residuals_m(self) -> Array:

@@ -36,8 +36,8 @@ class Dynamics(ABC):
         """The same forces, with times counted from `epoch`."""
 
     @abstractmethod
-    def fly(self, state_m: Array, start_s: float, times_s: ArrayLike, burns: Array, exhaust_m_s: float) -> Array:
-        """States (n, 6) at rising times, with a table of burns on the way, as `propagation.fly` describes it."""
+    def propagate(self, state_m: Array, start_s: float, times_s: ArrayLike, burns: Array, exhaust_m_s: float) -> Array:
+        """States (n, 6) at rising times, with a table of burns on the way: see `propagate_with_burns`."""
 
     @abstractmethod
     def coast(self, state_m: Array, start_s: float, times_s: ArrayLike) -> Array:
@@ -64,7 +64,7 @@ class Dynamics(ABC):
             at_ignition, undisturbed = _undisturbed(
                 self, np.asarray(state_m, np.float64).tobytes(), at_s, first_s, times[later].tobytes()
             )
-            change[later] = self.fly(at_ignition, first_s, times[later], burns, exhaust_m_s) - undisturbed
+            change[later] = self.propagate(at_ignition, first_s, times[later], burns, exhaust_m_s) - undisturbed
         return change
 
 
@@ -72,10 +72,10 @@ class Dynamics(ABC):
 def _undisturbed(forces: Dynamics, state: bytes, at_s: float, first_s: float, times: bytes) -> tuple[Array, Array]:
     """At the first ignition, and at the times. A planner asks again for each size of a burn."""
     state_m, times_s = np.frombuffer(state), np.frombuffer(times)
-    at_ignition = forces.fly(state_m, at_s, first_s, NO_BURNS, math.inf)[0]
+    at_ignition = forces.propagate(state_m, at_s, first_s, NO_BURNS, math.inf)[0]
     # Within a day the round trip is exact. Beyond, the integrator's own drift cancels between two flights.
     known = len(times_s) == 1 and times_s[0] == at_s and at_s - first_s <= DAY_S
-    return at_ignition, state_m if known else forces.fly(at_ignition, first_s, times_s, NO_BURNS, math.inf)
+    return at_ignition, state_m if known else forces.propagate(at_ignition, first_s, times_s, NO_BURNS, math.inf)
 
 
 @dataclass(frozen=True)
@@ -88,8 +88,8 @@ class Zonal(Dynamics):
     def at(self, epoch: Epoch) -> Self:
         return self
 
-    def fly(self, state_m: Array, start_s: float, times_s: ArrayLike, burns: Array, exhaust_m_s: float) -> Array:
-        return propagation.fly(state_m, start_s, times_s, burns, exhaust_m_s, self.j2)
+    def propagate(self, state_m: Array, start_s: float, times_s: ArrayLike, burns: Array, exhaust_m_s: float) -> Array:
+        return propagation.propagate_with_burns(state_m, start_s, times_s, burns, exhaust_m_s, self.j2)
 
     def coast(self, state_m: Array, start_s: float, times_s: ArrayLike) -> Array:
         return propagation.propagate(state_m, np.subtract(times_s, start_s), self.j2)

@@ -118,7 +118,9 @@ def _advance(y: Array, span_s: float, burnt_s: float, j2: float, thrust: Array, 
 
 
 @kernel
-def _fly(y: Array, start_s: float, times_s: Array, burns: Array, exhaust_m_s: float, j2: float) -> Array:
+def _propagate_with_burns(
+    y: Array, start_s: float, times_s: Array, burns: Array, exhaust_m_s: float, j2: float
+) -> Array:
     flown, work = np.empty((len(times_s), len(y))), np.empty((_STAGES + 1, len(y)))
     coast, thrust, now, b = np.zeros(4), np.zeros(4), start_s, 0
     for k in range(len(times_s)):
@@ -149,7 +151,9 @@ def _fly(y: Array, start_s: float, times_s: Array, burns: Array, exhaust_m_s: fl
     return flown
 
 
-def fly(state: ArrayLike, start_s: float, times_s: ArrayLike, burns: Array, exhaust_m_s: float, j2: float) -> Array:
+def propagate_with_burns(
+    state: ArrayLike, start_s: float, times_s: ArrayLike, burns: Array, exhaust_m_s: float, j2: float
+) -> Array:
     """States (n, 6) at rising times, from `state` at `start_s`, with burns on the way.
 
     Each row of `burns` is start, duration and RTN delta-v; they are in order, from `start_s` on, and do not
@@ -158,7 +162,7 @@ def fly(state: ArrayLike, start_s: float, times_s: ArrayLike, burns: Array, exha
     """
     times, rows = np.array(times_s, dtype=np.float64, ndmin=1), np.array(burns, dtype=np.float64, order="C")
     y = np.array(state, dtype=np.float64)
-    return _fly(y, float(start_s), times, rows.reshape(-1, 5), float(exhaust_m_s), float(j2))
+    return _propagate_with_burns(y, float(start_s), times, rows.reshape(-1, 5), float(exhaust_m_s), float(j2))
 
 
 def _coast(y: Array, times_s: ArrayLike, j2: float) -> Array:
@@ -172,7 +176,7 @@ def _coast(y: Array, times_s: ArrayLike, j2: float) -> Array:
     flown = np.empty((len(flat), len(y)))
     for part in (order[:first_ahead][::-1], order[first_ahead:]):
         if len(part):
-            flown[part] = fly(y, 0.0, flat[part], NO_BURNS, math.inf, j2)
+            flown[part] = propagate_with_burns(y, 0.0, flat[part], NO_BURNS, math.inf, j2)
     return flown.reshape(*times.shape, len(y))
 
 

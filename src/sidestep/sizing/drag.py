@@ -12,7 +12,7 @@ from sidestep.model.manoeuvres.spacecraft import Drag, Spacecraft
 from sidestep.model.result import Result
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import DAY_S, EARTH_RADIUS_M, EARTH_RATE_RAD_S, MU_M3_S2
-from sidestep.orbits.forces.air import sample_air
+from sidestep.orbits.forces.atmosphere import sample_air
 from sidestep.orbits.forces.weather import SpaceWeather
 from sidestep.orbits.search import root
 from sidestep.orbits.time import Epoch

@@ -51,7 +51,7 @@ def flown_offset(state_m: Array, burns: Array, time_s: float, forces: Dynamics) 
     integrator's error cancels.
     """
     idle = burns * [1, 1, 0, 0, 0]
-    undisturbed, moved = (forces.fly(state_m, 0.0, time_s, rows, np.inf)[0] for rows in (idle, burns))
+    undisturbed, moved = (forces.propagate(state_m, 0.0, time_s, rows, np.inf)[0] for rows in (idle, burns))
     return rtn_axes(undisturbed) @ (moved - undisturbed)[:3], moved
 
 

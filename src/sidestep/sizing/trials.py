@@ -186,7 +186,7 @@ def trial_burns(
         if states > MAX_STATES or states * len(neighbours) > MAX_COMPARISONS:
             raise InputError("the table is too large to fly", fix="Use fewer trials or neighbours, or a shorter span")
         burns = [np.empty((0, 5)), *(burn_along_velocity(state, time_s, size) for size, _, time_s, state in cases)]
-        paths = np.array([forces.fly(start, 0.0, times_s, burn, math.inf) for burn in burns])
+        paths = np.array([forces.propagate(start, 0.0, times_s, burn, math.inf) for burn in burns])
         found = _proximities(times_s, paths, neighbours, np.array(half_axes_m, dtype=np.float64), forces, progress)
 
     trials = tuple(

@@ -15,7 +15,7 @@ from sidestep.orbits.dynamics import Dynamics, DynamicsName
 from sidestep.orbits.forces.acceleration import NODE_COLUMNS, TIME
 from sidestep.orbits.forces.flight import fly_in_legs
 from sidestep.orbits.forces.gravity import MAX_DEGREE
-from sidestep.orbits.forces.legs import NO_ARCS, START, fly_legs, leg_table
+from sidestep.orbits.forces.legs import NO_ARCS, START, leg_table, propagate_legs
 from sidestep.orbits.forces.multistep import REACH, interpolate, value_at
 from sidestep.orbits.forces.path import (
     COARSE_DEGREE,
@@ -75,12 +75,12 @@ class Full(ForceModel, Dynamics):
         return states, matrices[..., :6]
 
     def coast_with_derivatives(self, state_m: Array, start_s: float, times_s: ArrayLike) -> tuple[Array, Array]:
-        """As `fly_with_derivatives`, at any times."""
+        """As `propagate_with_derivatives`, at any times."""
         path, own_s, times = self._path(state_m, start_s, times_s)
         matrices = path.derivatives(own_s, times).reshape(*np.shape(times_s), 6, -1)
         return self.coast(state_m, start_s, times_s), matrices
 
-    def fly(
+    def propagate(
         self,
         state_m: Array,
         start_s: float,
@@ -97,7 +97,7 @@ class Full(ForceModel, Dynamics):
         legs = leg_table(start_s, burns, exhaust_m_s, self.ballistic_m2_kg, arcs)
         return fly_in_legs(*self._timeless, state_m, legs, times, derivatives=False)[0]
 
-    def fly_with_derivatives(
+    def propagate_with_derivatives(
         self, state_m: Array, start_s: float, times_s: Array, burns: Array, exhaust_m_s: float, arcs: Array = NO_ARCS
     ) -> tuple[Array, Array]:
         """States, and (n, 6, 8): their derivatives by `state_m`, the ballistic coefficient and the reflectivity."""
@@ -119,10 +119,10 @@ class Full(ForceModel, Dynamics):
         legs[:, START] = (legs[:, START] - at_s) + own_s
         start, tables = path.at(np.array([legs[0, START], times[-1]]))[0], path.tables(legs[0, START], times[-1])
         # The twin takes the same steps as the flight with burns, so that the integrator's small errors cancel.
-        moved, down_s = fly_legs(start, legs, 1.0, times, *tables)
+        moved, down_s = propagate_legs(start, legs, 1.0, times, *tables)
         if not math.isnan(down_s):
             raise DecayError(path.epoch + down_s)
-        change[later:] = (moved - fly_legs(start, legs, 0.0, times, *tables)[0])[:, :6]
+        change[later:] = (moved - propagate_legs(start, legs, 0.0, times, *tables)[0])[:, :6]
         if self.coarse is not self:  # The two undisturbed paths drift apart, and their axes with them.
             turn = np.swapaxes(rtn_axes(path.at(times)[:, :6]), 1, 2) @ rtn_axes(
                 self.coast(state_m, at_s, given[later:])

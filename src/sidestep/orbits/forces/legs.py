@@ -61,7 +61,7 @@ def leg_step_rad(y: Array, leg: Array, span_s: float, step_rad: float) -> float:
 
 
 @kernel
-def fly_legs(
+def propagate_legs(
     start: Array, legs: Array, effort: float, times_s: Array, terms: Array, sky: Array, air: Array, given: Array
 ) -> tuple[Array, float]:
     """Nodes at rising times, from the node at the first leg's start; and when it came down, if it did.

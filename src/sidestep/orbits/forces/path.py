@@ -12,7 +12,7 @@ from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import EARTH_RADIUS_M, EARTH_RATE_RAD_S
 from sidestep.orbits.forces import acceleration as entry
 from sidestep.orbits.forces.acceleration import ANGLE, TIME, places
-from sidestep.orbits.forces.air import CEILING_M, sample_air
+from sidestep.orbits.forces.atmosphere import CEILING_M, sample_air
 from sidestep.orbits.forces.gravity import FIELD_MU_M3_S2, MAX_DEGREE, GravityModel, harmonics, suited_degree
 from sidestep.orbits.forces.legs import AREA, PUSH, leg_step_rad
 from sidestep.orbits.forces.multistep import REACH, REENTRY_RADIUS_M, integrate, interpolate

@@ -23,7 +23,7 @@ class Guess(NamedTuple):
     def states(self, mesh: Mesh, times_s: Array) -> Array:
         """(times, 7): the displacement and the effort spent."""
         first_s, thrust = mesh.bounds_s[0], (self.schedule.table(), self.schedule.engine.exhaust_m_s)
-        flown = mesh.constraint.forces.fly(mesh.undisturbed(first_s), first_s, times_s, *thrust)
+        flown = mesh.constraint.forces.propagate(mesh.undisturbed(first_s), first_s, times_s, *thrust)
         return np.column_stack([flown - mesh.undisturbed(times_s), self._spent_m_s(times_s)])
 
     def frames(self, mesh: Mesh) -> Array:

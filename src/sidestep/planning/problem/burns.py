@@ -86,7 +86,7 @@ def flown_from(
 ) -> Array:
     """As `Dynamics.fly`, for a table that may hold drag arcs."""
     if not math.isnan(table.sum()):
-        return forces.fly(state_m, start_s, times_s, table, exhaust_m_s)
+        return forces.propagate(state_m, start_s, times_s, table, exhaust_m_s)
     return forces.coast(state_m, start_s, times_s) + change_by(table, state_m, start_s, times_s, exhaust_m_s, forces)
 
 
