@@ -3,73 +3,34 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Literal
 
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import Sighting, events
+from sidestep.model.manoeuvres.burn import (
+    NO_GAP_S as NO_GAP_S,
+    Burn as Burn,
+    DragArc as DragArc,
+    Purpose as Purpose,
+    firings as firings,
+)
 from sidestep.model.manoeuvres.goals import Goal
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.model.result import Result
-from sidestep.model.times import hold_epochs
 from sidestep.orbits.arrays import Vector3
 from sidestep.orbits.dynamics import ZONAL, Dynamics, DynamicsName
 from sidestep.orbits.forces.full import Full
 from sidestep.orbits.time import Epoch
 
 Status = Literal["planned", "not_needed", "infeasible"]
-Purpose = Literal["avoid", "return", "station-keeping"]
 ReturnTo = Literal["none", "orbit", "slot"]
 
-NO_GAP_S = 1e-5  # Times are written to the microsecond.
 USUAL_SIGMA_RANGE = (0.5, 2.0)
 """The factors on the sigmas over which every plan states its worst probability."""
 OTHER_AIR = 0.25
 """The share by which the air is made thinner and thicker, to test a plan of drag arcs."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Burn:
-    """Constant thrust in one direction on the moving RTN axes. A duration of zero is an impulse."""
-
-    start: Epoch
-    duration_s: float
-    delta_v_rtn_m_s: Vector3
-    purpose: Purpose = "avoid"
-
-    def __post_init__(self) -> None:
-        hold_epochs(self, "start")
-
-    @property
-    def delta_v_m_s(self) -> float:
-        return math.hypot(*self.delta_v_rtn_m_s)
-
-    @property
-    def end(self) -> Epoch:
-        return self.start + self.duration_s
-
-
-@dataclass(frozen=True, kw_only=True)
-class DragArc(Burn):
-    """A time for which the satellite shows another area to the air. It serves wherever a burn does.
-
-    It starts and ends at the middles of its two turns.
-    """
-
-    area_m2: float
-    delta_v_rtn_m_s: Vector3 = (0.0, 0.0, 0.0)
-
-
-def firings(burns: Sequence[Burn]) -> list[list[Burn]]:
-    """Burns grouped by ignition: those that follow one another without a gap are one steered firing."""
-    groups: list[list[Burn]] = []
-    for burn in burns:
-        if groups and burn.start - groups[-1][-1].end < NO_GAP_S:
-            groups[-1].append(burn)
-        else:
-            groups.append([burn])
-    return groups
 
 
 @dataclass(frozen=True, kw_only=True)
