@@ -9,8 +9,8 @@ from sidestep.model.manoeuvres.goals import TargetPc
 from sidestep.model.manoeuvres.plan import Burn, DragArc, Plan
 from sidestep.orbits.time import Epoch
 from sidestep.planning.correction.verify import verify
-from sidestep.planning.problem.forces import forces_for
 from sidestep.screening.objects.states import ephemeris_states
+from sidestep.trajectory.forces import forces_for
 from support import shared
 
 HOUR = 3600.0

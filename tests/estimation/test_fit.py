@@ -12,10 +12,7 @@ from real_orbits import SPOT_BURNS, cut, orbit, weather
 from sidestep.estimation.burns import BurnGuess
 from sidestep.estimation.detection import fit_with_burns
 from sidestep.estimation.fit import fit_orbit
-from sidestep.estimation.linear import Linear
-from sidestep.estimation.noise import RECEIVER_MEMORY_S, WHITE_SHARES, Noise, impulse_evidence, whiten
 from sidestep.estimation.observations import Observations, ShortDataError, observations_of
-from sidestep.estimation.unmodelled import density_error
 from sidestep.model.advisory import has_code
 from sidestep.model.errors import InputError
 from sidestep.model.manoeuvres.plan import Burn
@@ -23,6 +20,9 @@ from sidestep.orbits.constants import DAY_S, EARTH_RADIUS_M, MU_M3_S2
 from sidestep.orbits.forces.full import Full
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.time import Epoch
+from sidestep.trajectory.covariance.linear import Linear
+from sidestep.trajectory.covariance.noise import RECEIVER_MEMORY_S, WHITE_SHARES, Noise, impulse_evidence, whiten
+from sidestep.trajectory.covariance.unmodelled import density_error
 
 EPOCH = Epoch.parse("2024-03-01T12:00:00")
 RADIUS_M = EARTH_RADIUS_M + 480e3

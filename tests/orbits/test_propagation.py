@@ -10,7 +10,7 @@ from sidestep.model.manoeuvres.plan import Burn
 from sidestep.orbits.dynamics import OBLATE
 from sidestep.orbits.elements import elements_from_state, perigee_radius_m, period_s, state_from_elements
 from sidestep.orbits.propagation import propagate, propagate_with_transition
-from sidestep.planning.problem.burns import displacement
+from sidestep.trajectory.burn_table import displacement
 
 
 def test_the_elements_of_vallados_example_2_5():

@@ -25,8 +25,8 @@ from sidestep.orbits.arrays import Array
 from sidestep.orbits.elements import Elements, state_from_elements
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.time import Epoch
-from sidestep.planning.problem.burns import displacement
-from sidestep.planning.problem.forces import forces_for
+from sidestep.trajectory.burn_table import displacement
+from sidestep.trajectory.forces import forces_for
 
 _HOUR_S = 3600.0
 _TCA = Epoch.parse("2030-03-04T12:00:00")

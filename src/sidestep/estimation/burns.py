@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from sidestep.estimation.linear import Linear
 from sidestep.model.manoeuvres.plan import Burn
 from sidestep.orbits.arrays import Array, Vector3, vector3
 from sidestep.orbits.time import Epoch
+from sidestep.trajectory.covariance.linear import Linear
 
 STEERING, TIMING, LENGTH, FIRING_PARTS = 3, 4, 5, 6
 """A firing's parameters: RTN delta-v, spread evenly over it; the factor on its steering; its middle; its duration."""

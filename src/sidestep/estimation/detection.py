@@ -9,12 +9,12 @@ import numpy as np
 from sidestep.estimation.burns import LENGTH, STEERING, TIMING, BurnGuess, Firing
 from sidestep.estimation.fit import OrbitFit, first_trial
 from sidestep.estimation.iteration import Fitted, approach, converge
-from sidestep.estimation.noise import impulse_evidence, whiten
 from sidestep.estimation.observations import Observations
 from sidestep.estimation.trial import least_squares
 from sidestep.orbits.arrays import Array, vector3
 from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.forces.legs import NO_ARCS
+from sidestep.trajectory.covariance.noise import impulse_evidence, whiten
 
 SIGNIFICANT = 60.0
 """The chi-square of a burn's three parts. Chance gives about 20 in a day; real orbits without burns reach 25."""

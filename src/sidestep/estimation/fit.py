@@ -8,14 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sidestep.estimation import unmodelled
 from sidestep.estimation.burns import BurnGuess, Firing, FittedBurn
 from sidestep.estimation.iteration import Fitted, approach, converge, first_state
-from sidestep.estimation.linear import BALLISTIC, ORBIT_PARTS, REFLECTIVITY
-from sidestep.estimation.noise import DENSITY, NOISE_SIZE
 from sidestep.estimation.observations import Observations
-from sidestep.estimation.trial import LASTING, Trial, coefficients, with_coefficients
-from sidestep.estimation.uncertainty import Estimate
+from sidestep.estimation.trial import Trial, coefficients, with_coefficients
 from sidestep.model.advisory import Advisory, caution, danger, note
 from sidestep.model.wording import distance_text
 from sidestep.orbits.arrays import Array, Mask
@@ -24,6 +20,11 @@ from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.forces.full import Full
 from sidestep.orbits.forces.legs import NO_ARCS
 from sidestep.orbits.frames import rtn_axes
+from sidestep.trajectory.covariance import unmodelled
+from sidestep.trajectory.covariance.linear import BALLISTIC, ORBIT_PARTS, REFLECTIVITY
+from sidestep.trajectory.covariance.noise import DENSITY, NOISE_SIZE
+from sidestep.trajectory.covariance.uncertainty import Estimate
+from sidestep.trajectory.covariance.unmodelled import LASTING
 
 MOST_MISFIT = 12.0
 """Times the usual size of the forces that are left out. Real orbits reach 4."""

@@ -7,9 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sidestep.estimation import unmodelled
 from sidestep.estimation.burns import LENGTH, TIMING
-from sidestep.estimation.linear import ORBIT_PARTS
 from sidestep.estimation.observations import FEWEST_POSITIONS, Observations
 from sidestep.estimation.trial import Levels, Solution, Trial, least_squares
 from sidestep.model.errors import InputError
@@ -19,6 +17,8 @@ from sidestep.orbits.dynamics import OBLATE
 from sidestep.orbits.elements import perigee_radius_m, semi_major_axis_m
 from sidestep.orbits.forces.full import Full
 from sidestep.orbits.lambert import lambert
+from sidestep.trajectory.covariance import unmodelled
+from sidestep.trajectory.covariance.linear import ORBIT_PARTS
 
 _FIRST_POSITIONS = 16
 _GROWTH = 6

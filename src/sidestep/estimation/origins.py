@@ -9,7 +9,6 @@ from sidestep.estimation.burns import BurnGuess
 from sidestep.estimation.detection import fit_with_burns
 from sidestep.estimation.fit import OrbitFit, first_trial
 from sidestep.estimation.observations import Observations, ShortDataError, observations_of
-from sidestep.estimation.uncertainty import Estimate, orbit_covariance, whole_covariance
 from sidestep.model.advisory import Advisory, caution, note
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.errors import InputError
@@ -25,6 +24,7 @@ from sidestep.orbits.forces.legs import NO_ARCS
 from sidestep.orbits.time import Epoch
 from sidestep.risk.covariance import is_placeholder
 from sidestep.screening.objects.states import catalog_states
+from sidestep.trajectory.covariance.uncertainty import Estimate, orbit_covariance, whole_covariance
 
 ELEMENT_SET_M = {"axis_m": 20.0, "along_m": 1000.0, "shape_m": 300.0}
 """One sigma: a kilometre at first, and about two more each day in low orbit."""

@@ -6,11 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from sidestep.estimation import uncertainty
 from sidestep.estimation.burns import flyable
 from sidestep.estimation.fit import OrbitFit
-from sidestep.estimation.linear import BALLISTIC, Linear, knots_around
-from sidestep.estimation.uncertainty import Estimate
 from sidestep.model.advisory import Advisory, caution, note
 from sidestep.model.errors import InputError
 from sidestep.model.manoeuvres.forces import weather_warnings
@@ -26,6 +23,9 @@ from sidestep.orbits.elements import perigee_radius_m
 from sidestep.orbits.forces.full import DEFAULT_BALLISTIC_M2_KG, Full
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.time import Epoch
+from sidestep.trajectory.covariance import uncertainty
+from sidestep.trajectory.covariance.linear import BALLISTIC, Linear, knots_around
+from sidestep.trajectory.covariance.uncertainty import Estimate
 
 _JUST_BEFORE_S = 1e-6  # A segment that ends at an impulse holds the state just before it.
 _DRAG_MATTERS_M = 200.0

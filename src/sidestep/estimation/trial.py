@@ -7,10 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from sidestep.estimation import unmodelled
 from sidestep.estimation.burns import FIRING_PARTS, Firing, flyable
-from sidestep.estimation.linear import BALLISTIC, ORBIT_PARTS, Linear, knots_around
-from sidestep.estimation.noise import Filtered, Noise, whiten
 from sidestep.estimation.observations import Observations
 from sidestep.estimation.outliers import consistent
 from sidestep.orbits.arrays import Array, Mask
@@ -20,9 +17,11 @@ from sidestep.orbits.forces.full import DEFAULT_BALLISTIC_M2_KG, DEFAULT_REFLECT
 from sidestep.orbits.forces.legs import NO_ARCS
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.propagation import NO_BURNS
+from sidestep.trajectory.covariance import unmodelled
+from sidestep.trajectory.covariance.linear import BALLISTIC, ORBIT_PARTS, Linear, knots_around
+from sidestep.trajectory.covariance.noise import Filtered, Noise, whiten
+from sidestep.trajectory.covariance.unmodelled import LASTING
 
-LASTING = ORBIT_PARTS + len(unmodelled.BIAS_M_S2)
-"""The parameters that outlast the data: the orbit's, then the biases. Arcs follow, then firings."""
 _UNKNOWN_STATE = np.repeat([1e5, 100.0], 3)
 _COEFFICIENT_DOUBT = np.array([2.0, 1.0])  # Sigmas as shares. That of drag also covers a wrong level of density.
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sidestep.estimation.uncertainty import execution_rtn
 from sidestep.export.undisturbed import Undisturbed, undisturbed
 from sidestep.formats.ephemerides import providers
 from sidestep.model.advisory import caution, note
@@ -19,8 +18,9 @@ from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.forces.path import DecayError
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.time import Epoch
-from sidestep.planning.problem.burns import burn_table, split
 from sidestep.planning.trades.trajectory import displacement_of, require_cover
+from sidestep.trajectory.burn_table import burn_table, split
+from sidestep.trajectory.covariance.uncertainty import execution_rtn
 
 _LEAD_IN_S = 600.0
 _JUST_BEFORE_S = 1e-6  # A segment that ends at an impulse holds the state just before it.

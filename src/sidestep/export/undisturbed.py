@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from sidestep.estimation.origins import ELEMENT_SET_M
-from sidestep.estimation.uncertainty import covariances_rtn, finished, orbit_covariance, whole_covariance
 from sidestep.model.advisory import caution
 from sidestep.model.manoeuvres.plan import Plan
 from sidestep.model.objects.catalog import Catalog
@@ -19,6 +18,7 @@ from sidestep.orbits.forces.full import Full
 from sidestep.orbits.time import Epoch
 from sidestep.planning.trades.trajectory import Reference, reference_of
 from sidestep.risk.covariance import is_placeholder
+from sidestep.trajectory.covariance.uncertainty import covariances_rtn, finished, orbit_covariance, whole_covariance
 
 _LONGEST_GAP_S = 86400.0  # Between the covariances of an ephemeris.
 _NO_COVARIANCE = "The satellite's orbit has no usable covariance, so the trajectory assumes that of an element set."

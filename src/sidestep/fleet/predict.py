@@ -30,9 +30,9 @@ from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.forces.full import Full
 from sidestep.orbits.forces.weather import SpaceWeather
 from sidestep.orbits.time import Epoch
-from sidestep.planning.problem.burns import exhaust_of, without_burns
-from sidestep.planning.problem.forces import forces_for
 from sidestep.screening.objects.states import ephemeris_states
+from sidestep.trajectory.burn_table import exhaust_of, without_burns
+from sidestep.trajectory.forces import forces_for
 
 MOST_DAYS = 60
 _LEAD_IN_S = 600.0

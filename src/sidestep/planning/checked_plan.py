@@ -16,9 +16,9 @@ from sidestep.planning.correction.doubts import force_warnings, return_doubt_m
 from sidestep.planning.correction.flight import Trial, fly
 from sidestep.planning.correction.solver import solve
 from sidestep.planning.correction.verify import reports_on
-from sidestep.planning.problem.burns import burn_table, merged
 from sidestep.planning.problem.problem import Problem
 from sidestep.planning.problem.return_conditions import POSITION_TOLERANCE_M, VELOCITY_TOLERANCE_M_S
+from sidestep.trajectory.burn_table import burn_table, merged
 
 _TOO_LATE = "the start of the window: the objects are already too close before a burn can take effect"
 _NO_BURN_M_S = 1e-8  # Below what any file holds.

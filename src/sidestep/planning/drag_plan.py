@@ -17,10 +17,10 @@ from sidestep.planning.correction.drag_doubts import drag_warnings, pc_in_other_
 from sidestep.planning.correction.drag_limits import return_time_s
 from sidestep.planning.firings.candidates import workable
 from sidestep.planning.linear.model import horizon, sensitivity_of
-from sidestep.planning.problem.burns import burn_table, change_by, exhaust_of, merged
 from sidestep.planning.problem.drag_engine import DragEngine
 from sidestep.planning.problem.problem import Problem
 from sidestep.planning.problem.request import Request
+from sidestep.trajectory.burn_table import burn_table, change_by, exhaust_of, merged
 
 _ROOM = 2.0  # Times the least time for a return: the air varies, and the eccentricity must be undone too.
 _LONGEST_RETURN_S = 21 * DAY_S

@@ -27,7 +27,6 @@ from sidestep.orbits.forces.weather import SpaceWeather
 from sidestep.orbits.time import Epoch
 from sidestep.planning.checked_plan import checked_plan
 from sidestep.planning.drag_plan import with_drag_figures, with_time_to_return
-from sidestep.planning.problem.burns import burn_table, merged
 from sidestep.planning.problem.problem import Problem
 from sidestep.planning.problem.request import ANY_RISK, Request, free_from_s
 from sidestep.planning.problem.window import TIME_TO_COMMAND_S, Window, resolve_time, window_for
@@ -36,6 +35,7 @@ from sidestep.planning.readings.flight import Flight
 from sidestep.planning.trades.fewer_firings import simpler_plan, with_fewer_firings
 from sidestep.planning.trades.trajectory import reference_in, require_cover
 from sidestep.planning.trades.waiting import with_alternatives
+from sidestep.trajectory.burn_table import burn_table, merged
 
 _DEFAULT_GOAL, _NO_LIMITS = TargetPc(), Limits()
 

@@ -8,9 +8,9 @@ import referee
 from scenarios import ELECTRIC, TCA, craft, event
 from sidestep.model.manoeuvres.goals import Limits, TargetPc, TargetSeparation
 from sidestep.orbits.propagation import NO_BURNS
-from sidestep.planning.problem.burns import burn_table
 from sidestep.planning.problem.request import Request
 from sidestep.planning.trades.return_front import return_front
+from sidestep.trajectory.burn_table import burn_table
 from support import paper_values
 from under_j2 import plan
 

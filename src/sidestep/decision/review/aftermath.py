@@ -22,7 +22,7 @@ from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.time import Epoch
 from sidestep.planning.correction.verify import verify
 from sidestep.planning.plan import plan_return
-from sidestep.planning.problem.burns import displacement, without_burns
+from sidestep.trajectory.burn_table import displacement, without_burns
 
 _LEAST_USABLE = 0.2  # Of the performance.
 

@@ -12,7 +12,6 @@ import numpy as np
 
 from sidestep.decision.review import unmodelled
 from sidestep.decision.review.measurement import Planned
-from sidestep.estimation.uncertainty import orbit_covariance
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.manoeuvres.plan import Burn, Plan
 from sidestep.model.objects.ephemeris import Ephemeris
@@ -20,8 +19,9 @@ from sidestep.model.wording import duration_text
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.dynamics import OBLATE, Dynamics
 from sidestep.orbits.time import Epoch
-from sidestep.planning.problem.burns import without_burns
 from sidestep.screening.objects.states import ephemeris_states
+from sidestep.trajectory.burn_table import without_burns
+from sidestep.trajectory.covariance.uncertainty import orbit_covariance
 
 ROUNDING_S = 1e-3  # Files round their times.
 _DISPLACEMENT_ERROR = 1e-3  # Of a burn's effect.

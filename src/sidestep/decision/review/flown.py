@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from sidestep.decision.review.findings import Firing
 from sidestep.decision.review.measure import planned_firings
 from sidestep.decision.review.measurement import MOST_CREDIBLE, Measured, Measurement, named, size_m_s
-from sidestep.estimation.uncertainty import Estimate
 from sidestep.model.manoeuvres.plan import Burn, Plan
 from sidestep.model.manoeuvres.scaling import scaled
 from sidestep.orbits.time import Epoch
+from sidestep.trajectory.covariance.uncertainty import Estimate
 
 _UNEXPLAINED_SIGMA = 0.5  # Of the planned size, so that two sigma reach from nothing to twice the plan.
 

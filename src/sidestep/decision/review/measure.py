@@ -12,7 +12,6 @@ from sidestep.decision.review.measurement import TELLING_SIGMA, Measured, Measur
 from sidestep.decision.review.orbit_fit import measure_orbit, residuals_of
 from sidestep.decision.review.performance import measure_states
 from sidestep.estimation.observations import ShortDataError, observations_of
-from sidestep.estimation.uncertainty import Estimate
 from sidestep.model.advisory import caution
 from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
 from sidestep.model.conjunctions.events import from_tracking
@@ -24,6 +23,7 @@ from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.forces.full import Full
 from sidestep.orbits.time import Epoch
+from sidestep.trajectory.covariance.uncertainty import Estimate
 
 _AROUND_S = DAY_S  # Data further from the plan's burns and TCAs add nothing, and hold other manoeuvres.
 _ANOTHER_OBJECT_M = 1e6

@@ -12,7 +12,7 @@ from sidestep.estimation.observations import Observations
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.model.wording import count_text, distance_text, duration_text
 from sidestep.orbits.dynamics import Dynamics
-from sidestep.planning.problem.burns import exhaust_of
+from sidestep.trajectory.burn_table import exhaust_of
 
 _TIMING_S = 120.0  # One sigma of a firing's time, before the search looks further.
 

@@ -17,7 +17,7 @@ from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.frames import rtn_axes
-from sidestep.planning.problem.burns import displacement
+from sidestep.trajectory.burn_table import displacement
 
 _POINTING_RAD = math.radians(5.0)
 _FREE = 1e3

@@ -13,7 +13,6 @@ from sidestep.decision.review.findings import RiskNow
 from sidestep.decision.review.flown import Flown
 from sidestep.decision.review.turns import with_arcs
 from sidestep.estimation import prediction
-from sidestep.estimation.uncertainty import Estimate
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import Sighting, from_tracking
 from sidestep.model.errors import InputError
@@ -21,8 +20,9 @@ from sidestep.model.manoeuvres.plan import Burn, Outcome, Plan
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.forces.weather import SpaceWeather
 from sidestep.planning.correction.verify import verify
-from sidestep.planning.problem.burns import displacement, without_burns
 from sidestep.screening.objects.states import ephemeris_states
+from sidestep.trajectory.burn_table import displacement, without_burns
+from sidestep.trajectory.covariance.uncertainty import Estimate
 
 _SIGMAS = np.linspace(-2.0, 2.0, 15)
 

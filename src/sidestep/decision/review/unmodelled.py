@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from sidestep.estimation.uncertainty import covariances_rtn, orbit_covariance, whole_covariance
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.elements import period_s
 from sidestep.orbits.forces.full import Full
 from sidestep.orbits.time import Epoch
+from sidestep.trajectory.covariance.uncertainty import covariances_rtn, orbit_covariance, whole_covariance
 
 _GNSS_M = {"axis_m": 1.0, "along_m": 10.0, "shape_m": 2.0}
 _LEAST_M = {"axis_m": 0.1, "along_m": 0.1, "shape_m": 0.1}

@@ -12,9 +12,9 @@ from sidestep.orbits.arrays import Array
 from sidestep.orbits.forces.full import Full
 from sidestep.planning.correction.differential import NEAR
 from sidestep.planning.correction.flight import Flown
-from sidestep.planning.problem.forces import DENSITY_ERROR, drag_error, drag_share, drag_warnings
 from sidestep.planning.problem.problem import Problem
 from sidestep.planning.problem.return_conditions import ReturnConditions
+from sidestep.trajectory.forces import DENSITY_ERROR, drag_error, drag_share, drag_warnings
 
 _MODEL_ERROR = 1e-4  # The share of a burn's effect by which the coarse dynamics differ from a precise flight.
 _WORTH_A_FLIGHT = 0.01  # A smaller share of the displacement cannot move a probability by `_WELL_ABOVE`.

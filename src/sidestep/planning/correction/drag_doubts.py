@@ -17,8 +17,8 @@ from sidestep.orbits.forces.full import Full
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.sunlight import sun_clearance_rad, sun_direction
 from sidestep.planning.correction.flight import fly
-from sidestep.planning.problem.forces import message_ballistic_m2_kg
 from sidestep.planning.problem.problem import Problem
+from sidestep.trajectory.forces import message_ballistic_m2_kg
 
 _ACTION_PC = 1e-4
 _SUNLIGHT_N_M2 = 4.56e-6

@@ -10,9 +10,9 @@ from sidestep.orbits.elements import perigee_radius_m, period_s
 from sidestep.planning.linear.model import regions_of
 from sidestep.planning.problem.constraint import Constraint
 from sidestep.planning.problem.drag_engine import DragEngine
-from sidestep.planning.problem.forces import mean_drag_m_s2
 from sidestep.planning.problem.problem import Problem
 from sidestep.planning.problem.request import free_from_s
+from sidestep.trajectory.forces import mean_drag_m_s2
 
 _LONGEST_NOTICE_S = 5 * DAY_S  # Few warnings come earlier.
 _TRIED_S = np.geomspace(600.0, 365 * DAY_S, 400)

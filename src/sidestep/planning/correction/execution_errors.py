@@ -7,7 +7,7 @@ import numpy as np
 from sidestep.model.manoeuvres.spacecraft import Thruster
 from sidestep.orbits.arrays import Array
 from sidestep.planning.linear.sensitivity import Sensitivity
-from sidestep.planning.problem.burns import ignitions
+from sidestep.trajectory.burn_table import ignitions
 
 
 def error_covariance(sensitivity: Sensitivity, table: Array, thruster: Thruster) -> Array:

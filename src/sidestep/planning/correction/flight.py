@@ -8,10 +8,10 @@ from sidestep.orbits.arrays import Array
 from sidestep.planning.correction.execution_errors import error_covariance
 from sidestep.planning.firings.schedule import Schedule
 from sidestep.planning.linear.model import sensitivity_of
-from sidestep.planning.problem.burns import split
 from sidestep.planning.problem.constraint import Constraint, Judgement
 from sidestep.planning.problem.long_encounter import flown_arcs
 from sidestep.planning.problem.problem import Problem
+from sidestep.trajectory.burn_table import split
 
 
 class Flown(NamedTuple):

@@ -18,12 +18,12 @@ from sidestep.orbits.dynamics import DynamicsName
 from sidestep.orbits.elements import perigee_radius_m
 from sidestep.orbits.forces.weather import SpaceWeather
 from sidestep.planning.correction.flight import Flown, fly
-from sidestep.planning.problem.burns import burn_table
 from sidestep.planning.problem.constraint import Constraint, Judgement
 from sidestep.planning.problem.problem import Problem
 from sidestep.planning.problem.request import Request
 from sidestep.planning.problem.sigma_range import worst_in_plane
 from sidestep.risk.estimate import Estimate, final_estimate
+from sidestep.trajectory.burn_table import burn_table
 
 _CLEARLY = 1.5  # Times the goal.
 _LOW_PERIGEE_M = EARTH_RADIUS_M + 150e3

@@ -17,10 +17,10 @@ from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.search import root
-from sidestep.planning.problem.burns import flown_from
 from sidestep.risk.estimate import Estimate, estimate_pc
 from sidestep.risk.long_encounter.passes import overlap_probability
 from sidestep.risk.long_encounter.uncertain import uncertain_pair
+from sidestep.trajectory.burn_table import flown_from
 
 _MOST_CUTS = 12
 _SAMPLES_A_WINDOW = 128

@@ -12,10 +12,10 @@ from sidestep.orbits.arrays import Array
 from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.propagation import NO_BURNS
 from sidestep.orbits.time import Epoch
-from sidestep.planning.problem.burns import change_by, merged
 from sidestep.planning.problem.constraint import Constraint
 from sidestep.planning.problem.engine import Engine
 from sidestep.planning.problem.return_conditions import ReturnConditions
+from sidestep.trajectory.burn_table import change_by, merged
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,17 +20,17 @@ from sidestep.orbits.dynamics import Dynamics, DynamicsName
 from sidestep.orbits.elements import perigee_radius_m, period_s
 from sidestep.orbits.forces.weather import SpaceWeather
 from sidestep.orbits.time import Epoch
-from sidestep.planning.problem.burns import burn_table, change_by, merged, undone
 from sidestep.planning.problem.constraint import Constraint
 from sidestep.planning.problem.drag_engine import DragEngine, with_reserve
 from sidestep.planning.problem.engine import Engine
-from sidestep.planning.problem.forces import forces_for
 from sidestep.planning.problem.problem import Problem
 from sidestep.planning.problem.return_conditions import ReturnConditions
 from sidestep.planning.problem.sigma_range import SigmaRange, check_range
 from sidestep.planning.problem.window import eclipses, resolve_time, without
 from sidestep.risk.estimate import check_method
 from sidestep.risk.shared_drag import with_shared_drag
+from sidestep.trajectory.burn_table import burn_table, change_by, merged, undone
+from sidestep.trajectory.forces import forces_for
 
 LONGEST_PLAN_S = 60 * DAY_S
 ANY_RISK = TargetPc(1 - 1e-12)

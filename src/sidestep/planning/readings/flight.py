@@ -8,9 +8,9 @@ from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.orbits.dynamics import DynamicsName
 from sidestep.orbits.forces.weather import SpaceWeather
 from sidestep.planning.correction.flight import fly
-from sidestep.planning.problem.burns import burn_table, without_burns
 from sidestep.planning.problem.request import Request
 from sidestep.planning.readings.holdings import Burns
+from sidestep.trajectory.burn_table import burn_table, without_burns
 
 
 @dataclass(frozen=True)

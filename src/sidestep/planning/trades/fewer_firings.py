@@ -11,8 +11,8 @@ from sidestep.planning.correction.solver import tangent_conditions
 from sidestep.planning.firings.candidates import Candidate, candidates_for
 from sidestep.planning.firings.layouts import cut_short
 from sidestep.planning.linear.search import resolve
-from sidestep.planning.problem.burns import burn_table
 from sidestep.planning.problem.problem import Problem
+from sidestep.trajectory.burn_table import burn_table
 
 _LITTLE, _LITTLE_TURNED = 0.05, 1.0  # Time turned is cheap, and each arc is two turns to command.
 _MOST_FLOWN = 3

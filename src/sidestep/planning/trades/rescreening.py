@@ -18,7 +18,6 @@ from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.wording import distance_text
 from sidestep.orbits.constants import DAY_S
 from sidestep.planning.correction.verify import outcomes_of
-from sidestep.planning.problem.burns import burn_table
 from sidestep.planning.problem.constraint import Constraint
 from sidestep.planning.problem.problem import Problem
 from sidestep.planning.problem.request import LONGEST_PLAN_S
@@ -26,6 +25,7 @@ from sidestep.planning.trades.neighbours import Neighbours, Zone
 from sidestep.planning.trades.trajectory import displacement_of, reference_in
 from sidestep.risk.short_encounter.encounter import closest_approach
 from sidestep.screening.preliminary import to_conjunction
+from sidestep.trajectory.burn_table import burn_table
 
 _MOST_ROUNDS = 8
 _MOST_CLEARANCE_M = 100e3

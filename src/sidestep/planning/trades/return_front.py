@@ -12,10 +12,10 @@ from sidestep.orbits.propagation import STEP_RAD
 from sidestep.planning.correction.differential import corrected_schedule
 from sidestep.planning.firings.schedule import Schedule, slots_within, unit_rows
 from sidestep.planning.linear.model import sensitivity_of
-from sidestep.planning.problem.burns import merged
 from sidestep.planning.problem.problem import Problem
 from sidestep.planning.problem.return_conditions import POSITION_TOLERANCE_M, VELOCITY_TOLERANCE_M_S
 from sidestep.planning.trades.return_scan import Drift
+from sidestep.trajectory.burn_table import merged
 
 _MOST_OPTIONS = 12
 _GRID_RAD = 0.16

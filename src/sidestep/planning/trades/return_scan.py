@@ -16,9 +16,9 @@ from sidestep.orbits.elements import elements_from_state
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.lambert import lambert
 from sidestep.orbits.search import root
-from sidestep.planning.problem.burns import flown_from
 from sidestep.planning.problem.engine import TINY
 from sidestep.planning.problem.return_conditions import ReturnConditions
+from sidestep.trajectory.burn_table import flown_from
 
 _FLAT = 1e-4  # Of the bracket: the size is stationary there, so its error is of the second order.
 _POLE = np.array([0.0, 0.0, 1.0])

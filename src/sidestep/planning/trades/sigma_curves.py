@@ -7,9 +7,9 @@ import numpy as np
 from sidestep.model.manoeuvres.plan import USUAL_SIGMA_RANGE, Plan
 from sidestep.orbits.arrays import Array
 from sidestep.planning.correction.flight import fly
-from sidestep.planning.problem.burns import burn_table
 from sidestep.planning.problem.constraint import Constraint, Judgement
 from sidestep.planning.problem.request import Request
+from sidestep.trajectory.burn_table import burn_table
 
 _POINTS, _POINTS_IF_LONG = 33, 9
 _BEYOND = 2.0  # The curves go on by this factor past each end of the range.

@@ -23,8 +23,8 @@ from sidestep.orbits.forces.full import Full
 from sidestep.orbits.forces.gravity import MAX_DEGREE
 from sidestep.orbits.propagation import NO_BURNS
 from sidestep.orbits.time import Epoch
-from sidestep.planning.problem.burns import burn_table, change_by, displacement, exhaust_of, ignitions, merged, undone
 from sidestep.planning.problem.problem import Problem
+from sidestep.trajectory.burn_table import burn_table, change_by, displacement, exhaust_of, ignitions, merged, undone
 
 _STEP_S = 60.0
 _LEAST_ROWS = 9  # In a segment, so that any reader can interpolate within it.

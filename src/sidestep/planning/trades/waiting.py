@@ -10,8 +10,8 @@ from sidestep.planning.correction.best_effort import largest_share, within_reach
 from sidestep.planning.correction.solver import solve
 from sidestep.planning.firings.candidates import workable
 from sidestep.planning.linear.search import by_primer
-from sidestep.planning.problem.burns import burn_table
 from sidestep.planning.problem.problem import Problem
+from sidestep.trajectory.burn_table import burn_table
 
 _SLACKS = (1e-4, 1e-3, 0.01, 0.05, 0.25, 1.0, math.inf)  # Shares of the notice, tried in turn until flight agrees.
 

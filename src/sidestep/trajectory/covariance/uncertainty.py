@@ -7,10 +7,6 @@ from typing import Self
 
 import numpy as np
 
-from sidestep.estimation import unmodelled
-from sidestep.estimation.linear import BALLISTIC, Linear, knots_around
-from sidestep.estimation.noise import Noise, grown
-from sidestep.estimation.trial import LASTING
 from sidestep.model.manoeuvres.plan import Burn, firings
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.orbits.arrays import Array
@@ -21,6 +17,10 @@ from sidestep.orbits.forces.full import DEFAULT_BALLISTIC_M2_KG, Full
 from sidestep.orbits.forces.legs import NO_ARCS
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.time import Epoch
+from sidestep.trajectory.covariance import unmodelled
+from sidestep.trajectory.covariance.linear import BALLISTIC, Linear, knots_around
+from sidestep.trajectory.covariance.noise import Noise, grown
+from sidestep.trajectory.covariance.unmodelled import LASTING
 
 DEFAULT_MAGNITUDE_ERROR = 0.05
 DEFAULT_POINTING_ERROR_DEG = 1.0

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sidestep.estimation.linear import Linear
 from sidestep.orbits.arrays import Array, Mask
 from sidestep.orbits.jit.compiled import kernel
 from sidestep.orbits.jit.inner_kernels import inner_kernel
+from sidestep.trajectory.covariance.linear import Linear
 
 DENSITY, RECEIVER, NOISE_SIZE = 6, 7, 10
 """After the state come errors that wander and fade: that of the ballistic coefficient, which stands for the air's;

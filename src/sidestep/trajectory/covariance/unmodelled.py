@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from sidestep.estimation.linear import Linear
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import DAY_S, EARTH_RADIUS_M
 from sidestep.orbits.elements import semi_major_axis_m
 from sidestep.orbits.forces.weather import Basis, SpaceWeather
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.time import Epoch
+from sidestep.trajectory.covariance.linear import ORBIT_PARTS, Linear
 
 WHITE_M_S15 = 1e-6
 """Ocean tides, the Earth's own light, and a shape that is no sphere."""
@@ -18,6 +18,8 @@ DRAG_MEMORY_S = 2 * DAY_S
 BIAS_M_S2 = np.array([1e-9, *[1e-8] * 6])
 _BIAS_DRIFT_M_S2 = np.array([1e-10, *[1e-9] * 3, *[5e-9] * 3])
 """One sigma of each of the `biases`, and of its change from a fit to the days after it."""
+LASTING = ORBIT_PARTS + len(BIAS_M_S2)
+"""The number of parameters that a prediction carries: those of the orbit, then the biases."""
 _DENSITY_ERROR: dict[Basis, float] = {"observed": 0.08, "forecast": 0.2, "stale": 0.3, "default": 0.3}
 _STORM_ERROR = 0.003  # For each unit of a day's Ap, which is 10 when quiet and 200 in a great storm.
 _JUMP_ERROR = 2.0  # Where the indices give way to the default, so that the model's air changes several times over.
