@@ -1,4 +1,4 @@
-"""How deep another object comes into an ellipsoid that rides on the satellite's RTN axes."""
+"""How deep another object comes into an ellipsoid centred on the satellite and aligned with its RTN axes."""
 
 import math
 
@@ -14,7 +14,7 @@ _PARTS = 8  # A flat ellipsoid can give one pass two minima, so each step is sea
 
 @kernel
 def _cubic(ends: Array, axis: int, share: float) -> tuple[float, float]:
-    """One coordinate, and its slope, on the cubic through two positions and their slopes."""
+    """Evaluate one coordinate and its slope on the Hermite cubic between two states, at a `share` of the step."""
     p0, v0, p1, v1 = ends[0, axis], ends[0, axis + 3], ends[1, axis], ends[1, axis + 3]
     second, third = 3 * (p1 - p0) - 2 * v0 - v1, 2 * (p0 - p1) + v0 + v1
     return p0 + share * (v0 + share * (second + share * third)), v0 + share * (2 * second + 3 * share * third)
@@ -22,7 +22,7 @@ def _cubic(ends: Array, axis: int, share: float) -> tuple[float, float]:
 
 @kernel
 def _on_cubic(ends: Array, share: float) -> tuple[float, float]:
-    """The squared length, and half its slope."""
+    """Return the squared distance from the origin at a `share` of the step, and half its derivative."""
     square = half_slope = 0.0
     for axis in range(3):
         value, slope = _cubic(ends, axis, share)
@@ -33,7 +33,7 @@ def _on_cubic(ends: Array, share: float) -> tuple[float, float]:
 
 @kernel
 def _least_on_cubic(ends: Array) -> tuple[float, float]:
-    """The least length, and the share of the step at which it falls."""
+    """Return the cubic's least distance from the origin, and the share of the step at which it occurs."""
     least, where = _on_cubic(ends, 0.0)[0], 0.0
     for part in range(_PARTS):
         low, high = part / _PARTS, (part + 1) / _PARTS
@@ -51,11 +51,11 @@ def _least_on_cubic(ends: Array) -> tuple[float, float]:
 def come_closer(
     times_s: Array, own: Array, frames: Array, other: Array, half_axes_m: Array, number: int, records: Array
 ) -> None:
-    """Update each path's record of its nearest object, if this one comes nearer.
+    """Update each path's record of its nearest object, if the object `number` comes nearer.
 
-    `own` holds the states (paths, times, 6), `frames` their matrices from `to_hill_frame`, and `other` the states
-    (times, 6) of object `number`. A row of `records` is the least distance, in units of the ellipsoid, its time,
-    the object's number, and its RTN offset then.
+    `own` holds the states (paths, times, 6), `frames` their matrices from `to_hill_frame`, and `other` the object's
+    states (times, 6). A row of `records` is the least distance, in units of the ellipsoid, its time, the object's
+    number, and the object's RTN offset at that time.
     """
     ends, longest_m = np.empty((2, 6)), max(half_axes_m[0], half_axes_m[1], half_axes_m[2])
     for path in range(len(own)):

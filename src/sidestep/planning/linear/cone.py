@@ -1,11 +1,12 @@
-"""The cone program behind joint plans: least effort that meets several linear conditions at once.
+"""The cone program behind joint plans: the least delta-v that meets several linear conditions at once.
 
-    minimise the sum of |u_k|,  subject to  sum of G_k u_k >= need (or = need)  and  |u_k| <= cap_k
+It minimises the sum of |u_k|, subject to sum of G_k u_k >= need (or = need) and |u_k| <= cap_k.
 
-It has thousands of unknowns but few conditions, so it is solved through its dual, which has one multiplier for
-each condition: maximise `m @ need - sum of cap_k * max(|G_k' m| - 1, 0)`. Newton's method follows the central
-path of a logarithmic barrier on the efforts. Only a pool of promising nodes takes part, and a node joins when
-its primer G_k' m grows longer than one. Any multipliers give a lower bound, which branch and bound relies on.
+The program has thousands of unknowns but few conditions, so it is solved through its dual, which has one multiplier for
+each condition: maximise `m @ need - sum of cap_k * max(|G_k' m| - 1, 0)`. Newton's method follows the central path of a
+logarithmic barrier on the efforts |u_k|. Only a pool of promising grid nodes takes part, and a node joins when its
+primer vector G_k' m grows longer than one. Any multipliers give a lower bound on the program's cost, which branch and
+bound relies on.
 """
 
 import math
@@ -19,28 +20,31 @@ from sidestep.planning.linear.grid import Grid
 
 _MOST_MULTIPLIER = 1e5  # Also the price of a unit of unmet need, in the scaled problem.
 _IMPULSE_CAP = 1e4  # In units of the least effort that any one condition takes.
-_ROUNDING = 1e-2  # The primer's length is rounded off near zero; its threshold moves to match.
+_ROUNDING = 1e-2  # Smooths the primer's length near zero; the threshold moves to match.
 _THRESHOLD = math.sqrt(1 + _ROUNDING**2)
 _FIRST_POOL = 24
 _STILL_PROMISING = 0.03  # A node whose primer ends shorter than one by more than this leaves the pool.
-_UNMET = 1e-5  # Of the hardest need: far less than the correction in flight takes up.
+_UNMET = 1e-5  # Tolerated shortfall, as a share of the hardest need. Differential correction removes far more.
 _NO_CURVATURE = 1e-15  # A pivot below this share of its diagonal is round-off.
 _TO_BOUNDARY = 0.9  # A step stops short of a multiplier's limit, where the barrier is infinite.
-_LEAST_EFFORT = 1e-12  # Stands for none, in a unit or a cap that is divided by.
+_LEAST_EFFORT = 1e-12  # Replaces zero in a unit or a cap that is divided by.
 
 
 class ConeSolution(NamedTuple):
+    """A cone program's solution, with a lower bound on its cost."""
+
     multipliers: Array
     efforts_m_s: Array
     reached: Array
-    """(axes, nodes): the delta-v at each node."""
+    """(axes, nodes): the delta-v vector at each node."""
     cost_m_s: float
-    """With a steep penalty on any need that is left unmet."""
+    """The total effort. Where a condition is left unmet, at least `bound_m_s`."""
     bound_m_s: float
     feasible: bool
 
 
 def first_pool(nodes: int) -> Mask:
+    """Mark evenly spread grid nodes, for `solve_cone` to start from."""
     pool = np.zeros(nodes, dtype=np.bool_)
     pool[np.linspace(0, nodes - 1, _FIRST_POOL).astype(np.int64)] = True
     return pool
@@ -49,9 +53,10 @@ def first_pool(nodes: int) -> Mask:
 def solve_cone(
     gains: Array, needs: Array, exact: Mask, grid: Grid, pool: Mask, gap: float, cutoff_m_s: float = math.inf
 ) -> ConeSolution:
-    """`gains` is (conditions, axes, nodes). `pool` changes in place, so that related programs start well.
+    """Solve the cone program for `gains` (conditions, axes, nodes). Conditions marked `exact` are equalities.
 
-    The work stops early, with no feasible solution, once the bound reaches `cutoff_m_s`.
+    `pool` marks the nodes to try first, and is updated in place to warm-start a related program. The solver stops
+    early, with no feasible solution, once its lower bound reaches `cutoff_m_s`.
     """
     gains, caps_m_s, one_way = grid.sided(gains)
     nodes = pool if len(pool) == len(caps_m_s) else np.tile(pool, 2)
@@ -84,7 +89,7 @@ def _dot(a: Array, b: Array) -> float:
 
 @kernel(fastmath=True)
 def _respond(primer: Array, shift: Array, step: float, caps: Array, one_way: bool, mu: float, out: Array) -> float:
-    """For the primer after a step along `shift`, fill `out` with each node's length, effort and effort's slope.
+    """Fill `out` with each node's primer length, effort, and slope of effort, after a `step` along `shift`.
 
     Returns the rate at which the nodes' part of the barrier function rises along `shift`.
     """
@@ -112,7 +117,7 @@ def _respond(primer: Array, shift: Array, step: float, caps: Array, one_way: boo
 
 @kernel(fastmath=True)
 def _solve_positive_definite(matrix: Array, vector: Array) -> None:
-    """Cholesky's method on the lower triangle, in place. A direction without curvature is left alone."""
+    """Solve `matrix @ x = vector` in place by Cholesky's method, flooring pivots that are only round-off."""
     size = len(vector)
     for i in range(size):
         diagonal = matrix[i, i]
@@ -133,7 +138,7 @@ def _solve_positive_definite(matrix: Array, vector: Array) -> None:
 
 @kernel(fastmath=True)
 def _derivatives(gains: Array, primer: Array, state: Array, one_way: bool, met: Array, hessian: Array) -> None:
-    """The nodes' part of the gradient (how much of each need is met) and of the Hessian, a sum of squares."""
+    """Fill `met` and `hessian` with the nodes' part of the dual's gradient and Hessian (lower triangle)."""
     count, axes, nodes = gains.shape
     units, along, across, pull = np.ones((axes, nodes)), np.empty(nodes), np.zeros(nodes), np.empty(nodes)
     roots = np.empty((count, axes, nodes))
@@ -173,7 +178,7 @@ def _derivatives(gains: Array, primer: Array, state: Array, one_way: bool, met: 
 def _centre(
     gains: Array, needs: Array, floors: Array, caps: Array, one_way: bool, mu: float, multipliers: Array
 ) -> Array:
-    """Move the multipliers to the central path's point for `mu`, and give the delta-v at each node there."""
+    """Move the multipliers to the central path at barrier weight `mu`, and return each node's delta-v there."""
     count, axes, nodes = gains.shape
     move, gradient, hessian = np.empty(count), np.empty(count), np.empty((count, count))
     primer, shift = np.empty((axes, nodes)), np.zeros((axes, nodes))
@@ -221,7 +226,7 @@ def _line_search(
     decrement: float,
     state: Array,
 ) -> float:
-    """A step along `move` after which the barrier function still rises, but at under half its first rate."""
+    """Find a step along `move` at which the barrier function's slope has fallen to under half its first value."""
     short, long = 0.0, math.inf
     for i in range(len(move)):
         if move[i] != 0:
@@ -246,7 +251,7 @@ def _line_search(
 
 @kernel
 def _scales(gains: Array, needs: Array, exact: Mask) -> tuple[Array, float]:
-    """A factor that brings each condition's gains near one, and the effort that the hardest one then needs."""
+    """Return a factor that brings each condition's gains near one, and the effort that the hardest one needs."""
     scales, unit_m_s = np.empty(len(needs)), _LEAST_EFFORT
     for i in range(len(needs)):
         row = gains[i].ravel()
@@ -257,7 +262,7 @@ def _scales(gains: Array, needs: Array, exact: Mask) -> tuple[Array, float]:
 
 @kernel
 def _pooled(gains: Array, scales: Array, caps_m_s: Array, unit_m_s: float, members: Indices) -> tuple[Array, Array]:
-    """Padded with idle nodes to a whole number of vector registers."""
+    """Return the scaled gains and caps of the pool's nodes, padded with idle nodes to fill the SIMD registers."""
     padded = -(-len(members) // 16) * 16
     pooled, caps = np.zeros((len(gains), gains.shape[1], padded)), np.ones(padded)
     for n in range(len(members)):
@@ -270,9 +275,9 @@ def _pooled(gains: Array, scales: Array, caps_m_s: Array, unit_m_s: float, membe
 
 @kernel
 def _price(gains: Array, weights: Array, value: float, caps_m_s: Array, one_way: bool, excess: Array) -> float:
-    """Fill `excess` with how far each node's primer is longer than one, and give the lower bound that follows.
+    """Fill `excess` with each node's primer length less one, and return a lower bound on the program's cost.
 
-    It is the dual's value here, or with the multipliers shrunk until no primer is too long.
+    The bound is the dual's value at these multipliers, or with them shrunk until no primer is longer than one.
     """
     primer, overshoot, longest = np.empty(gains.shape[1:]), 0.0, 1.0
     _combine(weights, gains, primer)
@@ -351,9 +356,9 @@ def _members(pool: Mask) -> Indices:
 
 @kernel
 def _enlarge(pool: Mask, excess: Array, caps_m_s: Array, unit_m_s: float, least: float) -> float:
-    """Admit the peaks of a primer that is too long, and their flanks too where one node carries little.
+    """Add to the pool the nodes where `excess` peaks above `least`, and return the greatest excess among them.
 
-    Returns the greatest excess among the newcomers.
+    Where one node can carry little delta-v, the nodes beside a peak are added too.
     """
     worst, before = 0.0, -math.inf
     for k in range(len(pool)):

@@ -1,8 +1,8 @@
-"""The cheapest way out of one region: the global optimum of the linear problem, with its lower bound.
+"""The cheapest manoeuvre out of one forbidden region: the global optimum of the linear model.
 
-To cross one plane, the cheapest thrust follows the primer vector where that is longest: one impulse, or full
-thrust on the best arcs. To leave a convex region is to cross a facet of any polytope inscribed in it, so the
-cheapest facet is a lower bound. Splitting the cheapest facets until they are tiny closes the gap.
+To cross one plane, the cheapest thrust follows the primer vector where that is longest: one impulse, or full thrust on
+the best arcs. A path that leaves a convex region crosses a facet of any polytope inscribed in it, so the cheapest
+facet's cost is a lower bound in the linear model. Splitting the cheapest facets closes the gap.
 """
 
 import math
@@ -18,21 +18,21 @@ from sidestep.planning.linear.sensitivity import Sensitivity
 _FINEST_RAD = 0.008  # A facet this wide lies within 1e-5 of the boundary.
 _SPLITS_A_ROUND = 6
 _MOST_FACETS = 2000
-_LEAST_NEED = 1e-7  # For a start inside the region but, by a hair, outside the inscribed polytope.
+_LEAST_NEED = 1e-7  # For a start that is inside the region but just outside the inscribed polytope.
 _FAVOURED = (0.1, 1.0, 0.01)  # Ranks the RTN axes, to choose between mirror images.
 
 
 def crossing_costs(region: Region, gains: Array, grid: Grid, normals: Array) -> Array:
-    """The least effort that crosses each plane; infinite where the engine cannot."""
+    """Return the least effort that crosses each plane `normal @ x = 1`; infinite where the engine is too weak."""
     needs = np.maximum(1 - normals @ region.start, _LEAST_NEED)
     gains, caps_m_s, one_way = grid.sided(gains)
     return _costs(gains, caps_m_s, np.ascontiguousarray(normals), needs, one_way)
 
 
 def cheapest_exits(region: Region, sensitivity: Sensitivity, grid: Grid, within: float) -> list[Allocation]:
-    """The cheapest way out, then the cheapest on the far side if it costs at most `within` times as much."""
+    """Find the cheapest exit from a region, then the opposite side's if it costs at most `within` times as much."""
     gains = sensitivity.engine_gains(region.matrix, grid.engine, grid.times_s)
-    search = _Search(region, gains, grid)
+    search = _FacetSearch(region, gains, grid)
     best = search.cheapest(None, math.inf)
     if best is None:
         return []
@@ -48,7 +48,7 @@ def cheapest_exits(region: Region, sensitivity: Sensitivity, grid: Grid, within:
 
 
 def meet(condition: Condition, grid: Grid, bound_m_s: float = 0.0) -> Allocation | None:
-    """The least effort that meets one condition; None where the engine cannot."""
+    """Find the least effort that meets one linear condition; None where the engine is too weak."""
     strength = grid.engine.strength(grid.gains([condition])[0])
     level = _level(strength, grid.caps_m_s, float(condition.need))
     if not level > 0:
@@ -62,14 +62,14 @@ def meet(condition: Condition, grid: Grid, bound_m_s: float = 0.0) -> Allocation
 
 
 def _outward(normal: Array, gains: Array, grid: Grid) -> Array:
-    """Of two mirror images, the one that thrusts forwards and outwards, which gains a little from curvature."""
+    """Choose `normal` or its opposite, whichever thrusts forwards and outwards: orbit curvature favours that one."""
     primer = np.tensordot(normal, gains, 1)
     thrust = primer[:, np.argmax(grid.engine.strength(primer))] @ grid.engine.basis
     return normal if thrust @ _FAVOURED >= 0 else -normal
 
 
-class _Search:
-    """Branch and bound on the facets of an inscribed polytope."""
+class _FacetSearch:
+    """Branch and bound on the facets of a polytope inscribed in one region."""
 
     def __init__(self, region: Region, gains: Array, grid: Grid) -> None:
         self.region, self.gains, self.grid = region, gains, grid
@@ -81,7 +81,10 @@ class _Search:
         return normals, crossing_costs(self.region, self.gains, self.grid, normals), self.region.widths(facets)
 
     def cheapest(self, away_from: Array | None, most_m_s: float) -> tuple[Array, float] | None:
-        """The normal and cost of the cheapest tiny facet, among those that face away from a given normal."""
+        """Refine the cheapest facet until it is tiny, and return its normal and a lower bound on the cost.
+
+        With `away_from`, only facets that face away from that normal count. None if all cost over `most_m_s`.
+        """
         while True:
             costs = self.costs if away_from is None else np.where(self.normals @ away_from < 0, self.costs, math.inf)
             order = np.argsort(costs)[: _SPLITS_A_ROUND + len(costs) // 32]
@@ -92,7 +95,7 @@ class _Search:
             if not wide[0]:
                 return self.normals[order[0]], min(float(costs[order[0]]), self.abandoned_m_s)
             if len(costs) > _MOST_FACETS and math.isinf(self.abandoned_m_s):
-                # Every way out costs much the same, as just before TCA. Keep the bound, and refine only the best.
+                # Every exit costs much the same, as just before TCA. Keep the bound, and refine only the best.
                 self.abandoned_m_s = float(self.costs.min())
                 self.costs[np.argsort(costs * np.linalg.norm(self.normals, axis=1))[2:]] = math.inf
                 continue
@@ -106,9 +109,9 @@ class _Search:
 
 @kernel
 def _level(strength: Array, caps: Array, need: float) -> float:
-    """The strength down to which full thrust is needed; zero if all of it is too little.
+    """Return the primer strength above which full thrust just meets `need`; zero if all nodes together fall short.
 
-    A weighted selection: each pass keeps the nodes on one side of a pivot.
+    This is a weighted quickselect: each pass keeps the nodes on one side of a pivot.
     """
     best = 0
     for k in range(len(strength)):

@@ -1,8 +1,8 @@
-"""The convex regions that a manoeuvre must leave. Goals differ only in their region.
+"""The convex forbidden regions that a manoeuvre must leave. Goals differ only in their region.
 
-A region lives in coordinates `start + matrix @ displacement`, scaled so that its boundary lies about one unit
-from its centre. Its gauge is below one inside and above one outside. Its margin is the goal's own measure,
-zero on the boundary and positive where the goal holds.
+A region has coordinates `start + matrix @ displacement`, scaled so that its boundary lies about one unit from its
+centre. A point's gauge is its distance from the centre over the boundary's: below one inside, above one outside. Its
+margin is the goal's own measure, zero on the boundary and positive where the goal is met.
 """
 
 from __future__ import annotations
@@ -20,15 +20,16 @@ from sidestep.planning.problem.constraint import DISTANCE_MARGIN, LEAST_PC
 from sidestep.risk.short_encounter.exact import disc_probability, plane_probability
 
 Model = tuple[float, float, float, float, float, float, float]
-"""Both sigmas; the hard-body radius; the logarithm of the target; the miss before any move; and the move's error."""
+"""Both sigmas, the hard-body radius, ln(target), the miss before any manoeuvre, and the displacement's relative sigma.
+"""
 
-_ON_CONTOUR = 1e-7  # In margin: well inside the least cushion that a plan aims for.
+_ON_CONTOUR = 1e-7  # Tolerance on the margin: well below the least margin that a plan aims for.
 _DIFFERENCE_STEP = 1e-6  # Of the region's size: about the cube root of round-off, as suits central differences.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Region:
-    """A ball in two or three dimensions, and the base of the other shapes."""
+    """A forbidden region in the shape of a ball, in two or three dimensions. The other shapes derive from it."""
 
     matrix: Array
     start: Array
@@ -44,7 +45,7 @@ class Region:
         return replace(self, size=size)
 
     def reach(self, directions: Array) -> Array:
-        """The distance to the boundary along unit vectors (n, dimensions)."""
+        """Return the distance from the centre to the boundary along unit vectors (n, dimensions)."""
         return np.full(len(directions), self.size)
 
     def gauge(self, point: Array) -> float:
@@ -52,37 +53,37 @@ class Region:
         return length / float(self.reach(point[None] / length)[0]) if length else 0.0
 
     def gradient(self, point: Array) -> Array:
-        """Of the margin."""
+        """Return the gradient of the goal's margin at a point."""
         return self.steepness * _direction(point)
 
     def tangent(self, point: Array) -> Array:
-        """The supporting plane, as `normal @ x >= 1`, where the ray through `point` crosses the boundary."""
+        """Return the tangent plane, as `normal @ x >= 1`, where the ray through `point` crosses the boundary."""
         direction = _direction(point)
         crossing = direction * self.reach(direction[None])[0]
         normal = self.gradient(crossing / self.size)
         return np.asarray(normal / (normal @ crossing))
 
     def first_facets(self) -> Array:
-        """(facets, corners, dimensions): unit vectors towards the corners of an inscribed polytope."""
+        """Return a coarse inscribed polytope, as unit vectors towards its corners (facets, corners, dimensions)."""
         if len(self.start) == 2:
             return _POLYGON
         return np.array([np.diag(signs) for signs in itertools.product((1.0, -1.0), repeat=3)])
 
     def normals(self, facets: Array) -> Array:
-        """Each facet's plane, as `normal @ x >= 1`. Any point outside the region lies beyond one of them."""
+        """Return each facet's plane, as `normal @ x >= 1`. Any point outside the region lies beyond one of them."""
         inverse_reach = 1 / self.reach(facets.reshape(-1, facets.shape[-1])).reshape(len(facets), -1, 1)
         if facets.shape[-1] == 2:
             return _lines(np.ascontiguousarray(facets), inverse_reach)
         return np.asarray(np.linalg.solve(facets, inverse_reach)[..., 0])
 
     def widths(self, facets: Array) -> Array:
-        """The angle across each facet; zero for one that is part of the boundary itself."""
+        """Return the angle across each facet; zero for a facet that is part of the boundary itself."""
         return np.asarray(np.sqrt(((facets[:, 0] - facets[:, 1]) ** 2).sum(axis=1)))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Polytope(Region):
-    """Flat faces: a box, or one plane."""
+    """A forbidden region with flat faces: a box, or a half-space."""
 
     faces: Array
     """Rows `normal`, each with `normal @ x = 1` on its face."""
@@ -108,9 +109,10 @@ class Polytope(Region):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Contour(Region):
-    """Where the exact 2-D probability exceeds a target. A Gaussian convolved with a disc is log-concave.
+    """The part of the encounter plane in which the exact 2-D collision probability exceeds a target.
 
-    Where the move itself errs by a share of its size, the region is larger and lopsided, but still nearly an ellipse.
+    It is convex, because a Gaussian convolved with a disc is log-concave. Where the manoeuvre's displacement is itself
+    uncertain, the region is larger and lopsided, but still nearly an ellipse.
     """
 
     half_axes_m: Array
@@ -120,7 +122,7 @@ class Contour(Region):
     def of(
         cls, axes: Array, miss_m: Array, sigma_m: tuple[float, float], hbr_m: float, pc: float, error: float = 0.0
     ) -> Contour | None:
-        """None where not even a miss of zero reaches the target."""
+        """Build the region for the target `pc`; None where even a miss of zero stays below the target."""
         model = (*sigma_m, hbr_m, math.log(pc), float(miss_m[0]), float(miss_m[1]), float(error))
         if _margin(0.0, 0.0, model) >= 0:
             return None
@@ -148,7 +150,7 @@ class Contour(Region):
 
 
 def arcs(angles: Array) -> Array:
-    """The facets between successive angles around a two-dimensional region."""
+    """Return the facets between successive angles around a two-dimensional region."""
     corners = np.array([np.cos(angles), np.sin(angles)]).T
     return np.asarray(np.stack([corners[:-1], corners[1:]], axis=1))
 
@@ -156,13 +158,9 @@ def arcs(angles: Array) -> Array:
 _POLYGON = arcs(np.linspace(0, math.tau, 53))  # Quartered twice, its sides are as fine as the search needs.
 
 
-def _mixes(*pieces: tuple[tuple[int, ...], ...]) -> Array:
-    return np.array(pieces, dtype=np.float64)
-
-
-_QUARTERS = {
-    2: _mixes(((4, 0), (3, 1)), ((3, 1), (2, 2)), ((2, 2), (1, 3)), ((1, 3), (0, 4))),
-    3: _mixes(
+_QUARTERS = {  # By dimension: the corners of a facet's four parts, as weights on the facet's own corners.
+    2: (((4, 0), (3, 1)), ((3, 1), (2, 2)), ((2, 2), (1, 3)), ((1, 3), (0, 4))),
+    3: (
         ((2, 0, 0), (1, 1, 0), (1, 0, 1)),
         ((0, 2, 0), (0, 1, 1), (1, 1, 0)),
         ((0, 0, 2), (1, 0, 1), (0, 1, 1)),
@@ -172,9 +170,9 @@ _QUARTERS = {
 
 
 def quartered(facets: Array) -> Array:
-    """Each facet as four smaller ones."""
+    """Split each facet into four smaller ones."""
     dimensions = facets.shape[-1]
-    corners = (_QUARTERS[dimensions] @ facets[:, None]).reshape(-1, dimensions, dimensions)
+    corners = (np.array(_QUARTERS[dimensions], dtype=np.float64) @ facets[:, None]).reshape(-1, dimensions, dimensions)
     return np.asarray(corners / np.sqrt((corners * corners).sum(axis=-1, keepdims=True)))
 
 
@@ -185,7 +183,7 @@ def _direction(point: Array) -> Array:
 
 @kernel
 def _lines(corners: Array, heights: Array) -> Array:
-    """Cramer's rule, for many systems of two equations."""
+    """Return the normal of the line through each pair of corners, by Cramer's rule."""
     normals = np.empty((len(corners), 2))
     for k in range(len(corners)):
         a, b, c, d = corners[k, 0, 0], corners[k, 0, 1], corners[k, 1, 0], corners[k, 1, 1]
@@ -207,7 +205,7 @@ def _margin(x_m: float, y_m: float, model: Model) -> float:
 
 @kernel
 def _contour_reach(rays_m: Array, model: Model) -> Array:
-    """The multiple of each ray at which the margin is zero. It is nearly linear in that multiple's square."""
+    """Return the multiple of each ray at which the margin is zero. The margin is nearly linear in its square."""
     reach = np.empty(len(rays_m))
     centre = _margin(0.0, 0.0, model)
     for k in range(len(rays_m)):
