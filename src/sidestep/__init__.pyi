@@ -6,6 +6,12 @@ from sidestep.decision.policy import Mission as Mission, Policy as Policy, Weigh
 from sidestep.decision.review.findings import Review as Review
 from sidestep.decision.review.review import review as review
 from sidestep.decision.scoring import scores as scores
+from sidestep.errors import (
+    InputError as InputError,
+    MissingExtraError as MissingExtraError,
+    SidestepError as SidestepError,
+    SolverError as SolverError,
+)
 from sidestep.estimation.prediction import Prediction as Prediction
 from sidestep.export.assessments import write_assessments as write_assessments
 from sidestep.export.decision import write_decision as write_decision
@@ -40,12 +46,6 @@ from sidestep.formats.space_weather import read_space_weather as read_space_weat
 from sidestep.model.conjunctions.approach import Approach as Approach, Screening as Screening, Volume as Volume
 from sidestep.model.conjunctions.assessment import Assessment as Assessment
 from sidestep.model.conjunctions.conjunction import Conjunction as Conjunction, SpaceObject as SpaceObject
-from sidestep.model.errors import (
-    InputError as InputError,
-    MissingExtraError as MissingExtraError,
-    SidestepError as SidestepError,
-    SolverError as SolverError,
-)
 from sidestep.model.manoeuvres.collocation import Collocation as Collocation
 from sidestep.model.manoeuvres.goals import (
     KeepOutBox as KeepOutBox,

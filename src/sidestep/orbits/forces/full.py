@@ -1,17 +1,17 @@
-"""The `full` dynamics."""
+"""The full force model behind the `Dynamics` interface."""
 
 import math
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sidestep.model.errors import InputError, require_positive
+from sidestep.errors import InputError, require_positive
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import J2, MU_M3_S2
-from sidestep.orbits.dynamics import Dynamics, DynamicsName
+from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.forces.acceleration import NODE_COLUMNS, TIME
 from sidestep.orbits.forces.flight import fly_in_legs
 from sidestep.orbits.forces.gravity import MAX_DEGREE
@@ -39,8 +39,10 @@ class Full(ForceModel, Dynamics):
     """The gravity field with solid tides, Sun and Moon, drag and sunlight. Give it an epoch with `at`."""
 
     epoch: Epoch | None = None
-    name: DynamicsName = field(default="full", init=False, repr=False)
-    j2: float = field(default=J2, init=False, repr=False)
+    name = "full"
+    description = "gravity field, Sun, Moon, drag and sunlight"
+    j2 = J2
+    realistic = True
 
     def __post_init__(self) -> None:
         require_positive("the drag coefficient times area over mass", self.ballistic_m2_kg, or_zero=True)
@@ -55,6 +57,14 @@ class Full(ForceModel, Dynamics):
     def coarse(self) -> Self:
         return self if self.degree <= COARSE_DEGREE else replace(self, degree=COARSE_DEGREE)
 
+    @property
+    def precise(self) -> Self:
+        return self if self.degree == MAX_DEGREE else replace(self, degree=MAX_DEGREE)
+
+    def with_coefficients(self, ballistic_m2_kg: float, reflectivity_m2_kg: float | None = None) -> Self:
+        reflectivity = self.reflectivity_m2_kg if reflectivity_m2_kg is None else reflectivity_m2_kg
+        return replace(self, ballistic_m2_kg=ballistic_m2_kg, reflectivity_m2_kg=reflectivity)
+
     @cached_property
     def _timeless(self) -> tuple[ForceModel, Epoch]:
         if self.epoch is None:
@@ -62,7 +72,7 @@ class Full(ForceModel, Dynamics):
         return ForceModel(**{each.name: getattr(self, each.name) for each in fields(ForceModel)}), self.epoch
 
     def _path(self, state_m: Array, at_s: float, times_s: ArrayLike) -> tuple[Path, float, Array]:
-        """The path through a state, with that state's time and the others on its clock."""
+        """Return the cached path through a state, and `at_s` and `times_s` counted from that path's epoch."""
         path, own_s = path_through(*self._timeless, state_m, float(at_s))
         return path, own_s, (np.asarray(times_s, dtype=np.float64).ravel() - at_s) + own_s
 
@@ -75,7 +85,7 @@ class Full(ForceModel, Dynamics):
         return states, matrices[..., :6]
 
     def coast_with_derivatives(self, state_m: Array, start_s: float, times_s: ArrayLike) -> tuple[Array, Array]:
-        """As `propagate_with_derivatives`, at any times."""
+        """Coast to any times, and return the states and their derivatives by the state and the two coefficients."""
         path, own_s, times = self._path(state_m, start_s, times_s)
         matrices = path.derivatives(own_s, times).reshape(*np.shape(times_s), 6, -1)
         return self.coast(state_m, start_s, times_s), matrices
@@ -89,7 +99,7 @@ class Full(ForceModel, Dynamics):
         exhaust_m_s: float,
         arcs: Array = NO_ARCS,
     ) -> Array:
-        """Coarse dynamics add the `displacement` to the coast, which is quick. Others fly each leg afresh."""
+        """Propagate each leg in turn. Coarse forces add the `displacement` to the cached coast instead, for speed."""
         times = np.array(times_s, dtype=np.float64, ndmin=1)
         if self.coarse is self or not (len(burns) or len(arcs)):
             change = self.displacement(state_m, start_s, times, burns, exhaust_m_s, arcs)
@@ -100,14 +110,15 @@ class Full(ForceModel, Dynamics):
     def propagate_with_derivatives(
         self, state_m: Array, start_s: float, times_s: Array, burns: Array, exhaust_m_s: float, arcs: Array = NO_ARCS
     ) -> tuple[Array, Array]:
-        """States, and (n, 6, 8): their derivatives by `state_m`, the ballistic coefficient and the reflectivity."""
+        if not (len(burns) or len(arcs)) or times_s[-1] <= start_s:
+            return self.coast_with_derivatives(state_m, start_s, times_s)
         legs = leg_table(start_s, burns, exhaust_m_s, self.ballistic_m2_kg, arcs)
         return fly_in_legs(*self._timeless, state_m, legs, times_s, derivatives=True)
 
     def displacement(
         self, state_m: Array, at_s: float, times_s: ArrayLike, burns: Array, exhaust_m_s: float, arcs: Array = NO_ARCS
     ) -> Array:
-        """Always in the coarse dynamics. `arcs` are spans with another ballistic coefficient: see `NO_ARCS`."""
+        """Return the change of state that burns and arcs make, always computed in the coarse forces."""
         given = np.array(times_s, dtype=np.float64, ndmin=1)
         change = np.zeros((len(given), 6))
         first_s = min(burns[0, 0] if len(burns) else math.inf, arcs[:, 0].min() if len(arcs) else math.inf)
@@ -118,12 +129,12 @@ class Full(ForceModel, Dynamics):
         legs = leg_table(first_s, burns, exhaust_m_s, self.ballistic_m2_kg, arcs)
         legs[:, START] = (legs[:, START] - at_s) + own_s
         start, tables = path.at(np.array([legs[0, START], times[-1]]))[0], path.tables(legs[0, START], times[-1])
-        # The twin takes the same steps as the flight with burns, so that the integrator's small errors cancel.
+        # The coast takes the same steps as the orbit with burns, so that the integrator's errors cancel.
         moved, down_s = propagate_legs(start, legs, 1.0, times, *tables)
         if not math.isnan(down_s):
             raise DecayError(path.epoch + down_s)
         change[later:] = (moved - propagate_legs(start, legs, 0.0, times, *tables)[0])[:, :6]
-        if self.coarse is not self:  # The two undisturbed paths drift apart, and their axes with them.
+        if self.coarse is not self:  # The coarse and precise orbits drift apart, so rotate between their RTN axes.
             turn = np.swapaxes(rtn_axes(path.at(times)[:, :6]), 1, 2) @ rtn_axes(
                 self.coast(state_m, at_s, given[later:])
             )
@@ -136,7 +147,6 @@ class Full(ForceModel, Dynamics):
         return at_s + before_s, states.copy(), responses.copy()
 
     def drag_m_s2(self, state_m: Array, at_s: float, times_s: ArrayLike) -> Array:
-        """(..., 3): the inertial acceleration by drag along the undisturbed path through a state."""
         path, own_s, times = self._path(state_m, at_s, times_s)
         nodes, gradient = path.around(times.min(initial=own_s), times.max(initial=own_s))
         drag = interpolate(nodes, TIME, times, self.ballistic_m2_kg * gradient[:, :, 6])
@@ -153,7 +163,7 @@ def _responses(path: Path, at_s: float, span_s: float) -> tuple[Array, Array, Ar
 
 @kernel
 def _knots(nodes: Array, at_s: float, span_s: float) -> Array:
-    """Nodes at falling times, `STEP_RAD` apart."""
+    """Interpolate the nodes at times that fall from `at_s` in steps of `STEP_RAD`, until `span_s` is covered."""
     knots, weights = np.empty((4 * len(nodes), NODE_COLUMNS)), np.empty(2 * REACH)
     time_s = at_s
     for n in range(len(knots)):
