@@ -6,11 +6,11 @@ from dataclasses import replace
 from sidestep.decision import reasons
 from sidestep.decision.decision import LEAST_NOTICE_S, Decision, Option, Threat, Verdict
 from sidestep.decision.options import Study
-from sidestep.decision.other_operator import coordination, may_manoeuvre
 from sidestep.decision.policy import Policy, with_policy_radius
 from sidestep.decision.ranking import Ranking, rank
 from sidestep.decision.threats import threat_of
 from sidestep.decision.timetable import starts, time_to_wait
+from sidestep.decision.who_moves import coordination, may_manoeuvre
 from sidestep.model.advisory import advisory, caution, note
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import seen_from

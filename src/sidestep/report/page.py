@@ -3,7 +3,8 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextvars import ContextVar
 from functools import cache
 from html import escape
 from importlib.resources import files
@@ -18,13 +19,13 @@ from sidestep.model import wording
 from sidestep.orbits.time import Epoch
 
 Figure = dict[str, Any]
-"""A plot in Plotly's JSON form, as `figure` builds it. Templates draw one with `{{ plot(figure) }}`."""
+"""A plot in Plotly's JSON form, as `figure` builds it. Templates draw one with `plot(figure)`, after `heading(text)`."""
 
 # Okabe and Ito's palette, which stays distinct with every common form of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"
 GREY, INK = "#7a8491", "#1c2530"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY, INK)
-_HEADING_OR_PLOT = re.compile(r"<h[1-3]\b[^>]*>(.*?)</h[1-3]>|<script>draw\(([^<]*)\)</script>", re.DOTALL)
+_OUTLINE = ContextVar[list[str | Figure]]("outline")  # Collects headings and plots for `figures_of`.
 
 
 def axis(title: str, **settings: Any) -> dict[str, Any]:
@@ -60,19 +61,31 @@ def plain_figure(drawn: Figure) -> Figure:
     return dict(json.loads(json.dumps(drawn, default=_plain)))
 
 
-def figures_in(page: str) -> dict[str, Figure]:
-    """The plots of a rendered page, each under the heading before it, with a number if that has several."""
-    found: dict[str, Figure] = {}
-    heading, counts = "", Counter[str]()
-    for title, drawn in _HEADING_OR_PLOT.findall(page, page.rindex("<main>")):
-        heading = Markup(title).striptags() or heading
-        if drawn:
+def figures_of(draw_page: Callable[[], object]) -> dict[str, Figure]:
+    """Render a page and return its plots, each under the last heading before it, numbered if that has several."""
+    outline: list[str | Figure] = []
+    token = _OUTLINE.set(outline)
+    try:
+        draw_page()
+    finally:
+        _OUTLINE.reset(token)
+    found, heading, counts = {}, "", Counter[str]()
+    for item in outline:
+        if isinstance(item, str):
+            heading = item
+        else:
             counts[heading] += 1
-            found[heading if counts[heading] == 1 else f"{heading} ({counts[heading]})"] = json.loads(drawn)
+            found[heading if counts[heading] == 1 else f"{heading} ({counts[heading]})"] = plain_figure(item)
     return found
 
 
+def _heading(text: str) -> Markup:
+    _OUTLINE.get([]).append(text)
+    return Markup("<h2>{}</h2>").format(text)
+
+
 def _plot(drawn: Figure) -> Markup:
+    _OUTLINE.get([]).append(drawn)
     # The page reads this as script, where NaN is a gap in a line; "<" is escaped so no text can end the element.
     data = json.dumps(drawn, default=_plain, separators=(",", ":")).replace("<", "\\u003c")
     height = int(drawn["layout"]["height"])
@@ -95,7 +108,9 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    environment.globals.update(plot=_plot, version=__version__, plotly_script=lambda: Markup(plotly_script()))
+    environment.globals.update(
+        plot=_plot, heading=_heading, version=__version__, plotly_script=lambda: Markup(plotly_script())
+    )
     environment.filters["zip"] = zip
     environment.tests["urgent"] = lambda tag: (
         tag.startswith("danger") or tag.split(":")[1] in ("other-may-move", "both-ours")

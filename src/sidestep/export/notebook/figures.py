@@ -16,7 +16,7 @@ from sidestep.model.manoeuvres.plan import Outcome, Plan
 from sidestep.report.assessment.encounter import encounter_figure
 from sidestep.report.assessment.page import assessment_page
 from sidestep.report.decision.page import decision_page
-from sidestep.report.page import Figure, figures_in, plain_figure
+from sidestep.report.page import Figure, figures_of, plain_figure
 from sidestep.report.plan.page import plan_page
 from sidestep.report.prediction.page import prediction_page
 from sidestep.report.review.page import review_page
@@ -38,14 +38,14 @@ def figures(result: Any) -> "dict[str, go.Figure]":
 @singledispatch
 def _plots(result: Any) -> dict[str, Figure]:
     study = STUDIES.get(type(result))
-    return figures_in(sizing_page(study.summary(result), study.plots(result))) if study else {}
+    return figures_of(lambda: sizing_page(study.summary(result), study.plots(result))) if study else {}
 
 
 _plots.register(Conjunction, lambda event: {_PLANE: plain_figure(encounter_figure(event))})
 _plots.register(Outcome, lambda each: {_PLANE: plain_figure(encounter_figure(each.before, each.after))})
-_plots.register(Assessment, lambda result: figures_in(assessment_page(result)))
-_plots.register(Plan, lambda plan: figures_in(plan_page(plan, reference="")))
-_plots.register(Screening, lambda screening: figures_in(screening_page(screening)))
-_plots.register(Decision, lambda decision: figures_in(decision_page(decision_record(decision))))
-_plots.register(Review, lambda review: figures_in(review_page(review, review_record(review))))
-_plots.register(Prediction, lambda prediction: figures_in(prediction_page(prediction)))
+_plots.register(Assessment, lambda result: figures_of(lambda: assessment_page(result)))
+_plots.register(Plan, lambda plan: figures_of(lambda: plan_page(plan, reference="")))
+_plots.register(Screening, lambda screening: figures_of(lambda: screening_page(screening)))
+_plots.register(Decision, lambda decision: figures_of(lambda: decision_page(decision_record(decision))))
+_plots.register(Review, lambda review: figures_of(lambda: review_page(review, review_record(review))))
+_plots.register(Prediction, lambda prediction: figures_of(lambda: prediction_page(prediction)))
