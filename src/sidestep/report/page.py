@@ -19,7 +19,7 @@ from sidestep.model import wording
 from sidestep.orbits.time import Epoch
 
 Figure = dict[str, Any]
-"""A plot in Plotly's JSON form, as `figure` builds it. Templates draw one with `plot(figure)`, after `heading(text)`."""
+"""A plot in Plotly's JSON form, from `figure`. Templates draw one with `plot(figure)`, after `heading(text)`."""
 
 # Okabe and Ito's palette, which stays distinct with every common form of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"
