@@ -27,8 +27,8 @@ from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.dynamics import DynamicsName
 from sidestep.orbits.forces.weather import SpaceWeather
 from sidestep.orbits.time import Epoch
-from sidestep.planning.readings.accounts import accounts
-from sidestep.planning.readings.flight import Flight
+from sidestep.planning.hypotheses.events import event_hypotheses
+from sidestep.planning.hypotheses.propagator import Propagator
 
 _LONGEST_LEAD_S = 7 * DAY_S
 _MOST_RESCREENINGS = 3
@@ -62,12 +62,12 @@ def decide(
     ours = seen_from(messages[0], primary).primary
     policy = (policy or Policy()).of(ours.id, ours.name)
     now, replay = _present(sorted(messages, key=lambda each: each.tca), epoch_or_now(now))
-    ledger, flight = Ledger.of(burns, now), Flight(spacecraft, dynamics, space_weather)
+    ledger, propagator = Ledger.of(burns, now), Propagator(spacecraft, dynamics, space_weather)
     sized = [with_policy_radius(seen_from(message, primary), policy, hbr_m, sizes, spacecraft) for message in messages]
     threats, warnings = [], list[str]()
-    events = accounts(sized, primary, ledger, flight, policy.believe)
+    events = event_hypotheses(sized, primary, ledger, propagator, policy.believe)
     for account in events:
-        if (last := max((each.message for each in account.readings), key=lambda each: each.tca)).tca <= now:
+        if (last := max((each.message for each in account.hypotheses), key=lambda each: each.tca)).tca <= now:
             text = f"{last.file or last.secondary.label} is left out: its TCA, {last.tca}, is past."
             warnings.append(note("past-event", text))
         else:
@@ -94,7 +94,13 @@ def decide(
             each for each in threats if each is lead or each.level == "act" or not each.conjunction.from_element_sets
         ]
         study = Study(
-            threats=threats, aimed=aimed, policy=policy, flight=flight, pc_method=pc_method, now=now, ledger=ledger
+            threats=threats,
+            aimed=aimed,
+            policy=policy,
+            propagator=propagator,
+            pc_method=pc_method,
+            now=now,
+            ledger=ledger,
         )
         decision = _weighed(decision, study, lead, catalog, ephemeris)
         warnings += study.warnings

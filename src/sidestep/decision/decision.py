@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from sidestep.model.conjunctions.conjunction import Conjunction
     from sidestep.model.manoeuvres.plan import Burn, Plan
     from sidestep.orbits.time import Epoch
-    from sidestep.planning.readings.side import Reading
+    from sidestep.planning.hypotheses.events import Hypothesis
     from sidestep.risk.forecast import Forecast
 
 Verdict = Literal["no_action", "watch", "manoeuvre"]
@@ -23,7 +23,7 @@ LEAST_NOTICE_S = 60.0
 class Judged(NamedTuple):
     """One reading of an event, with its probabilities."""
 
-    reading: Reading
+    reading: Hypothesis
     pc: float
     base_pc: float
     """Without the committed burns that a new plan replaces."""
@@ -61,11 +61,11 @@ class Threat(Result):
 
     @property
     def base_pc(self) -> float:
-        return max(each.base_pc for each in self.readings if not each.reading.doubt or self.doubts_only)
+        return max(each.base_pc for each in self.readings if not each.reading.unlikely or self.doubts_only)
 
     @property
     def doubts_only(self) -> bool:
-        return all(each.reading.doubt for each in self.readings)
+        return all(each.reading.unlikely for each in self.readings)
 
 
 @dataclass(frozen=True, kw_only=True)

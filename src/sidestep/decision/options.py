@@ -125,7 +125,7 @@ class Study(Pricing):
 
     def _goal(self, threat: Threat, judged: Judged, target_pc: float) -> TargetPc | None:
         """A reading that cannot call for a burn must only get no worse."""
-        if not (threat.holding_still or judged.reading.doubt):
+        if not (threat.holding_still or judged.reading.unlikely):
             return TargetPc(target_pc)
         return (
             TargetPc(max(target_pc, _NO_WORSE * judged.base_pc))
@@ -135,7 +135,7 @@ class Study(Pricing):
 
     def _cap(self, threat: Threat, judged: Judged) -> float | None:
         """What a plan aims at over the range of sigmas. A lesser event within the limit need only stay so."""
-        if threat.holding_still or judged.reading.doubt:
+        if threat.holding_still or judged.reading.unlikely:
             return None
         highest, worst = self.policy.highest_pc, self.worst_before(judged)
         return highest if worst <= highest and threat.level != "act" else _HEADROOM * highest
@@ -184,7 +184,7 @@ class Study(Pricing):
                 displaced_by=self.ledger.displaced_by(self.now),
                 fixed_burns=self.ledger.station_keeping,
                 now=self.now,
-                **vars(self.flight),
+                **vars(self.propagator),
                 **further,
             )
         except SolverError as error:

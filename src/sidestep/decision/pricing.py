@@ -17,7 +17,7 @@ from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.model.wording import pc_text
 from sidestep.orbits.constants import DAY_S
 from sidestep.planning.correction.verify import verify
-from sidestep.planning.readings.flight import Flight
+from sidestep.planning.hypotheses.propagator import Propagator
 
 _ROUND_OFF = 1e-6  # Between the planner's search for the worst factor and this one.
 _YEAR_S = 365.25 * DAY_S
@@ -27,14 +27,14 @@ _YEAR_S = 365.25 * DAY_S
 class Pricing:
     threats: Sequence[Threat]
     policy: Policy
-    flight: Flight
+    propagator: Propagator
     pc_method: str
     ledger: Ledger
     _worst: dict[Conjunction, float] = field(default_factory=dict)
 
     @property
     def spacecraft(self) -> Spacecraft | None:
-        return self.flight.spacecraft
+        return self.propagator.spacecraft
 
     def worst_before(self, judged: Judged) -> float:
         base = judged.reading.base
@@ -50,7 +50,7 @@ class Pricing:
             goal=goal,
             pc_method=self.pc_method,
             fixed_burns=self.ledger.station_keeping,
-            **vars(self.flight),
+            **vars(self.propagator),
         )
 
     @property
@@ -64,7 +64,7 @@ class Pricing:
         """From a figure for each reading, the worst that counts."""
         pcs, worst = iter(chances), []
         for threat in self.threats:
-            own = [(next(pcs), each.reading.doubt and not threat.doubts_only) for each in threat.readings]
+            own = [(next(pcs), each.reading.unlikely and not threat.doubts_only) for each in threat.readings]
             worst += [] if threat.holding_still else [max(pc for pc, left_out in own if not left_out)]
         return worst
 
@@ -137,7 +137,7 @@ class Pricing:
             pairs = ((threat, each) for threat in self.threats for each in threat.readings)
             for (threat, each), pc in zip(pairs, chances, strict=True):
                 # A high figure that does not call for a burn counts only against burns that double it.
-                counts = not (threat.holding_still or each.reading.doubt)
+                counts = not (threat.holding_still or each.reading.unlikely)
                 if chances is worst and not counts:
                     continue
                 calls = counts and (threat.level == "act" or (chances is worst and option.plan is None and not acting))

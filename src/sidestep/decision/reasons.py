@@ -119,7 +119,7 @@ def _standing(decision: Decision, threat: Threat) -> str:
     if not threat.trusted:
         return f"{opening}, but that figure cannot be trusted, so it does not clear the event."
     if (
-        any(policy.level(each.pc) == "act" or each.reading.doubt for each in threat.readings)
+        any(policy.level(each.pc) == "act" or each.reading.unlikely for each in threat.readings)
         or threat.pc < policy.watch_pc
     ):
         return f"{opening}, but a doubt remains, so the event is not cleared: see the warnings."

@@ -13,7 +13,7 @@ from sidestep.model.wording import duration_text, pc_text
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.elements import period_s
 from sidestep.orbits.time import Epoch
-from sidestep.planning.readings.accounts import ONLY_TRIALS, Account
+from sidestep.planning.hypotheses.events import ONLY_TRIALS, EventHypotheses
 from sidestep.risk.estimate import final_estimate
 from sidestep.risk.forecast import forecast, jump_warnings
 from sidestep.risk.quality import orbit_warnings
@@ -27,17 +27,17 @@ def revolution_s(conjunction: Conjunction) -> float:
     return min(period_s(conjunction.primary.state_m), DAY_S)
 
 
-def threat_of(account: Account, ledger: Ledger, policy: Policy, pc_method: str, now: Epoch) -> Threat:
-    estimates = [final_estimate(each.flown, pc_method) for each in account.readings]
+def threat_of(account: EventHypotheses, ledger: Ledger, policy: Policy, pc_method: str, now: Epoch) -> Threat:
+    estimates = [final_estimate(each.flown, pc_method) for each in account.hypotheses]
     readings, levels = [], []
-    for reading, estimate in zip(account.readings, estimates, strict=True):
+    for reading, estimate in zip(account.hypotheses, estimates, strict=True):
         pc = estimate.to_act_on(policy.drag_error)
         base = estimate if reading.base is reading.flown else final_estimate(reading.base, pc_method)
         readings.append(Judged(reading, pc, base.to_act_on(policy.drag_error)))
         trusted = estimate.trusted and not account.only_trials
         level = policy.level(pc, trusted=trusted, preliminary=reading.message.from_element_sets)
-        levels.append(min(_LEVELS.index(level), 1 if reading.doubt else 2))
-    worst = max(range(len(readings)), key=lambda k: (not readings[k].reading.doubt, readings[k].pc))
+        levels.append(min(_LEVELS.index(level), 1 if reading.unlikely else 2))
+    worst = max(range(len(readings)), key=lambda k: (not readings[k].reading.unlikely, readings[k].pc))
     reading, estimate, level = readings[worst].reading, estimates[worst], _LEVELS[max(levels)]
     conjunction, tca = reading.flown, reading.flown.tca
     still = any(

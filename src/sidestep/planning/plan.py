@@ -27,11 +27,11 @@ from sidestep.orbits.forces.weather import SpaceWeather
 from sidestep.orbits.time import Epoch
 from sidestep.planning.checked_plan import checked_plan
 from sidestep.planning.drag_plan import with_drag_figures, with_time_to_return
+from sidestep.planning.hypotheses.events import to_plan_for
+from sidestep.planning.hypotheses.propagator import Propagator
 from sidestep.planning.problem.problem import Problem
 from sidestep.planning.problem.request import ANY_RISK, Request, free_from_s
 from sidestep.planning.problem.window import TIME_TO_COMMAND_S, Window, resolve_time, window_for
-from sidestep.planning.readings.accounts import to_plan_for
-from sidestep.planning.readings.flight import Flight
 from sidestep.planning.trades.fewer_firings import simpler_plan, with_fewer_firings
 from sidestep.planning.trades.trajectory import reference_in, require_cover
 from sidestep.planning.trades.waiting import with_alternatives
@@ -84,7 +84,9 @@ def plan(
     radius_m = spacecraft.radius_m if spacecraft else None
     messages = [sized(seen_from(each, primary), hbr_m=hbr_m, sizes=sizes, radius_m=radius_m) for each in messages]
     return plan_for(
-        **to_plan_for(messages, primary, burns, Flight(spacecraft, dynamics, space_weather), epoch_or_now(now)),
+        **to_plan_for(
+            messages, primary, burns, Propagator(spacecraft, dynamics, space_weather), epoch_or_now(now)
+        )._asdict(),
         goal=goal,
         spacecraft=spacecraft,
         earliest=earliest,

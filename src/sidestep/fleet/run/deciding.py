@@ -20,7 +20,7 @@ from sidestep.model.advisory import advisory, caution, danger, note, warning_fie
 from sidestep.model.errors import SidestepError
 from sidestep.model.manoeuvres.ledger import Ledger
 from sidestep.orbits.time import Epoch
-from sidestep.planning.readings.accounts import MOST_CONJUNCTIONS
+from sidestep.planning.hypotheses.events import MOST_CONJUNCTIONS
 
 _RETRY_S = 3600.0
 

@@ -1,4 +1,4 @@
-"""Putting burns into a message's state, and taking them out."""
+"""Adding burns to a message's state, and removing them."""
 
 from dataclasses import dataclass, replace
 
@@ -9,12 +9,14 @@ from sidestep.orbits.dynamics import DynamicsName
 from sidestep.orbits.forces.weather import SpaceWeather
 from sidestep.planning.correction.flight import fly
 from sidestep.planning.problem.request import Request
-from sidestep.planning.readings.holdings import Burns
 from sidestep.trajectory.burn_table import burn_table, without_burns
+from sidestep.trajectory.included.candidates import Burns
 
 
 @dataclass(frozen=True)
-class Flight:
+class Propagator:
+    """The spacecraft and the force model with which the effect of a burn is computed."""
+
     spacecraft: Spacecraft | None
     dynamics: DynamicsName
     space_weather: SpaceWeather | None
@@ -24,15 +26,16 @@ class Flight:
         return Request(goal=TargetSeparation(1.0), pc_method="2d", **vars(self))
 
     def adding(self, message: Conjunction, burns: Burns) -> Conjunction:
-        """With their execution errors."""
+        """Return the message with the burns added to its primary, and their execution errors to its covariance."""
         if not burns:
             return message
         table = burn_table(burns, message.tca, self.spacecraft)
         return fly(self._request.posed([message], message.tca, table[0, 0]), table).judgements[0].after
 
-    def removing(self, message: Conjunction, burns: Burns) -> Conjunction:
-        if not burns:
-            return message
-        forces = self._request.forces([message])
-        state_m = without_burns(message.primary.state_m, message.tca, burns, self.spacecraft, forces)
-        return replace(message, primary=replace(message.primary, state_m=state_m))
+    def exchanging(self, message: Conjunction, included: Burns, wanted: Burns) -> Conjunction:
+        """Return the message as it would be if its primary flew the `wanted` burns in place of the `included` ones."""
+        if extra := [burn for burn in included if burn not in wanted]:
+            forces = self._request.forces([message])
+            state_m = without_burns(message.primary.state_m, message.tca, extra, self.spacecraft, forces)
+            message = replace(message, primary=replace(message.primary, state_m=state_m))
+        return self.adding(message, tuple(burn for burn in wanted if burn not in included))

@@ -1,1 +1,0 @@
-"""From a satellite's messages and its ledger to the conjunctions that it will really meet."""

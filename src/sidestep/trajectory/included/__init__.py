@@ -1,0 +1,1 @@
+"""Which manoeuvres a message, an element set or an ephemeris already includes."""
