@@ -6,12 +6,23 @@ load on first use, so that importing the package, or asking the command for help
 
 from functools import cache as _cache
 
+from sidestep.model import result as _result
+
 __version__ = "0.2.0"
+
+
+def _notebook_views() -> _result.Views:
+    from sidestep.export.notebook import display, figures, frames
+
+    return _result.Views(display.short_text, display.html, frames.frame_of, figures.figures)
+
+
+_result.Result._views = _notebook_views
 
 
 @_cache
 def _homes() -> dict[str, str]:
-    """The module of each public name."""
+    """Read the module of each public name from `__init__.pyi`."""
     import ast
     from pathlib import Path
 

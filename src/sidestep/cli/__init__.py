@@ -1,1 +1,1 @@
-"""Flags in, tables or JSON out: one module a command, no computation, heavy imports deferred."""
+"""The command line: one module for each command, which reads flags, calls the library and prints the result."""

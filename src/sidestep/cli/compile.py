@@ -1,4 +1,4 @@
-"""`sidestep compile`: every kernel ahead of its first use. Also what shortens the wait of those who do not run it."""
+"""`sidestep compile`, and two ways to shorten the wait for Numba when the kernels are not compiled yet."""
 
 import math
 import subprocess
@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 from sidestep.cli import options, output
 from sidestep.model.errors import SidestepError
 
-_FEW_MESSAGES = 10  # As Python, each takes about a fiftieth of the time that compiling does.
+_FEW_MESSAGES = 10  # Assessing one message in plain Python takes about a fiftieth of the time that compiling does.
 _PYTHON_BUDGET_S = 5.0
 
 
@@ -33,7 +33,7 @@ def command(as_json: options.Json = False) -> None:
 
 
 def on_two_cores() -> None:
-    """Before a first plan in full dynamics: another process compiles the forces while this one does probability."""
+    """Compile the force and probability kernels in two processes at once, if neither is compiled yet."""
     from sidestep.demo.rehearsal import first_probability
     from sidestep.model.threads import thread_count
     from sidestep.orbits.forces.legs import propagate_legs
@@ -57,7 +57,7 @@ def _forces() -> None:
 
 
 def without_compiling(messages: int, budget_s: float = _PYTHON_BUDGET_S) -> AbstractContextManager[None]:
-    """For assessing: a few messages are done sooner as plain Python, to the same digits."""
+    """Return a context in which the probability kernels run as plain Python, if there are only a few messages."""
     from sidestep.orbits.jit.interpreted import interpreted
     from sidestep.risk import covariance
     from sidestep.risk.long_encounter import equinoctial, passes

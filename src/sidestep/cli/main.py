@@ -1,6 +1,6 @@
-"""The `sidestep` command: its sub-commands, and how it ends.
+"""The entry point of the `sidestep` command: its sub-commands, error messages and exit statuses.
 
-Little is imported before `main` runs, so that Ctrl-C during an import is quiet too.
+Little is imported before `main` runs, so that Ctrl-C during an import prints no traceback either.
 """
 
 import atexit
@@ -36,7 +36,7 @@ _FLAGS = {"return_to": "--return", "firings": "--firing"}  # Where a flag is not
 
 
 def build_app(arguments: list[str]) -> "typer.Typer":
-    """The application, with only the command that `arguments` name where they name one."""
+    """Build the Typer application. If `arguments` name a command, only that command's module is imported."""
     import typer
 
     def show_version(asked: bool) -> None:
@@ -110,7 +110,7 @@ def _as_flag(name: str, value: object) -> str:
 
 
 def _own_the_process() -> None:
-    """Settings that suit the command, but not a program that calls `main`."""
+    """Apply process-wide settings that suit the command, but not a program that calls `main`."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # On small matrices its threads only wait for one another.
     gc.set_threshold(100_000)  # Importing Numba makes objects by the hundred thousand, and few are garbage.
     atexit.register(gc.freeze)  # Spares the last collection at exit.
@@ -120,7 +120,7 @@ def _own_the_process() -> None:
 
 
 def _interrupt(*_: object) -> None:
-    """The first Ctrl-C unwinds, so that files and the terminal are left in order. A second ends the process at once."""
+    """Handle Ctrl-C: the first raises `KeyboardInterrupt`, which leaves files in order. A second kills at once."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     raise KeyboardInterrupt
 
@@ -130,7 +130,7 @@ def _was_interrupted() -> bool:
 
 
 def _unraisable(fault: "sys.UnraisableHookArgs") -> None:
-    """Python prints and then drops an interrupt that lands in a finaliser or in a callback from the compiler."""
+    """Exit on a Ctrl-C that lands in a finaliser or a compiler callback, where Python would print and ignore it."""
     if isinstance(fault.exc_value, KeyboardInterrupt):
         os._exit(INTERRUPTED)
     sys.__unraisablehook__(fault)

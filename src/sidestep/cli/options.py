@@ -37,7 +37,7 @@ PolicyFile = Annotated[
     Path | None, typer.Option("--policy", metavar="FILE.toml", help="Thresholds, limits and weights.")
 ]
 Dynamics = Annotated[
-    Literal["full", "j2", "two-body"], typer.Option("--dynamics", help="The forces that burns are flown in.")
+    Literal["full", "j2", "two-body"], typer.Option("--dynamics", help="The force model that burns are propagated in.")
 ]
 BurnFiles = Annotated[
     list[Path] | None,

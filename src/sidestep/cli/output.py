@@ -12,6 +12,7 @@ from pathlib import Path
 
 from sidestep.model.errors import InputError, SidestepError
 from sidestep.model.progress import Progress
+from sidestep.report.table import Table
 
 BAD_INPUT = 2
 NO_PLAN = 3
@@ -20,18 +21,18 @@ _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\u
 
 
 def _plain(text: object) -> str:
-    """Names come from files, and must not carry escape sequences to the terminal."""
+    """Replace control characters, so that a name from a file cannot send escape sequences to the terminal."""
     encoding = sys.stdout.encoding or "utf-8"
     return _CONTROL.sub("?", str(text)).encode(encoding, "replace").decode(encoding)
 
 
 def say(text: str = "") -> None:
-    """A line of the result."""
+    """Print a line of the result on standard output."""
     print(_plain(text))
 
 
 def paragraph(text: str) -> None:
-    """Running text, broken between words on a terminal."""
+    """Print running text, wrapped between words if the output is a terminal."""
     say(
         textwrap.fill(text, min(shutil.get_terminal_size().columns, 110), break_on_hyphens=False)
         if sys.stdout.isatty()
@@ -40,7 +41,7 @@ def paragraph(text: str) -> None:
 
 
 def json_line(record: Mapping[str, object]) -> None:
-    """One JSON object on a line. A NaN in a result is a fault, so it is refused."""
+    """Print one JSON object on a line. A NaN raises an error, since no result may contain one."""
     print(json.dumps(record, allow_nan=False))
 
 
@@ -58,7 +59,7 @@ def error(cause: object) -> None:
 
 
 class Faults:
-    """The bad inputs of a batch: each is named as it is met, and the command ends with status 2."""
+    """Collects the bad inputs of a batch. Each is printed when it is met, and `end` then exits with status 2."""
 
     def __init__(self) -> None:
         self.errors: list[InputError] = []
@@ -75,20 +76,20 @@ class Faults:
 
 
 def facts(pairs: Sequence[tuple[str, str]], indent: str = "") -> None:
-    """Labelled values, in two columns."""
+    """Print labelled values in two columns."""
     width = max(len(label) for label, _ in pairs)
     for label, value in pairs:
         say(f"{indent}{label:<{width}}  {value}")
 
 
 def warnings(texts: Iterable[str]) -> None:
-    """Warnings that belong to a readable result, each once."""
+    """Print each distinct warning on standard output, as part of the result."""
     for text in dict.fromkeys(texts):
         say(f"Warning: {text}")
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[object]], left: Sequence[int] = (0,)) -> None:
-    """A table whose cells are never cut or wrapped. Columns align right, but for those numbered in `left`."""
+    """Print a table without cutting or wrapping any cell. Columns align right, except those numbered in `left`."""
     from rich.cells import cell_len
 
     lines = [[_plain(cell).replace("\n", " ") for cell in row] for row in (headers, *rows)]
@@ -100,9 +101,22 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]], left: Sequen
         print("  ".join(cells).rstrip())
 
 
+def answer(label: str, sentences: Sequence[str], tables: Sequence[Table]) -> None:
+    """Print the first sentence as a headline, the others as a list, and then the tables that have rows."""
+    paragraph(f"{label}: {sentences[0]}")
+    say()
+    for sentence in sentences[1:]:
+        paragraph(f"- {sentence}")
+    for each in tables:
+        if each.rows:
+            say()
+            table(*each)
+    say()
+
+
 @contextmanager
 def progress_bar(label: str) -> Iterator[Progress]:
-    """A bar on standard error that starts at the first report, and only on a terminal."""
+    """Yield a progress callback that draws a bar on standard error, if that is a terminal."""
     if not sys.stderr.isatty():
         yield lambda done, total: None
         return
@@ -124,7 +138,7 @@ def progress_bar(label: str) -> Iterator[Progress]:
 
 @cache
 def announce_compiling() -> None:
-    """Say so, once, if Numba has to compile. Commands call this before they compute, since it imports Numba."""
+    """Arrange for one notice if Numba starts to compile. This imports Numba, so call it just before computing."""
     from numba.core import event
 
     class Announcer(event.Listener):  # type: ignore[misc]

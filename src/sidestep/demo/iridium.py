@@ -19,7 +19,7 @@ SPACECRAFT = Spacecraft(
 
 
 def input_files() -> dict[str, str]:
-    """The demonstration's message and spacecraft as files, to try the other commands on."""
+    """Return the demonstration's message and spacecraft file as texts by file name, to try other commands on."""
     engine = SPACECRAFT.required_thruster
     settings = f'name = "{SPACECRAFT.name}"\nmass_kg = {SPACECRAFT.mass_kg:g}\n\n'
     settings += f"[thruster]\nthrust_n = {engine.thrust_n:g}\nisp_s = {engine.isp_s:g}\n"
@@ -27,7 +27,7 @@ def input_files() -> dict[str, str]:
 
 
 def iridium_cosmos() -> Conjunction:
-    """The conjunction, with Iridium 33 as the primary, as if a message had come a day ahead."""
+    """Build the conjunction, with Iridium 33 as the primary, as if a message had come a day ahead."""
     tca = Epoch.parse("2009-02-10T16:55:59.8")
     iridium = SpaceObject(
         id="24946",

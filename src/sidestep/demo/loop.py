@@ -40,7 +40,7 @@ _POLICY = Policy(run_interval_min=0.0, orbit_tolerance_m=1.0)
 
 
 def play(folder: Path) -> Iterator[tuple[Epoch, str, str]]:
-    """The time, the command and the outcome of each step. The site is `folder`/site, and the store is made anew."""
+    """Yield the time, command and outcome of each step. The site and a fresh store are written in `folder`."""
     store, site = folder / "events.db", folder / "site"
     store.unlink(missing_ok=True)
 
@@ -82,18 +82,17 @@ def _states_m(burns: Sequence[Burn], times_s: Array) -> Array:
 
 def _tracked(burns: Sequence[Burn], from_h: float, to_h: float) -> Ephemeris:
     times_s = np.arange(from_h * _HOUR_S, to_h * _HOUR_S, 60.0)
-    states_m = _states_m(burns, times_s) + np.random.default_rng(1).normal(size=(len(times_s), 6)) * np.repeat(
-        [0.3, 3e-4], 3
-    )
+    noise_m = np.random.default_rng(1).normal(size=(len(times_s), 6)) * np.repeat([0.3, 3e-4], 3)
+    states_m = _states_m(burns, times_s) + noise_m
     segment = Segment(tai_s=_TCA.tai_s + times_s, states_m=states_m, start=_TCA + times_s[0], stop=_TCA + times_s[-1])
     return Ephemeris(segments=(segment,), id="90000", name="DEMOSAT")
 
 
 def _message(
-    at_h: float, tca_h: float, number: int, miss_m: tuple[float, float], held: Sequence[Burn] = ()
+    at_h: float, tca_h: float, number: int, miss_m: tuple[float, float], included: Sequence[Burn] = ()
 ) -> Conjunction:
-    """A crossing at right angles, with a radial and a sideways miss. Tracking is ten hours old, and errors shrink."""
-    (state_m,) = _states_m(held, np.array([tca_h * _HOUR_S]))
+    """Make a message for a right-angle crossing, with a radial and a sideways miss. Errors shrink as TCA nears."""
+    (state_m,) = _states_m(included, np.array([tca_h * _HOUR_S]))
     radial, along, normal = rtn_axes(state_m)
     theirs_m = state_m[:3] + miss_m[0] * radial + miss_m[1] * (along + normal) / 2**0.5
     velocity_m_s = (state_m[3:] @ radial) * radial + (state_m[3:] @ along) * normal

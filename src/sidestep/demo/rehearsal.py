@@ -1,4 +1,4 @@
-"""Small made-up jobs that between them call every kernel, as the commands do, and so have it compiled."""
+"""Small made-up jobs that together call every Numba kernel, so that running them compiles all."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -10,7 +10,7 @@ from sidestep.model.objects.identity import state_near
 
 _COLUMNS = "NORAD_CAT_ID,EPOCH,MEAN_MOTION,ECCENTRICITY,INCLINATION,RA_OF_ASC_NODE,ARG_OF_PERICENTER,MEAN_ANOMALY,BSTAR"
 _START = "2025-01-01T00:00:00"
-_OBJECTS = 100  # Enough to be sorted into cells. The first two meet.
+_OBJECTS = 100  # Enough objects for screening to use its spatial grid. The first two meet.
 
 
 def first_probability() -> None:
@@ -69,4 +69,4 @@ REHEARSALS: dict[str, Callable[[Path], None]] = {
     "screening": _screening,
     "sizing": _sizing,
 }
-"""Each is given a folder to write in."""
+"""The jobs by name. Each takes a folder to write in."""

@@ -1,31 +1,31 @@
-"""Warnings as values. Each is text, to show as it is, with a code and a severity for programs to go by."""
+"""Warnings: strings for people to read, which also carry a code and a severity for programs."""
 
 from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any, Literal
 
 Severity = Literal["note", "caution", "danger"]
-"""Good to know; a result may be off; or a result must not be acted on as it stands."""
+""""note" is for information, "caution" says that a result may be wrong, and "danger" that it must not be acted on."""
 
 _CONTRADICTED_IN_0_1 = "The states were used, but cannot be trusted: check their units and frames."
 
 
 class Advisory(str):
-    """Made by `note`, `caution` or `danger`."""
+    """A warning's text, with its code and severity. Create one with `note`, `caution` or `danger`."""
 
     code: str = "uncoded"
     severity: Severity = "caution"
     subject: str = ""
-    """The object that it is about, where the text begins with that."""
+    """The name of the object that the warning concerns, if `about` has put one before the text."""
     _bare: "Advisory | None" = None
 
     @property
     def bare(self) -> "Advisory":
-        """Without what `about` put before it."""
+        """Return the warning without the subject that `about` put before it."""
         return self._bare or self
 
     def about(self, subject: str) -> "Advisory":
-        """Saying which of several things it concerns."""
+        """Return the warning with the name of the object that it concerns put before the text."""
         labelled = _advisory(self.severity, self.code, f"{subject}: {self}")
         labelled.subject, labelled._bare = subject, self.bare
         return labelled
@@ -41,9 +41,9 @@ note, caution, danger = partial(_advisory, "note"), partial(_advisory, "caution"
 
 
 def advisory(text: str, tag: str = "") -> Advisory:
-    """Any warning as a value: one that was stored with its `tag_of`, or a caller's plain text.
+    """Convert text to an `Advisory`, restoring its code and severity from a stored `tag_of` if one is given.
 
-    Release 0.1.0 stored no tags, and marked a message that is not to be trusted by its wording alone.
+    Release 0.1.0 stored no tags, so its warning about a self-contradicting message is recognised by its wording.
     """
     if isinstance(text, Advisory):
         return text
@@ -64,12 +64,12 @@ def has_code(warnings: Iterable[str], code: str) -> bool:
 
 
 def warning_fields(warnings: Iterable[str]) -> dict[str, list[str]]:
-    """The two fields of JSON that hold warnings, each once."""
+    """Return the JSON fields `warnings` and `warning_codes`, without repeats."""
     unique = dict.fromkeys(warnings)
     return {"warnings": list(map(str, unique)), "warning_codes": list(map(tag_of, unique))}
 
 
 def warnings_in(record: Mapping[str, Any]) -> tuple[Advisory, ...]:
-    """The inverse of `warning_fields`."""
+    """Read back the warnings that `warning_fields` wrote into a JSON record."""
     texts, tags = record["warnings"], record.get("warning_codes") or ()
     return tuple(map(advisory, texts, tags) if len(tags) == len(texts) else map(advisory, texts))

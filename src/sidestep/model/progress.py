@@ -1,4 +1,4 @@
-"""How a long computation tells its caller how far it is."""
+"""The type of the callback through which a long computation reports its progress."""
 
 from collections.abc import Callable
 

@@ -8,7 +8,7 @@ MAX_THREADS = 256
 
 
 def thread_count(asked: int | None) -> int:
-    """The number asked for, else one for each core that this process may use."""
+    """Return the number of threads asked for, or by default one for each core that this process may use."""
     if asked is None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         return min(cores, MAX_THREADS)

@@ -1,4 +1,4 @@
-"""Times as callers give them."""
+"""Conversion of the time types that callers may pass into `Epoch`."""
 
 from datetime import datetime
 from typing import TYPE_CHECKING, TypeAlias, Union
@@ -14,7 +14,7 @@ Time: TypeAlias = Union[Epoch, datetime, "np.datetime64", str]
 
 
 def as_epoch(time: Time, name: str) -> Epoch:
-    """`name` is the argument's, for the error.
+    """Convert a time to an `Epoch`. An error calls the value `name`.
 
     >>> as_epoch(datetime(2025, 3, 1, 6, 30), "start")
     Epoch.parse('2025-03-01T06:30:00.000000Z')
@@ -38,7 +38,7 @@ def epoch_or_now(time: Time | None, name: str = "now") -> Epoch:
 
 
 def hold_epochs(value: object, *names: str) -> None:
-    """Make these fields of a new frozen dataclass `Epoch`s, where they were given as other times."""
+    """Convert the named time fields of a frozen dataclass to `Epoch`, in place. Call it from `__post_init__`."""
     for name in names:
         if (time := getattr(value, name)) is not None and type(time) is not Epoch:
             object.__setattr__(value, name, as_epoch(time, name))

@@ -1,18 +1,18 @@
-"""Quantities and names as people read them, alike in tables, pages and reasons."""
+"""Formatting of quantities and names, shared by tables, pages and messages."""
 
 from collections.abc import Iterable, Sequence
 
 LEAST_SHOWN_PC = 1e-10
-"""No covariance says anything about tails thinner than this."""
+"""Smaller probabilities are not told apart: no covariance describes the errors that far into the tails."""
 
 
 def pc_text(pc: float | None) -> str:
-    """A probability to three digits."""
+    """Format a probability of collision to three digits."""
     return "unknown" if pc is None else f"below {LEAST_SHOWN_PC:g}" if pc < LEAST_SHOWN_PC else f"{pc:.2e}"
 
 
 def chance_text(chance: float) -> str:
-    """A forecast is never sure."""
+    """Format a forecast chance as a percentage, never as 0% or 100%."""
     return "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
 
 
@@ -46,7 +46,7 @@ def count_text(count: int, noun: str, plural: str = "") -> str:
 
 
 def object_label(name: str, identifier: str) -> str:
-    """The name and number, as far as they are known.
+    """Format an object's name and number, as far as they are known.
 
     >>> object_label("ISS", "25544"), object_label("25544", "25544"), object_label("", "25544")
     ('ISS (25544)', '25544', '25544')
@@ -55,7 +55,7 @@ def object_label(name: str, identifier: str) -> str:
 
 
 def by_rows(notes: Sequence[Iterable[str]]) -> list[str]:
-    """The notes on a table's rows, each once.
+    """Merge the notes of a table's rows, so that each is listed once with the numbers of its rows.
 
     >>> by_rows([["Old."], ["Old.", "Repaired."]])
     ['All: Old.', '#2: Repaired.']

@@ -1,4 +1,4 @@
-"""Self-contained HTML pages: one layout, one style of plot, nothing fetched from the network."""
+"""Rendering of self-contained HTML pages and their Plotly figures. A page fetches nothing from the network."""
 
 import json
 import re
@@ -29,13 +29,13 @@ _OUTLINE = ContextVar[list[str | Figure]]("outline")  # Collects headings and pl
 
 
 def axis(title: str, **settings: Any) -> dict[str, Any]:
-    """An axis whose title names its unit. Settings are Plotly's, such as `type="log"`."""
+    """Build a plot axis. The title should name the unit, and `settings` are Plotly's, such as `type="log"`."""
     style = {"automargin": True, "gridcolor": "#e3e7ec", "zerolinecolor": "#c3cad3", "exponentformat": "e"}
     return {"title": {"text": title, "standoff": 10}, **style, **settings}
 
 
 def figure(traces: Sequence[Mapping[str, Any]], x: Mapping[str, Any], y: Mapping[str, Any], **layout: Any) -> Figure:
-    """A plot of Plotly traces on two `axis` values. Traces may hold arrays and `Epoch`s."""
+    """Build a figure from Plotly traces and two `axis` values. Traces may contain arrays and `Epoch`s."""
     style = {
         "height": 420,
         "margin": {"l": 60, "r": 20, "t": 20, "b": 50},
@@ -48,7 +48,7 @@ def figure(traces: Sequence[Mapping[str, Any]], x: Mapping[str, Any], y: Mapping
 
 
 def plot_text(text: str) -> str:
-    """A name from a file, for use inside a plot, where Plotly would read tags and `%{}` fields."""
+    """Escape a name from a file for use inside a plot, where Plotly would interpret tags and `%{}` fields."""
     return escape(text, quote=False).replace("%", "&#37;")
 
 
@@ -57,7 +57,7 @@ def _plain(value: Any) -> Any:
 
 
 def plain_figure(drawn: Figure) -> Figure:
-    """With lists for its arrays, and text for its times."""
+    """Convert a figure to plain JSON values: arrays to lists, and times to text."""
     return dict(json.loads(json.dumps(drawn, default=_plain)))
 
 
@@ -94,7 +94,7 @@ def _plot(drawn: Figure) -> Markup:
 
 @cache
 def plotly_script() -> str:
-    """Plotly's JavaScript, as its Python package ships it."""
+    """Return Plotly's JavaScript, as its Python package ships it."""
     return (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
 
 
@@ -122,7 +122,7 @@ def _environment() -> Environment:
 
 
 def render(template: str, *, title: str, plotly_src: str = "", **values: Any) -> str:
-    """A page from a template that extends `base.html`.
+    """Render a page from a template that extends `base.html`.
 
     Plotly is embedded, unless `plotly_src` gives the relative path of a copy that the pages of a site share.
     The functions of `model.wording` are filters: `{{ miss_m | distance }}`.
@@ -131,5 +131,5 @@ def render(template: str, *, title: str, plotly_src: str = "", **values: Any) ->
 
 
 def fragment(template: str, **values: Any) -> str:
-    """HTML that is no whole page."""
+    """Render a template that gives a piece of HTML and not a whole page."""
     return _environment().get_template(template).render(**values)

@@ -1,4 +1,4 @@
-"""A table of text, alike for the terminal and the page."""
+"""A table of formatted cells, which both the terminal and the pages can show."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""Assessing a conjunction: the probability to act on, and the figures round it."""
+"""Assessing a conjunction: its probability of collision, and the supporting figures."""
 
 import math
 from collections.abc import Iterable

@@ -1,7 +1,7 @@
-"""Will a burn be needed? What later tracking may do to an event, on its encounter plane.
+"""Forecast of whether a burn will be needed once later tracking has come in, and detection of jumps between messages.
 
-If the covariance shrinks from C now to C' at the commit time, the miss then is Gaussian about today's, with
-covariance C - C'. The chance of a burn is its mass where the probability will reach the threshold.
+If the covariance on the encounter plane shrinks from C now to C' at the commit time, the miss then is Gaussian about
+today's, with covariance C - C'. The chance of a burn is its mass where the probability reaches the threshold.
 """
 
 import math
@@ -22,23 +22,23 @@ from sidestep.risk.covariance import covariance_doubts
 from sidestep.risk.short_encounter.contour import miss_nodes, reach_m
 from sidestep.risk.short_encounter.encounter import EncounterPlane, encounter_plane
 
-# The law: each sigma goes as a power of the time from the last observation to TCA. A wandering drag gives the major
-# one 3/2. The minor one is mostly radial, and owes more to the fit than to the forecast.
+# The default law: each sigma is a power of the time from the last observation to TCA. Random drag errors give the major
+# sigma a power of 3/2. The minor sigma is mostly radial, and depends more on the fit than on the prediction.
 _POWERS = np.array([1.5, 0.5])
 _MOST_POWER = 3.0
-_LAW_WEIGHT = 0.3  # The law counts as much as a series whose logarithm of that time has fallen by this.
+_LAW_WEIGHT = 0.3  # The default law has the weight of a series over which the logarithm of that time fell by this.
 _TRACKING_AGE_S = 6 * 3600.0  # How old the last observation is taken to be when a message is made.
 _UPDATE_S = 8 * 3600.0  # Between messages, unless the series shows otherwise.
-# Tracking may do more or less than expected: factors on the logarithm of the shrinking, and their weights.
+# Tracking may do better or worse than expected: factors on the logarithm of the shrinking, each with its weight.
 _LUCK = ((0.1, 0.1), (0.55, 0.25), (1.0, 0.3), (1.45, 0.25), (1.9, 0.1))
-_ROUGH = 2.0  # Beyond this factor between the probability to act on and the 2-D one, the plane is a poor picture.
+_ROUGH = 2.0  # If the probability acted on and the 2-D one differ by more than this factor, the forecast is only rough.
 JUMP_SIGMAS = 3.44
-"""In two dimensions this is as rare as three sigmas in one: 0.27%."""
+"""The threshold for a jump. In two dimensions it is as rare as three sigmas in one: 0.27%."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Forecast:
-    """An event at its commit time, as seen today. Misses and sigmas are on the axes of today's `plane`."""
+    """The forecast of an event at its commit time. Misses and sigmas are on the axes of today's encounter `plane`."""
 
     chance_of_burn: float
     weights: Array
@@ -50,14 +50,14 @@ class Forecast:
     """The miss at which the 2-D model gives today's probability."""
     hbr_m: float
     from_series: bool
-    """False where one message, and so the law alone, says how the covariance will shrink."""
+    """False if there is only one message, so that the default law alone predicts how the covariance will shrink."""
     warnings: tuple[str, ...]
 
     def escapes_m(self, target_pc: float, direction: Array | None = None) -> tuple[float, float]:
-        """How far a burn must move the miss to reach `target_pc`: today, and on average if it waits.
+        """Return how far a burn must move the miss to reach `target_pc`: today, and on average at the commit time.
 
         The average counts zero where no burn is needed. The miss moves either way along the major axis, or along the
-        part in the plane of an inertial `direction`. Times the delta-v of a metre at each time, they are the costs.
+        projection of an inertial `direction` on the plane.
         """
         way = np.array([1.0, 0.0]) if direction is None else self.plane.axes @ direction
         today = np.array([self.plane.clipped_sigma_m(self.hbr_m)])
@@ -70,9 +70,10 @@ class Forecast:
 def forecast(
     series: Sequence[Conjunction], commit: Epoch, act_pc: float, *, now: Epoch, pc: float | None = None
 ) -> Forecast | None:
-    """From one source's messages about an event, oldest first, the last with a radius. None once `commit` has passed.
+    """Forecast an event at the `commit` time from one source's messages, oldest first. Return None if that time has
+    passed.
 
-    `pc` is the probability that is acted on today, if that is not the last message's 2-D value.
+    The last message needs a radius. `pc` is the probability acted on today, if that is not its 2-D value.
     """
     if commit <= now:
         return None
@@ -94,7 +95,7 @@ def forecast(
 
 
 def _log_shrinking(series: Sequence[Conjunction], sigma_m: Array, commit: Epoch, now: Epoch) -> tuple[Array, bool]:
-    """The logarithm of each sigma now over its value at the commit time, and whether the series had a say."""
+    """Predict the logarithm of each sigma now over its value at the commit time. Say if the series was used."""
     last = series[-1]
     made = min(last.created or now, commit)
     dated = [(each.created, each) for each in series[:-1] if each.created and each.created < made and _is_fitted(each)]
@@ -121,7 +122,7 @@ def _is_fitted(message: Conjunction) -> bool:
 def _as_acted_on(
     plane: EncounterPlane, hbr_m: float, act_pc: float, pc: float | None
 ) -> tuple[Array, float, tuple[str, ...]]:
-    """The miss and threshold with which the 2-D model stands as near to a burn as `pc` does; and any doubt."""
+    """Return a miss, a threshold and warnings that make the 2-D model as close to calling for a burn as `pc` is."""
     flat, sigma_m = plane.probability(hbr_m), plane.clipped_sigma_m(hbr_m)
     if not pc or pc == flat:
         return plane.miss_m, act_pc, ()
@@ -145,7 +146,7 @@ def _semi_axes_m(major_m: float, minor_m: float, hbr_m: float, pc: float) -> tup
 
 
 def _escapes_m(misses_m: Array, semi_axes_m: Array, way: Array) -> Array:
-    """The shorter way out of each ellipse along a line, or zero from outside it."""
+    """Return the shorter distance out of each ellipse along the line `way`, or zero for a miss outside it."""
     scale = 1 / np.maximum(semi_axes_m, 1e-9)
     start, step = misses_m * scale, way * scale
     room, along, step2 = 1 - (start**2).sum(axis=1), (start * step).sum(axis=1), (step**2).sum(axis=1)
@@ -153,9 +154,9 @@ def _escapes_m(misses_m: Array, semi_axes_m: Array, way: Array) -> Array:
 
 
 def jump_sigmas(before: Conjunction, after: Conjunction) -> float:
-    """How far an update moved the miss, in sigmas of the most that two fits can differ by: their covariances' sum.
+    """Return how far an update moved the miss, in sigmas of the sum of both messages' covariances.
 
-    Both must have the same primary and hold the same burns. Each plane turns with that primary, as TCA shifts.
+    Both must have the same primary and include the same burns. The planes are compared on the primary's RTN axes.
     """
     old, new = encounter_plane(before), encounter_plane(after)
     turn = (new.axes @ rtn_axes(after.primary.state_m).T) @ (old.axes @ rtn_axes(before.primary.state_m).T).T
@@ -165,7 +166,7 @@ def jump_sigmas(before: Conjunction, after: Conjunction) -> float:
 
 
 def jump_warnings(before: Conjunction, after: Conjunction) -> tuple[str, ...]:
-    """A caution if the update jumps further than its covariances allow."""
+    """Return a warning if an update moved the miss further than the two covariances explain."""
     if not (_is_fitted(before) and _is_fitted(after)) or (sigmas := jump_sigmas(before, after)) <= JUMP_SIGMAS:
         return ()
     old_m, new_m = (distance_text(math.hypot(*encounter_plane(each).miss_m)) for each in (before, after))

@@ -1,4 +1,4 @@
-"""Flags on the determination of each orbit, by the thresholds of NASA CARA's OD quality assessment.
+"""Flags on the quality of each orbit determination, by the thresholds of NASA CARA's OD quality assessment.
 
 A flag is a reason to ask for tracking. It changes no probability, and never makes an event less urgent.
 """
@@ -12,12 +12,13 @@ from sidestep.orbits.constants import DAY_S
 _LEAST_RESIDUALS_PERCENT = 80.0
 _MOST_RMS = {"payload": 1.5, "rocket body": 2.0, "debris": 5.0}
 _MOST_AGE_D = ((0.0006, 10.0), (0.009, 5.0), (float("inf"), 3.0))  # Up to each rate of energy dissipation, in W/kg.
-_NEAR_TCA_D = 3.0  # From here on, the age is counted to TCA: little more tracking can be expected.
+# Within this many days of TCA, the tracking's age is counted to TCA, since little more can be expected.
+_NEAR_TCA_D = 3.0
 _SPAN_FACTOR = 2.0  # The provider shortens a span a little as a matter of course, and by more after a manoeuvre.
 
 
 def orbit_flags(conjunction: Conjunction) -> dict[str, list[str]]:
-    """For "primary" and "secondary", the codes of the criteria that its orbit fails."""
+    """Return the codes of the quality criteria that each orbit fails, under "primary" and "secondary"."""
     return {
         role: [f"{body.covariance_method.lower()}-covariance"] * (body.covariance_method in NOT_CALCULATED)
         + [code for code, _ in _faults(body, conjunction)]
@@ -26,7 +27,7 @@ def orbit_flags(conjunction: Conjunction) -> dict[str, list[str]]:
 
 
 def orbit_warnings(conjunction: Conjunction) -> tuple[Advisory, ...]:
-    """One for each flag but that on the covariance, which comes with the probability."""
+    """Return a warning for each failed criterion. A default covariance is left to the probability's own warnings."""
     return tuple(
         caution(code, f"The {role}'s orbit {fault}. Ask for more tracking.")
         for role, body in conjunction.by_role()
@@ -54,7 +55,7 @@ def _faults(body: SpaceObject, conjunction: Conjunction) -> Iterator[tuple[str, 
 
 
 def _kind(body: SpaceObject) -> str:
-    """From the object's type, else from the catalogue's way of naming. What is not identified counts as debris."""
+    """Classify an object as payload, rocket body or debris, by its type or else its name. An unknown one is debris."""
     if body.object_type.lower() in _MOST_RMS:
         return body.object_type.lower()
     words = body.name.upper().replace("(", " ").split()

@@ -56,7 +56,7 @@ def command(
     table = read_sizes(sizes) if sizes else None
     conjunctions, results = list(read_batch(files, faults.report)), []
     output.announce_compiling()
-    # A page sweeps the radius and the sigmas, which is the work of many messages.
+    # A page recomputes the probability for many radii and sigmas, so there it pays to compile.
     with (
         without_compiling(len(conjunctions)) if out is None else nullcontext(),
         output.progress_bar("Assessing") as bar,
@@ -85,7 +85,7 @@ def command(
 
 
 def _share_of(bar: Progress, number: int, count: int) -> Progress:
-    """One message's progress, as a part of the batch's."""
+    """Return a callback that reports one message's progress as a part of the whole batch's."""
     return lambda done, total: bar(number * total + done, count * total)
 
 

@@ -6,6 +6,7 @@ import sidestep
 from sidestep.cli import options, output
 from sidestep.cli.conjunctions.assess import SizesFile
 from sidestep.cli.manoeuvres import plan_options as flags
+from sidestep.report.decision import text
 
 
 def command(
@@ -26,7 +27,6 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Decide what one satellite should do about its conjunctions, and rank the options."""
-    from sidestep.cli.manoeuvres.decision_output import print_decision
     from sidestep.formats.results.decision_file import decision_record
     from sidestep.formats.text.inputs import expand
 
@@ -51,10 +51,19 @@ def command(
     )
     # The files come first, so that a closed pipe loses none.
     written = sidestep.write_decision(decision, out, catalog=others, ephemeris=path) if out is not None else []
-    (output.json_line if as_json else print_decision)(decision_record(decision))
+    (output.json_line if as_json else _print)(decision_record(decision))
     if out is not None:
         output.wrote(written, out)
         if decision.plan is None and (out / "plan.json").exists():
             output.notice(f"The plan in {out} is from before: this decision has no burns.")
     if not decision.acceptable:
         raise typer.Exit(output.NO_PLAN)
+
+
+def _print(record: text.Record) -> None:
+    threats = [text.threats_table(record)] if len(record["conjunctions"]) > 1 else []
+    tables = text.burns_table(text.actions(record), record), text.options_table(record), text.consequences_table(record)
+    output.answer(record["primary"], record["reasons"], [*threats, *tables])
+    for note in text.option_notes(record):
+        output.paragraph(note)
+    output.warnings(record["warnings"])

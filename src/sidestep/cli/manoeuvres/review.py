@@ -64,9 +64,8 @@ def command(
 
 
 def _print(record: dict[str, Any]) -> None:
-    from sidestep.cli.manoeuvres.decision_output import print_answer
     from sidestep.report.review.text import come_back_table, firings_table, risks_table
 
     tables = [firings_table(record), risks_table(record), come_back_table(record)]
-    print_answer(record["primary"], record["summary"], tables)
+    output.answer(record["primary"], record["summary"], tables)
     output.warnings(record["warnings"])

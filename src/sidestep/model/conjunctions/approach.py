@@ -11,16 +11,14 @@ import numpy as np
 
 from sidestep.model.errors import InputError, require_positive
 from sidestep.model.result import Result
-from sidestep.model.wording import object_label
+from sidestep.model.wording import LEAST_SHOWN_PC, object_label
 from sidestep.orbits.arrays import Array, Indices, Mask, Vector3, vector3
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.time import Epoch
 
 MAX_HALF_SIZE_M = 2e6
 CO_MOVING_M_S = 10.0
-"""Below this relative speed two objects fly together, and the time of their closest approach means little."""
-LEAST_PC = 1e-10
-"""An assumed covariance says nothing about tails this thin, so below it approaches rank by miss alone."""
+"""Below this relative speed two objects move together, and the time of their closest approach means little."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +46,7 @@ class Volume:
 
     @classmethod
     def preset(cls, name: str) -> Volume:
-        """One of the standard ellipsoids in `PRESETS_KM`."""
+        """Return the standard ellipsoid of this name in `PRESETS_KM`."""
         if name.lower() not in PRESETS_KM:
             raise InputError(f"there is no screening volume {name!r}", fix=f"Choose from {', '.join(PRESETS_KM)}")
         return cls(vector3(1e3 * np.array(PRESETS_KM[name.lower()])))
@@ -59,7 +57,7 @@ class Volume:
 
     @property
     def reach_m(self) -> float:
-        """The radius of the sphere that holds the volume."""
+        """Return the radius of the sphere that encloses the volume."""
         return float(np.linalg.norm(self.half_sizes_m)) if self.shape == "box" else float(max(self.half_sizes_m))
 
     @property
@@ -68,7 +66,7 @@ class Volume:
         return f"{sizes[0]} km" if self.is_sphere else f"the RTN {self.shape} of half sizes {' x '.join(sizes)} km"
 
     def holds(self, offsets_rtn_m: Array) -> Mask:
-        """Which of (n, 3) offsets lie inside."""
+        """Tell which of the (n, 3) offsets lie inside the volume."""
         scaled = offsets_rtn_m / self.half_sizes_m
         return np.asarray((np.abs(scaled).max(axis=-1) if self.shape == "box" else (scaled**2).sum(axis=-1)) <= 1)
 
@@ -83,11 +81,11 @@ PRESETS_KM = {
     "deep-space": (20.0, 20.0, 20.0),
     "deep-space-10": (10.0, 10.0, 10.0),
 }
-"""The providers' volumes: by the most height of perigee in km, for an operator's ephemeris, and in deep space."""
+"""The providers' screening volumes: by highest perigee in km, for an operator's ephemeris, and for deep space."""
 
 
 class ScreenedObject(NamedTuple):
-    """An object as screening knows it, with the radius that the preliminary probability assumes."""
+    """A screened object's identity, and the radius used for its preliminary probability."""
 
     id: str
     name: str
@@ -115,15 +113,15 @@ class Approach(Result):
     """Position and velocity at TCA on EME2000 axes."""
     miss_m: float
     miss_rtn_m: Vector3
-    """The secondary less the primary, on the primary's axes."""
+    """The secondary's position minus the primary's, on the primary's RTN axes."""
     relative_speed_m_s: float
     covariances_rtn_m2: Array
     """(2, 3, 3), each on its own object's axes: an ephemeris's own where it has one, else assumed."""
     hbr_m: float
     pc_preliminary: float
-    """From those covariances. It ranks approaches, and is no ground for a manoeuvre."""
+    """The probability from `covariances_rtn_m2`. It ranks approaches, and is no ground for a manoeuvre."""
     pc_bound: float
-    """What no Gaussian error about this miss can exceed."""
+    """The highest probability that any Gaussian error could give at this miss distance."""
     own_covariances_rtn_m2: tuple[Array | None, ...] = (None, None)
     """For each object, its ephemeris's own 6x6 covariance at TCA. None where the covariance is assumed."""
     ephemeris_names: tuple[str, ...] = ("", "")
@@ -131,13 +129,13 @@ class Approach(Result):
 
     @property
     def element_ages_s(self) -> tuple[float | None, ...]:
-        """From each element epoch to TCA; None for an ephemeris."""
+        """Return each object's time from its element epoch to TCA, or None for an ephemeris."""
         epochs = self.primary.element_epoch, self.secondary.element_epoch
         return tuple(None if epoch is None else self.tca - epoch for epoch in epochs)
 
 
 class FromEphemerides(NamedTuple):
-    """What files say of some of the states of approaches."""
+    """The file name and covariance of each approach state that came from an ephemeris."""
 
     files: tuple[str, ...] = ()
     covariances_rtn_m2: Array = np.zeros((0, 6, 6))
@@ -146,12 +144,12 @@ class FromEphemerides(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Approaches(Result, Sequence[Approach]):
-    """A sequence of `Approach`, held as one array for each of its fields."""
+    """A sequence of `Approach`, stored as one array for each field."""
 
     objects: tuple[ScreenedObject, ...]
     from_ephemerides: FromEphemerides
     pairs: Indices
-    """(n, 2): where the primary and the secondary stand in `objects`."""
+    """(n, 2): the indices of the primary and the secondary in `objects`."""
     tai_s: Array
     states_m: Array
     """(n, 2, 6)."""
@@ -160,11 +158,11 @@ class Approaches(Result, Sequence[Approach]):
     pc_preliminary: Array
     pc_bound: Array
     ephemeris_rows: Indices
-    """(n, 2): where each state stands in `from_ephemerides`; -1 for that of an element set."""
+    """(n, 2): the index of each state in `from_ephemerides`, or -1 if it came from an element set."""
 
     @cached_property
     def assumed(self) -> Mask:
-        """(n, 2): which covariances are assumed."""
+        """Return an (n, 2) mask of the covariances that are assumed, because no ephemeris gave one."""
         assumed, rows = self.ephemeris_rows < 0, self.ephemeris_rows
         assumed[rows >= 0] = ~self.from_ephemerides.covariances_rtn_m2[rows[rows >= 0], :3, :3].any(axis=(1, 2))
         return assumed
@@ -182,7 +180,7 @@ class Approaches(Result, Sequence[Approach]):
         return np.asarray(np.linalg.norm(self.states_m[:, 1, 3:] - self.states_m[:, 0, 3:], axis=1))
 
     def involving(self, ids: Container[str]) -> Approaches:
-        """Those in which either object has one of these identifiers."""
+        """Select the approaches in which either object has one of these identifiers."""
         named = np.array([item.id in ids for item in self.objects], dtype=bool)
         return self[np.flatnonzero(named[self.pairs].any(axis=1))]
 
@@ -219,7 +217,7 @@ class Approaches(Result, Sequence[Approach]):
 
 
 def offsets_rtn_m(origins: Array, others: Array) -> Array:
-    """(n, 3): where each of `others` lies, on the axes of its state in `origins`."""
+    """Return the (n, 3) position of each of `others` relative to its state in `origins`, on that state's RTN axes."""
     return np.asarray(np.einsum("nij,nj->ni", rtn_axes(origins), others[:, :3] - origins[:, :3]))
 
 
@@ -261,11 +259,12 @@ class Screening(Result, rows="approaches"):
     warnings: tuple[str, ...] = ()
 
     def ranked(self, limit: int | None = None) -> list[Ranked]:
-        """Passes by falling preliminary probability, then co-moving pairs by rising miss: at most `limit` of each."""
+        """List fast passes by falling probability, then co-moving pairs by rising miss: at most `limit` of each."""
         found = self.approaches
         slow = found.relative_speed_m_s < CO_MOVING_M_S
         passes = np.flatnonzero(~slow)
-        passes = passes[np.lexsort((found.miss_m[passes], -np.maximum(found.pc_preliminary[passes], LEAST_PC)))][:limit]
+        pcs = np.maximum(found.pc_preliminary[passes], LEAST_SHOWN_PC)  # Below that, the miss alone decides.
+        passes = passes[np.lexsort((found.miss_m[passes], -pcs))][:limit]
         together = np.flatnonzero(slow)
         together = together[np.argsort(found.miss_m[together], kind="stable")]
         _, closest, counts = np.unique(found.pairs[together], axis=0, return_index=True, return_counts=True)

@@ -9,10 +9,10 @@ from sidestep.model.result import Result
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Assessment(Result):
-    """The probability to act on, why, and the figures that analysts look at next. Times count from its TCA."""
+    """The probability of collision of one conjunction, with supporting figures. Times are in seconds from its TCA."""
 
     conjunction: Conjunction
-    """With the radius that was used."""
+    """The message, with the hard-body radius that was used."""
     miss_m: float
     """The distance at the message's TCA."""
     relative_speed_m_s: float
@@ -21,7 +21,7 @@ class Assessment(Result):
     pc_method: str
     pc_2d: float
     pc_2d_valid: bool
-    """True only where the 2-D model was shown to hold, which takes a velocity covariance."""
+    """True only if the 2-D model was tested and found valid. The test needs a velocity covariance."""
     trusted: bool
     """False where the message, or the method that was asked for, cannot support `pc`."""
     reason: str
@@ -32,26 +32,26 @@ class Assessment(Result):
     """Monte Carlo's 95% confidence interval."""
     samples: int | None
     span_s: tuple[float, float]
-    """When the probability accrues."""
+    """The first and last time between which the probability accumulates."""
     window_s: tuple[float, float] | None
     """The window that was asked for, if any."""
     closest_s: float
     closest_miss_m: float
-    """The closest approach of the two states themselves."""
+    """The time and distance of closest approach, recomputed from the two states."""
     plane_miss_m: tuple[float, float]
     plane_sigma_m: tuple[float, float]
     """On the major and the minor axis of the combined covariance in the encounter plane."""
     pc_max: float
     """The largest 2-D probability that any scaling of both covariances gives."""
     pc_max_sigma_scale: float
-    """The factor on the sigmas that gives it."""
+    """The factor on all sigmas at which `pc_max` is reached."""
     diluted: bool
     """True where smaller errors would raise the probability, so that a low value may only reflect poor knowledge."""
     pc_max_primary_unknown: float
     pc_max_secondary_unknown: float
     """The largest 2-D probability if that object's covariance were missing and could be anything."""
     pc_square: float
-    """The 2-D probability over the square round the disc, which some providers quote."""
+    """The 2-D probability over the square that encloses the hard-body disc, which some providers quote."""
     provider_note: str
     """How the provider's probability compares, if the message has one."""
     orbit_flags: dict[str, list[str]] = field(default_factory=dict)
@@ -59,7 +59,7 @@ class Assessment(Result):
     warnings: tuple[str, ...]
 
     def record(self) -> dict[str, object]:
-        """As plain values: the object that `sidestep assess --json` prints."""
+        """Return the JSON object that `sidestep assess --json` prints."""
         event, own = self.conjunction, {each.name: getattr(self, each.name) for each in fields(self)[1:]}
         return {
             "file": event.file,

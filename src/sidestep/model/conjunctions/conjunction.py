@@ -3,28 +3,28 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from datetime import datetime
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sidestep.errors import InputError, argument, require_positive
 from sidestep.model.advisory import advisory
-from sidestep.model.errors import InputError, require_positive
+from sidestep.model.objects.ephemeris import Ephemeris, checked_numbers
 from sidestep.model.result import Result
-from sidestep.model.times import hold_epochs
+from sidestep.model.times import Time, hold_epochs
 from sidestep.model.wording import object_label
 from sidestep.orbits.arrays import Array, Vector3, frozen
 from sidestep.orbits.time import Epoch
 
 NOT_CALCULATED = ("DEFAULT", "ASSUMED")
 """The covariance methods that tell nothing about an orbit's errors."""
-_ASYMMETRY = 1e-6  # As a correlation: what rounding may leave.
+_ASYMMETRY = 1e-6  # The asymmetry that rounding may leave in a covariance, as a correlation.
 _STAND_INS = ("", "unknown", "0", "99999", "999999999")  # What providers call an object that they have not identified.
 
 
 @dataclass(frozen=True, kw_only=True)
 class OrbitFit:
-    """What a message says about the determination of one orbit. None is for what it does not say."""
+    """A message's figures on the orbit determination of one object. A field is None if the message omits it."""
 
     last_observation_from: Epoch | None = None
     """The last observation lies between this time and the object's `last_observation`."""
@@ -37,16 +37,16 @@ class OrbitFit:
     residuals_accepted_percent: float | None = None
     weighted_rms: float | None = None
     radius_m: float | None = None
-    """The object's own, kept where the message gives none for the other object."""
+    """This object's own radius. It is set only if the message gives none for the other object."""
     area_m2: float | None = None
     mass_kg: float | None = None
     thrust_m_s2: float | None = None
     energy_dissipation_w_kg: float | None = None
     density_sigma: float | None = None
-    """The relative error of the forecast of the air's density: the first of the DCP terms."""
+    """The relative error of the atmospheric density forecast (the first of the CDM's DCP terms)."""
     density_shift_rtn_m: Vector3 | None = None
     density_shift_rtn_m_s: Vector3 | None = None
-    """How the state at TCA moves with that error, on the object's own RTN axes."""
+    """The change of the state at TCA per unit of density error, on the object's own RTN axes."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -68,10 +68,10 @@ class SpaceObject:
     covariance_method: str = ""
     """One of "CALCULATED", a provider's "DEFAULT", or "ASSUMED" for one that Sidestep made up; empty if not said."""
     last_observation: Epoch | None = None
-    """No later observation went into the orbit (TIME_LASTOB_END)."""
+    """The time of the latest observation in the orbit fit, at the latest (TIME_LASTOB_END)."""
     cd_area_over_mass_m2_kg: float | None = None
     cr_area_over_mass_m2_kg: float | None = None
-    """Both as given: providers write zero for one that they did not solve for, and a poor fit can be negative."""
+    """Both are as given: zero if the provider did not solve for one, and perhaps negative after a poor fit."""
     fit: OrbitFit = OrbitFit()
 
     def __post_init__(self) -> None:
@@ -82,22 +82,22 @@ class SpaceObject:
         if state.shape != (6,) or covariance.shape != (6, 6):
             raise InputError(f"{self.label} needs a state of six numbers and a 3x3 or 6x6 covariance")
         if not (np.isfinite(state).all() and np.isfinite(covariance).all()):
-            raise InputError(f"the state or covariance of {self.label} holds a value that is not finite")
+            raise InputError(f"the state or covariance of {self.label} has a value that is not finite")
         object.__setattr__(self, "state_m", state)
         object.__setattr__(self, "covariance_rtn_m2", frozen((covariance + covariance.T) / 2))
 
     @property
     def identity(self) -> str:
-        """The number, else the name; empty where the message gives only a stand-in for both."""
+        """Return the catalogue number, else the name, or "" if both are placeholders such as UNKNOWN."""
         return next((text for text in (self.id, self.name) if text.strip().casefold() not in _STAND_INS), "")
 
     @property
     def label(self) -> str:
-        """The name and number, as far as they are known."""
+        """Return the name and number for display, as far as they are known."""
         return object_label(self.name, self.id) or "an object"
 
     def named(self, role: str) -> dict[str, str]:
-        """The two fields by which JSON output names an object: one to show, one to match on."""
+        """Return the object's two JSON fields: its label under `role`, and its identity under `role`_id."""
         return {role: self.label, f"{role}_id": self.identity}
 
 
@@ -132,7 +132,7 @@ class Conjunction(Result):
     @classmethod
     def from_arrays(
         cls,
-        tca: Epoch | datetime | np.datetime64 | str,
+        tca: Time,
         states_m: ArrayLike,
         covariances_m2: ArrayLike,
         *,
@@ -142,12 +142,11 @@ class Conjunction(Result):
         ids: tuple[str | int, str | int] = ("", ""),
         names: tuple[str, str] = ("", ""),
     ) -> Conjunction:
-        """From (2, 6) states at TCA in m and m/s, and (2, 6, 6) or (2, 3, 3) covariances; the primary's come first.
+        """Build a conjunction from arrays, with the primary's values first.
 
-        The frames are those of `Ephemeris.from_arrays`. "RTN" and "TNW" mean each object's own axes.
+        States are (2, 6), at TCA, in m and m/s. Covariances are (2, 6, 6) or (2, 3, 3). The frames are those of
+        `Ephemeris.from_arrays`; "RTN" and "TNW" mean each object's own axes.
         """
-        from sidestep.model.objects.ephemeris import Ephemeris, checked_numbers
-
         states = checked_numbers("states_m", states_m, (2, 6))
         matrices = checked_numbers("covariances_m2", covariances_m2, (2, 6, 6), (2, 3, 3))
         sigmas = np.sqrt(np.abs(matrices.diagonal(axis1=1, axis2=2)))
@@ -162,7 +161,7 @@ class Conjunction(Result):
             except InputError as error:
                 raise InputError(error.problem.replace("times", "tca"), fix=error.fix) from None
             (only,) = path.segments
-            # From turning axes, a 3x3 would gain false velocity terms.
+            # Rotating the axes gives a 3x3 covariance spurious velocity terms, which are cut off here.
             covariance = np.asarray(only.covariances_rtn_m2)[0, :size, :size]
             bodies.append(
                 SpaceObject(state_m=only.states_m[0], covariance_rtn_m2=covariance, id=str(number), name=name)
@@ -173,20 +172,21 @@ class Conjunction(Result):
         return ("primary", self.primary), ("secondary", self.secondary)
 
     def swapped(self) -> Conjunction:
-        """The same event, seen from the other object."""
+        """Return the same conjunction with the primary and the secondary exchanged."""
         return replace(self, primary=self.secondary, secondary=self.primary)
 
     def with_radius(self, hbr_m: float | None) -> Conjunction:
-        """With the caller's radius in place of the message's, where one is given."""
+        """Return the conjunction with this hard-body radius, or unchanged if `hbr_m` is None."""
         return self if hbr_m is None else replace(self, hbr_m=hbr_m, hbr_source="given by the user")
 
     def required_hbr_m(self) -> float:
-        """The radius, or an error that asks for it."""
+        """Return the hard-body radius, or raise an `InputError` that says how to give one."""
         if self.hbr_m is None:
             lacking = [each for each in self.warnings if advisory(each).code == "no-size"]
             raise InputError(
                 " ".join(["the message gives no hard-body radius, which the probability needs.", *lacking]).rstrip("."),
                 source=self.file,
-                fix="Pass the sum of both objects' radii, for example --hbr-m 10, or a table with --sizes",
+                fix=f"Pass the sum of both objects' radii, for example {argument('hbr_m', 10)}, or a table with "
+                + argument("sizes"),
             )
         return self.hbr_m

@@ -1,6 +1,6 @@
-"""The one rule for which messages are one event, and which of them counts. Neither depends on their order.
+"""Grouping messages into events, and choosing the messages that an event is judged on, whatever their order.
 
-Nothing here imports NumPy unless it is handed states, so a run with nothing new stays quick.
+NumPy is imported only when states are handled, so that a run with no new message stays quick.
 """
 
 from __future__ import annotations
@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
-from sidestep.model.errors import InputError
+from sidestep.errors import InputError, argument
 
 if TYPE_CHECKING:
     from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
@@ -17,18 +17,19 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 SAME_EVENT_S = 600.0
 """Messages about one pair whose TCAs lie this close describe one event; the next pass is half an orbit on."""
-_REPLACED_S, _SILENT_S = 12 * 3600.0, 48 * 3600.0  # Providers screen every eight hours: one round missed, and six.
-_SAME_PATH_M_S = 20.0  # Ten times what an update changes, and far less than two fragments of one name differ by.
+# Providers screen every eight hours, so these are one and six missed updates.
+_REPLACED_S, _SILENT_S = 12 * 3600.0, 48 * 3600.0
+_SAME_PATH_M_S = 20.0  # Ten times what an update changes a velocity by, and far less than two fragments differ by.
 
 
 class Sighting(NamedTuple):
-    """What tells one event from another."""
+    """The facts that decide which event a message belongs to: the pair of objects, the TCA and the geometry."""
 
     pair: tuple[str, ...]
-    """Both identities, sorted. Empty where the other object has none, and so is never taken for another."""
+    """Both objects' identities, sorted. Empty if the secondary is unidentified: such a message matches no other."""
     tca_tai_s: float
     path_m_s: Sequence[float] = ()
-    """One object's velocity on the other's axes. Debris shares names, so it is needed where either lacks a number."""
+    """One object's velocity on the other's RTN axes, if either has no number: many fragments share one name."""
 
     @classmethod
     def of(cls, message: Conjunction) -> Sighting:
@@ -45,7 +46,7 @@ class Sighting(NamedTuple):
 
 
 def events(messages: Iterable[T], sighting: Callable[[T], Sighting]) -> list[list[T]]:
-    """The messages of each event: those that a chain of `same_event` links."""
+    """Group messages into events. Two messages share an event if a chain of `same_event` matches links them."""
     groups: list[list[tuple[Sighting, T]]] = []
     for seen, message in sorted(((sighting(each), each) for each in messages), key=lambda pair: pair[0][:2]):
         linked = [group for group in groups if any(seen.same_event(other) for other, _ in reversed(group))]
@@ -55,9 +56,11 @@ def events(messages: Iterable[T], sighting: Callable[[T], Sighting]) -> list[lis
 
 
 def counting(messages: Sequence[T], standing: Callable[[T], tuple[bool, float | None]], risk: Callable[[T], Any]) -> T:
-    """The newest, but never a preliminary one over a precise one. Of two as new, the riskier.
+    """Choose the message that counts: the newest precise one, else the newest preliminary one. A tie goes to the
+    riskier.
 
-    `standing` is whether a message is preliminary, and when it was made; one without a date counts as the oldest.
+    `standing` returns whether a message is preliminary and when it was created. An undated message counts as the
+    oldest.
     """
     ranks = [(not rough, -math.inf if made_s is None else made_s) for rough, made_s in map(standing, messages)]
     best = max(ranks)
@@ -74,7 +77,7 @@ def named_as_trial(body: SpaceObject) -> bool:
 
 
 class Series(NamedTuple):
-    """The source of a message. Those of one source follow one another; those of two may disagree."""
+    """The source of a message: its originator and ephemerides. A message supersedes only those of its series."""
 
     originator: str
     ours: str
@@ -101,17 +104,20 @@ def judged(
     risk: Callable[[Conjunction], Any],
     source: str = "",
 ) -> list[Conjunction]:
-    """The messages of one event that count: the newest of each live series, and where that is not `believed`, the
-    newest that is. Element sets count only where there is nothing else. `source` names the series to keep, if any."""
+    """Select the messages that one event is judged on.
+
+    These are the newest of each active series and, if that one is not `believed`, also the newest that is. Messages
+    from element sets are used only if there are no others. `source` names the only series to keep, if the event has it.
+    """
     precise = [each for each in event if not each.from_element_sets]
     series: dict[Series, list[Conjunction]] = {}
     for message in precise or event:
         series.setdefault(Series.of(message), []).append(message)
-    heads = {}
+    heads, standing = {}, lambda message: (False, _made_s(message))
     for name, left in sorted(series.items()):
-        heads[name] = [counting(left, _standing, risk)]
+        heads[name] = [counting(left, standing, risk)]
         while precise and not believed(heads[name][-1]) and (left := [m for m in left if m is not heads[name][-1]]):
-            heads[name][1:] = [counting(left, _standing, risk)]
+            heads[name][1:] = [counting(left, standing, risk)]
         heads[name][1:] = filter(believed, heads[name][1:])
     sound = {name: _made_s(found[-1]) for name, found in heads.items() if len(heads) > 1 and believed(found[-1])}
     live = [
@@ -129,16 +135,12 @@ def judged(
 
 
 def _ends(older: Series, newer: Series, behind_s: float) -> bool:
-    """A later ephemeris takes over from an earlier, and tracking from any that has long been silent."""
-    alike = older.originator == newer.originator and (bool(older.ours), bool(older.theirs)) == (
-        bool(newer.ours),
-        bool(newer.theirs),
-    )
+    """Tell whether a series has ended, given that its last message is `behind_s` older than that of another series.
+
+    A later ephemeris replaces an earlier one, and tracking replaces any series that has long been silent.
+    """
+    alike = older.originator == newer.originator and list(map(bool, older)) == list(map(bool, newer))
     return behind_s > _REPLACED_S if alike else behind_s > _SILENT_S and not newer.ours
-
-
-def _standing(message: Conjunction) -> tuple[bool, float | None]:
-    return message.from_element_sets, message.created.tai_s if message.created else None
 
 
 def _made_s(message: Conjunction) -> float:
@@ -146,17 +148,17 @@ def _made_s(message: Conjunction) -> float:
 
 
 def spelling(identifier: str | int) -> str:
-    """A satellite's number or name in the form in which two are compared."""
+    """Normalise a satellite's number or name for comparison."""
     return str(identifier).strip().lstrip("0").casefold()
 
 
 def seen_from(conjunction: Conjunction, primary: str | int | None) -> Conjunction:
-    """With the object of this number or name as the primary."""
+    """Return the conjunction with the object of this number or name as its primary."""
     for side in (conjunction, conjunction.swapped()):
         if primary is None or spelling(primary) in map(spelling, filter(None, (side.primary.id, side.primary.name))):
             return side
     raise InputError(
         f"the primary {str(primary)!r} is neither {conjunction.primary.label} nor {conjunction.secondary.label}",
         source=conjunction.file,
-        fix="Give --primary the catalogue number or the name of one of them",
+        fix=f"Give {argument('primary')} the catalogue number or the name of one of them",
     )

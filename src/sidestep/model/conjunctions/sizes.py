@@ -11,7 +11,7 @@ from sidestep.model.errors import require_positive
 
 
 class Size(NamedTuple):
-    """The radius of a sphere round one object, and the sigma of that radius."""
+    """The radius of the sphere that encloses one object, and the sigma of that radius."""
 
     radius_m: float
     sigma_m: float = 0.0
@@ -21,7 +21,7 @@ class Size(NamedTuple):
 
 
 Sizes = Mapping[str, Size | float] | Mapping[int, Size | float]
-"""By catalogue number. A plain number is a radius in metres."""
+"""Object sizes by catalogue number. A plain number is a radius in metres."""
 
 
 def size_of(sizes: Sizes | None, identifier: str) -> Size | None:
@@ -35,17 +35,17 @@ def size_of(sizes: Sizes | None, identifier: str) -> Size | None:
 
 
 def combined_radius_m(one: Size, two: Size) -> float:
-    """NASA's: the radius whose disc has the mean area, since the probability goes with the area."""
+    """Combine two sizes into a hard-body radius by NASA's rule: the radius whose disc has the expected area."""
     return math.hypot(one.radius_m + two.radius_m, one.sigma_m, two.sigma_m)
 
 
 def sized(
     conjunction: Conjunction, *, hbr_m: float | None = None, sizes: Sizes | None = None, radius_m: float | None = None
 ) -> Conjunction:
-    """With the caller's combined radius; else the message's; else one from each object's own size.
+    """Return the conjunction with a hard-body radius: `hbr_m`, else the message's, else one from both objects' sizes.
 
-    That is `radius_m` for the primary, if given; else what the message says of that object; else its entry in `sizes`.
-    If an object is left without one, so is the conjunction, and a warning says which.
+    An object's size is `radius_m` (for the primary), else the message's value for it, else its entry in `sizes`. If
+    either size is unknown, the radius stays None and a warning names the object.
     """
     if hbr_m is not None or conjunction.hbr_m is not None or (sizes is None and radius_m is None):
         return conjunction.with_radius(hbr_m)
@@ -66,5 +66,6 @@ def sized(
 def _own_size(body: SpaceObject, sizes: Sizes | None) -> tuple[Size, str] | None:
     if body.fit.radius_m:
         return Size(body.fit.radius_m), "the message"
-    size = size_of(sizes, body.id) if body.identity == body.id else None  # A stand-in number is no object's.
+    # A placeholder number such as 99999 must not be looked up.
+    size = size_of(sizes, body.id) if body.identity == body.id else None
     return size and (size, "the table of sizes")

@@ -17,9 +17,9 @@ _TRUE_SHAPE = 4.0  # Up to this ratio of width to height, both axes share one sc
 
 
 def encounter_figure(before: Conjunction, after: Conjunction | None = None) -> Figure:
-    """The combined errors about the secondary, and the primary with its hard body, before and after a manoeuvre.
+    """Plot the encounter plane: the error ellipses about the secondary, and the primary before and after a manoeuvre.
 
-    The axes are the principal ones of `before`. A long ellipse gets a scale for each, so that it stays legible.
+    The axes are the principal axes of `before`. For a long ellipse they differ in scale, to keep the plot legible.
     """
     plane, radius_m = encounter_plane(before), before.hbr_m or 0.0
     places = {"Primary" if after is None else "Before": (plane.miss_m, VERMILION)}

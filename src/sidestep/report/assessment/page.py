@@ -14,11 +14,11 @@ from sidestep.report.assessment.encounter import encounter_figure
 from sidestep.report.page import BLUE, GREEN, GREY, VERMILION, Figure, axis, figure, render
 from sidestep.risk.short_encounter.sensitivity import Sweep, radius_sweep, scale_sweep
 
-_DECADES = 7  # Shown below the highest point; the curves fall for hundreds.
+_DECADES = 7  # Powers of ten shown below the highest point. The curves themselves fall through hundreds.
 
 
 def assessment_page(result: Assessment, *, plotly_src: str = "") -> str:
-    """The answer, the encounter plane, the sensitivity to radius and covariance, and the inputs."""
+    """Render the probability, the encounter plane, the sensitivity to radius and covariance, and the inputs."""
     event = result.conjunction
     return render(
         "assessment.html",
@@ -41,7 +41,7 @@ def _object_row(role: str, body: SpaceObject) -> tuple[str, ...]:
 
 
 def _orbit_rows(result: Assessment) -> list[tuple[str, ...]]:
-    """What the message says of each orbit, a column for each, without the rows on which it is silent."""
+    """Tabulate the orbit determination figures of both objects, leaving out rows that the message gives for neither."""
     bodies = result.conjunction.by_role()
     columns = [_orbit_cells(body, result.orbit_flags.get(role, [])) for role, body in bodies]
     rows = [(name, *(column[name] or "-" for column in columns)) for name in columns[0]]

@@ -1,4 +1,4 @@
-"""An assessment in words, alike in the terminal and on the page."""
+"""The sentences and table rows that describe an assessment, for both the terminal and the page."""
 
 import math
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from sidestep.model.wording import by_rows, distance_text, duration_text, pc_tex
 _ENCOUNTER_HEADERS = ("#", "Primary", "Secondary", "TCA (UTC)", "Miss", "Speed", "Radius")
 HEADERS = (*_ENCOUNTER_HEADERS, "Pc", "Method", "2-D", "Provider", "File")
 _DILUTED = "Diluted: better tracking could raise the probability."
-_NOTABLE_RISE, _NOTABLE_PC = 1.25, 1e-7  # Below these, the shared drag error is left to the details.
+_NOTABLE_RISE, _NOTABLE_PC = 1.25, 1e-7  # A smaller rise, or a lower probability, is not mentioned in the headline.
 
 Facts = list[tuple[str, str]]
 
@@ -32,7 +32,7 @@ def _raised_by_drag(result: Assessment) -> str:
 
 
 def row(number: int, result: Assessment) -> tuple[str, ...]:
-    """One line under `HEADERS`."""
+    """Format one assessment as a table row under `HEADERS`."""
     event = result.conjunction
     return (
         str(number),
@@ -51,7 +51,7 @@ def row(number: int, result: Assessment) -> tuple[str, ...]:
 
 
 def batch_notes(results: Sequence[Assessment]) -> list[str]:
-    """What the table leaves unsaid, each note once, with the rows that it concerns."""
+    """List the notes and warnings for a table of assessments, each once, with the numbers of its rows."""
     rows = []
     for result in results:
         event = result.conjunction
@@ -75,9 +75,7 @@ def probability_facts(result: Assessment) -> Facts:
     if result.pc_3d is not None:
         facts.append(("3-D", pc_text(result.pc_3d)))
     if result.pc_correlated is not None:
-        facts.append(
-            ("Shared drag", f"{pc_text(result.pc_correlated)} in 2-D, as one error of the air moves both objects")
-        )
+        facts.append(("Shared drag", f"{pc_text(result.pc_correlated)} in 2-D, as a density error moves both objects"))
     if event.provider_pc is not None:
         method = f" ({event.provider_pc_method})" if event.provider_pc_method else ""
         facts.append(("Provider", f"{pc_text(event.provider_pc)}{method}. {result.provider_note}"))
@@ -90,7 +88,7 @@ def probability_facts(result: Assessment) -> Facts:
 
 
 def covariance_facts(result: Assessment) -> Facts:
-    """These rest on the 2-D model."""
+    """List the sigmas, the miss in sigmas and the maximum probability, all by the 2-D model, with labels."""
     (x_m, y_m), (major_m, minor_m) = result.plane_miss_m, result.plane_sigma_m
     verdict = _DILUTED if result.diluted else "Not diluted."
     maximum = f"{pc_text(result.pc_max)}, with sigmas {result.pc_max_sigma_scale:.3g} times these. {verdict}"
@@ -104,7 +102,7 @@ def covariance_facts(result: Assessment) -> Facts:
 
 
 def message_comments(result: Assessment) -> list[str]:
-    """For a CDM that carries the result."""
+    """Compose the COMMENT lines for a CDM that carries the recomputed probability."""
     event = result.conjunction
     origin = " ".join(filter(None, (event.originator, event.message_id))) or "the message"
     theirs = "" if event.provider_pc is None else f", which gave {event.provider_pc:g}"

@@ -14,14 +14,14 @@ def decision_page(decision: Record) -> str:
 
 
 def trade_figure(decision: Record | None) -> Figure | None:
-    """Probability against delta-v for the ranked options, where there is a choice."""
+    """Plot probability against cost for the ranked options. Return None if there are fewer than two."""
     options = list(enumerate(decision.get("options", ()), 1)) if decision else []
     if len(options) < 2:
         return None
-    burnt = decision_text.burns_anything({"options": [each for _, each in options]})
+    burnt = decision_text.burns_anything([each for _, each in options])
     costs = {number: each["delta_v_m_s"] if burnt else each["time_turned_s"] / 3600 for number, each in options}
     colours = [GREEN if number == 1 else BLUE if decision_text.actions(each) else GREY for number, each in options]
-    # Neighbours at one target take their numbers above and below in turn, so that two never read as one.
+    # Labels of neighbouring points go above and below in turn, so that two numbers never read as one.
     by_place = sorted(options, key=lambda pair: (pair[1]["target_pc"] or 0, costs[pair[0]]))
     sides = {number: ("top center", "bottom center")[place % 2] for place, (number, _) in enumerate(by_place)}
     trace = {
@@ -40,13 +40,7 @@ def trade_figure(decision: Record | None) -> Figure | None:
         "marker": {"size": 12, "color": colours},
     }
     powers = [math.log10(max(each["pc"], LEAST_SHOWN_PC)) for _, each in options]
-    x, y = (
-        axis("Delta-v, with any return (m/s)" if burnt else "Time turned, with any return (h)", rangemode="tozero"),
-        axis(
-            "Probability after",
-            type="log",
-            dtick=1,
-            range=[math.floor(min(powers)) - 0.2, math.ceil(max(powers)) + 0.2],
-        ),
-    )
+    span = [math.floor(min(powers)) - 0.2, math.ceil(max(powers)) + 0.2]
+    x = axis("Delta-v, with any return (m/s)" if burnt else "Time turned, with any return (h)", rangemode="tozero")
+    y = axis("Probability after", type="log", dtick=1, range=span)
     return figure([trace], x, y, height=280)

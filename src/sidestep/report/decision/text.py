@@ -1,4 +1,4 @@
-"""The tables of decisions and reviews, alike in the terminal and on pages. They are made from the JSON records."""
+"""Tables of decisions, burns and messages, built from their JSON records for both the terminal and the pages."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
@@ -21,12 +21,12 @@ _MOST_REFUSED = 2
 
 
 def time_text(iso: str | None) -> str:
-    """To the second, without the zone."""
+    """Format an ISO time to the second, without the zone."""
     return Epoch.parse(iso).iso(0, zone="").replace("T", " ") if iso else _NONE
 
 
 def _table(rows: Sequence[Mapping[str, str]], *left: str) -> Table:
-    """From rows by heading, without the columns that are empty throughout."""
+    """Build a table from rows keyed by heading, dropping empty columns. The columns named in `left` align left."""
     headers = [header for header in (rows[0] if rows else ()) if any(row[header] != _NONE for row in rows)]
     cells = [[row[header] for header in headers] for row in rows]
     return Table(headers, cells, [k for k, header in enumerate(headers) if header in left])
@@ -37,7 +37,7 @@ def _shown(value: float | None, words: Callable[[float], str]) -> str:
 
 
 def actions(record: Record) -> list[Record]:
-    """The burns and drag arcs of a decision or an option."""
+    """Return the burns and drag arcs of a decision or an option, in order of time."""
     return sorted([*record["burns"], *record.get("drag_arcs", ())], key=lambda each: each["start"])
 
 
@@ -45,14 +45,13 @@ def _start(option: Record) -> str:
     return min((time_text(each["start"]) for each in actions(option)), default=_NONE)
 
 
-def burns_anything(decision: Record) -> bool:
-    """False where the options are all of drag arcs."""
-    options = decision["options"]
+def burns_anything(options: Sequence[Record]) -> bool:
+    """Tell whether options are costed in delta-v, which is so unless they use only drag arcs."""
     return any(each["burns"] for each in options) or not any(map(actions, options))
 
 
 def options_table(decision: Record) -> Table:
-    burnt = burns_anything(decision)
+    burnt = burns_anything(decision["options"])
     rows = [
         {
             "#": str(number),
@@ -92,21 +91,19 @@ def consequences_table(decision: Record) -> Table:
 def option_notes(decision: Record) -> Iterator[str]:
     weights = _weights_text(decision["weights"])
     if decision["options"]:
-        cost = "propellant" if burns_anything(decision) else "time turned"
+        cost = "propellant" if burns_anything(decision["options"]) else "time turned"
         yield f"Scores run from 1 to 5 for probability, {cost} and time, weighted {weights}."
     if reversal := decision["reversal"]:
-        yield f"Option {reversal['rival'] + 1} draws level with the first at {_weights_text(reversal['weights'])}."
+        yield f"Option {reversal['rival'] + 1} ties with the first at {_weights_text(reversal['weights'])}."
     elif len(decision["options"]) > 1:
         yield "No weights would change the first option."
-    if decision["dominated"]:
-        yield f"Not shown: {count_text(decision['dominated'], 'option')} that another equals or beats on every count."
-    if decision.get("similar"):
-        yield f"Not shown: {count_text(decision['similar'], 'option')} between these."
-    if len(decision["refused"]) > _MOST_REFUSED:
-        yield (
-            f"Not shown: {count_text(len(decision['refused']) - _MOST_REFUSED, 'further option')} outside the safety "
-            "limits."
-        )
+    for count, noun, why in (
+        (decision["dominated"], "option", "that another equals or beats on every count"),
+        (decision.get("similar", 0), "option", "between these"),
+        (len(decision["refused"]) - _MOST_REFUSED, "further option", "outside the safety limits"),
+    ):
+        if count > 0:
+            yield f"Not shown: {count_text(count, noun)} {why}."
     for option in sorted(decision["refused"], key=lambda each: bool(actions(each)))[:_MOST_REFUSED]:
         turned_s = option.get("time_turned_s")
         cost = f"{duration_text(turned_s)} turned" if turned_s else speed_text(option["delta_v_m_s"])
@@ -121,7 +118,7 @@ def _weights_text(weights: Mapping[str, float]) -> str:
 
 
 def burns_table(burns: Sequence[Record], record: Record, tca: str = "") -> Table:
-    """Timed from `tca`, or else from the first of the decision or review in `record`."""
+    """Tabulate burns or drag arcs. Times count from `tca`, or by default from the first TCA in `record`."""
     from sidestep.model.manoeuvres.plan import Burn, DragArc  # These load NumPy, which an idle run does without.
     from sidestep.report.plan import drag_text, text as plan_text
 

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 
 from sidestep.model.advisory import advisory, note
-from sidestep.model.conjunctions.approach import CO_MOVING_M_S, LEAST_PC, Approach, Ranked, Screening
-from sidestep.model.wording import count_text, distance_text, duration_text, pc_text, speed_text
+from sidestep.model.conjunctions.approach import CO_MOVING_M_S, Approach, Ranked, Screening
+from sidestep.model.wording import LEAST_SHOWN_PC, count_text, distance_text, duration_text, pc_text, speed_text
 from sidestep.orbits.constants import DAY_S
 
 Rows = list[list[str]]
@@ -56,7 +56,7 @@ def headline(screening: Screening) -> str:
 
 
 def preliminary_text(pc: float) -> str:
-    return pc_text(pc) if pc >= LEAST_PC else f"< {LEAST_PC:g}"
+    return pc_text(pc) if pc >= LEAST_SHOWN_PC else f"< {LEAST_SHOWN_PC:g}"
 
 
 def _pair_cells(approach: Approach) -> list[str]:
