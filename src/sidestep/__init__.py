@@ -7,8 +7,7 @@ load on first use, so that importing the package, or asking the command for help
 from functools import cache as _cache
 
 from sidestep.model import result as _result
-
-__version__ = "0.2.0"
+from sidestep.version import __version__ as __version__
 
 
 def _notebook_views() -> _result.Views:

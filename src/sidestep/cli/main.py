@@ -11,7 +11,7 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from sidestep import __version__
+from sidestep.version import __version__
 
 if TYPE_CHECKING:
     import typer

@@ -6,7 +6,6 @@ from tempfile import TemporaryDirectory
 from urllib.parse import urlencode
 from urllib.request import HTTPErrorProcessor, Request, build_opener
 
-from sidestep import __version__
 from sidestep.fetch import downloads
 from sidestep.fetch.downloads import Answer, Download, NotAskedError, ServiceError, StopError, server_words
 from sidestep.formats.text.decoding import FilePath
@@ -14,6 +13,7 @@ from sidestep.formats.text.files import safe_name, write_files
 from sidestep.model.advisory import caution
 from sidestep.model.errors import InputError
 from sidestep.model.times import Time
+from sidestep.version import __version__
 
 BASE_URL = "https://celestrak.org"
 _ELEMENTS_S, _WEATHER_S = 2 * 3600.0, 3 * 3600.0  # How often each changes.

@@ -14,9 +14,9 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from sidestep import __version__
 from sidestep.model import wording
 from sidestep.orbits.time import Epoch
+from sidestep.version import __version__
 
 Figure = dict[str, Any]
 """A plot in Plotly's JSON form, from `figure`. Templates draw one with `plot(figure)`, after `heading(text)`."""

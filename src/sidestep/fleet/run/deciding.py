@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 
-from sidestep import __version__
 from sidestep.decision.decide import decide
 from sidestep.decision.decision import Decision
 from sidestep.fleet.ledger.accounting import ledger_of
@@ -21,6 +20,7 @@ from sidestep.model.errors import SidestepError
 from sidestep.model.manoeuvres.ledger import Ledger
 from sidestep.orbits.time import Epoch
 from sidestep.planning.hypotheses.events import MOST_CONJUNCTIONS
+from sidestep.version import __version__
 
 _RETRY_S = 3600.0
 

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from sidestep import __version__
 from sidestep.decision.policy import Policy, with_policy_radius
 from sidestep.fleet.ledger.accounting import as_it_stands
 from sidestep.fleet.store.events import digest
 from sidestep.fleet.store.rows import Row
 from sidestep.model.conjunctions.events import spelling
 from sidestep.orbits.time import Epoch
+from sidestep.version import __version__
 
 if TYPE_CHECKING:
     from sidestep.model.conjunctions.conjunction import Conjunction

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from sidestep import __version__
 from sidestep.fleet.site.board import Board
 from sidestep.fleet.store.events import digest
 from sidestep.fleet.store.rows import actions_in, rows_of
 from sidestep.formats.text.files import write_files
 from sidestep.model.progress import Progress
+from sidestep.version import __version__
 
 INDEX, SCRIPT = "index.html", "plotly.min.js"
 _MANIFEST = ".sidestep-site.json"
