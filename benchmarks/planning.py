@@ -11,11 +11,12 @@ import referee
 from scenarios import cluster, crossing, esa_conjunctions
 from sidestep import Epoch, TargetPc, plan, read_catalog, read_cdm, screen
 from sidestep.orbits.forces.recent import forget
-from sidestep.planning.correction.flight import fly
+from sidestep.planning.correction.evaluation import evaluate
 from sidestep.planning.linear.model import region_of, sensitivity_of
 from sidestep.planning.plan import plan_for
-from sidestep.planning.problem.request import Request
+from sidestep.planning.problem.request import PlanRequest
 from sidestep.screening.objects.states import catalog_states
+from sidestep.trajectory.burn_table import ActionTable
 from support import shared_rows
 
 BASELINE_TIMES = 120
@@ -55,7 +56,7 @@ def default_plans():
         np.median(prices),
         detail=f"{prices.min():.2f} to {prices.max():.2f}",
     )
-    capped_m_s = [plan_for([each], highest_pc=1e-4).delta_v_m_s for each in messages]
+    capped_m_s = [plan_for([each], PlanRequest(highest_pcs={each: 1e-4})).delta_v_m_s for each in messages]
     report("The same where only 1e-4 must hold over the range", np.median(capped_m_s / plain_m_s))
 
 
@@ -64,7 +65,7 @@ def sequential_plan(conjunction, goal, dynamics):
 
     It is given Sidestep's compiled linear model and flight, so that the two differ in their optimiser alone.
     """
-    request = Request(goal=goal, pc_method="2d", dynamics=dynamics)
+    request = PlanRequest(goal=goal, pc_method="2d", dynamics=dynamics)
     first_s = -2 * referee.period(conjunction.primary.state_m)
     problem, _ = request.problem([conjunction], conjunction.tca + first_s, conjunction.tca)
     constraint, times = problem.constraints[0], np.linspace(first_s, 0, BASELINE_TIMES)
@@ -78,7 +79,9 @@ def sequential_plan(conjunction, goal, dynamics):
 
     def margin(scale):
         return (
-            fly(problem, np.column_stack([times[used], np.zeros(used.sum()), scale * burns[used]])).margin
+            evaluate(
+                problem, ActionTable(np.column_stack([times[used], np.zeros(used.sum()), scale * burns[used]]))
+            ).margin
             - constraint.cushion
         )
 

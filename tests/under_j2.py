@@ -4,7 +4,14 @@ from functools import partial
 
 from sidestep.planning import plan as planner
 from sidestep.planning.correction import verify as verifier
+from sidestep.planning.problem.request import PlanRequest
 
-plan, plan_for, plan_return, verify = (
-    partial(each, dynamics="j2") for each in (planner.plan, planner.plan_for, planner.plan_return, verifier.verify)
+plan, plan_return, verify = (
+    partial(each, dynamics="j2") for each in (planner.plan, planner.plan_return, verifier.verify)
 )
+
+
+def plan_for(conjunctions, goals=(), highest_pc=None, **fields):
+    own = {each: goal for each, goal in zip(conjunctions, goals, strict=False) if goal}
+    caps = highest_pc and dict.fromkeys(conjunctions, highest_pc)
+    return planner.plan_for(conjunctions, PlanRequest(**{"dynamics": "j2"} | fields, goals=own, highest_pcs=caps))

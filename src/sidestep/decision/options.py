@@ -20,6 +20,7 @@ from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.elements import period_s
 from sidestep.orbits.time import Epoch
 from sidestep.planning.plan import plan_for
+from sidestep.planning.problem.request import PlanRequest
 
 _TARGET_SHARES = (1.0, 0.1, 0.01)
 _QUICK_RETURNS_REV = (0.75, 1.5, 4.0)  # After the last TCA. The first that the engine can meet is an option.
@@ -165,11 +166,10 @@ class Study(Pricing):
             return None
         conjunctions, goals, caps = zip(*sorted(asked, key=lambda each: each[0].tca), strict=True)
         try:
-            return plan_for(
-                conjunctions,
+            request = PlanRequest(
                 goal=TargetPc(recipe.target_pc),
-                goals=goals,
-                highest_pc=caps,
+                goals=dict(zip(conjunctions, goals, strict=True)),
+                highest_pcs=dict(zip(conjunctions, caps, strict=True)),
                 sigma_range=policy.sigma_range,
                 drag_error=policy.drag_error,
                 fewest_within=policy.fewer_arcs_share
@@ -187,6 +187,7 @@ class Study(Pricing):
                 **vars(self.propagator),
                 **further,
             )
+            return plan_for(conjunctions, request)
         except SolverError as error:
             text = f"An option was left out because its planning failed: {error}"
             self.warnings.append(caution("option-failed", text))

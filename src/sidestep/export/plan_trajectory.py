@@ -19,7 +19,7 @@ from sidestep.orbits.forces.path import DecayError
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.time import Epoch
 from sidestep.planning.trades.trajectory import displacement_of, require_cover
-from sidestep.trajectory.burn_table import burn_table, split
+from sidestep.trajectory.burn_table import action_table
 from sidestep.trajectory.covariance.uncertainty import execution_rtn
 
 _LEAD_IN_S = 600.0
@@ -89,7 +89,7 @@ def _flown(plan: Plan, base: Undisturbed, start: Epoch, stop: Epoch) -> Ephemeri
     if not base.from_message:  # Its path drifts from the message's, and its axes with it.
         turn = np.swapaxes(rtn_axes(forces.coast(ours.state_m, 0.0, tai_s - tca.tai_s)), 1, 2) @ rtn_axes(states)
         moved = (moved.reshape(-1, 2, 3) @ turn).reshape(-1, 6)
-    _, arcs = split(burn_table(plan.drag_arcs, tca, craft))
+    arcs = action_table(plan.drag_arcs, tca, craft).arcs
     covariances = base.covariances(tai_s) + execution_rtn(forces, ours.state_m, tca, sided_s, burns, craft, arcs)
     parts = zip(times, np.split(states + moved, ends[:-1]), np.split(covariances, ends[:-1]), strict=True)
     segments = tuple(_segment(*part) for part in parts)

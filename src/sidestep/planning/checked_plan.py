@@ -8,17 +8,17 @@ from typing import Any
 from sidestep.model.advisory import advisory, caution
 from sidestep.model.errors import SolverError
 from sidestep.model.manoeuvres.collocation import Collocation
-from sidestep.model.manoeuvres.plan import Burn, DragArc, Homecoming, Plan, firings
+from sidestep.model.manoeuvres.plan import Burn, DragArc, Plan, ReturnResult, firings
 from sidestep.model.wording import distance_text, speed_text
 from sidestep.orbits.arrays import Array
 from sidestep.planning.correction.best_effort import best_effort, binding_limit
 from sidestep.planning.correction.doubts import force_warnings, return_doubt_m
-from sidestep.planning.correction.flight import Trial, fly
+from sidestep.planning.correction.evaluation import CheckedSchedule, evaluate
 from sidestep.planning.correction.solver import solve
 from sidestep.planning.correction.verify import reports_on
 from sidestep.planning.problem.problem import Problem
 from sidestep.planning.problem.return_conditions import POSITION_TOLERANCE_M, VELOCITY_TOLERANCE_M_S
-from sidestep.trajectory.burn_table import burn_table, merged
+from sidestep.trajectory.burn_table import action_table
 
 _TOO_LATE = "the start of the window: the objects are already too close before a burn can take effect"
 _NO_BURN_M_S = 1e-8  # Below what any file holds.
@@ -48,12 +48,12 @@ def checked_plan(blank: Plan, problem: Problem, open_spans_s: Array, collocation
         checked = _Checked(problem, None)
     if checked.succeeds:  # The linear model was a hair too gloomy.
         return checked.filling(blank, status="planned")
-    too_late = not checked.shortfall and not checked.flown.met
+    too_late = not checked.shortfall and not checked.result.met
     limit = _TOO_LATE if too_late else binding_limit(problem, open_spans_s)
     return checked.filling(blank, status="infeasible", binding_limit=limit)
 
 
-def plan_if_sound(blank: Plan, problem: Problem, trial: Trial) -> Plan | None:
+def plan_if_sound(blank: Plan, problem: Problem, trial: CheckedSchedule) -> Plan | None:
     """None unless these firings meet every goal and limit."""
     checked = _Checked(problem, trial)
     return checked.filling(blank, status="planned") if checked.succeeds else None
@@ -75,22 +75,22 @@ def _with_return_named(burns: tuple[Burn, ...]) -> tuple[Burn, ...]:
 class _Checked:
     """Burns flown once more, exactly as they are handed over."""
 
-    def __init__(self, problem: Problem, trial: Trial | None) -> None:
+    def __init__(self, problem: Problem, trial: CheckedSchedule | None) -> None:
         total_m_s = trial.schedule.total_m_s if trial else 0.0
-        affordable = total_m_s > _NO_BURN_M_S and problem.engine.affords(total_m_s)
+        affordable = total_m_s > _NO_BURN_M_S and problem.actuator.affords(total_m_s)
         self.burns = burns = problem.burns(trial.schedule.table()) if trial and affordable else ()
-        self.problem, self.table = problem, (table := burn_table(burns, problem.epoch, problem.spacecraft))
-        self.flown = flown = fly(problem, table)
-        self.shortfall = sum(max(-judgement.margin, 0.0) for judgement in flown.judgements)
-        returns, moved = problem.returns, flown.home_displacement
+        self.problem, self.table = problem, (table := action_table(burns, problem.epoch, problem.spacecraft))
+        self.result = result = evaluate(problem, table)
+        self.shortfall = sum(max(-judgement.margin, 0.0) for judgement in result.judgements)
+        returns, moved = problem.returns, result.return_displacement
         self.home = not (returns and burns) or (moved is not None and returns is not None and returns.reached(moved))
 
     @property
     def succeeds(self) -> bool:
-        return bool(self.burns) and self.home and self.flown.met
+        return bool(self.burns) and self.home and self.result.met
 
     def filling(self, blank: Plan, **verdict: Any) -> Plan:
-        reports, homecoming = reports_on(self.problem, self.flown), self._homecoming()
+        reports, homecoming = reports_on(self.problem, self.result), self._homecoming()
         warnings = list(blank.warnings)
         for outcome, own in reports:
             label = outcome.before.secondary.label
@@ -106,23 +106,23 @@ class _Checked:
             **verdict,
         )
 
-    def _homecoming(self) -> Homecoming | None:
-        problem, moved = self.problem, self.flown.home_displacement
+    def _homecoming(self) -> ReturnResult | None:
+        problem, moved = self.problem, self.result.return_displacement
         if (returns := problem.returns) is None or moved is None or not self.burns:
             return None
         position_m, velocity_m_s = returns.sizes(moved)
-        table = merged(problem.displaced_by, problem.earlier_burns, self.table)
-        return Homecoming(
+        table = problem.displaced_by + problem.earlier_burns + self.table
+        return ReturnResult(
             to=returns.to,
             by=problem.epoch + returns.at_s,
             position_error_m=position_m,
             velocity_error_m_s=velocity_m_s,
-            time_away_s=float(table[-1, 0] + table[-1, 1] - table[0, 0]),
+            time_away_s=table.end_s - table.start_s,
             tolerance_m=max(position_m, POSITION_TOLERANCE_M) + return_doubt_m(problem, returns, table),
         )
 
-    def _cautions(self, home: Homecoming | None) -> Iterator[str]:
+    def _cautions(self, home: ReturnResult | None) -> Iterator[str]:
         if home and (home.position_error_m > POSITION_TOLERANCE_M or home.velocity_error_m_s > VELOCITY_TOLERANCE_M_S):
             errors = f"{distance_text(home.position_error_m)} and {speed_text(home.velocity_error_m_s)}"
             yield caution("inexact-return", f"The return ends {errors} from the {home.to}.")
-        yield from force_warnings(self.problem, self.table, self.flown)
+        yield from force_warnings(self.problem, self.table, self.result)

@@ -17,22 +17,22 @@ from sidestep.planning.correction.drag_doubts import drag_warnings, pc_in_other_
 from sidestep.planning.correction.drag_limits import return_time_s
 from sidestep.planning.firings.candidates import workable
 from sidestep.planning.linear.model import horizon, sensitivity_of
-from sidestep.planning.problem.drag_engine import DragEngine
+from sidestep.planning.problem.drag_surface import DragSurface
 from sidestep.planning.problem.problem import Problem
-from sidestep.planning.problem.request import Request
-from sidestep.trajectory.burn_table import burn_table, change_by, exhaust_of, merged
+from sidestep.planning.problem.request import PlanRequest
+from sidestep.trajectory.burn_table import action_table, change_by, exhaust_of
 
 _ROOM = 2.0  # Times the least time for a return: the air varies, and the eccentricity must be undone too.
 _LONGEST_RETURN_S = 21 * DAY_S
 
 
-def with_time_to_return(request: Request, problem: Problem, from_s: float) -> tuple[Request, Sequence[str]]:
+def with_time_to_return(request: PlanRequest, problem: Problem, from_s: float) -> tuple[PlanRequest, Sequence[str]]:
     """With a deadline that drag can keep; or without the return, and saying why. `problem` has no return yet."""
     stays = replace(request, return_to="none", return_by=None)
     if not len(problem.displaced_by) and not len(problem.earlier_burns) and problem.safe_already:
         return request, ()
     unplanned = f"No return to the {request.return_to} is planned"
-    if problem.engine.one_way:
+    if problem.actuator.one_way:
         text = f"{unplanned}: that takes both more and less area than usual, and the satellite has only one of them."
         return stays, [caution("no-return", text)]
     if request.return_by is not None:
@@ -49,7 +49,7 @@ def _return_time_s(problem: Problem, from_s: float, *, to_slot: bool) -> float:
     last = max(problem.constraints, key=lambda each: each.at_s)
     ways = workable(problem, any_will_do=True) if len(problem.spans_s) and not problem.safe_already else iter(())
     avoidance = [each.table() for each in islice(ways, 1)]
-    table, revolution_s = merged(problem.displaced_by, problem.earlier_burns, *avoidance), period_s(last.state_m)
+    table, revolution_s = sum(avoidance, problem.displaced_by + problem.earlier_burns), period_s(last.state_m)
     times_s = from_s + np.array([0.0, revolution_s])
     moved = change_by(table, last.state_m, last.at_s, times_s, exhaust_of(problem.spacecraft), problem.forces)
     path = problem.forces.coast(last.state_m, last.at_s, times_s)
@@ -59,10 +59,10 @@ def _return_time_s(problem: Problem, from_s: float, *, to_slot: bool) -> float:
 
 def with_drag_figures(plan: Plan, problem: Problem) -> Plan:
     """A plan whose engine may be the air, in its own terms."""
-    if not isinstance(engine := problem.engine, DragEngine) or plan.status == "not_needed":
+    if not isinstance(actuator := problem.actuator, DragSurface) or plan.status == "not_needed":
         return plan
-    arcs, bound_m_s = burn_table(plan.drag_arcs, problem.epoch, plan.spacecraft), plan.lower_bound_m_s
-    plan = replace(plan, lower_bound_m_s=None, least_time_turned_s=bound_m_s and bound_m_s / engine.acceleration_m_s2)
+    arcs, bound_m_s = action_table(plan.drag_arcs, problem.epoch, plan.spacecraft), plan.lower_bound_m_s
+    plan = replace(plan, lower_bound_m_s=None, least_time_turned_s=bound_m_s and bound_m_s / actuator.acceleration_m_s2)
     notes = []
     if len(arcs):
         plan = replace(plan, height_lost_m=float(horizon(problem).heights_lost_m(arcs).sum()))
@@ -70,8 +70,8 @@ def with_drag_figures(plan: Plan, problem: Problem) -> Plan:
     if (home := plan.homecoming) and problem.returns:
         # The air errs from day to day, so arcs that undo one another do not cancel each other's error.
         effects = sensitivity_of(problem.returns).effects(arcs) @ problem.returns.measures.T
-        days = np.flatnonzero(np.diff((arcs[:, 0] - arcs[0, 0]) // DAY_S, prepend=-1))
-        doubt_m = engine.drag.density_error * float(np.linalg.norm(np.add.reduceat(effects, days)))
+        days = np.flatnonzero(np.diff((arcs.spans_s[:, 0] - arcs.start_s) // DAY_S, prepend=-1))
+        doubt_m = actuator.drag.density_error * float(np.linalg.norm(np.add.reduceat(effects, days)))
         plan = replace(plan, homecoming=replace(home, tolerance_m=home.tolerance_m + doubt_m))
         text = f"In the real air the return may end {distance_text(doubt_m)} from the {home.to} (one sigma)."
         notes.append(note("return-by-drag", f"{text} Plan it again from fresh orbit data, with `sidestep review`."))

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -30,12 +29,12 @@ from sidestep.planning.drag_plan import with_drag_figures, with_time_to_return
 from sidestep.planning.hypotheses.events import to_plan_for
 from sidestep.planning.hypotheses.propagator import Propagator
 from sidestep.planning.problem.problem import Problem
-from sidestep.planning.problem.request import ANY_RISK, Request, free_from_s
+from sidestep.planning.problem.request import ANY_RISK, PlanRequest
 from sidestep.planning.problem.window import TIME_TO_COMMAND_S, Window, resolve_time, window_for
 from sidestep.planning.trades.fewer_firings import simpler_plan, with_fewer_firings
 from sidestep.planning.trades.trajectory import reference_in, require_cover
 from sidestep.planning.trades.waiting import with_alternatives
-from sidestep.trajectory.burn_table import burn_table, merged
+from sidestep.trajectory.burn_table import action_table
 
 _DEFAULT_GOAL, _NO_LIMITS = TargetPc(), Limits()
 
@@ -83,10 +82,11 @@ def plan(
     messages = [conjunctions] if isinstance(conjunctions, Conjunction) else conjunctions
     radius_m = spacecraft.radius_m if spacecraft else None
     messages = [sized(seen_from(each, primary), hbr_m=hbr_m, sizes=sizes, radius_m=radius_m) for each in messages]
-    return plan_for(
-        **to_plan_for(
-            messages, primary, burns, Propagator(spacecraft, dynamics, space_weather), epoch_or_now(now)
-        )._asdict(),
+    known = to_plan_for(messages, primary, burns, Propagator(spacecraft, dynamics, space_weather), epoch_or_now(now))
+    request = PlanRequest(
+        warnings=known.warnings,
+        displaced_by=known.displaced_by,
+        fixed_burns=known.fixed_burns,
         goal=goal,
         spacecraft=spacecraft,
         earliest=earliest,
@@ -107,50 +107,24 @@ def plan(
         now=now,
         alternatives=alternatives,
     )
+    return plan_for(known.conjunctions, request)
 
 
-def plan_for(
-    conjunctions: Sequence[Conjunction],
-    *,
-    goals: Sequence[Goal | None] | None = None,
-    highest_pc: float | Sequence[float | None] | None = None,
-    fewest_within: float = 0.0,
-    earliest: When | None = None,
-    latest: When | None = None,
-    catalog: Catalog | None = None,
-    ephemeris: Ephemeris | None = None,
-    clearance_m: float = 1000.0,
-    rescreen_hours: float = 72.0,
-    collocation: Collocation | None = None,
-    now: Time | None = None,
-    alternatives: bool = False,
-    warnings: Sequence[str] = (),
-    **asked: Any,
-) -> Plan:
-    """As `plan`, for conjunctions that are already chosen. Each is a constraint, even if several are one event.
+def plan_for(conjunctions: Sequence[Conjunction], request: PlanRequest) -> Plan:
+    """Plan for conjunctions that are already chosen. Each is a constraint, even if several describe one event.
 
-    `goals` stand in for `goal`, one for each conjunction. With `highest_pc`, for all or for each, it is that which
-    holds over `sigma_range`, and the goals at a factor of one. `fewest_within` is the share of the cheapest plan's
-    cost that fewer firings may add. The rest are the fields of `Request`:
-
-    - `drag_error` is "larger" or "shared" to act on the drag error that both objects share too, or instead.
-    - No burn falls within `last_burn_lead_s` before the TCA of a conjunction that calls for one.
-    - The states hold the burns `displaced_by`, and a return undoes them. It may start after the last TCA.
-    - The `fixed_burns` are flown too, and no firing overlaps them. Each state holds those before its TCA.
+    If the window opens after the last TCA, and the request has burns to return from, only the return is planned.
     """
     if not conjunctions:
         raise InputError("there is no conjunction to plan for")
-    if highest_pc is not None:
-        caps = highest_pc if isinstance(highest_pc, Sequence) else [highest_pc] * len(conjunctions)
-        asked["highest_pcs"] = dict(zip(conjunctions, caps, strict=True))
-    own = {each: goal for each, goal in zip(conjunctions, goals, strict=True) if goal} if goals else {}
-    request, ordered = Request(goals=own, **asked), sorted(conjunctions, key=lambda each: each.tca)
+    ordered, warnings = sorted(conjunctions, key=lambda each: each.tca), request.warnings
+    earliest, ephemeris, collocation = request.earliest, request.ephemeris, request.collocation
     start = earliest and resolve_time(earliest, ordered, "the earliest burn time")
     if start and start >= ordered[-1].tca and request.displaced_by and request.return_to != "none":
         window = Window(start, start, ordered, replay=False, warnings=[])
         request = replace(request, goals=dict.fromkeys(ordered, ANY_RISK), highest_pcs={})
     else:
-        window = window_for(ordered, earliest, latest, now, ephemeris.start if ephemeris else None)
+        window = window_for(ordered, earliest, request.latest, request.now, ephemeris.start if ephemeris else None)
     times = window.conjunctions, window.earliest, min(window.latest, ordered[-1].tca)
     if request.turns and collocation:
         raise InputError("collocation finds a thrust history, and cannot plan drag arcs", fix="Use --solver primer")
@@ -170,18 +144,21 @@ def plan_for(
         if cheapest.drag_arcs and cheapest.homecoming and cheapest.status == "infeasible" and not posed.safe_already:
             avoidance = checked_plan(blank, posed.avoiding_from(-math.inf), open_spans_s)  # Half a return is days lost.
             cheapest = replace(avoidance, status="infeasible", binding_limit=cheapest.binding_limit)
-        chosen = (fewest_within and simpler_plan(cheapest, blank, posed, fewest_within)) or cheapest
+        chosen = (request.fewest_within and simpler_plan(cheapest, blank, posed, request.fewest_within)) or cheapest
         return with_drag_figures(chosen, posed)
 
-    if catalog is None:
+    if request.catalog is None:
         made = solved(problem)
     else:
         from sidestep.planning.trades.rescreening import Rescreener  # Screening is slow to import, and seldom wanted.
 
-        made = Rescreener(problem, catalog, ephemeris, clearance_m, rescreen_hours).cleared(solved)
-    if alternatives:
-        made = with_alternatives(made if fewest_within or collocation else with_fewer_firings(made, problem), problem)
-    haste = () if earliest is not None or window.replay else _haste(made, epoch_or_now(now))
+        made = Rescreener(problem, request.catalog, ephemeris, request.clearance_m, request.rescreen_hours).cleared(
+            solved
+        )
+    if request.alternatives:
+        made = made if request.fewest_within or collocation else with_fewer_firings(made, problem)
+        made = with_alternatives(made, problem)
+    haste = () if earliest is not None or window.replay else _haste(made, epoch_or_now(request.now))
     return replace(made, warnings=(*made.warnings, *haste, *_other_ways(made, request)))
 
 
@@ -191,7 +168,7 @@ def _haste(made: Plan, now: Epoch) -> Iterator[str]:
         yield caution("short-preparation", text)
 
 
-def _other_ways(made: Plan, request: Request) -> Iterator[str]:
+def _other_ways(made: Plan, request: PlanRequest) -> Iterator[str]:
     """What is left, where the satellite cannot do enough."""
     unmet = [each.before.secondary for each in made.given if not each.goal_met]
     if unmet and request.spacecraft and request.spacecraft.can_turn and not request.turns:
@@ -226,15 +203,22 @@ def plan_return(
     The spacecraft is as it is after those burns. The deadline defaults to a day after the earliest burn. The
     conjunction's state may hold earlier burns, `displaced_by`, which are undone too, and the operator's `fixed_burns`.
     """
-    asked: dict[str, Any] = {"return_to": return_to, "return_by": return_by, "space_weather": space_weather}
-    asked |= {"displaced_by": displaced_by, "fixed_burns": fixed_burns, "by_drag": by_drag}
-    request, epoch = Request(spacecraft=spacecraft, dynamics=dynamics, limits=limits, **asked), conjunction.tca
-    earlier, first_s = (
-        burn_table(flown_burns, epoch, spacecraft),
-        resolve_time(earliest, [conjunction], "the earliest burn time") - epoch,
+    request = PlanRequest(
+        spacecraft=spacecraft,
+        dynamics=dynamics,
+        space_weather=space_weather,
+        limits=limits,
+        by_drag=by_drag,
+        return_to=return_to,
+        return_by=return_by,
+        displaced_by=displaced_by,
+        fixed_burns=fixed_burns,
     )
+    epoch = conjunction.tca
+    earlier = action_table(flown_burns, epoch, spacecraft)
+    first_s = resolve_time(earliest, [conjunction], "the earliest burn time") - epoch
     problem = replace(request.posed([conjunction], epoch, first_s), earlier_burns=earlier)
-    first_s = max(first_s + problem.engine.slew_s, free_from_s(merged(earlier, problem.displaced_by), problem.engine))
+    first_s = max(first_s + problem.actuator.slew_s, problem.free_from_s)
     if request.turns and (timed := with_time_to_return(request, problem, max(first_s, 0.0))[0]).return_by:
         request = timed
     problem = replace(problem, constraints=())
@@ -246,7 +230,7 @@ def plan_return(
     return with_drag_figures(checked_plan(blank, problem, open_spans_s), problem)
 
 
-def _blank(request: Request, conjunctions: Sequence[Conjunction], earliest: Epoch, latest: Epoch) -> Plan:
+def _blank(request: PlanRequest, conjunctions: Sequence[Conjunction], earliest: Epoch, latest: Epoch) -> Plan:
     forces = request.forces(conjunctions)
     return Plan(
         status="not_needed",

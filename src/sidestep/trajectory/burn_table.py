@@ -1,9 +1,8 @@
-"""Burns and drag arcs as one table, and what it does to a path.
+"""Burns and drag arcs as arrays for the propagators, and the change that they make to an orbit."""
 
-A burn's row is start, duration and RTN delta-v. A drag arc's is start, duration, NaN, its ballistic coefficient and
-zero: code that took it for a burn would give no number, rather than a wrong one.
-"""
+from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from functools import lru_cache
@@ -11,12 +10,13 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sidestep.model.errors import InputError
-from sidestep.model.manoeuvres.plan import NO_GAP_S, Burn, DragArc
+from sidestep.model.errors import InputError, argument
+from sidestep.model.manoeuvres.burn import NO_GAP_S, Burn, DragArc
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
-from sidestep.orbits.arrays import Array, Mask
+from sidestep.orbits.arrays import Array, Indices
 from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.forces.full import Full
+from sidestep.orbits.forces.legs import NO_ARCS
 from sidestep.orbits.propagation import NO_BURNS
 from sidestep.orbits.time import Epoch
 
@@ -24,87 +24,137 @@ _OVERLAP_S = 1e-3  # Files round their times.
 _MOST_SHOTS, _UNDONE_M_S = 8, 1e-7  # An error of this size drifts by 3 cm a day.
 
 
-def burn_table(burns: Sequence[Burn], epoch: Epoch, craft: Spacecraft | None = None) -> Array:
-    """In order of time. Drag arcs need the spacecraft."""
+class ActionTable:
+    """Burns and drag arcs, each kind in order of time. Times are seconds from an epoch that the caller keeps.
 
-    def effect(burn: Burn) -> Sequence[float]:
-        if not isinstance(burn, DragArc):
-            return burn.delta_v_rtn_m_s
-        if not burn.area_m2 > 0 or not (ballistic_m2_kg := craft and craft.ballistic_m2_kg(burn.area_m2)):
+    A row of `burns` is start, duration and RTN delta-v. A row of `arcs` is start, duration and ballistic coefficient.
+    """
+
+    def __init__(self, burns: Array = NO_BURNS, arcs: Array = NO_ARCS) -> None:
+        self.burns, self.arcs = burns, arcs
+
+    def __len__(self) -> int:
+        return len(self.burns) + len(self.arcs)
+
+    def __add__(self, other: ActionTable) -> ActionTable:
+        if not (self and other):
+            return self or other
+        return ActionTable(_in_order(self.burns, other.burns), _in_order(self.arcs, other.arcs))
+
+    @property
+    def spans_s(self) -> Array:
+        """The start and end (n, 2) of every burn and arc, in order."""
+        return np.cumsum(_in_order(self.burns[:, :2], self.arcs[:, :2]), axis=1)
+
+    @property
+    def start_s(self) -> float:
+        """The first start, or infinity if the table is empty."""
+        return min((float(rows[0, 0]) for rows in (self.burns, self.arcs) if len(rows)), default=math.inf)
+
+    @property
+    def end_s(self) -> float:
+        """The last end, or minus infinity if the table is empty."""
+        return float(self.spans_s[:, 1].max()) if self else -math.inf
+
+    @property
+    def ignitions(self) -> Indices:
+        """The rows of `spans_s` that begin a firing: those that follow a gap."""
+        starts_s, ends_s = self.spans_s.T
+        return np.flatnonzero(starts_s - np.maximum.accumulate(np.append(-math.inf, ends_s))[:-1] >= NO_GAP_S)
+
+    def firings(self) -> list[ActionTable]:
+        """Split the table into one table for each firing."""
+        starts_s, bounds = self.spans_s[:, 0], itertools.pairwise([*self.ignitions, len(self)])
+        return [self.starting(starts_s[first], starts_s[after - 1]) for first, after in bounds]
+
+    def starting(self, first_s: float = -math.inf, last_s: float = math.inf) -> ActionTable:
+        """Select the burns and arcs that start between two times, both included."""
+        kinds = self.burns, self.arcs
+        return ActionTable(*(rows[(rows[:, 0] >= first_s) & (rows[:, 0] <= last_s)] for rows in kinds))
+
+    def shifted(self, seconds: float) -> ActionTable:
+        """Add `seconds` to every start."""
+        return ActionTable(np.add(self.burns, [seconds, 0, 0, 0, 0]), np.add(self.arcs, [seconds, 0, 0]))
+
+
+NO_ACTIONS = ActionTable()
+
+
+def _in_order(*tables: Array) -> Array:
+    rows = np.concatenate(tables)
+    return rows[np.argsort(rows[:, 0], kind="stable")]
+
+
+def action_table(actions: Sequence[Burn], epoch: Epoch, craft: Spacecraft | None = None) -> ActionTable:
+    """Check burns and drag arcs, and tabulate them in seconds from `epoch`. Drag arcs need the spacecraft."""
+    burns, arcs = [], []
+    for each in actions:
+        if not (math.isfinite(each.duration_s + each.delta_v_m_s) and each.duration_s >= 0):
+            raise InputError("a burn has a negative duration, or a value that is not finite")
+        if not isinstance(each, DragArc):
+            burns.append([each.start - epoch, each.duration_s, *each.delta_v_rtn_m_s])
+        elif each.area_m2 > 0 and (ballistic_m2_kg := craft and craft.ballistic_m2_kg(each.area_m2)):
+            arcs.append([each.start - epoch, each.duration_s, ballistic_m2_kg])
+        else:
             raise InputError("a drag arc needs an area above zero, and a spacecraft with [drag]")
-        return math.nan, ballistic_m2_kg, 0.0
-
-    if not all(math.isfinite(burn.duration_s + burn.delta_v_m_s) and burn.duration_s >= 0 for burn in burns):
-        raise InputError("a burn has a negative duration, or a value that is not finite")
-    rows = sorted([burn.start - epoch, burn.duration_s, *effect(burn)] for burn in burns)
-    table = np.array(rows, dtype=np.float64).reshape(-1, 5)
-    if len(table) > 1 and any((kind[:-1, 0] + kind[:-1, 1] > kind[1:, 0] + _OVERLAP_S).any() for kind in split(table)):
-        raise InputError("two burns overlap in time")
-    return table
-
-
-def split(table: Array) -> tuple[Array, Array]:
-    """The burns (n, 5) and the drag arcs (m, 3), as the dynamics take them."""
-    turned = np.isnan(table[:, 2])
-    return table[~turned], table[turned][:, [0, 1, 3]]
-
-
-def ignitions(table: Array) -> Mask:
-    """The rows that begin a firing."""
-    ends_s = np.maximum.accumulate(np.append(-math.inf, table[:, 0] + table[:, 1]))
-    return np.asarray(table[:, 0] - ends_s[:-1] >= NO_GAP_S)
-
-
-def merged(*tables: Array) -> Array:
-    table = np.vstack(tables)
-    return table[np.argsort(table[:, 0], kind="stable")]
+    for rows in (burns, arcs):
+        rows.sort()
+        if any(one[0] + one[1] > other[0] + _OVERLAP_S for one, other in itertools.pairwise(rows)):
+            raise InputError("two burns overlap in time")
+    return ActionTable(np.array(burns, np.float64).reshape(-1, 5), np.array(arcs, np.float64).reshape(-1, 3))
 
 
 def change_by(
-    table: Array,
+    table: ActionTable,
     state_m: Array,
     at_s: float,
     times_s: ArrayLike,
     exhaust_m_s: float,
     forces: Dynamics,
-    held: Array = NO_BURNS,
+    held: ActionTable = NO_ACTIONS,
 ) -> Array:
-    """(n, 6): what a table changes, at rising times, of the path that passes `state_m` and also flies those `held`."""
-    if len(held) and len(table):
-        flight = undone(held, state_m, at_s, exhaust_m_s, forces), at_s, times_s, exhaust_m_s, forces
-        return change_by(merged(held, table), *flight) - change_by(held, *flight)
-    if not math.isnan(table.sum()):
-        return forces.displacement(state_m, at_s, times_s, table, exhaust_m_s)
+    """Return the change of state (n, 6) that a table causes at rising times, on the orbit through `state_m` at `at_s`.
+
+    The manoeuvres `held` are executed with or without the table, and `state_m` includes those before `at_s`.
+    """
+    if held and table:
+        orbit = undone(held, state_m, at_s, exhaust_m_s, forces), at_s, times_s, exhaust_m_s, forces
+        return change_by(held + table, *orbit) - change_by(held, *orbit)
+    if not len(table.arcs):
+        return forces.displacement(state_m, at_s, times_s, table.burns, exhaust_m_s)
     if not isinstance(forces, Full):
-        raise InputError(f"drag arcs cannot be flown in {forces.name} dynamics", fix="Use --dynamics full")
-    burns, arcs = split(table)
-    return forces.displacement(state_m, at_s, times_s, burns, exhaust_m_s, arcs)
+        fix = f"Use {argument('dynamics', 'full')}"
+        raise InputError(f"drag arcs cannot be flown in {forces.name} dynamics", fix=fix)
+    return forces.displacement(state_m, at_s, times_s, table.burns, exhaust_m_s, table.arcs)
 
 
-def flown_from(
-    table: Array, state_m: Array, start_s: float, times_s: ArrayLike, exhaust_m_s: float, forces: Dynamics
+def propagate_actions(
+    table: ActionTable, state_m: Array, start_s: float, times_s: ArrayLike, exhaust_m_s: float, forces: Dynamics
 ) -> Array:
-    """As `Dynamics.fly`, for a table that may hold drag arcs."""
-    if not math.isnan(table.sum()):
-        return forces.propagate(state_m, start_s, times_s, table, exhaust_m_s)
+    """Propagate a state through a table's burns and drag arcs, and return the states (n, 6) at rising times."""
+    if not len(table.arcs):
+        return forces.propagate(state_m, start_s, times_s, table.burns, exhaust_m_s)
     return forces.coast(state_m, start_s, times_s) + change_by(table, state_m, start_s, times_s, exhaust_m_s, forces)
 
 
-def undone(table: Array, state_m: Array, at_s: float, exhaust_m_s: float, forces: Dynamics) -> Array:
-    """The state at `at_s` had the table's burns before then not been flown."""
-    begun = table[table[:, 0] <= at_s]
-    return _undone(begun.tobytes(), state_m.tobytes(), at_s, exhaust_m_s, forces) if len(begun) else state_m
+def undone(table: ActionTable, state_m: Array, at_s: float, exhaust_m_s: float, forces: Dynamics) -> Array:
+    """Return the state that the satellite would have at `at_s` without the table's manoeuvres up to then."""
+    if table.start_s > at_s:
+        return state_m
+    begun = table.starting(last_s=at_s)
+    return _undone(begun.burns.tobytes(), begun.arcs.tobytes(), state_m.tobytes(), at_s, exhaust_m_s, forces)
 
 
 @lru_cache(maxsize=256)
-def _undone(rows: bytes, state: bytes, at_s: float, exhaust_m_s: float, forces: Dynamics) -> Array:
-    """Back through each firing in turn, shooting for the state at its ignition."""
-    table, state_m, now_s = np.frombuffer(rows).reshape(-1, 5), np.frombuffer(state).copy(), at_s
-    for firing in np.split(table, np.flatnonzero(ignitions(table))[1:])[::-1]:
-        start_s, end_s = firing[0, 0], min((firing[:, 0] + firing[:, 1]).max(), now_s)
+def _undone(burns: bytes, arcs: bytes, state: bytes, at_s: float, exhaust_m_s: float, forces: Dynamics) -> Array:
+    """Remove the firings from last to first, each by shooting for the state at its ignition."""
+    table = ActionTable(np.frombuffer(burns).reshape(-1, 5), np.frombuffer(arcs).reshape(-1, 3))
+    state_m, now_s = np.frombuffer(state).copy(), at_s
+    for firing in table.firings()[::-1]:
+        start_s, end_s = firing.start_s, min(firing.end_s, now_s)
         state_m = wanted = forces.coast(state_m, now_s, start_s)
         for _ in range(_MOST_SHOTS):
-            after = flown_from(firing, state_m, start_s, end_s, exhaust_m_s, forces)[0]
+            after = propagate_actions(firing, state_m, start_s, end_s, exhaust_m_s, forces)[0]
             error = forces.coast(after, end_s, start_s) - wanted
             state_m, now_s = state_m - error, start_s
             if math.hypot(*error[3:]) < _UNDONE_M_S:
@@ -125,7 +175,7 @@ def displacement(
 
     `state_m` lacks them. Those `held` are flown either way, and the state has in it the ones before `epoch`.
     """
-    table, others = burn_table(burns, epoch, craft), burn_table(held, epoch, craft)
+    table, others = action_table(burns, epoch, craft), action_table(held, epoch, craft)
     return change_by(table, state_m, 0.0, times_s, exhaust_of(craft), forces.at(epoch), others)
 
 
@@ -133,7 +183,7 @@ def without_burns(
     state_m: Array, epoch: Epoch, burns: Sequence[Burn], craft: Spacecraft | None, forces: Dynamics
 ) -> Array:
     """The state at `epoch` had these burns and drag arcs, which it holds, not been flown."""
-    return undone(burn_table(burns, epoch, craft), state_m, 0.0, exhaust_of(craft), forces.at(epoch))
+    return undone(action_table(burns, epoch, craft), state_m, 0.0, exhaust_of(craft), forces.at(epoch))
 
 
 def exhaust_of(craft: Spacecraft | None) -> float:

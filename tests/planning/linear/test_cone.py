@@ -9,7 +9,7 @@ from scipy import sparse
 
 from sidestep.planning.linear.cone import first_pool, solve_cone
 from sidestep.planning.linear.grid import Grid
-from sidestep.planning.problem.engine import Engine
+from sidestep.planning.problem.actuator import ThrusterActuator
 
 GAP = 1e-6
 ROUNDED_OFF = 1e-4  # The solver rounds the primer's length off near zero, which costs this share at most.
@@ -25,7 +25,7 @@ def random_program(seed, axes, *, capped, one_way):
     units = 10 ** rng.uniform(-2, 4, count)
     gains = units[:, None, None] * (waves.sum(axis=2) + 0.05 * rng.normal(size=(count, axes, nodes)))
     thrust = {"acceleration_m_s2": 10 ** rng.uniform(-2.3, -0.5)} if capped else {}
-    engine = Engine(basis=np.eye(3)[:axes], one_way=one_way, **thrust)
+    engine = ThrusterActuator(basis=np.eye(3)[:axes], one_way=one_way, **thrust)
     grid = Grid.over(np.array([[0.0, nodes - 1.0]]), engine, np.arange(float(nodes)), 1)
     return gains, units * rng.normal(0.3, 1, count), rng.random(count) < 0.3, grid
 

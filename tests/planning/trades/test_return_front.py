@@ -7,10 +7,9 @@ import pytest
 import referee
 from scenarios import ELECTRIC, TCA, craft, event
 from sidestep.model.manoeuvres.goals import Limits, TargetPc, TargetSeparation
-from sidestep.orbits.propagation import NO_BURNS
-from sidestep.planning.problem.request import Request
+from sidestep.planning.problem.request import PlanRequest
 from sidestep.planning.trades.return_front import return_front
-from sidestep.trajectory.burn_table import burn_table
+from sidestep.trajectory.burn_table import NO_ACTIONS, action_table
 from support import paper_values
 from under_j2 import plan
 
@@ -20,9 +19,9 @@ SETTINGS = {"goal": TargetPc(1e-6), "spacecraft": None, "pc_method": "2d", "dyna
 def front_after(avoidance, to, by, **changes):
     """The ways back after the burns of a plan that has no return."""
     conjunction = avoidance.conjunctions[0].before
-    request = Request(return_to=to, return_by=by, **SETTINGS | changes)
+    request = PlanRequest(return_to=to, return_by=by, **SETTINGS | changes)
     problem = request.problem([conjunction], avoidance.earliest, avoidance.latest)[0]
-    return return_front(problem, burn_table(avoidance.burns, problem.epoch))
+    return return_front(problem, action_table(avoidance.burns, problem.epoch))
 
 
 def miss_of_home(whole, to, by_s):
@@ -158,5 +157,5 @@ def test_there_is_no_option_where_two_burns_cannot_do_it(changes):
 
 
 def test_there_is_no_option_without_a_burn_to_come_back_from():
-    problem = Request(return_to="slot", **SETTINGS).problem([event()], TCA + -3600.0, TCA)[0]
-    assert return_front(problem, NO_BURNS) == ()
+    problem = PlanRequest(return_to="slot", **SETTINGS).problem([event()], TCA + -3600.0, TCA)[0]
+    assert return_front(problem, NO_ACTIONS) == ()

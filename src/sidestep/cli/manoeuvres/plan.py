@@ -95,10 +95,10 @@ def command(
     messages = list(read_batch(files, faults.report))
     plans = []
     if messages:
-        from sidestep.planning.problem.request import Request
+        from sidestep.planning.problem.request import PlanRequest
 
-        asked = {name: choices[name] for name in choices.keys() & Request.__annotations__}
-        Request(**asked)  # So that a bad flag is one error, and not one for each message.
+        asked = {name: choices[name] for name in choices.keys() & PlanRequest.__annotations__}
+        PlanRequest(**asked)  # So that a bad flag is one error, and not one for each message.
         output.announce_compiling()
         if choices["dynamics"] == "full":
             on_two_cores()

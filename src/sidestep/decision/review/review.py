@@ -24,7 +24,7 @@ from sidestep.orbits.dynamics import DynamicsName
 from sidestep.orbits.forces.full import Full
 from sidestep.orbits.forces.weather import SpaceWeather
 from sidestep.orbits.time import Epoch
-from sidestep.planning.problem.request import Request
+from sidestep.planning.problem.request import PlanRequest
 
 _OLD_DATA_S = 30 * DAY_S
 
@@ -105,7 +105,7 @@ def review(
 
 def _as_reviewed(plan: Plan, dynamics: DynamicsName, weather: SpaceWeather | None) -> Plan:
     """In the review's forces, with its drag arcs as burns, and with the operator's burns marked as such."""
-    request = Request(dynamics=dynamics, spacecraft=plan.spacecraft, space_weather=weather or weather_of(plan))
+    request = PlanRequest(dynamics=dynamics, spacecraft=plan.spacecraft, space_weather=weather or weather_of(plan))
     forces = request.forces([each.before for each in plan.conjunctions])
     fixed = tuple(replace(burn, purpose="station-keeping") for burn in plan.fixed_burns)
     full = forces if isinstance(forces, Full) else None

@@ -25,11 +25,11 @@ from sidestep.model.manoeuvres.plan import (
     Commitment,
     DragArc,
     FewerFirings,
-    Homecoming,
     Outcome,
     Plan,
     Rescreening,
     ReturnOption,
+    ReturnResult,
 )
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.orbits.constants import DAY_S
@@ -68,7 +68,7 @@ _ADDED: dict[type, tuple[str, ...]] = {
     Plan: ("height_lost_m", "least_time_turned_s", "pc_in_other_air", "sigma_range"),
     Commitment: ("time_turned_s",),
     Outcome: ("worst_pc_after",),
-    Homecoming: ("tolerance_m",),
+    ReturnResult: ("tolerance_m",),
     DragArc: ("area_m2",),
 }
 """Fields that release 0.1.0 did not have. They are written only where they differ from their default."""
@@ -228,7 +228,7 @@ def _plan(record: Record) -> Plan:
         goal=msgspec.convert(record["goal"], _GOALS[record["goal"]["kind"]]),
         spacecraft=None if record["spacecraft"] is None else msgspec.convert(record["spacecraft"], Spacecraft),
         price_of_waiting=_each(record["price_of_waiting"], lambda each: _built(Commitment, each, _COMMITMENT)),
-        homecoming=record["return"] and _built(Homecoming, record["return"], _HOMECOMING),
+        homecoming=record["return"] and _built(ReturnResult, record["return"], _HOMECOMING),
         return_options=_each(
             record["return_options"],
             lambda each: _built(ReturnOption, each, _OPTION, burns=_each(each["burns"], burn_from_record)),

@@ -71,7 +71,7 @@ class Commitment:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Homecoming:
+class ReturnResult:
     """How well the return burns restore the mission orbit, measured in nonlinear flight."""
 
     to: ReturnTo
@@ -145,7 +145,7 @@ class Plan(Result, rows="actions"):
     price_of_waiting: tuple[Commitment, ...] = ()
     latest_start: Epoch | None = None
     """The latest first ignition from which a checked plan still meets the goal, for a finite engine."""
-    homecoming: Homecoming | None = None
+    homecoming: ReturnResult | None = None
     return_options: tuple[ReturnOption, ...] = ()
     """From cheapest to fastest."""
     rescreening: Rescreening | None = None
@@ -171,6 +171,11 @@ class Plan(Result, rows="actions"):
     def actions(self) -> tuple[Burn, ...]:
         """All that the plan asks to be flown, burns and drag arcs, in order."""
         return tuple(sorted((*self.burns, *self.drag_arcs), key=lambda each: each.start))
+
+    @property
+    def return_result(self) -> ReturnResult | None:
+        """How well the plan returns to the mission orbit, if it has a return. `homecoming` is the same value."""
+        return self.homecoming
 
     def begins(self, action: Burn) -> Epoch:
         """When the satellite must act: for a drag arc, half a turn before its start."""

@@ -61,7 +61,7 @@ def equations(casadi: ModuleType, problem: Problem, units: Units) -> Expression:
     radial, normal = position / casadi.norm_2(position), pole / casadi.norm_2(pole)
     axes = casadi.horzcat(radial, casadi.cross(normal, radial), normal)
     push = units.acceleration_m_s2 * units.time_s / units.effort_m_s
-    mass = 1 - state[6] * (units.effort_m_s / problem.engine.exhaust_m_s)
+    mass = 1 - state[6] * (units.effort_m_s / problem.actuator.exhaust_m_s)
     rate = setting[6] * casadi.vertcat(state[3:6], gravity + push / mass * axes @ thrust, push * throttle)
     return casadi.Function("rate", given, [rate], {"cse": True})
 

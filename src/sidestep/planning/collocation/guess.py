@@ -22,22 +22,22 @@ class Guess(NamedTuple):
 
     def states(self, mesh: Mesh, times_s: Array) -> Array:
         """(times, 7): the displacement and the effort spent."""
-        first_s, thrust = mesh.bounds_s[0], (self.schedule.table(), self.schedule.engine.exhaust_m_s)
+        first_s, thrust = mesh.bounds_s[0], (self.schedule.table().burns, self.schedule.actuator.exhaust_m_s)
         flown = mesh.constraint.forces.propagate(mesh.undisturbed(first_s), first_s, times_s, *thrust)
         return np.column_stack([flown - mesh.undisturbed(times_s), self._spent_m_s(times_s)])
 
     def frames(self, mesh: Mesh) -> Array:
         """(nodes, axes, 3): unit vectors that span the engine's axes, the first as near to the primer as it may be."""
-        engine = self.schedule.engine
-        primer = sensitivity_of(mesh.constraint).gains(self.slope[None], engine.basis, mesh.times_s)[0].T
-        if engine.one_way:
+        actuator = self.schedule.actuator
+        primer = sensitivity_of(mesh.constraint).gains(self.slope[None], actuator.basis, mesh.times_s)[0].T
+        if actuator.one_way:
             primer = np.abs(primer)
         frames, lengths = np.linalg.qr(primer[:, :, None], mode="complete")
-        return np.asarray(np.where(lengths[:, :1] < 0, -frames, frames).swapaxes(1, 2) @ engine.basis)
+        return np.asarray(np.where(lengths[:, :1] < 0, -frames, frames).swapaxes(1, 2) @ actuator.basis)
 
     def _spent_m_s(self, times_s: Array) -> Array:
-        starts_s, durations_s = self.schedule.table()[:, :2].T
+        starts_s, durations_s = self.schedule.table().burns[:, :2].T
         burnt_s = np.cumsum(durations_s)
         switches_s = np.column_stack([starts_s, starts_s + durations_s]).ravel()
         so_far_s = np.interp(times_s, switches_s, np.column_stack([burnt_s - durations_s, burnt_s]).ravel())
-        return np.asarray(self.schedule.engine.acceleration_m_s2 * so_far_s)
+        return np.asarray(self.schedule.actuator.acceleration_m_s2 * so_far_s)

@@ -13,7 +13,7 @@ from sidestep.planning.collocation.guess import Guess
 from sidestep.planning.collocation.mesh import Mesh
 from sidestep.planning.collocation.transcription import Cost, History, Program
 from sidestep.planning.collocation.warm_start import end_of_thrust_s, freedom_s, hurried, on_boundary, until
-from sidestep.planning.correction.flight import Trial
+from sidestep.planning.correction.evaluation import CheckedSchedule
 from sidestep.planning.correction.scaling import resized
 from sidestep.planning.firings.layouts import unhindered
 from sidestep.planning.problem.problem import Problem
@@ -25,13 +25,13 @@ _INSTEAD = "Use the default solver"
 _LEAST_COAST = 1e-6  # Of a span: a coast must follow the thrust, to take up a change of its end.
 
 
-def collocate(problem: Problem, start: Trial, options: Collocation) -> Trial:
+def collocate(problem: Problem, start: CheckedSchedule, options: Collocation) -> CheckedSchedule:
     """Firings from the collocation's own thrust history, corrected in flight until they meet the goal.
 
     `start` is the default solver's plan. A failure raises `SolverError`, and a problem out of scope `InputError`.
     """
     require_supported(problem)
-    schedule = firings(optimal_history(problem, start, options), problem.engine, problem.spans_s)
+    schedule = firings(optimal_history(problem, start, options), problem.actuator, problem.spans_s)
     if not unhindered(schedule):
         raise InputError(
             "the thrust history from collocation breaks a limit on the length, spacing or number of burns, "
@@ -40,13 +40,13 @@ def collocate(problem: Problem, start: Trial, options: Collocation) -> Trial:
             fix=_INSTEAD,
         )
     trial = resized(problem, schedule)
-    if trial.flown.margin < 0 or not problem.engine.affords(trial.schedule.total_m_s):
+    if trial.result.margin < 0 or not problem.actuator.affords(trial.schedule.total_m_s):
         raise SolverError(f"Flown as burns, the thrust history from collocation falls short of the goal. {_INSTEAD}.")
     return trial
 
 
 def require_supported(problem: Problem) -> None:
-    if problem.engine.impulsive:
+    if problem.actuator.impulsive:
         raise InputError("collocation finds a thrust history, so it needs an engine", fix="Add --spacecraft")
     if problem.returns is not None:
         raise InputError("collocation does not plan a return", fix=f"{_INSTEAD}, or --return none")
@@ -54,16 +54,16 @@ def require_supported(problem: Problem) -> None:
         raise InputError(f"collocation plans for one conjunction, not {count}", fix=f"{_INSTEAD}, or --each")
 
 
-def optimal_history(problem: Problem, start: Trial, options: Collocation) -> History:
+def optimal_history(problem: Problem, start: CheckedSchedule, options: Collocation) -> History:
     """The collocation's own solution, before it is turned into firings."""
     if problem.constraints[0].pc_method == "monte-carlo":  # Too noisy to differentiate: it only sizes the firings.
         problem = replace(problem, constraints=(replace(problem.constraints[0], pc_method="auto"),))
-        start = Trial.of(problem, start.schedule)
-    if options.weights[0] and start.schedule.total_m_s < (1 - 2 * _RESERVE) * problem.engine.budget_m_s:
-        cap_m_s = (1 - _RESERVE) * problem.engine.most_delta_v_m_s
-        problem = replace(problem, engine=replace(problem.engine, most_delta_v_m_s=cap_m_s))
+        start = CheckedSchedule.of(problem, start.schedule)
+    if options.weights[0] and start.schedule.total_m_s < (1 - 2 * _RESERVE) * problem.actuator.budget_m_s:
+        cap_m_s = (1 - _RESERVE) * problem.actuator.most_delta_v_m_s
+        problem = replace(problem, actuator=replace(problem.actuator, most_delta_v_m_s=cap_m_s))
     start, mesh, cost, cut_off_s = _posed(problem, start, options)
-    constraint, judgement = problem.constraints[0], start.flown.judgements[0]
+    constraint, judgement = problem.constraints[0], start.result.judgements[0]
     boundary = Boundary.at(constraint, judgement)
     program = Program(problem, mesh, cost, cut_off_s, Guess(start.schedule, boundary.slope))
     for _ in range(_MOST_FITS):
@@ -74,7 +74,7 @@ def optimal_history(problem: Problem, start: Trial, options: Collocation) -> His
     raise SolverError(f"Collocation did not settle on the edge of the goal in {_MOST_FITS} solutions. {_INSTEAD}.")
 
 
-def _posed(problem: Problem, start: Trial, options: Collocation) -> tuple[Trial, Mesh, Cost, Array]:
+def _posed(problem: Problem, start: CheckedSchedule, options: Collocation) -> tuple[CheckedSchedule, Mesh, Cost, Array]:
     """For the objective: the firings to start from, the mesh, the cost and the range of the end of thrust."""
     constraint, spans_s = problem.constraints[0], problem.spans_s
     time_weight, *fuel_weights = options.weights  # At a constant exhaust speed, propellant is a multiple of impulse.

@@ -77,12 +77,12 @@ class Program:
     def __init__(self, problem: Problem, mesh: Mesh, cost: Cost, cut_off_s: Array, guess: Guess) -> None:
         """The end of thrust is free between the two times `cut_off_s`."""
         self._casadi = ca = import_extra("casadi", "collocation", "The collocation solver")
-        self._mesh, self._cut_off_s, self._engine = mesh, cut_off_s, problem.engine
-        axes, nodes, effort_m_s = len(problem.engine.basis), len(mesh.times_s), guess.schedule.total_m_s
+        self._mesh, self._cut_off_s, self._engine = mesh, cut_off_s, problem.actuator
+        axes, nodes, effort_m_s = len(problem.actuator.basis), len(mesh.times_s), guess.schedule.total_m_s
         self._units = units = Units(
             semi_major_axis_m(mesh.constraint.conjunction.primary.state_m),
             effort_m_s,
-            min(problem.engine.acceleration_m_s2, effort_m_s / float(mesh.lengths_s[mesh.powered].mean())),
+            min(problem.actuator.acceleration_m_s2, effort_m_s / float(mesh.lengths_s[mesh.powered].mean())),
         )
         shapes = (axes, nodes), (STATES, nodes), (STATES, nodes), (STATES, len(mesh.bounds_s)), (1, 1)
         parts = _Variables(*(ca.MX.sym("part", *shape) for shape in shapes))

@@ -8,7 +8,7 @@ import numpy as np
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.propagation import STEP_RAD
 from sidestep.planning.collocation.transcription import Cost
-from sidestep.planning.correction.flight import Trial
+from sidestep.planning.correction.evaluation import CheckedSchedule
 from sidestep.planning.correction.scaling import resized
 from sidestep.planning.correction.solver import solve
 from sidestep.planning.linear.model import horizon
@@ -25,14 +25,14 @@ def until(spans_s: Array, cut_off_s: float) -> Array:
     return np.minimum(spans_s[spans_s[:, 0] < cut_off_s], cut_off_s)
 
 
-def end_of_thrust_s(trial: Trial) -> float:
-    return float(trial.schedule.table()[-1, :2].sum())
+def end_of_thrust_s(trial: CheckedSchedule) -> float:
+    return trial.schedule.table().end_s
 
 
-def hurried(problem: Problem, cheapest: Trial, cost: Cost) -> Trial:
+def hurried(problem: Problem, cheapest: CheckedSchedule, cost: Cost) -> CheckedSchedule:
     """The default solver's plan that costs least when time counts too, from a scan over the end of the window."""
 
-    def charge(trial: Trial) -> float:
+    def charge(trial: CheckedSchedule) -> float:
         return cost.per_m_s * trial.schedule.total_m_s + cost.per_s * end_of_thrust_s(trial)
 
     best, low_s, high_s = cheapest, float(problem.spans_s[0, 0]), end_of_thrust_s(cheapest)
@@ -44,7 +44,7 @@ def hurried(problem: Problem, cheapest: Trial, cost: Cost) -> Trial:
             if cost.per_m_s * cheapest.schedule.total_m_s + cost.per_s * (cut_off_s - step_s) >= charge(best):
                 break
             found = solve(replace(problem, spans_s=until(problem.spans_s, cut_off_s)))
-            if found and found.trial.flown.margin >= 0 and charge(found.trial) < charge(best):
+            if found and found.trial.result.margin >= 0 and charge(found.trial) < charge(best):
                 best = found.trial
         end_s = end_of_thrust_s(best)
         if step_s < _FINEST * min(float(horizon(problem).radian_s(end_s)), end_s - problem.spans_s[0, 0]):
@@ -56,9 +56,9 @@ def freedom_s(problem: Problem, time_s: float) -> float:
     return _FREEDOM_RAD * float(horizon(problem).radian_s(time_s))
 
 
-def on_boundary(problem: Problem, start: Trial) -> Trial:
+def on_boundary(problem: Problem, start: CheckedSchedule) -> CheckedSchedule:
     """The firings, shrunk until they just meet the goal: a shortest burn may have taken them far beyond it."""
-    if start.flown.margin < _ON_BOUNDARY:
+    if start.result.margin < _ON_BOUNDARY:
         return start
-    engine = replace(problem.engine, least_effort_m_s=0.0, quantum_m_s=0.0)
-    return resized(replace(problem, engine=engine), replace(start.schedule, engine=engine))
+    actuator = replace(problem.actuator, least_effort_m_s=0.0, quantum_m_s=0.0)
+    return resized(replace(problem, actuator=actuator), replace(start.schedule, actuator=actuator))

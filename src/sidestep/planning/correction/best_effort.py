@@ -10,15 +10,13 @@ import numpy as np
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.search import root
 from sidestep.planning.correction.drag_limits import air_limit
-from sidestep.planning.correction.flight import Trial
+from sidestep.planning.correction.evaluation import CheckedSchedule
 from sidestep.planning.correction.solver import solve
 from sidestep.planning.firings.candidates import workable
 from sidestep.planning.linear.model import region_of, regions_of
-from sidestep.planning.problem.drag_engine import DragEngine
-from sidestep.planning.problem.engine import MOST_DELTA_V_M_S
+from sidestep.planning.problem.actuator import MOST_DELTA_V_M_S
+from sidestep.planning.problem.drag_surface import DragSurface
 from sidestep.planning.problem.problem import Problem
-
-_WORTH_TURNING = 0.1  # In margin. Days in another attitude are not worth less than a tenth of the probability.
 
 
 def within_reach(problem: Problem) -> bool:
@@ -31,7 +29,7 @@ def largest_share(reachable: Callable[[float], bool], halvings: int = 12) -> flo
     return 1.0 if signed(1.0) > 0 else float(root(signed, 1.0, 0.0, 2.0**-halvings, smooth=False))
 
 
-def best_effort(problem: Problem) -> Trial | None:
+def best_effort(problem: Problem) -> CheckedSchedule | None:
     """Give up the return. Meet the goals that can be met, and bring the others as near as that allows."""
     problem = problem.avoiding_from(-math.inf)
     gauges = [each.gauge(each.start) if each else 1.0 for each in map(region_of, problem.constraints)]
@@ -45,11 +43,9 @@ def best_effort(problem: Problem) -> Trial | None:
         reachable = within_reach(replace(problem, sizes=tuple(others_given_up)))
         ends = _furthest(problem, others_given_up if reachable else np.minimum(starts, ends), ends)
     solution = solve(replace(problem, sizes=tuple(ends))) if ends.any() else None
-    if solution and isinstance(problem.engine, DragEngine):
-        pairs = zip(solution.trial.flown.judgements, problem.constraints, strict=True)
-        if not any(
-            after.margin >= min(each.before.margin + _WORTH_TURNING, 0) > each.before.margin for after, each in pairs
-        ):
+    if solution and (least := problem.actuator.least_gain):
+        pairs = zip(solution.trial.result.judgements, problem.constraints, strict=True)
+        if not any(after.margin >= min(each.before.margin + least, 0) > each.before.margin for after, each in pairs):
             return None
     return solution.trial if solution else None
 
@@ -70,14 +66,14 @@ def _furthest(problem: Problem, first: Array, last: Array) -> Array:
 
 def binding_limit(problem: Problem, open_spans_s: Array) -> str:
     """In words, the first limit without which the goal could be met. `open_spans_s` ignores no-burn times."""
-    turns, craft = isinstance(problem.engine, DragEngine), problem.spacecraft
+    turns, craft = isinstance(problem.actuator, DragSurface), problem.spacecraft
     if craft and craft.thruster is None and not turns:
         return "the satellite: it has no thruster and cannot change its area, so it can do nothing"
-    if turns and problem.engine.one_way and problem.returns and problem.safe_already:
+    if turns and problem.actuator.one_way and problem.returns and problem.safe_already:
         return "the areas: a return takes both more and less area than usual"
-    if not turns and problem.constraints and not problem.engine.fits(open_spans_s[:, 1] - open_spans_s[:, 0]).any():
+    if not turns and problem.constraints and not problem.actuator.fits(open_spans_s[:, 1] - open_spans_s[:, 0]).any():
         return "the window: after any slew, it has no room for a burn"
-    open_spans_s = problem.engine.usable(open_spans_s) if turns else open_spans_s
+    open_spans_s = problem.actuator.usable(open_spans_s) if turns else open_spans_s
     eased = list(_eased(problem, open_spans_s))
     for words, ease in eased:
         if within_reach(ease(problem)):
@@ -88,7 +84,7 @@ def binding_limit(problem: Problem, open_spans_s: Array) -> str:
             return "together, " + "; ".join(words for words, _ in eased[:count])
     if turns:
         return air_limit(problem)
-    if problem.engine.impulsive:
+    if problem.actuator.impulsive:
         return f"the time before closest approach: no burn of up to {MOST_DELTA_V_M_S:g} m/s is enough"
     return "the thrust: the engine cannot do enough in the time before closest approach"
 
@@ -96,25 +92,25 @@ def binding_limit(problem: Problem, open_spans_s: Array) -> str:
 def _eased(problem: Problem, open_spans_s: Array) -> Iterator[tuple[str, Callable[[Problem], Problem]]]:
     """Each limit that applies, and how to lift it."""
 
-    def engine_with(**changes: object) -> Callable[[Problem], Problem]:
-        return lambda given: replace(given, engine=replace(given.engine, **changes))  # type: ignore[arg-type]
+    def actuator_with(**changes: object) -> Callable[[Problem], Problem]:
+        return lambda given: replace(given, actuator=replace(given.actuator, **changes))  # type: ignore[arg-type]
 
-    engine, craft = problem.engine, problem.spacecraft
-    if engine.most_delta_v_m_s < MOST_DELTA_V_M_S:
+    actuator, craft = problem.actuator, problem.spacecraft
+    if actuator.most_delta_v_m_s < MOST_DELTA_V_M_S:
         in_tank_m_s = craft.delta_v_for_m_s(craft.propellant_kg) if craft and craft.propellant_kg is not None else None
-        words = "the propellant left" if in_tank_m_s == engine.most_delta_v_m_s else "the cap on delta-v"
-        yield words, engine_with(most_delta_v_m_s=MOST_DELTA_V_M_S)
-    turns = isinstance(engine, DragEngine)
-    one, each = ("arc", craft and craft.drag) if turns else ("burn", craft and craft.thruster)
-    if math.isfinite(engine.most_firings):
-        yield f"the cap on the number of {one}s", engine_with(most_firings=math.inf)
-    if each and (math.isfinite(engine.most_effort_m_s) or each.rest_s):
-        yield f"the longest {one} and the rest between {one}s", engine_with(most_effort_m_s=math.inf, gap_s=1.0)
-    if engine.least_effort_m_s:
-        yield "the time to turn" if turns else "the shortest burn", engine_with(least_effort_m_s=0.0, quantum_m_s=0.0)
+        words = "the propellant left" if in_tank_m_s == actuator.most_delta_v_m_s else "the cap on delta-v"
+        yield words, actuator_with(most_delta_v_m_s=MOST_DELTA_V_M_S)
+    turns = isinstance(actuator, DragSurface)
+    one, each = actuator.noun, craft and (craft.drag if turns else craft.thruster)
+    if math.isfinite(actuator.most_firings):
+        yield f"the cap on the number of {one}s", actuator_with(most_firings=math.inf)
+    if each and (math.isfinite(actuator.most_effort_m_s) or each.rest_s):
+        yield f"the longest {one} and the rest between {one}s", actuator_with(most_effort_m_s=math.inf, gap_s=1.0)
+    if actuator.least_effort_m_s:
+        yield "the time to turn" if turns else "the shortest burn", actuator_with(least_effort_m_s=0.0, quantum_m_s=0.0)
     if not np.array_equal(open_spans_s, problem.spans_s):
         yield f"the times at which no {one} is allowed", lambda given: replace(given, spans_s=open_spans_s)
-    if len(engine.basis) < 3 and not turns:
-        yield "the allowed directions of thrust", engine_with(basis=np.eye(3), one_way=False, steered=True)
+    if len(actuator.basis) < 3 and not turns:
+        yield "the allowed directions of thrust", actuator_with(basis=np.eye(3), one_way=False, steered=True)
     if problem.returns:
         yield "the return by its deadline", lambda given: replace(given, returns=None)

@@ -12,14 +12,14 @@ import numpy as np
 
 from sidestep.orbits.arrays import Array, Mask
 from sidestep.orbits.elements import period_s
-from sidestep.planning.correction.flight import Trial
+from sidestep.planning.correction.evaluation import CheckedSchedule
 from sidestep.planning.correction.scaling import resized
 from sidestep.planning.firings.candidates import Candidate
 from sidestep.planning.firings.schedule import Schedule, unit_rows
 from sidestep.planning.linear.conditions import return_conditions
 from sidestep.planning.linear.model import gradient, horizon, sensitivity_of
 from sidestep.planning.linear.sensitivity import Sensitivity
-from sidestep.planning.problem.engine import TINY
+from sidestep.planning.problem.actuator import TINY
 from sidestep.planning.problem.problem import Problem
 
 _MOST_FLIGHTS = 30
@@ -39,80 +39,80 @@ _PROGRESS = 0.9  # A shortfall must fall to this share to count as progress.
 _AIM, _TIGHT = 5, 15  # In cushions: the margin that a step aims for, and the most that is not worth another flight.
 
 
-def corrected(problem: Problem, candidate: Candidate) -> Trial:
+def corrected(problem: Problem, candidate: Candidate) -> CheckedSchedule:
     """The candidate, corrected. Whether that succeeded shows in the trial's margins."""
     schedule, allocation = candidate
     if (index := allocation.sole_constraint) is not None:
         trial = resized(problem, schedule, index)
-        others = (each for k, each in enumerate(trial.flown.judgements) if k != index and _reachable(problem, k))
+        others = (each for k, each in enumerate(trial.result.judgements) if k != index and _reachable(problem, k))
         if all(each.margin >= 0 for each in others):
             return trial
     multipliers = zip(allocation.conditions, allocation.multipliers / allocation.cost_m_s, strict=True)
     binding = {each.constraint for each, share in multipliers if each.constraint >= 0 and share > _BINDING}
     # A burn that has to be made larger may leave a margin that is not worth giving back.
-    raised = (schedule.efforts_m_s < problem.engine.least_effort_m_s).any()
+    raised = (schedule.efforts_m_s < problem.actuator.least_effort_m_s).any()
     return corrected_schedule(problem, schedule, frozenset() if raised else binding)
 
 
-def corrected_schedule(problem: Problem, schedule: Schedule, binding: Set[int] = frozenset()) -> Trial:
+def corrected_schedule(problem: Problem, schedule: Schedule, binding: Set[int] = frozenset()) -> CheckedSchedule:
     """Any firings, corrected. The constraints in `binding` are held at their target, and the others above it."""
-    engine = problem.engine
+    actuator = problem.actuator
     trial = _converge(problem, schedule.with_total(schedule.total_m_s), binding, sized=False)
-    if not engine.quantum_m_s:
+    if not actuator.quantum_m_s:
         return _safe_first(problem, trial)
-    trials, first = [], math.ceil(trial.schedule.total_m_s / engine.quantum_m_s - _WHOLE)
+    trials, first = [], math.ceil(trial.schedule.total_m_s / actuator.quantum_m_s - _WHOLE)
     for extra in (-1, 0, 1, 2, 4, 8):
         trials.append(_converge(problem, trial.schedule.in_quanta(first + extra), set(), sized=True))
         if shortfall(problem, trials[-1]) == 0:
             break
-    return min(trials, key=lambda each: (each.flown.margin < 0, shortfall(problem, each)))
+    return min(trials, key=lambda each: (each.result.margin < 0, shortfall(problem, each)))
 
 
-def _safe_first(problem: Problem, trial: Trial) -> Trial:
+def _safe_first(problem: Problem, trial: CheckedSchedule) -> CheckedSchedule:
     """Where few firings cannot also come exactly home, Newton's method falls just short of both. Scaling mends one."""
-    if problem.returns is None or problem.sizes or not -_JUST_SHORT < trial.flown.margin < 0:
+    if problem.returns is None or problem.sizes or not -_JUST_SHORT < trial.result.margin < 0:
         return trial
-    scaled = resized(problem, trial.schedule, int(np.argmin([each.margin for each in trial.flown.judgements])))
-    return scaled if scaled.flown.margin >= 0 else trial
+    scaled = resized(problem, trial.schedule, int(np.argmin([each.margin for each in trial.result.judgements])))
+    return scaled if scaled.result.margin >= 0 else trial
 
 
-def without_crumbs(problem: Problem, trial: Trial) -> Trial:
+def without_crumbs(problem: Problem, trial: CheckedSchedule) -> CheckedSchedule:
     """Without the tiny firings that only an exact return needs, where the others bring it near enough."""
-    most_m_s = min(trial.schedule.total_m_s * (1 + _CRUMB_PRICE), problem.engine.budget_m_s)
-    while trial.flown.met and trial.schedule.efforts_m_s.min() < _CRUMB * trial.schedule.total_m_s:
+    most_m_s = min(trial.schedule.total_m_s * (1 + _CRUMB_PRICE), problem.actuator.budget_m_s)
+    while trial.result.met and trial.schedule.efforts_m_s.min() < _CRUMB * trial.schedule.total_m_s:
         tight = {index for index in range(len(problem.constraints)) if _tight(problem, trial, index)}
         fewer = corrected_schedule(problem, trial.schedule.without(int(trial.schedule.efforts_m_s.argmin())), tight)
-        if not fewer.flown.met or shortfall(problem, fewer) or fewer.schedule.total_m_s > most_m_s:
+        if not fewer.result.met or shortfall(problem, fewer) or fewer.schedule.total_m_s > most_m_s:
             break
         trial = fewer
     return trial
 
 
-def _tight(problem: Problem, trial: Trial, index: int) -> bool:
-    return trial.flown.judgements[index].margin < _TIGHT * problem.constraints[index].cushion
+def _tight(problem: Problem, trial: CheckedSchedule, index: int) -> bool:
+    return trial.result.judgements[index].margin < _TIGHT * problem.constraints[index].cushion
 
 
-def _near_home_m(problem: Problem, trial: Trial) -> float:
+def _near_home_m(problem: Problem, trial: CheckedSchedule) -> float:
     assert problem.returns is not None
     size_m = trial.schedule.total_m_s * period_s(problem.returns.state_m) / math.tau
     return min(max(_HOME_SHARE * size_m, _HOME_M[0]), _HOME_M[1])
 
 
-def shortfall(problem: Problem, trial: Trial) -> float:
+def shortfall(problem: Problem, trial: CheckedSchedule) -> float:
     """Zero where every constraint that is within reach is met and the return is exact; else how far from that."""
-    sizes, flown = problem.sizes or [1.0] * len(problem.constraints), trial.flown
-    short = sum(max(-each.margin, 0.0) for each, size in zip(flown.judgements, sizes, strict=True) if size == 1)
-    if problem.returns and flown.home_displacement is not None:
-        beyond_m = np.abs(problem.returns.residual(flown.home_displacement)) - problem.returns.leeway_m
+    sizes, result = problem.sizes or [1.0] * len(problem.constraints), trial.result
+    short = sum(max(-each.margin, 0.0) for each, size in zip(result.judgements, sizes, strict=True) if size == 1)
+    if problem.returns and result.return_displacement is not None:
+        beyond_m = np.abs(problem.returns.residual(result.return_displacement)) - problem.returns.leeway_m
         short += max(float(beyond_m.max()) - _near_home_m(problem, trial), 0.0) / 1e3
     return short
 
 
-def _converge(problem: Problem, schedule: Schedule, binding: Set[int], *, sized: bool) -> Trial:
+def _converge(problem: Problem, schedule: Schedule, binding: Set[int], *, sized: bool) -> CheckedSchedule:
     """Newton's method. If `sized`, only times and directions may change."""
     trials, shortfalls = [], []
     for _ in range(_MOST_FLIGHTS):
-        trials.append(trial := Trial.of(problem, schedule))
+        trials.append(trial := CheckedSchedule.of(problem, schedule))
         tight = all(_tight(problem, trial, index) for index in binding if _reachable(problem, index))
         if tight and shortfall(problem, trial) == 0:
             return trial
@@ -120,7 +120,7 @@ def _converge(problem: Problem, schedule: Schedule, binding: Set[int], *, sized:
         if len(trials) > _PATIENCE and min(shortfalls[-_PATIENCE:]) >= _PROGRESS * min(shortfalls[:-_PATIENCE]):
             break
         schedule = _step(problem, trial, binding, sized)
-    return min(trials, key=lambda each: (each.flown.margin < 0, shortfall(problem, each), each.schedule.total_m_s))
+    return min(trials, key=lambda each: (each.result.margin < 0, shortfall(problem, each), each.schedule.total_m_s))
 
 
 def _reachable(problem: Problem, index: int) -> bool:
@@ -136,14 +136,14 @@ class _Demand(NamedTuple):
     give: float = 0.0
 
 
-def _demands(problem: Problem, trial: Trial, binding: Set[int], slopes: "_Slopes") -> Iterator[_Demand]:
-    for index, (constraint, judgement) in enumerate(zip(problem.constraints, trial.flown.judgements, strict=True)):
+def _demands(problem: Problem, trial: CheckedSchedule, binding: Set[int], slopes: "_Slopes") -> Iterator[_Demand]:
+    for index, (constraint, judgement) in enumerate(zip(problem.constraints, trial.result.judgements, strict=True)):
         if _reachable(problem, index) and (judgement.margin < NEAR or index in binding):
             row = slopes.of(sensitivity_of(constraint)) @ gradient(constraint, judgement)
             yield _Demand(row, _AIM * constraint.cushion - judgement.margin, index in binding)
-    if problem.returns and trial.flown.home_displacement is not None:
+    if problem.returns and trial.result.return_displacement is not None:
         effects, near_m = slopes.of(sensitivity_of(problem.returns)), _near_home_m(problem, trial)
-        needs_m = -problem.returns.residual(trial.flown.home_displacement)
+        needs_m = -problem.returns.residual(trial.result.return_displacement)
         for each in return_conditions(problem.returns, needs_m, leeway=1.0):
             row = effects @ each.measure
             if each.exact:
@@ -154,7 +154,7 @@ def _demands(problem: Problem, trial: Trial, binding: Set[int], slopes: "_Slopes
                 yield _Demand(row, each.need, False)
 
 
-def _step(problem: Problem, trial: Trial, binding: Set[int], sized: bool) -> Schedule:
+def _step(problem: Problem, trial: CheckedSchedule, binding: Set[int], sized: bool) -> Schedule:
     schedule = trial.schedule
     radian_s = horizon(problem).radian_s(schedule.centres_s)
     demands = list(_demands(problem, trial, binding, _Slopes(schedule, radian_s)))
@@ -162,10 +162,10 @@ def _step(problem: Problem, trial: Trial, binding: Set[int], sized: bool) -> Sch
         return schedule
     rows, needs, held, gives = map(np.array, zip(*demands, strict=True))
 
-    efforts, least, most = schedule.efforts_m_s, problem.engine.least_effort_m_s, schedule.most_efforts_m_s
+    efforts, least, most = schedule.efforts_m_s, problem.actuator.least_effort_m_s, schedule.most_efforts_m_s
     weights = np.ones((len(efforts), 5)) / np.sqrt(efforts)[:, None]
     weights[:, 0] *= 0.0 if sized else _EFFORT_WEIGHT
-    weights[:, 2:] *= len(problem.engine.basis) == 3
+    weights[:, 2:] *= len(problem.actuator.basis) == 3
     while True:
         unknowns = np.hstack([(rows * weights).reshape(len(rows), -1), np.diag(gives)])
         change = weights * _least_change(unknowns, needs, held)[: weights.size].reshape(-1, 5)
@@ -180,7 +180,7 @@ def _step(problem: Problem, trial: Trial, binding: Set[int], sized: bool) -> Sch
         schedule.centres_s + change[:, 1] * radian_s,
     )
     moved = replace(schedule, efforts_m_s=efforts, centres_s=centres_s, directions=unit_rows(directions))
-    return moved.with_total(problem.engine.budget_m_s) if moved.total_m_s > problem.engine.budget_m_s else moved
+    return moved.with_total(problem.actuator.budget_m_s) if moved.total_m_s > problem.actuator.budget_m_s else moved
 
 
 def _across(directions: Array, tilts: Array) -> Array:
@@ -212,9 +212,11 @@ class _Slopes:
 
     def of(self, sensitivity: Sensitivity) -> Array:
         """(firings, 5, 6)."""
-        responses, effects = sensitivity.responses(self.table), sensitivity.effects(self.table)
-        delta_v = np.nan_to_num(self.table[:, None, 2:])  # A drag arc has no tilt, and gets no weight for one.
-        tilts = _across(self.schedule.directions[:, None], np.eye(3)) * np.linalg.norm(delta_v, axis=2, keepdims=True)
-        size, time = effects - sensitivity.effects(self.smaller), sensitivity.effects(self.later) - effects
-        slopes = np.concatenate([size[:, None] / self._NUDGE, time[:, None] / self._NUDGE, tilts @ responses], axis=1)
+        effects, burns = sensitivity.effects(self.table), self.table.burns
+        slopes = np.zeros((len(effects), 5, 6))
+        slopes[:, 0] = (effects - sensitivity.effects(self.smaller)) / self._NUDGE
+        slopes[:, 1] = (sensitivity.effects(self.later) - effects) / self._NUDGE
+        if len(self.schedule.actuator.basis) == 3:  # No other actuator can tilt its force.
+            sizes = np.linalg.norm(burns[:, None, 2:], axis=2, keepdims=True)
+            slopes[:, 2:] = _across(self.schedule.directions[:, None], np.eye(3)) * sizes @ sensitivity.responses(burns)
         return np.add.reduceat(slopes, self.firsts)

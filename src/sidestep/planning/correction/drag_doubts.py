@@ -12,12 +12,12 @@ from sidestep.model.manoeuvres.forces import weather_warnings
 from sidestep.model.manoeuvres.plan import OTHER_AIR, Plan
 from sidestep.model.manoeuvres.spacecraft import Radiation
 from sidestep.model.wording import pc_text
-from sidestep.orbits.arrays import Array
 from sidestep.orbits.forces.full import Full
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.sunlight import sun_clearance_rad, sun_direction
-from sidestep.planning.correction.flight import fly
+from sidestep.planning.correction.evaluation import evaluate
 from sidestep.planning.problem.problem import Problem
+from sidestep.trajectory.burn_table import ActionTable
 from sidestep.trajectory.forces import message_ballistic_m2_kg
 
 _ACTION_PC = 1e-4
@@ -27,15 +27,14 @@ _SUNLIGHT_MATTERS = 0.25  # As much as the air is taken to err.
 _DISAGREES = 2.0  # Fits to tracking scatter by tens of percent.
 
 
-def pc_in_other_air(problem: Problem, arcs: Array) -> float | None:
+def pc_in_other_air(problem: Problem, arcs: ActionTable) -> float | None:
     """The highest probability if the air is thinner or thicker than forecast, with or without its error counted."""
     assert isinstance(problem.forces, Full)
     own = tuple(replace(each, density_error=0.0) for each in problem.constraints if each.backs is None)
     given, usual, chances = replace(problem, constraints=own, returns=None), problem.forces.ballistic_m2_kg, [0.0]
     for factor in (1 - OTHER_AIR, 1 + OTHER_AIR):
-        table = arcs.copy()
-        table[:, 3] = usual + factor * (arcs[:, 3] - usual)
-        for constraint, found in zip(own, fly(given, table).judgements, strict=True):
+        table = ActionTable(arcs=np.column_stack([arcs.arcs[:, :2], usual + factor * (arcs.arcs[:, 2] - usual)]))
+        for constraint, found in zip(own, evaluate(given, table).judgements, strict=True):
             method = "auto" if constraint.pc_method == "monte-carlo" else ""
             try:
                 for each in (found, constraint.judge(found.displacement, None, found.arcs, method)):
@@ -48,7 +47,7 @@ def pc_in_other_air(problem: Problem, arcs: Array) -> float | None:
     return max(chances)
 
 
-def drag_warnings(plan: Plan, problem: Problem, arcs: Array) -> Iterator[str]:
+def drag_warnings(plan: Plan, problem: Problem, arcs: ActionTable) -> Iterator[str]:
     forces = problem.forces
     assert isinstance(forces, Full)
     span = plan.earliest, max(plan.latest, *(arc.end for arc in plan.drag_arcs), plan.earliest)

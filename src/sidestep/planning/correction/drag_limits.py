@@ -9,9 +9,8 @@ from sidestep.orbits.constants import DAY_S, EARTH_RADIUS_M
 from sidestep.orbits.elements import perigee_radius_m, period_s
 from sidestep.planning.linear.model import regions_of
 from sidestep.planning.problem.constraint import Constraint
-from sidestep.planning.problem.drag_engine import DragEngine
+from sidestep.planning.problem.drag_surface import DragSurface
 from sidestep.planning.problem.problem import Problem
-from sidestep.planning.problem.request import free_from_s
 from sidestep.trajectory.forces import mean_drag_m_s2
 
 _LONGEST_NOTICE_S = 5 * DAY_S  # Few warnings come earlier.
@@ -20,8 +19,8 @@ _TRIED_S = np.geomspace(600.0, 365 * DAY_S, 400)
 
 def pushes_m_s2(problem: Problem, at: Constraint) -> tuple[float, float]:
     """The mean drag that the most area adds, and that the least area takes away, within the limits on turning."""
-    assert isinstance(problem.engine, DragEngine)
-    drag = problem.engine.drag
+    assert isinstance(problem.actuator, DragSurface)
+    drag = problem.actuator.drag
     per_m2 = mean_drag_m_s2(problem.forces, at.state_m, at.at_s) / drag.area_m2 * drag.duty
     least_m2, most_m2 = drag.area_range_m2
     return per_m2 * (most_m2 - drag.area_m2), per_m2 * (drag.area_m2 - least_m2)
@@ -45,8 +44,7 @@ def air_limit(problem: Problem) -> str:
         return "the air: it cannot bring the satellite back in this time"
     notices = [(_notice_s(problem, k), problem.constraints[k]) for k in unmet]
     needed_s, hardest = max(notices, key=lambda each: each[0] / max(each[1].at_s - each[1].first_s, 1.0))
-    busy_s = free_from_s(problem.displaced_by, problem.engine)
-    given_s = max(hardest.at_s - max(hardest.first_s, busy_s), 0.0)
+    given_s = max(hardest.at_s - max(hardest.first_s, problem.free_from_s), 0.0)
     height = f"{(perigee_radius_m(hardest.state_m) - EARTH_RADIUS_M) / 1e3:,.0f} km"
     if needed_s > max(_LONGEST_NOTICE_S, given_s):
         takes = f"about {duration_text(needed_s)}" if math.isfinite(needed_s) else "more than a year"

@@ -2,10 +2,10 @@
 
 import math
 
-from sidestep.planning.correction.flight import Trial
+from sidestep.planning.correction.evaluation import CheckedSchedule
 from sidestep.planning.firings.schedule import Schedule
 from sidestep.planning.linear.model import region_of
-from sidestep.planning.problem.engine import ROUNDING
+from sidestep.planning.problem.actuator import ROUNDING
 from sidestep.planning.problem.problem import Problem
 
 _MOST_FLIGHTS = 40
@@ -14,19 +14,19 @@ _SAME_MARGIN = 1e-6  # More effort is not worth less than this.
 _ON_TARGET = 0.75  # Of the cushion, either side of it: still safe.
 
 
-def resized(problem: Problem, schedule: Schedule, index: int = 0) -> Trial:
+def resized(problem: Problem, schedule: Schedule, index: int = 0) -> CheckedSchedule:
     """The smallest scaling of the firings that meets one constraint; failing that, the one that comes nearest.
 
     Each value costs a flight and there is no bracket yet, so this takes Newton's steps: most often one is enough.
     """
-    engine, constraint = problem.engine, problem.constraints[index]
-    least_m_s = engine.least_effort_m_s * len(schedule.efforts_m_s)
-    most_m_s = min(float(schedule.most_efforts_m_s.sum()), engine.budget_m_s)
+    actuator, constraint = problem.actuator, problem.constraints[index]
+    least_m_s = actuator.least_effort_m_s * len(schedule.efforts_m_s)
+    most_m_s = min(float(schedule.most_efforts_m_s.sum()), actuator.budget_m_s)
     trials, unsafe_m_s, safe_m_s, total_m_s, slope = [], 0.0, math.inf, schedule.total_m_s, 0.0
     for count in range(1, _MOST_FLIGHTS):
         total_m_s = min(max(total_m_s, least_m_s), most_m_s)
-        trials.append(trial := Trial.of(problem, schedule.with_total(total_m_s)))
-        judgement = trial.flown.judgements[index]
+        trials.append(trial := CheckedSchedule.of(problem, schedule.with_total(total_m_s)))
+        judgement = trial.result.judgements[index]
         excess = judgement.margin - constraint.cushion
         unsafe_m_s, safe_m_s = (total_m_s, safe_m_s) if excess < 0 else (unsafe_m_s, total_m_s)
         stuck = unsafe_m_s >= most_m_s or safe_m_s <= least_m_s or safe_m_s - unsafe_m_s < _JUMP * unsafe_m_s
@@ -34,7 +34,7 @@ def resized(problem: Problem, schedule: Schedule, index: int = 0) -> Trial:
             break
         if count > 1:
             step_m_s = trial.schedule.total_m_s - trials[-2].schedule.total_m_s
-            slope = (judgement.margin - trials[-2].flown.judgements[index].margin) / (step_m_s or math.inf)
+            slope = (judgement.margin - trials[-2].result.judgements[index].margin) / (step_m_s or math.inf)
         elif region := region_of(constraint):
             moved = judgement.displacement
             slope = float(region.gradient(region.point(moved)) @ region.matrix @ moved) / total_m_s
@@ -42,22 +42,22 @@ def resized(problem: Problem, schedule: Schedule, index: int = 0) -> Trial:
         fallback_m_s = 4 * total_m_s if math.isinf(safe_m_s) else (unsafe_m_s + safe_m_s) / 2
         total_m_s = guess_m_s if unsafe_m_s < guess_m_s < min(safe_m_s, 4 * total_m_s) else fallback_m_s
     best = _best(trials)
-    return _in_quanta(problem, best.schedule) if engine.quantum_m_s else best
+    return _in_quanta(problem, best.schedule) if actuator.quantum_m_s else best
 
 
-def _best(trials: list[Trial]) -> Trial:
-    nearest = max(trial.flown.margin for trial in trials)
+def _best(trials: list[CheckedSchedule]) -> CheckedSchedule:
+    nearest = max(trial.result.margin for trial in trials)
     enough = 0.0 if nearest >= 0 else nearest - _SAME_MARGIN
-    return min((each for each in trials if each.flown.margin >= enough), key=lambda each: each.schedule.total_m_s)
+    return min((each for each in trials if each.result.margin >= enough), key=lambda each: each.schedule.total_m_s)
 
 
-def _in_quanta(problem: Problem, schedule: Schedule) -> Trial:
-    quantum_m_s = problem.engine.quantum_m_s
-    most = math.floor(min(float(schedule.most_efforts_m_s.sum()), problem.engine.budget_m_s) / quantum_m_s + ROUNDING)
+def _in_quanta(problem: Problem, schedule: Schedule) -> CheckedSchedule:
+    quantum_m_s = problem.actuator.quantum_m_s
+    most = math.floor(min(float(schedule.most_efforts_m_s.sum()), problem.actuator.budget_m_s) / quantum_m_s + ROUNDING)
     first = math.ceil(schedule.total_m_s / quantum_m_s - ROUNDING)
     trials = []
     for extra in (0, 1, 2, 4, 8, 16, 32):
-        trials.append(Trial.of(problem, schedule.in_quanta(max(min(first + extra, most), 1))))
-        if trials[-1].flown.margin >= 0 or first + extra >= most:
+        trials.append(CheckedSchedule.of(problem, schedule.in_quanta(max(min(first + extra, most), 1))))
+        if trials[-1].result.margin >= 0 or first + extra >= most:
             break
     return _best(trials)

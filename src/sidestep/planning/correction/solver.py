@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sidestep.model.manoeuvres.goals import TargetMiss
-from sidestep.orbits.arrays import Array
 from sidestep.planning.correction.differential import NEAR, corrected, shortfall, without_crumbs
-from sidestep.planning.correction.flight import Flown, Trial
+from sidestep.planning.correction.evaluation import CheckedSchedule, Evaluation
 from sidestep.planning.firings.candidates import Candidate, candidates_for, other_revolutions
 from sidestep.planning.linear.conditions import return_conditions, way_home
 from sidestep.planning.linear.grid import Allocation, Condition
@@ -18,6 +17,7 @@ from sidestep.planning.linear.model import gradient, sensitivity_of
 from sidestep.planning.linear.search import resolve, search
 from sidestep.planning.problem.constraint import Constraint
 from sidestep.planning.problem.problem import Problem
+from sidestep.trajectory.burn_table import ActionTable
 
 _RIVALS = 1.02  # The far side is flown too if it costs at most this many times the best in the linear model.
 _STRAYED = 0.003  # A correction of more than this share of the cost shows that the linear model was off.
@@ -29,11 +29,11 @@ _TYPICAL_STEEPNESS = 20.0  # Margins are divided by it, so that multipliers comp
 _BEST_EFFORT_SHARE = 0.999  # Of what a best effort gained: asking for all of it could leave no solution.
 _SAME_PEAK, _RIVAL_PEAK = 0.99, 0.5  # Shares of the primer's height worth flying, in a good model and a poor one.
 
-Flight = tuple[Trial, Candidate]
+Flight = tuple[CheckedSchedule, Candidate]
 
 
 class Solution(NamedTuple):
-    trial: Trial
+    trial: CheckedSchedule
     bound_m_s: float | None
 
 
@@ -77,7 +77,7 @@ def _long_encounter_starts(problem: Problem, allocations: list[Allocation]) -> l
                 return _along_each_axis(problem)
             alone = replace(problem.avoiding_from(-math.inf), constraints=(constraint,))
             if solution := solve(alone):
-                for tangent in tangent_conditions(alone, solution.trial.schedule.table(), solution.trial.flown):
+                for tangent in tangent_conditions(alone, solution.trial.schedule.table(), solution.trial.result):
                     ways[index] = tangent._replace(constraint=index)
     if not ways:
         return []
@@ -86,8 +86,8 @@ def _long_encounter_starts(problem: Problem, allocations: list[Allocation]) -> l
     return [start] if start else []
 
 
-def _on_tangents(problem: Problem, trial: Trial) -> Allocation | None:
-    conditions = tangent_conditions(problem, trial.schedule.table(), trial.flown)
+def _on_tangents(problem: Problem, trial: CheckedSchedule) -> Allocation | None:
+    conditions = tangent_conditions(problem, trial.schedule.table(), trial.result)
     return resolve(problem, conditions) if any(c.need > 0 or c.exact for c in conditions) else None
 
 
@@ -95,19 +95,19 @@ def _flights(problem: Problem, allocations: list[Allocation], *, searching: bool
     return [flight for allocation in allocations if (flight := _flown(problem, allocation, searching=searching))]
 
 
-def _modelled_at(problem: Problem, trial: Trial) -> bool:
-    return all(map(Constraint.modelled, problem.constraints, trial.flown.judgements))
+def _modelled_at(problem: Problem, trial: CheckedSchedule) -> bool:
+    return all(map(Constraint.modelled, problem.constraints, trial.result.judgements))
 
 
-def _rank(problem: Problem, trial: Trial) -> tuple[bool, bool, float, bool, float]:
+def _rank(problem: Problem, trial: CheckedSchedule) -> tuple[bool, bool, float, bool, float]:
     """Within the budget and safe first; then the nearest to the goal; then the cheapest."""
     total_m_s, short = trial.schedule.total_m_s, shortfall(problem, trial)
     if problem.sizes and not problem.returns:
-        short = -min(trial.flown.margin, 0.0)
-    return not problem.engine.affords(total_m_s), trial.flown.margin < 0, short, not trial.flown.met, total_m_s
+        short = -min(trial.result.margin, 0.0)
+    return not problem.actuator.affords(total_m_s), trial.result.margin < 0, short, not trial.result.met, total_m_s
 
 
-def _best(problem: Problem, trials: Iterable[Trial]) -> Trial:
+def _best(problem: Problem, trials: Iterable[CheckedSchedule]) -> CheckedSchedule:
     return min(trials, key=lambda trial: _rank(problem, trial))
 
 
@@ -131,11 +131,11 @@ def _along_each_axis(problem: Problem) -> list[Allocation]:
     return [start for move in moves if (start := resolve(problem, [move]))]
 
 
-def _strayed(trial: Trial, candidate: Candidate) -> float:
+def _strayed(trial: CheckedSchedule, candidate: Candidate) -> float:
     return abs(trial.schedule.total_m_s / candidate.allocation.cost_m_s - 1)
 
 
-def _reaimed(problem: Problem, trial: Trial, candidate: Candidate) -> Trial:
+def _reaimed(problem: Problem, trial: CheckedSchedule, candidate: Candidate) -> CheckedSchedule:
     """Where the truth strays from the regions, solve again on the truth's own tangent planes while that helps."""
     settled = _modelled_at(problem, trial) and _strayed(trial, candidate) < _STRAYED and shortfall(problem, trial) == 0
     if len(problem.sizes) > 1 or (settled and not problem.sizes):
@@ -151,11 +151,11 @@ def _reaimed(problem: Problem, trial: Trial, candidate: Candidate) -> Trial:
     return trial
 
 
-def tangent_conditions(problem: Problem, table: Array, flown: Flown) -> list[Condition]:
+def tangent_conditions(problem: Problem, table: ActionTable, result: Evaluation) -> list[Condition]:
     """Each goal, linearised where the burns lead, less what the linear model misses of their flight."""
     conditions = []
-    for index, (constraint, judgement) in enumerate(zip(problem.constraints, flown.judgements, strict=True)):
-        if judgement.margin > max(NEAR, flown.margin) or (judgement.margin > NEAR and problem.returns):
+    for index, (constraint, judgement) in enumerate(zip(problem.constraints, result.judgements, strict=True)):
+        if judgement.margin > max(NEAR, result.margin) or (judgement.margin > NEAR and problem.returns):
             continue
         measure = gradient(constraint, judgement, exact=True)
         gained = float(measure @ sensitivity_of(constraint).effects(table).sum(axis=0))
@@ -163,17 +163,17 @@ def tangent_conditions(problem: Problem, table: Array, flown: Flown) -> list[Con
         if measure.any():
             scaled = measure / _TYPICAL_STEEPNESS, need / _TYPICAL_STEEPNESS
             conditions.append(Condition(sensitivity_of(constraint), *scaled, index))
-    if (returns := problem.returns) and flown.home_displacement is not None:
+    if (returns := problem.returns) and result.return_displacement is not None:
         needs = returns.measures @ sensitivity_of(returns).effects(table).sum(axis=0)
-        needs -= returns.residual(flown.home_displacement)
+        needs -= returns.residual(result.return_displacement)
         conditions += return_conditions(returns, needs)
     return conditions
 
 
-def _bound_m_s(problem: Problem, allocation: Allocation, trial: Trial) -> float:
+def _bound_m_s(problem: Problem, allocation: Allocation, trial: CheckedSchedule) -> float:
     """The linear model's bound, for an engine that is as lively throughout as it is after the mass is lost."""
-    engine, bound_m_s, delta_v_m_s = problem.engine, allocation.bound_m_s, trial.schedule.delta_v_m_s
-    if delta_v_m_s > _MASS_LOST * engine.exhaust_m_s:
-        lighter = replace(problem, engine=engine.lightened(delta_v_m_s))
+    actuator, bound_m_s, delta_v_m_s = problem.actuator, allocation.bound_m_s, trial.schedule.delta_v_m_s
+    if delta_v_m_s > _MASS_LOST * actuator.exhaust_m_s:
+        lighter = replace(problem, actuator=actuator.lightened(delta_v_m_s))
         bound_m_s = min((each.bound_m_s for each in search(lighter, problem.spans_s)), default=0)
     return bound_m_s * (1 - _GRID_ALLOWANCE)

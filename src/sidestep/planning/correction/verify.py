@@ -12,18 +12,18 @@ from sidestep.model.manoeuvres.goals import Goal, TargetPc
 from sidestep.model.manoeuvres.plan import USUAL_SIGMA_RANGE, Burn, Outcome
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.model.wording import pc_text
-from sidestep.orbits.arrays import Array, vector3
+from sidestep.orbits.arrays import vector3
 from sidestep.orbits.constants import EARTH_RADIUS_M
 from sidestep.orbits.dynamics import DynamicsName
 from sidestep.orbits.elements import perigee_radius_m
 from sidestep.orbits.forces.weather import SpaceWeather
-from sidestep.planning.correction.flight import Flown, fly
+from sidestep.planning.correction.evaluation import Evaluation, evaluate
 from sidestep.planning.problem.constraint import Constraint, Judgement
 from sidestep.planning.problem.problem import Problem
-from sidestep.planning.problem.request import Request
+from sidestep.planning.problem.request import PlanRequest
 from sidestep.planning.problem.sigma_range import worst_in_plane
 from sidestep.risk.estimate import Estimate, final_estimate
-from sidestep.trajectory.burn_table import burn_table
+from sidestep.trajectory.burn_table import ActionTable, action_table
 
 _CLEARLY = 1.5  # Times the goal.
 _LOW_PERIGEE_M = EARTH_RADIUS_M + 150e3
@@ -56,19 +56,19 @@ def verify(
     """
     if not conjunctions:
         return ()
-    request = Request(goal=goal or TargetPc(), spacecraft=spacecraft, pc_method=pc_method, dynamics=dynamics)
+    request = PlanRequest(goal=goal or TargetPc(), spacecraft=spacecraft, pc_method=pc_method, dynamics=dynamics)
     request = replace(request, space_weather=space_weather, sigma_range=sigma_range, fixed_burns=fixed_burns)
-    table = burn_table(burns, epoch := conjunctions[0].tca, spacecraft)
-    return outcomes_of(request.posed(conjunctions, epoch, table[:, 0].min(initial=0.0)), table)
+    table = action_table(burns, epoch := conjunctions[0].tca, spacecraft)
+    return outcomes_of(request.posed(conjunctions, epoch, min(table.start_s, 0.0)), table)
 
 
-def outcomes_of(problem: Problem, table: Array) -> tuple[Outcome, ...]:
-    return tuple(outcome for outcome, _ in reports_on(problem, fly(problem, table)))
+def outcomes_of(problem: Problem, table: ActionTable) -> tuple[Outcome, ...]:
+    return tuple(outcome for outcome, _ in reports_on(problem, evaluate(problem, table)))
 
 
-def reports_on(problem: Problem, flown: Flown) -> list[tuple[Outcome, list[str]]]:
+def reports_on(problem: Problem, result: Evaluation) -> list[tuple[Outcome, list[str]]]:
     """One for each message. Its goal is met only if each further demand on it is."""
-    pairs = list(zip(problem.constraints, flown.judgements, strict=True))
+    pairs = list(zip(problem.constraints, result.judgements, strict=True))
     unmet = {constraint.backs for constraint, judgement in pairs if not judgement.met}
     return [
         _report(constraint, judgement._replace(met=False) if constraint.conjunction in unmet else judgement)
@@ -85,20 +85,20 @@ def _report(constraint: Constraint, judgement: Judgement) -> tuple[Outcome, list
     before: Estimate | None
     after: Estimate | None
     worst_pc: float | None
-    moved, flown = (
+    moved, result = (
         judgement.after is not constraint.conjunction,
         (judgement.after, judgement.error_covariance, judgement.arcs),
     )
     try:
         found = constraint.before.estimate if constraint.before.factor == 1 else None
         before = final_estimate(constraint.conjunction, constraint.pc_method, found=found)
-        after = (judgement.factor == 1 and judgement.estimate) or constraint.probability(*flown)[0]
+        after = (judgement.factor == 1 and judgement.estimate) or constraint.probability(*result)[0]
         if not judgement.arcs:  # With a burn inside the encounter, the figure is a sum over the arcs.
             after = final_estimate(judgement.after, constraint.pc_method, found=after) if moved else before
         if after.pc_3d is None and after.method == "2d" and not judgement.arcs:  # There is no other method to try.
             worst_pc = worst_in_plane(judgement.after, constraint.conjunction, USUAL_SIGMA_RANGE)[0]
         else:
-            worst_pc = constraint.worst(*flown, USUAL_SIGMA_RANGE, constraint.smooth_method)[0].pc
+            worst_pc = constraint.worst(*result, USUAL_SIGMA_RANGE, constraint.smooth_method)[0].pc
         worst_pc = max(worst_pc, after.pc)
     except InputError as error:  # Only under a distance goal, which needs neither radius nor covariance.
         before = after = worst_pc = None

@@ -16,7 +16,6 @@ from sidestep.planning.firings.schedule import Schedule, gather, schedule_of
 from sidestep.planning.linear.grid import Allocation
 from sidestep.planning.linear.model import horizon
 from sidestep.planning.linear.search import resolve, search
-from sidestep.planning.problem.drag_engine import DragEngine
 from sidestep.planning.problem.problem import Problem
 
 _BRIEF_NODES = 12
@@ -36,7 +35,7 @@ def other_revolutions(problem: Problem, allocation: Allocation, share: float) ->
     grid, burning = allocation.grid, np.flatnonzero(allocation.efforts_m_s)
     if np.ptp(burning) > _BRIEF_NODES:
         return []
-    strength = np.concatenate([[0.0], problem.engine.strength(allocation.primer(grid.times_s)), [0.0]])
+    strength = np.concatenate([[0.0], problem.actuator.strength(allocation.primer(grid.times_s)), [0.0]])
     inner = strength[1:-1]
     peaks = np.flatnonzero((inner >= strength[:-2]) & (inner > strength[2:]) & (inner > share * inner.max()))
     found = []
@@ -50,7 +49,7 @@ def other_revolutions(problem: Problem, allocation: Allocation, share: float) ->
 
 def candidates_for(problem: Problem, allocation: Allocation, *, searching: bool = True) -> Iterator[Candidate]:
     """Ways to fly an allocation. Unless `searching`, its conditions are kept even where limits move the firings."""
-    if isinstance(problem.engine, DragEngine):
+    if not problem.actuator.steady:
         yield from _as_arcs(problem, allocation, searching=searching)
         return
     lean = allocation
@@ -70,8 +69,8 @@ def _as_arcs(problem: Problem, allocation: Allocation, *, searching: bool) -> It
         yield Candidate(schedule, allocation)
     if unhindered(schedule):
         return
-    if len(schedule.efforts_m_s) > problem.engine.most_firings:
-        alone = sole and problem.engine.most_firings == 1
+    if len(schedule.efforts_m_s) > problem.actuator.most_firings:
+        alone = sole and problem.actuator.most_firings == 1
         fewer = one_arc(allocation) if alone else joined(schedule, problem)
         if fewer and flyable(fewer) and (fewer := made_good(fewer, allocation)):
             yield Candidate(fewer, allocation)
@@ -87,9 +86,9 @@ def _as_arcs(problem: Problem, allocation: Allocation, *, searching: bool) -> It
 def _laid_out(problem: Problem, allocation: Allocation, *, searching: bool) -> Iterator[Candidate]:
     for spans_s in _layouts(problem, allocation, searching):
         found = resolve(problem, allocation.conditions, spans_s)
-        counted = len(spans_s) <= problem.engine.most_firings < math.inf
+        counted = len(spans_s) <= problem.actuator.most_firings < math.inf
         # A burn in another place may leave a region by another way. Drag only ever moves along the track.
-        other_way = counted if allocation.sole_constraint is None else not isinstance(problem.engine, DragEngine)
+        other_way = counted if allocation.sole_constraint is None else problem.actuator.steady
         if searching and (found is None or other_way):
             found = next(iter(search(problem, spans_s)), found)
         if found is None:
@@ -105,7 +104,7 @@ def workable(problem: Problem, *, any_will_do: bool = False) -> Iterator[Schedul
     for allocation in search(problem, problem.spans_s, any_will_do=any_will_do):
         for schedule, _ in candidates_for(problem, allocation):
             fitted = schedule.with_total(schedule.total_m_s)
-            if problem.engine.affords(fitted.total_m_s) and not cut_short(schedule):
+            if problem.actuator.affords(fitted.total_m_s) and not cut_short(schedule):
                 yield fitted
 
 
@@ -113,7 +112,7 @@ def _in_fewer_slots(problem: Problem, allocation: Allocation) -> Allocation:
     """Without the slots whose firings are under half the shortest, where the others can stand in."""
     while True:
         _, efforts, spans = gather(allocation, one_a_span=True)
-        small = spans[efforts < 0.5 * problem.engine.least_effort_m_s]
+        small = spans[efforts < 0.5 * problem.actuator.least_effort_m_s]
         spans_s = np.delete(allocation.grid.spans_s, small, axis=0)
         fewer = resolve(problem, allocation.conditions, spans_s) if len(small) else None
         if fewer is None:
@@ -122,17 +121,17 @@ def _in_fewer_slots(problem: Problem, allocation: Allocation) -> Allocation:
 
 
 def _layouts(problem: Problem, allocation: Allocation, searching: bool) -> Iterator[Array]:
-    engine, knots_s = problem.engine, horizon(problem).knots_s
-    few = len(gather(allocation)[1]) <= engine.most_firings
-    if allocation.sole_constraint is not None or few or (isinstance(engine, DragEngine) and engine.most_firings > 1):
+    actuator, knots_s = problem.actuator, horizon(problem).knots_s
+    few = len(gather(allocation)[1]) <= actuator.most_firings
+    if allocation.sole_constraint is not None or few or (not actuator.steady and actuator.most_firings > 1):
         yield from carvings(allocation)
-    elif searching and engine.most_firings == 1:  # One burn may have to pass the objects on other sides.
-        places_s = tiles(allocation.grid.spans_s, knots_s, 3 * allocation.cost_m_s / engine.acceleration_m_s2)
+    elif searching and actuator.most_firings == 1:  # One burn may have to pass the objects on other sides.
+        places_s = tiles(allocation.grid.spans_s, knots_s, 3 * allocation.cost_m_s / actuator.acceleration_m_s2)
         best = None
         for place_s in places_s if problem.returns is None else ():
-            budget = replace(engine, most_delta_v_m_s=best.cost_m_s) if best else engine
-            best = next(iter(search(replace(problem, engine=budget), place_s[None])), best)
+            budget = replace(actuator, most_delta_v_m_s=best.cost_m_s) if best else actuator
+            best = next(iter(search(replace(problem, actuator=budget), place_s[None])), best)
         if best:
             yield best.grid.spans_s
-    elif (spans_s := fewest(allocation, int(engine.most_firings), engine.budget_m_s)) is not None:
+    elif (spans_s := fewest(allocation, int(actuator.most_firings), actuator.budget_m_s)) is not None:
         yield spans_s

@@ -12,7 +12,7 @@ from sidestep.orbits.arrays import Array, Indices
 from sidestep.planning.firings.schedule import Schedule, slots_within
 from sidestep.planning.linear.grid import Allocation
 from sidestep.planning.linear.model import horizon
-from sidestep.planning.problem.engine import TINY
+from sidestep.planning.problem.actuator import TINY
 from sidestep.planning.problem.problem import Problem
 
 _ROUNDS = 6
@@ -57,26 +57,28 @@ def made_good(schedule: Schedule, allocation: Allocation) -> Schedule | None:
 
 def one_arc(allocation: Allocation) -> Schedule | None:
     """The shortest single arc that meets an allocation's one condition, from a trial of every start."""
-    grid, engine, need = allocation.grid, allocation.grid.engine, allocation.conditions[0].need
-    gains, found = grid.gains(allocation.conditions)[0, 0] * engine.acceleration_m_s2, []
+    grid, actuator, need = allocation.grid, allocation.grid.actuator, allocation.conditions[0].need
+    gains, found = grid.gains(allocation.conditions)[0, 0] * actuator.acceleration_m_s2, []
     for span, slot_s in enumerate(grid.spans_s):
         times_s, own = grid.times_s[grid.span_of == span], gains[grid.span_of == span]
         gained = np.append(0.0, np.cumsum(np.diff(times_s) * (own[1:] + own[:-1]) / 2))
-        for sense in (1.0,) if engine.one_way else (1.0, -engine.reverse):
+        for sense in (1.0,) if actuator.one_way else (1.0, -actuator.reverse):
             ends_s = np.interp(sense * gained + need, np.maximum.accumulate(sense * gained), times_s, right=math.inf)
             lengths_s = np.where(ends_s > times_s, ends_s - times_s, math.inf)
             k = int(lengths_s.argmin())
             found.append((float(lengths_s[k]), float(times_s[k]), math.copysign(1, sense), tuple(slot_s)))
     length_s, start_s, sign, room_s = min(found)
-    if math.isinf(length_s) or (effort_m_s := length_s * engine.acceleration_m_s2) > engine.most_effort_m_s:
+    if math.isinf(length_s) or (effort_m_s := length_s * actuator.acceleration_m_s2) > actuator.most_effort_m_s:
         return None
     centre_s = start_s if start_s == room_s[0] else start_s + length_s / 2
-    return Schedule.of(engine, np.array([centre_s]), np.array([effort_m_s]), np.array([room_s]), [sign * engine.basis])
+    return Schedule.of(
+        actuator, np.array([centre_s]), np.array([effort_m_s]), np.array([room_s]), [sign * actuator.basis]
+    )
 
 
 def joined(schedule: Schedule, problem: Problem) -> Schedule | None:
     """In as many arcs as the engine allows; or in fewer still, where those would crowd one another."""
-    fewest, count = len(runs(schedule, problem.return_from_s)), int(schedule.engine.most_firings)
+    fewest, count = len(runs(schedule, problem.return_from_s)), int(schedule.actuator.most_firings)
     while (found := _joined(schedule, problem, count)) is None and count > fewest:
         count = (fewest + count) // 2
     return found
@@ -84,7 +86,7 @@ def joined(schedule: Schedule, problem: Problem) -> Schedule | None:
 
 def _joined(schedule: Schedule, problem: Problem, count: int) -> Schedule | None:
     """Sized to give the same drift at each TCA and at the return's deadline."""
-    engine, air, parting_s = schedule.engine, horizon(problem), problem.return_from_s
+    actuator, air, parting_s = schedule.actuator, horizon(problem), problem.return_from_s
     doses_m = np.abs(air.heights_lost_m(schedule.table()))
     wanted_m, groups = _drifts_m(schedule, problem).sum(axis=1), runs(schedule, parting_s)
     while len(groups) > count:  # The least of the runs is dropped, and its neighbours may then join.
@@ -100,7 +102,9 @@ def _joined(schedule: Schedule, problem: Problem, count: int) -> Schedule | None
     rooms_s = problem.spans_s[np.searchsorted(problem.spans_s[:, 0], centres_s, side="right") - 1]
     pieces = [schedule.directions[group[:1]] for group in groups]
     for _ in range(2 * _ROUNDS):
-        schedule = Schedule.of(engine, centres_s, efforts, slots_within(rooms_s, centres_s, efforts, engine), pieces)
+        schedule = Schedule.of(
+            actuator, centres_s, efforts, slots_within(rooms_s, centres_s, efforts, actuator), pieces
+        )
         drifts_m = _drifts_m(schedule, problem)
         shares = np.linalg.lstsq(drifts_m, wanted_m - drifts_m.sum(axis=1), rcond=_RANK)[0]
         efforts = efforts * (1 + np.clip(_DAMPING * shares, -0.5, 1.0))
@@ -111,7 +115,7 @@ def _drifts_m(schedule: Schedule, problem: Problem) -> Array:
     """(times, arcs): each arc's drift along the track, in proportion. Two times after a return hold its rate too."""
     table, times_s = schedule.table(), {each.at_s for each in problem.constraints}
     times_s |= {problem.returns.at_s, 2 * problem.returns.at_s} if problem.returns else set()
-    leads_s = np.maximum(np.array(sorted(times_s))[:, None] - (table[:, 0] + table[:, 1] / 2), 0.0)
+    leads_s = np.maximum(np.array(sorted(times_s))[:, None] - table.spans_s.mean(axis=1), 0.0)
     return np.asarray(leads_s * horizon(problem).heights_lost_m(table))
 
 

@@ -73,7 +73,7 @@ class _Search:
     def windows(self, centres: Array, efforts_m_s: Array | float) -> Indices:
         """Around each centre, within its span; one that meets an end of the span reaches further the other way."""
         grid, middles = self.grid, np.round(centres).astype(np.int64)
-        spans_s, length_s = grid.spans_s[grid.span_of[middles]], _SPARE * efforts_m_s / grid.engine.acceleration_m_s2
+        spans_s, length_s = grid.spans_s[grid.span_of[middles]], _SPARE * efforts_m_s / grid.actuator.acceleration_m_s2
         starts_s = np.minimum(grid.times_s[middles] - length_s / 2, spans_s[:, 1] - length_s)
         starts_s = np.maximum(starts_s, spans_s[:, 0])
         ends = (grid.span_of.searchsorted(grid.span_of[middles, None] + [0, 1]) - [0, 1]).T
@@ -127,7 +127,7 @@ class _Search:
         grid, others = self.grid, np.delete(best.windows, firing, axis=0)
         effort_m_s = max(best.efforts_m_s[firing] + best.unmet_m_s / price, self.total_m_s / len(best.windows))
         places = self.windows(np.arange(0.0, len(grid.times_s), 1 + self.room), effort_m_s)
-        on_s, off_s, gap_s = grid.cells_s[0], grid.cells_s[1], grid.engine.gap_s
+        on_s, off_s, gap_s = grid.cells_s[0], grid.cells_s[1], grid.actuator.gap_s
         apart = (on_s[places[:, :1]] >= off_s[others[:, 1]] + gap_s) | (
             off_s[places[:, 1:]] <= on_s[others[:, 0]] - gap_s
         )
@@ -144,11 +144,11 @@ class _Search:
     def _bounds_m_s(self, multipliers: Array, others: Indices, places: Indices) -> Array:
         """The dual's value for the other windows with each place: as it is, or shrunk until no primer exceeds one."""
         grid, value_m_s = self.grid, float(multipliers @ self.needs)
-        primer = np.append(grid.engine.strength(np.tensordot(multipliers, self.gains, 1)), 0.0)
+        primer = np.append(grid.actuator.strength(np.tensordot(multipliers, self.gains, 1)), 0.0)
         edges = (np.vstack([others, places]) + np.array([0, 1])).ravel()
         longest = np.maximum.reduceat(primer, edges)[::2]
         shrunk_m_s = value_m_s / np.maximum(longest[len(others) :], longest[: len(others)].max(initial=1.0))
-        if grid.engine.impulsive:
+        if grid.actuator.impulsive:
             return np.asarray(shrunk_m_s)
         over_m_s = np.add.reduceat(np.maximum(primer - 1, 0.0) * np.append(grid.caps_m_s, 0.0), edges)[::2]
         return np.asarray(np.maximum(shrunk_m_s, value_m_s - over_m_s[: len(others)].sum() - over_m_s[len(others) :]))

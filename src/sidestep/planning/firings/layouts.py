@@ -15,7 +15,7 @@ import numpy as np
 from sidestep.orbits.arrays import Array
 from sidestep.planning.firings.schedule import Schedule, gather
 from sidestep.planning.linear.grid import Allocation
-from sidestep.planning.problem.engine import ROUNDING, TINY
+from sidestep.planning.problem.actuator import ROUNDING, TINY
 
 Resolve = Callable[[Array], Allocation | None]
 """Solve again, on other spans."""
@@ -31,22 +31,22 @@ _TIME_ROUNDING_S = 1e-6  # Slots cut exactly one gap apart must not clash throug
 def flyable(schedule: Schedule) -> bool:
     """Whether each firing has a slot that it can be sized to, and there are not too many."""
     return bool(
-        len(schedule.efforts_m_s) <= schedule.engine.most_firings
+        len(schedule.efforts_m_s) <= schedule.actuator.most_firings
         and (schedule.slots_s[:, 0] <= schedule.slots_s[:, 1]).all()
-        and (schedule.most_efforts_m_s >= max(schedule.engine.least_effort_m_s * (1 - ROUNDING), TINY)).all()
+        and (schedule.most_efforts_m_s >= max(schedule.actuator.least_effort_m_s * (1 - ROUNDING), TINY)).all()
     )
 
 
 def cut_short(schedule: Schedule) -> bool:
     """Whether the firings want noticeably more effort than their slots and the longest burn allow."""
-    over_m_s = np.maximum(schedule.efforts_m_s - schedule.most_efforts_m_s - schedule.engine.quantum_m_s, 0)
+    over_m_s = np.maximum(schedule.efforts_m_s - schedule.most_efforts_m_s - schedule.actuator.quantum_m_s, 0)
     return bool(over_m_s.sum() > _NOTICEABLE * schedule.total_m_s)
 
 
 def unhindered(schedule: Schedule) -> bool:
     """Whether the firings keep the limits much as they are, so that no other layout can do better."""
     efforts = schedule.efforts_m_s
-    raised_m_s = np.maximum(schedule.engine.least_effort_m_s - efforts, 0).sum() if len(efforts) > 1 else 0.0
+    raised_m_s = np.maximum(schedule.actuator.least_effort_m_s - efforts, 0).sum() if len(efforts) > 1 else 0.0
     return flyable(schedule) and not cut_short(schedule) and bool(raised_m_s <= _NOTICEABLE * schedule.total_m_s)
 
 
@@ -54,7 +54,7 @@ def _territories(allocation: Allocation, knots_s: Array) -> tuple[Array, Array]:
     """Spans with a little room around each firing, and the firings' efforts."""
     grid = allocation.grid
     centres_s, efforts, spans = gather(allocation)
-    half_s = efforts / grid.engine.acceleration_m_s2 / 2
+    half_s = efforts / grid.actuator.acceleration_m_s2 / 2
     indices = np.arange(len(knots_s))
     ends = np.interp([centres_s - 1.3 * half_s, centres_s + 1.3 * half_s], knots_s, indices).T
     room_s = np.interp(ends + np.array([-_ROOM_KNOTS, _ROOM_KNOTS]), indices, knots_s)
@@ -88,47 +88,47 @@ def tiles(spans_s: Array, knots_s: Array, least_s: float) -> Array:
 
 def carvings(allocation: Allocation) -> Iterator[Array]:
     """Layouts of slots of one length each, cut where the primer is longest, for a ladder of lengths."""
-    grid, engine = allocation.grid, allocation.grid.engine
-    longest_s = min(engine.most_effort_m_s / engine.acceleration_m_s2, float(np.diff(grid.spans_s).max()))
-    if engine.impulsive:
-        yield _carved(allocation, float(np.diff(grid.times_s).min(initial=1.0)), engine.most_firings)
+    grid, actuator = allocation.grid, allocation.grid.actuator
+    longest_s = min(actuator.most_effort_m_s / actuator.acceleration_m_s2, float(np.diff(grid.spans_s).max()))
+    if actuator.impulsive:
+        yield _carved(allocation, float(np.diff(grid.times_s).min(initial=1.0)), actuator.most_firings)
         return
-    shortest_s = engine.least_effort_m_s / engine.acceleration_m_s2
+    shortest_s = actuator.least_effort_m_s / actuator.acceleration_m_s2
     efforts = gather(allocation)[1]
-    count = engine.most_firings
-    if engine.least_effort_m_s:
-        count = min(count, max(efforts.sum() // engine.least_effort_m_s, 1))
-    length_s = _SLOT_SPARE * max(efforts.sum() / min(count, len(efforts)) / engine.acceleration_m_s2, shortest_s)
+    count = actuator.most_firings
+    if actuator.least_effort_m_s:
+        count = min(count, max(efforts.sum() // actuator.least_effort_m_s, 1))
+    length_s = _SLOT_SPARE * max(efforts.sum() / min(count, len(efforts)) / actuator.acceleration_m_s2, shortest_s)
     for _ in range(12):
         if length_s >= longest_s:
             break
         yield _carved(allocation, length_s, count)
         length_s *= 1.4
     yield _carved(allocation, longest_s, count)
-    if math.isfinite(engine.most_effort_m_s):
+    if math.isfinite(actuator.most_effort_m_s):
         yield _packed(allocation, longest_s, count)
 
 
 def _packed(allocation: Allocation, length_s: float, count: float) -> Array:
     """Slots back to back from the start of each span: the most thrust that the limits allow."""
-    engine, free_s = allocation.grid.engine, -math.inf
+    actuator, free_s = allocation.grid.actuator, -math.inf
     slots: list[tuple[float, float]] = []
     for start_s, end_s in allocation.grid.spans_s.tolist():
         at_s = max(start_s, free_s)
-        while (end_s - at_s) * engine.acceleration_m_s2 > engine.least_effort_m_s:
+        while (end_s - at_s) * actuator.acceleration_m_s2 > actuator.least_effort_m_s:
             if len(slots) >= min(count, _MOST_SLOTS):
                 break
             slots.append((at_s, min(at_s + length_s, end_s)))
-            at_s = free_s = slots[-1][1] + engine.gap_s
+            at_s = free_s = slots[-1][1] + actuator.gap_s
     return np.array(slots).reshape(-1, 2)
 
 
 def _carved(allocation: Allocation, length_s: float, count: float) -> Array:
     """Greedily: take the best free stretch, block the rest before and after it, and repeat."""
-    grid, engine = allocation.grid, allocation.grid.engine
-    times_s, strength = grid.times_s, engine.strength(allocation.primer(grid.times_s))
+    grid, actuator = allocation.grid, allocation.grid.actuator
+    times_s, strength = grid.times_s, actuator.strength(allocation.primer(grid.times_s))
     gained = np.append(0.0, np.cumsum(np.diff(times_s) * (strength[1:] + strength[:-1]) / 2))
-    shortest_s = engine.least_effort_m_s / engine.acceleration_m_s2 if not engine.impulsive else 0.0
+    shortest_s = actuator.least_effort_m_s / actuator.acceleration_m_s2 if not actuator.impulsive else 0.0
     queue: list[tuple[float, float, float, float, float]] = []
 
     def offer(low_s: float, high_s: float) -> None:
@@ -149,15 +149,15 @@ def _carved(allocation: Allocation, length_s: float, count: float) -> Array:
     for low_s, high_s in grid.spans_s.tolist():
         offer(low_s, high_s)
     slots: list[tuple[float, float]] = []
-    enough = min(count, _MOST_SLOTS, max(100, 6 * allocation.cost_m_s / (engine.acceleration_m_s2 * length_s)))
+    enough = min(count, _MOST_SLOTS, max(100, 6 * allocation.cost_m_s / (actuator.acceleration_m_s2 * length_s)))
     while queue and len(slots) < enough:
         _, start_s, end_s, low_s, high_s = heapq.heappop(queue)
         # A slot in a neighbouring span may have come to lie within the rest of this stretch.
-        place, reach_s = bisect.bisect(slots, (start_s, end_s)), engine.gap_s - _TIME_ROUNDING_S
+        place, reach_s = bisect.bisect(slots, (start_s, end_s)), actuator.gap_s - _TIME_ROUNDING_S
         near = slots[max(place - 1, 0) : place + 1]
         clash = next((slot for slot in near if slot[0] - reach_s < end_s and start_s < slot[1] + reach_s), None)
         if clash is None:
             slots.insert(place, clash := (start_s, end_s))
-        offer(low_s, min(clash[0] - engine.gap_s, high_s))
-        offer(max(clash[1] + engine.gap_s, low_s), high_s)
+        offer(low_s, min(clash[0] - actuator.gap_s, high_s))
+        offer(max(clash[1] + actuator.gap_s, low_s), high_s)
     return np.array(slots).reshape(-1, 2)

@@ -9,7 +9,8 @@ import numpy as np
 
 from sidestep.orbits.arrays import Array, Indices
 from sidestep.planning.linear.grid import Allocation
-from sidestep.planning.problem.engine import ROUNDING, TINY, Engine
+from sidestep.planning.problem.actuator import ROUNDING, TINY, Actuator
+from sidestep.trajectory.burn_table import ActionTable
 
 _TRACE = 2e-5  # A node with less than this share of the effort holds only the barrier's residue.
 _STEERING_LOSS = 2e-5  # The share of its effect that an arc may lose by being flown as straight pieces.
@@ -26,7 +27,7 @@ _INSET, _STRONGER = 0.02, 1.1  # Of a firing that fills its slot, the end where 
 class Schedule:
     """Firings in order of time, each made of pieces of equal length that hold one direction."""
 
-    engine: Engine
+    actuator: Actuator
     centres_s: Array
     efforts_m_s: Array
     slots_s: Array
@@ -37,10 +38,12 @@ class Schedule:
     """(pieces, 3) unit vectors on the RTN axes."""
 
     @classmethod
-    def of(cls, engine: Engine, centres_s: Array, efforts_m_s: Array, slots_s: Array, pieces: list[Array]) -> Schedule:
+    def of(
+        cls, actuator: Actuator, centres_s: Array, efforts_m_s: Array, slots_s: Array, pieces: list[Array]
+    ) -> Schedule:
         """`pieces` holds the directions of each firing."""
         owners = np.repeat(np.arange(len(pieces)), [len(each) for each in pieces])
-        return cls(engine, centres_s, efforts_m_s, slots_s, owners, np.concatenate(pieces))
+        return cls(actuator, centres_s, efforts_m_s, slots_s, owners, np.concatenate(pieces))
 
     @property
     def total_m_s(self) -> float:
@@ -48,29 +51,26 @@ class Schedule:
 
     @property
     def delta_v_m_s(self) -> float:
-        return float(self.engine.delta_v_m_s(self.efforts_m_s).sum())
+        return float(self.actuator.delta_v_m_s(self.efforts_m_s).sum())
 
     @property
     def most_efforts_m_s(self) -> Array:
         """What each firing can deliver in its slot."""
-        engine = self.engine
-        most = np.minimum(engine.capacity_m_s(self.slots_s[:, 1] - self.slots_s[:, 0]), engine.most_effort_m_s)
-        return np.floor(most / engine.quantum_m_s + ROUNDING) * engine.quantum_m_s if engine.quantum_m_s else most
+        actuator = self.actuator
+        most = np.minimum(actuator.capacity_m_s(self.slots_s[:, 1] - self.slots_s[:, 0]), actuator.most_effort_m_s)
+        return np.floor(most / actuator.quantum_m_s + ROUNDING) * actuator.quantum_m_s if actuator.quantum_m_s else most
 
-    def table(self) -> Array:
+    def table(self) -> ActionTable:
         """The burns: a row for each piece."""
-        owners, durations = self.owners, self.efforts_m_s / self.engine.acceleration_m_s2
+        owners, durations = self.owners, self.efforts_m_s / self.actuator.acceleration_m_s2
         starts, counts = _starts_s(self.centres_s, durations, self.slots_s), np.bincount(owners)
         ranks = np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
-        table = np.empty((len(owners), 5))
-        table[:, 1] = (durations / counts)[owners]
-        table[:, 0] = starts[owners] + ranks * table[:, 1]
-        table[:, 2:] = self.engine.effects(self.directions, (self.efforts_m_s / counts)[owners])
-        return table
+        lengths, efforts = (durations / counts)[owners], (self.efforts_m_s / counts)[owners]
+        return self.actuator.table(starts[owners] + ranks * lengths, lengths, self.directions, efforts)
 
     def with_total(self, total_m_s: float) -> Schedule:
         """Every firing scaled alike, as far as its limits let it."""
-        least, most, scale = self.engine.least_effort_m_s, self.most_efforts_m_s, total_m_s / self.total_m_s
+        least, most, scale = self.actuator.least_effort_m_s, self.most_efforts_m_s, total_m_s / self.total_m_s
         efforts = np.minimum(np.maximum(scale * self.efforts_m_s, least), most)
         for _ in range(len(efforts)):
             short_m_s = total_m_s - efforts.sum()
@@ -84,11 +84,11 @@ class Schedule:
     def without(self, firing: int) -> Schedule:
         kept = np.delete(np.arange(len(self.efforts_m_s)), firing)
         pieces = [self.directions[self.owners == each] for each in kept]
-        return self.of(self.engine, self.centres_s[kept], self.efforts_m_s[kept], self.slots_s[kept], pieces)
+        return self.of(self.actuator, self.centres_s[kept], self.efforts_m_s[kept], self.slots_s[kept], pieces)
 
     def in_quanta(self, count: int) -> Schedule:
         """With about this many impulse quanta in all, shared out by the largest remainder."""
-        quantum = self.engine.quantum_m_s
+        quantum = self.actuator.quantum_m_s
         shares = self.with_total(count * quantum).efforts_m_s / quantum
         whole = np.floor(shares + ROUNDING)
         whole[np.argsort(whole - shares)[: round(shares.sum() - whole.sum())]] += 1
@@ -113,25 +113,25 @@ def gather(allocation: Allocation, *, one_a_span: bool = False) -> tuple[Array, 
 
 def schedule_of(allocation: Allocation, *, one_a_span: bool = False) -> Schedule:
     """An allocation as firings that follow its primer. Limits on their length and number are not applied."""
-    grid, engine = allocation.grid, allocation.grid.engine
+    grid, actuator = allocation.grid, allocation.grid.actuator
     centres, efforts, spans = gather(allocation, one_a_span=one_a_span)
-    durations, rooms = efforts / engine.acceleration_m_s2, grid.spans_s[spans]
+    durations, rooms = efforts / actuator.acceleration_m_s2, grid.spans_s[spans]
     if len(allocation.conditions) == 1:
         centres = _slid_to_peak(allocation, centres, durations, rooms)
-    slots = slots_within(rooms, centres, efforts, engine)
-    pieces = [each @ engine.basis for each in _steering(allocation, _starts_s(centres, durations, slots), durations)]
-    return Schedule.of(engine, _anchored(allocation, centres, durations, slots), efforts, slots, pieces)
+    slots = slots_within(rooms, centres, efforts, actuator)
+    pieces = [each @ actuator.basis for each in _steering(allocation, _starts_s(centres, durations, slots), durations)]
+    return Schedule.of(actuator, _anchored(allocation, centres, durations, slots), efforts, slots, pieces)
 
 
-def slots_within(rooms_s: Array, centres_s: Array, efforts_m_s: Array, engine: Engine) -> Array:
+def slots_within(rooms_s: Array, centres_s: Array, efforts_m_s: Array, actuator: Actuator) -> Array:
     """Each firing's room, cut back where it comes within the engine's gap of the next one's."""
-    slots, halves = rooms_s.copy(), efforts_m_s / engine.acceleration_m_s2 / 2
-    crowded = slots[1:, 0] - slots[:-1, 1] < engine.gap_s * (1 - ROUNDING)
+    slots, halves = rooms_s.copy(), efforts_m_s / actuator.acceleration_m_s2 / 2
+    crowded = slots[1:, 0] - slots[:-1, 1] < actuator.gap_s * (1 - ROUNDING)
     if crowded.any():
         between = (centres_s[:-1] + halves[:-1] + centres_s[1:] - halves[1:]) / 2
-        ends = np.clip(between - engine.gap_s / 2, slots[:-1, 0], slots[:-1, 1])
-        ends = np.maximum(ends, np.minimum(slots[1:, 0] - engine.gap_s, slots[:-1, 1]))
-        starts = np.maximum(ends + engine.gap_s, slots[1:, 0])
+        ends = np.clip(between - actuator.gap_s / 2, slots[:-1, 0], slots[:-1, 1])
+        ends = np.maximum(ends, np.minimum(slots[1:, 0] - actuator.gap_s, slots[:-1, 1]))
+        starts = np.maximum(ends + actuator.gap_s, slots[1:, 0])
         slots[:-1, 1], slots[1:, 0] = np.where(crowded, ends, slots[:-1, 1]), np.where(crowded, starts, slots[1:, 0])
     return slots
 
@@ -147,7 +147,7 @@ def _slid_to_peak(allocation: Allocation, centres_s: Array, durations_s: Array, 
     reach_s = np.maximum(grid.cells_s[1, nodes] - grid.cells_s[0, nodes], _LEAST_CELL_S)
     half_s, nudge_s = np.maximum(durations_s, reach_s) / 2, reach_s / 8
     times = centres_s + np.array([-half_s - nudge_s, -half_s + nudge_s, half_s - nudge_s, half_s + nudge_s])
-    a, b, c, d = grid.engine.strength(allocation.primer(times.T.ravel())).reshape(-1, 4).T
+    a, b, c, d = grid.actuator.strength(allocation.primer(times.T.ravel())).reshape(-1, 4).T
     rise, bend = (c + d - a - b) / 2, (d - c - b + a) / (2 * nudge_s)
     moves_s = np.clip(rise / np.maximum(-bend, _LEAST_BEND / reach_s), -reach_s, reach_s)
     return np.asarray(np.clip(centres_s + moves_s, spans_s[:, 0], spans_s[:, 1]))
@@ -156,25 +156,25 @@ def _slid_to_peak(allocation: Allocation, centres_s: Array, durations_s: Array, 
 def _anchored(allocation: Allocation, centres_s: Array, durations_s: Array, slots_s: Array) -> Array:
     """A firing that presses against an end of its slot gets that end as its centre, to stay there as it shrinks."""
     pressed = np.abs(centres_s[:, None] - slots_s) <= durations_s[:, None] * (0.5 + _TOUCHING)
-    if allocation.grid.engine.impulsive or not pressed.any():
+    if allocation.grid.actuator.impulsive or not pressed.any():
         return centres_s
     inside_s = slots_s + np.minimum(durations_s, slots_s[:, 1] - slots_s[:, 0])[:, None] * (_INSET, -_INSET)
-    first, last = allocation.grid.engine.strength(allocation.primer(inside_s.ravel())).reshape(-1, 2).T
+    first, last = allocation.grid.actuator.strength(allocation.primer(inside_s.ravel())).reshape(-1, 2).T
     stays = pressed.T & (~pressed.T[::-1] | [first > _STRONGER * last, last > _STRONGER * first])
     return np.asarray(np.select(list(stays), list(slots_s.T), centres_s))
 
 
 def _steering(allocation: Allocation, starts_s: Array, durations_s: Array) -> list[Array]:
     """For each firing, its pieces' directions on the engine's axes: the primer's mean over each."""
-    engine = allocation.grid.engine
-    if engine.one_way:
+    actuator = allocation.grid.actuator
+    if actuator.one_way:
         return [np.ones((1, 1))] * len(starts_s)
     knots_s = allocation.conditions[0].sensitivity.knots_s
     counts = [1] * len(starts_s)
-    if not engine.impulsive:
+    if not actuator.impulsive:
         counts = (8 + 4 * (knots_s.searchsorted(starts_s + durations_s) - knots_s.searchsorted(starts_s))).tolist()
     primers = _sampled(allocation, starts_s, durations_s, counts)
-    pieces = [_pieces_needed(primer) if engine.steered else 1 for primer in primers]
+    pieces = [_pieces_needed(primer) if actuator.steered else 1 for primer in primers]
     if max(pieces) > 1:
         counts = [number * math.ceil(count / number) for number, count in zip(pieces, counts, strict=True)]
         primers = _sampled(allocation, starts_s, durations_s, counts)

@@ -7,9 +7,9 @@ from sidestep.model.manoeuvres.goals import TargetSeparation
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.orbits.dynamics import DynamicsName
 from sidestep.orbits.forces.weather import SpaceWeather
-from sidestep.planning.correction.flight import fly
-from sidestep.planning.problem.request import Request
-from sidestep.trajectory.burn_table import burn_table, without_burns
+from sidestep.planning.correction.evaluation import evaluate
+from sidestep.planning.problem.request import PlanRequest
+from sidestep.trajectory.burn_table import action_table, without_burns
 from sidestep.trajectory.included.candidates import Burns
 
 
@@ -22,15 +22,15 @@ class Propagator:
     space_weather: SpaceWeather | None
 
     @property
-    def _request(self) -> Request:
-        return Request(goal=TargetSeparation(1.0), pc_method="2d", **vars(self))
+    def _request(self) -> PlanRequest:
+        return PlanRequest(goal=TargetSeparation(1.0), pc_method="2d", **vars(self))
 
     def adding(self, message: Conjunction, burns: Burns) -> Conjunction:
         """Return the message with the burns added to its primary, and their execution errors to its covariance."""
         if not burns:
             return message
-        table = burn_table(burns, message.tca, self.spacecraft)
-        return fly(self._request.posed([message], message.tca, table[0, 0]), table).judgements[0].after
+        table = action_table(burns, message.tca, self.spacecraft)
+        return evaluate(self._request.posed([message], message.tca, table.start_s), table).judgements[0].after
 
     def exchanging(self, message: Conjunction, included: Burns, wanted: Burns) -> Conjunction:
         """Return the message as it would be if its primary flew the `wanted` burns in place of the `included` ones."""

@@ -23,7 +23,7 @@ from sidestep.planning.linear.grid import Allocation, Condition, Grid
 from sidestep.planning.linear.model import regions_of, sensitivity_of
 from sidestep.planning.linear.primer import crossing_costs
 from sidestep.planning.linear.regions import Region, arcs, quartered
-from sidestep.planning.problem.engine import TINY
+from sidestep.planning.problem.actuator import TINY
 from sidestep.planning.problem.problem import Problem
 
 _GAP = 0.005  # The share by which the plan may cost more than the bound.
@@ -74,17 +74,17 @@ class _Search:
         self.grid, self.programs = grid, 0
         self.regions = regions_of(problem)
         self.gains = {
-            index: sensitivity_of(problem.constraints[index]).engine_gains(region.matrix, grid.engine, grid.times_s)
+            index: grid.actuator.gains(sensitivity_of(problem.constraints[index]), region.matrix, grid.times_s)
             for index, region in self.regions.items()
         }
         self.flat_gains = {index: gains.reshape(len(gains), -1) for index, gains in self.gains.items()}
         self.best_gains = {index: np.abs(gains).max(initial=TINY) for index, gains in self.gains.items()}
         self.returns = way_home(problem)
-        self.program = np.empty((len(self.returns), len(grid.engine.basis), len(grid.times_s)))
+        self.program = np.empty((len(self.returns), len(grid.actuator.basis), len(grid.times_s)))
         if self.returns:
             self.program[:] = grid.gains(self.returns)
         self.best: Planes | None = None
-        self.best_m_s = problem.engine.budget_m_s
+        self.best_m_s = problem.actuator.budget_m_s
         self.tried_sides: list[Planes] = []
 
     @property

@@ -9,7 +9,7 @@ from sidestep.planning.linear.cone import first_pool, solve_cone
 from sidestep.planning.linear.grid import Allocation, Condition, Grid
 from sidestep.planning.linear.model import sensitivity_of
 from sidestep.planning.linear.primer import meet
-from sidestep.planning.problem.engine import TINY
+from sidestep.planning.problem.actuator import TINY
 from sidestep.planning.problem.problem import Problem
 from sidestep.planning.problem.return_conditions import ReturnConditions
 

@@ -65,7 +65,7 @@ def solve_cone(
     )
     if nodes is not pool:
         pool[:], efforts = nodes.reshape(2, -1).any(axis=0), efforts.reshape(2, -1).sum(axis=0)
-        reached = np.array([[1, -grid.engine.reverse]]) @ reached.reshape(2, -1)
+        reached = np.array([[1, -grid.actuator.reverse]]) @ reached.reshape(2, -1)
     cost, bound, unmet = figures
     return ConeSolution(multipliers, efforts, reached, cost, bound, unmet < _UNMET)
 

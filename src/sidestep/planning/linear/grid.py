@@ -10,7 +10,7 @@ import numpy as np
 
 from sidestep.orbits.arrays import Array, Indices
 from sidestep.planning.linear.sensitivity import Sensitivity
-from sidestep.planning.problem.engine import Engine
+from sidestep.planning.problem.actuator import Actuator
 
 
 class Condition(NamedTuple):
@@ -29,7 +29,7 @@ class Grid:
     """Nodes that include both ends of each span. Each owns the time that is nearer to it than to its neighbours."""
 
     spans_s: Array
-    engine: Engine
+    actuator: Actuator
     times_s: Array
     span_of: Indices
     cells_s: Array
@@ -37,7 +37,7 @@ class Grid:
     caps_m_s: Array
 
     @classmethod
-    def over(cls, spans_s: Array, engine: Engine, knots_s: Array, nodes: int) -> Grid:
+    def over(cls, spans_s: Array, actuator: Actuator, knots_s: Array, nodes: int) -> Grid:
         """At least as fine as the knots, and with about `nodes` nodes in all where the spans are short."""
         ends = np.interp(spans_s, knots_s, np.arange(len(knots_s), dtype=np.float64))
         lengths = ends[:, 1] - ends[:, 0]
@@ -52,25 +52,25 @@ class Grid:
         cells = np.empty((2, len(times)))
         cells[0, 1:] = cells[1, :-1] = (times[:-1] + times[1:]) / 2
         cells[0, firsts], cells[1, lasts] = spans_s.T
-        return cls(spans_s, engine, times, span_of, cells, engine.capacity_m_s(cells[1] - cells[0]))
+        return cls(spans_s, actuator, times, span_of, cells, actuator.capacity_m_s(cells[1] - cells[0]))
 
     def gains(self, conditions: Sequence[Condition]) -> Array:
         """(conditions, axes, nodes)."""
-        return condition_gains(conditions, self.engine, self.times_s)
+        return condition_gains(conditions, self.actuator, self.times_s)
 
     def sided(self, gains: Array) -> tuple[Array, Array, bool]:
         """Gains, caps and `one_way`, for solvers that know only equal thrust both ways, or thrust one way.
 
         An engine that is weaker in reverse gets each node twice: all forwards, then all backwards.
         """
-        if self.engine.reverse == 1:
-            return gains, self.caps_m_s, self.engine.one_way
-        return np.concatenate([gains, -self.engine.reverse * gains], axis=2), np.tile(self.caps_m_s, 2), True
+        if self.actuator.reverse == 1:
+            return gains, self.caps_m_s, self.actuator.one_way
+        return np.concatenate([gains, -self.actuator.reverse * gains], axis=2), np.tile(self.caps_m_s, 2), True
 
 
-def condition_gains(conditions: Sequence[Condition], engine: Engine, times_s: Array) -> Array:
+def condition_gains(conditions: Sequence[Condition], actuator: Actuator, times_s: Array) -> Array:
     """(conditions, axes, times): how thrust along each of the engine's axes moves each condition's measure."""
-    return np.concatenate([each.sensitivity.engine_gains(each.measure[None], engine, times_s) for each in conditions])
+    return np.concatenate([actuator.gains(each.sensitivity, each.measure[None], times_s) for each in conditions])
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,5 +94,5 @@ class Allocation:
 
     def primer(self, times_s: Array) -> Array:
         """(axes, times)."""
-        gains = condition_gains(self.conditions, self.grid.engine, times_s)
+        gains = condition_gains(self.conditions, self.grid.actuator, times_s)
         return np.asarray(self.multipliers @ gains.reshape(len(gains), -1)).reshape(gains.shape[1:])

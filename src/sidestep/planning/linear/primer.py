@@ -31,13 +31,13 @@ def crossing_costs(region: Region, gains: Array, grid: Grid, normals: Array) -> 
 
 def cheapest_exits(region: Region, sensitivity: Sensitivity, grid: Grid, within: float) -> list[Allocation]:
     """Find the cheapest exit from a region, then the opposite side's if it costs at most `within` times as much."""
-    gains = sensitivity.engine_gains(region.matrix, grid.engine, grid.times_s)
+    gains = grid.actuator.gains(sensitivity, region.matrix, grid.times_s)
     search = _FacetSearch(region, gains, grid)
     best = search.cheapest(None, math.inf)
     if best is None:
         return []
     normal, bound_m_s = best
-    if not region.start.any() and len(region.start) == 3 and grid.engine.symmetric:
+    if not region.start.any() and len(region.start) == 3 and grid.actuator.symmetric:
         normals = [_outward(normal, gains, grid)]  # The far side is this one's mirror image.
     else:
         other = search.cheapest(normal, within * bound_m_s)
@@ -49,7 +49,7 @@ def cheapest_exits(region: Region, sensitivity: Sensitivity, grid: Grid, within:
 
 def meet(condition: Condition, grid: Grid, bound_m_s: float = 0.0) -> Allocation | None:
     """Find the least effort that meets one linear condition; None where the engine is too weak."""
-    strength = grid.engine.strength(grid.gains([condition])[0])
+    strength = grid.actuator.strength(grid.gains([condition])[0])
     level = _level(strength, grid.caps_m_s, float(condition.need))
     if not level > 0:
         return None
@@ -64,7 +64,7 @@ def meet(condition: Condition, grid: Grid, bound_m_s: float = 0.0) -> Allocation
 def _outward(normal: Array, gains: Array, grid: Grid) -> Array:
     """Choose `normal` or its opposite, whichever thrusts forwards and outwards: orbit curvature favours that one."""
     primer = np.tensordot(normal, gains, 1)
-    thrust = primer[:, np.argmax(grid.engine.strength(primer))] @ grid.engine.basis
+    thrust = primer[:, np.argmax(grid.actuator.strength(primer))] @ grid.actuator.basis
     return normal if thrust @ _FAVOURED >= 0 else -normal
 
 

@@ -19,7 +19,7 @@ def by_primer(problem: Problem) -> bool:
 
 def grid_for(problem: Problem, spans_s: Array) -> Grid:
     nodes = _PRIMER_NODES if by_primer(problem) else _CONE_NODES
-    return Grid.over(spans_s, problem.engine, horizon(problem).knots_s, nodes)
+    return Grid.over(spans_s, problem.actuator, horizon(problem).knots_s, nodes)
 
 
 def search(problem: Problem, spans_s: Array, within: float = 1.0, *, any_will_do: bool = False) -> list[Allocation]:
@@ -32,7 +32,7 @@ def search(problem: Problem, spans_s: Array, within: float = 1.0, *, any_will_do
     else:
         region = regions_of(problem).get(0)
         found = cheapest_exits(region, sensitivity_of(problem.constraints[0]), grid, within) if region else []
-    return [each for each in found if 0 < each.cost_m_s <= problem.engine.budget_m_s]
+    return [each for each in found if 0 < each.cost_m_s <= problem.actuator.budget_m_s]
 
 
 def resolve(

@@ -13,8 +13,7 @@ from sidestep.orbits.forces.full import Full
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.jit.compiled import kernel
 from sidestep.orbits.propagation import STEP_RAD
-from sidestep.planning.problem.drag_engine import DragEngine
-from sidestep.planning.problem.engine import Engine
+from sidestep.trajectory.burn_table import ActionTable
 
 _FEW = 4  # With this many knots to each time, it is quicker to interpolate whole maps than to project every knot's.
 
@@ -57,31 +56,26 @@ class Sensitivity:
             values = _interpolate(self.knots_s, flat @ weights.T, times_s)
         return np.asarray(values.reshape(len(measures), len(basis), -1))
 
-    def engine_gains(self, measures: Array, engine: Engine, times_s: Array) -> Array:
-        """As `gains`, per unit of an engine's effort."""
-        if not isinstance(engine, DragEngine):
-            return self.gains(measures, engine.basis, times_s)
-        change_m2_kg = engine.ballistics_m2_kg[0] - engine.usual_m2_kg
-        at_knots = self._air[0] @ measures.T * (change_m2_kg / engine.acceleration_m_s2)
-        return _interpolate(self.knots_s, at_knots, np.ascontiguousarray(times_s))[:, None].copy()
+    def drag_gains(self, measures: Array, times_s: Array) -> Array:
+        """Return the change (measures, 1, times) in each measure per second with one m²/kg more of drag."""
+        return _interpolate(self.knots_s, self._air[0] @ measures.T, np.ascontiguousarray(times_s))[:, None].copy()
 
-    def responses(self, table: Array) -> Array:
-        """(burns, 3, 6): B transposed, averaged over each burn of a table."""
+    def responses(self, burns: Array) -> Array:
+        """Return B transposed (burns, 3, 6), averaged over each row of an array of burns."""
         flat = self._maps.reshape(len(self.knots_s), 18)
-        return _averages(self.knots_s, flat, np.ascontiguousarray(table)).reshape(-1, 3, 6)
+        return _averages(self.knots_s, flat, np.ascontiguousarray(burns)).reshape(-1, 3, 6)
 
-    def effects(self, table: Array) -> Array:
-        """(burns, 6): the displacement that each burn causes, or each arc of a table of drag arcs."""
-        if math.isnan(table.sum()):
-            return self._over_arcs(self._air[0], table)
-        return np.asarray((table[:, None, 2:] @ self.responses(table))[:, 0])
+    def effects(self, table: ActionTable) -> Array:
+        """Return the displacement (n, 6) that each of a table's burns causes, and then each of its drag arcs."""
+        by_burns = np.asarray((table.burns[:, None, 2:] @ self.responses(table.burns))[:, 0])
+        return np.vstack([by_burns, self._over_arcs(self._air[0], table.arcs)]) if len(table.arcs) else by_burns
 
-    def heights_lost_m(self, arcs: Array) -> Array:
-        """What each of a table of drag arcs takes from the semi-major axis, beyond the usual decay."""
-        return -self._over_arcs(self._air[1], arcs)[:, 0]
+    def heights_lost_m(self, table: ActionTable) -> Array:
+        """Return what each of a table's drag arcs takes from the semi-major axis, beyond the usual decay."""
+        return -self._over_arcs(self._air[1], table.arcs)[:, 0]
 
     def _over_arcs(self, rates: Array, arcs: Array) -> Array:
-        doses = arcs[:, 1] * (arcs[:, 3] - self._air[2])
+        doses = arcs[:, 1] * (arcs[:, 2] - self._air[2])
         return np.asarray(doses[:, None] * _averages(self.knots_s, rates, np.ascontiguousarray(arcs)))
 
 

@@ -20,7 +20,7 @@ from sidestep.orbits.search import root
 from sidestep.risk.estimate import Estimate, estimate_pc
 from sidestep.risk.long_encounter.passes import overlap_probability
 from sidestep.risk.long_encounter.uncertain import uncertain_pair
-from sidestep.trajectory.burn_table import flown_from
+from sidestep.trajectory.burn_table import NO_ACTIONS, ActionTable, propagate_actions
 
 _MOST_CUTS = 12
 _SAMPLES_A_WINDOW = 128
@@ -40,9 +40,11 @@ class Arc(NamedTuple):
 Displace = Callable[[Array], Conjunction]
 
 
-def flown_arcs(state_m: Array, table: Array, half_window_s: float, exhaust_m_s: float, forces: Dynamics) -> list[Arc]:
+def flown_arcs(
+    state_m: Array, table: ActionTable, half_window_s: float, exhaust_m_s: float, forces: Dynamics
+) -> list[Arc]:
     """The arcs of a table of burns timed from TCA. A long burn is cut like a few impulses."""
-    starts, ends = table[:, 0], table[:, 0] + table[:, 1]
+    starts, ends = table.spans_s.T
     within = (ends >= -half_window_s) & (starts < half_window_s)
     # From each cut, the orbit is the one that holds at the end of that cut's stretch of thrust.
     stretches = np.clip(np.array([starts, ends]).T[within], -half_window_s, half_window_s)
@@ -54,7 +56,9 @@ def flown_arcs(state_m: Array, table: Array, half_window_s: float, exhaust_m_s: 
 
     first_s = min(starts[0], -half_window_s)
     at_first = forces.coast(state_m, 0.0, first_s)
-    moved, still = (flown_from(each, at_first, first_s, moments_s, exhaust_m_s, forces) for each in (table, table[:0]))
+    moved, still = (
+        propagate_actions(each, at_first, first_s, moments_s, exhaust_m_s, forces) for each in (table, NO_ACTIONS)
+    )
     return [
         Arc(*span_s, forces.coast(ours, moment_s, 0.0) - forces.coast(undisturbed, moment_s, 0.0))
         for span_s, moment_s, ours, undisturbed in zip(itertools.pairwise(cuts_s), moments_s, moved, still, strict=True)

@@ -10,26 +10,30 @@ from typing import get_args
 import numpy as np
 
 from sidestep.model.conjunctions.conjunction import Conjunction
-from sidestep.model.errors import InputError, require_positive
+from sidestep.model.errors import InputError, argument, require_positive
+from sidestep.model.manoeuvres.collocation import Collocation
 from sidestep.model.manoeuvres.goals import Goal, Limits, TargetPc, When
 from sidestep.model.manoeuvres.plan import USUAL_SIGMA_RANGE, Burn, ReturnTo
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
+from sidestep.model.objects.catalog import Catalog
+from sidestep.model.objects.ephemeris import Ephemeris
+from sidestep.model.times import Time
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import DAY_S, EARTH_RADIUS_M
 from sidestep.orbits.dynamics import Dynamics, DynamicsName
 from sidestep.orbits.elements import perigee_radius_m, period_s
 from sidestep.orbits.forces.weather import SpaceWeather
 from sidestep.orbits.time import Epoch
+from sidestep.planning.problem.actuator import Actuator, ThrusterActuator
 from sidestep.planning.problem.constraint import Constraint
-from sidestep.planning.problem.drag_engine import DragEngine, with_reserve
-from sidestep.planning.problem.engine import Engine
+from sidestep.planning.problem.drag_surface import DragSurface
 from sidestep.planning.problem.problem import Problem
 from sidestep.planning.problem.return_conditions import ReturnConditions
 from sidestep.planning.problem.sigma_range import SigmaRange, check_range
 from sidestep.planning.problem.window import eclipses, resolve_time, without
 from sidestep.risk.estimate import check_method
 from sidestep.risk.shared_drag import with_shared_drag
-from sidestep.trajectory.burn_table import burn_table, change_by, merged, undone
+from sidestep.trajectory.burn_table import action_table, change_by, undone
 from sidestep.trajectory.forces import forces_for
 
 LONGEST_PLAN_S = 60 * DAY_S
@@ -39,25 +43,44 @@ _CLEAR_OF_TCA_S = 10.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class Request:
-    """The choices that stay the same while conjunctions are added or the window moves. See `plan_for`."""
+class PlanRequest:
+    """Everything that a plan is asked for, except the conjunctions. Fields not described here are as in `plan`."""
 
     goal: Goal = field(default_factory=TargetPc)
     goals: Mapping[Conjunction, Goal] = field(default_factory=dict)
+    """Goals that replace `goal` for single conjunctions."""
     sigma_range: SigmaRange | None = None
-    highest_pcs: Mapping[Conjunction, float] | None = None
+    highest_pcs: Mapping[Conjunction, float | None] | None = None
+    """If given, these caps must hold over `sigma_range`, and the goals only for the sigmas as stated."""
     drag_error: str = "independent"
+    """With "larger", the goal also holds with the drag error that both objects share; with "shared", only then."""
     spacecraft: Spacecraft | None = None
     by_drag: bool = False
     pc_method: str = "auto"
     dynamics: DynamicsName = "full"
     space_weather: SpaceWeather | None = None
+    now: Time | None = None
+    earliest: When | None = None
+    latest: When | None = None
     limits: Limits = field(default_factory=Limits)
     last_burn_lead_s: float = 0.0
+    """No burn falls within this time before the TCA of a conjunction that needs one."""
     return_to: ReturnTo = "none"
     return_by: When | None = None
     displaced_by: Sequence[Burn] = ()
+    """Burns already executed, which the conjunctions' states include. A return undoes them too."""
     fixed_burns: Sequence[Burn] = ()
+    """Burns that are executed whatever the plan. Each conjunction's state includes those before its TCA."""
+    fewest_within: float = 0.0
+    """The share of the cheapest plan's cost that may be paid for fewer firings."""
+    catalog: Catalog | None = None
+    ephemeris: Ephemeris | None = None
+    clearance_m: float = 1000.0
+    rescreen_hours: float = 72.0
+    collocation: Collocation | None = None
+    alternatives: bool = False
+    warnings: Sequence[str] = ()
+    """Warnings about the inputs, which the plan passes on."""
 
     def __post_init__(self) -> None:
         named = ("dynamics", self.dynamics, get_args(DynamicsName)), ("return", self.return_to, get_args(ReturnTo))
@@ -67,16 +90,18 @@ class Request:
         check_method(self.pc_method)
         require_positive("the time from the last burn to TCA", self.last_burn_lead_s, or_zero=True)
         if self.return_by is not None and self.return_to == "none":
-            raise InputError("a return deadline is given, but no return", fix="Add --return orbit or --return slot")
+            fix = f"Add {argument('return_to', 'orbit')} or {argument('return_to', 'slot')}"
+            raise InputError("a return deadline is given, but no return", fix=fix)
         if self.sigma_range is not None:
             check_range(self.sigma_range)
             if not isinstance(self.goal, TargetPc):
-                raise InputError(f"--sigma-range is for a goal of probability, and the goal is {self.goal}")
+                raise InputError(f"{argument('sigma_range')} is for a goal of probability, and the goal is {self.goal}")
         if self.by_drag and not (self.spacecraft and self.spacecraft.can_turn):
-            fix = "Give --spacecraft a file with min_area_m2 or max_area_m2 under [drag]"
-            raise InputError("--by-drag needs a spacecraft that can change its area", fix=fix)
+            fix = f"Give {argument('spacecraft')} a file with min_area_m2 or max_area_m2 under [drag]"
+            raise InputError(f"{argument('by_drag')} needs a spacecraft that can change its area", fix=fix)
         if self.turns and self.dynamics != "full":
-            raise InputError(f"there is no air to turn into in {self.dynamics} dynamics", fix="Use --dynamics full")
+            fix = f"Use {argument('dynamics', 'full')}"
+            raise InputError(f"{self.dynamics} dynamics have no atmosphere, which drag arcs need", fix=fix)
 
     @property
     def turns(self) -> bool:
@@ -84,15 +109,20 @@ class Request:
         craft = self.spacecraft
         return craft is not None and craft.can_turn and (self.by_drag or craft.thruster is None)
 
+    @property
+    def actuator(self) -> Actuator:
+        craft = self.spacecraft
+        if craft and craft.drag and self.turns:
+            return DragSurface.of(craft.drag, craft.mass_kg, self.limits)
+        return ThrusterActuator.of(craft, self.limits)
+
     def forces(self, conjunctions: Sequence[Conjunction]) -> Dynamics:
         return forces_for(self.dynamics, self.spacecraft, (each.primary for each in conjunctions), self.space_weather)
 
     def posed(self, conjunctions: Sequence[Conjunction], epoch: Epoch, first_s: float) -> Problem:
         """The problem with no time to burn in yet, and no return."""
         craft, forces = self.spacecraft, self.forces(conjunctions).at(epoch).coarse
-        engine, error = Engine.of(craft, self.limits), 0.0
-        if craft and craft.drag and self.turns:
-            engine, error = DragEngine.turning(craft.drag, craft.mass_kg, self.limits), craft.drag.density_error
+        error = craft.drag.density_error if craft and craft.drag and self.turns else 0.0
         factors, own = self.sigma_range if self.highest_pcs is None else None, []
         for each in conjunctions:
             if not math.isfinite(period_s(each.primary.state_m)):
@@ -101,8 +131,8 @@ class Request:
             own.append(Constraint(each, goal, self.pc_method, each.tca - epoch, first_s, forces, factors, None, error))
         demands = [list(self._demands(each)) for each in own]
         constraints = (*(each[0] for each in demands), *(further for each in demands for further in each[1:]))
-        flown, fixed = (burn_table(each, epoch, self.spacecraft) for each in (self.displaced_by, self.fixed_burns))
-        problem = Problem(epoch, constraints, np.empty((0, 2)), engine, self.spacecraft, forces)
+        flown, fixed = (action_table(each, epoch, self.spacecraft) for each in (self.displaced_by, self.fixed_burns))
+        problem = Problem(epoch, constraints, np.empty((0, 2)), self.actuator, self.spacecraft, forces)
         return replace(problem, displaced_by=flown, fixed_burns=fixed)
 
     def _demands(self, own: Constraint) -> Iterator[Constraint]:
@@ -126,15 +156,14 @@ class Request:
             raise InputError(
                 f"the plan would span {(by_s - first_s) / DAY_S:.0f} days; the limit is {LONGEST_PLAN_S / DAY_S:.0f}",
                 source=last.file,
-                fix="Give a later --earliest or an earlier --return-by; or, for separate events, use --each",
+                fix=f"Narrow it with {argument('earliest')} or {argument('return_by')}, or plan each event alone",
             )
         problem = self.posed(conjunctions, last.tca, first_s)
-        if self.turns:
-            problem = replace(problem, constraints=tuple(map(with_reserve, problem.constraints)))
+        problem = replace(problem, constraints=tuple(map(problem.actuator.constraint_to_meet, problem.constraints)))
         if perigee_radius_m(last.primary.state_m) < 0.5 * EARTH_RADIUS_M:
             words = f"the orbit of {last.primary.label} passes deep inside the Earth"
             raise InputError(words, source=last.file, fix="Check the state's frame and units")
-        ready_s = max(first_s + problem.engine.slew_s, free_from_s(problem.displaced_by, problem.engine))
+        ready_s = max(first_s + problem.actuator.slew_s, problem.free_from_s)
         spans_s = [[ready_s, latest - last.tca]]
         if self.return_to != "none":
             risk_ends_s = max(each.at_s + each.lasts_s for each in problem.constraints)
@@ -152,22 +181,23 @@ class Request:
             return max(DAY_S, 2 * period_s(last.primary.state_m)) + max(first_s, 0.0)
         by = resolve_time(self.return_by, conjunctions, "the return deadline")
         if by <= last.tca:
-            raise InputError(f"the return deadline, {by}, is not after TCA, {last.tca}", fix="Try --return-by TCA+1d")
+            fix = f"Try {argument('return_by', 'TCA+1d')}"
+            raise InputError(f"the return deadline, {by}, is not after TCA, {last.tca}", fix=fix)
         return by - last.tca
 
     def returning(self, problem: Problem, last: Conjunction, first_s: float, from_s: float, by_s: float) -> Problem:
         """With the way back, to be flown between the last two times. Home flies the fixed burns, and no others."""
-        forces, flight = problem.forces, (problem.engine.exhaust_m_s, problem.forces)
-        state_m = undone(merged(problem.displaced_by, problem.fixed_burns), last.primary.state_m, 0.0, *flight)
+        forces, flight = problem.forces, (problem.actuator.exhaust_m_s, problem.forces)
+        state_m = undone(problem.displaced_by + problem.fixed_burns, last.primary.state_m, 0.0, *flight)
         state_m = forces.coast(state_m, 0.0, by_s) + change_by(problem.fixed_burns, state_m, 0.0, by_s, *flight)[0]
-        in_plane = not problem.engine.basis[:, 2].any()
+        in_plane = not problem.actuator.basis[:, 2].any()
         returns = ReturnConditions(self.return_to, state_m, by_s, first_s, forces, in_plane, self.turns)
         return replace(problem, returns=returns, return_from_s=from_s)
 
     def within(self, problem: Problem, spans_s: Array, conjunctions: Sequence[Conjunction]) -> Problem:
         """On these spans, less the times that are blocked, and what is too short for the engine."""
-        last, gap_s = conjunctions[-1], problem.engine.gap_s
-        blocked_s = [(row[0] - gap_s, row[0] + row[1] + gap_s) for row in problem.fixed_burns.tolist()]
+        last, gap_s = conjunctions[-1], problem.actuator.gap_s
+        blocked_s = [(on_s - gap_s, off_s + gap_s) for on_s, off_s in problem.fixed_burns.spans_s.tolist()]
         for off, on in self.limits.no_burn:
             off_s, on_s = (resolve_time(each, conjunctions, "a no-burn time") - last.tca for each in (off, on))
             if on_s <= off_s:
@@ -177,15 +207,10 @@ class Request:
             tcas_s = {0.0, *(each.at_s for each in problem.constraints if not each.before.met)}
             blocked_s += [(tca_s - self.last_burn_lead_s, tca_s) for tca_s in tcas_s]
         spans_s = without(spans_s, np.array(blocked_s))
-        lighting = problem.engine.drag.turned_in if isinstance(problem.engine, DragEngine) else "any"
+        lighting = problem.actuator.lighting
         if (self.limits.no_eclipse or lighting != "any") and len(spans_s):
             dark_s = eclipses(last.primary.state_m, spans_s, last.tca, problem.forces)
             lit_s = without(spans_s, dark_s)
             spans_s = lit_s if self.limits.no_eclipse or lighting == "sunlight" else spans_s
             spans_s = without(spans_s, lit_s) if lighting == "shadow" else spans_s
-        return replace(problem, spans_s=problem.engine.usable(spans_s))
-
-
-def free_from_s(flown: Array, engine: Engine) -> float:
-    """When the engine may fire again after a table of burns."""
-    return float((flown[:, 0] + flown[:, 1]).max(initial=-math.inf)) + engine.gap_s
+        return replace(problem, spans_s=problem.actuator.usable(spans_s))

@@ -11,7 +11,7 @@ from sidestep.orbits.arrays import Array
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.jit.compiled import kernel
 from sidestep.orbits.search import closed_in, golden_section
-from sidestep.planning.problem.engine import TINY
+from sidestep.planning.problem.actuator import TINY
 from sidestep.planning.problem.moved import widened
 from sidestep.risk.estimate import Estimate
 from sidestep.risk.long_encounter.vectors import Triple, mix

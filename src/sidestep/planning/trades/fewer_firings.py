@@ -6,13 +6,13 @@ from dataclasses import replace
 from sidestep.model.manoeuvres.plan import FewerFirings, Plan, firings
 from sidestep.planning.checked_plan import plan_if_sound
 from sidestep.planning.correction.differential import corrected
-from sidestep.planning.correction.flight import Trial, fly
+from sidestep.planning.correction.evaluation import CheckedSchedule, evaluate
 from sidestep.planning.correction.solver import tangent_conditions
 from sidestep.planning.firings.candidates import Candidate, candidates_for
 from sidestep.planning.firings.layouts import cut_short
 from sidestep.planning.linear.search import resolve
 from sidestep.planning.problem.problem import Problem
-from sidestep.trajectory.burn_table import burn_table
+from sidestep.trajectory.burn_table import action_table
 
 _LITTLE, _LITTLE_TURNED = 0.05, 1.0  # Time turned is cheap, and each arc is two turns to command.
 _MOST_FLOWN = 3
@@ -30,18 +30,18 @@ def with_fewer_firings(plan: Plan, problem: Problem) -> Plan:
     """Saying so, if fewer firings would cost little. The simpler plan is not re-screened."""
     if (simpler := simpler_plan(plan, plan, problem, _LITTLE_TURNED if plan.drag_arcs else _LITTLE)) is None:
         return plan
-    extra = problem.engine.spent_m_s(simpler.actions) / problem.engine.spent_m_s(plan.actions) - 1
+    extra = problem.actuator.spent_m_s(simpler.actions) / problem.actuator.spent_m_s(plan.actions) - 1
     return replace(plan, fewer_firings=FewerFirings(firings=len(firings(simpler.actions)), extra=extra))
 
 
-def _trials(cheapest: Plan, problem: Problem, within: float) -> Iterator[Trial]:
+def _trials(cheapest: Plan, problem: Problem, within: float) -> Iterator[CheckedSchedule]:
     """From the fewest firings up."""
-    engine = problem.engine
-    most_m_s = min((1 + within) * engine.spent_m_s(cheapest.actions), engine.most_delta_v_m_s)
-    capped = replace(problem, engine=replace(engine, most_delta_v_m_s=most_m_s))
+    actuator = problem.actuator
+    most_m_s = min((1 + within) * actuator.spent_m_s(cheapest.actions), actuator.most_delta_v_m_s)
+    capped = replace(problem, actuator=replace(actuator, most_delta_v_m_s=most_m_s))
     for candidate in _candidates(cheapest, capped)[::-1][:_MOST_FLOWN]:
         trial = corrected(problem, candidate)
-        if trial.flown.met and capped.engine.affords(trial.schedule.total_m_s):
+        if trial.result.met and capped.actuator.affords(trial.schedule.total_m_s):
             yield trial
 
 
@@ -50,15 +50,18 @@ def _candidates(cheapest: Plan, problem: Problem) -> list[Candidate]:
     too_few, enough = int(bool(problem.returns) and not problem.safe_already), len(firings(cheapest.actions))
     if cheapest.status != "planned" or enough <= too_few + 1:
         return []
-    table, found = burn_table(cheapest.actions, problem.epoch, problem.spacecraft), list[Candidate]()
-    conditions = tangent_conditions(problem, table, fly(problem, table))
+    table, found = action_table(cheapest.actions, problem.epoch, problem.spacecraft), list[Candidate]()
+    conditions = tangent_conditions(problem, table, evaluate(problem, table))
     allocation = resolve(problem, conditions) if conditions else None
     while allocation and too_few < (count := (too_few + enough + 1) // 2) < enough:
-        engine = replace(problem.engine, most_firings=count)
-        fewer = replace(problem, engine=engine), replace(allocation, grid=replace(allocation.grid, engine=engine))
+        actuator = replace(problem.actuator, most_firings=count)
+        fewer = (
+            replace(problem, actuator=actuator),
+            replace(allocation, grid=replace(allocation.grid, actuator=actuator)),
+        )
         offers = [each for each in candidates_for(*fewer, searching=False) if not cut_short(each.schedule)]
         best = min(offers, key=_likely_m_s, default=None)
-        if best and engine.affords(_likely_m_s(best)):
+        if best and actuator.affords(_likely_m_s(best)):
             found.append(best)
             enough = len(best.schedule.efforts_m_s)
         else:

@@ -25,7 +25,7 @@ from sidestep.planning.trades.neighbours import Neighbours, Zone
 from sidestep.planning.trades.trajectory import displacement_of, reference_in
 from sidestep.risk.short_encounter.encounter import closest_approach
 from sidestep.screening.preliminary import to_conjunction
-from sidestep.trajectory.burn_table import burn_table
+from sidestep.trajectory.burn_table import action_table
 
 _MOST_ROUNDS = 8
 _MOST_CLEARANCE_M = 100e3
@@ -65,7 +65,7 @@ class Rescreener:
             problem, plan = grown, replace(attempt, conjunctions=(*attempt.conjunctions[:given], *added))
         left = (
             replace(problem, constraints=tuple(new), returns=None),
-            burn_table(plan.actions, problem.epoch, plan.spacecraft),
+            action_table(plan.actions, problem.epoch, plan.spacecraft),
         )
         remaining = tuple(replace(outcome, from_rescreening=True) for outcome in outcomes_of(*left))
         assert self.screened is not None

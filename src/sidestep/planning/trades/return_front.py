@@ -15,7 +15,7 @@ from sidestep.planning.linear.model import sensitivity_of
 from sidestep.planning.problem.problem import Problem
 from sidestep.planning.problem.return_conditions import POSITION_TOLERANCE_M, VELOCITY_TOLERANCE_M_S
 from sidestep.planning.trades.return_scan import Drift
-from sidestep.trajectory.burn_table import merged
+from sidestep.trajectory.burn_table import ActionTable
 
 _MOST_OPTIONS = 12
 _GRID_RAD = 0.16
@@ -29,7 +29,7 @@ _ZOOMS = 5
 _STENCIL = np.mgrid[-1:1:5j, -1:1:5j].reshape(2, 1, -1)
 
 
-def return_front(problem: Problem, avoidance: Array) -> tuple[ReturnOption, ...]:
+def return_front(problem: Problem, avoidance: ActionTable) -> tuple[ReturnOption, ...]:
     """Ways back after the burn table `avoidance`, from the cheapest to the fastest. There may be none."""
     back = _after(problem, avoidance)
     if back is None:
@@ -40,24 +40,23 @@ def return_front(problem: Problem, avoidance: Array) -> tuple[ReturnOption, ...]
     return tuple(options[k] for k in _front(away_s, costs_m_s)[::-1])
 
 
-def _after(problem: Problem, avoidance: Array) -> Problem | None:
+def _after(problem: Problem, avoidance: ActionTable) -> Problem | None:
     """What is left to plan, with a lighter spacecraft and less to spend; None where two burns are out of reach."""
-    engine, flown = problem.engine, np.vstack([problem.earlier_burns, avoidance])
+    actuator, flown = problem.actuator, problem.earlier_burns + avoidance
     if problem.returns is None or not len(flown) or len(problem.fixed_burns):  # The scan coasts between its burns.
         return None
-    first_s = max(problem.return_from_s, flown[-1, 0] + flown[-1, 1] + engine.gap_s)
+    first_s = max(problem.return_from_s, flown.end_s + actuator.gap_s)
     spans_s = np.maximum(problem.spans_s[problem.spans_s[:, 1] > first_s], first_s)
-    spent_m_s = float(np.linalg.norm(avoidance[:, 2:], axis=1).sum())
-    gaps_s = avoidance[:, 0] - np.append(-np.inf, avoidance[:-1, 0] + avoidance[:-1, 1])
+    spent_m_s = float(np.linalg.norm(avoidance.burns[:, 2:], axis=1).sum())
     lighter = replace(
-        engine.lightened(spent_m_s),
-        most_firings=engine.most_firings - np.count_nonzero(gaps_s > engine.gap_s / 2),
-        most_delta_v_m_s=engine.most_delta_v_m_s - spent_m_s,
+        actuator.lightened(spent_m_s),
+        most_firings=actuator.most_firings - len(avoidance.ignitions),
+        most_delta_v_m_s=actuator.most_delta_v_m_s - spent_m_s,
     )
     if not len(spans_s) or lighter.most_firings < 2 or lighter.most_delta_v_m_s <= 0:
         return None
     ahead = tuple(each for each in problem.constraints if each.at_s > first_s)  # No later burn can change the others.
-    return replace(problem, constraints=ahead, sizes=(), spans_s=spans_s, engine=lighter, earlier_burns=flown)
+    return replace(problem, constraints=ahead, sizes=(), spans_s=spans_s, actuator=lighter, earlier_burns=flown)
 
 
 def _front(times_s: Array, costs_m_s: Array) -> Indices:
@@ -86,8 +85,8 @@ class _Scan:
         if len(inner_s) < _TURN:
             inner_s = np.linspace(spans_s[0, 0], spans_s[-1, 1], _TURN)
         times_s = np.union1d(inner_s, spans_s)
-        flown = merged(problem.displaced_by, problem.earlier_burns)
-        self.drift = Drift(self.returns, flown, problem.engine.exhaust_m_s, times_s)
+        flown = problem.displaced_by + problem.earlier_burns
+        self.drift = Drift(self.returns, flown, problem.actuator.exhaust_m_s, times_s)
 
     def candidates(self) -> Array:
         """(options, 2): pairs spread along the front of a coarse grid, then each moved to the best pair nearby."""
@@ -106,13 +105,13 @@ class _Scan:
 
     def schedule(self, times_s: Array) -> Schedule:
         """The two impulses as firings, each with room to be corrected in."""
-        engine, spans_s = self.problem.engine, self.problem.spans_s
+        actuator, spans_s = self.problem.actuator, self.problem.spans_s
         impulses = self._allowed(self.drift.impulses(times_s[:1], times_s[1:])[0][0])
         sizes_m_s = np.linalg.norm(impulses, axis=1)
-        efforts_m_s = np.maximum(sizes_m_s, max(engine.least_effort_m_s, _SEED * sizes_m_s.sum()))
-        slots_s = slots_within(spans_s[self._span_of(times_s)], times_s, efforts_m_s, engine)
-        directions = unit_rows(np.where(sizes_m_s[:, None] > 0, impulses, engine.basis[0]))
-        return Schedule.of(engine, times_s, efforts_m_s, slots_s, list(directions[:, None]))
+        efforts_m_s = np.maximum(sizes_m_s, max(actuator.least_effort_m_s, _SEED * sizes_m_s.sum()))
+        slots_s = slots_within(spans_s[self._span_of(times_s)], times_s, efforts_m_s, actuator)
+        directions = unit_rows(np.where(sizes_m_s[:, None] > 0, impulses, actuator.basis[0]))
+        return Schedule.of(actuator, times_s, efforts_m_s, slots_s, list(directions[:, None]))
 
     def _grid(self) -> Array:
         """Departures over the first revolution's worth of allowed time, and arrivals in a ladder of revolutions.
@@ -143,14 +142,14 @@ class _Scan:
 
     def _costs_m_s(self, times_s: Array) -> Array:
         """Infinite where the impulses do not fit the engine as finite burns."""
-        engine, spans_s = self.problem.engine, self.problem.spans_s[self._span_of(times_s)]
+        actuator, spans_s = self.problem.actuator, self.problem.spans_s[self._span_of(times_s)]
         impulses, fits = self.drift.impulses(*times_s)
         sizes_m_s = np.linalg.norm(impulses, axis=2).T
-        halves_s = sizes_m_s / engine.acceleration_m_s2 / 2
+        halves_s = sizes_m_s / actuator.acceleration_m_s2 / 2
         starts_s, ends_s = times_s - halves_s, times_s + halves_s
         fits &= ((starts_s >= spans_s[..., 0]) & (ends_s <= spans_s[..., 1])).all(axis=0)
-        fits &= ((sizes_m_s >= engine.least_effort_m_s) & (sizes_m_s <= engine.most_effort_m_s)).all(axis=0)
-        fits &= (ends_s[0] + engine.gap_s <= starts_s[1]) & (sizes_m_s.sum(axis=0) <= engine.budget_m_s)
+        fits &= ((sizes_m_s >= actuator.least_effort_m_s) & (sizes_m_s <= actuator.most_effort_m_s)).all(axis=0)
+        fits &= (ends_s[0] + actuator.gap_s <= starts_s[1]) & (sizes_m_s.sum(axis=0) <= actuator.budget_m_s)
         fits &= (halves_s < period_s(self.returns.state_m) / 4).all(axis=0)  # Longer ones are nothing like impulses.
         return np.where(fits, sizes_m_s.sum(axis=0) + _OFF_AXIS * self._off_axis_m_s(impulses), np.inf)
 
@@ -159,9 +158,9 @@ class _Scan:
 
     def _allowed(self, impulses: Array) -> Array:
         """The part of each impulse that the engine can give."""
-        engine = self.problem.engine
-        parts = impulses @ engine.basis.T
-        return np.asarray((np.maximum(parts, 0.0) if engine.one_way else parts) @ engine.basis)
+        actuator = self.problem.actuator
+        parts = impulses @ actuator.basis.T
+        return np.asarray((np.maximum(parts, 0.0) if actuator.one_way else parts) @ actuator.basis)
 
     def _span_of(self, times_s: Array) -> Indices:
         """The last span that has opened by each time."""
@@ -175,24 +174,24 @@ def _home_on_arrival(problem: Problem, schedule: Schedule) -> Schedule:
     soon_s = min(schedule.centres_s[1] + period_s(returns.state_m) / 2, returns.at_s)
     state_m = returns.forces.coast(returns.state_m, returns.at_s, soon_s)
     near = replace(returns, state_m=state_m, at_s=soon_s, first_s=problem.spans_s[0, 0])
-    smooth = replace(problem.engine, quantum_m_s=0.0)
-    return corrected_schedule(replace(problem, constraints=(), engine=smooth, returns=near), schedule).schedule
+    smooth = replace(problem.actuator, quantum_m_s=0.0)
+    return corrected_schedule(replace(problem, constraints=(), actuator=smooth, returns=near), schedule).schedule
 
 
 def _corrected(problem: Problem, schedule: Schedule) -> ReturnOption | None:
     """None unless the corrected firings keep every limit and really end at home."""
     schedule, flown = corrected_schedule(problem, _home_on_arrival(problem, schedule))
     assert problem.returns is not None
-    assert flown.home_displacement is not None
-    position_m, velocity_m_s = problem.returns.sizes(flown.home_displacement)
+    assert flown.return_displacement is not None
+    position_m, velocity_m_s = problem.returns.sizes(flown.return_displacement)
     home = position_m <= POSITION_TOLERANCE_M and velocity_m_s <= VELOCITY_TOLERANCE_M_S
-    if not home or flown.margin < 0 or not problem.engine.affords(schedule.total_m_s):
+    if not home or flown.margin < 0 or not problem.actuator.affords(schedule.total_m_s):
         return None
     table = schedule.table()
-    burns, end_s = problem.burns(table), float(table[-1, 0] + table[-1, 1])
+    burns, end_s = problem.burns(table), table.end_s
     return ReturnOption(
         burns=burns,
         delta_v_m_s=math.fsum(burn.delta_v_m_s for burn in burns),
-        flight_time_s=end_s - float(table[0, 0]),
-        time_away_s=end_s - float(merged(problem.displaced_by, problem.earlier_burns)[0, 0]),
+        flight_time_s=end_s - table.start_s,
+        time_away_s=end_s - (problem.displaced_by + problem.earlier_burns).start_s,
     )

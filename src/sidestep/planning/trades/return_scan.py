@@ -16,9 +16,9 @@ from sidestep.orbits.elements import elements_from_state
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.lambert import lambert
 from sidestep.orbits.search import root
-from sidestep.planning.problem.engine import TINY
+from sidestep.planning.problem.actuator import TINY
 from sidestep.planning.problem.return_conditions import ReturnConditions
-from sidestep.trajectory.burn_table import flown_from
+from sidestep.trajectory.burn_table import ActionTable, propagate_actions
 
 _FLAT = 1e-4  # Of the bracket: the size is stationary there, so its error is of the second order.
 _POLE = np.array([0.0, 0.0, 1.0])
@@ -28,12 +28,12 @@ _PROBE_S = 1e-3  # A change of flight time, small enough for the burns to be lin
 class Drift:
     """The coast after the burns `flown`, and the gap from it to home, tabulated at `times_s`."""
 
-    def __init__(self, returns: ReturnConditions, flown: Array, exhaust_m_s: float, times_s: Array) -> None:
+    def __init__(self, returns: ReturnConditions, flown: ActionTable, exhaust_m_s: float, times_s: Array) -> None:
         self.times_s, self._phase_free = times_s, returns.to == "orbit"
-        forces, first_s = returns.forces, flown[0, 0]
+        forces, first_s = returns.forces, flown.start_s
         at_ignition = forces.coast(returns.state_m, returns.at_s, first_s)
-        coast = flown_from(flown, at_ignition, first_s, times_s, exhaust_m_s, forces)
-        axes, ahead_s = rtn_axes(coast), times_s - flown[0, 0]
+        coast = propagate_actions(flown, at_ignition, first_s, times_s, exhaust_m_s, forces)
+        axes, ahead_s = rtn_axes(coast), times_s - flown.start_s
 
         def local(states: Array) -> Array:
             return np.asarray(states.reshape(-1, 2, 3) @ axes.swapaxes(1, 2)).reshape(-1, 6)
@@ -48,7 +48,9 @@ class Drift:
         turns = np.arctan2(*(np.einsum("ki,ki->k", axes[1:, 0], axes[:-1, k]) for k in (1, 0)))
         turns *= 1 - _apsidal_share(at_ignition, forces.j2)
         self._columns = np.vstack([np.append(0.0, np.cumsum(turns)), own[:, [0, 3, 4]].T, gaps.T])
-        self._lags_s = (ahead_s - (times_s - flown[0, 0])) * (not self._phase_free)  # Until the slot is at that point.
+        self._lags_s = (ahead_s - (times_s - flown.start_s)) * (
+            not self._phase_free
+        )  # Until the slot is at that point.
 
     def impulses(self, departures_s: Array, arrivals_s: Array) -> tuple[Array, Mask]:
         """(n, 2, 3): both burns on their own RTN axes, for the cheapest point of arrival. And where there are any."""

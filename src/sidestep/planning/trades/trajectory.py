@@ -21,10 +21,17 @@ from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.forces.full import Full
 from sidestep.orbits.forces.gravity import MAX_DEGREE
-from sidestep.orbits.propagation import NO_BURNS
 from sidestep.orbits.time import Epoch
 from sidestep.planning.problem.problem import Problem
-from sidestep.trajectory.burn_table import burn_table, change_by, displacement, exhaust_of, ignitions, merged, undone
+from sidestep.trajectory.burn_table import (
+    NO_ACTIONS,
+    ActionTable,
+    action_table,
+    change_by,
+    displacement,
+    exhaust_of,
+    undone,
+)
 
 _STEP_S = 60.0
 _LEAST_ROWS = 9  # In a segment, so that any reader can interpolate within it.
@@ -48,8 +55,8 @@ class Reference(NamedTuple):
 class Known(NamedTuple):
     """The burns that are flown whatever the plan, as tables timed from the message's TCA."""
 
-    displaced_by: Array = NO_BURNS
-    fixed: Array = NO_BURNS
+    displaced_by: ActionTable = NO_ACTIONS
+    fixed: ActionTable = NO_ACTIONS
     exhaust_m_s: float = math.inf
 
 
@@ -59,16 +66,18 @@ _NONE_KNOWN = Known()
 def reference_of(plan: Plan, catalog: Catalog | None, ephemeris: Ephemeris | None) -> Reference:
     """The path without the plan's own burns, but with those flown before it and the operator's."""
     message = plan.conjunctions[0].before
-    flown, fixed = (burn_table(each, message.tca, plan.spacecraft) for each in (plan.displaced_by, plan.fixed_burns))
+    flown, fixed = (action_table(each, message.tca, plan.spacecraft) for each in (plan.displaced_by, plan.fixed_burns))
     return reference_for(message, plan.forces, catalog, ephemeris, Known(flown, fixed, exhaust_of(plan.spacecraft)))
 
 
 def reference_in(problem: Problem, catalog: Catalog | None, ephemeris: Ephemeris | None) -> Reference:
     """The same, before there is a plan."""
     first = problem.constraints[0]
-    flown, fixed = (each - [first.at_s, 0, 0, 0, 0] for each in (problem.displaced_by, problem.fixed_burns))
+    flown, fixed = (each.shifted(-first.at_s) for each in (problem.displaced_by, problem.fixed_burns))
     forces = replace(problem.forces, degree=MAX_DEGREE) if isinstance(problem.forces, Full) else problem.forces
-    return reference_for(first.conjunction, forces, catalog, ephemeris, Known(flown, fixed, problem.engine.exhaust_m_s))
+    return reference_for(
+        first.conjunction, forces, catalog, ephemeris, Known(flown, fixed, problem.actuator.exhaust_m_s)
+    )
 
 
 def reference_for(
@@ -80,9 +89,9 @@ def reference_for(
 ) -> Reference:
     """The operator's ephemeris, else the satellite's element set, else the message's state."""
     ours, tca, forces = message.primary, message.tca, forces.at(message.tca)
-    table = merged(known.displaced_by, known.fixed)
+    table = known.displaced_by + known.fixed
 
-    def adding(lacking: Array, states: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    def adding(lacking: ActionTable, states: Callable[[Array], Array]) -> Callable[[Array], Array]:
         if not len(lacking):
             return states
         state_m = undone(lacking, ours.state_m, 0.0, known.exhaust_m_s, forces)
@@ -106,8 +115,8 @@ def reference_for(
     if ephemeris is not None:
         name = f"the ephemeris {ephemeris.file or ephemeris.name}".strip()
         # An ephemeris does not say which burns it holds. It lacks those from the one that best explains the message.
-        firsts = [len(table), *(k for k in np.flatnonzero(ignitions(table)).tolist() if table[k, 0] < 0)]
-        readings = [adding(table[k:], partial(ephemeris_states, ephemeris)) for k in firsts]
+        firsts = [math.inf, *(each.start_s for each in table.firings() if each.start_s < 0)]
+        readings = [adding(table.starting(first_s), partial(ephemeris_states, ephemeris)) for first_s in firsts]
         states = min(readings, key=lambda each: _apart_m(each, message))
         found = Reference(name, states, ephemeris.start, ephemeris.stop)
         cautions = (*ephemeris.warnings, *sparse_warnings(ephemeris))
@@ -118,7 +127,7 @@ def reference_for(
         if not (ours.id.isdecimal() and int(ours.id) in catalog):
             raise InputError(f"{ours.label} is not in the catalogue")
         made_s = Epoch.from_utc_s(float(catalog.epochs_utc_s[catalog.row(int(ours.id))])) - tca
-        lacking = merged(known.displaced_by[known.displaced_by[:, 0] > made_s], known.fixed)
+        lacking = known.displaced_by.starting(made_s) + known.fixed
         states = adding(lacking, partial(catalog_states, catalog, int(ours.id)))
         return _compared(Reference(f"the element set of {ours.label}", states), message, "")
     except InputError as error:

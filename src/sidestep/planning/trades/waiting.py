@@ -11,7 +11,7 @@ from sidestep.planning.correction.solver import solve
 from sidestep.planning.firings.candidates import workable
 from sidestep.planning.linear.search import by_primer
 from sidestep.planning.problem.problem import Problem
-from sidestep.trajectory.burn_table import burn_table
+from sidestep.trajectory.burn_table import action_table
 
 _SLACKS = (1e-4, 1e-3, 0.01, 0.05, 0.25, 1.0, math.inf)  # Shares of the notice, tried in turn until flight agrees.
 
@@ -22,13 +22,13 @@ def with_alternatives(plan: Plan, problem: Problem) -> Plan:
     first_s = plan.earliest - problem.epoch
     last_s = min(plan.latest - problem.epoch, *(each.at_s for each in problem.constraints if each.before.margin < 0))
     if last_s > first_s:
-        latest_s = None if problem.engine.impulsive else _latest_start_s(problem, first_s, last_s)
+        latest_s = None if problem.actuator.impulsive else _latest_start_s(problem, first_s, last_s)
         latest = None if latest_s is None else problem.epoch + latest_s
         plan = replace(plan, latest_start=latest, price_of_waiting=_prices(problem, first_s, last_s, latest_s))
     if problem.returns:
         from sidestep.planning.trades.return_front import return_front
 
-        avoidance = burn_table([burn for burn in plan.burns if burn.purpose == "avoid"], problem.epoch)
+        avoidance = action_table([burn for burn in plan.burns if burn.purpose == "avoid"], problem.epoch)
         if len(avoidance):
             plan = replace(plan, return_options=return_front(problem, avoidance))
     return plan
@@ -36,7 +36,7 @@ def with_alternatives(plan: Plan, problem: Problem) -> Plan:
 
 def _flown_cost_m_s(problem: Problem) -> float | None:
     solution = solve(problem)
-    if solution and solution.trial.flown.met and problem.engine.affords(solution.trial.schedule.total_m_s):
+    if solution and solution.trial.result.met and problem.actuator.affords(solution.trial.schedule.total_m_s):
         return solution.trial.schedule.delta_v_m_s
     return None
 
@@ -59,7 +59,7 @@ def _prices(problem: Problem, first_s: float, last_s: float, latest_s: float | N
         # Whoever commits early may still burn late, so an earlier time never costs more.
         offers = [each for each in (least_m_s, cost_m_s(problem.avoiding_from(time_s))) if each is not None]
         least_m_s = min(offers, default=None)
-        prices.append(problem.engine.price(problem.epoch + time_s, least_m_s))
+        prices.append(problem.actuator.price(problem.epoch + time_s, least_m_s))
     return tuple(reversed(prices))
 
 
