@@ -16,7 +16,7 @@ from sidestep.model.result import Result
 from sidestep.orbits.arrays import Array, Indices, Vector3, vector3
 from sidestep.orbits.dynamics import ZonalName
 from sidestep.orbits.search import Curve, first_reach, peaks
-from sidestep.sizing.motion import LINEAR_TOLERANCE, burn_response_s, flown_offset, nonlinear, zonal
+from sidestep.sizing.motion import LINEAR_TOLERANCE, burn_response_s, nonlinear, propagated_offset, zonal
 from sidestep.sizing.orbit import Orbit, checked_times_s, time_grid_s
 
 FACES = ("radial", "transverse", "normal")
@@ -27,14 +27,14 @@ _EQUAL = 1e-9  # Peaks that differ by less are equal but for round-off.
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class BoxCurve(Result):
-    """Each field has the shape of `lead_s`. An along-track figure is infinite at a pole of its formula."""
+    """The cost of leaving a keep-out box, against lead time. Each field has the shape of `lead_s`."""
 
     lead_s: Array
     delta_v_m_s: Array
     face: Indices
     """0 radial, 1 transverse, 2 normal."""
     along_track_delta_v_m_s: Array
-    """An along-track burn to the transverse face: Gavigan's Eq. 6."""
+    """For an along-track burn to the transverse face (Gavigan's Eq. 6); infinite at a pole of that formula."""
     along_track_any_face_delta_v_m_s: Array
     price_of_waiting_m_s2: Array
     """What each second of delay adds to the optimum; negative where waiting helps."""
@@ -42,7 +42,7 @@ class BoxCurve(Result):
 
 @dataclass(frozen=True, kw_only=True)
 class BoxDodge(Result):
-    """The cheapest impulse at one lead time, and the best that any later time offers."""
+    """The cheapest impulse out of a keep-out box at one lead time, and the cheapest at any later burn time."""
 
     orbit: Orbit
     box: KeepOutBox
@@ -59,7 +59,7 @@ class BoxDodge(Result):
     price_of_waiting_m_s2: float
     min_lead_s: float
     best_lead_s: float
-    """The cheapest lead time from `min_lead_s` to `lead_s`; the shortest, of equals."""
+    """The cheapest lead time from `min_lead_s` to `lead_s`; the shortest, where several tie."""
     best_delta_v_m_s: float
     max_delta_v_m_s: float | None
     least_lead_s: float | None
@@ -68,7 +68,7 @@ class BoxDodge(Result):
     """Where on the orbit a conjunction costs most at this lead time, to the nearest 5 deg."""
     worst_delta_v_m_s: float
     flown_reach: float
-    """How far the burn goes in nonlinear flight, where 1 is the surface of the box."""
+    """The displacement that nonlinear propagation of the burn gives, where 1 is the surface of the box."""
     warnings: tuple[str, ...]
 
     @property
@@ -78,12 +78,12 @@ class BoxDodge(Result):
 
 
 def usual_box(orbit: Orbit) -> KeepOutBox:
-    """Gavigan's box for low orbits if the perigee is below 2,000 km, else his box for geostationary orbit."""
+    """Return Gavigan's box for low orbits if the perigee is below 2,000 km, else his box for geostationary orbit."""
     return KeepOutBox(200.0, 1e3, 1e3) if orbit.perigee_altitude_m < 2e6 else KeepOutBox(1e4, 1e4, 1e4)
 
 
 def _reach_rows(orbit: Orbit, box: KeepOutBox, leads_s: ArrayLike, dynamics: ZonalName) -> Array:
-    """(..., face, burn axis): the share of the way to each face that one m/s buys."""
+    """Return the share of the distance to each face that one m/s gives, as (..., face, burn axis)."""
     half_sizes_m = np.array(astuple(box))
     if half_sizes_m.min() < _HALF_SIZE_RANGE_M[0] or half_sizes_m.max() > _HALF_SIZE_RANGE_M[1]:
         raise InputError("each half-size of the keep-out box must be from 1 mm to 10,000 km", fix="Give metres")
@@ -91,14 +91,14 @@ def _reach_rows(orbit: Orbit, box: KeepOutBox, leads_s: ArrayLike, dynamics: Zon
 
 
 def _best_reach(orbit: Orbit, box: KeepOutBox, dynamics: ZonalName) -> Curve:
-    """The reciprocal of the optimum against lead time, which stays finite at a lead time of zero."""
+    """Return the curve of 1 / (least delta-v) against lead time. The reciprocal stays finite at zero lead time."""
     return lambda leads_s: np.linalg.norm(_reach_rows(orbit, box, leads_s, dynamics), axis=-1).max(axis=-1)
 
 
 def box_curve(
     orbit: Orbit, leads_s: ArrayLike, box: KeepOutBox | None = None, *, dynamics: ZonalName = "two-body"
 ) -> BoxCurve:
-    """The optimum, the along-track formulas and the price of waiting over an array of lead times."""
+    """Compute the least delta-v out of the box, the along-track formulas and the price of waiting, by lead time."""
     box, leads = box or usual_box(orbit), checked_times_s(orbit, "the lead time", leads_s)
     rows = _reach_rows(orbit, box, leads, dynamics)
     reach = np.linalg.norm(rows, axis=-1)
@@ -115,18 +115,12 @@ def box_curve(
         )
 
 
-def dearest_anomaly(orbit: Orbit, box: KeepOutBox, leads_s: Array, dynamics: ZonalName) -> tuple[float, float]:
-    """The true anomaly at which a conjunction costs most, if the best of these lead times is taken, and that cost."""
+def costliest_anomaly(orbit: Orbit, box: KeepOutBox, leads_s: Array, dynamics: ZonalName) -> tuple[float, float]:
+    """Find the true anomaly at which avoidance costs most, given the best of these lead times, and that cost."""
     alike = orbit.circular and dynamics == "two-body"
     anomalies_deg = [orbit.true_anomaly_deg, *([] if alike else range(0, 360, 5))]
     reach = [float(_best_reach(orbit.at_anomaly(f), box, dynamics)(leads_s).max()) for f in anomalies_deg]
     return float(anomalies_deg[np.argmin(reach)]), 1 / min(reach)
-
-
-def _flown_reach(orbit: Orbit, box: KeepOutBox, lead_s: float, burn_m_s: Array, dynamics: ZonalName) -> float:
-    start = zonal(dynamics).coast(orbit.state_m, 0.0, -lead_s)
-    offset_m, _ = flown_offset(start, np.array([[0.0, 0.0, *burn_m_s]]), lead_s, zonal(dynamics))
-    return float(np.max(np.abs(offset_m) / astuple(box)))
 
 
 def _finite(value: Array) -> float | None:
@@ -142,10 +136,10 @@ def box_dodge(
     max_delta_v_m_s: float | None = None,
     dynamics: ZonalName = "two-body",
 ) -> BoxDodge:
-    """The smallest impulse, `lead_s` before closest approach, that puts the satellite on the surface of the box.
+    """Find the smallest impulse, `lead_s` before closest approach, that moves the satellite to the box's surface.
 
-    The orbit's true anomaly is that of the closest approach. There is no return. The result is exact in linear
-    motion, and is flown in full to check that.
+    The orbit's true anomaly is that of the closest approach. There is no return. The result is exact in linear motion,
+    and is checked by nonlinear propagation.
     """
     box = box or usual_box(orbit)
     curve = box_curve(orbit, lead_s, box, dynamics=dynamics)
@@ -159,12 +153,11 @@ def box_dodge(
     reach, grid_s = _best_reach(orbit, box, dynamics), time_grid_s(orbit, min_lead_s, lead_s)
     top_leads_s, tops = peaks(reach, grid_s)
     best = int(np.argmax(tops >= tops.max() * (1 - _EQUAL)))
-    worst_anomaly_deg, worst_delta_v_m_s = dearest_anomaly(orbit, box, curve.lead_s, dynamics)
-    flown_reach = _flown_reach(orbit, box, lead_s, burn_m_s, dynamics)
-    warnings = []
-    if abs(flown_reach - 1) > LINEAR_TOLERANCE:
-        text = f"flown in full, this burn goes {flown_reach:.0%} of the way to the surface of the box"
-        warnings.append(nonlinear(text))
+    worst_anomaly_deg, worst_delta_v_m_s = costliest_anomaly(orbit, box, curve.lead_s, dynamics)
+    start = zonal(dynamics).coast(orbit.state_m, 0.0, -lead_s)
+    offset_m, _ = propagated_offset(start, np.array([[0.0, 0.0, *burn_m_s]]), lead_s, zonal(dynamics))
+    flown_reach = float(np.max(np.abs(offset_m) / astuple(box)))
+    evidence = f"in nonlinear propagation this burn goes {flown_reach:.0%} of the way to the surface of the box"
     return BoxDodge(
         orbit=orbit,
         box=box,
@@ -185,5 +178,5 @@ def box_dodge(
         worst_anomaly_deg=worst_anomaly_deg,
         worst_delta_v_m_s=worst_delta_v_m_s,
         flown_reach=flown_reach,
-        warnings=tuple(warnings),
+        warnings=(nonlinear(evidence),) if abs(flown_reach - 1) > LINEAR_TOLERANCE else (),
     )

@@ -13,7 +13,7 @@ from sidestep.model.errors import InputError
 from sidestep.model.result import Result
 from sidestep.model.wording import count_text, distance_text, speed_text
 from sidestep.orbits.arrays import Array, Indices
-from sidestep.sizing.courses import check_range, singular_times_s, steering_matrices, two_body_miss_m, unit_vectors
+from sidestep.sizing.courses import check_range, course_matrices, singular_times_s, two_body_miss_m, unit_vectors
 from sidestep.sizing.motion import LINEAR_TOLERANCE
 from sidestep.sizing.orbit import Orbit, checked_times_s
 
@@ -32,7 +32,7 @@ class SpeedBand:
     to_m_s: float | None
     courses: int
     flown_miss_m: float | None
-    """The two-body miss of a hard case: the band's fastest course at its longest time."""
+    """The miss that two-body propagation gives for the band's fastest course at its longest time."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,13 +55,13 @@ class CourseCount(Result, rows="bands"):
 
 
 def sphere(count: int) -> Array:
-    """(count, 3) unit vectors on a golden spiral, each standing for an equal area."""
+    """Return (count, 3) unit vectors spread evenly over a sphere, on a golden spiral."""
     k = np.arange(count)
     return unit_vectors(k * math.pi * (3 - math.sqrt(5)), np.arcsin((2 * k + 1) / count - 1))
 
 
 def _count_by_band(steering: Array, positions_m: Array, edges_m_s: Array) -> Indices:
-    """(times, bands) counts. Squared speed is a quadratic form, so one matrix product gives a whole block of them."""
+    """Count the courses in each speed band, as (times, bands). Squared speed is a quadratic form in position."""
     forms = (np.swapaxes(steering, 1, 2) @ steering).reshape(-1, 9)
     products = (positions_m.T[:, None] * positions_m.T[None]).reshape(9, -1)
     slower = np.empty((len(forms), len(edges_m_s)), dtype=np.int64)
@@ -95,7 +95,7 @@ def count_courses(
     edges_m_s = np.array(speed_edges_m_s, dtype=np.float64, ndmin=1)
     _check_sweep(directions, np.size(times_s), edges_m_s)
     given_s = np.sort(checked_times_s(orbit, "the time to collision", times_s), axis=None)
-    steering, flat, edge_on = steering_matrices(orbit, given_s)
+    steering, flat, edge_on = course_matrices(orbit, given_s)
     regular = ~(flat | edge_on)
     steering, regular_s, positions_m = steering[regular], given_s[regular], range_m * sphere(directions)
     counts = _count_by_band(steering, positions_m, edges_m_s)
@@ -128,13 +128,13 @@ def count_courses(
 def _sweep_warnings(bands: Sequence[SpeedBand], range_m: float, skipped_s: Array) -> Iterator[str]:
     if count := len(skipped_s):
         yield note("singular", f"Left out {count_text(count, 'singular time')}, the first at {skipped_s[0]:g} s.")
-    if doubtful := [band for band in bands if (band.flown_miss_m or 0.0) > LINEAR_TOLERANCE * range_m]:
-        where = f"{count_text(len(doubtful), 'band')}, from {speed_text(doubtful[0].from_m_s)} up"
-        worst = distance_text(max(band.flown_miss_m or 0.0 for band in doubtful))
-        flown = f"in two-body flight those checked miss by as much as {worst}"
-        yield caution("nonlinear", f"Linear motion does not hold for every course in {where}: {flown}.")
+    if nonlinear := [band for band in bands if (band.flown_miss_m or 0.0) > LINEAR_TOLERANCE * range_m]:
+        where = f"{count_text(len(nonlinear), 'band')}, from {speed_text(nonlinear[0].from_m_s)} up"
+        worst = distance_text(max(band.flown_miss_m or 0.0 for band in nonlinear))
+        misses = f"in two-body propagation those checked miss by as much as {worst}"
+        yield caution("nonlinear", f"Linear motion does not hold for every course in {where}: {misses}.")
 
 
 def even_times_s(orbit: Orbit, last_s: float, count: int) -> Array:
-    """The middles of `count` equal parts of the time up to `last_s`."""
+    """Return the midpoints of `count` equal intervals from zero to `last_s`."""
     return checked_times_s(orbit, "the time to collision", last_s) * (np.arange(count) + 0.5) / count

@@ -24,22 +24,22 @@ from sidestep.sizing.orbit import Orbit, checked_times_s, longest_span_s, time_g
 
 _SINGULAR = 1e-5  # B counts as singular within about this angle, in radians of the orbit, of a singular time.
 _TIME_S = 1e-9  # Singular times are found far more finely than that.
-_ROUNDING = 1e-12  # A smaller part of a position is what a sine or cosine leaves of zero.
+_ROUNDING = 1e-12  # A smaller share of a position is the round-off of a sine or cosine.
 
 
 @dataclass(frozen=True, kw_only=True)
 class EvadedCourse:
-    """A course with the satellite's engine on. The range may be least before or after the time of collision."""
+    """A collision course with the satellite's engine on. The range may be least before or after the collision time."""
 
     evasion: Evasion
     least_range_m: float
-    """Up to twice that time, in linear motion."""
+    """Up to twice the time of collision, in linear motion."""
     least_range_time_s: float
 
 
 @dataclass(frozen=True, kw_only=True)
 class Course(Result):
-    """One collision course, and how two-body flight bears it out."""
+    """One collision course in linear motion, with the miss that two-body propagation gives for it."""
 
     orbit: Orbit
     position_rtn_m: Vector3
@@ -52,7 +52,7 @@ class Course(Result):
     warnings: tuple[str, ...]
 
     def range_m(self, times_s: ArrayLike, engine: MassLaw | None = None) -> Array:
-        """The distance between the two in linear motion, with or without the satellite's thrust."""
+        """Return the distance between the objects in linear motion, with the satellite's `engine` on if given."""
         times = checked_times_s(self.orbit, "the time", times_s, or_zero=True)
         offsets_m = transition(self.orbit, times)[..., :3, :] @ (self.position_rtn_m + self.velocity_rtn_m_s)
         if engine:
@@ -61,12 +61,15 @@ class Course(Result):
 
 
 def _determinants(b: Array) -> tuple[Array, Array]:
-    """Of B's two uncoupled blocks: in the orbit's plane, and across it."""
+    """Return the determinants of B's two uncoupled blocks: in the orbit's plane, and across it."""
     return b[..., 0, 0] * b[..., 1, 1] - b[..., 0, 1] * b[..., 1, 0], b[..., 2, 2]
 
 
-def steering_matrices(orbit: Orbit, times_s: Array) -> tuple[Array, Mask, Mask]:
-    """Matrices from position to velocity, and where their in-plane and cross-plane blocks are singular, and zero."""
+def course_matrices(orbit: Orbit, times_s: Array) -> tuple[Array, Mask, Mask]:
+    """Return, for each time to collision, the matrix from starting position to the velocity that collides.
+
+    Two masks follow. They mark where the in-plane and the cross-plane block is singular, and so set to zero.
+    """
     flow = transition(orbit, times_s)
     a, b = flow[..., :3, :3], flow[..., :3, 3:]
     in_plane, across = _determinants(b)
@@ -81,7 +84,7 @@ def steering_matrices(orbit: Orbit, times_s: Array) -> tuple[Array, Mask, Mask]:
 
 
 def singular_times_s(orbit: Orbit, last_s: float) -> Array:
-    """The times up to `last_s` at which no course exists from a general position."""
+    """Find the times up to `last_s` at which no collision course exists from a general position."""
     grid_s, found = time_grid_s(orbit, 0.0, last_s, 16)[1:], []
     for block in (0, 1):
 
@@ -101,14 +104,14 @@ def check_range(orbit: Orbit, range_m: float) -> None:
 
 
 def course_velocity_m_s(orbit: Orbit, position_rtn_m: Vector3, time_s: float) -> Array:
-    """The starting velocity of one course, without a flight check."""
-    steering, flat, edge_on = steering_matrices(orbit, np.asarray(time_s))
+    """Return the starting relative velocity that collides after `time_s`, in linear motion."""
+    steering, flat, edge_on = course_matrices(orbit, np.asarray(time_s))
     in_plane_m, across_m = math.hypot(*position_rtn_m[:2]), abs(position_rtn_m[2])
     for singular, part_m, where in ((flat, in_plane_m, "in"), (edge_on, across_m, "across")):
         if singular and part_m > _ROUNDING * (in_plane_m + across_m):
             raise InputError(
                 f"{time_s:g} s is a singular time ({time_s / orbit.period_s:.5g} periods): the starting velocity then"
-                f" loses its hold on the position {where} the orbit's plane, so no one collision course follows",
+                f" cannot steer the position {where} the orbit's plane, so there is no unique collision course",
                 fix="Choose a time well away from it",
             )
     return np.asarray(steering @ position_rtn_m)
@@ -129,7 +132,7 @@ def collision_course(
     *,
     engine: MassLaw | None = None,
 ) -> Course:
-    """The course of an object that starts `range_m` away and hits the satellite after `time_s`.
+    """Find the course of an object that starts `range_m` away and hits the satellite after `time_s`.
 
     The azimuth runs from radial towards along-track, and the elevation towards the orbit's normal.
     """
@@ -144,11 +147,9 @@ def collision_course(
     greatest_m, flown_miss_m = float(np.linalg.norm(path_m, axis=1).max()), two_body_miss_m(orbit, relative, time_s)
     warnings = []
     if flown_miss_m > LINEAR_TOLERANCE * range_m:
-        apart = (
-            f"{distance_text(greatest_m)} on the way, {greatest_m / orbit.semi_major_axis_m:.2%} of the orbit's radius"
-        )
-        flown = f"in two-body flight they miss by {distance_text(flown_miss_m)}"
-        warnings.append(nonlinear(f"the objects part by {apart}, and {flown}"))
+        share = f"{greatest_m / orbit.semi_major_axis_m:.2%} of the orbit's radius"
+        miss = f"in two-body propagation they miss by {distance_text(flown_miss_m)}"
+        warnings.append(nonlinear(f"the objects part by {distance_text(greatest_m)} on the way, {share}, and {miss}"))
     course = Course(
         orbit=orbit,
         position_rtn_m=position_m,
@@ -160,12 +161,9 @@ def collision_course(
         with_engine=None,
         warnings=tuple(warnings),
     )
-    return _evaded(course, engine) if engine else course
-
-
-def _evaded(course: Course, engine: MassLaw) -> Course:
-    evasion = evade(course.orbit, engine, course.time_s)
-    grid_s = time_grid_s(course.orbit, 0.0, min(2 * course.time_s, longest_span_s(course.orbit)))
+    if engine is None:
+        return course
+    evasion, grid_s = evade(orbit, engine, time_s), time_grid_s(orbit, 0.0, min(2 * time_s, longest_span_s(orbit)))
     times_s, nearness_m = peaks(lambda times_s: -course.range_m(times_s, engine), grid_s)
     least_m, least_s = float(-nearness_m.max()), float(times_s[nearness_m.argmax()])
     evaded = EvadedCourse(evasion=evasion, least_range_m=least_m, least_range_time_s=least_s)

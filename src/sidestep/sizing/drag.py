@@ -1,4 +1,4 @@
-"""The notice that a satellite with no thruster needs, to move a given distance along its track by turning."""
+"""The warning time that a satellite needs to move a given distance along its track by changing its drag area."""
 
 import math
 from collections.abc import Sequence
@@ -23,13 +23,14 @@ FLUXES = (70.0, 140.0, 220.0)
 HEIGHT_RANGE_M, FLUX_RANGE = (200e3, 1500e3), (60.0, 400.0)
 _AP_BY_FLUX = ((70.0, 140.0), (5.0, 15.0))
 _YEAR = Epoch.parse("2001-01-01T00:00:00")  # The model knows only the day of the year.
-_SEASONS_D, _PLANES, _PHASES = (15, 105, 200, 300), 6, 12  # The air is thinnest in July, and thickest in October.
+# Days of the year (density is least in July, greatest in October).
+_SEASONS_D, _PLANES, _PHASES = (15, 105, 200, 300), 6, 12
 _FLATTENING = 1 / 298.257
 
 
 @dataclass(frozen=True, kw_only=True)
 class DragNotice:
-    """At one height and solar activity. A notice is None where the satellite has no such area."""
+    """The warning time needed at one height and solar activity. A time is None where the satellite lacks that area."""
 
     height_m: float
     flux: float
@@ -38,15 +39,17 @@ class DragNotice:
     more_drag_s: float | None
     less_drag_s: float | None
     notice_s: float
-    """The shorter of the two."""
+    """The shorter of `more_drag_s` and `less_drag_s`."""
     worst_notice_s: float
-    """That in the season and plane with the thinnest air."""
+    """The warning time in the season and orbit plane with the lowest density."""
     height_lost_m: float
     """Beyond the usual decay. Negative where less drag is the quicker."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class DragStudy(Result, rows="notices"):
+    """The warning time that avoidance by drag needs, over heights and solar activity."""
+
     mass_kg: float
     drag: Drag
     separation_m: float
@@ -57,8 +60,8 @@ class DragStudy(Result, rows="notices"):
     """By rising height, then flux."""
 
     def notice_for_s(self, at: DragNotice, changes_m2: ArrayLike) -> Array:
-        """With other changes of area."""
-        pushes = _push_m_s2(at.height_m, self.inclination_deg, self.drag, self.mass_kg) * at.density_kg_m3
+        """Return the warning time that other changes of area would need, at the height and flux of `at`."""
+        pushes = _unit_drag_m_s2(at.height_m, self.inclination_deg, self.drag, self.mass_kg) * at.density_kg_m3
         return drift_time_s(pushes * np.asarray(changes_m2), self.separation_m, at.height_m) + self.drag.turn_s / 2
 
 
@@ -71,7 +74,10 @@ def drag_notice(
     inclination_deg: float = 97.5,
     lead_s: float | None = None,
 ) -> DragStudy:
-    """For circular orbits, with heights above the equator, and turned for as long as the spacecraft's limits allow."""
+    """Compute the warning time needed to move `separation_m` along the track by drag, at each height and flux.
+
+    Orbits are circular, and heights are above the equator. The area stays changed for as long as the limits allow.
+    """
     if spacecraft.drag is None or not spacecraft.can_turn:
         raise InputError("the satellite cannot change its area", fix="Give a least or a most area beside the usual one")
     require_positive("the separation", separation_m)
@@ -84,15 +90,14 @@ def drag_notice(
     least_m2, most_m2 = drag.area_range_m2
     changes_m2 = [most_m2 - drag.area_m2, drag.area_m2 - least_m2]
     heights = np.array(sorted(set(heights_m)), dtype=np.float64)
-    air = {flux: _densities_kg_m3(heights, inclination_deg, flux) for flux in sorted(set(fluxes))}
+    by_flux = {flux: _densities_kg_m3(heights, inclination_deg, flux) for flux in sorted(set(fluxes))}
     for k, height_m in enumerate(heights.tolist()):
-        push = _push_m_s2(height_m, inclination_deg, drag, spacecraft.mass_kg)
-        for flux, densities in air.items():
+        push = _unit_drag_m_s2(height_m, inclination_deg, drag, spacecraft.mass_kg)
+        for flux, densities in by_flux.items():
             mean, best_m2 = float(densities[k].mean()), max(changes_m2)
             doses = [*(mean * (each or best_m2) for each in changes_m2), best_m2 * densities[k].min()]
-            *times_s, worst_s = (
-                drift_time_s(push * np.array(doses), separation_m, height_m) + drag.turn_s / 2
-            ).tolist()
+            drifts_s = drift_time_s(push * np.array(doses), separation_m, height_m)
+            *times_s, worst_s = (drifts_s + drag.turn_s / 2).tolist()
             gained_m_s = push * mean * best_m2 * (min(times_s) - drag.turn_s / 2)
             notice = DragNotice(
                 height_m=height_m,
@@ -105,14 +110,13 @@ def drag_notice(
                 height_lost_m=math.copysign(2 * gained_m_s / _rate_rad_s(height_m), changes_m2[0] - changes_m2[1]),
             )
             notices.append(notice)
-    given = {"separation_m": separation_m, "inclination_deg": inclination_deg}
-    return DragStudy(mass_kg=spacecraft.mass_kg, drag=drag, lead_s=lead_s, notices=tuple(notices), **given)
+    return DragStudy(spacecraft.mass_kg, drag, separation_m, inclination_deg, lead_s, tuple(notices))
 
 
-def drift_time_s(pushes_m_s2: Array, distance_m: float, height_m: float) -> Array:
-    """When a steady push has moved the satellite this far along its track, by Hill's equations."""
+def drift_time_s(accelerations_m_s2: Array, distance_m: float, height_m: float) -> Array:
+    """Return the time in which a steady along-track acceleration moves the satellite this far (Hill's equations)."""
     rate = _rate_rad_s(height_m)
-    wanted = distance_m * rate**2 / pushes_m_s2
+    wanted = distance_m * rate**2 / accelerations_m_s2
     low, high = np.sqrt(wanted / 1.5), np.sqrt((wanted + 8) / 1.5)
     return np.asarray(root(lambda rad: 1.5 * rad**2 - 4 * (1 - np.cos(rad)) - wanted, low, high, 1e-9 * high) / rate)
 
@@ -126,14 +130,14 @@ def _rate_rad_s(height_m: float) -> float:
     return math.sqrt(MU_M3_S2 / (EARTH_RADIUS_M + height_m) ** 3)
 
 
-def _push_m_s2(height_m: float, inclination_deg: float, drag: Drag, mass_kg: float) -> float:
-    """For each unit of density and of area, in air that turns with the Earth."""
+def _unit_drag_m_s2(height_m: float, inclination_deg: float, drag: Drag, mass_kg: float) -> float:
+    """Return the drag acceleration per unit of density and area, in an atmosphere that rotates with the Earth."""
     turning_rad_s = _rate_rad_s(height_m) - EARTH_RATE_RAD_S * math.cos(math.radians(inclination_deg))
     return 0.5 * (turning_rad_s * (EARTH_RADIUS_M + height_m)) ** 2 * drag.coefficient / mass_kg * drag.duty
 
 
 def _densities_kg_m3(heights_m: Array, inclination_deg: float, flux: float) -> Array:
-    """(heights, seasons and planes): the mean over one revolution."""
+    """Return the mean density over one revolution, as (heights, seasons and planes)."""
     days, ap = np.arange(367.0) + _YEAR.utc_s // DAY_S, np.interp(flux, *_AP_BY_FLUX)
     weather = SpaceWeather(days=days, indices=np.tile([flux, flux, *[ap] * 8], (len(days), 1)))
     turns = (math.tau * np.arange(count) / count for count in (_PLANES, _PHASES))

@@ -22,7 +22,7 @@ from sidestep.sizing.trials import HALF_AXES_M, TrialBurns, trial_burns
 
 
 def _neighbours(catalog: Catalog, primary: int, start: Epoch) -> tuple[dict[str, Orbit], list[int]]:
-    """The osculating orbits of the other objects by name, and the numbers of those that have none."""
+    """Return the other objects' osculating orbits by name, and the numbers of objects that SGP4 cannot place."""
     from sidestep.orbits.sgp4.bounds import lifetimes
     from sidestep.orbits.sgp4.model import build_models
     from sidestep.orbits.sgp4.propagator import teme_states
@@ -54,7 +54,7 @@ def trial_burns_in_catalog(
     dynamics: ZonalName = "j2",
     progress: Progress | None = None,
 ) -> TrialBurns:
-    """As `trial_burns`, from every object's SGP4 state at `start` (by default, the primary's element epoch)."""
+    """Run `trial_burns` from every object's SGP4 state at `start` (by default, the primary's element epoch)."""
     from sidestep.screening.objects.states import catalog_states
 
     own = Epoch.from_utc_s(float(catalog.epochs_utc_s[catalog.row(primary)]))
@@ -72,7 +72,7 @@ def trial_burns_in_catalog(
         dynamics=dynamics,
         progress=progress,
     )
-    rough = f"States are from element sets at {start} and are flown on without drag, so expect errors of kilometres."
+    rough = f"States are from element sets at {start} and are propagated without drag, so expect errors of kilometres."
     warnings = [caution("preliminary", rough), *catalog.warnings, *(f"Skipped {each}" for each in catalog.skipped)]
     if unusable:
         numbers = ", ".join(map(str, unusable[:10])) + (" and others" if len(unusable) > 10 else "")

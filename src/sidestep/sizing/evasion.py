@@ -24,15 +24,15 @@ from sidestep.orbits.hill import to_hill_frame
 from sidestep.orbits.search import first_reach
 from sidestep.sizing import mass_law
 from sidestep.sizing.mass_law import MassLaw, forced_state, log_mass_lost
-from sidestep.sizing.motion import LINEAR_TOLERANCE, flown_offset, nonlinear
+from sidestep.sizing.motion import LINEAR_TOLERANCE, nonlinear, propagated_offset
 from sidestep.sizing.orbit import SHORTEST_SPAN_S, Orbit, checked_times_s, longest_span_s, orbit_lost, time_grid_s
 
-_FLIGHT_NOISE = 1e-11  # Round-off in the difference of two flights, as a share of the distance flown.
+_PROPAGATION_NOISE = 1e-11  # Round-off between two propagations, as a share of the distance travelled.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class EvasionCurve(Result):
-    """The linear motion at each of `time_s`. Miss against time is the risk curve."""
+    """The displacement that an engine causes by each of `time_s`, in linear motion. Miss by time is the risk curve."""
 
     time_s: Array
     displacement_rtn_m: Array
@@ -44,7 +44,7 @@ class EvasionCurve(Result):
 
 @dataclass(frozen=True, kw_only=True)
 class Evasion(Result):
-    """What an engine achieves by one time, in linear motion and in two-body flight."""
+    """The miss that an engine achieves by one time, in linear motion and by two-body propagation."""
 
     orbit: Orbit
     engine: MassLaw
@@ -75,7 +75,7 @@ class EngineToClear(Result):
 
 
 def _first_order_changes(orbit: Orbit, times_s: Array, relative: Array) -> tuple[Array, Array, Array]:
-    """The eccentricity, and the changes of energy and of angular momentum, that relative states stand for."""
+    """Convert relative states to the eccentricity, and the changes of energy and angular momentum, to first order."""
     states = TWO_BODY.coast(orbit.state_m, 0.0, times_s)
     offsets = np.linalg.solve(to_hill_frame(states), relative[..., None])[..., 0]
     r, v, dr, dv = states[..., :3], states[..., 3:], offsets[..., :3], offsets[..., 3:]
@@ -93,7 +93,7 @@ def _first_order_changes(orbit: Orbit, times_s: Array, relative: Array) -> tuple
 
 
 def evasion_curve(orbit: Orbit, engine: MassLaw, times_s: ArrayLike) -> EvasionCurve:
-    """Displacement, miss, delta-v and eccentricity over an array of times since ignition, without a flight check."""
+    """Compute displacement, miss, delta-v and eccentricity at each time since ignition, in linear motion only."""
     times = checked_times_s(orbit, "the time to collision", times_s, or_zero=True)
     relative = forced_state(orbit, engine, times)
     return EvasionCurve(
@@ -105,27 +105,29 @@ def evasion_curve(orbit: Orbit, engine: MassLaw, times_s: ArrayLike) -> EvasionC
     )
 
 
-def _fly(orbit: Orbit, engine: MassLaw, time_s: float) -> tuple[Array, Array]:
-    """Two-body flight, with the thrust as a run of short burns that each give their exact delta-v."""
+def _propagate_thrust(orbit: Orbit, engine: MassLaw, time_s: float) -> tuple[Array, Array]:
+    """Propagate the thrust as many short two-body burns, and return the RTN displacement and the final state."""
     knots_s = mass_law.thrust_knots_s(orbit, engine, time_s, 256)
     delta_v_m_s = np.outer(np.diff(log_mass_lost(engine, knots_s)), engine.exhaust_rtn_m_s)
-    return flown_offset(orbit.state_m, np.column_stack([knots_s[:-1], np.diff(knots_s), delta_v_m_s]), time_s, TWO_BODY)
+    return propagated_offset(
+        orbit.state_m, np.column_stack([knots_s[:-1], np.diff(knots_s), delta_v_m_s]), time_s, TWO_BODY
+    )
 
 
 def evade(orbit: Orbit, engine: MassLaw, time_s: float) -> Evasion:
-    """The miss that an engine gives in `time_s`, with a warning where two-body flight contradicts linear motion."""
+    """Compute the miss that an engine gives in `time_s`. Warns where two-body propagation contradicts linear motion."""
     time = checked_times_s(orbit, "the time to collision", time_s)
     relative = forced_state(orbit, engine, time)
     eccentricity, energy_j_kg, momentum_m2_s = map(float, _first_order_changes(orbit, time, relative))
-    flown_m, flown_state = _fly(orbit, engine, time_s)
-    miss_m, flown_miss_m = math.hypot(*relative[:3]), math.hypot(*flown_m)
+    offset_m, final_state = _propagate_thrust(orbit, engine, time_s)
+    miss_m, flown_miss_m = math.hypot(*relative[:3]), math.hypot(*offset_m)
 
     warnings = []
-    noise_m = _FLIGHT_NOISE * orbit.semi_major_axis_m * (1 + orbit.mean_motion_rad_s * time_s)
-    if (error_m := math.dist(flown_m, relative[:3])) > LINEAR_TOLERANCE * miss_m + noise_m:
+    noise_m = _PROPAGATION_NOISE * orbit.semi_major_axis_m * (1 + orbit.mean_motion_rad_s * time_s)
+    if (error_m := math.dist(offset_m, relative[:3])) > LINEAR_TOLERANCE * miss_m + noise_m:
         misses = f"a miss of {distance_text(flown_miss_m)} in place of {distance_text(miss_m)}"
-        warnings.append(nonlinear(f"two-body flight ends {distance_text(error_m)} from it, with {misses}"))
-    if fate := orbit_lost(flown_state):
+        warnings.append(nonlinear(f"two-body propagation ends {distance_text(error_m)} from it, with {misses}"))
+    if fate := orbit_lost(final_state):
         warnings.append(danger("orbit-lost", f"The thrust {fate}."))
     return Evasion(
         orbit=orbit,
@@ -139,24 +141,24 @@ def evade(orbit: Orbit, engine: MassLaw, time_s: float) -> Evasion:
         energy_change_j_kg=energy_j_kg,
         angular_momentum_change_m2_s=momentum_m2_s,
         flown_miss_m=flown_miss_m,
-        flown_eccentricity=elements_from_state(flown_state).eccentricity,
+        flown_eccentricity=elements_from_state(final_state).eccentricity,
         warnings=tuple(warnings),
     )
 
 
 def misses_m(orbit: Orbit, engine: MassLaw, times_s: ArrayLike) -> Array:
-    """The linear miss alone."""
+    """Return the miss that the engine gives by each time, in linear motion."""
     return np.asarray(np.linalg.norm(forced_state(orbit, engine, times_s)[..., :3], axis=-1))
 
 
 def with_exhaust_speed(engine: MassLaw, speed_m_s: float) -> MassLaw:
-    """The same engine and direction at another exhaust speed."""
+    """Return a copy of the engine with another exhaust speed and the same direction."""
     scale = speed_m_s / engine.exhaust_speed_m_s
     return replace(engine, exhaust_rtn_m_s=vector3(scale * np.array(engine.exhaust_rtn_m_s)))
 
 
-def _first_enough(miss_m: Callable[[float], float], first: float, last: float, size_m: float) -> float | None:
-    """The first value that clears the size, on a logarithmic walk from `first` to `last`."""
+def _first_to_clear(miss_m: Callable[[float], float], first: float, last: float, size_m: float) -> float | None:
+    """Find the first value whose miss reaches `size_m`, on a logarithmic scan from `first` to `last`."""
 
     def value(share: float) -> float:
         return min(max(float(first * (last / first) ** share), min(first, last)), max(first, last))
@@ -169,7 +171,7 @@ def _first_enough(miss_m: Callable[[float], float], first: float, last: float, s
 
 
 def _least_time_s(orbit: Orbit, engine: MassLaw, time_s: float, size_m: float) -> float | None:
-    """Search ever longer spans, since the miss does not grow steadily."""
+    """Find the earliest time at which the miss reaches `size_m`. The miss oscillates, so spans are scanned in order."""
     first_s, last_s = 0.0, time_s
     while first_s < last_s:
         found_s = first_reach(lambda t: misses_m(orbit, engine, t), time_grid_s(orbit, first_s, last_s, 16), size_m)
@@ -180,7 +182,7 @@ def _least_time_s(orbit: Orbit, engine: MassLaw, time_s: float, size_m: float) -
 
 
 def engine_to_clear(orbit: Orbit, engine: MassLaw, time_s: float, size_m: float) -> EngineToClear:
-    """The inverse of the risk curve: the value of each parameter that just clears `size_m`, the others held."""
+    """Find, for each parameter of the engine and for the time, the value that just clears `size_m` on its own."""
     checked_times_s(orbit, "the time to collision", time_s)
     require_positive("the size to clear", size_m)
 
@@ -188,8 +190,8 @@ def engine_to_clear(orbit: Orbit, engine: MassLaw, time_s: float, size_m: float)
         return float(misses_m(orbit, changed, time_s))
 
     rates, ratios = mass_law.DECAY_RATE_RANGE_PER_S, mass_law.MASS_RATIO_RANGE[::-1]
-    rate = _first_enough(lambda rate: miss_m(replace(engine, decay_rate_per_s=rate)), *rates, size_m)
-    ratio = _first_enough(lambda ratio: miss_m(replace(engine, mass_ratio=ratio)), *ratios, size_m)
+    rate = _first_to_clear(lambda rate: miss_m(replace(engine, decay_rate_per_s=rate)), *rates, size_m)
+    ratio = _first_to_clear(lambda ratio: miss_m(replace(engine, mass_ratio=ratio)), *ratios, size_m)
     slowest_m_s, fastest_m_s = mass_law.EXHAUST_SPEED_RANGE_M_S
     per_speed_s = miss_m(engine) / engine.exhaust_speed_m_s
     speed_m_s = max(size_m / per_speed_s, 2 * slowest_m_s) if size_m < per_speed_s * fastest_m_s else None
@@ -201,12 +203,12 @@ def engine_to_clear(orbit: Orbit, engine: MassLaw, time_s: float, size_m: float)
         "least exhaust speed": speed_m_s and (with_exhaust_speed(engine, speed_m_s), time_s),
         "least time": least_time_s and (engine, max(least_time_s, SHORTEST_SPAN_S)),
     }
-    flown = {name: evade(orbit, *case) for name, case in answers.items() if case}
+    checks = {name: evade(orbit, *case) for name, case in answers.items() if case}
     return EngineToClear(
         size_m=float(size_m),
         least_decay_rate_per_s=rate,
         greatest_mass_ratio=ratio,
         least_exhaust_speed_m_s=speed_m_s,
         least_time_s=least_time_s,
-        warnings=tuple(advisory(each).about(f"At the {name}") for name in flown for each in flown[name].warnings),
+        warnings=tuple(advisory(each).about(f"At the {name}") for name in checks for each in checks[name].warnings),
     )

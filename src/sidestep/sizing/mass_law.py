@@ -34,7 +34,7 @@ class MassLaw:
     """The exhaust speed, as a vector along the thrust."""
     decay_rate_per_s: float
     mass_ratio: float
-    """Dry mass over the first mass of propellant."""
+    """Dry mass over the initial mass of propellant."""
 
     def __post_init__(self) -> None:
         if np.shape(self.exhaust_rtn_m_s) != (3,):
@@ -54,24 +54,24 @@ class MassLaw:
 
 
 def log_mass_lost(engine: MassLaw, times_s: ArrayLike) -> Array:
-    """The logarithm of first mass over present mass: delta-v in units of the exhaust speed."""
+    """Return ln(initial mass / mass at each time), which is the delta-v in units of the exhaust speed."""
     decay = engine.decay_rate_per_s * np.asarray(times_s, dtype=np.float64)
     return np.asarray(np.log1p(-np.expm1(-decay) / (engine.mass_ratio + np.exp(-decay))))
 
 
 def _halfway_s(engine: MassLaw) -> float:
-    """When the propellant left weighs as much as the dry mass; zero if it never weighs more."""
+    """Return the time at which the propellant left weighs as much as the dry mass; zero if it starts lighter."""
     return max(-math.log(engine.mass_ratio), 0.0) / engine.decay_rate_per_s
 
 
 def thrust_knots_s(orbit: Orbit, engine: MassLaw, last_s: float, per_turn: int) -> Array:
-    """Times from zero to `last_s`, between which both the thrust and the orbit change little."""
+    """Return times from zero to `last_s`, between which both the thrust and the orbit change little."""
     changing_s = _halfway_s(engine) + np.linspace(-_SPENT, _SPENT, 20 * per_turn) / engine.decay_rate_per_s
     return np.union1d(time_grid_s(orbit, 0.0, last_s, per_turn), changing_s.clip(0.0, last_s))
 
 
 def _geometric_weights(terms: int = 22) -> Array:
-    """Weights w for which the sum of w[k] u^k is 1 / (1 + u) to round-off, for every u from 0 to 1.
+    """Return weights w for which the sum of w[k] u^k is 1 / (1 + u) to round-off, for every u from 0 to 1.
 
     The plain series 1 - u + u^2 - ... fails as u nears 1. Here the error is T(1 - 2u) / (T(3) (1 + u)) for the
     Chebyshev polynomial T of degree `terms`, and so at most 2 / 5.8^terms.
@@ -86,20 +86,20 @@ _RAMP_SERIES = [1 / math.factorial(k + 2) for k in reversed(range(12))]
 
 
 def _mean_exp(z: NDArray[np.inexact]) -> NDArray[np.inexact]:
-    """The integral of exp(z v) for v from 0 to 1."""
+    """Return the integral of exp(z v) for v from 0 to 1."""
     tiny = np.abs(z) < 1e-100
     return np.where(tiny, 1.0, np.expm1(z) / np.where(tiny, 1.0, z))
 
 
 def _ramp_exp(z: Array) -> Array:
-    """The integral of (1 - v) exp(z v) for v from 0 to 1, by its series where the closed form cancels."""
+    """Return the integral of (1 - v) exp(z v) for v from 0 to 1, by its series where the closed form cancels."""
     small = np.abs(z) < 0.2
     far = np.where(small, -1.0, z)
     return np.where(small, np.polyval(_RAMP_SERIES, np.where(small, z, 0.0)), (np.expm1(far) - far) / far**2)
 
 
 def _moments(n: float, engine: MassLaw, times_s: Array) -> tuple[Array, NDArray[np.complex128]]:
-    """The integrals of (t - u) q(u) and of exp(i n (t - u)) q(u), for u from 0 to each time t.
+    """Return the integrals of (t - u) q(u) and of exp(i n (t - u)) q(u), for u from 0 to each time t.
 
     After the half-way time q is a series in exp(-g t) / chi, and before it a series in the reciprocal.
     """
@@ -135,7 +135,7 @@ def _closed_form(n: float, engine: MassLaw, times_s: Array) -> Array:
 
 
 def _by_quadrature(orbit: Orbit, engine: MassLaw, times_s: Array) -> Array:
-    """Carry each moment's thrust back to time zero, add them up by Gauss's rule, and carry the sum forwards."""
+    """Integrate the thrust's effect on an elliptic orbit, by Gauss quadrature over the transition matrix."""
     knots_s = np.union1d(thrust_knots_s(orbit, engine, float(times_s.max()), 16), times_s)
     nodes, weights = np.polynomial.legendre.leggauss(5)
     halves_s = np.diff(knots_s)[:, None] / 2
@@ -148,7 +148,7 @@ def _by_quadrature(orbit: Orbit, engine: MassLaw, times_s: Array) -> Array:
 
 
 def forced_state(orbit: Orbit, engine: MassLaw, times_s: ArrayLike) -> Array:
-    """The relative states (..., 6) that the thrust alone causes, on rotating RTN axes."""
+    """Return the relative states (..., 6) that the thrust alone causes, on rotating RTN axes."""
     times = np.asarray(times_s, dtype=np.float64)
     if orbit.circular:
         return _closed_form(orbit.mean_motion_rad_s, engine, times)

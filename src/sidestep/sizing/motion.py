@@ -12,7 +12,7 @@ from sidestep.orbits.hill import hill_transition, to_hill_frame
 from sidestep.sizing.orbit import Orbit
 
 LINEAR_TOLERANCE = 0.01
-"""A linear result that nonlinear flight misses by more than this fraction comes with a warning."""
+"""A linear result gets a warning if nonlinear propagation differs from it by more than this fraction."""
 
 
 def nonlinear(evidence: str) -> str:
@@ -20,14 +20,14 @@ def nonlinear(evidence: str) -> str:
 
 
 def zonal(name: str) -> Dynamics:
-    """A design study has no date, so its forces are those that do not depend on one."""
+    """Return the two-body or J2 dynamics by name. A design study has no date, so it cannot use the full forces."""
     if name not in ZONAL:
         raise InputError(f"the dynamics {name!r} is not one of {', '.join(ZONAL)}")
     return ZONAL[name]
 
 
 def transition(orbit: Orbit, times_s: ArrayLike) -> Array:
-    """Two-body matrices (..., 6, 6) that take a relative state, on rotating RTN axes, from now to each time."""
+    """Return the two-body transition matrices (..., 6, 6) of a relative state, on rotating RTN axes, to each time."""
     if orbit.circular:
         return hill_transition(orbit.mean_motion_rad_s, times_s)
     start = orbit.state_m
@@ -36,7 +36,7 @@ def transition(orbit: Orbit, times_s: ArrayLike) -> Array:
 
 
 def burn_response_s(orbit: Orbit, leads_s: ArrayLike, forces: Dynamics) -> Array:
-    """Matrices (..., 3, 3) from an RTN impulse, each lead time ago, to the RTN displacement now."""
+    """Return the matrices (..., 3, 3) from an RTN impulse, each lead time ago, to the RTN displacement now."""
     if orbit.circular and forces == TWO_BODY:
         return hill_transition(orbit.mean_motion_rad_s, leads_s)[..., :3, 3:]
     now = orbit.state_m
@@ -44,8 +44,8 @@ def burn_response_s(orbit: Orbit, leads_s: ArrayLike, forces: Dynamics) -> Array
     return np.asarray(rtn_axes(now) @ np.linalg.inv(backwards)[..., :3, 3:] @ np.swapaxes(rtn_axes(states), -1, -2))
 
 
-def flown_offset(state_m: Array, burns: Array, time_s: float, forces: Dynamics) -> tuple[Array, Array]:
-    """In nonlinear flight, the RTN displacement that burns of even acceleration cause, and the state they lead to.
+def propagated_offset(state_m: Array, burns: Array, time_s: float, forces: Dynamics) -> tuple[Array, Array]:
+    """Propagate with and without burns, and return the RTN displacement at `time_s` and the state with the burns.
 
     Rows of `burns` are start, duration and RTN delta-v. The undisturbed path takes the same steps, so that the
     integrator's error cancels.
@@ -56,10 +56,10 @@ def flown_offset(state_m: Array, burns: Array, time_s: float, forces: Dynamics) 
 
 
 def after_burn(state_m: Array, delta_v_m_s: float) -> Array:
-    """The state just after an impulse along the velocity."""
+    """Return the state just after an impulse along the velocity."""
     return np.concatenate([state_m[:3], state_m[3:] * (1 + delta_v_m_s / np.linalg.norm(state_m[3:]))])
 
 
 def burn_along_velocity(state_m: Array, time_s: float, delta_v_m_s: float) -> Array:
-    """That impulse as the list of burns that `fly` takes, for a satellite which is at `state_m` at `time_s`."""
+    """Return a burn table with one impulse along the velocity, for a satellite that is at `state_m` at `time_s`."""
     return np.array([[time_s, 0.0, *(rtn_axes(state_m) @ state_m[3:] * delta_v_m_s / np.linalg.norm(state_m[3:]))]])

@@ -1,7 +1,7 @@
-"""What J2 does to the cost of a dodge, like for like (after Gisa, Krishnan and Bharath, IJERT 9(10), 2020).
+"""How J2 changes the cost of an avoidance burn (after Gisa, Krishnan and Bharath, IJERT 9(10), 2020).
 
-Both flights start from one state, and each is measured from its own undisturbed path. Measuring a path under J2
-from a two-body one would mistake the drift of the whole orbit for an effect on the burn.
+Both force models start from one state, and each displacement is measured from that model's own undisturbed path.
+Measuring a path under J2 from a two-body one would mistake the drift of the whole orbit for an effect on the burn.
 """
 
 import math
@@ -20,18 +20,18 @@ from sidestep.orbits.dynamics import OBLATE, TWO_BODY, Dynamics
 from sidestep.orbits.elements import elements_from_state
 from sidestep.orbits.search import root
 from sidestep.sizing.box import box_dodge
-from sidestep.sizing.motion import after_burn, burn_along_velocity, flown_offset
+from sidestep.sizing.motion import after_burn, burn_along_velocity, propagated_offset
 from sidestep.sizing.orbit import Orbit, checked_times_s, orbit_lost
 
 REVOLUTIONS = (0.5, 1.0, 3.0)
 
 _LEAST_BURN_M_S = 1e-5  # Below this, round-off hides the effect of J2.
-_MATCHED = 1e-8  # Of the burn: a hundredth of the last digit shown.
+_MATCHED = 1e-8  # Tolerance, as a share of the burn: a hundredth of the last digit shown.
 
 
 @dataclass(frozen=True, kw_only=True)
 class Match:
-    """Two burns, one in each force model, that achieve the same thing."""
+    """A two-body burn and a burn under J2 that have the same effect, by one criterion."""
 
     criterion: str
     two_body_delta_v_m_s: float
@@ -53,7 +53,7 @@ class J2Effect(Result, rows="matches"):
 
 
 def mean_semi_major_axis_m(state_m: Array, j2: float) -> float:
-    """The average over an orbit, to first order in J2, from the conserved energy less the average potential."""
+    """Return the orbit-averaged semi-major axis, to first order in J2, from the energy less the mean potential."""
     axis_m, eccentricity, inclination, *_ = elements_from_state(state_m)
     radius_m = math.hypot(*state_m[:3])
     here = (3 * (state_m[2] / radius_m) ** 2 - 1) / radius_m**3
@@ -67,11 +67,11 @@ def _rise_m(state_m: Array, delta_v_m_s: float, forces: Dynamics) -> float:
 
 
 def _displacement_m(state_m: Array, time_s: float, delta_v_m_s: float, forces: Dynamics) -> float:
-    return math.hypot(*flown_offset(state_m, burn_along_velocity(state_m, 0.0, delta_v_m_s), time_s, forces)[0])
+    return math.hypot(*propagated_offset(state_m, burn_along_velocity(state_m, 0.0, delta_v_m_s), time_s, forces)[0])
 
 
 def _equivalent_m_s(effect: Callable[[float, Dynamics], float], delta_v_m_s: float) -> float | None:
-    """The burn with the two-body burn's effect under J2. None if no burn within a fifth has it."""
+    """Find the burn under J2 that has the two-body burn's `effect`; None if no burn within 20% has it."""
     target, ends = effect(delta_v_m_s, TWO_BODY), (0.8 * delta_v_m_s, 1.2 * delta_v_m_s)
     if not (effect(ends[0], OBLATE) - target) * (effect(ends[1], OBLATE) - target) < 0:
         return None
@@ -88,11 +88,11 @@ def j2_effect(
     mass_kg: float = 1000.0,
     isp_s: float = 300.0,
 ) -> J2Effect:
-    """The burns under J2 that match a two-body burn along the velocity (against it, if negative).
+    """Find the burns under J2 that match a two-body burn along the velocity (against it, if negative).
 
-    They match in the rise of the mean semi-major axis, and in the displacement after each number of `revolutions`.
-    The orbit's true anomaly is that of the burn. With `lead_s`, the cheapest way out of a keep-out box is compared
-    too, for a closest approach at that anomaly.
+    They match in the rise of the mean semi-major axis, and in the displacement after each number of `revolutions`. The
+    orbit's true anomaly is that of the burn. With `lead_s`, the cheapest way out of a keep-out box is compared too, for
+    a closest approach at that anomaly.
     """
     require_positive("the mass", mass_kg)
     require_positive("the specific impulse", isp_s)

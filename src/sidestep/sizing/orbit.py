@@ -55,7 +55,7 @@ class Orbit:
 
     @classmethod
     def at_altitude(cls, altitude_m: float, apogee_altitude_m: float | None = None, **angles_deg: float) -> Orbit:
-        """A circular orbit or, with an apogee, one whose perigee is at `altitude_m` above the equatorial radius."""
+        """Make a circular orbit or, with an apogee, one whose perigee is `altitude_m` above the equatorial radius."""
         if apogee_altitude_m is None or altitude_m <= 0:
             return cls(EARTH_RADIUS_M + altitude_m, **angles_deg)
         if apogee_altitude_m < altitude_m:
@@ -65,7 +65,7 @@ class Orbit:
 
     @classmethod
     def preset(cls, name: str) -> Orbit:
-        """`leo` (800 km, sun-synchronous), `meo` (radius 26,560 km at 55 deg) or `geo`."""
+        """Make the orbit `leo` (800 km, sun-synchronous), `meo` (radius 26,560 km at 55 deg) or `geo`."""
         if name.lower() not in _PRESETS:
             raise InputError(f"the orbit {name!r} is not one of {', '.join(_PRESETS)}")
         altitude_m, inclination_deg = _PRESETS[name.lower()]
@@ -73,13 +73,13 @@ class Orbit:
 
     @classmethod
     def from_mean_motion(cls, rev_per_day: float, eccentricity: float = 0.0, **angles_deg: float) -> Orbit:
-        """By Kepler's third law. An element set's mean elements, taken so, are wrong by some kilometres."""
+        """Make an orbit by Kepler's third law. An element set's mean elements, used so, err by some kilometres."""
         require_positive("the mean motion", rev_per_day)
         return cls(MU_M3_S2 ** (1 / 3) * (DAY_S / math.tau / rev_per_day) ** (2 / 3), eccentricity, **angles_deg)
 
     @classmethod
     def from_state(cls, state_m: ArrayLike) -> Orbit:
-        """From an inertial position and velocity, as six numbers."""
+        """Make an orbit from an inertial position and velocity, as six numbers."""
         state = np.asarray(state_m, dtype=np.float64)
         if state.shape != (6,) or not np.isfinite(state).all() or not np.cross(state[:3], state[3:]).any():
             raise InputError("a state is six finite numbers: a position, and a velocity that does not point along it")
@@ -113,11 +113,11 @@ class Orbit:
         return self.semi_major_axis_m * (1 + self.eccentricity) - EARTH_RADIUS_M
 
     def at_anomaly(self, true_anomaly_deg: float) -> Orbit:
-        """The same orbit, with the satellite elsewhere on it."""
+        """Return the same orbit with the satellite at another true anomaly."""
         return replace(self, true_anomaly_deg=true_anomaly_deg)
 
     def after(self, seconds: float) -> Orbit:
-        """The same orbit, with the satellite where two-body motion takes it; back in time if negative."""
+        """Return the same orbit with the satellite `seconds` further on in two-body motion; earlier if negative."""
         if not math.isfinite(seconds):
             raise InputError(f"the time must be a finite number, not {seconds:g}")
         start = self.state_m
@@ -134,7 +134,7 @@ class Orbit:
 
 
 def orbit_lost(state_m: Array) -> str:
-    """What a burn that leads to this state does, if the state is no orbit to stay on; else nothing."""
+    """Say whether a burn that leads to this state escapes or hits the Earth, as a phrase; empty if neither."""
     axis_m, eccentricity, *_ = elements_from_state(state_m)
     if axis_m <= 0 or axis_m * (1 + eccentricity) > _FARTHEST_M:
         return "takes the satellite out of Earth orbit"
@@ -142,7 +142,7 @@ def orbit_lost(state_m: Array) -> str:
 
 
 def _quickest_turn_s(orbit: Orbit) -> float:
-    """The time for one turn at the angular rate of perigee, which sets how finely time must be sampled."""
+    """Return the time for one turn at the angular rate of perigee, which sets how finely time must be sampled."""
     return orbit.period_s * math.sqrt((1 - orbit.eccentricity) ** 3 / (1 + orbit.eccentricity))
 
 
@@ -151,7 +151,7 @@ def longest_span_s(orbit: Orbit) -> float:
 
 
 def checked_times_s(orbit: Orbit, name: str, times_s: ArrayLike, *, or_zero: bool = False) -> Array:
-    """The times as an array, once each is known to be a span that a study can cover."""
+    """Return the times as an array. Raises `InputError` if one is too short or too long for a study on this orbit."""
     times = np.asarray(times_s, dtype=np.float64)
     if times.size == 0:
         raise InputError(f"{name} is missing")
@@ -168,5 +168,5 @@ def checked_times_s(orbit: Orbit, name: str, times_s: ArrayLike, *, or_zero: boo
 
 
 def time_grid_s(orbit: Orbit, first_s: float, last_s: float, per_turn: int = 64) -> Array:
-    """Evenly spaced times, both ends included, close enough to follow the motion through perigee."""
+    """Return evenly spaced times, both ends included, close enough to follow the motion through perigee."""
     return np.linspace(first_s, last_s, per_turn + math.ceil(per_turn * (last_s - first_s) / _quickest_turn_s(orbit)))

@@ -1,4 +1,4 @@
-"""Which thruster can fly a dodge at the given notice, and the propellant that a mission of such dodges takes.
+"""Which thruster can make an avoidance manoeuvre in time, and the propellant that a mission of them takes.
 
 Each thruster gets a checked plan with finite burns, from the same planner as a real conjunction.
 """
@@ -7,7 +7,10 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from sidestep.model.advisory import advisory, caution, note
+from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
 from sidestep.model.errors import InputError, require_positive
 from sidestep.model.manoeuvres.goals import KeepOutBox
 from sidestep.model.manoeuvres.plan import Plan, ReturnTo
@@ -15,14 +18,17 @@ from sidestep.model.manoeuvres.spacecraft import THRUSTER_CLASSES, Spacecraft, T
 from sidestep.model.progress import Progress
 from sidestep.model.result import Result
 from sidestep.model.wording import mass_text
-from sidestep.sizing.box import BoxDodge, box_dodge, dearest_anomaly
-from sidestep.sizing.notional import notional_conjunction
-from sidestep.sizing.orbit import Orbit, time_grid_s
+from sidestep.orbits.frames import rtn_axes
+from sidestep.orbits.time import Epoch
+from sidestep.sizing.box import BoxDodge, box_dodge, costliest_anomaly
+from sidestep.sizing.orbit import Orbit, longest_span_s, time_grid_s
+
+_TCA = "2030-01-01T00:00:00"  # Only eclipses depend on the date.
 
 
 @dataclass(frozen=True, kw_only=True)
 class MissionProfile:
-    """How many dodges to carry propellant for."""
+    """How many avoidance manoeuvres a mission must carry propellant for."""
 
     dodges_per_year: float = 4.0
     years: float = 5.0
@@ -42,26 +48,28 @@ class MissionProfile:
 
 @dataclass(frozen=True, kw_only=True)
 class Budget:
-    """One dodge, and the whole mission."""
+    """The delta-v and propellant of one avoidance manoeuvre, and of the whole mission."""
 
     delta_v_m_s: float
     return_delta_v_m_s: float
     burn_time_s: float
-    """Of the avoidance alone."""
+    """The time spent thrusting to avoid, without the return."""
     propellant_kg: float
     """For one dodge with its return."""
     mission_delta_v_m_s: float
     mission_propellant_kg: float
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class ThrusterFit:
+    """Whether one thruster can make the avoidance manoeuvre in time, and at what cost."""
+
     name: str
     thrust_n: float
     isp_s: float
     feasible: bool
     reason: str | None
-    """What stands in the way, for a thruster that cannot fly the dodge."""
+    """The limit that stops a thruster from making the manoeuvre; None if it can."""
     budget: Budget | None
 
 
@@ -79,13 +87,37 @@ class ThrusterComparison(Result, rows="thrusters"):
 
 
 def propellant_kg(delta_v_m_s: float, exhaust_speed_m_s: float, final_mass_kg: float = 1.0) -> float:
-    """The propellant that gives a delta-v and leaves `final_mass_kg`, by the rocket equation."""
+    """Return the propellant that gives a delta-v and leaves `final_mass_kg`, by the rocket equation."""
     require_positive("the delta-v", delta_v_m_s, or_zero=True)
     require_positive("the exhaust speed", exhaust_speed_m_s)
     require_positive("the final mass", final_mass_kg)
     if delta_v_m_s > 100 * exhaust_speed_m_s:
         raise InputError("the delta-v is over 100 times the exhaust speed", fix="Give both in m/s")
     return final_mass_kg * math.expm1(delta_v_m_s / exhaust_speed_m_s)
+
+
+def notional_conjunction(
+    orbit: Orbit, *, radial_miss_m: float = 0.0, sigma_m: float = 100.0, hbr_m: float = 10.0
+) -> Conjunction:
+    """Make up a conjunction: an object crosses the orbit at right angles, `radial_miss_m` above the satellite.
+
+    The objects meet at the orbit's true anomaly. `sigma_m` is the combined position error on every axis, of which each
+    object has half the variance. Give `plan` its window relative to closest approach, as in `earliest="TCA-30min"`.
+    """
+    require_positive("the position sigma", sigma_m, or_zero=True)
+    state_m, tca = orbit.state_m, Epoch.parse(_TCA)
+    radial, transverse, normal = rtn_axes(state_m)
+    crossing_m_s = state_m[3:] + (state_m[3:] @ transverse) * (normal - transverse)
+    covariance_m2 = np.eye(3) * sigma_m**2 / 2
+    other_m = np.concatenate([state_m[:3] + radial_miss_m * radial, crossing_m_s])
+    return Conjunction(
+        tca=tca,
+        primary=SpaceObject(state_m=state_m, covariance_rtn_m2=covariance_m2, name="the satellite"),
+        secondary=SpaceObject(state_m=other_m, covariance_rtn_m2=covariance_m2, name="a notional object"),
+        hbr_m=hbr_m,
+        hbr_source="assumed for a design study",
+        created=tca - longest_span_s(orbit),
+    )
 
 
 def _budget(dodge: Plan, spacecraft: Spacecraft, mission: MissionProfile) -> Budget:
@@ -101,9 +133,9 @@ def _budget(dodge: Plan, spacecraft: Spacecraft, mission: MissionProfile) -> Bud
     )
 
 
-def _dearer_elsewhere(impulse: BoxDodge) -> list[str]:
+def _costlier_anomaly_warning(impulse: BoxDodge) -> list[str]:
     leads_s = time_grid_s(impulse.orbit, 0.0, impulse.lead_s, 16)
-    anomaly_deg, worst_m_s = dearest_anomaly(impulse.orbit, impulse.box, leads_s, impulse.dynamics)
+    anomaly_deg, worst_m_s = costliest_anomaly(impulse.orbit, impulse.box, leads_s, impulse.dynamics)
     if (ratio := worst_m_s / impulse.best_delta_v_m_s) < 1.1:
         return []
     text = f"A conjunction at true anomaly {anomaly_deg:g} deg costs about {ratio:.1f} times as much"
@@ -130,7 +162,7 @@ def compare_thrusters(
     from sidestep.planning.plan import plan  # Only this study needs the planner.
 
     impulse, mission = box_dodge(orbit, lead_s, box), mission or MissionProfile()
-    warnings = _dearer_elsewhere(impulse)
+    warnings = _costlier_anomaly_warning(impulse)
     if thrusters is None:
         text = "The thrust of each class is an assumed round figure for a small satellite."
         warnings.append(note("assumed-thrust", text))
@@ -149,16 +181,7 @@ def compare_thrusters(
             return_to=mission.return_to,
         )
         budget = None if dodge.status == "infeasible" else _budget(dodge, spacecraft, mission)
-        fits.append(
-            ThrusterFit(
-                name=name,
-                thrust_n=thruster.thrust_n,
-                isp_s=thruster.isp_s,
-                feasible=budget is not None,
-                reason=dodge.binding_limit,
-                budget=budget,
-            )
-        )
+        fits.append(ThrusterFit(name, thruster.thrust_n, thruster.isp_s, bool(budget), dodge.binding_limit, budget))
         if budget:  # The warnings of a failed plan are about burns that are not reported.
             warnings += [advisory(warning).about(name) for warning in dodge.warnings]
         if budget and on_board_kg is not None and budget.mission_propellant_kg > on_board_kg:

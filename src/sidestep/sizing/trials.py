@@ -1,7 +1,7 @@
 """The table of trial burns over size and true anomaly (after Gisa, Krishnan and Bharath, IJERT 9(10), 2020).
 
-Each trial is one impulse along the velocity. Everything is then flown, and the trial fails if any neighbour enters
-an ellipsoid about the satellite.
+Each trial is one impulse along the velocity. The satellite and its neighbours are then propagated, and the trial fails
+if any neighbour enters an ellipsoid about the satellite.
 """
 
 import math
@@ -27,9 +27,9 @@ HALF_AXES_M = (100e3, 350e3, 100e3)
 """The paper's proximity ellipsoid: radial, transverse, normal."""
 MAX_TRIALS = 2000
 MAX_STATES = 2_000_000
-"""Trials times steps."""
+"""The most trials times time steps."""
 MAX_COMPARISONS = 5_000_000_000
-"""Trials times steps times neighbours."""
+"""The most trials times time steps times neighbours."""
 
 _STEPS_A_TURN = 200
 _JUST_BEFORE_S = 1e-4  # A step ends this long before each burn, so that no cubic spans the jump in velocity.
@@ -38,7 +38,7 @@ _APSE_ALLOWANCE = 0.01  # About ten times J2.
 
 @dataclass(frozen=True, kw_only=True)
 class Proximity:
-    """How near the neighbours come in one flight. Times count from the start of the study."""
+    """How near the neighbours come to one trajectory of the satellite. Times count from the start of the study."""
 
     clear: bool
     clearance: float
@@ -53,7 +53,9 @@ class Proximity:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Trial:
+class TrialBurn:
+    """One trial impulse, the orbit after it, and how near the neighbours then come."""
+
     delta_v_m_s: float
     """Along the velocity; against it if negative."""
     true_anomaly_deg: float
@@ -62,7 +64,7 @@ class Trial:
     semi_major_axis_m: float
     """Osculating, just after the burn."""
     period_s: float
-    """An opposite burn after any whole number of these restores the orbit, in two-body motion, but not the slot."""
+    """An opposite burn after a whole number of periods restores the two-body orbit, but not the slot."""
     proximity: Proximity | None
     """None without neighbours."""
 
@@ -75,19 +77,14 @@ class TrialBurns(Result, rows="trials"):
     dynamics: ZonalName
     neighbours: int
     undisturbed: Proximity | None
-    trials: tuple[Trial, ...]
-    best: Trial | None
-    """The smallest trial that clears every neighbour; of equals, the one with most room."""
+    trials: tuple[TrialBurn, ...]
+    best: TrialBurn | None
+    """The smallest trial that clears every neighbour; where several tie, the one with the greatest clearance."""
     warnings: tuple[str, ...]
 
 
-def _best(trials: Sequence[Trial]) -> Trial | None:
-    clear = [(trial, near.clearance) for trial in trials if (near := trial.proximity) and near.clear]
-    return min(clear, key=lambda pair: (abs(pair[0].delta_v_m_s), -pair[1]))[0] if clear else None
-
-
 def _time_to_anomaly_s(orbit: Orbit, anomaly_deg: float) -> float:
-    """Until the satellite is next at this true anomaly, by Kepler's equation."""
+    """Return the time until the satellite next reaches this true anomaly, by Kepler's equation."""
     e = orbit.eccentricity
 
     def mean_anomaly(true_deg: float) -> float:
@@ -99,7 +96,7 @@ def _time_to_anomaly_s(orbit: Orbit, anomaly_deg: float) -> float:
 
 
 def _radial_gap_m(orbit: Orbit, low_m: float, high_m: float) -> float:
-    """A distance that an orbit keeps from a shell, allowing for J2 to move its apses by a few J2 / (1 - e)."""
+    """Return the least gap between an orbit and a range of radii, allowing for J2 to move the apses."""
     axis_m, e = orbit.semi_major_axis_m, orbit.eccentricity
     allowance = _APSE_ALLOWANCE / (1 - e)
     return max(axis_m * (1 - e) * (1 - allowance) - high_m, low_m - axis_m * (1 + e) * (1 + allowance))
@@ -161,7 +158,7 @@ def trial_burns(
 ) -> TrialBurns:
     """Try each burn at the next passage through each true anomaly, against neighbours given by name.
 
-    All the orbits hold at one instant, from which they are watched for `span_s` (by default, three periods).
+    All the orbits' elements are for one instant. The study runs from then for `span_s` (by default, three periods).
     """
     _check(delta_vs_m_s, anomalies_deg, half_axes_m)
     forces, start, neighbours = zonal(dynamics), orbit.state_m, neighbours or {}
@@ -184,13 +181,13 @@ def trial_burns(
         times_s = np.union1d(time_grid_s(orbit, 0.0, span_s, _STEPS_A_TURN), breaks_s)
         states = len(found) * len(times_s)
         if states > MAX_STATES or states * len(neighbours) > MAX_COMPARISONS:
-            raise InputError("the table is too large to fly", fix="Use fewer trials or neighbours, or a shorter span")
+            raise InputError("the table is too large", fix="Use fewer trials or neighbours, or a shorter span")
         burns = [np.empty((0, 5)), *(burn_along_velocity(state, time_s, size) for size, _, time_s, state in cases)]
         paths = np.array([forces.propagate(start, 0.0, times_s, burn, math.inf) for burn in burns])
         found = _proximities(times_s, paths, neighbours, np.array(half_axes_m, dtype=np.float64), forces, progress)
 
     trials = tuple(
-        Trial(
+        TrialBurn(
             delta_v_m_s=size_m_s,
             true_anomaly_deg=float(anomaly_deg),
             burn_time_s=time_s,
@@ -201,6 +198,7 @@ def trial_burns(
         )
         for (size_m_s, anomaly_deg, time_s, state), proximity in zip(cases, found[1:], strict=True)
     )
+    clear = [(trial, near.clearance) for trial in trials if (near := trial.proximity) and near.clear]
     warnings = []
     if found[0] and not found[0].clear and found[0].intrusion_time_s <= burn_times_s.min():
         text = f"{found[0].intruder} is inside the ellipsoid before the first trial burn, so none can help."
@@ -213,6 +211,6 @@ def trial_burns(
         neighbours=len(neighbours),
         undisturbed=found[0],
         trials=trials,
-        best=_best(trials),
+        best=min(clear, key=lambda pair: (abs(pair[0].delta_v_m_s), -pair[1]))[0] if clear else None,
         warnings=tuple(warnings),
     )

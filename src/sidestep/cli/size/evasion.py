@@ -4,9 +4,8 @@ from typing import Annotated
 
 import typer
 
-from sidestep.cli import options, output
-from sidestep.cli.size.orbit import OrbitFlags, with_orbit_flags
-from sidestep.cli.size.output import show
+from sidestep.cli import options
+from sidestep.cli.size.command import OrbitFlags, show, with_orbit_flags
 
 TimeS = Annotated[float, typer.Option(metavar="T", help="Seconds to the collision.")]
 RangeM = Annotated[float, typer.Option(metavar="D", help="How far away the object starts.")]
@@ -35,7 +34,6 @@ def evade(
     """
     from sidestep import sizing
 
-    output.announce_compiling()
     engine = sizing.MassLaw(exhaust_rtn_m_s=exhaust_m_s, decay_rate_per_s=decay_rate_per_s, mass_ratio=mass_ratio)
     evasion = sizing.evade(orbit.build(), engine, time_s)
     inverse = None if clear_m is None else sizing.engine_to_clear(evasion.orbit, engine, time_s, clear_m)
@@ -46,8 +44,8 @@ def evade(
 def course(
     orbit: OrbitFlags,
     time_s: TimeS,
-    azimuth_deg: Annotated[float, typer.Option(metavar="A", help="Of the object, from radial towards along-track.")],
-    elevation_deg: Annotated[float, typer.Option(metavar="E", help="Of the object, towards the orbit's normal.")],
+    azimuth_deg: Annotated[float, typer.Option(metavar="A", help="The object's azimuth, from radial to along-track.")],
+    elevation_deg: Annotated[float, typer.Option(metavar="E", help="The object's angle above the orbit plane.")],
     range_m: RangeM = _RANGE_M,
     exhaust_m_s: Exhaust = _EXHAUST_M_S,
     decay_rate_per_s: DecayRate = _DECAY_RATE_PER_S,
@@ -61,7 +59,6 @@ def course(
     """
     from sidestep import sizing
 
-    output.announce_compiling()
     engine = sizing.MassLaw(exhaust_rtn_m_s=exhaust_m_s, decay_rate_per_s=decay_rate_per_s, mass_ratio=mass_ratio)
     found = sizing.collision_course(orbit.build(), range_m, azimuth_deg, elevation_deg, time_s, engine=engine)
     show("course", found, out, as_json)
@@ -74,7 +71,7 @@ def courses(
         float | None, typer.Option(metavar="T", help="The longest time to collision. Default: one period.")
     ] = None,
     times: Annotated[
-        int, typer.Option(metavar="N", min=1, max=1_000_000, help="Times, at the middles of equal parts of that.")
+        int, typer.Option(metavar="N", min=1, max=1_000_000, help="How many evenly spaced times to try.")
     ] = 1000,
     directions: Annotated[int, typer.Option(metavar="N", help="Directions, spread evenly over a sphere.")] = 1000,
     range_m: RangeM = _RANGE_M,
@@ -90,7 +87,6 @@ def courses(
     """
     from sidestep.sizing.course_counts import SPEED_EDGES_M_S, count_courses, even_times_s
 
-    output.announce_compiling()
     chosen, edges_m_s = orbit.build(), sorted(speed_edge_m_s or SPEED_EDGES_M_S)
     times_s = even_times_s(chosen, chosen.period_s if time_s is None else time_s, times)
     count = count_courses(chosen, range_m, times_s, directions=directions, speed_edges_m_s=edges_m_s)

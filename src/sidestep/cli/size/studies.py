@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from sidestep.cli import options, output
-from sidestep.cli.size import drag as size_drag, evasion as size_evasion
-from sidestep.cli.size.orbit import OrbitFlags, orbit_from_km, with_orbit_flags
-from sidestep.cli.size.output import show
+from sidestep.cli.size import evasion as size_evasion
+from sidestep.cli.size.command import OrbitFlags, show, with_orbit_flags
 from sidestep.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -26,7 +25,7 @@ _Three = tuple[float, float, float]
 LeadH = Annotated[float, typer.Option(metavar="L", help="Hours before closest approach.")]
 HalfSizes = Annotated[
     _Three | None,
-    typer.Option(metavar="R T N", help="Of the box. Default: 200 1000 1000 in low orbit, else 10000 each."),
+    typer.Option(metavar="R T N", help="The box's half-sizes. Default: 200 1000 1000 in low orbit, else 10000."),
 ]
 Ellipsoid = Annotated[_Three, typer.Option(metavar="R T N", help="Semi-axes of the ellipsoid to keep empty.")]
 Dynamics = Annotated[Literal["j2", "two-body"], typer.Option(help="The force model.")]
@@ -58,7 +57,6 @@ def box(
     """
     from sidestep.sizing import box_dodge
 
-    output.announce_compiling()
     dodge = box_dodge(
         orbit.build(),
         3600 * lead_h,
@@ -106,7 +104,6 @@ def thrusters(
         raise InputError("the study needs one description of the satellite", fix=fix)
     elif thrust_n is not None and isp_s is not None:
         own = {"own": Thruster(thrust_n=thrust_n, isp_s=isp_s)}
-    output.announce_compiling()
     with output.progress_bar("Planning") as progress:
         study = compare_thrusters(
             orbit.build(),
@@ -121,7 +118,54 @@ def thrusters(
     show("thrusters", study, out, as_json)
 
 
-for _study in (size_drag.drag, size_evasion.evade, size_evasion.course, size_evasion.courses):
+def drag(
+    spacecraft: Annotated[
+        Path | None, typer.Option(metavar="FILE.toml", help="Mass, areas and limits, in place of the next five flags.")
+    ] = None,
+    mass_kg: Annotated[float | None, typer.Option(metavar="M", help="The satellite's mass.")] = None,
+    area_m2: Annotated[float | None, typer.Option(metavar="A", help="The drag area in the usual attitude.")] = None,
+    min_area_m2: Annotated[float | None, typer.Option(metavar="A", help="The least drag area.")] = None,
+    max_area_m2: Annotated[float | None, typer.Option(metavar="A", help="The greatest drag area.")] = None,
+    coefficient: Annotated[float | None, typer.Option(metavar="C", help="The drag coefficient. Default: 2.2.")] = None,
+    separation_m: Annotated[float, typer.Option(metavar="D", help="How far to move along the track.")] = 1000.0,
+    altitude_km: Annotated[
+        list[float] | None, typer.Option(metavar="H", help="A circular orbit. May be repeated. Default: 300 to 700.")
+    ] = None,
+    flux: Annotated[
+        list[float] | None,
+        typer.Option(metavar="F", help="Solar activity, F10.7. May be repeated. Default: 70, 140, 220."),
+    ] = None,
+    inclination_deg: Annotated[float, typer.Option(metavar="I", help="The orbit's inclination.")] = 97.5,
+    lead_h: Annotated[float | None, typer.Option(metavar="L", help="Say where this much notice is enough.")] = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """The notice needed to dodge by changing the drag area, against height, area and solar activity."""
+    from sidestep.formats.settings.spacecraft import read_spacecraft
+    from sidestep.model.manoeuvres.spacecraft import Drag, Spacecraft
+    from sidestep.sizing.drag import FLUXES, HEIGHTS_M, drag_notice
+
+    if spacecraft is not None and {mass_kg, area_m2, min_area_m2, max_area_m2, coefficient} == {None}:
+        craft = read_spacecraft(spacecraft)
+    elif spacecraft is not None or mass_kg is None or area_m2 is None:
+        fix = "Give --mass-kg and --area-m2 with --min-area-m2 or --max-area-m2; or give only --spacecraft"
+        raise InputError("the study needs one description of the satellite", fix=fix)
+    else:
+        coefficient = Drag.coefficient if coefficient is None else coefficient
+        areas = Drag(area_m2=area_m2, min_area_m2=min_area_m2, max_area_m2=max_area_m2, coefficient=coefficient)
+        craft = Spacecraft(mass_kg=mass_kg, drag=areas)
+    study = drag_notice(
+        craft,
+        separation_m,
+        heights_m=[1e3 * each for each in altitude_km] if altitude_km else HEIGHTS_M,
+        fluxes=flux or FLUXES,
+        inclination_deg=inclination_deg,
+        lead_s=None if lead_h is None else 3600 * lead_h,
+    )
+    show("drag", study, out, as_json)
+
+
+for _study in (drag, size_evasion.evade, size_evasion.course, size_evasion.courses):
     app.command()(_study)
 
 
@@ -147,7 +191,6 @@ def j2(
     """
     from sidestep.sizing.oblateness import REVOLUTIONS, j2_effect
 
-    output.announce_compiling()
     effect = j2_effect(
         orbit.build(),
         delta_v_m_s,
@@ -169,7 +212,7 @@ def _neighbour(text: str) -> "Orbit":
         fix = "Give a (km), e, inclination, node, perigee and true anomaly (deg), with decimal points"
         raise InputError(f"--neighbour {text!r} is not six numbers", fix=fix) from None
     try:
-        return orbit_from_km(a_km, e, inclination, node, perigee, anomaly)
+        return OrbitFlags(elements=(a_km, e, inclination, node, perigee, anomaly)).build()
     except InputError as error:
         raise InputError(error.problem, source=f"--neighbour {text!r}", fix=error.fix) from None
 
@@ -211,8 +254,7 @@ def trials(
     else:
         fix = "Give --catalog with --primary and any --start, or else an orbit with any --neighbour"
         raise InputError("the study takes either element sets or elements", fix=fix)
-    output.announce_compiling()
-    with output.progress_bar("Flying neighbours") as progress:
+    with output.progress_bar("Propagating neighbours") as progress:
         table = study(
             delta_v_m_s,
             burn_anomaly_deg or range(0, 360, 30),

@@ -15,7 +15,6 @@ from sidestep.decision.review.findings import Review
 from sidestep.decision.review.summary import summarise
 from sidestep.estimation.prediction import Prediction
 from sidestep.export.notebook.frames import cells, columns_of
-from sidestep.export.notebook.studies import STUDIES
 from sidestep.formats.results.decision_file import decision_record
 from sidestep.formats.results.review_file import review_record
 from sidestep.model.conjunctions.approach import Approaches, Screening
@@ -33,6 +32,7 @@ from sidestep.report.plan import text as plan_text
 from sidestep.report.prediction import page as fit
 from sidestep.report.review import text as review_text
 from sidestep.report.screening import text as screening_text
+from sidestep.report.sizing.page import STUDIES
 from sidestep.report.table import Table
 
 _LONGEST_TEXT, _MOST_ROWS, _MOST_COLUMNS = 300, 10, 8

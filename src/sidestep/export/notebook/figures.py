@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 from sidestep.decision.decision import Decision
 from sidestep.decision.review.findings import Review
 from sidestep.estimation.prediction import Prediction
-from sidestep.export.notebook.studies import STUDIES
 from sidestep.formats.results.decision_file import decision_record
 from sidestep.formats.results.review_file import review_record
 from sidestep.model.conjunctions.approach import Screening
@@ -21,7 +20,7 @@ from sidestep.report.plan.page import plan_page
 from sidestep.report.prediction.page import prediction_page
 from sidestep.report.review.page import review_page
 from sidestep.report.screening.page import screening_page
-from sidestep.report.sizing.page import sizing_page
+from sidestep.report.sizing.page import STUDIES, sizing_page
 
 if TYPE_CHECKING:
     import plotly.graph_objects as go

@@ -45,7 +45,7 @@ def _against_height(study: DragStudy, heights_m: list[float], colours: dict[floa
                 hours = np.array(times_s) / _HOUR_S
                 traces.append(line(f"F10.7 = {flux:g}, {name} drag", fine_m / 1e3, hours, colour, dash=dash))
     traces += _lead(study, (ends_m / 1e3).tolist())
-    note = "In the mean air of each level of solar activity. A return to the slot takes both more and less drag."
+    note = "At the mean density for each level of solar activity. A return to the slot takes both more and less drag."
     return Plot("Notice against height", note, figure(traces, axis("Height (km)"), _hours_axis(traces), height=480))
 
 

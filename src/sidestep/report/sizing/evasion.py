@@ -18,7 +18,7 @@ from sidestep.sizing.orbit import longest_span_s
 
 
 def _miss_plot(title: str, label: str, values: Array, misses: ArrayLike, given: float, marks: Sequence[float]) -> Plot:
-    """`marks` holds the miss at the given value, then any size to clear."""
+    """Plot the miss against one parameter. `marks` holds the miss at the `given` value, then any size to clear."""
     traces = [line("Miss", values, misses), dots("As given", [given], marks[:1])]
     traces += [line("Size to clear", values[[0, -1]], [size_m] * 2, INK, dash="dot") for size_m in marks[1:]]
     return Plot(title, "", figure(traces, log_axis(label, values), log_axis("Miss (m)", np.append(misses, marks))))
@@ -28,7 +28,7 @@ def _around(value: float, factor: float, limits: tuple[float, float], count: int
     return np.geomspace(max(value / factor, limits[0] * 1.001), min(value * factor, limits[1] / 1.001), count)
 
 
-def evasion_plots(evasion: Evasion, inverse: EngineToClear | None) -> list[Plot]:
+def evasion_plots(evasion: Evasion, inverse: EngineToClear | None = None) -> list[Plot]:
     orbit, engine, time_s = evasion.orbit, evasion.engine, evasion.time_s
     marks = [evasion.miss_m, *([inverse.size_m] if inverse else [])]
     times_s = np.geomspace(time_s / 100, min(4 * time_s, longest_span_s(orbit)), 1500)
@@ -50,7 +50,7 @@ def evasion_plots(evasion: Evasion, inverse: EngineToClear | None) -> list[Plot]
     curve = evasion_curve(orbit, engine, np.linspace(0, time_s, 1500))
     growth = [
         line("First order", curve.time_s, curve.eccentricity - orbit.eccentricity),
-        dots("Two-body flight", [time_s], [evasion.flown_eccentricity - orbit.eccentricity]),
+        dots("Two-body propagation", [time_s], [evasion.flown_eccentricity - orbit.eccentricity]),
     ]
     x, y = time_axis("Time since ignition (s)"), axis("Change of eccentricity")
     return [*plots, Plot("Eccentricity", "", figure(growth, x, y))]

@@ -1,24 +1,30 @@
 """The page of a design study, and the plots of the box, thruster and J2 studies."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from sidestep.model.wording import duration_text, mass_text
 from sidestep.report.page import BLUE, GREEN, INK, ORANGE, VERMILION, axis, figure, plot_text, render
+from sidestep.report.sizing import text
 from sidestep.report.sizing.drag import drag_plots
 from sidestep.report.sizing.evasion import course_plots, courses_plots, evasion_plots
-from sidestep.report.sizing.text import Summary
 from sidestep.report.sizing.traces import Plot, bars, dots, line, log_axis
 from sidestep.report.sizing.trials import trials_plots
 from sidestep.sizing.box import BoxDodge, box_curve
+from sidestep.sizing.course_counts import CourseCount
+from sidestep.sizing.courses import Course
+from sidestep.sizing.drag import DragStudy
+from sidestep.sizing.evasion import Evasion
 from sidestep.sizing.oblateness import J2Effect
 from sidestep.sizing.thrusters import ThrusterComparison
+from sidestep.sizing.trials import TrialBurns
 
 _HOUR_S = 3600.0
 
 
-def sizing_page(summary: Summary, plots: Sequence[Plot]) -> str:
+def sizing_page(summary: text.Summary, plots: Sequence[Plot]) -> str:
     return render("sizing.html", title=summary.title, summary=summary, plots=plots)
 
 
@@ -72,7 +78,7 @@ def thrusters_plots(study: ThrusterComparison) -> list[Plot]:
     return [
         Plot(
             "Propellant for the mission",
-            "With any return, and the margin. Thrusters that cannot fly the dodge are left out.",
+            "With any return, and the margin. Thrusters that cannot make the manoeuvre are left out.",
             figure([propellant], kinds, axis("Propellant (kg)", range=[0, 1.12 * max(masses_kg) or 1])),
         ),
         Plot("Burn time of one dodge", "Without the return.", figure([burns], kinds, burn_axis, shapes=[notice])),
@@ -102,13 +108,20 @@ def j2_plots(effect: J2Effect) -> list[Plot]:
     ]
 
 
-PLOTS: dict[str, Callable[..., list[Plot]]] = {
-    "box": box_plots,
-    "thrusters": thrusters_plots,
-    "drag": drag_plots,
-    "evade": evasion_plots,
-    "course": course_plots,
-    "courses": courses_plots,
-    "j2": j2_plots,
-    "trials": trials_plots,
+class Study(NamedTuple):
+    """The functions that turn one kind of study's result into words and plots."""
+
+    summary: Callable[..., text.Summary]
+    plots: Callable[..., list[Plot]]
+
+
+STUDIES: dict[type, Study] = {
+    BoxDodge: Study(text.box_summary, box_plots),
+    ThrusterComparison: Study(text.thrusters_summary, thrusters_plots),
+    DragStudy: Study(text.drag_summary, drag_plots),
+    Evasion: Study(text.evade_summary, evasion_plots),
+    Course: Study(text.course_summary, course_plots),
+    CourseCount: Study(text.courses_summary, courses_plots),
+    J2Effect: Study(text.j2_summary, j2_plots),
+    TrialBurns: Study(text.trials_summary, trials_plots),
 }

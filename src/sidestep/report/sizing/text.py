@@ -1,4 +1,4 @@
-"""Each design study in words and tables, alike for the terminal and the page. `sidestep size X` shows `X_summary`."""
+"""The summary of each design study, in words and tables, shared by the terminal and the page."""
 
 from collections.abc import Sequence
 from dataclasses import astuple
@@ -22,6 +22,8 @@ _RETURNS = {"none": "no return", "orbit": "each with a return to the orbit", "sl
 
 
 class Summary(NamedTuple):
+    """A study's result in words: a one-sentence answer, labelled facts and a table."""
+
     title: str
     answer: str
     facts: Sequence[tuple[str, str]]
@@ -65,7 +67,7 @@ def box_summary(dodge: BoxDodge) -> Summary:
     ]
     if not dodge.orbit.circular:
         worst = f"{speed_text(dodge.worst_delta_v_m_s)} at true anomaly {dodge.worst_anomaly_deg:g} deg"
-        facts.append(("Dearest place for the conjunction", worst))
+        facts.append(("Costliest place for the conjunction", worst))
     answer = (
         f"With {duration_text(dodge.lead_s)} of lead time, {speed_text(dodge.delta_v_m_s)} leaves the box by its"
         f" {dodge.face} face, burning {dodge.angle_from_along_track_deg:.2f} deg from along-track."
@@ -96,7 +98,7 @@ def thrusters_summary(study: ThrusterComparison) -> Summary:
     able = [(fit.budget.mission_propellant_kg, fit.name) for fit in study.thrusters if fit.budget]
     answer = (
         f"With {duration_text(study.lead_s)} of notice, {len(able)} of {count_text(len(study.thrusters), 'thruster')}"
-        " can fly the dodge."
+        " can make the manoeuvre."
     )
     if able:
         answer += f" The least propellant for the mission is {mass_text(min(able)[0])} ({min(able)[1]})."
@@ -126,7 +128,7 @@ def _inverse_table(evasion: Evasion, inverse: EngineToClear) -> Table:
     return Table((f"To clear {distance_text(inverse.size_m)}, change one of", "Given", "Needed"), rows)
 
 
-def evade_summary(evasion: Evasion, inverse: EngineToClear | None) -> Summary:
+def evade_summary(evasion: Evasion, inverse: EngineToClear | None = None) -> Summary:
     answer = (
         f"In {duration_text(evasion.time_s)} this engine moves the satellite"
         f" {distance_text(evasion.miss_m)} from the place of the collision, for {speed_text(evasion.delta_v_m_s)}."
@@ -135,10 +137,13 @@ def evade_summary(evasion: Evasion, inverse: EngineToClear | None) -> Summary:
         ("Orbit", str(evasion.orbit)),
         ("Engine", _engine_text(evasion.engine)),
         ("Displacement", _rtn(evasion.displacement_rtn_m, "m")),
-        ("Miss in two-body flight", distance_text(evasion.flown_miss_m)),
+        ("Miss in two-body propagation", distance_text(evasion.flown_miss_m)),
         ("Least range", "may be below this miss, just before or after; it depends on the course"),
         ("Propellant used", f"{100 * evasion.propellant_used:.3g}%"),
-        ("Eccentricity", f"{evasion.eccentricity:.6g} to first order; {evasion.flown_eccentricity:.6g} as flown"),
+        (
+            "Eccentricity",
+            f"{evasion.eccentricity:.6g} to first order; {evasion.flown_eccentricity:.6g} propagated",
+        ),
     ]
     table, warnings = (_inverse_table(evasion, inverse), inverse.warnings) if inverse else (None, ())
     return Summary("Continuous evasion", answer, facts, table, evasion.warnings + warnings)
@@ -154,7 +159,7 @@ def course_summary(course: Course) -> Summary:
         ("Starting position", _rtn(course.position_rtn_m, "m")),
         ("Starting velocity", _rtn(course.velocity_rtn_m_s, "m/s")),
         ("Greatest range", distance_text(course.greatest_range_m)),
-        ("Miss in two-body flight", distance_text(course.flown_miss_m)),
+        ("Miss in two-body propagation", distance_text(course.flown_miss_m)),
     ]
     if dodge := course.with_engine:
         answer += (
@@ -266,11 +271,11 @@ def drag_summary(study: DragStudy) -> Summary:
         ("Satellite", f"{mass_text(study.mass_kg)}, drag coefficient {drag.coefficient:g}"),
         ("Areas", f"least {least_m2:g}, usual {drag.area_m2:g}, most {most_m2:g} m^2"),
         ("Orbit", f"circular, inclined {study.inclination_deg:g} deg"),
-        ("Air", "NRLMSISE-00, as a mean over the seasons and planes; the worst case is the thinnest of those"),
+        ("Density", "NRLMSISE-00, as a mean over the seasons and planes; the worst case is the lowest of those"),
         ("Not included", "the forecast's error, for which a goal of probability takes about 1.5 times the move"),
     ]
     if drag.duty < 1:
-        facts.append(("Limits on turning", f"leave about {drag.duty:.0%} of the push"))
+        facts.append(("Limits on turning", f"leave about {drag.duty:.0%} of the change in drag"))
     rows = [
         (
             f"{each.height_m / 1e3:g} km",

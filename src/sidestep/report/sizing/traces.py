@@ -1,4 +1,4 @@
-"""What the plots of the design studies are made of."""
+"""The lines, markers, bars and axes that the design studies' plots are built from."""
 
 import math
 from collections.abc import Sequence
@@ -32,7 +32,7 @@ def bars(name: str, labels: Sequence[str], values: ArrayLike, texts: Sequence[st
 
 
 def log_axis(title: str, shown: ArrayLike) -> dict[str, Any]:
-    """An axis that spans `shown`, with ticks at 1, 2 and 5 if the span is short, else at powers of ten."""
+    """Return a log axis that spans `shown`, with ticks at 1, 2 and 5 if the span is short, else at powers of ten."""
     low, high = math.log10(np.min(shown)) - 0.1, math.log10(np.max(shown)) + 0.15
     ticks = "D2" if high - low < 4 else math.ceil((high - low) / 10)
     return axis(title, type="log", range=[low, high], dtick=ticks, minorloglabels="complete")

@@ -10,11 +10,11 @@ from sidestep.report.page import GREEN, GREY, INK, ORANGE, VERMILION, axis, figu
 from sidestep.report.sizing.traces import Plot, dots, line
 from sidestep.sizing.motion import after_burn
 from sidestep.sizing.orbit import Orbit
-from sidestep.sizing.trials import Proximity, Trial, TrialBurns
+from sidestep.sizing.trials import Proximity, TrialBurn, TrialBurns
 
 
-def _speed_plot(orbit: Orbit, trial: Trial) -> Plot:
-    """One revolution before the burn, one between it and the opposite burn, and one after, in two-body motion."""
+def _speed_plot(orbit: Orbit, trial: TrialBurn) -> Plot:
+    """Plot the two-body speed over three revolutions: before the burn, after it, and after the opposite burn."""
     start_deg, before = trial.true_anomaly_deg, orbit.at_anomaly(trial.true_anomaly_deg)
     after, turn_deg = Orbit.from_state(after_burn(before.state_m, trial.delta_v_m_s)), np.linspace(0, 360, 181)
 
@@ -48,7 +48,7 @@ def _outcome_plot(study: TrialBurns, passes: Sequence[Proximity]) -> Plot:
 
 
 def _zone_plot(study: TrialBurns, undisturbed: Proximity, passes: Sequence[Proximity]) -> Plot:
-    """The normal offset is folded into the transverse one, so a point is inside just when it is in the ellipsoid."""
+    """Plot each trial's deepest intrusion against the ellipsoid, with the normal offset folded into the transverse."""
     angles, (up_km, along_km, across_km) = np.linspace(0, math.tau, 121), np.divide(study.half_axes_m, 1e3)
     traces = [line("Ellipsoid", along_km * np.cos(angles), up_km * np.sin(angles), GREY)]
     for name, chosen, colour, symbol in (

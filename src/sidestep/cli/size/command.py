@@ -1,13 +1,15 @@
-"""The flags that give a design study its orbit."""
+"""What every design study's command shares: the flags for its orbit, and how its result is shown."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import wraps
 from inspect import Parameter, signature
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, get_type_hints
 
 import typer
 
+from sidestep.cli import output
 from sidestep.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -41,23 +43,20 @@ class OrbitFlags(NamedTuple):
             raise InputError("--apogee-km needs the altitude of the perigee", fix="Add --altitude-km")
         if self.altitude_km is not None:
             orbit = Orbit.at_altitude(1e3 * self.altitude_km, None if self.apogee_km is None else 1e3 * self.apogee_km)
+        elif self.elements:
+            orbit = Orbit(1e3 * self.elements[0], *self.elements[1:])
         else:
-            orbit = orbit_from_km(*self.elements) if self.elements else Orbit.preset(self.preset or "")
+            orbit = Orbit.preset(self.preset or "")
         angles = {"inclination_deg": self.inclination_deg, "true_anomaly_deg": self.anomaly_deg}
         return replace(orbit, **{name: angle for name, angle in angles.items() if angle is not None})
 
 
-def orbit_from_km(semi_major_axis_km: float, *others: float) -> "Orbit":
-    from sidestep.sizing import Orbit
-
-    return Orbit(1e3 * semi_major_axis_km, *others)
-
-
 def with_orbit_flags(study: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer the fields of `OrbitFlags` in place of a command's first parameter."""
+    """Give a command one flag for each field of `OrbitFlags`, and pass them together as its first argument."""
 
     @wraps(study)
     def command(**given: Any) -> None:
+        output.announce_compiling()
         study(OrbitFlags(*(given.pop(name) for name in OrbitFlags._fields)), **given)
 
     hints = get_type_hints(OrbitFlags, include_extras=True)
@@ -66,3 +65,26 @@ def with_orbit_flags(study: Callable[..., None]) -> Callable[..., None]:
     command.__signature__ = signature(study).replace(parameters=flags + others)  # type: ignore[attr-defined]
     command.__annotations__ = {each.name: each.annotation for each in flags + others}
     return command
+
+
+def show(study: str, result: Any, out: Path | None, as_json: bool, **further: Any) -> None:
+    """Print a study's results, and write its page to `out`. Exit with status 3 if its goal is out of reach."""
+    from sidestep.formats.text.files import write_files
+    from sidestep.report.sizing.page import STUDIES, sizing_page
+
+    summary = STUDIES[type(result)].summary(result, **further)
+    if out is not None:
+        page = sizing_page(summary, STUDIES[type(result)].plots(result, **further))
+        output.wrote(write_files(out, {f"{study}.html": page}), out)
+    if as_json:
+        record = {"study": study, **asdict(result), **{name: part and asdict(part) for name, part in further.items()}}
+        output.json_line({**record, "feasible": summary.met, "warnings": list(dict.fromkeys(summary.warnings))})
+    else:
+        output.say(f"{summary.answer}\n")
+        output.facts(summary.facts)
+        if summary.table:
+            output.say()
+            output.table(summary.table.headers, summary.table.rows, left=summary.table.left)
+        output.warnings(summary.warnings)
+    if not summary.met:
+        raise typer.Exit(output.NO_PLAN)
