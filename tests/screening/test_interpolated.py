@@ -11,7 +11,7 @@ from ephemeris_samples import START, STATE, flown
 from sidestep.formats.ephemerides.ephemeris import read_ephemeris
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.propagation import propagate
-from sidestep.screening.objects.covariances import brackets, carried
+from sidestep.screening.objects.covariances import brackets, interpolated
 from sidestep.screening.objects.states import ephemeris_states, sparse_warnings
 from support import shared
 
@@ -97,7 +97,7 @@ def flown_covariances(times_s):
 
 
 def covariances_at(ephemeris, times_s):
-    return carried(brackets(ephemeris, START.tai_s + times_s), flown(times_s))
+    return interpolated(brackets(ephemeris, START.tai_s + times_s), flown(times_s))
 
 
 def with_covariances(at_s, matrices):

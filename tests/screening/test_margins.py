@@ -6,12 +6,17 @@ import numpy as np
 import pytest
 
 from screening_cases import KINDS, START, made_up_catalog, part_of, real_catalog, reference_ephemeris
+from sidestep.orbits.frames import rotation_from_inertial
 from sidestep.orbits.sgp4.propagator import new_batches, teme_states
 from sidestep.screening.objects.population import Population
-from sidestep.screening.objects.states import ephemeris_states, teme_from_inertial
+from sidestep.screening.objects.states import ephemeris_states
 from sidestep.screening.tracks.track import bound_tracks, sample_tracks
 
 PARTS = 6
+
+
+def teme_from_inertial(states, tai_s):
+    return (states.reshape(-1, 2, 3) @ np.swapaxes(rotation_from_inertial("TEME", tai_s), 1, 2)).reshape(-1, 6)
 
 
 def share_of_margin(population, step_s, first_s=0.0):

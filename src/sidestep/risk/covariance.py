@@ -12,7 +12,7 @@ from sidestep.orbits.constants import MU_M3_S2
 from sidestep.orbits.jit.compiled import kernel
 from sidestep.risk.long_encounter.vectors import dot, rtn_triad, triple
 
-# Both are for the least eigenvalue of the correlation matrix.
+# Both limits apply to the least eigenvalue of the correlation matrix.
 _ROUNDING = -1e-12
 _BEYOND_REPAIR = -0.01  # Printing each term to three digits cannot do this much.
 _PLACEHOLDER_SHARE = 0.25  # Of the orbit's radius. Providers write ten Earth radii to say that a covariance is unknown.
@@ -27,30 +27,33 @@ class Root(NamedTuple):
 
     factor: Array
     velocity_assumed: bool
-    """True where the velocity terms are absent or unusable, and those of a slide along the orbit stand in."""
+    """True if the velocity terms are absent or unusable, and were derived from the position errors instead."""
     warnings: tuple[str, ...]
 
 
 def covariance_doubts(conjunction: Conjunction) -> tuple[str, ...]:
-    """Why the covariances cannot support a probability, if they cannot. Element sets have their own mark."""
-    doubts = []
+    """Return a danger warning for each object whose covariance is missing, a placeholder, a default or assumed.
+
+    Assumed covariances of element sets get no warning here: `from_element_sets` already marks those.
+    """
+    warnings = []
     for role, body in conjunction.by_role():
         variances = body.covariance_rtn_m2.diagonal().tolist()[:3]
         if not any(variances):
             text = f"The {role} has no covariance. Its position is taken as exact, so the probability may be far off."
-            doubts.append(danger("no-covariance", text))
+            warnings.append(danger("no-covariance", text))
         elif is_placeholder(body):
             sigma = f"The {role}'s position sigma of {math.sqrt(max(variances)) / 1e3:,.0f} km"
-            doubts.append(danger("no-covariance", f"{sigma} means that its place is not known."))
+            warnings.append(danger("no-covariance", f"{sigma} means that its place is not known."))
         elif body.covariance_method in _NOT_MEASURED and not conjunction.from_element_sets:
             code, origin = _NOT_MEASURED[body.covariance_method]
             text = f"The {role}'s covariance {origin}, so this message is not believed: a low probability from it"
-            doubts.append(danger(code, f"{text} does not show that the pass is safe."))
-    return tuple(doubts)
+            warnings.append(danger(code, f"{text} does not show that the pass is safe."))
+    return tuple(warnings)
 
 
 def is_placeholder(body: SpaceObject) -> bool:
-    """Whether the position errors are too large to be Gaussian about the orbit."""
+    """Tell whether an object's position sigma is so large that it can only mean "unknown"."""
     largest_m2: float = max(body.covariance_rtn_m2.diagonal().tolist()[:3])
     return largest_m2 > (_PLACEHOLDER_SHARE * math.hypot(*body.state_m.tolist()[:3])) ** 2
 
@@ -72,7 +75,7 @@ def _cholesky(covariance: Array, size: int, factor: Array) -> bool:
 
 @kernel
 def _assume_velocity(state: Array, factor: Array) -> None:
-    """Velocity errors that keep the angular momentum and carry an in-track error round the orbit."""
+    """Fill in velocity errors that conserve angular momentum and make an in-track error follow the orbit."""
     radial, transverse, _ = rtn_triad(state)
     radius, speed = dot(triple(state), radial), dot(triple(state[3:]), transverse)
     for j in range(3):
@@ -81,7 +84,7 @@ def _assume_velocity(state: Array, factor: Array) -> None:
 
 
 def _clipped_factor(covariance: Array) -> tuple[Array, float]:
-    """A lower-triangular root after zeroing the correlation matrix's negative eigenvalues, and the least of them."""
+    """Zero the correlation matrix's negative eigenvalues. Return a lower-triangular root and the least eigenvalue."""
     scale = np.sqrt(np.abs(covariance.diagonal()))
     divisor = np.where(scale > 0, scale, 1.0)
     values, vectors = np.linalg.eigh(covariance / np.outer(divisor, divisor))
@@ -90,7 +93,7 @@ def _clipped_factor(covariance: Array) -> tuple[Array, float]:
 
 
 def covariance_root(body: SpaceObject, role: str) -> Root:
-    """The root, with each repair in words. A sound position block is never changed."""
+    """Factor an object's covariance, repairing it with a warning if needed. A valid position block is unchanged."""
     covariance, factor = body.covariance_rtn_m2, np.zeros((6, 6))
     variances = covariance.diagonal().tolist()
     has_velocity = any(variances[3:])

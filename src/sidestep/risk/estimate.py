@@ -1,6 +1,6 @@
-"""One probability of collision, by a named method or by the one that fits the encounter.
+"""Estimating the probability of collision, by a named method or by the one that suits the encounter.
 
-The test of the 2-D model is direct: it holds where the 3-D value, which drops its assumptions, agrees with it.
+The 2-D model counts as valid where it agrees with the 3-D value, which does not make its assumptions.
 """
 
 from dataclasses import dataclass, replace
@@ -31,7 +31,7 @@ class Estimate:
     """The method that gave `pc`; never "auto"."""
     pc_2d: float
     pc_2d_valid: bool | None = None
-    """True only where the 2-D model was shown to hold, which takes a velocity covariance. None if not tested."""
+    """True only where the 2-D model was shown to be valid, which needs velocity covariances. None if not tested."""
     trusted: bool
     """False where the message, or the method that was asked for, cannot support the number."""
     span_s: tuple[float, float]
@@ -40,7 +40,7 @@ class Estimate:
     warnings: tuple[str, ...]
     pc_3d: float | None = None
     pc_correlated: float | None = None
-    """The 2-D value with the drag error that both objects share. None where the message has no sound terms for it."""
+    """The 2-D value allowing for the drag error that both objects share. None if the message lacks valid terms."""
     interval: tuple[float, float] | None = None
     """Monte Carlo's 95% confidence interval."""
     samples: int | None = None
@@ -48,9 +48,9 @@ class Estimate:
     """True where the 3-D value may count a pair twice, or did not converge, so that Monte Carlo can do better."""
 
     def to_act_on(self, drag_error: str = "larger") -> float:
-        """`pc` for "independent", `pc_correlated` for "shared", or the larger.
+        """Return `pc` if `drag_error` is "independent", `pc_correlated` if it is "shared", and else the larger.
 
-        The correlated value is 2-D, so it never stands in for a larger one where that model fails.
+        The correlated value is 2-D, so it never replaces a larger value where the 2-D model fails.
         """
         if self.pc_correlated is None or drag_error == "independent":
             return self.pc
@@ -73,19 +73,18 @@ def estimate_pc(
     sampling: Sampling | None = None,
     always_test: bool = False,
 ) -> Estimate:
-    """The probability by `method`. Each method but Monte Carlo is smooth in the states.
+    """Estimate the probability of collision by `method`. Each method but Monte Carlo is smooth in the states.
 
-    "auto" steps by 3% where it changes between 2-D and 3-D. "2d" and the published formulas skip the test of the
-    2-D model, unless `always_test`.
+    "auto" jumps by 3% where it changes between 2-D and 3-D. "2d" and the published formulas skip the test of the 2-D
+    model, unless `always_test`.
     """
     check_method(method)
     plane = encounter_plane(conjunction)
-    estimate = _flat(conjunction, plane)
+    estimate = _in_2d(conjunction, plane)
     if SHARED in (conjunction.primary.covariance_method, conjunction.secondary.covariance_method):
         return replace(estimate, reason="This is the 2-D value with the drag error that both objects share.")
     if always_test or method in ("auto", "3d", "monte-carlo"):
-        pair = uncertain_pair(conjunction, window_s)
-        estimate = _untestable(estimate) if pair is None else _tested(estimate, conjunction, pair, method, sampling)
+        estimate = _tested(estimate, conjunction, uncertain_pair(conjunction, window_s), method, sampling)
     return _by_formula(estimate, conjunction, plane, method) if method in FORMULAS else estimate
 
 
@@ -97,9 +96,9 @@ def final_estimate(
     window_s: tuple[float, float] | None = None,
     sampling: Sampling | None = None,
 ) -> Estimate:
-    """The figure to report: `estimate_pc`'s, but "auto" goes on to Monte Carlo where that shows it to be off.
+    """Estimate the probability to report: as `estimate_pc`, but "auto" checks a suspect value by Monte Carlo.
 
-    It is not smooth in the states, so a search uses `estimate_pc`, and may hand over what that `found`.
+    The result is not smooth in the states, so a search should use `estimate_pc`, and may pass its result as `found`.
     """
     estimate = found or estimate_pc(conjunction, method, window_s=window_s, sampling=sampling)
     if method == "auto" and estimate.wants_sampling:
@@ -114,53 +113,52 @@ def final_estimate(
     return estimate
 
 
-def _doubted(estimate: Estimate, warning: str) -> Estimate:
+def _untrusted(estimate: Estimate, warning: str) -> Estimate:
     return replace(estimate, trusted=False, warnings=(*estimate.warnings, danger("untrusted", warning)))
 
 
-def _flat(conjunction: Conjunction, plane: EncounterPlane) -> Estimate:
+def _in_2d(conjunction: Conjunction, plane: EncounterPlane) -> Estimate:
     hbr_m = conjunction.required_hbr_m()
     if not RADII_M[0] <= hbr_m <= RADII_M[1]:
         problem = f"the hard-body radius of {hbr_m:g} m is not between {RADII_M[0]:g} and {RADII_M[1]:g} m"
         raise InputError(problem, source=conjunction.file, fix="Give the sum of both radii, in metres")
     pc = plane.probability(hbr_m)
-    doubts, correlated = covariance_doubts(conjunction), correlated_probability(conjunction, plane, hbr_m)
+    unfit, correlated = covariance_doubts(conjunction), correlated_probability(conjunction, plane, hbr_m)
     return Estimate(
         pc=pc,
         method="2d",
         pc_2d=pc,
         pc_correlated=correlated.pc,
-        trusted=conjunction.consistent and not (doubts or plane.indefinite),
+        trusted=conjunction.consistent and not (unfit or plane.indefinite),
         span_s=plane.span_s,
         reason="The 2-D model was not tested.",
-        warnings=(*doubts, *plane.warnings, *correlated.warnings),
+        warnings=(*unfit, *plane.warnings, *correlated.warnings),
     )
 
 
-def _untestable(flat: Estimate) -> Estimate:
-    reason = "No method can be trusted: an orbit is not an ellipse, or its errors are too large. This is the 2-D value."
-    return _doubted(replace(flat, pc_2d_valid=False, reason=reason), reason)
-
-
 def _tested(
-    flat: Estimate, conjunction: Conjunction, pair: UncertainPair, method: str, sampling: Sampling | None
+    in_2d: Estimate, conjunction: Conjunction, pair: UncertainPair | None, method: str, sampling: Sampling | None
 ) -> Estimate:
+    if pair is None:
+        why = "No method can be trusted: an orbit is not an ellipse, or its errors are too large."
+        why += " This is the 2-D value."
+        return _untrusted(replace(in_2d, pc_2d_valid=False, reason=why), why)
     curved = curved_probability(pair)
-    holds, reason = judge_2d(conjunction, pair, flat.pc_2d, flat.span_s[1] - flat.span_s[0], curved)
+    valid_2d, reason = judge_2d(conjunction, pair, in_2d.pc_2d, in_2d.span_s[1] - in_2d.span_s[0], curved)
     assumed, beyond_2d = pair.assumed_velocity, method in ("3d", "monte-carlo")
-    warnings = (*flat.warnings, *pair.warnings, *curved.warnings)
+    warnings = (*in_2d.warnings, *pair.warnings, *curved.warnings)
     if assumed:
         outcome = "one was assumed" if beyond_2d else "only the 2-D value can be given"
         text = f"There is no velocity covariance for the {' or the '.join(assumed)}, so {outcome}."
         warnings += (note("no-velocity-covariance", text),)
-    pc_3d, span_s = None if assumed and not beyond_2d else curved.pc, curved.span_s or flat.span_s
-    valid = holds and not assumed
-    estimate = replace(flat, pc_2d_valid=valid, pc_3d=pc_3d, span_s=span_s, reason=reason, warnings=warnings)
-    if not holds and (assumed or not (beyond_2d or method == "auto")):
-        estimate = _doubted(estimate, reason)
+    pc_3d, span_s = None if assumed and not beyond_2d else curved.pc, curved.span_s or in_2d.span_s
+    valid = valid_2d and not assumed
+    estimate = replace(in_2d, pc_2d_valid=valid, pc_3d=pc_3d, span_s=span_s, reason=reason, warnings=warnings)
+    if not valid_2d and (assumed or not (beyond_2d or method == "auto")):
+        estimate = _untrusted(estimate, reason)
     if method == "monte-carlo":
         return _sampled(estimate, pair, sampling or Sampling())
-    if method == "3d" or (method == "auto" and not holds and not assumed):
+    if method == "3d" or (method == "auto" and not valid_2d and not assumed):
         return _in_3d(estimate, curved)
     return replace(estimate, wants_sampling=True) if curved.may_repeat and not assumed else estimate
 
@@ -169,7 +167,7 @@ def _in_3d(tested: Estimate, curved: Curved) -> Estimate:
     bound = " A pair that touches twice is counted twice, so the 3-D value is an upper bound." * curved.may_repeat
     wants_sampling = curved.may_repeat or not curved.converged
     estimate = replace(tested, pc=curved.pc, method="3d", reason=tested.reason + bound, wants_sampling=wants_sampling)
-    return estimate if curved.converged else _doubted(estimate, "The 3-D method did not converge. Use Monte Carlo.")
+    return estimate if curved.converged else _untrusted(estimate, "The 3-D method did not converge. Use Monte Carlo.")
 
 
 def _sampled(tested: Estimate, pair: UncertainPair, sampling: Sampling) -> Estimate:
@@ -180,14 +178,14 @@ def _sampled(tested: Estimate, pair: UncertainPair, sampling: Sampling) -> Estim
     estimate = replace(estimate, interval=(low, high), samples=tally.samples)
     if tally.effective_hits < FEW_HITS:
         hits = count_text(round(tally.effective_hits), "effective hit")
-        return _doubted(estimate, f"Monte Carlo had {hits}, too few to rely on its value or its interval.")
+        return _untrusted(estimate, f"Monte Carlo had {hits}, too few to rely on its value or its interval.")
     return estimate
 
 
-def _by_formula(flat: Estimate, conjunction: Conjunction, plane: EncounterPlane, method: str) -> Estimate:
+def _by_formula(in_2d: Estimate, conjunction: Conjunction, plane: EncounterPlane, method: str) -> Estimate:
     name, formula = FORMULAS[method]
-    estimate = replace(flat, pc=float(formula(conjunction, plane, conjunction.required_hbr_m())), method=method)
-    if abs(estimate.pc - flat.pc_2d) > USABLE * flat.pc_2d:
-        text = f"{name} is over {USABLE:.0%} off here: the exact 2-D value is {pc_text(flat.pc_2d)}."
-        return _doubted(estimate, text)
+    estimate = replace(in_2d, pc=float(formula(conjunction, plane, conjunction.required_hbr_m())), method=method)
+    if abs(estimate.pc - in_2d.pc_2d) > USABLE * in_2d.pc_2d:
+        text = f"{name} is over {USABLE:.0%} off here: the exact 2-D value is {pc_text(in_2d.pc_2d)}."
+        return _untrusted(estimate, text)
     return estimate

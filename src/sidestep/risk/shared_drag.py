@@ -1,6 +1,6 @@
-"""The error that both objects share, because they fall through the same mis-forecast air (Casali and others, 2018).
+"""The drag error that both objects share through one forecast of atmospheric density (Casali and others, 2018).
 
-One sigma of that error shifts the objects by a and b. Each covariance holds its own shift as though it were
+One sigma of that error shifts the objects by a and b. Each covariance includes its own shift as though it were
 independent, so the covariance of the miss is C1 + C2 - a b' - b a'.
 """
 
@@ -19,13 +19,13 @@ from sidestep.risk.short_encounter.exact import plane_probability
 SHARED = "SHARED DRAG"
 """The covariance method of the objects that `with_shared_drag` makes."""
 
-_ROUNDING = 1.005  # A shift may pass the sigma that holds it by what printing to three digits does.
+_ROUNDING = 1.005  # A shift may exceed the sigma that includes it by this factor, from printing to three digits.
 _LEFT_OUT = "so the drag error that the objects share is not allowed for."
 
 
 class Correlated(NamedTuple):
     pc: float | None = None
-    """The 2-D probability. None where the message's terms are absent, partial or unsound."""
+    """The 2-D probability. None if the message's density terms are absent, partial or inconsistent."""
     warnings: tuple[str, ...] = ()
 
 
@@ -42,16 +42,16 @@ def correlated_probability(conjunction: Conjunction, plane: EncounterPlane, hbr_
     (ax, ay), (bx, by) = ((shifts_m[:, None] @ axes)[:, 0] @ plane.axes.T).tolist()
     (x_m, y_m), (major_m, minor_m) = plane.miss_m.tolist(), plane.sigma_m.tolist()
     xx, xy, yy = major_m**2 - 2 * ax * bx, -ax * by - ay * bx, minor_m**2 - 2 * ay * by
-    if not (xx > 0 and xx * yy > xy * xy and all(_holds_its_shift(body) for _, body in bodies)):
+    if not (xx > 0 and xx * yy > xy * xy and all(_covariance_includes_shift(body) for _, body in bodies)):
         text = f"The DCP terms do not fit the covariances, and would leave one that is indefinite, {_LEFT_OUT}"
         return Correlated(warnings=(caution("unsound-drag-terms", text),))
     return Correlated(plane_probability(x_m, y_m, (xx, xy, yy), float(hbr_m)))
 
 
 def with_shared_drag(conjunction: Conjunction) -> Conjunction | None:
-    """The conjunction whose independent errors give the correlated miss; None where there is no `pc_correlated`.
+    """Build a conjunction whose independent errors give the correlated probability. Return None if there is none.
 
-    To a planner it is one more conjunction. It means nothing beyond the 2-D model, so every method gives that value.
+    A planner treats it as one more conjunction. It is valid only in the 2-D model, so every method gives that value.
     """
     if correlated_probability(conjunction, encounter_plane(conjunction), 1.0).pc is None:
         return None
@@ -72,7 +72,7 @@ def _shift_rtn_m(body: SpaceObject) -> Array:
     return np.multiply(body.fit.density_sigma or 0.0, body.fit.density_shift_rtn_m or (0.0, 0.0, 0.0))
 
 
-def _holds_its_shift(body: SpaceObject) -> bool:
+def _covariance_includes_shift(body: SpaceObject) -> bool:
     sigma, variances = body.fit.density_sigma or 0.0, body.covariance_rtn_m2.diagonal().tolist()
     pairs = zip(body.fit.density_shift_rtn_m or (), variances, strict=False)
     return sigma >= 0 and all(abs(sigma * shift) <= _ROUNDING * max(variance, 0.0) ** 0.5 for shift, variance in pairs)

@@ -12,7 +12,7 @@ _PATIENCE_S = 20
 
 @contextmanager
 def dask_executor(address: str) -> Iterator[Executor]:
-    """Runs tasks on the workers of a running scheduler, which gives a lost worker's tasks to the others."""
+    """Yield an executor that runs tasks on a running Dask scheduler. The scheduler reassigns a lost worker's tasks."""
     distributed = import_extra("distributed", "cluster", "Screening on a Dask cluster")
     fix = "Check the address, such as tcp://host:8786, and that the scheduler and its workers run this Sidestep"
     try:

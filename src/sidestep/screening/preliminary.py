@@ -1,4 +1,4 @@
-"""A first idea of the risk of an approach, where no one has given a covariance or a size.
+"""A preliminary estimate of an approach's risk, with assumed covariances and sizes where none are given.
 
 The assumed errors and radii are round figures of the usual order, not a fit to any data.
 """
@@ -26,7 +26,7 @@ def assumed_radius_m(name: str) -> float:
 
 
 def assumed_covariances(ages_s: Array) -> Array:
-    """(..., 3, 3) on RTN axes, for predictions that reach this far from their epochs."""
+    """Return assumed (..., 3, 3) RTN position covariances for predictions of these ages."""
     sigmas_m = _SIGMA_RTN_M + np.abs(ages_s)[..., None] / DAY_S * _GROWTH_RTN_M_DAY
     return np.asarray(sigmas_m[..., None] ** 2 * np.eye(3))
 
@@ -37,14 +37,14 @@ def with_size(item: ScreenedObject, sizes: Sizes) -> ScreenedObject:
 
 
 def combined_radii_m(objects: Sequence[ScreenedObject], pairs: Indices) -> Array:
-    """`combined_radius_m` for (n, 2) places in `objects`."""
+    """Compute the combined hard-body radius of each of (n, 2) pairs of indices into `objects`."""
     radii_m = np.array([item.radius_m for item in objects])[pairs].sum(axis=1)
     sigmas_m = np.array([item.radius_sigma_m or 0.0 for item in objects])
     return np.asarray(np.sqrt(radii_m**2 + (sigmas_m[pairs] ** 2).sum(axis=1)) if sigmas_m.any() else radii_m)
 
 
 def probability_bound(miss_m: Array, hbr_m: Array) -> Array:
-    """The most that any Gaussian error about a miss can put in the disc: all its spread lies along the miss."""
+    """Compute the largest probability that any covariance could give: that of an error wholly along the miss."""
     ratio = np.clip(hbr_m / np.maximum(miss_m, 1e-9), 1e-12, 1 - 1e-12)
     scale = np.sqrt(np.arctanh(ratio) / (2 * ratio))  # The miss over sigma times root 2, at the worst sigma.
     erfc = np.vectorize(math.erfc, otypes=[np.float64])
@@ -52,9 +52,9 @@ def probability_bound(miss_m: Array, hbr_m: Array) -> Array:
 
 
 def preliminary_probability(states_m: Array, covariances_rtn_m2: Array, hbr_m: Array) -> Array:
-    """The 2-D probability for (n, 2, 6) states, with the disc taken as a Gaussian of the same area and spread.
+    """Approximate the 2-D probability for (n, 2, 6) states, treating the disc as a Gaussian of equal area and spread.
 
-    That is within a percent where the smaller sigma is over four radii and the miss under three sigmas.
+    The error is under a percent where the smaller sigma is over four radii and the miss is under three sigmas.
     """
     gap, velocity = states_m[:, 1, :3] - states_m[:, 0, :3], states_m[:, 1, 3:] - states_m[:, 0, 3:]
     axes = rtn_axes(states_m)
@@ -73,9 +73,9 @@ def preliminary_probability(states_m: Array, covariances_rtn_m2: Array, hbr_m: A
 
 
 def to_conjunction(approach: Approach, *, created: Time | None = None) -> Conjunction:
-    """An approach as a message that `assess` and `plan` take.
+    """Convert a screened approach to a conjunction that `assess` and `plan` accept.
 
-    It is marked as preliminary if either state is from an element set, and so is each covariance that is assumed.
+    The conjunction records whether either state is from an element set, and which covariances are assumed.
     """
 
     def space_object(side: int, item: ScreenedObject, state_m: Array) -> SpaceObject:

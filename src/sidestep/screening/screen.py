@@ -18,7 +18,7 @@ from sidestep.model.conjunctions.approach import (
     Volume,
 )
 from sidestep.model.conjunctions.sizes import Sizes
-from sidestep.model.errors import InputError, require_positive
+from sidestep.model.errors import InputError, argument, require_positive
 from sidestep.model.objects.catalog import Catalog
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.progress import Progress
@@ -54,12 +54,12 @@ def screen(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Screening:
-    """Every approach within `volume` of a primary, from `start` (by default now) for `hours`.
+    """Find every approach within `volume` of a primary, from `start` (by default now) for `hours`.
 
-    A primary is a catalogue number, a name or an `Ephemeris`; without any, all are screened against all.
-    `ephemerides` are further objects. Those of one object are joined, and take the place of its element set.
-    `sizes` replaces objects' assumed radii, and `hbr_m` every combined one. The work runs on `executor` if one is
-    given, else on `threads` threads (by default, one for each core); the result is the same.
+    A primary is a catalogue number, a name or an `Ephemeris`; without any, all are screened against all. `ephemerides`
+    are further objects. Several for one object are merged, and replace its element set. `sizes` replaces objects'
+    assumed radii, and `hbr_m` every combined radius. The work runs on `executor` if one is given, else on `threads`
+    threads (by default, one for each core); the result is the same.
     """
     primaries = (primaries,) if isinstance(primaries, Primary) else tuple(primaries)
     if catalog is None:
@@ -76,7 +76,7 @@ def screen(
     with nullcontext(executor) if executor else ThreadPoolExecutor(threads) as pool:
         found = search.run(pool, progress or (lambda done, total: None))
     found = population.sets.each_once(found, population.tracks)
-    unusable = tuple(population.unusable())
+    unusable = tuple(population.sets.unusable(population.in_use))
     approaches, warnings = _approaches(population, found, hbr_m, sizes, threads)
     return Screening(
         approaches=approaches,
@@ -86,7 +86,7 @@ def screen(
         object_count=len(population),
         primaries=tuple(map(population.describe, population.primaries)),
         unusable=unusable,
-        warnings=(*_coverage_warnings(population, unusable), *population.warnings(), *warnings),
+        warnings=(*_coverage_warnings(population, unusable), *population.warnings, *warnings),
     )
 
 
@@ -105,7 +105,9 @@ def _check_age(catalog: Catalog, start: Epoch) -> None:
     if len(catalog) and np.abs(epochs_s - start.utc_s).min() > MAX_AGE_YEARS * 365.25 * DAY_S:
         problem = f"the element sets are too old or too new: none lies within {MAX_AGE_YEARS} years of {start.iso(0)}"
         newest = Epoch.from_utc_s(epochs_s.max())
-        raise catalog.error(problem, f"Give a current catalogue, or a --start near its newest epoch, {newest}")
+        raise catalog.error(
+            problem, f"Give a current catalogue, or {argument('start')} near its newest epoch, {newest}"
+        )
 
 
 def _coverage_warnings(population: Population, unusable: Sequence[Unusable]) -> Iterator[str]:
@@ -127,7 +129,7 @@ def _coverage_warnings(population: Population, unusable: Sequence[Unusable]) -> 
 def _approaches(
     population: Population, found: Records, hbr_m: float | None, sizes: Sizes | None, threads: int
 ) -> tuple[Approaches, list[str]]:
-    """In order of time, each with its primary first, on EME2000 axes and with its preliminary probability."""
+    """Turn the search's records into approaches: sorted by time, primary first, in EME2000, with probabilities."""
     objects, numbers, pairs = population.describe_tracks(found["tracks"])
     primary = population.tracks["primary"][found["tracks"]]
     ranks = np.array([float(item.id) if item.id.isdecimal() else np.inf for item in objects])
@@ -170,7 +172,7 @@ def _approaches(
 def _covariances(
     population: Population, objects: Sequence[ScreenedObject], numbers: Indices, approaches: Approaches, threads: int
 ) -> tuple[Approaches, list[str]]:
-    """With each ephemeris's own covariance, else an assumed one. `numbers` are those of `objects` in the population."""
+    """Add each ephemeris's own covariance, or else an assumed one. `numbers` are the objects' population numbers."""
     pairs, tai_s = approaches.pairs, approaches.tai_s
     ages_s = tai_s[:, None] - np.array([(item.element_epoch or population.start).tai_s for item in objects])[pairs]
     if not population.entries:

@@ -112,7 +112,7 @@ def command(
 
 
 def _is_path(text: str, catalog: "sidestep.Catalog | None") -> bool:
-    """A folder of results may well be called after its satellite, so there the catalogue's name comes first."""
+    """Tell whether a primary names a file. A folder that has a catalogue object's name is taken as that object."""
     if os.path.isdir(text) and catalog and text.upper() in map(str.upper, catalog.names):  # noqa: PTH112
         return False
     return not text.isdigit() and (os.path.exists(text) or ".zip/" in text.lower())  # noqa: PTH110

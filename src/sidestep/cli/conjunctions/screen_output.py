@@ -20,7 +20,7 @@ def _unusable_lines(screening: Screening) -> list[str]:
 
 
 def print_csv(screening: Screening) -> None:
-    """Only rows go to standard output, so that it can be piped."""
+    """Print a CSV row for each approach. Warnings go to standard error, so that the rows can be piped."""
     for line in (*(f"Warning: {warning}" for warning in text.folded(screening)), *_unusable_lines(screening)):
         output.notice(line)
     encoding = sys.stdout.encoding or "utf-8"
@@ -55,7 +55,7 @@ def print_table(screening: Screening, top: int) -> None:
 
 
 def _chosen(screening: Screening, top: int, ids: Sequence[str]) -> Sequence[Approach]:
-    """Every approach of the objects named, or else the passes that head the ranking."""
+    """Choose the approaches that get a CDM: all those of the objects named, or else the top-ranked passes."""
     if not ids:
         return [line.approach for line in screening.ranked(top) if not line.co_moving]
     found, wanted = screening.approaches, {number.lstrip("0") for number in ids}

@@ -87,7 +87,7 @@ def _screened(
         threads=threads,
         progress=progress,
     )
-    return found, [*notes, *folded(found, "`sidestep screen --json`")]
+    return found, [*notes, *folded(found)]
 
 
 def _read(files: list[Path], threads: int | None, progress: Progress, notes: list[str]) -> list[Ephemeris]:

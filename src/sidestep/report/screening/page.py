@@ -28,7 +28,7 @@ def _markers(approaches: Approaches, name: str, **marker: object) -> dict[str, o
 
 
 def timeline_figure(screening: Screening) -> Figure:
-    """Miss distance against time, for the closest approaches."""
+    """Plot miss distance against time, for the closest approaches."""
     shown = screening.approaches[np.argsort(screening.approaches.miss_m)[:_MOST_POINTS]]
     slow, likely = shown.relative_speed_m_s < CO_MOVING_M_S, shown.pc_preliminary >= _MARKED_PC
     traces = [
@@ -41,7 +41,7 @@ def timeline_figure(screening: Screening) -> Figure:
 
 
 def screening_page(screening: Screening, *, files: Mapping[str, str] | None = None, plotly_src: str = "") -> str:
-    """`files` gives the relative path and the title of each file that the page should link to."""
+    """Render a screening as HTML. `files` maps the relative path of each file to link to its title."""
     ranking = screening.ranked(_MOST_LINES)
     return render(
         "screening.html",

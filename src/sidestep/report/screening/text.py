@@ -25,8 +25,8 @@ PRELIMINARY = (
 )
 
 
-def folded(screening: Screening, lister: str = "--json") -> list[str]:
-    """The warnings, but of each kind only the first few, every danger, and those that name a primary."""
+def folded(screening: Screening) -> list[str]:
+    """Shorten a screening's warnings to the first few of each kind, every danger, and all that name a primary."""
     counts: Counter[str] = Counter()
     ours = [item.name or item.id for item in screening.primaries[:_MOST_ALIKE] if item.name or item.id]
     shown = []
@@ -38,7 +38,10 @@ def folded(screening: Screening, lister: str = "--json") -> list[str]:
     more = ((code, count - _MOST_ALIKE) for code, count in counts.items() if count > _MOST_ALIKE)
     return [
         *shown,
-        *(note(code, f"And {count:,} more of the kind '{code}'. {lister} lists them all.") for code, count in more),
+        *(
+            note(code, f"And {count:,} more of the kind '{code}'. `sidestep screen --json` lists them all.")
+            for code, count in more
+        ),
     ]
 
 
@@ -69,7 +72,7 @@ def _covariance_cell(approach: Approach) -> str:
 
 
 def pass_table(ranking: Sequence[Ranked]) -> tuple[tuple[str, ...], Rows]:
-    """Headers and rows. Where there are ephemerides, a last column says which covariances are assumed."""
+    """Return the headers and rows of the table of passes. With ephemerides, a column marks assumed covariances."""
     passes, rows = [line.approach for line in ranking if not line.co_moving], pass_rows(ranking)
     if not any(None in approach.element_ages_s for approach in passes):
         return PASS_HEADERS, rows
@@ -99,5 +102,5 @@ def co_moving_rows(ranking: Sequence[Ranked]) -> Rows:
 
 
 def left_out(screening: Screening, ranking: Sequence[Ranked]) -> int:
-    """How many approaches no line of the ranking stands for."""
+    """Count the approaches that the ranking does not show."""
     return len(screening.approaches) - sum(line.minima for line in ranking)

@@ -1,4 +1,4 @@
-"""The 3-D probability over a window, and what it says about the 2-D model."""
+"""The 3-D probability over a window of time, and its use to test the 2-D model."""
 
 import math
 from dataclasses import dataclass
@@ -10,9 +10,9 @@ from sidestep.risk.long_encounter.passes import expected_entries, overlap_probab
 from sidestep.risk.long_encounter.uncertain import UncertainPair
 
 AGREEMENT = 0.03
-"""The 2-D value is valid within this share of the 3-D value."""
+"""The 2-D value is valid if it is within this fraction of the 3-D value."""
 USABLE = 0.1
-"""A value that may be further off than this share is not trusted."""
+"""A value whose relative error may exceed this is not trusted."""
 
 _NEGLIGIBLE_PC = 1e-10  # A thousandth of the least probability that operators watch.
 # In a pass this short, the paths are nearly straight and velocity errors have little time to act.
@@ -22,11 +22,11 @@ _REPEAT_PERIODS = 0.125  # In a pass this long, a pair can touch, part and touch
 
 @dataclass(frozen=True, slots=True)
 class Curved:
-    """The 3-D result."""
+    """The 3-D probability of an encounter, with when it accrues and whether the integral converged."""
 
     pc: float
     span_s: tuple[float, float] | None
-    """When it accrues; None if it is zero."""
+    """The first and last second after TCA in which the probability accrues; None if the probability is zero."""
     periods: float
     """The length of that span, in orbits."""
     converged: bool
@@ -34,14 +34,14 @@ class Curved:
 
     @property
     def may_repeat(self) -> bool:
-        """Whether `pc`, which counts entries into the hard body, may count one pair of orbits more than once."""
+        """Tell whether `pc`, which counts entries into the hard body, may count one pair of orbits more than once."""
         return self.periods > _REPEAT_PERIODS
 
 
 def curved_probability(pair: UncertainPair) -> Curved:
-    """The expected number of collisions in the pair's window, up to one."""
+    """Compute the 3-D probability: the expected number of collisions in the pair's window, capped at one."""
     start_s, end_s = pair.window_s
-    entries, doubt, first_s, last_s = expected_entries(pair.orbits, pair.radius_m, start_s, end_s)
+    entries, error, first_s, last_s = expected_entries(pair.orbits, pair.radius_m, start_s, end_s)
     overlap, warnings = overlap_probability(pair.orbits, pair.radius_m, start_s), []
     if overlap > 0.01 * entries:
         first_s, last_s = start_s, last_s if entries else end_s
@@ -55,14 +55,14 @@ def curved_probability(pair: UncertainPair) -> Curved:
         warnings.append(caution("window-edge", text))
     if pc == 0:
         return Curved(0.0, None, 0.0, True, tuple(warnings))
-    converged = doubt <= AGREEMENT * pc + 1e-6 * _NEGLIGIBLE_PC
+    converged = error <= AGREEMENT * pc + 1e-6 * _NEGLIGIBLE_PC
     return Curved(pc, (first_s, last_s), (last_s - first_s) / pair.period_s, converged, tuple(warnings))
 
 
 def judge_2d(
     conjunction: Conjunction, pair: UncertainPair, pc_2d: float, straight_s: float, curved: Curved
 ) -> tuple[bool, str]:
-    """Whether the 2-D model, in which the pass takes `straight_s`, holds; and why, in words.
+    """Decide whether the 2-D model is valid, and explain why. `straight_s` is the pass's length in that model.
 
     Without a velocity covariance the comparison rests on an assumed one, so it can only show a failure.
     """

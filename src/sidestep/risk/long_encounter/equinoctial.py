@@ -1,8 +1,8 @@
-"""An uncertain orbit: errors that are Gaussian in equinoctial elements at TCA, moved by two-body motion.
+"""An uncertain orbit: Gaussian errors in equinoctial elements at TCA, propagated by two-body motion.
 
-The elements are the mean motion, the eccentricity vector (k, h), the tilt (q, p) and the mean longitude. They are
-measured from the object's own RTN axes at TCA, so no inclination is singular and no inertial frame is special.
-An orbit is one array for the kernels: the mean elements, six rows that turn unit normal errors into errors of the
+The elements are the mean motion, the eccentricity vector (k, h), the inclination vector (q, p) and the mean longitude.
+They are measured from the object's own RTN axes at TCA, so no inclination is singular and no inertial frame is special.
+Kernels take an orbit as one array: the mean elements, six rows that turn unit normal errors into errors of the
 elements, and the R, T and N axes.
 """
 
@@ -33,7 +33,7 @@ def mean_elements(orbit: Array) -> Elements:
 
 @inner_kernel
 def elements_with(orbit: Array, errors: Array) -> Elements:
-    """The elements for six unit normal errors."""
+    """Return an orbit's elements perturbed by six unit normal errors."""
     n, k, h, q, p, longitude = mean_elements(orbit)
     for j in range(6):
         z, row = errors[j], _FACTOR + j
@@ -44,7 +44,7 @@ def elements_with(orbit: Array, errors: Array) -> Elements:
 
 @inner_kernel
 def _eccentric_longitude(k: float, h: float, longitude: float) -> tuple[float, float]:
-    """Its cosine and sine, by Halley's method on Kepler's equation."""
+    """Solve Kepler's equation by Halley's method, and return the cosine and sine of the eccentric longitude."""
     angle, cosine, sine = longitude, 1.0, 0.0
     for _ in range(40):
         cosine, sine = math.cos(angle), math.sin(angle)
@@ -59,7 +59,7 @@ def _eccentric_longitude(k: float, h: float, longitude: float) -> tuple[float, f
 
 @inner_kernel
 def _locate(orbit: Array, elements: Elements, t: float) -> tuple[Triple, Triple, Triple, Triple, Triple]:
-    """Position, velocity, the two axes of the orbit's plane, and (a, cosine, sine of the eccentric longitude)."""
+    """Return position and velocity at `t`, the equinoctial axes f and g, and (a, cos F, sin F)."""
     n, k, h, q, p, longitude = elements
     cosine, sine = _eccentric_longitude(k, h, longitude + n * t)
     a, b = math.exp(math.log(MU_M3_S2 / (n * n)) / 3), 1 / (1 + math.sqrt(1 - h * h - k * k))
@@ -75,7 +75,7 @@ def _locate(orbit: Array, elements: Elements, t: float) -> tuple[Triple, Triple,
 
 @inner_kernel
 def relative_state(orbits: Array, first: Elements, second: Elements, t: float) -> tuple[Triple, Triple, float]:
-    """The first object's position and velocity less the second's, and the seconds in which it turns about a radian."""
+    """Return the first object's position and velocity relative to the second, and the lower one's time per radian."""
     r1, v1, _, _, _ = _locate(orbits[0], first, t)
     r2, v2, _, _, _ = _locate(orbits[1], second, t)
     radius2 = min(dot(r1, r1), dot(r2, r2))
@@ -115,7 +115,7 @@ def state_and_partials(orbit: Array, elements: Elements, t: float, rows: Array) 
 
 @inner_kernel
 def add_linear_model(orbit: Array, t: float, errors: Array, which: int, rows: Array, model: Array) -> None:
-    """Put one object's share into `model`: the relative state (6 rows) as 12 slopes and a value at these errors."""
+    """Add one object's part of the linearised relative state to `model`: 6 rows of 12 partials and a value."""
     start, sign = 6 * which, 1.0 - 2 * which
     state_and_partials(orbit, elements_with(orbit, errors[start:]), t, rows)
     for i in range(6):
@@ -160,7 +160,7 @@ def fill_orbit(state: Array, factor_rtn: Array, orbit: Array) -> bool:
 
 @inner_kernel
 def _solve(system: Array) -> None:
-    """Gauss-Jordan elimination in place, with the right-hand sides as further columns."""
+    """Solve a linear system in place by Gauss-Jordan elimination. The right-hand sides are its extra columns."""
     size, width = system.shape
     for i in range(size):
         pivot = i

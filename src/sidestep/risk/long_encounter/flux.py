@@ -1,4 +1,4 @@
-"""The rate at which probability enters the hard body at one time. Lengths are in radii."""
+"""The rate at which probability enters the hard body at one time. Lengths are in hard-body radii."""
 
 import math
 
@@ -20,7 +20,7 @@ _NODES, _WEIGHTS = (1 + _RULE[0]) / 2, _RULE[1] / 2  # On (0, 1).
 
 @inner_kernel
 def _typical_velocity(at: Overlap) -> Triple:
-    """The velocity near the centre of the mass that lies in the hard body."""
+    """Return the relative velocity near the centre of the probability mass inside the hard body."""
     (x, y, z), (sx, sy, sz) = at.mean, at.sigma
     centre = (x / (1 + 4 * sx * sx), y / (1 + 4 * sy * sy), z / (1 + 4 * sz * sz))
     return mix(1.0, at.velocity, 1 / max(math.sqrt(dot(centre, centre)), 1.0), apply(at.shear, centre))
@@ -28,7 +28,7 @@ def _typical_velocity(at: Overlap) -> Triple:
 
 @inner_kernel
 def crossing(at: Overlap) -> tuple[float, float]:
-    """The speed through the hard body, and how much the velocities of the paths that cross it differ."""
+    """Return the speed through the hard body, and the spread of velocity among the paths that cross it."""
     velocity, spread2 = _typical_velocity(at), 0.0
     extent = (min(at.sigma[0], 1.0), min(at.sigma[1], 1.0), min(at.sigma[2], 1.0))
     for i in range(3):
@@ -39,7 +39,7 @@ def crossing(at: Overlap) -> tuple[float, float]:
 
 @inner_kernel
 def disc_rate(at: Overlap) -> float:
-    """The flux through the hard body's cross-section, for paths that are straight and parallel while they cross."""
+    """Compute the flux through the hard body's cross-section, for paths that cross it straight and parallel."""
     velocity = _typical_velocity(at)
     along = unit(velocity)
     first = perpendicular(along)
@@ -62,7 +62,7 @@ def disc_rate(at: Overlap) -> float:
 
 @inner_kernel
 def _inflow(at: Overlap, point: Triple) -> float:
-    """The density at a point of the sphere, without its constant, times the mean inward speed there."""
+    """Return the unnormalised density at a point of the sphere, times the mean inward speed there."""
     inward = -dot(point, at.velocity) - dot(point, apply(at.shear, point))
     spread = math.sqrt(max(dot(point, apply(at.scatter, point)), 0.0))
     if inward <= -6 * spread:
@@ -79,21 +79,21 @@ def _inflow(at: Overlap, point: Triple) -> float:
 
 @inner_kernel
 def _limits(centre: float, sigma: float) -> tuple[float, float]:
-    """The part of 0 to 1 along a half axis in which the density counts."""
+    """Return the part of the range from 0 to 1 in which a Gaussian is not negligible."""
     reach = _REACH_SIGMAS * sigma
     return min(max(centre - reach, 0.0), 1.0), min(max(centre + reach, 0.0), 1.0)
 
 
 @inner_kernel
 def _arc(sines: tuple[float, float], cosines: tuple[float, float], size: float) -> tuple[float, float]:
-    """The first and last angle of a quarter circle of this size at which both coordinates lie in their ranges."""
+    """Return the first and last angle at which a quarter circle of radius `size` has both coordinates in range."""
     first = max(math.asin(min(sines[0] / size, 1.0)), math.acos(min(cosines[1] / size, 1.0)))
     return first, min(math.asin(min(sines[1] / size, 1.0)), math.acos(min(cosines[0] / size, 1.0)))
 
 
 @inner_kernel
 def _panels(first: float, last: float, size: float, sine_sigma: float, cosine_sigma: float) -> int:
-    """How many panels an arc needs for the sigmas that it spans."""
+    """Return how many quadrature panels an arc needs, from the number of sigmas that it spans."""
     if not last > first:
         return 0
     across = size * (math.sin(last) - math.sin(first)) / sine_sigma
@@ -103,7 +103,7 @@ def _panels(first: float, last: float, size: float, sine_sigma: float, cosine_si
 
 @inner_kernel
 def sphere_rate(at: Overlap) -> float:
-    """The inward flux through the hard-body sphere, for any spread of velocities.
+    """Integrate the inward flux over the hard-body sphere, for any spread of velocities.
 
     Each octant is cut down to a box round the likeliest point, so a density far narrower than the sphere is resolved.
     """
@@ -132,7 +132,7 @@ def sphere_rate(at: Overlap) -> float:
 
 @inner_kernel
 def inside_probability(at: Overlap) -> float:
-    """The chance that the objects overlap at this instant: a stack of discs along the narrowest axis."""
+    """Compute the probability that the objects overlap at this instant, as a sum of discs along the narrowest axis."""
     (x, y, z), (sx, sy, sz) = at.mean, at.sigma
     south = math.asin(max(at.nearest[0] - _REACH_SIGMAS * sx, -1.0))
     height = (math.asin(min(at.nearest[0] + _REACH_SIGMAS * sx, 1.0)) - south) / 4

@@ -1,7 +1,7 @@
-"""The relative state at one time, linearised about the likeliest errors that bring the two objects together then.
+"""The relative state at one time, linearised about the likeliest errors that make the two objects touch then.
 
-Linearising there, and not about the mean states, is what follows the bend of a long error ellipsoid round the orbit
-(Hall, Expected Collision Rates for Tracked Satellites, 2021).
+Linearising there, and not about the mean states, follows the curve of a long error ellipsoid round the orbit (Hall,
+Expected Collision Rates for Tracked Satellites, 2021).
 """
 
 import math
@@ -15,7 +15,7 @@ from sidestep.risk.long_encounter.vectors import Matrix, Triple, apply, dot, mix
 from sidestep.risk.short_encounter.exact import LEAST_SIGMA_RADII, nearest_in_ball
 
 MODEL_SHAPE = (7, 13)
-"""Rows 0 to 5: the relative state's slope by each of 12 unit normal errors, then its value at none. Row 6: errors."""
+"""Rows 0 to 5: the relative state's partials by 12 unit normal errors, then its value at zero. Row 6: the errors."""
 SCRATCH_SHAPE = (7, 6)
 
 
@@ -25,26 +25,26 @@ class Overlap(NamedTuple):
     mean: Triple
     sigma: Triple
     velocity: Triple
-    """Its mean where the position is zero."""
+    """The mean velocity, given that the position is zero."""
     shear: Matrix
-    """The change of that mean with position."""
+    """The derivative of the mean velocity with respect to position."""
     scatter: Matrix
     """The covariance of the velocity at a given position."""
     nearest: Triple
     """The likeliest position inside the hard body."""
     distance2: float
-    """Its squared Mahalanobis distance."""
+    """The squared Mahalanobis distance of `nearest`."""
     slope: float
     """The rate of change of `distance2`."""
     pace: float
-    """Sigmas a second at which that position moves, which bounds how fast the distance can change."""
+    """The speed of `nearest` in sigmas a second, which bounds how fast the Mahalanobis distance can change."""
     settled: bool
     """False where the search for the likeliest errors did not converge."""
 
 
 @inner_kernel
 def dot_errors(a: Array, b: Array) -> float:
-    """Over the 12 unit errors."""
+    """Return the dot product of two vectors over the 12 unit errors."""
     total = 0.0
     for k in range(12):
         total += a[k] * b[k]
@@ -92,7 +92,7 @@ def _products(row: Array, rows: Array) -> Triple:
 
 @inner_kernel
 def _out_of_reach(miss: Triple, velocity: Triple, sigma: float, far_sigmas: float) -> Overlap:
-    """A stand-in that gives no probability, and tells a search which way the objects move."""
+    """Build an `Overlap` for objects too far apart to collide: no probability, but a slope to guide the search."""
     zero = (0.0, 0.0, 0.0)
     distance2 = max(dot(miss, miss) / sigma**2, far_sigmas**2)
     slope, pace = 2 * dot(miss, velocity) / sigma**2, math.sqrt(dot(velocity, velocity)) / sigma

@@ -31,16 +31,16 @@ _KRONROD = np.array(
 _GAUSS = np.array([0.0, 0.129484966168870, 0.0, 0.279705391489277, 0.0, 0.381830050505119, 0.0, 0.417959183673469])
 
 # Columns of the table of panels.
-_START, _END, _IS_STRAIGHT, _SUM, _ERROR, _DOUBTFUL, _FIRST, _LAST = range(8)
+_START, _END, _IS_STRAIGHT, _SUM, _ERROR, _UNCONVERGED, _FIRST, _LAST = range(8)
 
 
 @pasted_kernel
 def _cover(
     orbits: Array, radius_m: float, times_s: Triple, cut: float, panels: Array, model: Array, scratch: Array
 ) -> int:
-    """Lay up to three panels over one pass, out to where its rate is negligible, and return their count.
+    """Lay up to three quadrature panels over one pass, out to where its rate is negligible. Return their count.
 
-    `times_s` are those of its least distance and of the greatest on either side, in order.
+    `times_s` are the times of the maximum Mahalanobis distance before the pass, its minimum, and the maximum after.
     """
     earliest_s, t, latest_s = times_s
     turn_s, far_sigmas = radian_s(orbits, t), math.sqrt(cut) + 1
@@ -74,9 +74,9 @@ def _cover(
 
 @pasted_kernel
 def _integrate(orbits: Array, radius_m: float, panel: Array, model: Array, scratch: Array) -> None:
-    """Fill in a panel's sum and error, the part of the sum that is in doubt, and when the sum accrues."""
+    """Integrate the flux over one panel. Store its sum, its error, its unconverged part, and when it accrues."""
     centre, half = 0.5 * (panel[_START] + panel[_END]), 0.5 * (panel[_END] - panel[_START])
-    fine = coarse = doubtful = 0.0
+    fine = coarse = unconverged = 0.0
     times, parts = np.empty(15), np.empty(15)
     for node in range(15):
         k = min(node, 14 - node)
@@ -88,8 +88,8 @@ def _integrate(orbits: Array, radius_m: float, panel: Array, model: Array, scrat
             rate = sphere_rate(at) if at.distance2 < UNDERFLOW_SIGMAS**2 else 0.0
         parts[node] = half * _KRONROD[k] * rate
         fine, coarse = fine + parts[node], coarse + half * _GAUSS[k] * rate
-        doubtful += 0.0 if at.settled else parts[node]
-    panel[_SUM], panel[_ERROR], panel[_DOUBTFUL] = fine, abs(fine - coarse), doubtful
+        unconverged += 0.0 if at.settled else parts[node]
+    panel[_SUM], panel[_ERROR], panel[_UNCONVERGED] = fine, abs(fine - coarse), unconverged
     panel[_FIRST], panel[_LAST] = panel[_END], panel[_START]
     for node in range(15):
         if parts[node] > _SPAN_SHARE * fine:
@@ -98,7 +98,7 @@ def _integrate(orbits: Array, radius_m: float, panel: Array, model: Array, scrat
 
 @kernel
 def expected_entries(orbits: Array, radius_m: float, start_s: float, end_s: float) -> tuple[float, float, float, float]:
-    """The expected number of entries into the hard body, its numerical doubt, and the first and last time they come."""
+    """Return the expected number of entries into the hard body, its numerical error, and their first and last time."""
     model, scratch, panels = np.zeros(MODEL_SHAPE), np.empty(SCRATCH_SHAPE), np.empty((_MOST_PANELS, 8))
     rows = scan(orbits, radius_m, start_s, end_s, model, scratch)
     cut, count, done, left = UNDERFLOW_SIGMAS**2, 0, 0, 0
@@ -130,7 +130,7 @@ def expected_entries(orbits: Array, radius_m: float, start_s: float, end_s: floa
             count += 1
     first_s, last_s = (end_s, start_s) if total > 0 else (0.0, 0.0)
     for k in range(count):
-        error += panels[k, _DOUBTFUL]
+        error += panels[k, _UNCONVERGED]
         if panels[k, _SUM] > _SPAN_SHARE * total:
             first_s, last_s = min(first_s, panels[k, _FIRST]), max(last_s, panels[k, _LAST])
     return total, error if left == len(rows) - 1 else math.inf, first_s, last_s
@@ -138,6 +138,6 @@ def expected_entries(orbits: Array, radius_m: float, start_s: float, end_s: floa
 
 @kernel
 def overlap_probability(orbits: Array, radius_m: float, t: float) -> float:
-    """The chance that the objects already overlap at one time."""
+    """Compute the probability that the objects already overlap at time `t`."""
     at = overlap_at(orbits, radius_m, t, UNDERFLOW_SIGMAS, np.zeros(MODEL_SHAPE), np.empty(SCRATCH_SHAPE))
     return inside_probability(at) if at.distance2 < UNDERFLOW_SIGMAS**2 else 0.0

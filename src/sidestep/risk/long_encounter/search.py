@@ -13,12 +13,12 @@ from sidestep.risk.sampling.pairs import radian_s
 from sidestep.risk.short_encounter.exact import UNDERFLOW_SIGMAS
 
 NEGLIGIBLE = 40.0
-"""A squared Mahalanobis distance this far above the least holds a share of 2e-9."""
+"""Where the squared Mahalanobis distance is this far above its minimum, the density is only 2e-9 of its peak."""
 
 _STEP_RAD = (0.012, 0.15)  # The shortest and longest step, in orbital angle.
 
 Probe = tuple[float, float, float, float]
-"""A time, and the overlap's squared distance, slope and pace then."""
+"""A time, and the `distance2`, `slope` and `pace` of the `Overlap` at that time."""
 
 
 @inner_kernel
@@ -34,7 +34,7 @@ def _is_bottom(probe: Probe) -> bool:
 
 @pasted_kernel
 def _first_guess(orbits: Array, radius_m: float, start_s: float, end_s: float, model: Array, scratch: Array) -> Probe:
-    """The best of a few Newton steps from TCA, which for a fast pass is the pass itself."""
+    """Take a few Newton steps from TCA and return the best probe. For a fast pass this finds the pass itself."""
     t, best = min(max(0.0, start_s), end_s), (start_s, math.inf, 0.0, 0.0)
     for _ in range(6):
         here = _probe(orbits, radius_m, t, UNDERFLOW_SIGMAS**2, model, scratch)
@@ -49,7 +49,7 @@ def _first_guess(orbits: Array, radius_m: float, start_s: float, end_s: float, m
 def _bottom(
     orbits: Array, radius_m: float, falling: Probe, rising: Probe, least2: float, model: Array, scratch: Array
 ) -> Probe:
-    """The least distance between two probes. Where it is zero for a while, the time at which it gets there."""
+    """Find the least Mahalanobis distance between two probes. If it stays at zero, find when it first gets there."""
     best = falling if falling[1] < rising[1] else rising
     for attempt in range(80):
         width = rising[0] - falling[0]
@@ -65,7 +65,7 @@ def _bottom(
 
 @kernel
 def scan(orbits: Array, radius_m: float, start_s: float, end_s: float, model: Array, scratch: Array) -> Array:
-    """Rows of a time and the squared Mahalanobis distance then, in order, with a row at each local minimum."""
+    """Scan a window. Return rows of time and squared Mahalanobis distance, in order, including each local minimum."""
     guess = _first_guess(orbits, radius_m, start_s, end_s, model, scratch)
     rows, t, last = [(start_s, math.inf)], start_s, (start_s, math.inf, 0.0, 0.0)
     least2 = min(guess[1], UNDERFLOW_SIGMAS**2)

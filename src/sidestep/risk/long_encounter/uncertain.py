@@ -17,12 +17,12 @@ _SLOW_SHARE = 0.005  # Of the orbital speed: 37 m/s in low orbit, 15 m/s in geos
 
 @dataclass(frozen=True, slots=True, eq=False)
 class UncertainPair:
-    """Times are seconds after the message's TCA."""
+    """Two uncertain orbits, their combined radius and a window of time, in seconds after the message's TCA."""
 
     orbits: Array
     radius_m: float
     period_s: float
-    """The shorter of the two."""
+    """The shorter of the two orbital periods."""
     neighbours: bool
     """Whether the orbits are so alike that the objects stay close for a whole turn."""
     window_s: tuple[float, float]
@@ -34,13 +34,13 @@ class UncertainPair:
 
 
 def are_neighbours(conjunction: Conjunction) -> bool:
-    """Whether the two share much the same orbit, so that their encounter lasts a whole revolution."""
+    """Tell whether the two objects share much the same orbit, so that their encounter lasts a whole revolution."""
     one, two = conjunction.primary.state_m.tolist()[3:], conjunction.secondary.state_m.tolist()[3:]
     return math.dist(one, two) < _SLOW_SHARE * max(math.hypot(*one), math.hypot(*two))
 
 
 def uncertain_pair(conjunction: Conjunction, window_s: tuple[float, float] | None = None) -> UncertainPair | None:
-    """None where an orbit is not an ellipse, or a covariance is too large to describe one."""
+    """Build a conjunction's `UncertainPair`. Return None if an orbit is not an ellipse or has a placeholder sigma."""
     orbits = np.empty((2, *ORBIT_SHAPE))
     assumed: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()

@@ -26,7 +26,7 @@ def cross(a: Triple, b: Triple) -> Triple:
 
 @inner_kernel
 def mix(s: float, a: Triple, t: float, b: Triple) -> Triple:
-    """s a + t b."""
+    """Return the linear combination s a + t b."""
     return s * a[0] + t * b[0], s * a[1] + t * b[1], s * a[2] + t * b[2]
 
 
@@ -53,7 +53,7 @@ def unit(a: Triple) -> Triple:
 
 @inner_kernel
 def perpendicular(a: Triple) -> Triple:
-    """Some unit vector at right angles to `a`, which may be zero."""
+    """Return some unit vector at right angles to `a`, even if `a` is zero."""
     if abs(a[0]) > abs(a[2]):
         return unit((-a[1], a[0], 0.0))
     return unit((0.0, -a[2], a[1])) if dot(a, a) > 0 else (1.0, 0.0, 0.0)
@@ -61,7 +61,7 @@ def perpendicular(a: Triple) -> Triple:
 
 @inner_kernel
 def rtn_triad(state: Array) -> Matrix:
-    """`orbits.frames.rtn_axes` of one state, for use inside a kernel."""
+    """Return the R, T and N unit vectors of one state: `orbits.frames.rtn_axes` for use inside a kernel."""
     radial = unit((state[0], state[1], state[2]))
     normal = unit(cross(radial, (state[3], state[4], state[5])))
     return radial, cross(normal, radial), normal

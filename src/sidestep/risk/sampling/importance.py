@@ -1,7 +1,7 @@
-"""Where Monte Carlo draws its samples, so that collisions are common among them.
+"""Importance sampling for Monte Carlo: a proposal distribution in which collisions are common.
 
-The proposal is a mixture of Gaussians over the 12 unit errors, each aimed at a meeting near one time. Its density
-is known exactly, so a poor aim widens the confidence interval and biases nothing.
+The proposal is a mixture of Gaussians over the 12 unit errors, each aimed at a collision near one time. Its density is
+known exactly, so a poor aim widens the confidence interval and biases nothing.
 """
 
 import math
@@ -18,36 +18,35 @@ from sidestep.risk.long_encounter.vectors import apply, dot, mix
 from sidestep.risk.sampling.pairs import radian_s
 from sidestep.risk.short_encounter.exact import UNDERFLOW_SIGMAS
 
-# How loosely the parts aim, in radii, and how many there are of each. Loose ones catch what a linear aim misses.
+# Each kind of component: how loosely it aims, in radii, and how many there are. Loose ones cover linearisation error.
 _AIMS = ((0.6, 84), (2.0, 28), (8.0, 14))
-_PLAIN_PARTS = 14  # These aim at nothing, and so keep every weight at or below ten.
+_PLAIN_PARTS = 14  # Components with the true distribution. They keep every weight at or below ten.
 _MOST_TIMES = 200_000
 
 
 class Proposal(NamedTuple):
-    """Equally likely Gaussians. Each differs from the unit normal along three orthogonal directions only."""
+    """A mixture of equally likely Gaussians. Each differs from the unit normal along three orthogonal directions."""
 
     directions: Array
-    """(parts, 3, 12)."""
+    """(components, 3, 12): each component's three directions."""
     means: Array
-    """(parts, 3)."""
     sigmas: Array
-    """(parts, 3)."""
+    """(components, 3): the mean and the sigma along each direction."""
 
     @property
     def plain_share(self) -> float:
-        """The share of samples that are drawn from the errors' own distribution."""
+        """Return the fraction of samples that are drawn from the errors' true distribution."""
         return float(np.mean(~self.directions.any(axis=(1, 2))))
 
 
 def plain_proposal(parts: int = 1) -> Proposal:
-    """The errors' own distribution."""
+    """Build the proposal that equals the errors' true distribution."""
     return Proposal(np.zeros((parts, 3, 12)), np.zeros((parts, 3)), np.ones((parts, 3)))
 
 
 @kernel
 def _survey(orbits: Array, radius_m: float, start_s: float, end_s: float) -> Array:
-    """Rows of a time and the rough logarithm of the collision rate, in steps too short to pass over a meeting."""
+    """Return rows of time and rough log collision rate across a window, in steps too short to miss a pass."""
     rows, model, scratch = np.empty((_MOST_TIMES, 2)), np.zeros(MODEL_SHAPE), np.empty(SCRATCH_SHAPE)
     t, least2, count = start_s, UNDERFLOW_SIGMAS**2, 0
     while count < _MOST_TIMES:
@@ -70,7 +69,7 @@ def _survey(orbits: Array, radius_m: float, start_s: float, end_s: float) -> Arr
 
 
 def _aimed(pair: UncertainPair, t: float, spacing_s: float, slack: float) -> tuple[Array, Array, Array]:
-    """The errors' distribution, given that the objects are seen within `slack` radii of each other near time t."""
+    """Condition the errors on the objects being within `slack` radii near time `t`, as one mixture component."""
     model = np.zeros(MODEL_SHAPE)
     at = overlap_at(pair.orbits, pair.radius_m, t, UNDERFLOW_SIGMAS, model, np.empty(SCRATCH_SHAPE))
     if not at.distance2 < UNDERFLOW_SIGMAS**2:
@@ -86,7 +85,7 @@ def _aimed(pair: UncertainPair, t: float, spacing_s: float, slack: float) -> tup
 
 
 def aimed_proposal(pair: UncertainPair) -> Proposal:
-    """Parts spread over the times at which collisions are likely, and somewhat beyond them."""
+    """Build a proposal whose components cover the times at which collisions are likely, and somewhat beyond."""
     times_s, log_rates = _survey(pair.orbits, pair.radius_m, *pair.window_s).T
     rates = np.exp(0.7 * (log_rates - log_rates.max()))
     cell_rates = np.sqrt(rates[1:] * rates[:-1]) + 1e-300
@@ -113,7 +112,7 @@ def reshape_draw(proposal: Proposal, part: int, errors: Array) -> None:
 
 @inner_kernel
 def log_weight(proposal: Proposal, errors: Array) -> float:
-    """The logarithm of the errors' true density over the mixture's."""
+    """Return a sample's log importance weight: its true density over its density in the mixture."""
     top, total = -math.inf, 0.0
     for part in range(len(proposal.means)):
         exponent, volume = 0.0, 1.0

@@ -1,4 +1,4 @@
-"""Monte Carlo: draw both orbits, fly them across the window, and count the pairs that touch."""
+"""Monte Carlo: draw both orbits, propagate them across the window, and count the pairs that touch."""
 
 import math
 from concurrent.futures import ThreadPoolExecutor
@@ -20,14 +20,14 @@ MOST_SAMPLES = 10**9
 FEW_HITS = 100
 _BATCH = 4096
 _FIRST_BATCHES, _MOST_BATCHES = 8, 256
-_HALF_WIDTH = 0.015  # Of the 95% interval, as a share of the probability.
-_COMMON = 0.2  # Above this probability, plain samples serve better than aimed ones.
+_HALF_WIDTH = 0.015  # The target half-width of the 95% interval, as a fraction of the probability.
+_COMMON = 0.2  # Above this probability, plain sampling does better than importance sampling.
 _Z95 = 1.959964
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Sampling:
-    """How Monte Carlo runs. The result depends on the seed, and not on the threads."""
+    """The settings of a Monte Carlo run. The result depends on the seed, and not on the threads."""
 
     samples: int | None = None
     """By default, enough for a 95% interval of 1.5% either way, up to about a million."""
@@ -47,7 +47,7 @@ class Sampling:
 
 @dataclass(frozen=True, slots=True)
 class Tally:
-    """Weighted hits. Sums are in units of exp(log_unit), so that the squares of tiny weights do not underflow."""
+    """The sums of the weighted hits, in units of exp(log_unit) so that the squares of tiny weights do not underflow."""
 
     samples: int = 0
     log_unit: float = -1e9
@@ -68,7 +68,7 @@ class Tally:
 
     @property
     def effective_hits(self) -> float:
-        """How many hits of equal weight would say as much."""
+        """Return the effective sample size of the hits: how many of equal weight would give the same precision."""
         return self.weight**2 / self.squares if self.weight else 0.0
 
     @property
@@ -76,10 +76,10 @@ class Tally:
         return max(1 / self.effective_hits - 1 / self.samples, 0.0) if self.weight else math.inf
 
     def interval(self, plain_share: float) -> tuple[float, float]:
-        """Wilson's 95% interval for a plain run of the same variance.
+        """Return Wilson's 95% interval, as for an unweighted run with the same variance.
 
-        Few effective hits mean that the aim was poor and that the variance is not known. Then only the samples that
-        were not aimed can bound the probability from above.
+        Few effective hits mean that the proposal was poor and the variance is not known. Then only the samples from the
+        true distribution, a fraction `plain_share`, can bound the probability from above.
         """
         pc, gap = self.pc, _Z95**2 / (plain_share * self.samples + _Z95**2)
         if pc in (0.0, 1.0) or self.relative_variance == 0:
@@ -91,10 +91,10 @@ class Tally:
 
 
 @kernel
-def _fly(
+def _collisions(
     orbits: Array, radius_m: float, times_s: Array, overlap: bool, proposal: Proposal, parts: Indices, errors: Array
 ) -> Array:
-    """The time and the log weight of each sample that hits."""
+    """Propagate each sample, and return the contact time and log weight of each one that collides."""
     hits, count = np.empty((len(errors), 2)), 0
     for k in range(len(errors)):
         reshape_draw(proposal, parts[k], errors[k])
@@ -108,7 +108,7 @@ def _fly(
 def _batch(pair: UncertainPair, proposal: Proposal, times_s: Array, seed: int, number: int, size: int) -> Tally:
     random = np.random.default_rng([seed, number])
     parts, errors = random.integers(len(proposal.means), size=size), random.standard_normal((size, 12))
-    hits = _fly(pair.orbits, pair.radius_m, times_s, pair.counts_overlap, proposal, parts, errors)
+    hits = _collisions(pair.orbits, pair.radius_m, times_s, pair.counts_overlap, proposal, parts, errors)
     if not len(hits):
         return Tally(size)
     log_unit = float(hits[:, 1].max())
@@ -119,13 +119,13 @@ def _batch(pair: UncertainPair, proposal: Proposal, times_s: Array, seed: int, n
 
 
 def _wanted(tally: Tally) -> int:
-    """The samples that the default precision seems to need, judged by those so far."""
+    """Estimate how many samples the default precision needs, from the variance so far."""
     batches = tally.samples / _BATCH * _Z95**2 * tally.relative_variance / _HALF_WIDTH**2
     return _BATCH * math.ceil(min(batches, 4 * tally.samples / _BATCH, _MOST_BATCHES))
 
 
 def monte_carlo(pair: UncertainPair, sampling: Sampling) -> tuple[Tally, tuple[float, float]]:
-    """The weighted hits, and the 95% confidence interval of their probability."""
+    """Run Monte Carlo. Return the weighted hits and the 95% confidence interval of the probability."""
     times_s, proposal = watch_times(pair.orbits, *pair.window_s), plain_proposal()
     if sampling.importance and _batch(pair, proposal, times_s, sampling.seed, 0, 512).pc < _COMMON:
         proposal = aimed_proposal(pair)

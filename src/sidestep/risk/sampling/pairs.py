@@ -1,4 +1,4 @@
-"""Flying two orbits past each other: when they are closest, and whether they touch."""
+"""Propagating two orbits past each other, to find when they are closest and whether they touch."""
 
 import math
 
@@ -25,17 +25,17 @@ def _range(orbits: Array, first: Elements, second: Elements, t: float) -> Range:
 
 @kernel
 def radian_s(orbits: Array, t: float) -> float:
-    """The seconds in which the lower object turns through about a radian."""
+    """Return the seconds in which the lower object turns through about a radian of its orbit."""
     return relative_state(orbits, mean_elements(orbits[0]), mean_elements(orbits[1]), t)[2]
 
 
 @inner_kernel
 def _closest(orbits: Array, first: Elements, second: Elements, closing: Range, opening: Range) -> Range:
-    """The least distance between two times."""
+    """Find the closest approach between a time when the objects are closing and one when they are separating."""
     bracket, nearest = (closing[0], opening[0], closing[2], opening[2], FRESH), opening
     for _ in range(MOST_STEPS):
         t = false_position(bracket)
-        if not abs((t - nearest[0]) * nearest[2]) >= 1e-12 * (1 + nearest[1]):  # All that the square could still fall.
+        if not abs((t - nearest[0]) * nearest[2]) >= 1e-12 * (1 + nearest[1]):  # A bound on any further gain.
             break
         nearest = _range(orbits, first, second, t)
         bracket = narrowed(bracket, t, nearest[2])
@@ -44,7 +44,7 @@ def _closest(orbits: Array, first: Elements, second: Elements, closing: Range, o
 
 @kernel
 def nearest_minimum(orbits: Array, limit_s: float) -> Range:
-    """The closest approach of the mean orbits that lies downhill from time zero, within `limit_s` of it."""
+    """Find the mean orbits' closest approach by following the range downhill from time zero, for up to `limit_s`."""
     first, second = mean_elements(orbits[0]), mean_elements(orbits[1])
     here = _range(orbits, first, second, 0.0)
     sign, step_rad = -math.copysign(1.0, here[2]), 0.01
@@ -59,7 +59,7 @@ def nearest_minimum(orbits: Array, limit_s: float) -> Range:
 
 
 def watch_times(orbits: Array, start_s: float, end_s: float) -> Array:
-    """Times across a window, close enough that no approach hides between two of them."""
+    """Return times across a window, spaced so that at most one approach lies between any two."""
     times = [start_s]
     while times[-1] < end_s:
         times.append(min(times[-1] + _STEP_RAD * radian_s(orbits, times[-1]), end_s))
@@ -68,7 +68,7 @@ def watch_times(orbits: Array, start_s: float, end_s: float) -> Array:
 
 @inner_kernel
 def first_contact_s(orbits: Array, errors: Array, radius_m: float, times_s: Array, counts_overlap: bool) -> float:
-    """About when the orbits with these 12 errors first come within `radius_m`; infinity if they never do."""
+    """Return roughly when the orbits with these 12 errors first come within `radius_m`, or infinity if never."""
     first, second = elements_with(orbits[0], errors), elements_with(orbits[1], errors[6:])
     radius2, last = radius_m**2, _range(orbits, first, second, times_s[0])
     if last[1] < radius2:

@@ -1,4 +1,4 @@
-"""The misses at which the 2-D probability reaches a level. They form a convex region, symmetric about both axes."""
+"""The region of miss vectors whose 2-D probability exceeds a level. It is convex, and symmetric about both axes."""
 
 import math
 
@@ -21,9 +21,9 @@ Pair = tuple[float, float]
 def reach_m(
     x_m: float, y_m: float, dx: float, dy: float, sigma_x_m: float, sigma_y_m: float, hbr_m: float, level: float
 ) -> float:
-    """How far the region reaches along a unit vector, from the likeliest point on that line; zero if that is outside.
+    """Return the distance along (dx, dy) to the region's edge from (x, y), the line's likeliest point; 0 if outside.
 
-    The logarithm of the probability is nearly straight in the square of the distance, so the search runs on that.
+    The logarithm of the probability is nearly linear in the square of the distance, so the search uses those two.
     """
     inside = math.log(max(disc_probability(x_m, y_m, sigma_x_m, sigma_y_m, hbr_m), _TINY) / level)
     if not inside > 0:
@@ -45,7 +45,7 @@ def reach_m(
 
 @kernel
 def miss_nodes(miss_m: Pair, spread_m: Pair, sigma_m: Pair, hbr_m: float, level: float) -> Array:
-    """Rows of a weight and a miss: cells of the region, weighted by a Gaussian of this spread about `miss_m`."""
+    """Return quadrature nodes (weight, x, y) over the region, for a Gaussian miss with this mean and spread."""
     (x_m, y_m), (sigma_x_m, sigma_y_m) = miss_m, sigma_m
     nodes, count = np.empty((_ROWS * _CELLS, 3)), 0
     spread_x_m, spread_y_m = max(spread_m[0], 1e-6 * sigma_x_m), max(spread_m[1], 1e-6 * sigma_y_m)

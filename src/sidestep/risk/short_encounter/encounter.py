@@ -1,4 +1,4 @@
-"""The encounter plane: what a brief, straight pass looks like along the relative velocity."""
+"""The encounter plane of a brief, straight pass: the miss and its covariance, projected along the relative velocity."""
 
 import math
 from dataclasses import dataclass
@@ -25,28 +25,28 @@ class EncounterPlane:
     axes: Array
     """2x3: inertial unit vectors, the major axis first."""
     miss_m: Array
-    """Primary minus secondary on those axes."""
+    """The miss vector, primary minus secondary, along `axes`."""
     sigma_m: Array
-    """Zero where the covariance is zero or indefinite."""
+    """The combined sigma along each of `axes`. Zero where the covariance is zero or indefinite."""
     span_s: tuple[float, float]
-    """The seconds after TCA between which the straight path crosses the errors, to four sigmas."""
+    """The first and last second after TCA at which the straight path is within four sigmas of the other object."""
     indefinite: bool
     warnings: tuple[str, ...]
 
     def clipped_sigma_m(self, hbr_m: float) -> tuple[float, float]:
-        """The sigmas that probabilities use."""
+        """Return the two sigmas, each raised to the floor that probabilities use."""
         major, minor = self.sigma_m.tolist()
         return max(major, LEAST_SIGMA_RADII * hbr_m), max(minor, LEAST_SIGMA_RADII * hbr_m)
 
     def probability(self, hbr_m: float) -> float:
-        """The exact 2-D probability."""
+        """Compute the exact 2-D probability for this combined radius."""
         x_m, y_m = self.miss_m.tolist()
         return disc_probability(x_m, y_m, *self.clipped_sigma_m(hbr_m), float(hbr_m))
 
 
 @inner_kernel
 def _covariance_between(state: Array, covariance_rtn: Array, a: Triple, b: Triple) -> float:
-    """The covariance of an object's position along two inertial directions."""
+    """Return the covariance of an object's position errors along two inertial directions."""
     radial, transverse, normal = rtn_triad(state)
     left = (dot(a, radial), dot(a, transverse), dot(a, normal))
     right = (dot(b, radial), dot(b, transverse), dot(b, normal))
@@ -58,7 +58,7 @@ def _covariance_between(state: Array, covariance_rtn: Array, a: Triple, b: Tripl
 
 @kernel
 def _project(state1: Array, covariance1: Array, state2: Array, covariance2: Array) -> Array:
-    """The axes (six numbers), the miss and the sigmas; then the lesser variance, the relative speed and the span."""
+    """Project a pass. Return 14 numbers: axes (6), miss (2), sigmas (2), lesser variance, speed and span (2)."""
     miss = mix(1.0, triple(state1), -1.0, triple(state2))
     velocity = mix(1.0, triple(state1[3:]), -1.0, triple(state2[3:]))
     speed = math.sqrt(dot(velocity, velocity))
@@ -110,10 +110,10 @@ def encounter_plane(conjunction: Conjunction) -> EncounterPlane:
 
 
 def closest_approach(conjunction: Conjunction) -> tuple[float, float]:
-    """Seconds after the message's TCA at which the two states pass closest, and their distance then in metres.
+    """Return the seconds after the message's TCA at which the two states pass closest, and the miss in metres.
 
-    It is the minimum reached by going downhill from TCA, by half an orbit at most, in two-body motion. An escape
-    orbit is taken as straight.
+    The search follows the range downhill from TCA in two-body motion, for half an orbit at most. An escape orbit is
+    taken as straight.
     """
     orbits, exact = np.empty((2, *ORBIT_SHAPE)), np.zeros((6, 6))
     one, two = conjunction.primary.state_m, conjunction.secondary.state_m

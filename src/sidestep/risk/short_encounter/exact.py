@@ -1,6 +1,6 @@
 """The exact 2-D probability: the mass of a Gaussian inside the hard-body disc.
 
-Both routes add positive terms only, so the result keeps about ten digits down to the smallest number a double holds.
+Both methods add positive terms only, so the result keeps about ten digits down to the smallest number a double holds.
 """
 
 import math
@@ -15,7 +15,7 @@ from sidestep.orbits.jit.inner_kernels import inner_kernel
 from sidestep.risk.long_encounter.vectors import Triple, dot, mix, product, quotient
 
 LEAST_SIGMA_RADII = 1e-4
-"""A conjunction's sigmas are raised to this share of the hard-body radius, as NASA CARA does."""
+"""A conjunction's sigmas are raised to at least this fraction of the hard-body radius, as NASA CARA does."""
 UNDERFLOW_SIGMAS = 38.6
 """Beyond this Mahalanobis distance a probability is too small for a double."""
 
@@ -53,7 +53,7 @@ def _series(x: float, y: float, narrow: float, wide: float) -> float:
 
 @inner_kernel
 def nearest_in_ball(mean: Triple, sigma: Triple) -> Triple:
-    """The likeliest point of the unit ball, by Newton's method on its Lagrange multiplier."""
+    """Find a Gaussian's likeliest point in the unit ball, by Newton's method on the Lagrange multiplier."""
     variance, multiplier, point = product(sigma, sigma), 0.0, mean
     for _ in range(60):
         shrink = mix(1.0, (1.0, 1.0, 1.0), multiplier, variance)
@@ -67,7 +67,7 @@ def nearest_in_ball(mean: Triple, sigma: Triple) -> Triple:
 
 @kernel
 def band_probability(mean: float, sigma: float, half_width: float) -> float:
-    """The chance that a normal variable lies within `half_width` of zero, without cancellation."""
+    """Compute the probability that a normal variable lies within `half_width` of zero, without cancellation."""
     m, h = abs(mean) / sigma, half_width / sigma
     if h < 1e-4:
         return h * math.sqrt(2 / math.pi) * math.exp(-0.5 * m * m) * (1 + (m * m - 1) * h * h / 6)
@@ -104,7 +104,7 @@ def _chords(x: float, y: float, sigma_x: float, sigma_y: float) -> float:
 
 @kernel
 def disc_probability(x_m: float, y_m: float, sigma_x_m: float, sigma_y_m: float, radius_m: float) -> float:
-    """The probability for a miss (x, y) on the covariance's principal axes. A sigma may be zero."""
+    """Compute the 2-D probability for a miss (x, y) on the covariance's principal axes. A sigma may be zero."""
     if radius_m <= 0:
         return 0.0
     x, y = abs(x_m) / radius_m, abs(y_m) / radius_m
@@ -120,7 +120,7 @@ def disc_probability(x_m: float, y_m: float, sigma_x_m: float, sigma_y_m: float,
 
 @kernel
 def plane_probability(x_m: float, y_m: float, covariance_m2: Triple, radius_m: float) -> float:
-    """The probability for a miss and a covariance (xx, xy, yy) on any axes of the encounter plane."""
+    """Compute the 2-D probability for a miss and a covariance (xx, xy, yy) on any axes of the encounter plane."""
     xx, xy, yy = covariance_m2
     angle, major = 0.5 * math.atan2(2 * xy, xx - yy), 0.5 * (xx + yy) + math.hypot(0.5 * (xx - yy), xy)
     minor = (xx * yy - xy * xy) / major if major > 0 else 0.0

@@ -16,7 +16,7 @@ from sidestep.risk.short_encounter.exact import LEAST_SIGMA_RADII
 
 
 class Crossing(NamedTuple):
-    """The encounter as the formulas for circular orbits see it: correlations are ignored."""
+    """An encounter's geometry as the formulas for circular orbits take it, without correlations."""
 
     miss_rtn_m: Array
     sigmas_rtn_m: Array
@@ -57,4 +57,4 @@ FORMULAS: dict[str, tuple[str, Callable[[Conjunction, EncounterPlane, float], Ar
     "xu-xiong": ("Xu and Xiong's estimate", _xu_xiong),
     "patera": ("Patera's contour integral", partial(_on_axes, published.patera_pc)),
 }
-"""By method name: what people call the formula, and its value."""
+"""For each method name, the formula's title and the function that evaluates it."""

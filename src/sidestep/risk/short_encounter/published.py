@@ -37,9 +37,10 @@ def chan_pc(
     *,
     first_term: bool = False,
 ) -> Array:
-    """Chan's series (Spacecraft Collision Probability, 2008), or only its first term, on principal axes.
+    """Compute the probability by Chan's series (Spacecraft Collision Probability, 2008), or only its first term.
 
-    It scales the Gaussian to a round one and replaces the disc, now an ellipse, by a circle of equal area.
+    The miss and the sigmas are on principal axes. The method scales the Gaussian to a round one and replaces the disc,
+    now an ellipse, by a circle of equal area.
     """
     (x, y), (sigma_x, sigma_y, radius) = _finite(x_m, y_m), _positive(sigma_x_m, sigma_y_m, radius_m)
     offset, size = np.hypot(x / sigma_x, y / sigma_y), radius / np.sqrt(sigma_x * sigma_y)
@@ -51,7 +52,7 @@ def chan_pc(
 def chan_miss_m(
     pc: ArrayLike, sigma_x_m: ArrayLike, sigma_y_m: ArrayLike, radius_m: ArrayLike, *, first_term: bool = False
 ) -> Array:
-    """The miss along x at which `chan_pc` falls to `pc`; zero where a direct hit is already less likely."""
+    """Find the miss along x at which `chan_pc` falls to `pc`, or zero if a direct hit is already less likely."""
     target, sigma_x, sigma_y, radius = np.broadcast_arrays(*_positive(pc, sigma_x_m, sigma_y_m, radius_m))
     far_m = sigma_x * (UNDERFLOW_SIGMAS + radius / np.sqrt(sigma_x * sigma_y))
 
@@ -62,10 +63,11 @@ def chan_miss_m(
 
 
 def chen_pc(miss_rtn_m: ArrayLike, sigma_rtn_m: ArrayLike, angle_rad: ArrayLike, radius_m: ArrayLike) -> Array:
-    """The explicit formula of Chen, Bai, Liang and Li (Orbital Data Applications for Space Objects, 2017).
+    """Compute the probability by the explicit formula of Chen, Bai, Liang and Li.
 
-    For near-circular orbits whose velocities are `angle_rad` apart. The miss (..., 3) is on the first object's RTN
-    axes, and each sigma (..., 3) is the root sum of squares of the two objects' own.
+    It is from Orbital Data Applications for Space Objects (2017), for near-circular orbits whose velocities are
+    `angle_rad` apart. The miss (..., 3) is on the first object's RTN axes, and each sigma (..., 3) is the root sum of
+    squares of the two objects' own.
     """
     (miss, angle), (sigma,) = _finite(miss_rtn_m, angle_rad), _positive(sigma_rtn_m)
     level_sigma = np.hypot(sigma[..., 1] * np.cos(angle / 2), sigma[..., 2] * np.sin(angle / 2))
@@ -74,7 +76,7 @@ def chen_pc(miss_rtn_m: ArrayLike, sigma_rtn_m: ArrayLike, angle_rad: ArrayLike,
 
 
 def xu_xiong_factor(half_width_m: ArrayLike, miss_m: ArrayLike, sigma_m: ArrayLike) -> Array:
-    """The chance along one axis, with a logistic curve in place of the normal distribution."""
+    """Compute Xu and Xiong's probability along one axis, which uses a logistic curve for the normal distribution."""
     (miss,), (half_width, sigma) = _finite(miss_m), _positive(half_width_m, sigma_m)
     steepness = 4 / (math.sqrt(math.tau) * sigma)
     near, far = steepness * (np.abs(miss) - half_width), steepness * (np.abs(miss) + half_width)
@@ -84,7 +86,10 @@ def xu_xiong_factor(half_width_m: ArrayLike, miss_m: ArrayLike, sigma_m: ArrayLi
 def xu_xiong_sigmas_m(
     first_sigma_rtn_m: ArrayLike, second_sigma_rtn_m: ArrayLike, speed_ratio: ArrayLike, angle_rad: ArrayLike
 ) -> tuple[Array, Array]:
-    """The radial and the horizontal sigma, from each object's own (..., 3) and the second's speed over the first's."""
+    """Combine two objects' (..., 3) RTN sigmas into Xu and Xiong's radial and horizontal sigma.
+
+    `speed_ratio` is the second object's speed over the first's, and `angle_rad` the angle between their velocities.
+    """
     one, two, ratio, angle = _finite(first_sigma_rtn_m, second_sigma_rtn_m, speed_ratio, angle_rad)
     relative2 = (ratio - np.cos(angle)) ** 2 + np.sin(angle) ** 2
     if not (relative2 > 0).all():
@@ -97,7 +102,7 @@ def xu_xiong_sigmas_m(
 def xu_xiong_pc(
     radial_m: ArrayLike, level_m: ArrayLike, sigma_radial_m: ArrayLike, sigma_level_m: ArrayLike, radius_m: ArrayLike
 ) -> Array:
-    """The estimate of Xu and Xiong (Research in Astronomy and Astrophysics 14, 2014), over a square.
+    """Estimate the probability over a square, by Xu and Xiong (Research in Astronomy and Astrophysics 14, 2014).
 
     `level_m` is the miss across the relative velocity in the horizontal plane.
     """
@@ -122,6 +127,6 @@ def _contour(x: float, y: float, sigma_x: float, sigma_y: float, radius: float) 
 
 
 def patera_pc(x_m: ArrayLike, y_m: ArrayLike, sigma_x_m: ArrayLike, sigma_y_m: ArrayLike, radius_m: ArrayLike) -> Array:
-    """The exact value by Patera's route, an integral round the disc's rim. It shares no code with `pc_2d`."""
+    """Compute the exact 2-D probability by Patera's contour integral, independently of `pc_2d`."""
     cases = np.broadcast(*_finite(x_m, y_m), *_positive(sigma_x_m, sigma_y_m, radius_m))
     return np.array([_contour(*map(float, case)) for case in cases]).reshape(cases.shape)

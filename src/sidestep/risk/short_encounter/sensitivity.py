@@ -15,7 +15,7 @@ _POINTS = 41
 
 
 class Sweep(NamedTuple):
-    """Probabilities at each value of one input."""
+    """The probability by each method, at each value of one varied input."""
 
     values: Array
     pc_2d: list[float]
@@ -30,13 +30,13 @@ def _sweep(values: Array, variants: Iterable[Conjunction], assessment: Assessmen
 
 
 def radius_sweep(assessment: Assessment) -> Sweep:
-    """Radii in metres, from a tenth to ten times the one that was used."""
+    """Compute the probability for hard-body radii from a tenth to ten times the assessed radius."""
     radii_m = (assessment.hbr_m * np.geomspace(0.1, 10, _POINTS)).clip(*RADII_M)
     return _sweep(radii_m, map(assessment.conjunction.with_radius, radii_m.tolist()), assessment)
 
 
 def with_scaled_errors(conjunction: Conjunction, sigma_scale: float) -> Conjunction:
-    """The same event with every sigma of both objects, that of the air's density too, multiplied by one factor."""
+    """Return the conjunction with every sigma of both objects, the density's included, multiplied by one factor."""
 
     def scaled(body: SpaceObject) -> SpaceObject:
         sigma = body.fit.density_sigma
@@ -47,7 +47,7 @@ def with_scaled_errors(conjunction: Conjunction, sigma_scale: float) -> Conjunct
 
 
 def scale_sweep(assessment: Assessment) -> Sweep:
-    """Factors on the sigmas, from a tenth to ten, and further to take in the maximum if that is within reach."""
+    """Compute the probability with the sigmas scaled from a tenth to ten times, or further to include its maximum."""
     peak = min(max(assessment.pc_max_sigma_scale, 0.01), 100.0)
     scales = np.geomspace(min(0.1, peak / 3), max(10.0, peak * 3), _POINTS)
     return _sweep(scales, (with_scaled_errors(assessment.conjunction, k) for k in scales.tolist()), assessment)

@@ -1,4 +1,4 @@
-"""The largest 2-D probability that a doubtful covariance allows."""
+"""The largest 2-D probability that is possible when a covariance is not trusted."""
 
 import math
 from typing import NamedTuple
@@ -22,7 +22,10 @@ class Maximum(NamedTuple):
 
 @kernel
 def _maximise(x: float, y: float, fixed: Triple, scaled: Triple, radius: float) -> tuple[float, float]:
-    """Over the scale of one part of the covariance: a grid, then golden sections. Ties go to the larger scale."""
+    """Maximise the probability over the sigma scale of `scaled`, by a grid and golden sections. Return both.
+
+    Ties go to the larger scale.
+    """
     best, at = 0.0, 0.0
     for step in range(-_LOG_SCALES, _LOG_SCALES + 1):
         pc = plane_probability(x, y, mix(1.0, fixed, math.exp(2.0 * step), scaled), radius)
@@ -38,7 +41,7 @@ def _maximise(x: float, y: float, fixed: Triple, scaled: Triple, radius: float) 
 
 
 def maximum_over_scale(plane: EncounterPlane, hbr_m: float) -> Maximum:
-    """With every sigma of both objects multiplied by one factor."""
+    """Find the largest probability when every sigma of both objects is multiplied by one factor, and that factor."""
     (x_m, y_m), (major_m, minor_m) = plane.miss_m.tolist(), plane.sigma_m.tolist()
     if major_m == 0:
         return Maximum(plane.probability(hbr_m), 1.0)
@@ -46,7 +49,7 @@ def maximum_over_scale(plane: EncounterPlane, hbr_m: float) -> Maximum:
 
 
 def maximum_knowing_only(known: SpaceObject, plane: EncounterPlane, hbr_m: float) -> float:
-    """With the other object's covariance at its worst, which is a line along the miss (Frisbee's construction)."""
+    """Find the largest probability from one object's covariance, with the other's all along the miss (Frisbee)."""
     onto_plane = plane.axes @ rtn_axes(known.state_m).T
     covariance = onto_plane @ known.covariance_rtn_m2[:3, :3] @ onto_plane.T
     (xx, xy, yy), (x_m, y_m) = covariance.ravel()[[0, 1, 3]].tolist(), plane.miss_m.tolist()

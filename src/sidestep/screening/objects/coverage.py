@@ -1,4 +1,4 @@
-"""The parts of a window that an ephemeris leaves open, and the element set that it replaced serving there."""
+"""Gaps in the ephemerides of a screening window, and the element sets that fill them."""
 
 from collections.abc import Sequence
 
@@ -6,23 +6,23 @@ import numpy as np
 
 from sidestep.model.advisory import caution, note
 from sidestep.orbits.arrays import Array
-from sidestep.screening.objects.roster import Entry
+from sidestep.screening.objects.roster import EphemerisObject
 from sidestep.screening.tracks.element_sets import ElementTracks
 from sidestep.screening.tracks.ephemerides import covered
 
 _LEAST_GAP_S = 1e-3
 
 
-def serving_spans(entries: Sequence[Entry], sets: ElementTracks) -> tuple[Array, list[str]]:
-    """(rows of the catalogue, 2): from and until when each serves. Then what must be said of the gaps.
+def element_set_spans(entries: Sequence[EphemerisObject], sets: ElementTracks) -> tuple[Array, list[str]]:
+    """Return the (n, 2) start and end of the time in which each catalogue row is used, and warnings about gaps.
 
-    A replaced element set serves in the longest gap, unless the ephemeris was given as the primary.
+    An element set that an ephemeris replaces is still used in that ephemeris's longest gap, except for a primary.
     """
     start, warnings = sets.start, list[str]()
-    spans_s, usable_s = np.tile([-np.inf, np.inf], (2, len(sets.catalog), 1))
+    spans_s = np.tile([-np.inf, np.inf], (len(sets.catalog), 1))
     if not entries:
         return spans_s, warnings
-    tracks, usable_s = sets.tracks(np.ones(len(spans_s), dtype=bool)), -usable_s
+    tracks, usable_s = sets.tracks(np.ones(len(spans_s), dtype=bool)), -spans_s
     np.minimum.at(usable_s[:, 0], sets.rows, tracks["since_s"])
     np.maximum.at(usable_s[:, 1], sets.rows, tracks["until_s"])
     taken = {entry.row for entry in entries if entry.primary}

@@ -1,4 +1,4 @@
-"""Which ephemerides are one object. Labels propose it and paths decide it, and whatever is merged is said."""
+"""Merging ephemerides of the same object: match by identifier, confirm by position, and report each merge."""
 
 from collections.abc import Container, Iterator, Sequence
 from typing import Literal, NamedTuple
@@ -13,9 +13,9 @@ from sidestep.orbits.arrays import Array, Indices
 from sidestep.orbits.constants import DAY_S
 
 _SAME_SOLUTION_M = 100.0
-"""Files that start from one orbit determination, or of which one goes on from the other, meet as closely as this."""
+"""The most that two files differ where they meet, if they share an orbit determination or one continues the other."""
 _PROBE_SPAN_S = 6 * 3600.0
-_MOST_NEIGHBOURS = 4  # By label and by place. The rest of a crowd is reached through them.
+_MOST_NEIGHBOURS = 4  # Compared with each file, by label and by position. Larger groups link up through them.
 _MOST_LISTED = 10
 
 _Verdict = Literal["one", "versions", "copies", "two"]
@@ -24,9 +24,9 @@ _Verdict = Literal["one", "versions", "copies", "two"]
 class Joined(NamedTuple):
     ephemeris: Ephemeris
     parts: list[int]
-    """The places of the ephemerides that went into it."""
+    """The indices of the ephemerides that were merged."""
     twin: int
-    """Those that share this are versions or copies of one path, which is not screened against itself."""
+    """A group number shared by versions or copies of one trajectory. They are not screened against each other."""
 
 
 class _Groups:
@@ -46,7 +46,7 @@ class _Groups:
 def join_objects(
     given: Sequence[Ephemeris], labels: Sequence[Labels], primaries: Container[Ephemeris]
 ) -> tuple[list[Joined], list[str]]:
-    """The objects, in the order given, and what must be said. A primary's own files prevail over any others."""
+    """Merge each object's ephemerides, preferring a primary's own files. Return the objects in order, and warnings."""
     objects, twins = _Groups(len(given)), _Groups(len(given))
     moved_m, warnings = np.zeros(len(given)), list[str]()
     near, namesakes = _near_pairs(given), _namesakes(given, labels)
@@ -98,12 +98,12 @@ def _verdict(
 
 
 def _keys(labels: Labels) -> Iterator[object]:
-    """The labels that speak for one object. A tool's own tag does not."""
+    """Yield the labels that identify an object: its number, designator and name, but not a tool's own tag."""
     return (key for key in (labels.number, labels.designator, labels.name) if key)
 
 
 def _namesakes(given: Sequence[Ephemeris], labels: Sequence[Labels]) -> list[list[int]]:
-    """For each label that several share, their places in order of time."""
+    """Group the indices of the ephemerides that share a label, each group in order of start time."""
     groups: dict[object, list[int]] = {}
     for place in sorted(range(len(given)), key=lambda k: given[k].start.tai_s):
         for key in _keys(labels[place]):
@@ -112,7 +112,7 @@ def _namesakes(given: Sequence[Ephemeris], labels: Sequence[Labels]) -> list[lis
 
 
 def probes(tai_s: Array) -> Iterator[tuple[Indices, float]]:
-    """These times in groups a few hours long, each with its last, at which all of a group can be compared."""
+    """Split times into groups a few hours long. Yield each group's indices and its last time, for comparing states."""
     order = np.argsort(tai_s, kind="stable")
     while len(order):
         group, order = np.split(order, [np.searchsorted(tai_s[order], tai_s[order[0]] + _PROBE_SPAN_S)])
@@ -120,7 +120,7 @@ def probes(tai_s: Array) -> Iterator[tuple[Indices, float]]:
 
 
 def _near_pairs(given: Sequence[Ephemeris]) -> set[tuple[int, int]]:
-    """Those that may be on one path, whatever they are called. The lower place is first."""
+    """Find the pairs of ephemerides that are close enough to be one trajectory, as (lower, higher) indices."""
     pairs: set[tuple[int, int]] = set()
     starts_s, stops_s = (np.array([getattr(each, end).tai_s for each in given]) for end in ("start", "stop"))
     for group, tai_s in probes(starts_s) if len(given) > 1 else ():
@@ -128,7 +128,7 @@ def _near_pairs(given: Sequence[Ephemeris]) -> set[tuple[int, int]]:
         positions_m = np.array([state_near(given[k], tai_s)[:3] for k in places.tolist()])
         order = np.argsort(positions_m[:, 0])
         places, positions_m = places[order], positions_m[order]
-        reach_m = np.where(stops_s[places] >= tai_s, _SAME_SOLUTION_M, NEAR_M)  # The rest were flown there.
+        reach_m = np.where(stops_s[places] >= tai_s, _SAME_SOLUTION_M, NEAR_M)  # Extrapolated states are less sure.
         left, counts = np.arange(len(places)), np.zeros(len(places), int)
         for offset in range(1, len(places)):
             left = left[(left + offset < len(places)) & (counts[left] < _MOST_NEIGHBOURS)]

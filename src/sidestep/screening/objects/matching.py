@@ -1,4 +1,4 @@
-"""Which of a catalogue's objects each ephemeris is. A number, a designator or a name counts only if the paths agree."""
+"""Matching ephemerides to catalogue entries. A number, designator or name counts only if the positions agree too."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -26,30 +26,32 @@ from sidestep.screening.tracks.element_sets import ElementTracks
 from sidestep.screening.tracks.ephemerides import covered
 
 _MADE_FROM_M = 20.0
-"""No orbit stays this near to an element set, unless it was made from it."""
+"""An ephemeris that stays this close to an element set must have been generated from it."""
 _SET_ERROR_M = 5e3
-"""Nearer than this all through the window, an element set cannot tell a neighbour from its own object."""
+"""An element set's error. An ephemeris that stays closer than this may be the same object or a neighbour."""
 
 
-class Match(NamedTuple):
+class CatalogMatch(NamedTuple):
     row: int | None = None
-    """The entry whose place the ephemeris takes."""
-    shadows: tuple[int, ...] = ()
-    """Entries that may be the same object. They are screened too, but not against the ephemeris."""
+    """The catalogue row that the ephemeris replaces."""
+    maybe_same: tuple[int, ...] = ()
+    """Catalogue rows that may be the same object. They are screened too, but not against the ephemeris."""
     false_number: bool = False
-    """True where its number is that of another object."""
+    """True if the ephemeris carries the catalogue number of another object."""
     warnings: tuple[str, ...] = ()
 
 
-def match_catalog(ephemerides: Sequence[Ephemeris], labels: Sequence[Labels], sets: ElementTracks) -> list[Match]:
-    """One for each. An ephemeris outside the window matches nothing."""
-    matches = [Match()] * len(ephemerides)
+def match_catalog(
+    ephemerides: Sequence[Ephemeris], labels: Sequence[Labels], sets: ElementTracks
+) -> list[CatalogMatch]:
+    """Match each ephemeris to the catalogue. An ephemeris outside the window matches nothing."""
+    matches = [CatalogMatch()] * len(ephemerides)
     spans = [covered(each, sets.start, sets.window_s) for each in ephemerides] if len(sets) else []
     places = [k for k, found in enumerate(spans) if found]
     for group, time_s in probes(np.array([spans[k][0][1] for k in places])):
-        sky = _Sky(sets, time_s)
+        snapshot = _CatalogAtTime(sets, time_s)
         for k in (places[member] for member in group.tolist()):
-            matches[k] = sky.match(ephemerides[k], labels[k], np.array([spans[k][0][1], spans[k][-1][2]]))
+            matches[k] = snapshot.match(ephemerides[k], labels[k], np.array([spans[k][0][1], spans[k][-1][2]]))
     return matches
 
 
@@ -58,8 +60,8 @@ def catalog_labels(sets: ElementTracks, row: int) -> Labels:
     return Labels.of(str(catalog.ids[row]), catalog.names[row], catalog.international_designators[row])
 
 
-class _Sky:
-    """The catalogue at one time."""
+class _CatalogAtTime:
+    """The positions of all catalogue objects at one time."""
 
     def __init__(self, sets: ElementTracks, time_s: float) -> None:
         self.sets, self.catalog, self.tai_s = sets, sets.catalog, sets.start.tai_s + time_s
@@ -77,18 +79,18 @@ class _Sky:
     def _label(self, row: int) -> str:
         return f"the catalogue's {object_label(self.catalog.names[row], str(self.catalog.ids[row]))}"
 
-    def match(self, ephemeris: Ephemeris, labels: Labels, ends_s: Array) -> Match:
-        """`ends_s` are its first and last second in the window."""
+    def match(self, ephemeris: Ephemeris, labels: Labels, ends_s: Array) -> CatalogMatch:
+        """Match one ephemeris, by number first. `ends_s` are its first and last second in the window."""
         state_m, age_s = state_near(ephemeris, self.tai_s), self.tai_s - predicted_from_s(ephemeris)
         if not (0 < len(labels.number) < 10 and int(labels.number) in self.catalog):
             return self._by_path(ephemeris, labels, state_m, age_s, ends_s)
         row = self.catalog.row(int(labels.number))
         theirs_m, older_s = self.states_m[row], max(age_s, self.ages_s[row])
         if could_be_one(state_m, theirs_m, older_s):
-            return Match(row)
+            return CatalogMatch(row)
         theirs, lost = catalog_labels(self.sets, row), np.isnan(theirs_m[0])
         if lost and not labels.contradict(theirs):
-            return Match(row)
+            return CatalogMatch(row)
         confirmed = labels.names_agree(theirs) or labels.designator == theirs.designator != ""
         apart = (
             "another name" if lost else f"lies {distance_text(np.linalg.norm((theirs_m - state_m)[:3]).item())} away"
@@ -96,30 +98,32 @@ class _Sky:
         clash = f"{ephemeris.label} has the number of {self._label(row)}, but {apart}."
         if confirmed and could_be_one(state_m, theirs_m, older_s + MANOEUVRE_AGE_S):
             text = "One of them is out of date or in a wrong frame. Both are screened, though not against each other."
-            return Match(shadows=(row,), warnings=(caution("paths-disagree", f"{clash} {text}"),))
+            return CatalogMatch(maybe_same=(row,), warnings=(caution("paths-disagree", f"{clash} {text}"),))
         found = self._by_path(ephemeris, labels._replace(number=""), state_m, age_s, ends_s)
         warning = caution("paths-disagree", f"{clash} They are screened as separate objects.")
         return found._replace(false_number=not confirmed, warnings=(warning, *found.warnings))
 
     def _near(self, state_m: Array, age_s: float) -> Indices:
-        """The rows that could be this object, nearest first."""
+        """Return the catalogue rows close enough to a state to be the same object, nearest first."""
         most_m = reach_m(state_m, max(age_s, MANOEUVRE_AGE_S))
         rows = self.by_x[slice(*np.searchsorted(self.x_m, [state_m[0] - most_m, state_m[0] + most_m]))]
         rows = rows[np.abs(self.states_m[rows, 1] - state_m[1]) < most_m]
         rows = rows[could_be_one(state_m, self.states_m[rows], np.maximum(self.ages_s[rows], age_s))]
         return np.asarray(rows[np.argsort(separation_m(state_m, self.states_m[rows]), kind="stable")])
 
-    def _by_path(self, ephemeris: Ephemeris, labels: Labels, state_m: Array, age_s: float, ends_s: Array) -> Match:
+    def _by_path(
+        self, ephemeris: Ephemeris, labels: Labels, state_m: Array, age_s: float, ends_s: Array
+    ) -> CatalogMatch:
         rows = self._near(state_m, age_s).tolist()
         theirs = [catalog_labels(self.sets, row) for row in rows]
         for row, other in zip(rows, theirs, strict=True):
             if labels.designator == other.designator != "":
-                return Match(row)
+                return CatalogMatch(row)
         for row, other in zip(rows, theirs, strict=True):
             if labels.name == other.name != () or (labels.names_agree(other) and not labels.contradict(other)):
                 return self._replacing(ephemeris, row, "its name and its path agree")
         if not rows or separation_m(state_m, self.states_m[rows[0]]) > 2 * _SET_ERROR_M:
-            return Match()
+            return CatalogMatch()
         gaps = self._states(slice(rows[0], rows[0] + 1), ends_s)[0]
         ours = ephemeris_states(ephemeris, self.sets.start.tai_s + ends_s)
         apart_m = float(np.linalg.norm((gaps - ours)[:, :3], axis=1).max())
@@ -129,13 +133,13 @@ class _Sky:
         follows = f"{ephemeris.label} keeps within {distance_text(apart_m)} of {self._label(rows[0])}"
         if apart_m > _MADE_FROM_M and (labels.number or labels.designator):
             text = f"{follows}, and is screened against it. If it is that object, give it that number."
-            return Match(warnings=(caution("may-be-one", text),) if apart_m <= _SET_ERROR_M else ())
+            return CatalogMatch(warnings=(caution("may-be-one", text),) if apart_m <= _SET_ERROR_M else ())
         if not separation_m(ours[0], gaps[0]) <= _SET_ERROR_M * (1 + self.ages_s[rows[0]] / DAY_S) >= apart_m / 2:
-            return Match()
+            return CatalogMatch()
         text = f"{follows}, so it is taken for that object and is NOT screened against it. Give it its own number."
-        return Match(shadows=docked, warnings=(caution("may-be-one", text),))
+        return CatalogMatch(maybe_same=docked, warnings=(caution("may-be-one", text),))
 
-    def _replacing(self, ephemeris: Ephemeris, row: int, why: str) -> Match:
-        return Match(
+    def _replacing(self, ephemeris: Ephemeris, row: int, why: str) -> CatalogMatch:
+        return CatalogMatch(
             row, warnings=(note("matched", f"{ephemeris.label} takes the place of {self._label(row)}: {why}."),)
         )

@@ -1,17 +1,17 @@
-"""The objects of one screening: which are primaries, which ephemerides stand in for element sets, and their tracks."""
+"""The objects of one screening: its primaries, the ephemerides that replace element sets, and all their tracks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
-from sidestep.model.conjunctions.approach import ScreenedObject, Unusable
+from sidestep.model.conjunctions.approach import ScreenedObject
 from sidestep.model.errors import InputError
 from sidestep.model.objects.catalog import Catalog
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.arrays import Indices
 from sidestep.orbits.time import Epoch
-from sidestep.screening.objects.coverage import serving_spans
+from sidestep.screening.objects.coverage import element_set_spans
 from sidestep.screening.objects.roster import roster
 from sidestep.screening.tracks.element_sets import ElementTracks
 from sidestep.screening.tracks.ephemerides import ephemeris_tracks
@@ -21,7 +21,7 @@ Primary = int | str | Ephemeris
 
 
 class Population:
-    """Objects are numbered by their row in the catalogue; those of ephemerides follow on after its last row."""
+    """All objects of a screening. Each is numbered by its catalogue row, and ephemerides follow the last row."""
 
     def __init__(
         self,
@@ -36,15 +36,15 @@ class Population:
         self.sets = ElementTracks(catalog, start, window_s)
         self.models = self.sets.models
         files = [primary for primary in primaries if isinstance(primary, Ephemeris)]
-        self.entries, self._warnings = roster(files, ephemerides, self.sets, threads)
+        self.entries, warnings = roster(files, ephemerides, self.sets, threads)
         self.ephemerides = [entry.ephemeris for entry in self.entries]
         self.in_use = np.ones(len(catalog), dtype=bool)
         self.in_use[[entry.row for entry in self.entries if entry.row is not None]] = False
         named = (number for each in primaries if not isinstance(each, Ephemeris) for number in self._numbers(str(each)))
         self.primaries = sorted({*named, *(k for k, entry in enumerate(self.entries, len(catalog)) if entry.primary)})
 
-        spans_s, gaps = serving_spans(self.entries, self.sets)
-        self._warnings += gaps
+        spans_s, gaps = element_set_spans(self.entries, self.sets)
+        self.warnings = [*self.sets.warnings(self.in_use, self.primaries), *warnings, *gaps]
         from_elements = self.sets.tracks(spans_s[:, 0] < spans_s[:, 1])
         if self.entries:
             from_elements["since_s"] = np.maximum(
@@ -54,8 +54,8 @@ class Population:
         from_tables, self.pieces = ephemeris_tracks(self.ephemerides, start, window_s, threads)
         twins = len(self.sets) + np.array([entry.twin for entry in self.entries], dtype=np.int64)
         for entry, twin in zip(self.entries, twins.tolist(), strict=True):
-            if entry.shadows:
-                from_elements["twin"][np.isin(from_elements["object"], entry.shadows)] = twin
+            if entry.maybe_same:
+                from_elements["twin"][np.isin(from_elements["object"], entry.maybe_same)] = twin
         from_tables["twin"] = twins[from_tables["object"]]
         from_tables["object"] += len(catalog)
         self.tracks = np.concatenate([from_elements, from_tables]) if self.entries else from_elements
@@ -76,15 +76,15 @@ class Population:
 
     @cached_property
     def _entries_by_label(self) -> dict[object, list[int]]:
-        """By what their files call them, and by the rows that they stand for."""
+        """Map each identifier, name and matched catalogue row to the numbers of the ephemeris objects that have it."""
         numbers: dict[object, list[int]] = {}
         for number, entry in enumerate(self.entries, len(self.catalog)):
-            for label in (*entry.called, entry.row, *entry.shadows):
+            for label in (*entry.called, entry.row, *entry.maybe_same):
                 numbers.setdefault(label, []).append(number)
         return numbers
 
     def _numbers(self, text: str) -> list[int]:
-        """A label that both an ephemeris and another object of the catalogue have makes both primaries."""
+        """Return the numbers of the objects that a primary's label names. It may name an ephemeris and a row."""
         wanted, catalog = text.strip().upper(), self.catalog
         if wanted.isascii() and wanted.isdigit():
             wanted = wanted.lstrip("0") or "0"
@@ -106,16 +106,9 @@ class Population:
         return self.sets.describe([number])[0] if extra < 0 else self.entries[extra].item
 
     def describe_tracks(self, rows: Indices) -> tuple[tuple[ScreenedObject, ...], Indices, Indices]:
-        """The objects of these tracks, once for each element set; their numbers; and where each track's stands."""
+        """Return the distinct objects of these tracks (one per element set), their numbers, and each track's index."""
         count = len(self.sets)
         keys, places = np.unique(np.where(rows < count, rows, count + self.tracks["object"][rows]), return_inverse=True)
         sets, others = keys[keys < count], keys[keys >= count] - count
         objects = *self.sets.describe(sets), *map(self.describe, others.tolist())
         return objects, np.concatenate([self.sets.rows[sets], others]), places.reshape(rows.shape)
-
-    def unusable(self) -> Iterator[Unusable]:
-        return self.sets.unusable(self.in_use)
-
-    def warnings(self) -> Iterator[str]:
-        yield from self.sets.warnings(self.in_use, self.primaries)
-        yield from self._warnings

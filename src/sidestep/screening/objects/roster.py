@@ -1,7 +1,6 @@
-"""The objects that a screening's ephemerides stand for: joined, matched with the catalogue, and named."""
+"""Turning a screening's ephemerides into objects: merged, matched with the catalogue, and given unique names."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import PurePath
 from typing import NamedTuple
 
@@ -11,16 +10,16 @@ from sidestep.model.errors import InputError
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.objects.identity import Labels
 from sidestep.screening.objects.joining import Joined, join_objects
-from sidestep.screening.objects.matching import Match, catalog_labels, match_catalog
+from sidestep.screening.objects.matching import CatalogMatch, catalog_labels, match_catalog
 from sidestep.screening.preliminary import assumed_radius_m
 from sidestep.screening.tracks.element_sets import ElementTracks
-from sidestep.screening.tracks.ephemerides import covered
+from sidestep.screening.tracks.ephemerides import covered, in_blocks
 from sidestep.screening.tracks.smoothing import interpolation_warnings, stretches
 
 _FILES_A_TASK = 64
 
 
-class Entry(NamedTuple):
+class EphemerisObject(NamedTuple):
     """One object, with one trajectory that covers some of the window."""
 
     ephemeris: Ephemeris
@@ -28,21 +27,19 @@ class Entry(NamedTuple):
     primary: bool
     twin: int
     row: int | None
-    """The catalogue's entry whose place it takes."""
-    shadows: tuple[int, ...]
-    """Other entries against which it is not screened."""
+    """The catalogue row that this ephemeris replaces."""
+    maybe_same: tuple[int, ...]
+    """Other catalogue rows that may be this object, and so are not screened against it."""
     called: frozenset[str]
     """Every identifier and name that its files give it."""
 
 
 def roster(
     primaries: Sequence[Ephemeris], others: Sequence[Ephemeris], sets: ElementTracks, threads: int
-) -> tuple[list[Entry], list[str]]:
-    """The entries, and all that must be said of them."""
+) -> tuple[list[EphemerisObject], list[str]]:
+    """Merge the ephemerides and match them with the catalogue. Return one entry for each object, and warnings."""
     given, chosen = list(dict.fromkeys([*primaries, *others])), set(primaries)
-    with ThreadPoolExecutor(threads) as pool:  # Checks the states on all cores. The results are kept.
-        shares = (given[first : first + _FILES_A_TASK] for first in range(0, len(given), _FILES_A_TASK))
-        list(pool.map(lambda some: list(map(stretches, some)), shares))
+    in_blocks(lambda some: list(map(stretches, some)), given, _FILES_A_TASK, threads)  # Fills the cache on all cores.
     labels = list(map(Labels.of_ephemeris, given))
     matches = match_catalog(given, labels, sets)
     labels = [
@@ -64,13 +61,13 @@ def roster(
             warnings += (advisory(each).about(part.file) if part.file else each for each in part.warnings)
             warnings += match.warnings
         warnings += interpolation_warnings(joined.ephemeris, sets.start.tai_s, sets.start.tai_s + sets.window_s)
-    return _told_apart(entries), warnings
+    return _with_unique_ids(entries), warnings
 
 
-def _told_apart(entries: list[Entry]) -> list[Entry]:
-    """An identifier that separate objects share gives way to each one's name, or else to that of its file.
+def _with_unique_ids(entries: list[EphemerisObject]) -> list[EphemerisObject]:
+    """Rename different objects that share an identifier, each after its own name or else its file.
 
-    It stays with the one that the catalogue confirms, and with a lone primary.
+    An object keeps the identifier if the catalogue confirms it, or if it is the only primary that has it.
     """
     users: dict[str, set[int]] = {}
     primaries: dict[str, set[int]] = {}
@@ -88,7 +85,9 @@ def _told_apart(entries: list[Entry]) -> list[Entry]:
     return entries
 
 
-def _entry(joined: Joined, parts: list[Ephemeris], matches: list[Match], primary: bool, sets: ElementTracks) -> Entry:
+def _entry(
+    joined: Joined, parts: list[Ephemeris], matches: list[CatalogMatch], primary: bool, sets: ElementTracks
+) -> EphemerisObject:
     ephemeris, row = joined.ephemeris, next((each.row for each in matches if each.row is not None), None)
     own_id, name, designator = ephemeris.id, ephemeris.name, ephemeris.international_designator
     if row is not None:
@@ -97,11 +96,11 @@ def _entry(joined: Joined, parts: list[Ephemeris], matches: list[Match], primary
     elif any(each.false_number for each in matches):
         own_id = name if name and not name.isdigit() else PurePath(ephemeris.file).name or f"not {own_id}"
     item = ScreenedObject(own_id, name, designator, assumed_radius_m(name), None)
-    shadows = tuple({shadow for each in matches for shadow in each.shadows})
+    maybe_same = tuple({other for each in matches for other in each.maybe_same})
     called = frozenset(label.upper() for each in parts for label in (each.id, each.name) if label)
-    if ephemeris.trial and not primary and row is not None:  # What may never be flown displaces no element set.
-        shadows, row = (*shadows, row), None
-    return Entry(ephemeris, item, primary, joined.twin, row, shadows, called)
+    if ephemeris.trial and not primary and row is not None:  # A trial may never be flown: keep the element set too.
+        maybe_same, row = (*maybe_same, row), None
+    return EphemerisObject(ephemeris, item, primary, joined.twin, row, maybe_same, called)
 
 
 def _outside_error(ephemeris: Ephemeris, sets: ElementTracks) -> InputError:

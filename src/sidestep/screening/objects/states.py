@@ -20,22 +20,16 @@ _EDGE_S = 1e-3
 """How far outside an ephemeris a time may lie, since files round their times."""
 
 
-def teme_from_inertial(states: Array, tai_s: Array) -> Array:
-    """(n, ..., 6) states at n times."""
-    vectors = states.reshape(len(states), np.prod(states.shape[1:]) // 3, 3)
-    return np.asarray(vectors @ np.swapaxes(rotation_from_inertial("TEME", tai_s), 1, 2)).reshape(states.shape)
-
-
 def inertial_from_teme(states: Array, tai_s: Array) -> Array:
-    """The inverse of `teme_from_inertial`."""
+    """Rotate (n, ..., 6) TEME states at n times to EME2000."""
     vectors = states.reshape(len(states), np.prod(states.shape[1:]) // 3, 3)
     return np.asarray(vectors @ rotation_from_inertial("TEME", tai_s)).reshape(states.shape)
 
 
 def catalog_states(catalog: Catalog, number: int, tai_s: ArrayLike) -> Array:
-    """(n, 6) by SGP4 for the object with this catalogue number, at n times given as `Epoch.tai_s`.
+    """Propagate a catalogue object by SGP4 to n times, given as `Epoch.tai_s`. Return (n, 6) states.
 
-    Each is from the set whose epoch is nearest. For a path with no jumps, give `Catalog.at` some time.
+    Each state is from the element set with the nearest epoch. To use one set throughout, pass `catalog.at(time)`.
     """
     times = np.atleast_1d(np.asarray(tai_s, dtype=np.float64))
     first, sets = Epoch(float(times.min())), catalog.sets
@@ -54,12 +48,12 @@ def catalog_states(catalog: Catalog, number: int, tai_s: ArrayLike) -> Array:
 
 
 def sparse_warnings(ephemeris: Ephemeris) -> Iterator[str]:
-    """Where interpolation may be wrong by a metre or more, and by how much."""
+    """Yield a warning, with the size of the error, wherever interpolating the ephemeris may be a metre off."""
     return interpolation_warnings(ephemeris, ephemeris.start.tai_s, ephemeris.stop.tai_s)
 
 
 def ephemeris_states(ephemeris: Ephemeris, tai_s: ArrayLike) -> Array:
-    """(n, 6) by interpolation, at n times given as `Epoch.tai_s`. Where two segments meet, the later one answers."""
+    """Interpolate (n, 6) states at n times, given as `Epoch.tai_s`. Where two segments meet, the later is used."""
     times = np.atleast_1d(np.asarray(tai_s, dtype=np.float64))
     states = np.full((len(times), 6), np.nan)
     for run in stretches(ephemeris):

@@ -1,4 +1,4 @@
-"""The pairs of tracks that may come within a distance in one slice of the window, and the steps in which they may."""
+"""The coarse filter: which pairs of tracks may come within a distance in one slice of time, and in which steps."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -16,14 +16,14 @@ from sidestep.screening.tracks.track import bound_tracks, sample_tracks
 
 SLICE_STEPS = (SIZE - 1) // LEG_STEPS * LEG_STEPS
 _FEW_PRIMARIES = 60
-"""Up to this many, testing each against every track is quicker than sorting all into cells."""
+"""With up to this many primaries, testing each against every track is quicker than sorting all tracks into cells."""
 _CROWDED_M = 9e6
-"""Above this radius there is so little to meet that a deep-space orbit can do with the wide margin of a whole leg."""
+"""Above this radius objects are so few that a deep-space orbit needs only one sample a leg, despite the wide margin."""
 _TRACKS_A_CELL = 450
 
 
 class Candidates:
-    """The working space of one task. `check` is told how many pairs a leg has, before room is made for them."""
+    """The coarse filter and its buffers, for one task. `check` is called with a pair count before the buffer grows."""
 
     def __init__(
         self, tracks: Records, models: Records, pieces: Records, reach_m: float, check: Callable[[int], None]
@@ -31,13 +31,14 @@ class Candidates:
         self.tables, self.reach_m, self.check = (tracks, models, pieces), reach_m, check
         self.primary, self.deep = tracks["primary"].copy(), np.zeros(len(tracks), bool)
         self.deep[: len(models)] = models["deep"]
-        width = _whole_blocks(len(tracks) + int(self.deep.sum())) + 3 * LANES  # One in deep space may have two columns.
+        # A deep-space track may take two columns.
+        width = _whole_blocks(len(tracks) + int(self.deep.sum())) + 3 * LANES
         self.bounds, self.batches = np.empty((3, len(tracks))), new_batches(1)
         self.sketches, self.outlines, self.keys = new_table(width), new_table(width), new_table(2, width)
         self.work, self.space, self.pairs = new_table(WORK_ROWS), new_space(width), np.empty((4096, 3), np.int64)
 
     def in_slice(self, edges_s: Array) -> Iterator[Indices]:
-        """For each leg, rows of two tracks and a step. `edges_s` are the times between the steps of whole legs."""
+        """Yield each leg's candidates, as rows of two tracks and a step. `edges_s` are the boundaries of the steps."""
         rows, legs = self.lay_out(edges_s)
         present = np.flatnonzero(rows >= 0)
         ours = self.primary[rows[present]]
@@ -62,7 +63,7 @@ class Candidates:
             yield np.column_stack([rows[pairs[places, :2]], number * LEG_STEPS + steps])
 
     def lay_out(self, edges_s: Array) -> tuple[Indices, list[Leg]]:
-        """The track of each column, or -1 for one that only fills a block; and the legs of the slice."""
+        """Prepare a slice. Return the track in each column (-1 for padding), and the data of each leg."""
         tracks, models, _ = self.tables
         start_s, stop_s = float(edges_s[0]), float(edges_s[-1])
         bound_tracks(tracks, models, start_s, stop_s, self.bounds)
@@ -96,7 +97,7 @@ class Candidates:
         return samples[: len(times_s)]
 
     def _rows_in_reach(self) -> Indices:
-        """The primaries, and every other track whose range of radius comes near one of theirs."""
+        """Return the primaries' rows, and those of every track whose range of radius comes near a primary's."""
         low, high, _ = self.bounds
         primary = self.primary & ~np.isnan(low)
         ours = np.flatnonzero(primary)

@@ -1,7 +1,7 @@
-"""Each track over a leg of a few steps: its outline, for the sweep; and the steps in which two may be close.
+"""Bounding each track over a leg (five steps) by an outline, and finding the steps in which two tracks may be close.
 
-A track is given by its sketch, by samples at every step, or, far from the Earth, by samples at the ends of the leg.
-Columns number the tracks of those three kinds in turn, each kind in whole blocks of `LANES`.
+A track is given by its sketch (simplified SGP4), by samples at every step, or, far from the Earth, by samples at the
+ends of the leg. Columns number the tracks of those three kinds in turn, each kind in whole blocks of `LANES`.
 """
 
 import math
@@ -15,24 +15,24 @@ from sidestep.screening.tracks.sketches import ACCELERATION_M_S2, ERROR_M, radia
 
 LEG_STEPS = 5
 _PARTS = (LANES - 1) // LEG_STEPS
-"""Of a step, in the test of one pair."""
+"""The number of parts that each step is split into when one pair is tested."""
 
 Leg = tuple[Table, Table, Table, float, float]
-"""Sketches; x, y, z and margin at each step; the same at both ends; the start, in the sketches' time; and the step."""
+"""One leg's data: sketches, (x, y, z, margin) at each step, the same at its two ends, its start time, and the step."""
 
-# An outline is one row of a table. The track stays within the margin of its chord plus some share of the bow. That
-# share, from 0 to 1, depends on the time alone.
+# An outline is one row of a table. The track stays within the margin of a curve: the chord from start to end, plus a
+# fraction of the bow (its offset at mid-leg). That fraction, from 0 to 1, depends on the time alone.
 START, END, BOW = 0, 3, 6
 MARGIN, FLOOR, CEILING, SLABS = range(9, 13)
 LEVELS = 2048
-"""The floor and the ceiling are whole numbers below this, which never fall as the radius rises."""
+"""An outline's floor and ceiling are its least and greatest radius, each rounded to one of this many levels."""
 SLAB_BITS = 4
-"""Slabs cut each component of the direction from the Earth's centre. An outline has its first and last, packed."""
+"""Slabs divide each component of the direction from the Earth's centre. An outline packs its first and last slab."""
 
 _SQUARE, _NODES, _SECOND, _CLOCK = range(0, 4 * 2 * LANES, 2 * LANES)  # Parts of the working space.
 WORK_ROWS = _CLOCK + 2
 _SHORTFALL = 4e-6
-"""The squared gap is taken this much short, which is more than rounding can add where it cancels."""
+"""The squared distance is reduced by this fraction, which exceeds any rounding error from cancellation."""
 _ROUNDING = 2e-6
 _MIDDLE = LEG_STEPS // 2
 _sqrt: Any = math.sqrt
@@ -58,10 +58,10 @@ def dot(a: Triple, b: Triple) -> Lanes:
 
 @inline_kernel
 def passes_within(first: Triple, last: Triple, limit_m: Lanes) -> int:
-    """The lanes in which the line from one gap to another comes within the limit of zero. A NaN never does.
+    """Return a bit for each lane in which the straight line between two relative positions passes within the limit.
 
-    The least squared distance is gap^2 - share (2 along - share) / closing^2, where share is `along` kept between 0
-    and closing^2. The comparison is multiplied through, to spare a division.
+    The least squared distance is gap^2 - share (2 along - share) / closing^2, where share is `along` kept between 0 and
+    closing^2. The comparison is multiplied through, to spare a division. A lane with a NaN never passes.
     """
     closing = less(first, last)
     along, closing2 = dot(first, closing), dot(closing, closing)
@@ -73,14 +73,14 @@ def passes_within(first: Triple, last: Triple, limit_m: Lanes) -> int:
 
 @inline_kernel
 def _level(radius_m: Lanes) -> Lanes:
-    """Three quarters of the levels are for the first 1,600 km of height."""
+    """Round a radius to a level. Three quarters of the levels are for the first 1,600 km of height."""
     rise = 1 - 6.4e6 / radius_m
     return _floor(min(LEVELS - 1, max(0, LEVELS * min(3.75 * rise, 0.6875 + 0.3125 * rise))))
 
 
 @inner_kernel
 def _outline(work: Table, slack_m: Lanes, distance_m: float, side: int) -> None:
-    """From the nodes of the working space to its square. `slack_m` is how far the radius can pass the nodes'."""
+    """Compute outlines from the positions in `work`. `slack_m` bounds the radius's excursion between positions."""
     start, end = triple(work, _NODES, 0), triple(work, _NODES + 4 * LEG_STEPS, 0)
     for axis in range(3):
         middle = load(work, _NODES + 4 * _MIDDLE + axis, 0) + load(work, _NODES + 4 * (LEG_STEPS - _MIDDLE) + axis, 0)
@@ -133,7 +133,7 @@ def _bend_m(sketches: Table, top: int, step_s: float) -> Lanes:
 def outline_leg(leg: Leg, distance_m: float, side: int, work: Table, outlines: Table, keys: Table) -> None:
     """Fill a row of `outlines` for each column, and copy its floor and slabs to the two rows of `keys`.
 
-    Outlines are grown by half the distance, so those of two tracks that come within it share a point.
+    Outlines are grown by half the distance, so those of two tracks that come within the distance intersect.
     """
     sketches, near, far, start_s, step_s = leg
     first_near, first_far = len(sketches), len(sketches) + near.shape[1]

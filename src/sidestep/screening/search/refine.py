@@ -1,4 +1,4 @@
-"""From pairs that may be close during a step to their exact times of closest approach."""
+"""Finding the exact times of closest approach for the pairs that passed the coarse filter."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ _POSITION, _VELOCITY = np.int64(0), np.int64(3)  # Not literals, for each of whi
 
 @inner_kernel
 def _evaluate_pair(tracks: Records, models: Records, pieces: Records, one: int, other: int, batches: Records) -> None:
-    """The states of two tracks, each in its own batch, at the times of the first batch."""
+    """Evaluate two tracks at the times of the first batch, writing each track's states to its own batch."""
     batches[1]["count"] = batches[0]["count"]
     for k in range(batches[0]["count"]):
         batches[1]["time_s"][k] = batches[0]["time_s"][k]
@@ -27,7 +27,7 @@ def _evaluate_pair(tracks: Records, models: Records, pieces: Records, one: int, 
 
 @inner_kernel
 def _gap_times(batches: Records, k: int, part: np.int64) -> float:
-    """Relative position times itself, or times relative velocity: the opening, which rises through zero at TCA."""
+    """Return relative position dotted with itself or with relative velocity. The latter rises through zero at TCA."""
     a, b = batches[0]["state_m"], batches[1]["state_m"]
     total = 0.0
     for axis in range(3):
@@ -46,7 +46,7 @@ def _find_zero(
     bracket: tuple[float, float, float, float],
     distance_m: float,
 ) -> bool:
-    """Whether the zero of the opening lies within the distance. If so, the batches hold the states there."""
+    """Find the TCA in a bracket, and return whether the miss is within the distance. The batches keep its states."""
     ends = bracket[0], bracket[1], bracket[2], bracket[3], FRESH
     for _ in range(MOST_STEPS):
         early_s, late_s, below, above, _ = ends
@@ -54,7 +54,7 @@ def _find_zero(
         time_s = batches[0]["time_s"][0] = min(false_position(ends), late_s)
         _evaluate_pair(tracks, models, pieces, one, other, batches)
         opening, squared_m2 = _gap_times(batches, 0, _VELOCITY), _gap_times(batches, 0, _POSITION)
-        # The opening is half the rate of the squared distance, which bounds how much nearer the zero can be.
+        # `opening` is half the rate of the squared distance, so it bounds how much smaller the miss can be.
         if squared_m2 - 4 * abs(opening) * (late_s - early_s) > distance_m**2:
             return False
         if abs(opening) <= _TOLERANCE_S * slope or late_s - early_s <= _TOLERANCE_S:
@@ -74,10 +74,10 @@ def refine(
     batches: Records,
     found: Records,
 ) -> int:
-    """Write each approach of these pairs of tracks to `found`, and return their number even if it cannot hold them.
+    """Write each approach of these pairs of tracks to `found`, and return their number even if `found` is too short.
 
-    Each row of `pairs` holds two tracks and a step, which runs between two of `edges_s`. Its end belongs to it and its
-    start does not, and neighbouring steps share their edge, so no approach is found twice. `batches` has four rows.
+    Each row of `pairs` holds two tracks and a step, which runs between two of `edges_s`. A step includes its end but
+    not its start, so no approach is found twice. `batches` has four rows.
     """
     count, coarse, exact = 0, batches[:2], batches[2:]
     times_s, coarse[0]["count"], exact[0]["count"] = coarse[0]["time_s"], _SAMPLES, 1

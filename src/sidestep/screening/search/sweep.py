@@ -1,6 +1,6 @@
-"""Which pairs can come within a distance during one leg, from their outlines.
+"""Finding the pairs of tracks whose outlines (bounding shapes) intersect during one leg.
 
-Both sweeps write pairs of columns to `pairs`. They return how many there are, even where it cannot hold them all.
+Both sweeps write pairs of columns to `pairs`, and return their number even if `pairs` is too short.
 """
 
 import math
@@ -31,7 +31,7 @@ from sidestep.screening.search.legs import (
 
 MOST_SLABS = 10
 _COLUMN_SHIFT = 32
-"""An entry is a column shifted by this, over a bit for each slab of each axis that its outline reaches."""
+"""An entry packs a column, shifted by this, above one bit for each slab of each axis that its outline reaches."""
 
 Space = tuple[NDArray[np.int64], NDArray[np.uint32], NDArray[np.uint32], Table, Table]
 
@@ -41,7 +41,7 @@ _sqrt: Any = math.sqrt
 
 
 def new_space(count: int) -> Space:
-    """Working space for a sweep of up to `count` columns."""
+    """Allocate the buffers for a sweep of up to `count` columns."""
     width = (count // LANES + 3 | 1) * LANES  # An odd number of cache lines keeps rows from evicting each other.
     entries, starts, queue = np.zeros((4, width), np.int64), np.empty(LEVELS + 2, np.uint32), np.empty(width, np.uint32)
     return entries, starts, queue, new_table(LANES), new_table(LANES, width)
@@ -49,7 +49,7 @@ def new_space(count: int) -> Space:
 
 @inner_kernel
 def _gather(outlines: Table, entries: Indices, count: int, square: Table, cell: Table) -> None:
-    """Lay the outlines of some entries side by side, with absent ones after them."""
+    """Copy the outlines of some entries into the columns of `cell`, and pad them with NaNs that match nothing."""
     for first in range(0, count, LANES):
         for lane in range(LANES):
             store(square, lane, 0, load(outlines, entries[_index(min(first + lane, count - 1))] >> _COLUMN_SHIFT, 0))
@@ -67,7 +67,7 @@ def _gaps(cell: Table, row: int, one: int, first: int) -> Triple:
 
 @inline_kernel
 def _close(cell: Table, one: int, first: int) -> int:
-    """Bit k is set if outline `first + k` can meet outline `one`. Near each other, two tracks bow almost alike."""
+    """Return a mask with bit k set if outline `first + k` can meet outline `one`. Nearby tracks curve almost alike."""
     bows = _gaps(cell, BOW, one, first)
     limit_m = spread(cell, MARGIN, one) + load(cell, MARGIN, first) + _sqrt(dot(bows, bows))
     below: int = load(cell, FLOOR, first) <= spread(cell, CEILING, one)
@@ -75,8 +75,8 @@ def _close(cell: Table, one: int, first: int) -> int:
 
 
 @inner_kernel
-def _note(close: int, entries: Indices, one: int, first: int, earlier: int, pairs: Indices, found: int) -> int:
-    """A pair that also shares one of the `earlier` slabs belongs to another cell."""
+def _append_pairs(close: int, entries: Indices, one: int, first: int, earlier: int, pairs: Indices, found: int) -> int:
+    """Append the pairs marked in `close`, except any that share an `earlier` slab: another cell has those."""
     other = first
     while close:
         if close & 1 and not entries[one] & entries[other] & earlier:
@@ -89,7 +89,7 @@ def _note(close: int, entries: Indices, one: int, first: int, earlier: int, pair
 
 @kernel(_nrt=False)
 def sweep_primaries(outlines: Table, columns: Indices, primaries: int, space: Space, pairs: Indices) -> int:
-    """Each of the first `primaries` of `columns` against all that follow it."""
+    """Test each of the first `primaries` of `columns` against all the columns that follow it."""
     entries, _, _, square, cell = space
     found: int = _signed(0)
     for k in range(len(columns)):
@@ -99,13 +99,13 @@ def sweep_primaries(outlines: Table, columns: Indices, primaries: int, space: Sp
         for first in range(one + 1, len(columns), LANES):
             close = _close(cell, one, first) & (spread(cell, FLOOR, one) <= load(cell, CEILING, first))
             if close:
-                found = _note(close, entries[0], one, first, _signed(0), pairs, found)
+                found = _append_pairs(close, entries[0], one, first, _signed(0), pairs, found)
     return found
 
 
 @inner_kernel
 def _sort(keys: Table, count: int, starts: NDArray[np.uint32], entries: Indices) -> int:
-    """Counting sort by floor. Returns how many are present."""
+    """Sort the columns by floor into `entries` (a counting sort), skipping absent ones. Return how many there are."""
     for level in range(len(starts)):
         starts[level] = 0
     for column in range(count):
@@ -126,7 +126,7 @@ def _sort(keys: Table, count: int, starts: NDArray[np.uint32], entries: Indices)
 
 @inline_kernel
 def _select(source: Indices, count: int, bit: int, target: Indices) -> int:
-    """Those that reach a slab, in order. Each of the others is overwritten by the next, which spares a branch."""
+    """Copy the entries that reach a slab, and count them. A rejected entry is overwritten, which spares a branch."""
     kept: int = _signed(0)
     for k in range(count):
         entry = target[_index(kept)] = source[_index(k)]
@@ -136,9 +136,9 @@ def _select(source: Indices, count: int, bit: int, target: Indices) -> int:
 
 @inner_kernel
 def _sweep_cell(outlines: Table, count: int, earlier: int, space: Space, pairs: Indices, found: int) -> int:
-    """Each outline against those whose floors lie between its own and its ceiling, a vector's worth in each round.
+    """Test each outline of a cell against those whose floors lie in its range of radius, `LANES` in each round.
 
-    A loop for each outline would end unpredictably, and stall.
+    An inner loop for each outline would be slower, because the processor cannot predict where it ends.
     """
     entries, _, queue, square, cell = space
     _gather(outlines, entries[3], count, square, cell)
@@ -152,14 +152,14 @@ def _sweep_cell(outlines: Table, count: int, earlier: int, space: Space, pairs: 
             left += cell[FLOOR, _index(one + ahead + LANES)] <= cell[CEILING, _index(one)]
             close = _close(cell, one, one + ahead)
             if close:
-                found = _note(close, entries[3], one, one + ahead, earlier, pairs, found)
+                found = _append_pairs(close, entries[3], one, one + ahead, earlier, pairs, found)
         ahead += LANES
     return found
 
 
 @kernel(_nrt=False)
 def sweep_all(outlines: Table, keys: Table, count: int, side: int, space: Space, pairs: Indices) -> int:
-    """In each cell, where three slabs cross, every outline against those that share some of its range of radius."""
+    """Test all against all: in each cell, where three slabs cross, the outlines whose ranges of radius overlap."""
     entries = space[0]
     found: int = _signed(0)
     present = _sort(keys, count, space[1], entries[0])

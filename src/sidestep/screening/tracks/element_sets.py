@@ -1,4 +1,4 @@
-"""The element sets of one screening: which serves each object at each time, when each is usable, and their tracks."""
+"""The element sets of one screening: which one each object uses at each time, when each is valid, and its track."""
 
 from collections.abc import Iterator, Sequence
 
@@ -19,13 +19,13 @@ from sidestep.screening.tracks.track import TRACK
 
 OLD_S = 7 * DAY_S
 _OVERLAP_S = 30.0
-"""Two sets disagree about the time of one pass, so each runs this far past its turn, or the pass could fall between."""
+"""Successive sets of an object overlap by this much: they disagree on a pass's time, so it could be missed."""
 
 
 class ElementTracks:
-    """The first sets are those that serve at the start, one for each row of the catalogue. Later ones follow.
+    """The element sets that a window needs: first one for each catalogue row, valid at the start, then later ones.
 
-    `in_use` has a flag for each row of the catalogue.
+    The `in_use` argument of its methods has a flag for each row of the catalogue.
     """
 
     def __init__(self, catalog: Catalog, start: Epoch, window_s: float) -> None:
@@ -44,7 +44,7 @@ class ElementTracks:
         return len(self.elements)
 
     def tracks(self, in_use: Mask) -> Records:
-        """One for each set."""
+        """Build one `TRACK` record for each element set."""
         tracks = np.zeros(len(self), TRACK)
         tracks["since_s"] = np.maximum(self.life.since_s, self._turns_s[0] - _OVERLAP_S)
         until_s = np.minimum(self.life.until_s, self._turns_s[1] + _OVERLAP_S)
@@ -53,7 +53,7 @@ class ElementTracks:
         return tracks
 
     def describe(self, sets: Sequence[int] | Indices) -> list[ScreenedObject]:
-        """The objects of these sets, each with the name and the epoch of its set."""
+        """Describe the object of each of these sets, with that set's name and epoch."""
         table, places = self.catalog.sets, self._chosen[sets]
         names = [table.names[place] for place in places.tolist()]
         designators = [table.international_designators[place] for place in places.tolist()]
@@ -61,9 +61,9 @@ class ElementTracks:
         return list(map(ScreenedObject, ids, names, designators, map(assumed_radius_m, names), epochs))
 
     def each_once(self, found: Records, tracks: Records) -> Records:
-        """Without what comes of two sets of one object overlapping: its pass of itself, and a pass found with both.
+        """Remove the artefacts of overlapping element sets: an object's approach to itself, and a pass found twice.
 
-        Of those two, the nearer stays.
+        Of two records of one pass, the one with the smaller miss is kept.
         """
         if len(self) == len(self.catalog):
             return found
@@ -92,7 +92,7 @@ class ElementTracks:
                     yield Unusable(item.id, item.name, self.start + first_s, self.start + last_s, cause)
 
     def warnings(self, in_use: Mask, primaries: Sequence[int]) -> Iterator[str]:
-        """`primaries` are the numbers of objects, of which those beyond the catalogue are passed over."""
+        """Yield the warnings about the catalogue. `primaries` are object numbers; those of ephemerides are ignored."""
         used, ours = in_use[self.rows], np.isin(self.rows, primaries)
         yield from self.catalog.warnings
         yield from (f"Skipped {record}" for record in self.catalog.skipped)
@@ -138,7 +138,7 @@ class ElementTracks:
 
 
 def _twins(elements: Array) -> Indices:
-    """For each element set, one row that stands for all the sets equal to it."""
+    """Give each element set a group number that it shares only with identical sets."""
     order = np.argsort((elements * np.sqrt(np.arange(2, 2 + elements.shape[1]))).sum(axis=1))
     new = np.diff(elements[order], axis=0, prepend=np.nan).any(axis=1)
     twins = np.empty(len(order), np.int64)

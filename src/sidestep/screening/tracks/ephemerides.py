@@ -1,21 +1,21 @@
-"""The tracks of ephemerides, and the tables of states behind them, which travel to a worker as paths where they can."""
+"""The tracks of ephemerides and their tables of states. Where possible, a worker gets file paths, not states."""
 
 import os
 import pickle
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sidestep.model.objects.ephemeris import Ephemeris, Origin, Segment, Source
+from sidestep.model.objects.ephemeris import Ephemeris, Origin, Source
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.frames import rotation_from_inertial
 from sidestep.orbits.sgp4.model import Records
 from sidestep.orbits.time import Epoch
-from sidestep.screening.tracks.smoothing import Table, stretches
+from sidestep.screening.tracks.smoothing import SmoothTable, stretches
 from sidestep.screening.tracks.tables import PIECE, TURN_STEP_S, bound_tables
 from sidestep.screening.tracks.track import LONGEST_STEP_S, TRACK
 
@@ -23,17 +23,19 @@ _TRACKS_A_TASK = 64
 
 
 class _InFile(NamedTuple):
-    """Rows of a segment."""
+    """A reference to rows of a segment in a file."""
 
     origin: Origin
     first: int
     length: int
 
 
-class Pieces:
-    """`PIECE` records for the kernels, and the arrays whose addresses they hold."""
+class PieceTables:
+    """The `PIECE` records that kernels read, and the arrays that those records point to."""
 
-    def __init__(self, tables: Sequence[Table], origins_s: Sequence[float], start: Epoch, window_s: float) -> None:
+    def __init__(
+        self, tables: Sequence[SmoothTable], origins_s: Sequence[float], start: Epoch, window_s: float
+    ) -> None:
         self._origins_s, self._start, self._window_s = np.array(origins_s), start, window_s
         self._arrays = [(table.tai_s, table.states_m) for table in tables]
         self._parcels = [
@@ -48,12 +50,12 @@ class Pieces:
 
     @cached_property
     def _packed(self) -> bytes:
-        """Pickled once for all tasks, and unpickled once in each process."""
+        """Pickle the tables once for all tasks. Each process unpickles them once."""
         return pickle.dumps((self._parcels, self._origins_s, self._start, self._window_s))
 
     @property
     def records(self) -> Records:
-        """In another process, the first task of a job reads the files, and the rest share its states."""
+        """Return the `PIECE` records. On a worker, a job's first task reads the files and later tasks reuse them."""
         if self._records is None:
             with _UNPACKING:
                 if self._job not in _UNPACKED:
@@ -72,7 +74,7 @@ class Pieces:
             if isinstance(parcel, _InFile):
                 (source, number), rows = parcel.origin, slice(parcel.first, parcel.first + parcel.length)
                 if source not in files:
-                    files[source] = list(map(_arrays_of, source.segments()))
+                    files[source] = [(each.tai_s, each.states_m) for each in source.segments()]
                 self._arrays.append((files[source][number][0][rows], files[source][number][1][rows]))
             else:
                 self._arrays.append(parcel)
@@ -96,25 +98,21 @@ _UNPACKED: dict[str, dict[str, Any]] = {}
 
 
 def release_states() -> None:
-    """Run on a worker, this frees what it read for its last job. So does its next job."""
+    """Free the states that this worker read for its last job."""
     _UNPACKED.clear()
 
 
-def _arrays_of(segment: Segment) -> tuple[Array, Array]:
-    return segment.tai_s, segment.states_m
-
-
-def covered(ephemeris: Ephemeris, start: Epoch, window_s: float) -> list[tuple[list[Table], float, float]]:
-    """The stretches that lie in a window, each with its first and last second there."""
+def covered(ephemeris: Ephemeris, start: Epoch, window_s: float) -> list[tuple[list[SmoothTable], float, float]]:
+    """Return each gap-free run of tables in a window, with its first and last second in that window."""
     spans = [(run, run[0].first_s - start.tai_s, run[-1].last_s - start.tai_s) for run in stretches(ephemeris)]
     return [(run, max(a, 0.0), min(b, window_s)) for run, a, b in spans if a < window_s and b > 0]
 
 
 def ephemeris_tracks(
     ephemerides: Sequence[Ephemeris], start: Epoch, window_s: float, threads: int
-) -> tuple[Records, Pieces]:
-    """A track for each stretch in the window. Its `object` is the place of its ephemeris."""
-    rows, tables, origins_s = [], list[Table](), []
+) -> tuple[Records, PieceTables]:
+    """Build a track for each gap-free run in the window. A track's `object` is the index of its ephemeris."""
+    rows, tables, origins_s = [], list[SmoothTable](), []
     for place, ephemeris in enumerate(ephemerides):
         for run, since_s, until_s in covered(ephemeris, start, window_s):
             edges_s = np.clip([since_s, *(table.first_s - start.tai_s for table in run[1:]), until_s], since_s, until_s)
@@ -122,13 +120,17 @@ def ephemeris_tracks(
             rows.append((place, since_s, until_s, len(tables), len(used)))
             tables += [run[k] for k in used]
             origins_s += edges_s[used].tolist()
-    tracks, pieces = np.zeros(len(rows), TRACK), Pieces(tables, origins_s, start, window_s)
+    tracks, pieces = np.zeros(len(rows), TRACK), PieceTables(tables, origins_s, start, window_s)
     if rows:
         for name, column in zip(
             ("object", "since_s", "until_s", "first_piece", "pieces"), np.transpose(rows), strict=True
         ):
             tracks[name] = column
-        with ThreadPoolExecutor(threads) as pool:
-            shares = (tracks[first : first + _TRACKS_A_TASK] for first in range(0, len(tracks), _TRACKS_A_TASK))
-            list(pool.map(lambda some: bound_tables(some, pieces.records, LONGEST_STEP_S), shares))
+        in_blocks(lambda some: bound_tables(some, pieces.records, LONGEST_STEP_S), tracks, _TRACKS_A_TASK, threads)
     return tracks, pieces
+
+
+def in_blocks(work: Callable[[Any], object], items: Sequence[Any] | np.ndarray, size: int, threads: int) -> None:
+    """Call `work` on consecutive slices of `items`, on several threads."""
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(work, (items[first : first + size] for first in range(0, len(items), size))))

@@ -1,4 +1,4 @@
-"""Tracks that are tables of states, interpolated where they lie: no polynomial is kept, and no state is copied."""
+"""Kernels that interpolate and bound tracks given as tables of states, in place, without storing polynomials."""
 
 import math
 
@@ -9,12 +9,13 @@ from sidestep.orbits.interpolation import TERMS, WIDTH, fit_piece
 from sidestep.orbits.jit.compiled import kernel
 from sidestep.orbits.jit.inner_kernels import inline_kernel, inner_kernel
 from sidestep.orbits.jit.pointers import doubles_at, on_stack
+from sidestep.orbits.sgp4.bounds import length_m
 from sidestep.orbits.sgp4.model import Record, Records
 
 TURN_STEP_S = 3600.0
 PIECE = np.dtype(
     [
-        ("origin_s", "f8"),  # It serves from here until the origin of the track's next piece.
+        ("origin_s", "f8"),  # The piece is used from this time until the origin of the track's next piece.
         ("zero_tai_s", "f8"),
         ("count", "i8"),
         ("tai_s", "i8"),  # The addresses of (count,) times and of (count, 6) states on EME2000 axes,
@@ -28,7 +29,7 @@ PIECE = np.dtype(
 
 @inline_kernel
 def _interval(tai_s: Array, zero_tai_s: float, time_s: float) -> int:
-    """The one that holds a time, or else the nearest. Most tables have even steps, so that is tried first."""
+    """Find the interval that contains a time, or else the nearest. Evenly spaced steps are tried first."""
     low, high = 0, len(tai_s) - 1
     guess = min(max(int((time_s - (tai_s[0] - zero_tai_s)) / (tai_s[high] - tai_s[0]) * high), 0), high - 1)
     if tai_s[guess] - zero_tai_s <= time_s < tai_s[guess + 1] - zero_tai_s:
@@ -55,7 +56,7 @@ def _put_in_teme(piece: Record, state: Array, batch: Record, k: int) -> None:
 
 @inner_kernel
 def interpolate(track: Record, pieces: Records, batch: Record) -> None:
-    """Fill the states of a batch whose times are set."""
+    """Interpolate a track's TEME states at the times of a batch."""
     factors = on_stack(np.float64, TERMS, WIDTH)
     state = on_stack(np.float64, WIDTH, 0)
     fitted = -1, -1
@@ -80,16 +81,11 @@ def interpolate(track: Record, pieces: Records, batch: Record) -> None:
 
 
 @inline_kernel
-def _length(x: float, y: float, z: float) -> float:
-    return math.sqrt(x * x + y * y + z * z)
-
-
-@inline_kernel
 def _bound_polynomial(track: Record, c: Array, span_s: float, end: Array) -> None:
-    """Widen a track's bounds by those of one polynomial's factors, and give its position and rate at its end."""
+    """Widen a track's bounds to cover one polynomial `c`, and write its final position and velocity to `end`."""
     speed = bend = 0.0
     for power in range(TERMS - 1, 0, -1):
-        size = power * _length(c[power, 0], c[power, 1], c[power, 2])
+        size = power * length_m(c[power, 0], c[power, 1], c[power, 2])
         speed = speed * span_s + size
         bend = bend * span_s + (power - 1) * size if power > 1 else bend
     for axis in range(3):
@@ -97,7 +93,7 @@ def _bound_polynomial(track: Record, c: Array, span_s: float, end: Array) -> Non
         for power in range(TERMS - 1, -1, -1):
             position, rate = position * span_s + c[power, axis], rate * span_s + position
         end[axis], end[3 + axis] = position, rate
-    first_m, last_m = _length(c[0, 0], c[0, 1], c[0, 2]), _length(end[0], end[1], end[2])
+    first_m, last_m = length_m(c[0, 0], c[0, 1], c[0, 2]), length_m(end[0], end[1], end[2])
     sag_m = (bend + speed * speed / min(first_m, last_m)) * span_s * span_s / 8
     track.speed_m_s, track.acceleration_m_s2 = max(track.speed_m_s, speed), max(track.acceleration_m_s2, bend)
     track.lowest_m = min(track.lowest_m, min(first_m, last_m) - sag_m)
@@ -106,7 +102,10 @@ def _bound_polynomial(track: Record, c: Array, span_s: float, end: Array) -> Non
 
 @kernel(_nrt=False)
 def bound_tables(tracks: Records, pieces: Records, step_s: float) -> None:
-    """Set the bounds of these tracks. Kinks and jumps are summed by `step_s`, and any step lies within two of those."""
+    """Set each track's bounds on radius, speed and acceleration, and on its discontinuities within one step.
+
+    Discontinuities are summed over two consecutive spans of `step_s`, since any step lies within two.
+    """
     c = on_stack(np.float64, TERMS, WIDTH)
     end = on_stack(np.float64, WIDTH, 0)
     for number in range(len(tracks)):
@@ -123,8 +122,8 @@ def bound_tables(tracks: Records, pieces: Records, step_s: float) -> None:
                 if time_s >= summed_until_s:
                     summed_until_s, kink, jump, last_kink, last_jump = time_s + step_s, 0.0, 0.0, kink, jump
                 if time_s > track.since_s:
-                    jump += _length(c[0, 0] - end[0], c[0, 1] - end[1], c[0, 2] - end[2])
-                    kink += _length(c[1, 0] - end[3], c[1, 1] - end[4], c[1, 2] - end[5])
+                    jump += length_m(c[0, 0] - end[0], c[0, 1] - end[1], c[0, 2] - end[2])
+                    kink += length_m(c[1, 0] - end[3], c[1, 1] - end[4], c[1, 2] - end[5])
                 track.kink_m_s = max(track.kink_m_s, kink + last_kink)
                 track.jump_m = max(track.jump_m, jump + last_jump)
                 interval += 1

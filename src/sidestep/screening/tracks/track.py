@@ -36,12 +36,12 @@ TRACK = np.dtype(
 )
 LONGEST_STEP_S = 240.0
 _ROUNDING = 2e-6
-"""Of a position's size: covers storing it, and the sweep's arithmetic on it, in single precision."""
+"""An allowance, relative to a position's size, for storing it and computing with it in single precision."""
 
 
 @pasted_kernel
 def evaluate_track(tracks: Records, models: Records, pieces: Records, row: int, batch: Record) -> None:
-    """Fill the states of a batch whose times are set."""
+    """Compute a track's states at the times of a batch, by SGP4 or by interpolation."""
     if tracks[row]["pieces"]:
         interpolate(tracks[row], pieces, batch)
     else:
@@ -64,7 +64,7 @@ def bound_tracks(tracks: Records, models: Records, start_s: float, stop_s: float
 
 @inner_kernel
 def _turn_rad(b: Record, k: int) -> float:
-    """How far a deep-space orbit turned in one step, which includes the jumps in SGP4's lunar and solar terms."""
+    """Return how far a deep-space orbit's plane and perigee turned in one step, including SGP4's lunisolar jumps."""
     node = b.node[k + 1] - b.node[k]
     plane = abs(b.inclination[k + 1] - b.inclination[k]) + abs(b.sin_i[k] * node)
     return float(plane + abs(b.perigee[k + 1] - b.perigee[k] + b.cos_i[k] * node))
