@@ -16,7 +16,8 @@ import numpy as np
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.jit.compiled import kernel
 from sidestep.orbits.search import FRESH, MOST_STEPS, false_position, narrowed
-from sidestep.planning.problem.constraint import DISTANCE_MARGIN, LEAST_PC
+from sidestep.planning.problem.constraint import DISTANCE_MARGIN
+from sidestep.planning.problem.sigma_range import LEAST_PC
 from sidestep.risk.short_encounter.exact import disc_probability, plane_probability
 
 Model = tuple[float, float, float, float, float, float, float]

@@ -19,7 +19,7 @@ from sidestep.orbits.elements import period_s
 from sidestep.orbits.frames import rotate_covariance, rtn_axes
 from sidestep.planning.problem.long_encounter import Arc, path_miss_m, path_pc
 from sidestep.planning.problem.moved import moved
-from sidestep.planning.problem.sigma_range import SigmaRange, with_factor, worst_estimate, worst_factor
+from sidestep.planning.problem.sigma_range import LEAST_PC, SigmaRange, with_factor, worst_estimate, worst_factor
 from sidestep.risk.estimate import Estimate, estimate_pc
 from sidestep.risk.long_encounter.uncertain import are_neighbours
 from sidestep.risk.shared_drag import with_shared_drag
@@ -27,7 +27,6 @@ from sidestep.risk.short_encounter.encounter import closest_approach
 
 DISTANCE_MARGIN = 100.0
 """Distance goals measure their margin in percent; probability goals as the logarithm of target over value."""
-LEAST_PC = 1e-300
 _SETTLING_REVOLUTIONS = 0.1  # Until then a burn has hardly moved the satellite.
 _CUSHION_SHARE, _CUSHIONS = 5e-5, (1e-7, 2e-4)  # Of the margin to gain: above round-off, and too small to show in cost.
 _SLOW_REVOLUTIONS = 0.005  # An encounter that lasts longer than this bends, and has no one encounter plane.
