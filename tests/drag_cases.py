@@ -97,7 +97,7 @@ def even_air():
         return np.tile([math.log(EVEN_KG_M3), 0.0], (len(places), 1))
 
     recent.forget()
-    with mock.patch("sidestep.orbits.forces.path.sample_air", sampled):
+    with mock.patch("sidestep.orbits.forces.path.sample_density", sampled):
         yield
     recent.forget()
 

@@ -17,10 +17,11 @@ from sidestep.orbits.constants import DAY_S, EARTH_RADIUS_M, J2, MU_M3_S2
 from sidestep.orbits.dynamics import OBLATE
 from sidestep.orbits.forces.atmosphere import weather_table
 from sidestep.orbits.forces.full import Full
-from sidestep.orbits.forces.gravity import FIELD_MU_M3_S2, LANES, SUMS, harmonic_pull, harmonics
+from sidestep.orbits.forces.gravity import FIELD_MU_M3_S2, harmonic_pull, harmonics
 from sidestep.orbits.forces.path import DecayError
 from sidestep.orbits.forces.recent import forget
 from sidestep.orbits.frames import rtn_axes
+from sidestep.orbits.jit.intrinsics import SUMS, WIDTH
 from sidestep.orbits.propagation import NO_BURNS, STEP_RAD
 from sidestep.orbits.time import Epoch
 from support import shared
@@ -60,7 +61,7 @@ def pull(terms, degree, place, sums):
 @pytest.mark.parametrize(("model", "degree"), [("EGM2008", 70), ("EGM96", 36), ("EGM96", 8), ("EGM2008", 2)])
 def test_the_gravity_field_is_satkits_even_over_a_pole(model, degree):
     for place in np.array([[4e6, -3e6, 4.4e6], [0, 0, -6.6e6], [-6.6e6, 1e5, 0]]):
-        ours = pull(harmonics(model, degree), degree, place, np.empty(SUMS * LANES))
+        ours = pull(harmonics(model, degree), degree, place, np.empty(SUMS * WIDTH))
         theirs = satkit.gravity(place, model=getattr(satkit.gravmodel, model.lower()), degree=degree)
         assert ours == pytest.approx(theirs + FIELD_MU_M3_S2 * place / np.linalg.norm(place) ** 3, abs=5e-10)
 

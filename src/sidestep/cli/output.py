@@ -139,19 +139,7 @@ def progress_bar(label: str) -> Iterator[Progress]:
 @cache
 def announce_compiling() -> None:
     """Arrange for one notice if Numba starts to compile. This imports Numba, so call it just before computing."""
-    from numba.core import event
+    from sidestep.orbits.jit.compiled import on_compile
 
-    class Announcer(event.Listener):  # type: ignore[misc]
-        said = False
-
-        def on_start(self, _: object) -> None:
-            if not self.said:
-                self.said = True
-                notice(
-                    "Compiling numerical kernels for this computer. If this happens on every run, set NUMBA_CACHE_DIR."
-                )
-
-        def on_end(self, _: object) -> None:
-            pass
-
-    event.register("numba:compile", Announcer())
+    text = "Compiling numerical kernels for this computer. If this happens on every run, set NUMBA_CACHE_DIR."
+    on_compile(cache(lambda: notice(text)))

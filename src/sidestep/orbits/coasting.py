@@ -1,4 +1,4 @@
-"""Short flights under J2 from many states at once: the yardstick by which a table of states is checked and filled."""
+"""Short J2 propagation of many states at once, used to check tables of states and to fill their gaps."""
 
 import math
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from sidestep.orbits.jit.compiled import kernel
 from sidestep.orbits.jit.inner_kernels import inline_kernel
 
 FINE_RAD = 0.015
-"""A step of this much of an orbit errs by about a centimetre a revolution."""
+"""A step, as an angle around the orbit, whose error is about a centimetre a revolution."""
 _CHECK_RAD = 0.075  # A minute of any low orbit in one step, which errs by under a decimetre.
 _MOST_STEPS = 5000  # Bounds the work on a state that falls into the Earth, or a span of years.
 _NODES = 4  # On each side of a position whose velocity is sought.
@@ -31,7 +31,7 @@ def _gravity(x: float, y: float, z: float) -> tuple[float, float, float]:
 
 @kernel(_nrt=False)
 def _coast(states: Array, spans_s: Array, step_rad: float) -> None:
-    """In place, by the fourth-order Runge-Kutta-Nystrom rule."""
+    """Propagate each state in place by its own span, with the fourth-order Runge-Kutta-Nystrom rule."""
     for row in range(len(spans_s)):
         s, left_s = states[row], spans_s[row]
         x, y, z, u, v, w = s[0], s[1], s[2], s[3], s[4], s[5]
@@ -53,29 +53,29 @@ def _coast(states: Array, spans_s: Array, step_rad: float) -> None:
 
 
 def coasted(states_m: Array, spans_s: Array, step_rad: float = FINE_RAD) -> Array:
-    """(n, 6): each of (n, 6) states after its own span, which may be negative; or one state after n spans."""
-    flown = np.empty((len(spans_s), 6))
-    flown[:] = states_m
-    _coast(flown, np.array(spans_s, dtype=np.float64), step_rad)
-    return flown
+    """Propagate each of n states by its own span, which may be negative, or one state by n spans. Return (n, 6)."""
+    propagated = np.empty((len(spans_s), 6))
+    propagated[:] = states_m
+    _coast(propagated, np.array(spans_s, dtype=np.float64), step_rad)
+    return propagated
 
 
 class Leftovers(NamedTuple):
-    """For each interval of a table of states."""
+    """How far each interval of a table of states departs from coasting under J2."""
 
     states_m: Array
-    """(n, 6): its last state, less the flight from its first."""
+    """(n, 6): the interval's last state, less the propagation of its first."""
     effects_m: Array
-    """How far that can take a position inside the interval from any path that meets both ends."""
+    """The most that this residual can move a position inside the interval."""
     angles_rad: Array
-    """The most of an orbit that it can span, going by the pace at its ends and at any perigee inside it."""
+    """The largest angle of orbit that the interval can span, from the rates at its ends and at any perigee inside."""
     departures_m: Array
-    """The effect of how far its leftover departs from the trend of its neighbours'; with under three, of all of it."""
+    """As `effects_m`, for the residual less the trend of its neighbours. With under three intervals, the same."""
 
 
 @inline_kernel
 def _pace(s: Array) -> tuple[float, float, float]:
-    """A state's squared radius, its squared speed, and its radius times its radial speed."""
+    """Return a state's squared radius, its squared speed, and its radius times its radial speed."""
     radius2, speed2 = s[0] * s[0] + s[1] * s[1] + s[2] * s[2], s[3] * s[3] + s[4] * s[4] + s[5] * s[5]
     return radius2, speed2, s[0] * s[3] + s[1] * s[4] + s[2] * s[5]
 
@@ -103,7 +103,7 @@ def _measure(tai_s: Array, states: Array, left: Array, effects_m: Array, angles_
 
 @kernel(_nrt=False)
 def _depart(tai_s: Array, left: Array, departures_m: Array) -> None:
-    """Leftovers are compared as a steady acceleration, and a steady drift of position beyond its effect."""
+    """Compare each residual with its neighbours', as a steady acceleration and a further steady drift of position."""
     for row in range(len(left)):
         middle, pull2, drift2 = min(max(row, 1), len(left) - 2), 0.0, 0.0
         early, own, late = (
@@ -121,7 +121,7 @@ def _depart(tai_s: Array, left: Array, departures_m: Array) -> None:
 
 
 def leftovers(tai_s: Array, states_m: Array) -> Leftovers:
-    """Of two or more states at rising times."""
+    """Measure how far each interval departs from coasting, given two or more states at rising times."""
     found = Leftovers(coasted(states_m[:-1], np.diff(tai_s), _CHECK_RAD), *np.empty((3, len(tai_s) - 1)))
     _measure(_read_only(tai_s), _read_only(states_m), *found[:3])
     found.departures_m[:] = found.effects_m
@@ -131,21 +131,21 @@ def leftovers(tai_s: Array, states_m: Array) -> Leftovers:
 
 
 def _read_only(array: Array) -> Array:
-    """One type for the kernel, which is then compiled once."""
+    """Return a read-only view, so that the kernel sees one array type and is compiled once."""
     view = np.ascontiguousarray(array).view()
     view.flags.writeable = False
     return view
 
 
 def circular_rates(positions_m: Array) -> Array:
-    """In rad/s, of circular orbits through these positions."""
+    """Return the angular rates, in rad/s, of circular orbits through these positions."""
     return np.asarray(np.sqrt(MU_M3_S2 / np.linalg.norm(positions_m, axis=-1) ** 3))
 
 
 def velocities_from_positions(tai_s: Array, positions_m: Array) -> Array:
-    """(n, 3) from inertial positions at strictly rising times; NaN where no other lies within a sixth of an orbit.
+    """Estimate velocities (n, 3) from inertial positions at rising times; NaN with no neighbour within 1/6 orbit.
 
-    Each is that of the flight which best passes its neighbours, with a cubic for the forces that J2 leaves out.
+    Each is the velocity of the J2 orbit that best fits the neighbouring positions, with a cubic for the other forces.
     """
     rows = np.arange(len(tai_s))
     rates = circular_rates(positions_m)
@@ -164,7 +164,7 @@ def velocities_from_positions(tai_s: Array, positions_m: Array) -> Array:
     angles = spans_s * rates[:, None]
     reach = np.abs(angles).max(axis=1, keepdims=True) + 1e-12
     shares = angles / reach
-    # An error of velocity moves a flight by the sine of the angle flown.
+    # A velocity error moves the position by the sine of the angle travelled.
     basis = np.stack([np.ones_like(shares), np.sin(angles) / reach, shares**2, shares**3], axis=2) * used[:, :, None]
     unfit = np.arange(4) >= np.maximum(used.sum(axis=1, keepdims=True) - 1, 2)
     basis *= ~unfit[:, None, :]
@@ -173,8 +173,8 @@ def velocities_from_positions(tai_s: Array, positions_m: Array) -> Array:
     states = np.hstack([positions_m, np.einsum("nk,nkj->nj", weights, misses)])
     alone = used.sum(axis=1) == 1
     for _ in range(_ROUNDS):
-        flown = coasted(np.repeat(states, nodes.shape[1], axis=0), spans_s.ravel(), 3 * FINE_RAD)
-        change = np.einsum("nk,nkj->nj", weights, positions_m[nodes] - flown[:, :3].reshape(*nodes.shape, 3))
+        propagated = coasted(np.repeat(states, nodes.shape[1], axis=0), spans_s.ravel(), 3 * FINE_RAD)
+        change = np.einsum("nk,nkj->nj", weights, positions_m[nodes] - propagated[:, :3].reshape(*nodes.shape, 3))
         states[:, 3:] += change
         if not np.abs(change).max() > 1e-3:
             break

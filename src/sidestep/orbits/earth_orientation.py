@@ -19,7 +19,7 @@ class Orientation(NamedTuple):
 
 @cache
 def _layout() -> tuple[Path, int, int]:
-    """The table's file, its first day counted from 2000, and the bytes in each of its daily rows."""
+    """Return the table's path, its first day counted from 2000, and the length in bytes of its daily rows."""
     from astropy_iers_data import IERS_A_FILE
 
     path = Path(IERS_A_FILE)
@@ -44,7 +44,7 @@ def _daily(day: int) -> Orientation | None:
 
 
 def orientation(epoch: Epoch) -> Orientation:
-    """Linear between the table's days. Outside the table: no polar motion, and UT1 equal to UTC."""
+    """Interpolate polar motion and UT1 between days. Outside the table, assume no polar motion and UT1 = UTC."""
     day, fraction = divmod(epoch.utc_s / DAY_S, 1.0)
     before, after = _daily(int(day)), _daily(int(day) + 1)
     if before is None or after is None:
@@ -53,7 +53,7 @@ def orientation(epoch: Epoch) -> Orientation:
 
 
 def stale_warning(epoch: Epoch) -> str | None:
-    """What to tell the user who converts an Earth-fixed state at a time that the table does not cover."""
+    """Return a warning if the Earth-orientation table does not cover this time, and otherwise None."""
     day = math.floor(epoch.utc_s / DAY_S)
     if _daily(day) and _daily(day + 1):
         return None

@@ -13,7 +13,7 @@ _UNDEFINED = 1e-11  # Below this eccentricity, or sine of inclination, the perig
 
 
 class Elements(NamedTuple):
-    """An equatorial orbit has its node on the x axis, and a circular one its perigee at the node."""
+    """Classical elements. An equatorial orbit has its node on the x axis, a circular one its perigee at the node."""
 
     semi_major_axis_m: float
     eccentricity: float = 0.0
@@ -24,7 +24,7 @@ class Elements(NamedTuple):
 
 
 def state_from_elements(elements: Elements, mu_m3_s2: float = MU_M3_S2) -> Array:
-    """Position and velocity, as six numbers."""
+    """Convert classical elements to an inertial position and velocity."""
     a, e, inclination, node, perigee, anomaly = elements
     semi_latus = a * (1 - e * e)
     to_node = np.array([math.cos(node), math.sin(node), 0.0])
@@ -39,7 +39,7 @@ def state_from_elements(elements: Elements, mu_m3_s2: float = MU_M3_S2) -> Array
 
 
 def elements_from_state(state: ArrayLike, mu_m3_s2: float = MU_M3_S2) -> Elements:
-    """The osculating elements, with angles from 0 to 2 pi."""
+    """Convert an inertial state to osculating elements, with angles from 0 to 2 pi."""
     position, velocity = np.asarray(state, dtype=np.float64).reshape(2, 3)
     momentum = np.cross(position, velocity)
     pole = momentum / np.linalg.norm(momentum)
@@ -56,20 +56,20 @@ def elements_from_state(state: ArrayLike, mu_m3_s2: float = MU_M3_S2) -> Element
 
 
 def semi_major_axis_m(state: ArrayLike, mu_m3_s2: float = MU_M3_S2) -> float:
-    """Negative for an escape orbit."""
+    """Return the osculating semi-major axis, which is negative for an escape orbit."""
     x, y, z, vx, vy, vz = np.asarray(state, dtype=np.float64).tolist()
     inverse = 2 / math.hypot(x, y, z) - (vx * vx + vy * vy + vz * vz) / mu_m3_s2
     return float(1 / inverse) if inverse else math.inf
 
 
 def perigee_radius_m(state: ArrayLike, mu_m3_s2: float = MU_M3_S2) -> float:
-    """The least distance from the Earth's centre on the osculating orbit."""
+    """Return the least distance from the Earth's centre on the osculating orbit."""
     x, y, z, vx, vy, vz = np.asarray(state, dtype=np.float64).tolist()
     semi_latus = ((y * vz - z * vy) ** 2 + (z * vx - x * vz) ** 2 + (x * vy - y * vx) ** 2) / mu_m3_s2
     return float(semi_latus / (1 + math.sqrt(max(1 - semi_latus / semi_major_axis_m(state, mu_m3_s2), 0.0))))
 
 
 def period_s(state: ArrayLike, mu_m3_s2: float = MU_M3_S2) -> float:
-    """The Keplerian period; infinite for an escape orbit."""
+    """Return the Keplerian period, which is infinite for an escape orbit."""
     axis = semi_major_axis_m(state, mu_m3_s2)
     return math.tau * math.sqrt(axis**3 / mu_m3_s2) if axis > 0 else math.inf

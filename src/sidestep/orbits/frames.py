@@ -16,14 +16,14 @@ from sidestep.orbits.time import ORIGIN_JD, TT_MINUS_TAI_S, Epoch
 
 FRAMES = ("EME2000", "GCRF", "ITRF", "TEME", "TOD", "MOD", "GTOD")
 EARTH_FIXED = ("ITRF", "GTOD")
-"""The second leaves out polar motion."""
+"""The frames that rotate with the Earth. GTOD leaves out polar motion."""
 _KNOT_S = 3600.0
 """Precession, nutation and the pole are slow: linear between whole hours is good to 1e-10 rad."""
 _NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
 
 
 def _rotation(frame: str, tai_s: Array) -> tuple[Array, Array]:
-    """The matrices that take EME2000 vectors to `frame`, and the frame's spin on its own axes."""
+    """Return the matrices that take EME2000 vectors to `frame`, and the frame's angular velocity on its own axes."""
     if frame not in FRAMES:
         raise ValueError(f"the frame {frame!r} is not one of {', '.join(FRAMES)}")
     if frame == "EME2000":
@@ -45,7 +45,7 @@ def _rotation(frame: str, tai_s: Array) -> tuple[Array, Array]:
 
 
 def _by_the_hour(value_at: Callable[[float], ArrayLike], tai_s: Array) -> Array:
-    """A slow quantity at each time: worked out there if the times are few, and else interpolated."""
+    """Evaluate a slowly changing quantity at each time: directly for a few times, else between hourly values."""
     hours, fraction = np.divmod(tai_s.ravel() / _KNOT_S, 1.0)
     first, last = (hours.min(), hours.max()) if tai_s.size else (0.0, 0.0)
     knots = np.arange(first, last + 2) if last - first < tai_s.size else np.union1d(hours, hours + 1)
@@ -67,7 +67,7 @@ def _to_gcrf() -> Array:
 
 @lru_cache(maxsize=16384)
 def _slow_rotation(frame: str, tai_s: float) -> Array:
-    """From EME2000 to a frame of date that does not turn with the Earth."""
+    """Return the rotation from EME2000 to a frame of date that does not turn with the Earth."""
     import erfa
 
     tt = (tai_s + TT_MINUS_TAI_S) / DAY_S
@@ -84,12 +84,12 @@ def _turned(matrix: Array, vectors: Array) -> Array:
 
 
 def rotation_from_inertial(frame: str, tai_s: ArrayLike) -> Array:
-    """Matrices that take EME2000 vectors to `frame`: one for a fixed frame, else one for each time."""
+    """Return matrices that take EME2000 vectors to `frame`: one for a fixed frame, else one for each time."""
     return _rotation(frame, np.asarray(tai_s, dtype=np.float64))[0]
 
 
 def to_inertial(states: ArrayLike, frame: str, tai_s: ArrayLike) -> Array:
-    """States given in `frame` at the times `tai_s`, on EME2000 axes. Earth-fixed velocities gain Earth's rotation."""
+    """Convert states from `frame` to EME2000. Earth-fixed velocities gain the Earth's rotation."""
     given = np.asarray(states, dtype=np.float64)
     matrix, spin = _rotation(frame, np.asarray(tai_s, dtype=np.float64))
     back = np.swapaxes(matrix, -1, -2)
@@ -98,7 +98,7 @@ def to_inertial(states: ArrayLike, frame: str, tai_s: ArrayLike) -> Array:
 
 
 def from_inertial(states: ArrayLike, frame: str, tai_s: ArrayLike) -> Array:
-    """The inverse of `to_inertial`."""
+    """Convert states from EME2000 to `frame`."""
     given = np.asarray(states, dtype=np.float64)
     matrix, spin = _rotation(frame, np.asarray(tai_s, dtype=np.float64))
     position = _turned(matrix, given[..., :3])
@@ -106,7 +106,7 @@ def from_inertial(states: ArrayLike, frame: str, tai_s: ArrayLike) -> Array:
 
 
 def rtn_axes(states: ArrayLike) -> Array:
-    """(..., 3, 3): rows are the radial, transverse and normal unit vectors of each inertial state.
+    """Return matrices (..., 3, 3) whose rows are each state's radial, transverse and normal unit vectors.
 
     So `axes @ vector` gives RTN parts, and `axes.T @ parts` the inertial vector.
     """
@@ -118,12 +118,12 @@ def rtn_axes(states: ArrayLike) -> Array:
 
 
 def _cross(a: Array, b: Array) -> Array:
-    """As `np.cross`, at a fifth of its overhead."""
+    """Return the cross product, with a fifth of the overhead of `np.cross`."""
     return a.take(_NEXT, -1) * b.take(_LAST, -1) - a.take(_LAST, -1) * b.take(_NEXT, -1)
 
 
 def rotate_covariance(covariance: Array, rotation: Array) -> Array:
-    """A 3x3 or 6x6 covariance on other axes, block by block and with no frame-rate term, as CDMs intend."""
+    """Rotate a 3x3 or 6x6 covariance block by block, with no term for the frame's rate, as CDMs intend."""
     size = covariance.shape[-1]
     whole = np.zeros((*rotation.shape[:-2], size, size))
     for start in range(0, size, 3):
@@ -132,17 +132,17 @@ def rotate_covariance(covariance: Array, rotation: Array) -> Array:
 
 
 def rtn_from_tnw(states: Array) -> Array:
-    """(n, 3, 3) matrices that take parts along the velocity, the inward normal and the orbit's pole to RTN parts."""
+    """Return matrices (n, 3, 3) that convert from TNW axes (velocity, inward normal, orbit pole) to RTN axes."""
     axes, along = rtn_axes(states), states[:, 3:] / np.linalg.norm(states[:, 3:], axis=1, keepdims=True)
     return np.asarray(axes @ np.stack([along, _cross(axes[:, 2], along), axes[:, 2]], axis=-1))
 
 
 def covariances_on_rtn(matrices: Array, axes: str, tai_s: Array, states: Array) -> Array:
-    """(n, 6, 6) covariances on the RTN axes of inertial states, from RTN, TNW, or one of `FRAMES` at those times."""
+    """Convert covariances (n, 6, 6) from RTN, TNW or one of `FRAMES` to the RTN axes of these inertial states."""
     if axes == "RTN":
         return matrices
     if axes == "TNW":
         return rotate_covariance(matrices, rtn_from_tnw(states))
-    # The conversion is linear, so it takes the unit vectors to its own matrix, Earth's rotation included.
+    # The conversion is linear, so converting the unit vectors gives its matrix, Earth's rotation included.
     images = to_inertial(np.eye(6), axes, tai_s[..., None])
     return rotate_covariance(np.swapaxes(images, -1, -2) @ matrices @ images, rtn_axes(states))

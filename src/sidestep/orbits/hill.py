@@ -13,7 +13,7 @@ from sidestep.orbits.frames import rtn_axes
 
 
 def hill_transition(mean_motion_rad_s: float, times_s: ArrayLike) -> Array:
-    """The matrices (..., 6, 6) that take a relative state to each time, forwards or back, without thrust."""
+    """Return Hill's transition matrices (..., 6, 6) to each time, forwards or back, without thrust."""
     n = mean_motion_rad_s
     angle = n * np.asarray(times_s, dtype=np.float64)
     s, c = np.sin(angle), np.cos(angle)
@@ -29,7 +29,7 @@ def hill_transition(mean_motion_rad_s: float, times_s: ArrayLike) -> Array:
 
 
 def to_hill_frame(states: ArrayLike) -> Array:
-    """The matrices (..., 6, 6) that take an inertial offset from each state to a relative state on its axes.
+    """Return matrices (..., 6, 6) that convert an inertial offset from each state to its rotating RTN axes.
 
     The axes turn about the orbit's normal at h / r^2, so this holds for any two-body orbit, not only a circle.
     """

@@ -1,31 +1,27 @@
-"""A table of states as a run of polynomials, one for each interval between samples.
+"""Interpolation of a table of states by one polynomial for each interval between samples.
 
-Where samples are close, position and velocity are each fitted on their own through eight of them (Lagrange), which
-also suits tables whose velocity is not quite the rate of their position. Where samples are few or far apart, one
-polynomial matches both position and velocity at up to four of them (Hermite).
+Where samples are close, position and velocity are fitted separately through eight of them (Lagrange), which also suits
+tables whose velocity is not quite the rate of their position. Where samples are few or far apart, one polynomial
+matches both position and velocity at up to four of them (Hermite).
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from sidestep.orbits.arrays import Array, Indices
 from sidestep.orbits.jit.compiled import kernel
 from sidestep.orbits.jit.inner_kernels import inline_kernel, inner_kernel
+from sidestep.orbits.jit.intrinsics import WIDTH as WIDTH, subtract_row
 from sidestep.orbits.jit.pointers import on_stack
 
 TERMS = 8
-WIDTH = 8
-"""The six parts of a state, padded to the width of a vector."""
 _FINE_SPREAD = 43.1 * 0.2**TERMS
-"""Lagrange's error goes with the product of the angles to its nodes. This is that of even steps of 0.2 rad about it."""
+"""The limit for Lagrange's method, whose error grows with the product of the angles to its nodes: steps of 0.2 rad."""
 
 
 class Pieces(NamedTuple):
-    """Polynomials in the seconds since each one's origin. Each serves from its origin until the next one's."""
+    """A piecewise polynomial. Each piece takes the seconds since its origin, and is valid until the next origin."""
 
     origins_s: Array
     """(n,) rising."""
@@ -33,13 +29,13 @@ class Pieces(NamedTuple):
     """(n, TERMS, 6): by power of time, for position and velocity."""
 
     def states(self, times_s: Array) -> Array:
-        """(len(times_s), 6). Times outside the pieces are extrapolated, which the caller must prevent."""
+        """Evaluate the states (n, 6). Times outside the pieces are extrapolated, which the caller must prevent."""
         rows = np.maximum(np.searchsorted(self.origins_s, times_s, side="right") - 1, 0)
         return evaluate(self.factors[rows], times_s - self.origins_s[rows])
 
 
 def evaluate(factors: Array, elapsed_s: Array) -> Array:
-    """(n, 6): each polynomial at its own time."""
+    """Evaluate each of n polynomials at its own time, and return the states (n, 6)."""
     states = factors[:, -1]
     for power in range(TERMS - 2, -1, -1):
         states = states * elapsed_s[:, None] + factors[:, power]
@@ -48,7 +44,10 @@ def evaluate(factors: Array, elapsed_s: Array) -> Array:
 
 @inline_kernel
 def _choose_nodes(times_s: Array, interval: int, nodes: Indices) -> int:
-    """The interval's two samples, then others on alternate sides. Those that crowd a chosen one would amplify noise."""
+    """Pick the samples to interpolate through, and return their number.
+
+    They are the interval's two ends, then others on alternate sides. Crowded ones, which amplify noise, are skipped.
+    """
     nodes[0], nodes[1] = left, right = interval, interval + 1
     least_s = (times_s[right] - times_s[left]) / 4
     count = 2
@@ -77,44 +76,25 @@ def _choose_nodes(times_s: Array, interval: int, nodes: Indices) -> int:
     return count
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _subtract_row(_: Any, table: Any, row: Any, other: Any, times: Any, scale: Any) -> Any:
-    """table[row] = (table[row] - times * table[other]) * scale, on a vector, which so short a loop would not be."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = ir.VectorType(ir.DoubleType(), WIDTH)
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        own, taken = (builder.gep(builder.bitcast(data, vector.as_pointer()), [place]) for place in arguments[1:3])
-        firsts = (builder.insert_element(vector(ir.Undefined), value, ir.IntType(32)(0)) for value in arguments[3:])
-        times, scale = (
-            builder.shuffle_vector(each, each, ir.VectorType(ir.IntType(32), WIDTH)(None)) for each in firsts
-        )
-        rest = builder.fsub(builder.load(own, align=8), builder.fmul(times, builder.load(taken, align=8)))
-        builder.store(builder.fmul(rest, scale), own, align=8)
-        return context.get_dummy_value()
-
-    return types.none(table, types.intp, types.intp, types.float64, types.float64), generate
-
-
 @inline_kernel
 def _divide(x: Array, c: Array, order: int, terms: int) -> None:
     for k in range(terms - 1, order - 1, -1):
-        _subtract_row(c, k, k - 1, 1.0, 1 / (x[k] - x[k - order]))
+        subtract_row(c, k, k - 1, 1.0, 1 / (x[k] - x[k - order]))
 
 
 @inline_kernel
 def _expand(x: Array, c: Array, terms: int) -> None:
-    """From divided differences of the first order to the factors of the powers."""
+    """Turn first-order divided differences into polynomial coefficients, in place."""
     for order in range(2, terms):
         _divide(x, c, order, terms)
     for node in range(terms - 2, -1, -1):
         for k in range(node, terms - 1):
-            _subtract_row(c, k, k + 1, x[node], 1.0)
+            subtract_row(c, k, k + 1, x[node], 1.0)
 
 
 @inner_kernel
 def fit_piece(times_s: Array, states: Array, interval: int, origin_s: float, factors: Array) -> None:
-    """Fill the first six columns of (TERMS, WIDTH), by Newton's differences. A node given twice stands for its rate."""
+    """Fit one interval's polynomial by Newton's divided differences, and write its coefficients to `factors`."""
     nodes, x = on_stack(np.int64, TERMS, 0), on_stack(np.float64, TERMS, 0)
     c = on_stack(np.float64, TERMS, WIDTH)
     radius2 = speed2 = 0.0
@@ -143,7 +123,7 @@ def fit_piece(times_s: Array, states: Array, interval: int, origin_s: float, fac
                 factors[k, axis] = c[k, axis] if k < terms else 0.0
                 factors[k, 3 + axis] = (k + 1) * c[k + 1, axis] if k + 1 < terms else 0.0
     else:
-        _divide(x, c, 1, TERMS)  # With a fixed size, the compiler holds all in registers.
+        _divide(x, c, 1, TERMS)  # With a fixed size, the compiler keeps everything in registers.
         _expand(x, c, TERMS)
         for k in range(TERMS):
             for part in range(WIDTH):
@@ -157,7 +137,7 @@ def _fit(times_s: Array, states: Array, first: int, origins_s: Array, out: Array
 
 
 def fit_pieces(times_s: Array, states: Array, start_s: float, stop_s: float) -> Pieces:
-    """The polynomials that cover `start_s` to `stop_s`, from two or more samples at strictly rising times."""
+    """Fit the polynomials that cover `start_s` to `stop_s`, from two or more samples at strictly rising times."""
     last = len(times_s) - 2
     first = int(np.clip(np.searchsorted(times_s, start_s, side="right") - 1, 0, last))
     last = int(np.clip(np.searchsorted(times_s, stop_s, side="left") - 1, first, last))

@@ -19,7 +19,7 @@ _COLLINEAR = 1e-10  # Below this sine of the transfer angle, the plane of the tw
 
 
 class Transfer(NamedTuple):
-    """The velocities (..., 3) at both ends. They are zero where no arc `exists`."""
+    """Solutions of Lambert's problem: the velocities (..., 3) at both ends, which are zero where no arc `exists`."""
 
     departure_m_s: Array
     arrival_m_s: Array
@@ -36,7 +36,7 @@ def lambert(
     larger: bool = False,
     mu_m3_s2: float = MU_M3_S2,
 ) -> Transfer:
-    """The arcs between positions (..., 3) that turn anticlockwise about `normal`. All arguments broadcast.
+    """Solve Lambert's problem for arcs that turn anticlockwise about `normal`. All arguments broadcast.
 
     Where the positions are in line with the Earth's centre, the plane is the one whose pole is nearest to `normal`.
     With whole `revolutions` on the way there are two arcs or none; `larger` picks that of the larger orbit.
@@ -71,7 +71,7 @@ def _dot(a: Array, b: Array) -> Array:
 
 
 def _plane(out1: Array, out2: Array, normal: Array) -> tuple[Array, Array]:
-    """The unit pole, and the angle from 0 to 2 pi about it between two unit vectors."""
+    """Return the unit pole of two unit vectors' plane, and the angle between them about it, from 0 to 2 pi."""
     across = np.cross(out1, out2)
     sine = _length(across)
     sense = np.where((_dot(across, normal) < 0) & (sine > _COLLINEAR), -1.0, 1.0)
@@ -82,7 +82,7 @@ def _plane(out1: Array, out2: Array, normal: Array) -> tuple[Array, Array]:
 
 @kernel
 def _time(x: float, shape: float, revolutions: float) -> tuple[float, float]:
-    """The scaled time of flight, and its slope with x."""
+    """Return the scaled time of flight at x, and its derivative."""
     energy = (1 - x) * (1 + x)
     y = math.sqrt(1 - shape * shape * energy)
     eta = y - shape * x
@@ -103,7 +103,7 @@ def _time(x: float, shape: float, revolutions: float) -> tuple[float, float]:
 
 @kernel
 def _root(time: float, shape: float, revolutions: float, slow: float, fast: float) -> float:
-    """Newton's method on the logarithm of time, kept between an x that is too slow and one that is too fast."""
+    """Solve for x by Newton's method on the logarithm of time, within a bracket from too slow to too fast."""
     x = 0.0 if math.isinf(fast) else fast + 0.2 * (slow - fast)
     for _ in range(200):
         found, slope = _time(x, shape, revolutions)
@@ -122,7 +122,7 @@ def _root(time: float, shape: float, revolutions: float, slow: float, fast: floa
 
 @kernel
 def _between_roots(time: float, shape: float, revolutions: float) -> float:
-    """An x that is too fast, sought by halving towards the quickest arc; NaN if even that is too slow."""
+    """Bisect towards the quickest arc for an x whose time of flight is too short. Return NaN if there is none."""
     low, high, x = 0.0, 1.0, 0.0
     while high - low > 1e-8:
         found, slope = _time(x, shape, revolutions)

@@ -15,7 +15,7 @@ from sidestep.orbits.constants import EARTH_RADIUS_M, J2, MU_M3_S2
 from sidestep.orbits.jit.compiled import kernel
 
 NO_BURNS = np.empty((0, 5))
-"""A table of burns has a row for each: start (seconds from an epoch), duration and RTN delta-v."""
+"""An empty table of burns. A row is a start (seconds from an epoch), a duration and an RTN delta-v."""
 STEP_RAD = 0.08
 """The length of a step, as an angle around a circular orbit of the present radius."""
 _STAGE_ROWS = (
@@ -40,7 +40,7 @@ _STAGE_TIMES = _TABLEAU.sum(axis=1)
 
 @kernel(fastmath={"contract", "arcp"})
 def _rates(y: Array, elapsed_s: float, j2: float, thrust: Array, rates: Array) -> None:
-    """The rate of a state, followed by those of any small variations of it, six numbers each."""
+    """Compute the time derivative of a state, and of any six-element variations that follow it in `y`."""
     x0, x1, x2 = y[0], y[1], y[2]
     inverse2 = 1 / (x0 * x0 + x1 * x1 + x2 * x2)
     inverse = math.sqrt(inverse2)
@@ -71,7 +71,7 @@ def _rates(y: Array, elapsed_s: float, j2: float, thrust: Array, rates: Array) -
 
 @kernel
 def from_rtn(y: Array, radial: float, transverse: float, normal: float) -> tuple[float, float, float]:
-    """The inertial vector with these parts on the RTN axes of the state `y`."""
+    """Convert a vector from the RTN axes of the state `y` to inertial axes."""
     h0, h1, h2 = y[1] * y[5] - y[2] * y[4], y[2] * y[3] - y[0] * y[5], y[0] * y[4] - y[1] * y[3]
     radius, momentum = math.sqrt(y[0] ** 2 + y[1] ** 2 + y[2] ** 2), math.sqrt(h0 * h0 + h1 * h1 + h2 * h2)
     r, t, n = radial / radius, transverse / (radius * momentum), normal / momentum
@@ -91,7 +91,7 @@ def _natural_step_s(y: Array) -> float:
 
 @kernel(fastmath={"contract"})
 def _advance(y: Array, span_s: float, burnt_s: float, j2: float, thrust: Array, work: Array) -> None:
-    """Move `y` in place. `thrust` is the RTN acceleration at ignition, then the share of mass lost a second."""
+    """Integrate `y` in place. `thrust` is the RTN acceleration at ignition, then the share of mass spent a second."""
     trial, done = work[_STAGES], 0.0
     while done != span_s:
         longest = _natural_step_s(y)
@@ -121,7 +121,7 @@ def _advance(y: Array, span_s: float, burnt_s: float, j2: float, thrust: Array, 
 def _propagate_with_burns(
     y: Array, start_s: float, times_s: Array, burns: Array, exhaust_m_s: float, j2: float
 ) -> Array:
-    flown, work = np.empty((len(times_s), len(y))), np.empty((_STAGES + 1, len(y)))
+    propagated, work = np.empty((len(times_s), len(y))), np.empty((_STAGES + 1, len(y)))
     coast, thrust, now, b = np.zeros(4), np.zeros(4), start_s, 0
     for k in range(len(times_s)):
         while b < len(burns) and burns[b, 0] <= times_s[k]:
@@ -147,18 +147,18 @@ def _propagate_with_burns(
         _advance(y, times_s[k] - now, 0.0, j2, coast, work)
         now = times_s[k]
         for i in range(len(y)):
-            flown[k, i] = y[i]
-    return flown
+            propagated[k, i] = y[i]
+    return propagated
 
 
 def propagate_with_burns(
     state: ArrayLike, start_s: float, times_s: ArrayLike, burns: Array, exhaust_m_s: float, j2: float
 ) -> Array:
-    """States (n, 6) at rising times, from `state` at `start_s`, with burns on the way.
+    """Propagate `state` from `start_s` through burns, and return the states (n, 6) at rising times.
 
-    Each row of `burns` is start, duration and RTN delta-v; they are in order, from `start_s` on, and do not
-    overlap. A burn has constant thrust, so its acceleration grows as the mass falls; an infinite exhaust speed
-    makes it constant. The state at the very time of an impulse includes it.
+    Each row of `burns` is start, duration and RTN delta-v; they are in order, from `start_s` on, and do not overlap. A
+    burn has constant thrust, so its acceleration grows as the mass falls; an infinite exhaust speed makes it constant.
+    The state at the very time of an impulse includes it.
     """
     times, rows = np.array(times_s, dtype=np.float64, ndmin=1), np.array(burns, dtype=np.float64, order="C")
     y = np.array(state, dtype=np.float64)
@@ -166,32 +166,32 @@ def propagate_with_burns(
 
 
 def _coast(y: Array, times_s: ArrayLike, j2: float) -> Array:
-    """Outwards from time zero in each direction, so that the times may come in any order."""
+    """Propagate outwards from time zero in each direction, so that the times may come in any order."""
     times = np.asarray(times_s, dtype=np.float64)
     flat = times.ravel()
     if not np.isfinite(flat).all():
         raise ValueError("a time to propagate to is not a finite number")
     order = np.argsort(flat)
     first_ahead = int(np.searchsorted(flat[order], 0.0))
-    flown = np.empty((len(flat), len(y)))
+    propagated = np.empty((len(flat), len(y)))
     for part in (order[:first_ahead][::-1], order[first_ahead:]):
         if len(part):
-            flown[part] = propagate_with_burns(y, 0.0, flat[part], NO_BURNS, math.inf, j2)
-    return flown.reshape(*times.shape, len(y))
+            propagated[part] = propagate_with_burns(y, 0.0, flat[part], NO_BURNS, math.inf, j2)
+    return propagated.reshape(*times.shape, len(y))
 
 
 def propagate(state: ArrayLike, times_s: ArrayLike, j2: float = J2) -> Array:
-    """The states (..., 6) at the given seconds after, or before, `state`. Pass `j2=0` for two-body motion."""
+    """Return the states (..., 6) at the given seconds after, or before, `state`. Pass `j2=0` for two-body motion."""
     return _coast(np.asarray(state, dtype=np.float64), times_s, j2)
 
 
 def propagate_with_transition(state: ArrayLike, times_s: ArrayLike, j2: float = J2) -> tuple[Array, Array]:
-    """As `propagate`, and the matrices (..., 6, 6) that take a small change of `state` to each time."""
+    """Propagate as `propagate` does, and also return the state transition matrices (..., 6, 6)."""
     return _unpacked(_coast(_with_variations(state), times_s, j2))
 
 
 def step_back(state: ArrayLike, span_s: float, j2: float) -> tuple[Array, Array, Array]:
-    """Times, states and transition matrices at every step, from now until at least three steps and `span_s` ago.
+    """Propagate back for `span_s` and at least three steps. Return each step's time, state and transition matrix.
 
     The steps crowd near perigee, so they suit interpolation on any orbit.
     """
@@ -224,5 +224,5 @@ def _with_variations(state: ArrayLike) -> Array:
     return np.concatenate([np.asarray(state, dtype=np.float64), np.eye(6).ravel()])
 
 
-def _unpacked(flown: Array) -> tuple[Array, Array]:
-    return flown[..., :6], np.swapaxes(flown[..., 6:].reshape(*flown.shape[:-1], 6, 6), -1, -2)
+def _unpacked(propagated: Array) -> tuple[Array, Array]:
+    return propagated[..., :6], np.swapaxes(propagated[..., 6:].reshape(*propagated.shape[:-1], 6, 6), -1, -2)

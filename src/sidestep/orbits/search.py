@@ -1,37 +1,36 @@
-"""The one root search and the one search for an extremum.
+"""Searches for roots and maxima in one dimension.
 
-Their steps are free of branches, so the same code serves numbers, arrays and kernels. A kernel, which cannot be handed
-a function, writes the loop round the steps itself.
+The steps have no branches, so the same code serves scalars, arrays and kernels. A kernel cannot take a function as an
+argument, so it writes its own loop around the steps.
 """
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba.extending import register_jitable
 
 from sidestep.orbits.arrays import Array
+from sidestep.orbits.jit.compiled import jitable
 
 Curve = Callable[[Any], Any]
-"""Gives a value for a number, or for each element of an array."""
+"""A function of one variable that takes a scalar or an array."""
 Bracket = tuple[Any, Any, Any, Any, Any]
-"""Two ends; the values there, of which one is negative; and which end moved last, at first `FRESH`."""
+"""A root's bracket: the two ends, the values there (of opposite sign), and which end moved last (at first `FRESH`)."""
 FRESH = 0.5
 MOST_STEPS = 100  # Far more than halving needs to exhaust a double's digits.
 GOLDEN_STEPS = 28  # These narrow a bracket a millionfold.
 _GOLDEN = (3 - 5**0.5) / 2
-_step: Callable[[Any], Callable[..., Any]] = register_jitable
 
 
-@_step
+@jitable
 def false_position(bracket: Bracket) -> Any:
     low, high, at_low, at_high, _ = bracket
     return low + (high - low) * (at_low / (at_low - at_high))
 
 
-@_step
+@jitable
 def narrowed(bracket: Bracket, x: Any, value: Any) -> Bracket:
-    """With `x` in place of one end. The value at an end that stays twice is halved (the Illinois rule)."""
+    """Replace one end of the bracket by `x`. The value at an end that is kept twice is halved (the Illinois rule)."""
     low, high, at_low, at_high, moved = bracket
     a = 1.0 * ((value < 0) == (at_low < 0))
     b, stale = 1 - a, 1 - 0.5 * (a == moved)
@@ -39,7 +38,7 @@ def narrowed(bracket: Bracket, x: Any, value: Any) -> Bracket:
 
 
 def root(curve: Curve, low: Any, high: Any, tolerance: Any, *, smooth: bool = True) -> Any:
-    """Where the sign changes, from the side of `high`. Unless `smooth`, by halving alone."""
+    """Find where the curve changes sign, to within `tolerance` on the side of `high`. `smooth=False` only bisects."""
     bracket = low, high, curve(low), curve(high), FRESH
     for count in range(1, MOST_STEPS):
         if not np.any(abs(bracket[1] - bracket[0]) > tolerance):
@@ -50,16 +49,16 @@ def root(curve: Curve, low: Any, high: Any, tolerance: Any, *, smooth: bool = Tr
     return bracket[1]
 
 
-@_step
+@jitable
 def golden_section(low: Any, best: Any, high: Any) -> Any:
-    """The next point to try, in the wider of the two parts."""
+    """Return the next point of a golden-section search, which lies in the wider of the two intervals."""
     up = 1.0 * (high - best > best - low)
     return best + _GOLDEN * (up * high + (1 - up) * low - best)
 
 
-@_step
+@jitable
 def closed_in(low: Any, best: Any, high: Any, x: Any, better: Any) -> tuple[Any, Any, Any]:
-    """The three points that are left once `x` is known to be `better` than the best, or not."""
+    """Return the three points of a golden-section search after trying `x`, which was `better` than the best or not."""
     won = 1.0 * better
     best, worse = won * x + (1 - won) * best, won * best + (1 - won) * x
     under = 1.0 * (worse < best)
@@ -67,7 +66,7 @@ def closed_in(low: Any, best: Any, high: Any, x: Any, better: Any) -> tuple[Any,
 
 
 def peaks(curve: Curve, grid: Array) -> tuple[Array, Array]:
-    """Where each local maximum lies, ends included, and its value. The rising grid must separate them."""
+    """Return the position and value of each local maximum, ends included. The rising grid must separate the maxima."""
     values = np.pad(curve(grid), 1, constant_values=-np.inf)
     tops = np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]))
     points, most = tuple(grid[np.clip(tops + k, 0, len(grid) - 1)] for k in (-1, 0, 1)), values[tops + 1]
@@ -78,9 +77,9 @@ def peaks(curve: Curve, grid: Array) -> tuple[Array, Array]:
 
 
 def first_reach(curve: Curve, grid: Array, level: float) -> float | None:
-    """The first point at which the curve is at `level` or above, even if only between two points of the grid.
+    """Find the first point at which the curve reaches `level`, even between grid points; None if it never does.
 
-    The level is above zero, and the grid is fine enough to see at least half of each peak.
+    The level must be above zero, and the grid fine enough to sample each peak at half its height or more.
     """
     if curve(grid).max() < level / 2:
         return None

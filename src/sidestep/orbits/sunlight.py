@@ -1,4 +1,4 @@
-"""Where the Sun is, and when the Earth hides it."""
+"""The Sun's direction, and eclipses by the Earth."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,7 @@ _SUN_HALF_ANGLE_RAD = np.radians(0.272)  # At perihelion, where it is largest.
 
 
 def sun_direction(tai_s: ArrayLike) -> Array:
-    """Unit vectors (..., 3) from the Earth, good to 0.02 degrees: the Astronomical Almanac's short series.
+    """Return unit vectors (..., 3) to the Sun, good to 0.02 degrees, by the Astronomical Almanac's short series.
 
     The mean longitude advances at the sidereal rate, which keeps the result on EME2000 axes.
     """
@@ -23,7 +23,7 @@ def sun_direction(tai_s: ArrayLike) -> Array:
 
 
 def sun_clearance_rad(positions_m: Array, tai_s: ArrayLike) -> Array:
-    """The angle between the limbs of the Sun and a spherical Earth. Negative in eclipse, the penumbra included."""
+    """Return the angle between the limbs of the Sun and a spherical Earth. It is negative in umbra and penumbra."""
     radius = np.linalg.norm(positions_m, axis=-1)
     apart = np.arccos(np.clip(-(positions_m * sun_direction(tai_s)).sum(axis=-1) / radius, -1, 1))
     return np.asarray(apart - np.arcsin(np.minimum(EARTH_RADIUS_M / radius, 1)) - _SUN_HALF_ANGLE_RAD)

@@ -30,7 +30,7 @@ _STAMP = re.compile(
 
 @cache
 def _leap_table() -> tuple[list[int], list[int], list[float]]:
-    """For each step of TAI - UTC: the day it starts, its value, and the TAI second at which it starts."""
+    """Return three lists, with an entry for each leap second: its day, the new TAI - UTC, and its TAI second."""
     from astropy_iers_data import IERS_LEAP_SECOND_FILE
 
     lines = Path(IERS_LEAP_SECOND_FILE).read_text(encoding="ascii").splitlines()
@@ -41,7 +41,7 @@ def _leap_table() -> tuple[list[int], list[int], list[float]]:
 
 
 def _tai_minus_utc_s(day: int) -> int:
-    """Before 1972, when UTC had no whole leap seconds, the first value (10 s) stands in."""
+    """Return TAI - UTC on a day. Before 1972, when UTC had no whole leap seconds, use the first value (10 s)."""
     days, offsets, _ = _leap_table()
     return offsets[max(bisect_right(days, day) - 1, 0)]
 
@@ -98,18 +98,18 @@ class Epoch:
 
     @classmethod
     def from_utc_s(cls, utc_s: float) -> Epoch:
-        """From UTC seconds since 2000-01-01 counted in days of 86,400 s, as element sets count them."""
+        """Convert UTC seconds since 2000-01-01, counted in days of 86,400 s as element sets count them."""
         return cls(utc_s + _tai_minus_utc_s(math.floor(utc_s / DAY_S)))
 
     @classmethod
     def from_datetime(cls, moment: datetime) -> Epoch:
-        """From a `datetime`; one without a time zone is taken as UTC."""
+        """Convert a `datetime`. One without a time zone is taken as UTC."""
         aware = moment if moment.tzinfo else moment.replace(tzinfo=UTC)
         return cls.from_utc_s((aware - _ORIGIN).total_seconds())
 
     @classmethod
     def now(cls) -> Epoch:
-        """The present, by this computer's clock."""
+        """Return the present time, by this computer's clock."""
         return cls.from_datetime(datetime.now(UTC))
 
     def _utc_day_and_second(self) -> tuple[int, float]:
@@ -123,16 +123,16 @@ class Epoch:
 
     @property
     def utc_s(self) -> float:
-        """UTC seconds since 2000-01-01 in days of 86,400 s. A leap second repeats the one after it."""
+        """Return UTC seconds since 2000-01-01, in days of 86,400 s. A leap second repeats the second after it."""
         day, second = self._utc_day_and_second()
         return day * DAY_S + second
 
     def to_datetime(self) -> datetime:
-        """As a UTC `datetime`, which cannot hold a leap second: that reads as the second after it."""
+        """Convert to a UTC `datetime`. A leap second becomes the second after it."""
         return _ORIGIN + timedelta(seconds=self.utc_s)
 
     def iso(self, digits: int = 6, *, zone: str = "Z") -> str:
-        """UTC in ISO 8601 with a fixed number of decimals. CCSDS messages pass `zone=""`."""
+        """Format as UTC in ISO 8601, with a fixed number of decimals. CCSDS messages pass `zone=""`."""
         day, second = self._utc_day_and_second()
         unit = 10**digits
         ticks = round(second * unit)

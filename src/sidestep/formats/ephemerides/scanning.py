@@ -7,21 +7,16 @@ A place is an index into the bytes, and `STOP` is what a step gives in its stead
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from sidestep.orbits.arrays import Array, Indices
 from sidestep.orbits.jit.compiled import kernel
 from sidestep.orbits.jit.inner_kernels import inline_kernel, inner_kernel
+from sidestep.orbits.jit.intrinsics import BLOCK as BLOCK, bit_count, classify_bytes, trailing_zeros
 
 Bytes = NDArray[np.uint8]
 
 STOP = -1
-BLOCK = 64
-"""Bytes that are classed at once. No file may be shorter."""
 COLUMNS = 8
 """Of a row: the start of its minute in seconds from 2000, the second in that minute, and its state in m and m/s."""
 TERMS = 21
@@ -35,45 +30,16 @@ _unsigned: Any = np.uint64
 _signed: Any = np.int64  # Also keeps Numba from compiling a copy of a kernel for each literal.
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _classes(_: Any, data: Any, at: Any) -> Any:
-    """A bit for each of `BLOCK` bytes: which are blank, which are foreign to numbers, and which end a line."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = ir.VectorType(ir.IntType(8), BLOCK)
-        start = builder.gep(context.make_array(signature.args[0])(context, builder, arguments[0]).data, [arguments[1]])
-        block = builder.load(builder.bitcast(start, vector.as_pointer()), align=1)
-
-        def among(*ranges: bytes) -> Any:
-            found = ir.IntType(BLOCK)(0)
-            for ends in ranges:
-                above = builder.sub(block, vector([ends[0]] * BLOCK))
-                inside = builder.icmp_unsigned("<=", above, vector([ends[-1] - ends[0]] * BLOCK))
-                found = builder.or_(found, builder.bitcast(inside, ir.IntType(BLOCK)))
-            return found
-
-        blank = among(b" ", b"\t\n", b"\r")
-        foreign = builder.not_(builder.or_(blank, among(b"09", b"-.", b"+", b"e", b"E")))
-        return context.make_tuple(builder, signature.return_type, [blank, foreign, among(b"\n", b"\r")])
-
-    return types.UniTuple(types.uint64, 3)(data, types.intp), generate
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _bit_count(_: Any, bits: Any) -> Any:
-    return types.int64(types.uint64), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
-
-
 @inner_kernel
 def _after_words(data: Bytes, at: int, count: int, in_one_line: bool) -> int:
     """From the start of a word to that of the next after `count`, which must hold only what numbers are made of."""
     one = after_blank = _unsigned(1)
     while at < len(data):
         shift = _unsigned(max(at + BLOCK - len(data), 0))
-        blank, foreign, line_ends = _classes(data, min(at, len(data) - BLOCK))
+        blank, foreign, line_ends = classify_bytes(data, min(at, len(data) - BLOCK))
         filled, foreign, line_ends = ~blank >> shift, foreign >> shift, line_ends >> shift
         starts = filled & (~filled << one | after_blank)
-        left = count - _bit_count(starts)
+        left = count - bit_count(starts)
         if left <= 0:
             for _ in range(count - 1):
                 starts &= starts - one

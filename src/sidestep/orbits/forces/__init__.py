@@ -1,1 +1,1 @@
-"""Flight in the real forces: the gravity field, Sun and Moon, drag and sunlight."""
+"""Propagation in the full force model: the gravity field, Sun and Moon, drag and solar radiation pressure."""

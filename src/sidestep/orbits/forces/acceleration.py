@@ -1,7 +1,7 @@
-"""Every force but the central pull and thrust, at one place and time. The equations are in docs/methods/forces.md.
+"""The perturbing accelerations at one place and time. The equations are in docs/methods/forces.md.
 
-Kernels share four arrays: the gravity `terms`, the `sky` table, the `air` table, and `setup`, whose entries are named
-here. Air is tabulated by the angle travelled around the orbit, so that it also serves a satellite that runs late.
+Kernels share four arrays: the gravity `terms`, the `sky` table, the `density` table, and `setup`, whose entries are
+named here. Density is tabulated by the angle around the orbit, so the table also serves a satellite that a burn delays.
 """
 
 import math
@@ -10,20 +10,23 @@ import numpy as np
 
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import EARTH_RADIUS_M, EARTH_RATE_RAD_S
-from sidestep.orbits.forces.gravity import LANES, SUMS, harmonic_pull
+from sidestep.orbits.forces.gravity import harmonic_pull
 from sidestep.orbits.forces.sky import MOON, PHASE, POLE, SKY_COLUMNS, SKY_STEP_S, SUN
 from sidestep.orbits.jit.compiled import kernel
 from sidestep.orbits.jit.inner_kernels import inline_kernel, inner_kernel
+from sidestep.orbits.jit.intrinsics import SUMS, WIDTH
 
-DEGREE, BALLISTIC, REFLECTIVITY, LOVE, STEP, SKY_START, TURNED, AIR_START, AIR_STEP, THRUST = range(10)
+DEGREE, BALLISTIC, REFLECTIVITY, LOVE, STEP, SKY_START, TURNED, DENSITY_START, DENSITY_STEP, THRUST = range(10)
 LOSS, SETUP_SIZE = THRUST + 3, THRUST + 4
-"""`TURNED` is the Earth's steady rotation at time zero. `THRUST` is the RTN acceleration at time zero, and `LOSS` the
-share of the mass that goes each second."""
+"""Indices into `setup`. `TURNED` is the Earth's rotation angle at time zero, `THRUST` the RTN acceleration then, and
+`LOSS` the share of the mass that is spent each second.
+"""
 TIME, ANGLE, NODE_COLUMNS = 6, 7, 8
-"""A node is a state, its time, and the angle travelled."""
+"""Columns of a node, after its state: the time and the angle travelled."""
 DRAG, LIGHT, WIND, BRAKING, FOUND_SIZE = 3, 6, 9, 12, 13
-"""After the whole acceleration: drag and sunlight for unit coefficients, the velocity through the air, and the ratio
-of drag to that velocity."""
+"""Indices into the result of `perturb`, after the total acceleration: drag and radiation pressure for unit
+coefficients, the velocity relative to the atmosphere, and the ratio of drag to that velocity.
+"""
 
 _SUN_MU_M3_S2, _MOON_MU_M3_S2 = 1.32712440041e20, 4.9028001e12
 _LIGHT_N = 4.56e-6 * 149597870700.0**2  # Pressure times the square of the distance.
@@ -33,13 +36,13 @@ _FLATTENING = 1 / 298.257223563
 
 @kernel
 def workspace() -> tuple[Array, Array, Array]:
-    """Room for `look_up`, for the harmonics, and for what `perturb` finds."""
-    return np.empty(SKY_COLUMNS), np.empty(SUMS * LANES), np.empty(FOUND_SIZE)
+    """Allocate the working arrays for `look_up`, for `harmonic_pull` and for the result of `perturb`."""
+    return np.empty(SKY_COLUMNS), np.empty(SUMS * WIDTH), np.empty(FOUND_SIZE)
 
 
 @inline_kernel
 def _cubic(place: float, rows: int) -> tuple[int, float, float, float, float]:
-    """The first of four rows around a fractional row number, and their weights. The table's ends hold beyond it."""
+    """Return the first of four rows around a fractional row, and their cubic weights. Places are kept in the table."""
     place = min(place, rows - 1.0) if place > 0 else 0.0
     first = min(max(int(place) - 1, 0), rows - 4)
     a = place - first
@@ -49,7 +52,7 @@ def _cubic(place: float, rows: int) -> tuple[int, float, float, float, float]:
 
 @inner_kernel
 def look_up(sky: Array, setup: Array, time_s: float, now: Array) -> None:
-    """The sky's row for one time, with the matrix completed so that it leads to Earth-fixed axes."""
+    """Interpolate the sky table into `now`, and complete its matrix so that it rotates to Earth-fixed axes."""
     k, a, b, c, d = _cubic((time_s - setup[SKY_START]) * (1 / SKY_STEP_S), len(sky))
     for i in range(SKY_COLUMNS):
         now[i] = a * sky[k, i] + b * sky[k + 1, i] + c * sky[k + 2, i] + d * sky[k + 3, i]
@@ -71,14 +74,14 @@ def earth_fixed(now: Array, y: Array) -> tuple[float, float, float]:
 
 @inline_kernel
 def _height_m(radius: float, sine: float) -> float:
-    """Above the ellipsoid, to second order in the flattening: good to 0.2 m."""
+    """Return the height above the ellipsoid, to second order in the flattening: good to 0.2 m."""
     bend = _FLATTENING * (1 - sine * sine) * (2 * EARTH_RADIUS_M / radius - 0.5)
     return radius - EARTH_RADIUS_M * (1 - _FLATTENING * sine * sine * (1 + bend))
 
 
 @kernel
 def places(nodes: Array, sky: Array, setup: Array) -> Array:
-    """(n, 3): the geodetic height, latitude and longitude of each node."""
+    """Return the geodetic height, latitude and longitude (n, 3) of each node."""
     found, now = np.empty((len(nodes), 3)), np.empty(SKY_COLUMNS)
     for k in range(len(nodes)):
         look_up(sky, setup, nodes[k, TIME], now)
@@ -92,7 +95,7 @@ def places(nodes: Array, sky: Array, setup: Array) -> Array:
 
 @inline_kernel
 def _attract(y: Array, inverse: float, now: Array, body: int, mu: float, love: float, found: Array) -> None:
-    """Add a third body's pull, less its pull on the Earth, and that of the tide which it raises in the solid Earth."""
+    """Add a third body's attraction, less its attraction on the Earth, and that of the solid tide which it raises."""
     b0, b1, b2 = now[body], now[body + 1], now[body + 2]
     apart2, far2 = (b0 - y[0]) ** 2 + (b1 - y[1]) ** 2 + (b2 - y[2]) ** 2, b0 * b0 + b1 * b1 + b2 * b2
     nearness = 1 / math.sqrt(far2)
@@ -105,8 +108,8 @@ def _attract(y: Array, inverse: float, now: Array, body: int, mu: float, love: f
 
 
 @inline_kernel
-def _shine(y: Array, inverse: float, now: Array, step_rad: float, found: Array) -> None:
-    """Sunlight. The shadow's edge is spread over at least one step, which keeps the impulse right at any phase."""
+def _radiation(y: Array, inverse: float, now: Array, step_rad: float, found: Array) -> None:
+    """Compute radiation pressure. The shadow's edge is spread over a step or more, which keeps the impulse right."""
     s0, s1, s2 = y[0] - now[SUN], y[1] - now[SUN + 1], y[2] - now[SUN + 2]
     nearness = 1 / math.sqrt(s0 * s0 + s1 * s1 + s2 * s2)
     behind = (s0 * y[0] + s1 * y[1] + s2 * y[2]) * nearness * inverse
@@ -125,11 +128,11 @@ def _shine(y: Array, inverse: float, now: Array, step_rad: float, found: Array) 
 
 
 @inline_kernel
-def _brake(y: Array, height_m: float, now: Array, air: Array, setup: Array, found: Array) -> None:
-    """Drag in air that turns with the Earth."""
-    k, a, b, c, d = _cubic((y[ANGLE] - setup[AIR_START]) / setup[AIR_STEP], len(air))
-    level = a * air[k, 0] + b * air[k + 1, 0] + c * air[k + 2, 0] + d * air[k + 3, 0]
-    slope = a * air[k, 1] + b * air[k + 1, 1] + c * air[k + 2, 1] + d * air[k + 3, 1]
+def _drag(y: Array, height_m: float, now: Array, density: Array, setup: Array, found: Array) -> None:
+    """Compute drag in an atmosphere that rotates with the Earth."""
+    k, a, b, c, d = _cubic((y[ANGLE] - setup[DENSITY_START]) / setup[DENSITY_STEP], len(density))
+    level = a * density[k, 0] + b * density[k + 1, 0] + c * density[k + 2, 0] + d * density[k + 3, 0]
+    slope = a * density[k, 1] + b * density[k + 1, 1] + c * density[k + 2, 1] + d * density[k + 3, 1]
     found[WIND] = w0 = y[3] - EARTH_RATE_RAD_S * (now[7] * y[2] - now[8] * y[1])
     found[WIND + 1] = w1 = y[4] - EARTH_RATE_RAD_S * (now[8] * y[0] - now[6] * y[2])
     found[WIND + 2] = w2 = y[5] - EARTH_RATE_RAD_S * (now[6] * y[1] - now[7] * y[0])
@@ -138,18 +141,18 @@ def _brake(y: Array, height_m: float, now: Array, air: Array, setup: Array, foun
 
 
 @inner_kernel
-def perturb(y: Array, now: Array, terms: Array, air: Array, setup: Array, sums: Array, found: Array) -> None:
-    """Fill `found` for the node `y`. An `air` table without rows is a vacuum."""
+def perturb(y: Array, now: Array, terms: Array, density: Array, setup: Array, sums: Array, found: Array) -> None:
+    """Write the perturbing accelerations at the node `y` to `found`. An empty density table means a vacuum."""
     radius = math.sqrt(y[0] * y[0] + y[1] * y[1] + y[2] * y[2])
     inverse = 1 / radius
     fixed_x, fixed_y, fixed_z = earth_fixed(now, y)
     a0, a1, a2 = harmonic_pull(terms, int(setup[DEGREE]), fixed_x, fixed_y, fixed_z, sums)
-    if len(air):
-        _brake(y, _height_m(radius, fixed_z * inverse), now, air, setup, found)
+    if len(density):
+        _drag(y, _height_m(radius, fixed_z * inverse), now, density, setup, found)
     else:
         for i in range(DRAG, FOUND_SIZE):
             found[i] = 0.0
-    _shine(y, inverse, now, setup[STEP], found)
+    _radiation(y, inverse, now, setup[STEP], found)
     for i in range(3):
         surface = setup[BALLISTIC] * found[DRAG + i] + setup[REFLECTIVITY] * found[LIGHT + i]
         found[i] = now[i] * a0 + now[3 + i] * a1 + now[6 + i] * a2 + surface

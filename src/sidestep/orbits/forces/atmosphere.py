@@ -1,4 +1,4 @@
-"""The density of the air by NRLMSISE-00 (Picone and others, 2002), which satkit computes."""
+"""Atmospheric density by NRLMSISE-00 (Picone and others, 2002), which satkit computes."""
 
 import math
 import threading
@@ -13,7 +13,7 @@ from sidestep.orbits.forces.weather import SpaceWeather
 from sidestep.orbits.time import Epoch
 
 CEILING_M = 2000e3
-"""Above this height there is next to no air, and the model is not asked."""
+"""Above this height the density is negligible, and the model is not evaluated."""
 _CEILING_KG_M3, _CEILING_SCALE_M = 1e-16, 500e3
 _RISE_M = 1000.0
 _HISTORY_DAYS = 3  # The model looks back 57 hours for geomagnetic activity.
@@ -27,7 +27,7 @@ _ONE_TABLE = threading.Lock()
 
 @lru_cache(maxsize=64)
 def weather_table(weather: SpaceWeather, first_day: int, last_day: int) -> bytes:
-    """Those days' indices, in the form that satkit loads."""
+    """Format these days' indices as the CSV table that satkit loads."""
     days, lines = np.arange(first_day - _HISTORY_DAYS, last_day + 2.0), [_HEADER]
     for day, (flux, mean, *ap) in zip(days.tolist(), weather.on(days).tolist(), strict=True):
         activity = [round(each) for each in (*ap, sum(ap) / len(ap))]
@@ -37,7 +37,7 @@ def weather_table(weather: SpaceWeather, first_day: int, last_day: int) -> bytes
 
 
 def _densities(weather: SpaceWeather, utc_s: Array, places: Array) -> Array:
-    """(n, 2) in kg/m³: at each height, latitude and longitude, and `_RISE_M` above it."""
+    """Return the densities (n, 2) in kg/m³ at each height, latitude and longitude, and `_RISE_M` above it."""
     import satkit
 
     table = weather_table(weather, int(utc_s.min() // DAY_S), int(utc_s.max() // DAY_S))
@@ -58,15 +58,15 @@ def _densities(weather: SpaceWeather, utc_s: Array, places: Array) -> Array:
             satkit.utils.set_offline(was_offline)
 
 
-def sample_air(weather: SpaceWeather, epoch: Epoch, times_s: Array, places: Array) -> Array:
-    """(n, 2): a and b such that the density near each place is exp(a - b height).
+def sample_density(weather: SpaceWeather, epoch: Epoch, times_s: Array, places: Array) -> Array:
+    """Return (n, 2) values a and b such that the density near each place is exp(a - b * height).
 
     A place is a geodetic height, latitude and longitude.
     """
-    air = np.empty((len(places), 2))
-    air[:] = math.log(_CEILING_KG_M3) + CEILING_M / _CEILING_SCALE_M, 1 / _CEILING_SCALE_M
+    density = np.empty((len(places), 2))
+    density[:] = math.log(_CEILING_KG_M3) + CEILING_M / _CEILING_SCALE_M, 1 / _CEILING_SCALE_M
     if (inside := places[:, 0] < CEILING_M).any():
         here, above = np.log(_densities(weather, epoch.utc_s + times_s[inside], places[inside])).T
-        air[inside, 1] = slope = (here - above) / _RISE_M
-        air[inside, 0] = here + slope * places[inside, 0]
-    return air
+        density[inside, 1] = slope = (here - above) / _RISE_M
+        density[inside, 0] = here + slope * places[inside, 0]
+    return density

@@ -12,10 +12,9 @@ from sidestep.errors import InputError, require_positive
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import J2, MU_M3_S2
 from sidestep.orbits.dynamics import Dynamics
-from sidestep.orbits.forces.acceleration import NODE_COLUMNS, TIME
-from sidestep.orbits.forces.flight import fly_in_legs
+from sidestep.orbits.forces.acceleration import ANGLE, NODE_COLUMNS, TIME
 from sidestep.orbits.forces.gravity import MAX_DEGREE
-from sidestep.orbits.forces.legs import NO_ARCS, START, leg_table, propagate_legs
+from sidestep.orbits.forces.legs import KICK, NO_ARCS, PUSH, START, leg_table, propagate_legs
 from sidestep.orbits.forces.multistep import REACH, interpolate, value_at
 from sidestep.orbits.forces.path import (
     COARSE_DEGREE,
@@ -26,9 +25,10 @@ from sidestep.orbits.forces.path import (
     Path,
 )
 from sidestep.orbits.forces.recent import path_through
+from sidestep.orbits.forces.variations import PARTS
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.jit.compiled import kernel
-from sidestep.orbits.propagation import STEP_RAD
+from sidestep.orbits.propagation import STEP_RAD, from_rtn
 from sidestep.orbits.time import Epoch
 
 __all__ = ["DEFAULT_BALLISTIC_M2_KG", "DEFAULT_REFLECTIVITY_M2_KG", "Full"]
@@ -105,7 +105,7 @@ class Full(ForceModel, Dynamics):
             change = self.displacement(state_m, start_s, times, burns, exhaust_m_s, arcs)
             return self.coast(state_m, start_s, times) + change
         legs = leg_table(start_s, burns, exhaust_m_s, self.ballistic_m2_kg, arcs)
-        return fly_in_legs(*self._timeless, state_m, legs, times, derivatives=False)[0]
+        return self._in_legs(state_m, legs, times, derivatives=False)[0]
 
     def propagate_with_derivatives(
         self, state_m: Array, start_s: float, times_s: Array, burns: Array, exhaust_m_s: float, arcs: Array = NO_ARCS
@@ -113,7 +113,26 @@ class Full(ForceModel, Dynamics):
         if not (len(burns) or len(arcs)) or times_s[-1] <= start_s:
             return self.coast_with_derivatives(state_m, start_s, times_s)
         legs = leg_table(start_s, burns, exhaust_m_s, self.ballistic_m2_kg, arcs)
-        return fly_in_legs(*self._timeless, state_m, legs, times_s, derivatives=True)
+        return self._in_legs(state_m, legs, times_s, derivatives=True)
+
+    def _in_legs(self, state_m: Array, legs: Array, times_s: Array, *, derivatives: bool) -> tuple[Array, Array]:
+        """Propagate each leg as a path of its own, which stays accurate however far the burns move the satellite."""
+        states, matrices = np.empty((len(times_s), 6)), np.empty((len(times_s) if derivatives else 0, 6, PARTS))
+        state, angle_rad, carried = np.array(state_m, dtype=np.float64), 0.0, np.eye(PARTS)
+        model, epoch = self._timeless
+        for leg, stop_s in zip(legs, [*legs[1:, START], math.inf], strict=True):
+            if not len(times_s) or leg[START] > times_s[-1]:
+                break
+            rows = slice(*np.searchsorted(times_s, (leg[START], stop_s)))
+            wanted_s = np.append(times_s[rows], min(stop_s, times_s[-1])) - leg[START]
+            state[3:] += from_rtn(state, *leg[KICK:PUSH])
+            path = Path(model, epoch + leg[START], state, leg, wanted_s[-1], angle_rad)
+            nodes = path.at(wanted_s)
+            states[rows], state, angle_rad = nodes[:-1, :6], nodes[-1, :6].copy(), nodes[-1, ANGLE]
+            if derivatives:
+                found = (path.derivatives(0.0, wanted_s).reshape(-1, PARTS) @ carried).reshape(-1, 6, PARTS)
+                matrices[rows], carried[:6] = found[:-1], found[-1]
+        return states, matrices
 
     def displacement(
         self, state_m: Array, at_s: float, times_s: ArrayLike, burns: Array, exhaust_m_s: float, arcs: Array = NO_ARCS

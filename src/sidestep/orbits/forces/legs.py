@@ -1,4 +1,4 @@
-"""A flight cut into legs, in each of which thrust and attitude stay the same."""
+"""Propagation in legs, within each of which thrust and attitude are constant."""
 
 import math
 
@@ -21,15 +21,15 @@ from sidestep.orbits.jit.compiled import kernel
 from sidestep.orbits.propagation import from_rtn
 
 NO_ARCS = np.empty((0, 3))
-"""A table of arcs has a row for each: start, duration, and the ballistic coefficient that holds meanwhile."""
+"""An empty table of drag arcs. A row is a start, a duration, and the ballistic coefficient during the arc."""
 START, KICK, PUSH, FADE, AREA = 0, 1, 4, 7, 8
-"""A leg's start; the RTN impulse then; its RTN acceleration then; its loss of mass; and its ballistic coefficient."""
+"""Columns of a leg: start, RTN impulse, RTN acceleration, share of mass spent a second, and ballistic coefficient."""
 _GENTLE = 0.01  # The most of the speed, or of the mass, that one step of a burn may change.
 _STEPS_AT_ONCE = 1024
 
 
 def leg_table(start_s: float, burns: Array, exhaust_m_s: float, ballistic_m2_kg: float, arcs: Array) -> Array:
-    """The legs from `start_s` on. The last is endless. Burns are as `propagation.fly` describes them."""
+    """Cut burns and drag arcs into a table of legs from `start_s` on. The last leg has no end."""
     firings, attitudes = burns.tolist(), arcs.tolist()
     edges = {start_s, *(edge for row in firings + attitudes for edge in (row[0], row[0] + row[1]) if edge > start_s)}
     legs = {edge: [edge, *[0.0] * 7, ballistic_m2_kg] for edge in sorted(edges)}
@@ -51,7 +51,7 @@ def leg_table(start_s: float, burns: Array, exhaust_m_s: float, ballistic_m2_kg:
 
 @kernel
 def leg_step_rad(y: Array, leg: Array, span_s: float, step_rad: float) -> float:
-    """Shorter than `step_rad` where thrust would do too much in the steps that lie beyond the leg's ends."""
+    """Shorten the step where thrust would change speed or mass too much in the steps that overrun the leg's ends."""
     push = math.sqrt(leg[PUSH] ** 2 + leg[PUSH + 1] ** 2 + leg[PUSH + 2] ** 2)
     if push == 0:
         return step_rad
@@ -62,13 +62,13 @@ def leg_step_rad(y: Array, leg: Array, span_s: float, step_rad: float) -> float:
 
 @kernel
 def propagate_legs(
-    start: Array, legs: Array, effort: float, times_s: Array, terms: Array, sky: Array, air: Array, given: Array
+    start: Array, legs: Array, effort: float, times_s: Array, terms: Array, sky: Array, density: Array, given: Array
 ) -> tuple[Array, float]:
-    """Nodes at rising times, from the node at the first leg's start; and when it came down, if it did.
+    """Propagate the node `start` through the legs. Return the nodes at `times_s`, and the re-entry time or NaN.
 
-    An `effort` of zero takes the very same steps without the burns and arcs.
+    An `effort` of zero takes the same steps without the burns and arcs.
     """
-    flown, y, weights = np.empty((len(times_s), NODE_COLUMNS)), start.copy(), np.empty(2 * REACH)
+    propagated, y, weights = np.empty((len(times_s), NODE_COLUMNS)), start.copy(), np.empty(2 * REACH)
     setup, k = given.copy(), 0
     for n in range(len(legs)):
         leg, last = legs[n], n + 1 == len(legs) or legs[n + 1, START] > times_s[-1]
@@ -81,19 +81,19 @@ def propagate_legs(
         setup[SKY_START], setup[TURNED] = given[SKY_START] - leg[START], given[TURNED] + EARTH_RATE_RAD_S * leg[START]
         step_rad = leg_step_rad(y, leg, span_s, given[STEP])
         while True:
-            nodes, down = integrate(y, step_rad, _STEPS_AT_ONCE, span_s, terms, sky, air, setup)
+            nodes, down = integrate(y, step_rad, _STEPS_AT_ONCE, span_s, terms, sky, density, setup)
             reached_s = nodes[-REACH - 1, TIME]
             if down:
-                return flown, leg[START] + reached_s
+                return propagated, leg[START] + reached_s
             finished = len(nodes) <= _STEPS_AT_ONCE + 2 * REACH or reached_s >= span_s
             while k < len(times_s) and (last or times_s[k] < legs[n + 1, START]):
                 if not finished and times_s[k] - leg[START] > reached_s:
                     break
-                value_at(nodes, TIME, times_s[k] - leg[START], nodes, weights, flown[k])
+                value_at(nodes, TIME, times_s[k] - leg[START], nodes, weights, propagated[k])
                 k += 1
             value_at(nodes, TIME, span_s if finished else reached_s, nodes, weights, y)
             if finished:
                 break
         if last:
             break
-    return flown, math.nan
+    return propagated, math.nan

@@ -1,8 +1,8 @@
-"""A summed Adams method on nine nodes, with the angle travelled around the orbit as the independent variable.
+"""The integrator: a summed Adams method on nine nodes, with the angle around the orbit as the independent variable.
 
-It needs the costly forces once a step. Each node is given out from the middle of the nine, and the start is found by
-iterating on nine around it, as in the Gauss-Jackson method (Berry and Healy, J. Astronaut. Sci. 52, 2004): errors in
-the short waves of the gravity field then do not add up. Steps are equal, so results are smooth in their inputs.
+It evaluates the forces once a step. Each result is taken from the middle of the nine nodes, and the start is found by
+iteration, as in the Gauss-Jackson method (Berry and Healy, J. Astronaut. Sci. 52, 2004), so that errors in the gravity
+field's short waves do not add up. Steps are equal, so results are smooth in their inputs.
 """
 
 import math
@@ -14,7 +14,7 @@ from sidestep.orbits.constants import EARTH_RADIUS_M
 from sidestep.orbits.forces.acceleration import ANGLE, LOSS, NODE_COLUMNS, THRUST, TIME, look_up, perturb, workspace
 from sidestep.orbits.forces.gravity import FIELD_MU_M3_S2
 from sidestep.orbits.jit.compiled import kernel
-from sidestep.orbits.jit.inner_kernels import inline_kernel, inner_kernel
+from sidestep.orbits.jit.inner_kernels import inner_kernel
 
 REACH = 4
 """The nodes on each side of the middle one."""
@@ -27,7 +27,7 @@ _SPREAD = np.array([1 / math.prod(i - k for k in range(2 * REACH) if k != i) for
 
 
 def _weights() -> Array:
-    """Row j takes nine rates to node j's value, less the sum of all rates up to the middle node. Row 9 predicts."""
+    """Compute the Adams weights. Row j gives node j from nine rates and their running sum; row 9 is the predictor."""
     nodes, powers = np.arange(-REACH, REACH + 1.0), np.arange(1.0, WINDOW + 1)
     others = [np.delete(nodes, i) for i in range(WINDOW)]
     lagrange = np.array([np.poly(rest)[::-1] / np.prod(node - rest) for node, rest in zip(nodes, others, strict=True)])
@@ -39,7 +39,7 @@ WEIGHTS = _weights()
 
 @inner_kernel
 def _rates(y: Array, perturbation: Array, setup: Array, step_rad: float, rates: Array) -> None:
-    """The change of a node in one step."""
+    """Write the rate of change of the node `y`, per step, to `rates`."""
     h0, h1, h2 = y[1] * y[5] - y[2] * y[4], y[2] * y[3] - y[0] * y[5], y[0] * y[4] - y[1] * y[3]
     radius2, slowness = y[0] * y[0] + y[1] * y[1] + y[2] * y[2], 1 / math.sqrt(h0 * h0 + h1 * h1 + h2 * h2)
     inverse, seconds = 1 / math.sqrt(radius2), step_rad * radius2 * slowness
@@ -57,31 +57,21 @@ def _rates(y: Array, perturbation: Array, setup: Array, step_rad: float, rates: 
 
 
 @inner_kernel
-def _combine(total: Array, rates: Array, first: int, row: int, y: Array) -> None:
+def _combine(total: Array, rates: Array, first: int, row: int, sign: float, y: Array) -> None:
     for i in range(NODE_COLUMNS):
         change = 0.0
         for k in range(WINDOW):
             change += WEIGHTS[row, k] * rates[first + k, i]
-        y[i] = total[i] + change
-
-
-@inline_kernel
-def _anchor(start: Array, rates: Array, total: Array) -> None:
-    """The sum for which the middle node is the start."""
-    for i in range(NODE_COLUMNS):
-        change = 0.0
-        for k in range(WINDOW):
-            change += WEIGHTS[REACH, k] * rates[k, i]
-        total[i] = start[i] - change
+        y[i] = total[i] + sign * change
 
 
 @kernel
 def integrate(
-    start: Array, step_rad: float, steps: int, until_s: float, terms: Array, sky: Array, air: Array, setup: Array
+    start: Array, step_rad: float, steps: int, until_s: float, terms: Array, sky: Array, density: Array, setup: Array
 ) -> tuple[Array, bool]:
-    """Nodes from `start` for a number of steps or until a time is passed, with `REACH` rougher ones at each end.
+    """Integrate from `start` for a number of steps, or until a time is passed.
 
-    Also whether they ended early because the satellite came down.
+    Return the nodes, with `REACH` less accurate ones at each end, and whether the satellite re-entered.
     """
     nodes, rates = np.empty((steps + WINDOW, NODE_COLUMNS)), np.empty((steps + WINDOW, NODE_COLUMNS))
     total, y, perturbations = np.empty(NODE_COLUMNS), np.empty(NODE_COLUMNS), np.zeros((WINDOW, 3))
@@ -89,40 +79,40 @@ def integrate(
     for k in range(WINDOW):
         _rates(start, perturbations[k], setup, step_rad, rates[k])
     for turn in range(1, START_ROUNDS + 1):
-        _anchor(start, rates, total)
+        _combine(start, rates, 0, REACH, -1.0, total)  # The sum for which the middle node is the start.
         for k in range(WINDOW):
-            _combine(total, rates, 0, k, nodes[k])
+            _combine(total, rates, 0, k, 1.0, nodes[k])
         for k in range(WINDOW if turn < START_ROUNDS else 0):
             if turn % _ROUNDS_A_REFRESH == 0:
                 look_up(sky, setup, nodes[k, TIME], now)
-                perturb(nodes[k], now, terms, air, setup, sums, found)
+                perturb(nodes[k], now, terms, density, setup, sums, found)
                 perturbations[k, 0], perturbations[k, 1], perturbations[k, 2] = found[0], found[1], found[2]
             _rates(nodes[k], perturbations[k], setup, step_rad, rates[k])
 
     done, down = 0, False
     while done < steps and (until_s - nodes[done + REACH, TIME]) * step_rad > 0:
-        _combine(total, rates, done, WINDOW, y)
+        _combine(total, rates, done, WINDOW, 1.0, y)
         radius2 = y[0] * y[0] + y[1] * y[1] + y[2] * y[2]
         if radius2 <= REENTRY_RADIUS_M**2 or math.isnan(radius2):
             down = True
             break
         look_up(sky, setup, y[TIME], now)
-        perturb(y, now, terms, air, setup, sums, found)
+        perturb(y, now, terms, density, setup, sums, found)
         _rates(y, found, setup, step_rad, rates[done + WINDOW])
         done += 1
         for i in range(NODE_COLUMNS):
             total[i] += rates[done + REACH, i]
-        _combine(total, rates, done, WINDOW - 1, y)
+        _combine(total, rates, done, WINDOW - 1, 1.0, y)
         _rates(y, found, setup, step_rad, rates[done + WINDOW - 1])
-        _combine(total, rates, done, REACH, nodes[done + REACH])
+        _combine(total, rates, done, REACH, 1.0, nodes[done + REACH])
     for k in range(REACH + 1, WINDOW):
-        _combine(total, rates, done, k, nodes[done + k])
+        _combine(total, rates, done, k, 1.0, nodes[done + k])
     return nodes[: done + WINDOW], down
 
 
 @inner_kernel
 def _lagrange(place: float, weights: Array) -> None:
-    """The weights of eight nodes at a fractional place between the middle two."""
+    """Write the Lagrange weights of eight nodes, for a fractional place between the middle two."""
     left = right = 1.0
     for k in range(2 * REACH):
         weights[k] = left * _SPREAD[k]
@@ -134,7 +124,7 @@ def _lagrange(place: float, weights: Array) -> None:
 
 @inner_kernel
 def value_at(nodes: Array, column: int, wanted: float, values: Array, weights: Array, found: Array) -> None:
-    """Interpolate `values`, which have a row for each node, to where a rising column of the nodes is `wanted`."""
+    """Interpolate `values`, which have a row for each node, to where the nodes' rising `column` equals `wanted`."""
     low, high = REACH - 1, len(nodes) - REACH
     while high - low > 1:
         middle = (low + high) // 2
@@ -159,7 +149,7 @@ def value_at(nodes: Array, column: int, wanted: float, values: Array, weights: A
 
 @kernel
 def interpolate(nodes: Array, column: int, wanted: Array, values: Array) -> Array:
-    """`value_at`, for many."""
+    """Interpolate as `value_at` does, for each of several `wanted` values."""
     found, weights = np.empty((len(wanted), values.shape[1])), np.empty(2 * REACH)
     for n in range(len(wanted)):
         value_at(nodes, column, wanted[n], values, weights, found[n])

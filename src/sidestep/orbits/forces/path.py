@@ -1,4 +1,4 @@
-"""One smooth path through a state, flown piece by piece as far as it is asked for, and kept."""
+"""One smooth orbit through a state, integrated in pieces as far as it is asked for, and kept for reuse."""
 
 import math
 import threading
@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sidestep.model.errors import InputError
+from sidestep.errors import InputError
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import EARTH_RADIUS_M, EARTH_RATE_RAD_S
 from sidestep.orbits.forces import acceleration as entry
 from sidestep.orbits.forces.acceleration import ANGLE, TIME, places
-from sidestep.orbits.forces.atmosphere import CEILING_M, sample_air
+from sidestep.orbits.forces.atmosphere import CEILING_M, sample_density
 from sidestep.orbits.forces.gravity import FIELD_MU_M3_S2, MAX_DEGREE, GravityModel, harmonics, suited_degree
 from sidestep.orbits.forces.legs import AREA, PUSH, leg_step_rad
 from sidestep.orbits.forces.multistep import REACH, REENTRY_RADIUS_M, integrate, interpolate
@@ -25,7 +25,7 @@ DEFAULT_BALLISTIC_M2_KG = 0.022
 DEFAULT_REFLECTIVITY_M2_KG = 0.013
 """For 0.01 m²/kg, with the usual coefficients 2.2 and 1.3."""
 COARSE_DEGREE = 15
-"""Enough for the difference between two neighbouring paths."""
+"""A gravity field large enough for the difference between two neighbouring orbits."""
 _ROUGH_DEGREE = 7
 _LOVE_NUMBER = 0.30
 _LONGEST_STEP_RAD = 0.08
@@ -34,26 +34,28 @@ _POLE_STEPS = 40  # Steps to the nearest complex angle at which the conic is sin
 _NEARLY_CIRCULAR = 0.015
 _MOST_ECCENTRIC = 0.98
 _PIECE_RAD_BY_HEIGHT = ((130e3, 180e3, 300e3), (0.5, 3.0, 25.0))
-"""Air is sampled along a flight without drag, which a low satellite soon sinks away from."""
+"""The length of a piece by altitude. Density is sampled along a drag-free orbit, which a low satellite soon leaves."""
 _VACUUM = np.empty((0, 2))
 
 
-class _Pace(NamedTuple):
+class _StepSizes(NamedTuple):
     step_rad: float
-    air_step_rad: float
+    density_step_rad: float
     piece_rad: float
 
     @classmethod
-    def of(cls, degree: int, *, coarse: bool) -> "_Pace":
-        """Good to some metres a day and 1e-3 of drag's effect if coarse; else to some centimetres and 1e-4."""
+    def of(cls, degree: int, *, coarse: bool) -> "_StepSizes":
+        """Choose step sizes: good to metres a day and 1e-3 of drag's effect if coarse, else centimetres and 1e-4."""
         return cls(_LONGEST_STEP_RAD, 0.4, 25.0) if coarse else cls(2.2 / (degree + 28), 0.2, 8.0)
 
 
 class DecayError(InputError):
-    """The satellite comes down within the span that was asked for."""
+    """The satellite re-enters within the span that was asked for."""
 
     def __init__(self, epoch: Epoch, *, backwards: bool = False) -> None:
-        what = "traced backwards, the orbit meets the dense air" if backwards else "the orbit decays: it re-enters"
+        what = (
+            "traced backwards, the orbit meets the dense atmosphere" if backwards else "the orbit decays: it re-enters"
+        )
         fix = "Ask for a shorter span, or check the state, the burns, and the area and mass"
         super().__init__(f"{what} at about {epoch.iso(0)}", fix=fix)
         self.epoch = epoch
@@ -64,7 +66,7 @@ class DecayError(InputError):
 
 @dataclass(frozen=True, kw_only=True)
 class ForceModel:
-    """The satellite's two coefficients, and which forces act."""
+    """The settings of the full force model: the satellite's coefficients, space weather and gravity field."""
 
     ballistic_m2_kg: float = DEFAULT_BALLISTIC_M2_KG
     """The drag coefficient times area over mass."""
@@ -72,15 +74,15 @@ class ForceModel:
     """The coefficient of radiation pressure times area over mass."""
     weather: SpaceWeather = NO_WEATHER
     degree: int = MAX_DEGREE
-    """The most that is used; high orbits need less."""
+    """The highest degree of the gravity field. High orbits use less."""
     gravity: GravityModel = "EGM2008"
     tides: bool = True
 
 
 class Path:
-    """Times are seconds from `epoch`, at which `state_m` holds. A `leg` gives it thrust, for up to `span_s`.
+    """An orbit through `state_m` at `epoch`, from which times count. A `leg` adds thrust, for up to `span_s`.
 
-    A path that carries on from another's `angle_rad` samples the air at the same places as that one would have.
+    A path that continues from another's `angle_rad` samples the density at the same places as the other would have.
     """
 
     def __init__(
@@ -95,23 +97,23 @@ class Path:
         self.model, self.epoch = model, epoch
         self._measure(state_m)
         degree = min(model.degree, suited_degree(self.perigee_m))
-        self._pace = _Pace.of(degree, coarse=model.degree <= COARSE_DEGREE)
+        self._steps = _StepSizes.of(degree, coarse=model.degree <= COARSE_DEGREE)
         pole_rad = math.acosh(1 / max(self._eccentricity, 1e-3))
         self._rough_step_rad = min(_LONGEST_STEP_RAD, pole_rad / _POLE_STEPS)
-        self._step_rad = min(self._rough_step_rad, self._pace.step_rad, math.tau * _LONGEST_STEP_S / self._period_s)
+        self._step_rad = min(self._rough_step_rad, self._steps.step_rad, math.tau * _LONGEST_STEP_S / self._period_s)
         self._terms, self._setup = harmonics(model.gravity, degree), np.zeros(entry.SETUP_SIZE)
         fixed = degree, model.ballistic_m2_kg, model.reflectivity_m2_kg, _LOVE_NUMBER * model.tides, self._step_rad
         self._setup[: entry.SKY_START] = fixed
         self._setup[entry.TURNED] = EARTH_RATE_RAD_S * epoch.tai_s % math.tau
-        # The air thins e-fold in an angle that falls as the root of the eccentricity.
+        # The angle over which the density falls e-fold shrinks as the root of the eccentricity.
         finer = 1 + math.floor(math.sqrt(self._eccentricity / _NEARLY_CIRCULAR))
-        self._setup[entry.AIR_STEP] = self._pace.air_step_rad / finer
-        self._air, self._first_sample, self._lock = _VACUUM, 0, threading.RLock()
-        start = np.append(state_m, (0.0, math.remainder(angle_rad, self._setup[entry.AIR_STEP])))
+        self._setup[entry.DENSITY_STEP] = self._steps.density_step_rad / finer
+        self._density, self._first_sample, self._lock = _VACUUM, 0, threading.RLock()
+        start = np.append(state_m, (0.0, math.remainder(angle_rad, self._setup[entry.DENSITY_STEP])))
         if leg is not None:
             self._setup[entry.THRUST :], self._setup[entry.BALLISTIC] = leg[PUSH:AREA], leg[AREA]
             self._step_rad = leg_step_rad(start, leg, span_s, self._step_rad)
-        self._sample_air(start, -REACH * self._step_rad)
+        self._sample_density(start, -REACH * self._step_rad)
         self.nodes = start[None]
         self._extend(1, REACH)
         self._extend(-1, REACH)
@@ -125,7 +127,7 @@ class Path:
         self._eccentricity = math.sqrt(max(1 - semi_latus * binding, 0.0))
         if not self._eccentricity < _MOST_ECCENTRIC:
             raise InputError(
-                f"the full dynamics fly orbits of eccentricity under {_MOST_ECCENTRIC}, not {self._eccentricity:.3g}",
+                f"the full dynamics propagate orbits of eccentricity under {_MOST_ECCENTRIC}, not {self._eccentricity:.3g}",
                 fix="Check the state's units and frame",
             )
         self.perigee_m, self.apogee_m = semi_latus / (1 + self._eccentricity), semi_latus / (1 - self._eccentricity)
@@ -133,26 +135,26 @@ class Path:
         self._slowest_radian_s = self.apogee_m**2 / momentum
 
     def tables(self, first_s: float, last_s: float) -> tuple[Array, Array, Array, Array]:
-        """What the kernels need between two times: gravity terms, sky, air and setup."""
+        """Return the kernels' inputs for a span of time: gravity terms, sky table, density table and setup."""
         margin_s = 3 * REACH * self._rough_step_rad * self._slowest_radian_s
         start_tai_s, sky = sky_table(self.epoch.tai_s + first_s - margin_s, self.epoch.tai_s + last_s + margin_s)
         with self._lock:
-            setup, air = self._setup.copy(), self._air
-            setup[entry.AIR_START] = self._first_sample * setup[entry.AIR_STEP]
+            setup, density = self._setup.copy(), self._density
+            setup[entry.DENSITY_START] = self._first_sample * setup[entry.DENSITY_STEP]
         setup[entry.SKY_START] = start_tai_s - self.epoch.tai_s
-        return self._terms, sky, air, setup
+        return self._terms, sky, density, setup
 
     def _tables_from(self, node: Array, angle_rad: float) -> tuple[Array, Array, Array, Array]:
         longest_s = min(abs(angle_rad) * self._slowest_radian_s, (abs(angle_rad) / math.tau + 1) * self._period_s)
         return self.tables(*sorted((node[TIME], node[TIME] + math.copysign(1.1 * longest_s, angle_rad))))
 
-    def _sample_air(self, node: Array, angle_rad: float) -> None:
-        """Lengthen the table of air for a flight from `node` through an angle."""
+    def _sample_density(self, node: Array, angle_rad: float) -> None:
+        """Extend the density table to cover `angle_rad` of orbit from `node`."""
         if self.perigee_m > EARTH_RADIUS_M + CEILING_M:
             return
-        spacing, sign = self._setup[entry.AIR_STEP], 1 if angle_rad > 0 else -1
+        spacing, sign = self._setup[entry.DENSITY_STEP], 1 if angle_rad > 0 else -1
         reach = sign * (node[ANGLE] + angle_rad) + REACH * self._step_rad
-        known = self._first_sample + len(self._air) if sign > 0 else 1 - self._first_sample
+        known = self._first_sample + len(self._density) if sign > 0 else 1 - self._first_sample
         angles = sign * spacing * np.arange(known, math.floor(reach / spacing) + 3)
         if not len(angles):
             return
@@ -162,34 +164,34 @@ class Path:
         rough = integrate(node, step_rad, steps, sign * math.inf, terms, sky, _VACUUM, setup)[0][::sign].copy()
         angles = np.clip(angles[::sign], rough[REACH - 1, ANGLE], rough[-REACH, ANGLE])
         points = interpolate(rough, ANGLE, angles, rough)
-        fresh = sample_air(self.model.weather, self.epoch, points[:, TIME], places(points, sky, setup))
-        self._air = np.concatenate([self._air, fresh][::sign])
+        fresh = sample_density(self.model.weather, self.epoch, points[:, TIME], places(points, sky, setup))
+        self._density = np.concatenate([self._density, fresh][::sign])
         self._first_sample -= len(fresh) * (sign < 0)
 
     def _extend(self, sign: int, steps: int) -> None:
         node = self.nodes[-1 if sign > 0 else 0]
-        self._sample_air(node, sign * steps * self._step_rad)
+        self._sample_density(node, sign * steps * self._step_rad)
         tables = self._tables_from(node, sign * steps * self._step_rad)
-        flown, down = integrate(node, sign * self._step_rad, steps, sign * math.inf, *tables)
-        fresh = flown[REACH + 1 : -REACH][::sign]
+        propagated, down = integrate(node, sign * self._step_rad, steps, sign * math.inf, *tables)
+        fresh = propagated[REACH + 1 : -REACH][::sign]
         if down and len(fresh) < (REACH if len(self.nodes) <= REACH + 1 else 1):
-            raise DecayError(self.epoch + flown[-1, TIME], backwards=sign < 0)
+            raise DecayError(self.epoch + propagated[-1, TIME], backwards=sign < 0)
         self.nodes = np.concatenate([self.nodes, fresh][::sign])
 
     def _piece_steps(self, node: Array) -> int:
-        """Pieces lengthen away from the start, in a way that does not depend on what was asked before."""
+        """Return the next piece's number of steps. It depends only on the node, not on what was asked before."""
         height_m = min(math.hypot(*node[:3]), self.perigee_m if self._eccentricity < 0.1 else math.inf) - EARTH_RADIUS_M
         longest_rad = float(np.interp(height_m, *_PIECE_RAD_BY_HEIGHT))
         if self._setup[entry.THRUST : entry.LOSS].any():
             return REACH if self._step_rad < self._setup[entry.STEP] else math.ceil(0.5 / self._step_rad)
-        return math.ceil(min(longest_rad, 2 * abs(node[ANGLE]) + 1, self._pace.piece_rad) / self._step_rad)
+        return math.ceil(min(longest_rad, 2 * abs(node[ANGLE]) + 1, self._steps.piece_rad) / self._step_rad)
 
     def covers(self, time_s: float) -> bool:
         nodes = self.nodes
         return bool(nodes[REACH, TIME] <= time_s <= nodes[-REACH - 1, TIME]) or time_s == 0
 
     def cover(self, first_s: float, last_s: float) -> Array:
-        """The nodes, flown on until there are `REACH` beyond each time."""
+        """Integrate until there are `REACH` nodes beyond each of the two times, and return all the nodes."""
         if not (math.isfinite(first_s) and math.isfinite(last_s)):
             raise ValueError("a time to propagate to is not a finite number")
         with self._lock:
@@ -200,21 +202,21 @@ class Path:
             return self.nodes
 
     def at(self, times_s: Array) -> Array:
-        """(n, 8): the state, time and angle at each time."""
+        """Interpolate the state, time and angle (n, 8) at each time."""
         nodes = self.cover(*_extremes(times_s))
         return interpolate(nodes, TIME, times_s, nodes)
 
     def around(self, first_s: float, last_s: float) -> tuple[Array, Array]:
-        """The nodes that serve between two times, and the `gradients` at each."""
+        """Return the nodes needed to interpolate between two times, and the force `gradients` at each."""
         nodes = self.cover(first_s, last_s)
         low, high = np.searchsorted(nodes[:, TIME], (first_s, last_s)).tolist()
         nodes = nodes[max(low - REACH - 1, 0) : high + REACH + 1]
         return nodes, gradients(nodes, self._step_rad, *self.tables(first_s, last_s))
 
     def derivatives(self, from_s: float, times_s: Array, *, adjoint: bool = False) -> Array:
-        """(n, 6, `PARTS`): of the state at each time, by the state at `from_s` and by the two coefficients.
+        """Return the derivatives (n, 6, `PARTS`) of the states by the state at `from_s` and by the two coefficients.
 
-        The adjoint is (n, 6, 6): of the state at `from_s` by the state at each time, transposed.
+        With `adjoint`, return the transposed derivatives (n, 6, 6) of the state at `from_s` by the state at each time.
         """
         times_s = np.append(times_s, from_s)
         nodes, gradient = self.around(*_extremes(times_s))

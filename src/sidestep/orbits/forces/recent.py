@@ -1,4 +1,4 @@
-"""The paths flown lately. A planner asks about the same few many times, and about states that it got from them."""
+"""A cache of recently propagated orbits. Planners ask about the same few, and about states taken from them."""
 
 import math
 import threading
@@ -25,7 +25,7 @@ def forget() -> None:
 
 
 def _time_on(path: Path, state_m: Array, about_s: float) -> float | None:
-    """When a path passes through a state, if it does so within the rounding of an epoch."""
+    """Return the time near `about_s` at which the path passes through the state, or None if it does not."""
     if not path.covers(about_s):
         return None
     there = path.at(np.array([about_s]))[0, :6]
@@ -39,7 +39,7 @@ def _time_on(path: Path, state_m: Array, about_s: float) -> float | None:
 
 
 def path_through(model: ForceModel, epoch: Epoch, state_m: Array, at_s: float) -> tuple[Path, float]:
-    """The path on which `state_m` holds `at_s` after `epoch`, and that moment on the path's own clock."""
+    """Find or start the path through `state_m` at `epoch + at_s`. Return it, and that time from the path's epoch."""
     state_m = np.asarray(state_m, dtype=np.float64)
     key = model, epoch.tai_s, at_s, state_m.tobytes()
     with _lock:

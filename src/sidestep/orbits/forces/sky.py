@@ -1,4 +1,4 @@
-"""The Earth's attitude, the Sun and the Moon, tabulated from ERFA four times a day."""
+"""The sky table: the Earth's orientation and the positions of the Sun and Moon, from ERFA four times a day."""
 
 import math
 from functools import lru_cache
@@ -13,8 +13,9 @@ from sidestep.orbits.time import ORIGIN_JD, TT_MINUS_TAI_S, Epoch
 _ROWS_A_DAY = 4
 SKY_STEP_S = DAY_S / _ROWS_A_DAY
 POLE, PHASE, SUN, MOON, SKY_COLUMNS = 9, 11, 12, 15, 18
-"""After the matrix from EME2000 to the intermediate frame: polar motion, the rotation angle less its steady growth
-with TAI, and the two bodies' positions."""
+"""Columns after the matrix from EME2000 to the intermediate frame: polar motion, the rotation angle less its steady
+growth with TAI, and the positions of the Sun and the Moon.
+"""
 
 
 @lru_cache(maxsize=512)
@@ -40,6 +41,6 @@ def _days(first: int, last: int) -> Array:
 
 
 def sky_table(first_tai_s: float, last_tai_s: float) -> tuple[float, Array]:
-    """The time of the first row, and rows enough for cubic interpolation over a span."""
+    """Return the time of the first row, and enough rows for cubic interpolation over a span."""
     first = math.floor((first_tai_s - SKY_STEP_S) / DAY_S)
     return first * DAY_S, _days(first, math.floor((last_tai_s + 2 * SKY_STEP_S) / DAY_S))

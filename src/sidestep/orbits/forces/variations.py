@@ -1,7 +1,7 @@
-"""How small changes travel along a flown path: the variational equations, solved on its nodes.
+"""The variational equations, solved on the nodes of a propagated orbit.
 
-The gradient is that of all the forces. One of J2 alone would not do: any steady force that it leaves out gives an
-error that grows as the square of the revolutions flown.
+They use the gradient of all the forces. J2 alone would not do: any steady force that is left out gives an error that
+grows as the square of the number of revolutions.
 """
 
 import math
@@ -37,7 +37,7 @@ _NUDGE = 2e-8  # Of the radius, where rounding and curvature spoil a difference 
 
 @inner_kernel
 def _field_gradient(y: Array, now: Array, terms: Array, degree: int, sums: Array, field: Array) -> None:
-    """Of the harmonics' pull, on Earth-fixed axes. It is symmetric and has no trace, so two nudges give all of it."""
+    """Compute the Earth-fixed gradient of the harmonics. It is symmetric and traceless, so two differences suffice."""
     x0, x1, x2 = earth_fixed(now, y)
     nudge, base = _NUDGE * math.sqrt(x0 * x0 + x1 * x1 + x2 * x2), harmonic_pull(terms, degree, x0, x1, x2, sums)
     for j in range(2):
@@ -49,8 +49,8 @@ def _field_gradient(y: Array, now: Array, terms: Array, degree: int, sums: Array
 
 
 @kernel
-def gradients(nodes: Array, step_rad: float, terms: Array, sky: Array, air: Array, setup: Array) -> Array:
-    """(n, 3, `PARTS` + 1): the acceleration's derivatives at each node, and the seconds that a step takes there."""
+def gradients(nodes: Array, step_rad: float, terms: Array, sky: Array, density: Array, setup: Array) -> Array:
+    """Return the acceleration's derivatives at each node (n, 3, `PARTS` + 1). The last column is the step's seconds."""
     found, moved, base = np.empty((len(nodes), 3, PARTS + 1)), np.empty(NODE_COLUMNS), np.empty(3)
     now, sums, force = workspace()
     field, rest, degree = np.empty((3, 3)), setup.copy(), int(setup[DEGREE])
@@ -59,7 +59,7 @@ def gradients(nodes: Array, step_rad: float, terms: Array, sky: Array, air: Arra
         y = nodes[n]
         look_up(sky, setup, y[TIME], now)
         _field_gradient(y, now, terms, degree, sums, field)
-        perturb(y, now, terms, air, rest, sums, force)
+        perturb(y, now, terms, density, rest, sums, force)
         radius2, climb = y[0] ** 2 + y[1] ** 2 + y[2] ** 2, y[0] * y[3] + y[1] * y[4] + y[2] * y[5]
         momentum = math.sqrt(radius2 * (y[3] ** 2 + y[4] ** 2 + y[5] ** 2) - climb * climb)
         wind2 = max(force[WIND] ** 2 + force[WIND + 1] ** 2 + force[WIND + 2] ** 2, 1.0)
@@ -76,7 +76,7 @@ def gradients(nodes: Array, step_rad: float, terms: Array, sky: Array, air: Arra
                 moved[i] = y[i]
             moved[j] += nudge
             moved[ANGLE] += nudge * (y[3 + j] - climb * y[j] / radius2) / momentum
-            perturb(moved, now, terms, air, rest, sums, force)
+            perturb(moved, now, terms, density, rest, sums, force)
             for i in range(3):
                 found[n, i, j] = (force[i] - base[i]) / nudge + central * (3 * y[i] * y[j] / radius2 - (i == j))
                 for k in range(3):
@@ -114,9 +114,9 @@ def _combine(total: Array, rates: Array, first: int, row: int, sign: float, matr
 
 @kernel
 def transitions(gradient: Array, start: int, adjoint: bool) -> Array:
-    """(n, 6 `PARTS`): at each node, the derivatives of its state by the state at the node `start`.
+    """Integrate the derivatives (n, 6 * `PARTS`) of each node's state by the state at the node `start`.
 
-    The adjoint gives instead the derivatives of the state at `start` by each node's, transposed.
+    With `adjoint`, return the transposed derivatives of the state at `start` by each node's state.
     """
     found, rates = np.empty((len(gradient), _SIZE)), np.empty((len(gradient), _SIZE))
     unit, total = np.zeros(_SIZE), np.empty(_SIZE)

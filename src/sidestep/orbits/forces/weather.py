@@ -18,12 +18,12 @@ DEFAULT_AP = 15.0
 FORECAST_DAYS = 14
 """Beyond this many days from the last observation, a forecast is little better than the solar cycle's average."""
 _MONTH_DAYS = 31
-_BURST_FLUX = 150.0  # More than this above the mean is a radio burst during the measurement, which heats nothing.
+_BURST_FLUX = 150.0  # Flux this far above its mean is a radio burst during the measurement, which heats nothing.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SpaceWeather:
-    """The indices that drive the density of the upper air. Read one with `read_space_weather`."""
+    """The indices that drive the density of the upper atmosphere. `read_space_weather` reads them from a file."""
 
     days: Array = field(default_factory=lambda: np.empty(0), repr=False)
     """(n,) rising UTC days since 2000-01-01. A row serves until the next one, for a month at most."""
@@ -33,7 +33,7 @@ class SpaceWeather:
     file: str = ""
 
     def on(self, days: Array) -> Array:
-        """(len(days), 10), as `indices`, with the default for days that are not covered."""
+        """Return the `indices` (n, 10) for these days, with the defaults for days that are not covered."""
         found = np.tile([DEFAULT_FLUX] * 2 + [DEFAULT_AP] * 8, (len(days), 1))
         rows, covered = self._rows(days)
         found[covered] = self.indices[rows[covered]]
@@ -41,7 +41,7 @@ class SpaceWeather:
         return found
 
     def basis(self, start: Epoch, stop: Epoch) -> Basis:
-        """What the least known day of a span rests on."""
+        """Return the source of the least well known day in a span: observed, forecast, stale or default."""
         days = np.arange(start.utc_s // DAY_S, stop.utc_s // DAY_S + 1)
         rows, covered = self._rows(days)
         if not covered.all():

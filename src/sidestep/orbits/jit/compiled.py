@@ -1,14 +1,18 @@
-"""The decorator that every compiled kernel uses."""
+"""The decorator that every compiled kernel uses, and a hook for when one is compiled."""
 
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast, overload
 
 from numba import njit
+from numba.core import event
+from numba.extending import register_jitable
 
 from sidestep.orbits.jit.kernel_cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
+jitable: Callable[[Any], Callable[..., Any]] = register_jitable
+"""A decorator for plain Python functions that kernels may call too."""
 
 
 @overload
@@ -16,7 +20,7 @@ def kernel(function: F, /) -> F: ...
 @overload
 def kernel(**options: Any) -> Callable[[F], F]: ...
 def kernel(function: F | None = None, /, **options: Any) -> F | Callable[[F], F]:
-    """`numba.njit`, cached on disk and free of the interpreter lock, with the function's types kept.
+    """Compile with `numba.njit`, cached on disk and without the GIL, and keep the function's type annotations.
 
     Division by zero gives an infinity, as in NumPy. Further options go to Numba.
     """
@@ -28,3 +32,16 @@ def kernel(function: F | None = None, /, **options: Any) -> F | Callable[[F], F]
         return cast(F, compiled)
 
     return compile_lazily if function is None else compile_lazily(function)
+
+
+def on_compile(callback: Callable[[], object]) -> None:
+    """Call `callback` whenever Numba starts to compile a kernel."""
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: object) -> None:
+            callback()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    event.register("numba:compile", Listener())

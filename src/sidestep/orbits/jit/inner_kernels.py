@@ -1,4 +1,4 @@
-"""Decorators for kernels that only other kernels call and that allocate nothing: quicker to compile and to call."""
+"""Decorators for kernels that only other kernels call and that allocate nothing. They compile and run faster."""
 
 from typing import Any
 
@@ -12,14 +12,14 @@ _INNER = {"no_cpython_wrapper": True, "_nrt": False}
 
 inner_kernel = kernel(**_INNER)
 inline_kernel = kernel(forceinline=True, **_INNER)
-"""For those that a hot loop must take into its body."""
+"""Inlined by LLVM into the caller: for the body of a hot loop."""
 pasted_kernel = kernel(inline="always", **_INNER)
-"""For thin callers of large kernels, each of which would otherwise optimise its own copy of them."""
+"""Inlined by Numba before compiling: for thin wrappers, each of which would otherwise optimise a large kernel again."""
 
 
 @intrinsic  # type: ignore[untyped-decorator]
 def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """a b + c, in one instruction where there is one.
+    """Return a * b + c, as one fused instruction where the processor has it.
 
     Left to choose, the compiler fuses differently in fresh and in cached code, and the last digits would differ.
     """

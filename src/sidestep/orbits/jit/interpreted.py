@@ -1,4 +1,4 @@
-"""Running kernels as plain Python, for a job that is over long before they could be compiled."""
+"""Runs kernels as plain Python, for short jobs that would finish before the kernels could be compiled."""
 
 import ast
 import inspect
@@ -19,7 +19,7 @@ _C_MATH = SimpleNamespace(**vars(math) | {"hypot": np.hypot})  # Python has a hy
 
 
 class _PowersAsProducts(ast.NodeTransformer):
-    """As Numba compiles a square or a cube."""
+    """Rewrites squares and cubes as products, as Numba does, so that the rounding is the same."""
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
         self.generic_visit(node)
@@ -30,7 +30,7 @@ class _PowersAsProducts(ast.NodeTransformer):
 
 @cache
 def _in_python(kernel: Any) -> Any:
-    """The kernel's function, with the same arithmetic to the last bit, and calling the like of other kernels."""
+    """Return a Python version of a kernel, and of the kernels it calls, that gives the same results to the bit."""
     code, scope = kernel.py_func.__code__, kernel.py_func.__globals__ | {"math": _C_MATH}
     scope |= {name: _in_python(scope[name]) for name in code.co_names if isinstance(scope.get(name), Dispatcher)}
     tree = _PowersAsProducts().visit(ast.parse(inspect.getsource(code)))
@@ -40,7 +40,7 @@ def _in_python(kernel: Any) -> Any:
 
 
 def _plain(value: Any) -> Any:
-    """Python's numbers for NumPy's, as from a compiled kernel."""
+    """Convert NumPy scalars to Python numbers, which is what a compiled kernel returns."""
     if type(value) is tuple:
         return tuple(map(_plain, value))
     return value.item() if isinstance(value, np.generic) else value
@@ -48,10 +48,10 @@ def _plain(value: Any) -> Any:
 
 @contextmanager
 def interpreted(modules: Iterable[ModuleType], budget_s: float) -> Iterator[None]:
-    """Meanwhile, those of the modules' kernels that are not yet compiled run as Python, until the budget is used.
+    """Run these modules' uncompiled kernels as Python inside the block, until `budget_s` of CPU time is spent.
 
-    Python raises where compiled code goes on with an infinity or a NaN. Such a call is made again, compiled, so the
-    kernels must be ones that can be called twice.
+    Python raises where compiled code continues with an infinity or a NaN. Such a call is repeated in compiled form, so
+    the kernels must be safe to call twice.
     """
     end_s = time.process_time() + budget_s
 
@@ -63,7 +63,7 @@ def interpreted(modules: Iterable[ModuleType], budget_s: float) -> Iterator[None
 
     found = {each for module in modules for each in vars(module).values() if isinstance(each, Dispatcher)}
     kernels: list[Any] = [each for each in found if not is_compiled(each)]
-    for kernel in kernels:  # Numba asks this for the code to run, where it has none for the arguments' types.
+    for kernel in kernels:  # Numba calls this hook when it has no code for the arguments' types.
         kernel._compile_for_args = lambda *_, kernel=kernel: partial(call, kernel)
     try:
         yield

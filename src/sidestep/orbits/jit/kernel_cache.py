@@ -1,7 +1,7 @@
 """The disk cache of compiled kernels, keyed to their source.
 
-Numba's own notices neither a change in another file's kernel nor an upgrade that keeps a file's date, and a damaged
-file stops it. Here a file's name is a digest of all that went into it, and a damaged one is compiled again.
+Numba's own cache misses a change in another file's kernel and an upgrade that keeps a file's date, and fails on a
+damaged file. Here a file's name is a digest of all its inputs, and a damaged file is compiled again.
 """
 
 import hashlib
@@ -26,7 +26,7 @@ _HOLDS_KERNELS = re.compile(rb"^@\w*kernel\b|^@intrinsic|^from numba import", re
 
 @cache
 def _sources(path: Path) -> frozenset[bytes]:
-    """Digests of a file, and of the kernels, numbers and files of `orbits` that it imports, however indirectly."""
+    """Return digests of a source file and of the kernels, constants and `orbits` files that it imports, recursively."""
     text = path.read_bytes()
     found = {hashlib.sha256(text).digest()}
     for module, names in _IMPORT.findall(text):
@@ -50,7 +50,7 @@ def _digest(*parts: object) -> str:
 
 
 class _Files:
-    """One file for each signature of a kernel, so that processes which compile at once share no index."""
+    """A kernel's cache files: one for each signature, so that processes which compile at once share no index."""
 
     def __init__(self, folder: Path, function: Any, *, shared: bool) -> None:
         source = Path(function.__code__.co_filename)
@@ -85,7 +85,7 @@ class _Files:
 
 
 class KernelCache(FunctionCache):  # type: ignore[misc]
-    """In the folder that Numba chooses. One that NUMBA_CACHE_DIR names may serve several versions at once."""
+    """Numba's function cache with our file names. A folder named by NUMBA_CACHE_DIR may serve several versions."""
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)
@@ -94,12 +94,12 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         self._cache_file = _Files(Path(named, "sidestep") if shared else Path(self.cache_path), function, shared=shared)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        """Numba's own first imports all that a compilation could need, SciPy included. Machine code needs only this."""
+        """Load cached machine code, without importing the compiler and SciPy as Numba's own method does."""
         rtsys.initialize(target_context)
         with self._guard_against_spurious_io_errors():
             return self._load_overload(sig, target_context)
 
 
 def is_compiled(kernel: Any) -> bool:
-    """Whether this process or the disk holds the kernel, as its source now stands."""
+    """Return whether the kernel's current source is already compiled, in this process or on disk."""
     return bool(kernel.signatures) or (isinstance(kernel._cache, KernelCache) and kernel._cache._cache_file.exist())

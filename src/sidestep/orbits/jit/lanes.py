@@ -1,11 +1,9 @@
-"""Sixteen single-precision numbers as one value of a kernel, on which arithmetic is written as it is on one.
+"""A SIMD type for kernels: sixteen single-precision numbers ("lanes") that take ordinary arithmetic.
 
-Left to itself, the compiler neither vectorises the sweep's short runs nor uses the widest registers. This is LLVM's
-vector type, which it maps to whatever instructions the processor has. `+ - * /`, `abs`, `min`, `max`, `math.sqrt` and
-`math.floor` work lane by lane, with a plain number standing for itself in every lane. As in Python, `min` and `max`
-pass over a NaN in second place. `a <= b` gives an integer with a bit for each lane.
-
-The last digit may differ between machines, so lanes only ever choose which pairs to look at.
+The compiler does not vectorise the screening's short loops by itself. This is LLVM's vector type, which maps to
+whatever instructions the processor has. `+ - * /`, `abs`, `min`, `max`, `math.sqrt` and `math.floor` work lane by lane,
+and a scalar is broadcast. As in Python, `min` and `max` ignore a NaN in second place. `a <= b` gives a bit mask. The
+last digit may differ between machines, so lanes only select which pairs of objects to examine.
 """
 
 import math
@@ -20,10 +18,13 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
+from sidestep.orbits.arrays import aligned
+from sidestep.orbits.jit.intrinsics import broadcast
+
 LANES = 16
 Lanes = Any
 Table = NDArray[np.float32]
-"""Two-dimensional and C-ordered."""
+"""A two-dimensional, C-ordered array that `load` and `store` can address."""
 
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _ORDER = ir.VectorType(cgutils.int32_t, LANES)
@@ -38,17 +39,12 @@ register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, 
 
 
 def new_table(rows: int, columns: int = LANES) -> Table:
-    """Zeros, placed so that no vector straddles two cache lines."""
-    memory = np.zeros(rows * columns + LANES, np.float32)
-    return memory[-memory.ctypes.data % 64 // 4 :][: rows * columns].reshape(rows, columns)
+    """Return a table of zeros, aligned so that no vector straddles two cache lines."""
+    return aligned(np.zeros((rows, columns), np.float32))
 
 
 def _vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    if kind == _LANES:
-        return value
-    single = context.cast(builder, value, kind, types.float32)
-    first = builder.insert_element(_VECTOR(ir.Undefined), single, cgutils.int32_t(0))
-    return builder.shuffle_vector(first, first, _ORDER(None))
+    return value if kind == _LANES else broadcast(builder, context.cast(builder, value, kind, types.float32), LANES)
 
 
 def _define(function: Any, arity: int, emit: Callable[..., Any], result: Any = _LANES) -> None:
@@ -78,13 +74,10 @@ def _at_most(builder: Any, a: Any, b: Any) -> Any:
     return builder.zext(builder.bitcast(builder.fcmp_ordered("<=", a, b), ir.IntType(LANES)), ir.IntType(64))
 
 
-for _function, _name in {
-    operator.add: "fadd",
-    operator.sub: "fsub",
-    operator.mul: "fmul",
-    operator.truediv: "fdiv",
-}.items():
-    _define(_function, 2, _arithmetic(_name))
+_define(operator.add, 2, _arithmetic("fadd"))
+_define(operator.sub, 2, _arithmetic("fsub"))
+_define(operator.mul, 2, _arithmetic("fmul"))
+_define(operator.truediv, 2, _arithmetic("fdiv"))
 _define(abs, 1, _library("fabs"))
 _define(math.sqrt, 1, _library("sqrt"))
 _define(math.floor, 1, _library("floor"))
@@ -108,7 +101,7 @@ def _store(builder: Any, address: Any, value: Any) -> None:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def load(_: Any, table: Any, row: Any, column: Any) -> Any:
-    """The numbers of a row from a column on."""
+    """Load sixteen numbers of a table's row, starting at `column`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _load(builder, _address(context, builder, table, *arguments))
@@ -118,7 +111,7 @@ def load(_: Any, table: Any, row: Any, column: Any) -> Any:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def spread(_: Any, table: Any, row: Any, column: Any) -> Any:
-    """One number of a table, in every lane."""
+    """Broadcast one number of a table to every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _vector(context, builder, builder.load(_address(context, builder, table, *arguments)), types.float32)
@@ -128,7 +121,7 @@ def spread(_: Any, table: Any, row: Any, column: Any) -> Any:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def store(_: Any, table: Any, row: Any, column: Any, value: Any) -> Any:
-    """The inverse of `load`."""
+    """Store sixteen numbers in a table's row, starting at `column`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = _address(context, builder, table, *arguments[:3])
@@ -139,7 +132,7 @@ def store(_: Any, table: Any, row: Any, column: Any, value: Any) -> Any:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def transpose(_: Any, source: Any, target: Any, row: Any, column: Any) -> Any:
-    """Write a square table, with its rows as columns, into another from a row and a column on."""
+    """Write the transpose of the 16x16 table `source` into `target`, with its corner at `row` and `column`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         square, table, top, left = arguments

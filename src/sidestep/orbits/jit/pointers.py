@@ -1,4 +1,4 @@
-"""Arrays for kernels that allocate nothing. Neither kind may be returned from a kernel."""
+"""Arrays that need no heap allocation, for use inside kernels. A kernel must not return one."""
 
 from typing import Any
 
@@ -20,7 +20,7 @@ def _array(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -
 
 @intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
 def on_stack(_: Any, kind: Any, rows: Any, columns: Any) -> Any:
-    """Of a constant shape, and not set. With no columns it is flat."""
+    """Allocate an uninitialised array of constant shape on the stack. With `columns=0` it is one-dimensional."""
     if not (isinstance(rows, types.IntegerLiteral) and isinstance(columns, types.IntegerLiteral)):
         return None
     shape = [rows.literal_value, columns.literal_value] if columns.literal_value else [rows.literal_value]
@@ -35,7 +35,7 @@ def on_stack(_: Any, kind: Any, rows: Any, columns: Any) -> Any:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def doubles_at(_: Any, address: Any, shape: Any) -> Any:
-    """The C-ordered array whose data lie at an address. The caller must keep it alive."""
+    """View the memory at `address` as a C-ordered array of doubles. The caller must keep that memory alive."""
     kind = types.Array(types.float64, len(shape), "C")
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -1,1 +1,1 @@
-"""SGP4, the theory behind element sets."""
+"""SGP4, the propagator for two-line element sets."""

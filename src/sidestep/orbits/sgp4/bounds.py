@@ -1,6 +1,6 @@
-"""What an element set can do over a span of time: bounds on its radius and acceleration, and when it fails.
+"""Bounds on an element set's radius and acceleration over a span of time, and the times at which SGP4 fails for it.
 
-docs/methods/screening.md derives the bounds. Units are those of `sgp4_model` unless a name says otherwise.
+docs/methods/screening.md derives the bounds. Units are those of `sgp4.model` unless a name says otherwise.
 """
 
 import math
@@ -34,14 +34,14 @@ class Envelope(NamedTuple):
     lowest_m: float
     highest_m: float
     acceleration_m_s2: float
-    """Of the position itself, leaving out the turning of a deep-space orbit. Infinite where no bound is known."""
+    """A bound that leaves out the turning of a deep-space orbit's plane. Infinite where no bound is known."""
     sound: bool
     """True where neither an SGP4 error nor excess speed is possible."""
 
 
 @inner_kernel
 def derivative_bounds(factors: Array, first_power: int, reach: float) -> tuple[float, float]:
-    """Bounds on the first and second derivatives of a polynomial without a constant, for |t| <= reach."""
+    """Bound the first and second derivatives of a polynomial without a constant term, for |t| <= reach."""
     slope = bend = 0.0
     for k in range(len(factors)):
         power = first_power + k
@@ -52,7 +52,7 @@ def derivative_bounds(factors: Array, first_power: int, reach: float) -> tuple[f
 
 @inner_kernel
 def _tide_bounds(m: Record, element: int) -> tuple[float, float]:
-    """The most that the Sun and the Moon add to an element, and to its rate."""
+    """Return the most that the Sun and the Moon add to an element, and to its rate."""
     size = rate = 0.0
     for body in range(2):
         part = (abs(m.tide[body, element, 0]) + abs(m.tide[body, element, 1])) / 4 + abs(m.tide[body, element, 2])
@@ -63,7 +63,7 @@ def _tide_bounds(m: Record, element: int) -> tuple[float, float]:
 
 @inner_kernel
 def envelope(m: Record, start_s: float, stop_s: float) -> Envelope:
-    """Bounds that hold between two times, from the sizes of the theory's terms alone."""
+    """Bound an object's radius and acceleration between two times, from the sizes of SGP4's terms alone."""
     unknown = Envelope(0.0, math.inf, math.inf, False)
     t, half = m.age + (start_s + stop_s) / 120, abs(stop_s - start_s) / 120
     reach = abs(t) + half
@@ -117,7 +117,7 @@ def length_m(x: float, y: float, z: float) -> float:
 
 @inner_kernel
 def _may_touch_ground(s: Array, k: int) -> bool:
-    """Between two samples the radius dips by an eighth of its second difference. Four times that is allowed for."""
+    """Return whether the radius may dip below ground between two samples, allowing four times the expected dip."""
     j = min(max(k, 1), SIZE - 2)
     before, middle = length_m(s[0, j - 1], s[1, j - 1], s[2, j - 1]), length_m(s[0, j], s[1, j], s[2, j])
     after = length_m(s[0, j + 1], s[1, j + 1], s[2, j + 1])
@@ -126,7 +126,7 @@ def _may_touch_ground(s: Array, k: int) -> bool:
 
 @pasted_kernel
 def _scan(m: Record, coarse: Record, fine: Record, start_s: float, stop_s: float) -> tuple[float, bool]:
-    """The last good time before the first fault, or NaN if there is none; and whether that fault is speed."""
+    """Return the last good time before SGP4 first fails (NaN if it never does), and whether excess speed is the cause."""
     step_s = (stop_s - start_s) / (SIZE - 1)
     coarse.count = fine.count = SIZE
     for k in range(SIZE):
@@ -149,7 +149,7 @@ def _scan(m: Record, coarse: Record, fine: Record, start_s: float, stop_s: float
 
 @kernel
 def _follow(models: Records, targets_s: Array, batches: Records, ends_s: Array, fast: Array) -> None:
-    """Follow each object from its epoch to a time, skipping what the envelope proves sound and scanning the rest."""
+    """Find where each object first fails between its epoch and a time, scanning only what the envelope cannot clear."""
     for row in range(len(models)):
         m: Record = models[row]
         now_s, target_s = -60 * m.age, targets_s[row]
@@ -172,13 +172,13 @@ def _follow(models: Records, targets_s: Array, batches: Records, ends_s: Array, 
 class Lifetimes(NamedTuple):
     since_s: Array
     until_s: Array
-    """The stretch about each epoch in which there is no fault. Infinite where the window holds no end to it."""
+    """With `since_s`, the span around each epoch in which SGP4 works. Infinite where it does not end in the window."""
     too_fast: Array
-    """1 where a fault is excess speed, and not an SGP4 error."""
+    """1 where the failure is excess speed, and not an SGP4 error."""
 
 
 def lifetimes(models: Records, window_s: float) -> Lifetimes:
-    """When each element set is usable, as far as that bears on the times from 0 to `window_s`."""
+    """Find when each element set is usable, as far as that matters for the times from 0 to `window_s`."""
     epochs_s = -60 * models["age"]
     since_s, until_s = np.full(len(models), -np.inf), np.full(len(models), np.inf)
     fast = np.zeros((2, len(models)))

@@ -1,6 +1,6 @@
 """The constants that SGP4 adds for periods of 225 minutes or more: the Sun, the Moon and resonance with the Earth.
 
-Sources and units are those of `sgp4_model`.
+Sources and units are those of `sgp4.model`.
 """
 
 import math
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.time import ORIGIN_JD
 
-# Of the Sun and of the Moon.
+# Each pair of constants is for the Sun and the Moon.
 BODY_MOTION = (1.19459e-5, 1.5835218e-4)
 BODY_ECCENTRICITY = (0.01675, 0.05490)
 _BODY_STRENGTH = (2.9864797e-6, 4.7968065e-7)
@@ -63,14 +63,14 @@ def _cos_sin(angle: Array) -> tuple[Array, Array]:
 
 
 def _orbit_axes(*cosines_and_sines: ArrayLike) -> Array:
-    """(2, 3, n): unit vectors to perigee and a quarter turn on, from node, inclination and argument of perigee."""
+    """Return unit vectors (2, 3, n) to perigee and 90 degrees on, from node, inclination and argument of perigee."""
     cos_h, sin_h, cos_i, sin_i, cos_g, sin_g = np.broadcast_arrays(*cosines_and_sines)
     node, summit = np.array([cos_h, sin_h, 0 * cos_h]), np.array([-sin_h * cos_i, cos_h * cos_i, sin_i])
     return np.array([cos_g * node + sin_g * summit, cos_g * summit - sin_g * node])
 
 
 def _sun_and_moon(day: Array) -> list[tuple[Array, Array]]:
-    """The mean anomaly and orbit axes of each, at days from noon on 1899-12-31."""
+    """Return the mean anomaly and orbit axes of the Sun and of the Moon, at days from noon on 1899-12-31."""
     sun = _orbit_axes(np.ones_like(day), 0.0, _COS_OBLIQUITY, _SIN_OBLIQUITY, 0.1945905, -0.98088458)
     ecliptic_node = 4.5236020 - 9.2422029e-4 * day
     cos_node, sin_node = _cos_sin(ecliptic_node)
@@ -85,7 +85,7 @@ def _sun_and_moon(day: Array) -> list[tuple[Array, Array]]:
 
 
 def _add_tide(models: NDArray[np.void], body: int, body_axes: Array) -> None:
-    """Each element's rate is a quadratic form in the direction to the body: its mean is secular, the rest periodic."""
+    """Set the secular and periodic terms of one body, from each element's rate as a quadratic form in its direction."""
     e, inclination = models["eccentricity"], models["inclination"]
     (cos_i, sin_i), (cos_g, sin_g) = _cos_sin(inclination), _cos_sin(models["perigee"])
     axes = _orbit_axes(*_cos_sin(models["node"]), cos_i, sin_i, cos_g, sin_g)
@@ -146,7 +146,7 @@ def _add_resonance(models: NDArray[np.void], sidereal_angle: Array) -> None:
 
 
 def _one_day_pulls(e: Array, c: Array, s: Array, a: Array) -> Array:
-    """Products of a harmonic's size, a function of inclination (cosine c, sine s) and one of eccentricity."""
+    """Return the amplitudes of the one-day resonance, from eccentricity, inclination (cosine c, sine s) and axis."""
     e2 = e * e
     return np.array(
         [
@@ -158,7 +158,7 @@ def _one_day_pulls(e: Array, c: Array, s: Array, a: Array) -> Array:
 
 
 def _half_day_pulls(e: Array, c: Array, s: Array, a: Array) -> Array:
-    """As `_one_day_pulls`. The functions of eccentricity are cubics, fitted piece by piece."""
+    """Return the amplitudes of the half-day resonance. Its functions of eccentricity are piecewise cubics."""
 
     def fit(lower: ArrayLike, below: tuple[float, ...], above: tuple[float, ...]) -> Array:
         return np.where(lower, polyval(e, below), polyval(e, above))

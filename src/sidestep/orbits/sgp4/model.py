@@ -56,7 +56,7 @@ MODEL = np.dtype(
 
 
 def build_models(elements: Array, zero_utc_s: float) -> Records:
-    """One `MODEL` for each row of `Catalog.elements`, to be propagated in seconds from `zero_utc_s`.
+    """Build a `MODEL` for each row of `Catalog.elements`, to be propagated in seconds from `zero_utc_s`.
 
     Elements that describe no orbit give a model that fails at every time.
     """
@@ -76,7 +76,7 @@ def build_models(elements: Array, zero_utc_s: float) -> Records:
 
 
 def _add_gravity(models: Records, kozai_motion: Array) -> None:
-    """Brouwer's mean motion from Kozai's, and the secular rates from J2 and J4."""
+    """Set Brouwer's mean motion from Kozai's, and the secular rates from J2 and J4."""
     cos_i = np.cos(models["inclination"])
     cos2 = cos_i * cos_i
     beta2 = 1 - models["eccentricity"] ** 2
@@ -101,7 +101,7 @@ def _add_gravity(models: Records, kozai_motion: Array) -> None:
 
 
 def _add_drag(models: Records, bstar: Array) -> None:
-    """The power-law atmosphere. The names c1 to c5, d2 to d4, xi and eta are the report's."""
+    """Set the drag terms of SGP4's power-law atmosphere. c1 to c5, d2 to d4, xi and eta are the report's names."""
     a, n, e, perigee, anomaly = (models[key].copy() for key in ("axis", "motion", "eccentricity", "perigee", "anomaly"))
     cos_i, sin_i = np.cos(models["inclination"]), np.sin(models["inclination"])
     legendre, beta2 = 3 * cos_i**2 - 1, 1 - e * e

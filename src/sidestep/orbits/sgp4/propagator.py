@@ -1,15 +1,15 @@
 """SGP4 for one object at a batch of times, in loops that the compiler turns into vector instructions.
 
-Each stage is a loop over the times with no branch and no library call in it. The stages hand their results on in
-a `BATCH` record, whose fields lie at fixed offsets, so the compiler can see that they do not overlap. Sources and
-units are those of `sgp4_model`; the tests hold the states to those of the `sgp4` package.
+Each stage is a loop over the times with no branch and no library call in it. The stages hand their results on in a
+`BATCH` record, whose fields lie at fixed offsets, so the compiler can see that they do not overlap. Sources and units
+are those of `sgp4.model`; the tests compare the states with those of the `sgp4` package.
 """
 
 import math
 
 import numpy as np
 
-from sidestep.orbits.arrays import Array
+from sidestep.orbits.arrays import Array, aligned
 from sidestep.orbits.jit.compiled import kernel
 from sidestep.orbits.jit.inner_kernels import inline_kernel, inner_kernel, multiply_add, pasted_kernel
 from sidestep.orbits.sgp4.deep_space import (
@@ -49,14 +49,13 @@ _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(10))
 
 
 def new_batches(count: int) -> Records:
-    """Working space for one thread, placed so that no vector straddles two cache lines."""
-    memory = np.zeros(count * BATCH.itemsize + 64, np.uint8)
-    return memory[-memory.ctypes.data % 64 :][: count * BATCH.itemsize].view(BATCH)
+    """Allocate working space for one thread, aligned so that no vector straddles two cache lines."""
+    return aligned(np.zeros(count, BATCH))
 
 
 @inner_kernel
 def _series(c: tuple[float, ...], x: float) -> float:
-    """A polynomial of ten terms as two halves, which the processor works out side by side."""
+    """Evaluate a polynomial of ten terms as two halves, which the processor computes in parallel."""
     square = x * x
     even, odd = c[8], c[9]
     even, odd = multiply_add(even, square, c[6]), multiply_add(odd, square, c[7])
@@ -68,7 +67,7 @@ def _series(c: tuple[float, ...], x: float) -> float:
 
 @inline_kernel
 def _sin_cos(angle: float) -> tuple[float, float]:
-    """By Taylor series about the nearest multiple of pi, good to 4e-15 plus the rounding of the angle."""
+    """Return sine and cosine by Taylor series about the nearest multiple of pi, good to 4e-15 plus rounding."""
     half_turns = np.rint(angle * (1 / math.pi))
     x = multiply_add(half_turns, -math.pi, angle)
     sign = 1 - 2 * abs(half_turns - 2 * np.rint(half_turns / 2))
@@ -77,14 +76,14 @@ def _sin_cos(angle: float) -> tuple[float, float]:
 
 @inner_kernel
 def _turned(sine: float, cosine: float, small: float) -> tuple[float, float]:
-    """The sine and cosine of an angle that has grown by a few milliradians at most."""
+    """Update a sine and cosine for an angle that has grown by a few milliradians at most."""
     sin_small, cos_small = small - small * small * small * (1 / 6), 1 - small * small * 0.5
     return sine * cos_small + cosine * sin_small, cosine * cos_small - sine * sin_small
 
 
 @inner_kernel
 def _secular(m: Record, b: Record) -> None:
-    """Mean elements under gravity and drag."""
+    """Compute the mean elements under gravity and drag."""
     sin_i, cos_i = _sin_cos(m.inclination)
     for k in range(b.count):
         t = b.t[k] = m.age + b.time_s[k] * (1 / 60)
@@ -104,7 +103,7 @@ def _secular(m: Record, b: Record) -> None:
 
 @inner_kernel
 def _pull(m: Record, time: float, drift: float, gain: float) -> tuple[float, float]:
-    """The first and second derivatives of the mean motion under resonance."""
+    """Return the first and second derivatives of the mean motion under resonance."""
     angle, perigee = m.angle + m.angle_rate * time + drift, m.perigee + m.oblate_perigee_rate * time
     first = second = 0.0
     for term in range(m.terms):
@@ -146,7 +145,7 @@ def _resonance(m: Record, b: Record) -> None:
 
 @inner_kernel
 def _tides(m: Record, b: Record) -> None:
-    """The periodic effects of the Sun and the Moon."""
+    """Add the periodic effects of the Sun and the Moon."""
     for body in range(2):
         for k in range(b.count):
             anomaly = m.body_anomaly[body] + BODY_MOTION[body] * b.t[k]
@@ -230,7 +229,7 @@ def _osculate(b: Record) -> None:
 
 @pasted_kernel
 def propagate_batch(model: Record, batch: Record) -> None:
-    """Fill `state_m` and `failed` for the times of a batch. Its mean elements stay there to be read."""
+    """Fill a batch's `state_m` and `failed` for its times. Its mean elements remain readable afterwards."""
     _secular(model, batch)
     if model.deep:
         if model.terms:
@@ -256,7 +255,7 @@ def _set_checkpoints(models: Records, window_s: float) -> None:
 
 
 def prepare_models(elements: Array, zero_utc_s: float, window_s: float = math.inf) -> Records:
-    """Models for the rows of `Catalog.elements`, ready to be propagated in seconds from `zero_utc_s`.
+    """Build models for the rows of `Catalog.elements`, to be propagated in seconds from `zero_utc_s`.
 
     Any time can be asked for; those from 0 to `window_s` are the quickest.
     """
@@ -280,7 +279,7 @@ def _fill_states(models: Records, times_s: Array, batches: Records, states: Arra
 
 
 def teme_states(models: Records, times_s: Array) -> Array:
-    """(objects, times, 6) in m and m/s, with NaN where SGP4 reports an error."""
+    """Propagate to TEME states (objects, times, 6) in m and m/s, with NaN where SGP4 reports an error."""
     states = np.empty((len(models), len(times_s), 6))
     _fill_states(models, np.array(times_s, dtype=np.float64), new_batches(1), states)
     return states

@@ -1,8 +1,8 @@
-"""What the forces leave out, as random accelerations; and the weights that this gives to a fit.
+"""Process noise for the forces that are left out, and the weights that it gives to a fit.
 
-Residuals are then correlated in time. A Kalman filter over the noise alone turns them, and every column of the fit,
-into independent ones, so that ordinary least squares on the result is the generalised kind. The matching backward
-pass gives the evidence for an impulse at every knot at once (de Jong and Penzer, J. Am. Stat. Assoc. 93, 1998).
+Process noise makes residuals correlated in time. A Kalman filter over the noise alone whitens them, and every column of
+the fit, so that ordinary least squares on the result is generalised least squares. The matching backward pass gives the
+evidence for an impulse at every knot at once (de Jong and Penzer, J. Am. Stat. Assoc. 93, 1998).
 """
 
 import math
@@ -16,33 +16,34 @@ from sidestep.orbits.jit.inner_kernels import inner_kernel
 from sidestep.trajectory.covariance.linear import Linear
 
 DENSITY, RECEIVER, NOISE_SIZE = 6, 7, 10
-"""After the state come errors that wander and fade: that of the ballistic coefficient, which stands for the air's;
-and a receiver's on each axis."""
+"""Indices of the Gauss-Markov errors that follow the state: one for density, as an error of the ballistic coefficient,
+and the receiver's on each axis.
+"""
 RECEIVER_MEMORY_S = 600.0  # About as long as a low satellite keeps the same navigation satellites in view.
 WHITE_SHARES = np.array([1.0, 0.03, 1.0])
-"""On RTN axes. Along the track most of what is left out is drag, or averages to nothing in an orbit."""
+"""The white noise's share on each RTN axis. Along the track, most of what is left out is drag or averages out."""
 
 
 class Noise(NamedTuple):
     white_m_s15: float
-    """A random walk of velocity, in m/s for the root of a second."""
+    """The random walk of velocity, in m/s per root second."""
     drag_m2_kg: float
-    """One sigma of the wandering error in the ballistic coefficient."""
+    """One sigma of the Gauss-Markov error in the ballistic coefficient."""
     drag_memory_s: float
     sigma_m: float = 0.0
-    """Of each coordinate of a position."""
+    """One sigma of the independent error in each coordinate of a position."""
     receiver_m: float = 0.0
-    """Of a further error in each, which lasts for minutes."""
+    """One sigma of a further error in each coordinate, which lasts for minutes."""
 
 
 class Filtered(NamedTuple):
     columns: Array
-    """(3 observations, k), independent and of unit variance."""
+    """(3 * observations, k): the whitened columns, whose rows are independent and of unit variance."""
     log_determinant: float
     last: Array
     """(`NOISE_SIZE`, k): the noise at the last knot that each column would imply."""
     covariances: Array
-    """(n, `NOISE_SIZE`, `NOISE_SIZE`) of the noise at each knot, given the observations until then."""
+    """(n, `NOISE_SIZE`, `NOISE_SIZE`): the noise's covariance at each knot, given the observations until then."""
     gains: Array
     """(3 observations, `NOISE_SIZE` + 1): the gain, and the sigma of the innovation."""
 
@@ -52,7 +53,7 @@ def _fading(linear: Linear, noise: Noise) -> Array:
 
 
 def whiten(linear: Linear, noise: Noise, seen: Mask, columns: Array) -> Filtered:
-    """`columns` are (observations, 3, k), for the knots that are `seen`."""
+    """Run the Kalman filter to whiten `columns` (observations, 3, k), which belong to the knots that are `seen`."""
     flat = np.array(columns, order="C").reshape(-1, columns.shape[2])
     white = np.outer(np.abs(np.diff(linear.times_s)), (noise.white_m_s15 * WHITE_SHARES) ** 2)
     wandering = np.square([noise.drag_m2_kg, *[noise.receiver_m] * 3])
@@ -63,19 +64,19 @@ def whiten(linear: Linear, noise: Noise, seen: Mask, columns: Array) -> Filtered
 
 
 def grown(linear: Linear, noise: Noise) -> Array:
-    """(n, 6, 6): the covariance that noise builds up from time zero."""
+    """Return the covariance (n, 6, 6) that process noise builds up from time zero."""
     unseen = np.zeros(len(linear.times_s), dtype=np.bool_)
     return whiten(linear, noise, unseen, np.empty((0, 3, 1))).covariances[:, :6, :6]
 
 
 def impulse_evidence(linear: Linear, noise: Noise, seen: Mask, filtered: Filtered) -> tuple[Array, Array]:
-    """For a whitened RTN impulse at each knot: its products with each column (n, 3, k), and with itself (n, 3, 3)."""
+    """Return the products of a whitened RTN impulse at each knot with each column (n, 3, k) and itself (n, 3, 3)."""
     return _smooth(linear.steps, _fading(linear, noise), seen, filtered.gains, filtered.columns)
 
 
 @inner_kernel
 def _advance(step: Array, fading: Array, given: Array, flip: bool, found: Array) -> None:
-    """The noise's transition matrix times `given`, or times its transpose."""
+    """Multiply `given`, or with `flip` its transpose, by the noise's transition matrix."""
     for c in range(found.shape[1]):
         for i in range(DENSITY):
             total = 0.0
@@ -88,7 +89,7 @@ def _advance(step: Array, fading: Array, given: Array, flip: bool, found: Array)
 
 @inner_kernel
 def _retreat(step: Array, fading: Array, given: Array, flip: bool, found: Array) -> None:
-    """As `_advance`, with the transition matrix transposed."""
+    """Multiply as `_advance` does, by the transposed transition matrix."""
     for c in range(found.shape[1]):
         for i in range(NOISE_SIZE):
             total = fading[i - DENSITY] * (given[c, i] if flip else given[i, c]) if i >= DENSITY else 0.0
@@ -99,7 +100,7 @@ def _retreat(step: Array, fading: Array, given: Array, flip: bool, found: Array)
 
 @inner_kernel
 def _disturb(step: Array, fading: Array, white: Array, wandering: Array, p: Array) -> None:
-    """Add one interval's noise. Half of the white comes at its start, and half at its end."""
+    """Add one interval's process noise to the covariance `p`: half of the white noise at each end."""
     for i in range(len(fading)):
         p[DENSITY + i, DENSITY + i] += wandering[i] * (1 - fading[i] ** 2)
     for axis in range(3):
@@ -129,7 +130,7 @@ def _observe(axis: int, sigma2: float, p: Array, mean: Array, gain: Array, colum
 def _filter(
     steps: Array, fading: Array, white: Array, wandering: Array, seen: Mask, sigma2: float, columns: Array
 ) -> tuple[Array, Array, Array]:
-    """Whitens `columns` in place."""
+    """Run the forward Kalman filter, which whitens `columns` in place."""
     covariances, half = np.zeros((len(seen), NOISE_SIZE, NOISE_SIZE)), np.empty((NOISE_SIZE, NOISE_SIZE))
     mean, spare = np.zeros((NOISE_SIZE, columns.shape[1])), np.empty((NOISE_SIZE, columns.shape[1]))
     gains, row = np.empty((len(columns), NOISE_SIZE + 1)), 0
