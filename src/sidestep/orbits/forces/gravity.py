@@ -38,7 +38,7 @@ def _published() -> Array:
 
 @cache
 def harmonics(model: GravityModel, degree: int) -> Array:
-    """Build the coefficient table for `harmonic_pull`: by order and degree, the recursion's factor and `SUMS` weights."""
+    """Build the table for `harmonic_pull`: by order and degree, the recursion's factor and `SUMS` weights."""
     factorial = np.cumprod(np.maximum(np.arange(2.0 * degree + 2), 1))
     rows = _published()[_published()[:, 0] <= degree]
     n, m = rows[:, :2].astype(np.int64).T

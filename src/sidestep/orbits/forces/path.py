@@ -127,7 +127,7 @@ class Path:
         self._eccentricity = math.sqrt(max(1 - semi_latus * binding, 0.0))
         if not self._eccentricity < _MOST_ECCENTRIC:
             raise InputError(
-                f"the full dynamics propagate orbits of eccentricity under {_MOST_ECCENTRIC}, not {self._eccentricity:.3g}",
+                f"the full dynamics need an eccentricity under {_MOST_ECCENTRIC}, not {self._eccentricity:.3g}",
                 fix="Check the state's units and frame",
             )
         self.perigee_m, self.apogee_m = semi_latus / (1 + self._eccentricity), semi_latus / (1 - self._eccentricity)

@@ -126,7 +126,7 @@ def _may_touch_ground(s: Array, k: int) -> bool:
 
 @pasted_kernel
 def _scan(m: Record, coarse: Record, fine: Record, start_s: float, stop_s: float) -> tuple[float, bool]:
-    """Return the last good time before SGP4 first fails (NaN if it never does), and whether excess speed is the cause."""
+    """Return the last good time before SGP4 fails (NaN if it never does), and whether excess speed is the cause."""
     step_s = (stop_s - start_s) / (SIZE - 1)
     coarse.count = fine.count = SIZE
     for k in range(SIZE):
