@@ -5,17 +5,17 @@ from dataclasses import replace
 
 from sidestep.decision import reasons
 from sidestep.decision.decision import LEAST_NOTICE_S, Decision, Option, Threat, Verdict
-from sidestep.decision.options import Study
+from sidestep.decision.options import OptionPlanner
 from sidestep.decision.policy import Policy, with_policy_radius
 from sidestep.decision.ranking import Ranking, rank
 from sidestep.decision.threats import threat_of
-from sidestep.decision.timetable import starts, time_to_wait
+from sidestep.decision.timetable import starts, with_deadline
 from sidestep.decision.who_moves import coordination, may_manoeuvre
+from sidestep.errors import InputError, argument
 from sidestep.model.advisory import advisory, caution, note
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import seen_from
 from sidestep.model.conjunctions.sizes import Sizes
-from sidestep.model.errors import InputError
 from sidestep.model.manoeuvres.ledger import Ledger
 from sidestep.model.manoeuvres.plan import Burn, Plan
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
@@ -50,11 +50,11 @@ def decide(
     burns: Iterable[Burn] | Ledger = (),
     now: Time | None = None,
 ) -> Decision:
-    """No action, watch or manoeuvre, for all the conjunctions of one satellite together, with the options ranked.
+    """Decide between no action, watch and manoeuvre for all the conjunctions of one satellite, and rank the options.
 
-    The newest message of each series on an event is judged, on the trajectory that will be flown: `burns` that have
-    begun are taken as flown, and the others as committed. Where every TCA is past, the decision is a replay as of
-    the newest message's creation. With a `catalog`, the plan to fly is re-screened, about `ephemeris` if one is given.
+    Each event is judged by the newest message of each series, with the `burns` applied: those that have begun count as
+    executed, and the others as committed. If every TCA is past, the decision is replayed as of the newest message's
+    creation. With a `catalog`, the chosen plan is re-screened, about the `ephemeris` if one is given.
     """
     messages = [conjunctions] if isinstance(conjunctions, Conjunction) else list(conjunctions)
     if not messages:
@@ -66,17 +66,15 @@ def decide(
     sized = [with_policy_radius(seen_from(message, primary), policy, hbr_m, sizes, spacecraft) for message in messages]
     threats, warnings = [], list[str]()
     events = event_hypotheses(sized, primary, ledger, propagator, policy.believe)
-    for account in events:
-        if (last := max((each.message for each in account.hypotheses), key=lambda each: each.tca)).tca <= now:
+    for event in events:
+        if (last := max((each.message for each in event.hypotheses), key=lambda each: each.tca)).tca <= now:
             text = f"{last.file or last.secondary.label} is left out: its TCA, {last.tca}, is past."
             warnings.append(note("past-event", text))
         else:
-            threats.append(threat := threat_of(account, ledger, policy, pc_method, now))
-            warnings += [
-                advisory(text).about(last.secondary.label) if len(events) > 1 else text for text in threat.warnings
-            ]
+            threats.append(threat := threat_of(event, ledger, policy, pc_method, now))
+            warnings += _labelled(threat.warnings, threat, len(events))
     if not threats:
-        raise InputError("by the newest messages every TCA is past", fix="Give the time of the decision with --now")
+        raise InputError("by the newest messages every TCA is past", fix=_ask_for_now())
     decision = Decision(
         verdict="no_action",
         reasons=(),
@@ -90,28 +88,32 @@ def decide(
     if lead and lead.level != "act" and (ledger.pending or ledger.displaced_by(now)):  # The burns have done their work.
         decision = replace(decision, verdict="watch", decide_by=lead.decide_by)
     elif lead:
-        aimed = [
-            each for each in threats if each is lead or each.level == "act" or not each.conjunction.from_element_sets
-        ]
-        study = Study(
+        planner = OptionPlanner(
             threats=threats,
-            aimed=aimed,
+            aimed=[one for one in threats if one is lead or one.level == "act" or not one.message.from_element_sets],
             policy=policy,
             propagator=propagator,
             pc_method=pc_method,
             now=now,
             ledger=ledger,
+            catalog=catalog,
+            ephemeris=ephemeris,
         )
-        decision = _weighed(decision, study, lead, catalog, ephemeris)
-        warnings += study.warnings
+        decision = _with_options(decision, planner, lead)
+        warnings += planner.warnings
     first = [
-        advisory(text).about(each.message.secondary.label) if len(events) > 1 else text
+        text
         for each in threats
         if each.level == "act" and may_manoeuvre(each) and each.message.secondary.identity not in ledger.fleet
-        for text in coordination(each, decision.plan, policy)
+        for text in _labelled(coordination(each, decision.plan, policy), each, len(events))
     ]
     warnings = [*first, *warnings, *_about_the_burns(decision, warnings, screened=catalog is not None)]
     return replace(decision, reasons=tuple(reasons.explain(decision, lead)), warnings=tuple(dict.fromkeys(warnings)))
+
+
+def _labelled(warnings: Iterable[str], threat: Threat, events: int) -> list[str]:
+    """Put the other object's name before each warning, if the decision covers several events."""
+    return [advisory(text).about(threat.message.secondary.label) if events > 1 else text for text in warnings]
 
 
 def _about_the_burns(decision: Decision, told: Sequence[str], *, screened: bool) -> Iterator[str]:
@@ -120,11 +122,8 @@ def _about_the_burns(decision: Decision, told: Sequence[str], *, screened: bool)
         yield from (text for text in attempt if advisory(text).code in ("other-object", "default-space-weather"))
         avoiding = [burn for burn in decision.committed if burn.purpose == "avoid"]
         if avoiding and all(each.trusted and each.base_pc < decision.policy.watch_pc for each in decision.threats):
-            text = (
-                f"These events no longer need the burn committed for {avoiding[0].start.iso(0)}, so it could be "
-                "cancelled."
-            )
-            yield note("burn-not-needed", text)
+            text = f"These events no longer need the burn committed for {avoiding[0].start.iso(0)}"
+            yield note("burn-not-needed", f"{text}, so it could be cancelled.")
         return
     known = {advisory(text).bare for text in told}
     yield from (text for text in decision.plan.warnings if advisory(text).bare not in known)
@@ -135,48 +134,49 @@ def _about_the_burns(decision: Decision, told: Sequence[str], *, screened: bool)
         yield caution("not-screened", text)
 
 
+def _ask_for_now() -> str:
+    return f"Give the time of the decision with {argument('now')}"
+
+
 def _present(conjunctions: Sequence[Conjunction], now: Epoch) -> tuple[Epoch, bool]:
+    """Return the time of the decision, and whether it is a replay because every TCA is past."""
     last = conjunctions[-1]
     if last.tca > now:
         return now, False
     created = max((each.created for each in conjunctions if each.created), default=last.tca)
     if created >= last.tca:
-        raise InputError(
-            "TCA is past, and the message has no creation date before it to replay from",
-            source=last.file,
-            fix="Give the time of the decision with --now",
-        )
+        problem = "TCA is past, and the message has no creation date before it to replay from"
+        raise InputError(problem, source=last.file, fix=_ask_for_now())
     return created, True
 
 
 def _lead(threats: Sequence[Threat]) -> Threat | None:
-    """The event that sets the timetable: the first to act on; else the first to watch, from precise data if any."""
+    """Return the event that sets the timetable: the first to act on, else the first to watch, precise data first."""
     open_ = [each for each in threats if each.verdict != "no_action"]
     return min(open_, key=lambda each: (each.level != "act") * (1 + each.conjunction.from_element_sets), default=None)
 
 
-def _weighed(
-    decision: Decision, study: Study, lead: Threat, catalog: Catalog | None, ephemeris: Ephemeris | None
-) -> Decision:
-    notice_s = lead.conjunction.tca - study.now
+def _with_options(decision: Decision, planner: OptionPlanner, lead: Threat) -> Decision:
+    """Plan and rank the options, and settle the verdict, the deadline and the plan."""
+    notice_s = lead.conjunction.tca - planner.now
     least_s = min(LEAST_NOTICE_S, notice_s / 2)
-    first = max(study.now + max(study.policy.preparation_s, least_s), lead.conjunction.tca - _LONGEST_LEAD_S)
-    wait = time_to_wait(study, lead, first)
-    decide_by = wait.decide_by
-    options = study.options(starts(lead.conjunction, first, decide_by and decide_by + study.policy.preparation_s))
-    hurried_s = max(min(study.policy.preparation_s, notice_s) / 4, least_s)
-    for start in sorted({study.now + hurried_s, study.now + least_s}, reverse=True) if lead.level == "act" else ():
+    first = max(planner.now + max(planner.policy.preparation_s, least_s), lead.conjunction.tca - _LONGEST_LEAD_S)
+    decision = with_deadline(decision, planner, lead, first)
+    decide_by = decision.decide_by
+    options = planner.options(starts(lead.conjunction, first, decide_by and decide_by + planner.policy.preparation_s))
+    hurried_s = max(min(planner.policy.preparation_s, notice_s) / 4, least_s)
+    for start in sorted({planner.now + hurried_s, planner.now + least_s}, reverse=True) if lead.level == "act" else ():
         if all(each.refusal for each in options) and first > start > lead.conjunction.tca - _LONGEST_LEAD_S:
-            options += study.options([start])[1:]
-    ranking = rank(options, study.policy.weights)
+            options += planner.options([start])[1:]
+    ranking = rank(options, planner.policy.weights)
     verdict: Verdict = "watch" if decide_by else "manoeuvre"
-    if verdict == "manoeuvre" and catalog is not None:
-        ranking = _rescreened(study, options, catalog, ephemeris)
+    if verdict == "manoeuvre" and planner.catalog is not None:
+        ranking = _rescreened(planner, options)
     chosen = next(iter(ranking.options or ranking.refused))
     if verdict == "manoeuvre" and ranking.options and chosen.plan is None:
         verdict = "no_action"
     plan = chosen.plan if verdict == "manoeuvre" else None
-    study.warnings += _hurried(plan, study) if plan and plan.actions else ()
+    planner.warnings += _hurried(plan, planner) if plan and plan.actions else ()
 
     def settled(threat: Threat) -> Threat:
         shares_it = threat is lead or (threat.level == "act" and verdict == "manoeuvre" and not threat.holding_still)
@@ -186,36 +186,32 @@ def _weighed(
         decision,
         verdict=verdict,
         threats=tuple(map(settled, decision.threats)),
-        **wait._asdict(),
         plan=plan and replace(plan, replay=decision.replay),
-        vain_effort=study.vain_effort if verdict == "manoeuvre" and plan is None else None,
+        vain_effort=planner.vain_effort if verdict == "manoeuvre" and plan is None else None,
         acceptable=verdict != "manoeuvre" or bool(ranking.options),
         **ranking._asdict(),
     )
 
 
-def _hurried(plan: Plan, study: Study) -> Iterator[str]:
-    if plan.begins(plan.actions[0]) < study.now + study.policy.preparation_s - 1e-3:
+def _hurried(plan: Plan, planner: OptionPlanner) -> Iterator[str]:
+    if plan.begins(plan.actions[0]) < planner.now + planner.policy.preparation_s - 1e-3:
         text = "The first burn comes sooner than the policy's preparation time: no later one will do."
         yield caution("short-preparation", text)
-    tcas = [each.conjunction.tca for each in study.threats if each.level == "act"]
+    tcas = [each.conjunction.tca for each in planner.threats if each.level == "act"]
     leads_s = [tca - burn.end for tca in tcas for burn in plan.burns if burn.start < tca and burn.purpose == "avoid"]
-    if leads_s and min(leads_s) < 3600 * study.policy.last_burn_lead_h - 1.0:
-        text = (
-            f"Only {duration_text(max(min(leads_s), 0))} is left after the last avoidance burn to see that it worked, "
-            "and to try again."
-        )
-        yield caution("no-time-to-retry", text)
+    if leads_s and min(leads_s) < 3600 * planner.policy.last_burn_lead_h - 1.0:
+        text = f"Only {duration_text(max(min(leads_s), 0))} is left after the last avoidance burn"
+        yield caution("no-time-to-retry", f"{text} to see that it worked, and to try again.")
 
 
-def _rescreened(study: Study, options: list[Option], catalog: Catalog, ephemeris: Ephemeris | None) -> Ranking:
-    """Screening is slow, so only the leader is screened, until a screened option leads."""
+def _rescreened(planner: OptionPlanner, options: list[Option]) -> Ranking:
+    """Re-screen the leading option and rank again, until a screened one leads. Screening all would be too slow."""
     screened: list[Option] = []
     for _ in range(_MOST_RESCREENINGS):
-        ranking = rank(screened + options, study.policy.weights)
+        ranking = rank(screened + options, planner.policy.weights)
         leader = next(iter(ranking.options or ranking.refused))
         if leader.plan is None or any(leader.plan is each.plan for each in screened):
             return ranking
-        screened.append(study.rescreened(leader, catalog, ephemeris))
+        screened.append(planner.rescreened(leader))
         options = [each for each in options if each.plan is not leader.plan]
-    return rank(screened + [each for each in options if each.plan is None], study.policy.weights)
+    return rank(screened + [each for each in options if each.plan is None], planner.policy.weights)

@@ -1,42 +1,38 @@
 """A decision about one satellite, and the options that were weighed."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from sidestep.decision.policy import Level, Policy, Weights
+from sidestep.model.conjunctions.conjunction import Conjunction
+from sidestep.model.manoeuvres.plan import Burn, Plan
 from sidestep.model.result import Result
-
-if TYPE_CHECKING:
-    from sidestep.model.conjunctions.conjunction import Conjunction
-    from sidestep.model.manoeuvres.plan import Burn, Plan
-    from sidestep.orbits.time import Epoch
-    from sidestep.planning.hypotheses.events import Hypothesis
-    from sidestep.risk.forecast import Forecast
+from sidestep.orbits.time import Epoch
+from sidestep.planning.hypotheses.events import Hypothesis
+from sidestep.risk.forecast import Forecast
 
 Verdict = Literal["no_action", "watch", "manoeuvre"]
 LEAST_NOTICE_S = 60.0
 """No burn is recommended for sooner than this, and a recommendation is renewed when half of it is left."""
 
 
-class Judged(NamedTuple):
-    """One reading of an event, with its probabilities."""
+class HypothesisRisk(NamedTuple):
+    """An event's probability of collision under one hypothesis about which burns its message includes."""
 
-    reading: Hypothesis
+    hypothesis: Hypothesis
     pc: float
     base_pc: float
-    """Without the committed burns that a new plan replaces."""
+    """The probability without the committed burns that a new plan would replace."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Threat(Result):
-    """One event of the satellite, and what the decision means for it. Its figures are of the worst reading."""
+    """One conjunction event of the satellite, with its verdict. The figures are those of the riskiest hypothesis."""
 
     conjunction: Conjunction
-    """On the trajectory that will be flown."""
+    """The message, moved onto the trajectory that has every executed and committed burn."""
     message: Conjunction
-    readings: tuple[Judged, ...]
+    risks: tuple[HypothesisRisk, ...]
     pc: float
     pc_method: str
     trusted: bool
@@ -45,27 +41,29 @@ class Threat(Result):
     verdict: Verdict = "no_action"
     decide_by: Epoch | None = None
     holding_still: bool = False
-    """True where the other object is ours too, and is the one to move."""
+    """True if the other object is in our fleet too, and is the one to move."""
     quiet_from: Epoch | None = None
-    """When its series will have been silent for too long."""
+    """The time from which the lack of a newer message raises a warning."""
     pc_independent: float = 0.0
     pc_correlated: float | None = None
-    """Without and with the drag error that both objects share. `pc` is the one that the policy acts on."""
+    """The probability without and with the drag error that both objects share. The policy picks `pc` from these."""
     forecast: Forecast | None = None
     warnings: tuple[str, ...] = ()
 
     @property
     def chance_of_burn(self) -> float | None:
-        """That the event will call for a burn at the commit time. None once that has passed."""
+        """Return the chance that the event will call for a burn at the commit time, or None once that has passed."""
         return self.forecast.chance_of_burn if self.forecast else None
 
     @property
-    def base_pc(self) -> float:
-        return max(each.base_pc for each in self.readings if not each.reading.unlikely or self.doubts_only)
+    def plausible(self) -> list[HypothesisRisk]:
+        """Return the risks under the hypotheses that are not unlikely, or all of them if every one is unlikely."""
+        return [each for each in self.risks if not each.hypothesis.unlikely] or list(self.risks)
 
     @property
-    def doubts_only(self) -> bool:
-        return all(each.reading.unlikely for each in self.readings)
+    def base_pc(self) -> float:
+        """Return the probability without the committed burns that a new plan would replace."""
+        return max(each.base_pc for each in self.plausible)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,29 +71,29 @@ class Option(Result):
     """One course of action. Its probabilities are those of any collision, over all the satellite's events."""
 
     plan: Plan | None
-    """None for doing nothing more than is committed. A plan without burns withdraws those."""
+    """None for doing nothing beyond the committed burns. A plan without burns withdraws the committed ones."""
     target_pc: float | None
     """None for doing nothing, and for a best effort that falls short of its target."""
     pc: float
     pc_if_failed: float
     pc_if_weak: float
-    """If every burn lacks the policy's `underperformance`; for drag arcs, if the air is 25% thinner."""
+    """The probability if every burn lacks the policy's `underperformance`, or for drag arcs at 25% less density."""
     pc_expected: float
-    """Over success and failure, by the policy's `failure_probability`."""
+    """The mean of `pc` and `pc_if_failed`, weighted by the policy's `failure_probability`."""
     delta_v_m_s: float
     propellant_kg: float | None
     propellant_left_kg: float | None
     time_away_s: float | None
-    """From the first burn to the end of the return. None where no return is planned."""
+    """The time from the first burn to the end of the return. None if no return is planned."""
     lifetime_lost_days: float | None
     cost_lost: float | None
     worst_pc: float | None = None
-    """Of any one event, over the policy's `sigma_range`."""
+    """The highest probability of any one event, over the policy's `sigma_range`."""
     time_turned_s: float = 0.0
     refusal: str = ""
-    """The safety limit that rules it out, in words."""
+    """The safety limit that rules the option out, in words. Empty if the option is acceptable."""
     scores: tuple[float, float, float] | None = None
-    """For probability, propellant and time, from 1 to 5."""
+    """The scores for probability, propellant and time, each from 1 (worst) to 5."""
     total: float | None = None
     labels: tuple[str, ...] = ()
     """Whichever of "do nothing", "cheapest", "fastest" and "safest" apply."""
@@ -103,10 +101,10 @@ class Option(Result):
 
 @dataclass(frozen=True, kw_only=True)
 class Reversal:
-    """The nearest weights at which another option draws level with the winner."""
+    """The nearest weights at which another option ties with the winner."""
 
     rival: int
-    """Its place in `Decision.options`."""
+    """The index of that option in `Decision.options`."""
     shift: float
     """The share of the total weight that has to move."""
     weights: Weights
@@ -122,11 +120,11 @@ class Decision(Result, rows="options"):
     policy: Policy
     threats: tuple[Threat, ...]
     options: tuple[Option, ...] = ()
-    """Those within the safety limits that no other dominates, the winner first."""
+    """The options within the safety limits that no other beats on every criterion, the winner first."""
     refused: tuple[Option, ...] = ()
     dominated: int = 0
     similar: int = 0
-    """How many more are left out because they add nothing to the choice."""
+    """How many options are left out because they lie between those that are kept."""
     committed: tuple[Burn, ...] = ()
     """The avoidance and return burns that are committed and have not begun. Any plan replaces them."""
     reversal: Reversal | None = None
@@ -134,14 +132,14 @@ class Decision(Result, rows="options"):
     extra_delta_v_m_s: float | None = None
     """What waiting until `decide_by` adds to the cheapest option."""
     extra_time_turned_s: float | None = None
-    """Likewise, where that is a plan of drag arcs."""
+    """What waiting adds to the time spent turned, if the cheapest option uses drag arcs."""
     delta_v_now_m_s: float | None = None
     expected_delta_v_m_s: float | None = None
-    """The cheapest plan from now; and that at `decide_by`, on average over what tracking may bring."""
+    """The cost of the cheapest plan from now, and its expected cost at `decide_by` after more tracking."""
     plan: Plan | None = None
-    """The burns to fly, where the verdict is to manoeuvre. Unless `acceptable`, they are the best effort."""
+    """The burns to execute, if the verdict is to manoeuvre. Unless `acceptable`, they are only a best effort."""
     vain_effort: Plan | None = None
-    """The attempt that found nothing to fly, with the limit that stood in the way."""
+    """The plan that failed to find any useful burn, which names the limit that prevented one."""
     acceptable: bool = True
     """False where a manoeuvre is called for and no option keeps the safety limits."""
     replay: bool = False
@@ -149,26 +147,23 @@ class Decision(Result, rows="options"):
 
     @property
     def implied_target_pc(self) -> float | None:
-        """The target that makes plain planning aim where the winner does."""
+        """Return the winner's target probability: given that target, `plan` aims where the winner does."""
         return self.options[0].target_pc if self.options else None
 
     @property
     def due(self) -> Epoch | None:
-        """When to decide; or, for a manoeuvre, when the first burn starts or a committed one has to be withdrawn."""
+        """Return the time to decide by, or for a manoeuvre the start of the first new or withdrawn burn."""
         times = map(self.plan.begins, (*self.plan.actions, *self.committed)) if self.plan else ()
         return self.decide_by or min(times, default=None)
 
     @property
     def expires(self) -> Epoch:
-        """When the passing of time alone makes it necessary to decide again."""
-        times = [
-            time for each in self.threats for time in (each.conjunction.tca, each.decide_by, each.quiet_from) if time
-        ]
-        times += [
-            each.decide_by - self.policy.run_interval_s + 1e-3
-            for each in self.threats
-            if each.decide_by and each.level == "act"
-        ]
+        """Return the time at which the decision must be made again even if no new message arrives."""
+        times = list[Epoch]()
+        for each in self.threats:
+            times += filter(None, (each.conjunction.tca, each.decide_by, each.quiet_from))
+            if each.decide_by and each.level == "act":
+                times.append(each.decide_by - self.policy.run_interval_s + 1e-3)
         if self.plan and self.plan.actions:
             times.append(self.plan.begins(self.plan.actions[0]) - LEAST_NOTICE_S / 2)
         return min((time for time in times if time > self.now), default=self.now)

@@ -1,17 +1,15 @@
-"""The courses of action open to a satellite: plans across target, start and return."""
-
-from __future__ import annotations
+"""Planning the options of a decision: plans for several targets, start times and return deadlines."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from sidestep.decision.decision import Judged, Option, Threat
+from sidestep.decision.decision import HypothesisRisk, Option, Threat
 from sidestep.decision.policy import Policy
-from sidestep.decision.pricing import Pricing
+from sidestep.decision.pricing import OptionEvaluator
 from sidestep.decision.threats import revolution_s
+from sidestep.errors import SolverError
 from sidestep.model.advisory import caution
-from sidestep.model.errors import SolverError
 from sidestep.model.manoeuvres.goals import Limits, TargetPc
 from sidestep.model.manoeuvres.plan import Plan
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
@@ -23,21 +21,24 @@ from sidestep.planning.plan import plan_for
 from sidestep.planning.problem.request import PlanRequest
 
 _TARGET_SHARES = (1.0, 0.1, 0.01)
-_QUICK_RETURNS_REV = (0.75, 1.5, 4.0)  # After the last TCA. The first that the engine can meet is an option.
+_QUICK_RETURNS_REV = (0.75, 1.5, 4.0)  # Return deadlines after the last TCA. The first feasible one is an option.
 _NO_WORSE = 1.5  # The factor that a lesser risk may grow by, so that it does not block every burn.
-_HEADROOM = 0.85  # So that a displacement that is 1% off, as real forces may make it, does not break the limit.
+_HEADROOM = 0.85  # Plans aim at this share of the limit, so that a 1% error in the displacement does not break it.
 
 
 class Recipe(NamedTuple):
+    """The choices that distinguish one option's plan from another's."""
+
     target_pc: float
     earliest: Epoch
     return_by: Epoch | None = None
     returning: bool = True
     by_drag: bool = False
+    rescreen: bool = False
 
 
 def policy_limits(policy: Policy, spacecraft: Spacecraft | None) -> Limits:
-    """What the policy asks of every plan. The reserve of propellant becomes a cap on delta-v."""
+    """Return the limits that the policy puts on every plan. The propellant reserve becomes a cap on delta-v."""
     caps = [] if policy.max_delta_v_m_s is None else [policy.max_delta_v_m_s]
     if spacecraft and spacecraft.propellant_kg is not None and policy.reserve_propellant_kg:
         caps.append(spacecraft.delta_v_for_m_s(max(spacecraft.propellant_kg - policy.reserve_propellant_kg, 0.0)))
@@ -45,28 +46,30 @@ def policy_limits(policy: Policy, spacecraft: Spacecraft | None) -> Limits:
 
 
 @dataclass(kw_only=True)
-class Study(Pricing):
-    """Plans for one satellite. `aimed` are the threats that plans must clear; all of them are checked."""
+class OptionPlanner(OptionEvaluator):
+    """Plans the options of one satellite. Plans must clear the `aimed` threats, and are checked against all."""
 
     aimed: Sequence[Threat]
     now: Epoch
+    catalog: Catalog | None
+    ephemeris: Ephemeris | None
     warnings: list[str] = field(default_factory=list)
     vain_effort: Plan | None = None
     _plans: dict[Recipe, Plan | None] = field(default_factory=dict)
 
     @property
     def drag_only(self) -> bool:
-        return bool(self.spacecraft and self.spacecraft.can_turn and not self.spacecraft.thruster)
+        return bool((craft := self.propagator.spacecraft) and craft.can_turn and not craft.thruster)
 
     def cheapest(self, earliest: Epoch) -> Plan | None:
-        """The cheapest plan that reaches the policy's target from this time, if there is one."""
+        """Return the cheapest plan that reaches the policy's target from this time, if there is one."""
         found = self._plan(Recipe(self.policy.target_pc, earliest))
         return found if found and found.status != "infeasible" else None
 
     def options(self, starts: Sequence[Epoch]) -> list[Option]:
-        """Doing nothing, then each plan from each start. Where none works, the best effort from the first start."""
+        """Return doing nothing and the plans from each start. If none is feasible, add a best effort from the first."""
         plans = [found for start in starts for found in self._plans_from(start, starts)]
-        if self.spacecraft and self.spacecraft.thruster and self.spacecraft.can_turn:
+        if (craft := self.propagator.spacecraft) and craft.thruster and craft.can_turn:
             turned = self._plan(Recipe(self.policy.target_pc, starts[0], by_drag=True))
             plans += [turned] if turned and turned.status == "planned" else []
         if not plans and (effort := self._plan(Recipe(self.policy.target_pc, starts[0], returning=False))):
@@ -75,18 +78,17 @@ class Study(Pricing):
             if effort.status == "planned" and self.policy.return_to != "none":
                 text = "No plan within the limits also returns to the mission orbit, so this one does not."
                 self.warnings.append(caution("no-return", text))
-        return [self.priced(None), *(self.priced(found) for found in plans if found.actions or self.ledger.pending)]
+        return [self.option(None), *(self.option(found) for found in plans if found.actions or self.ledger.pending)]
 
-    def rescreened(self, option: Option, catalog: Catalog, ephemeris: Ephemeris | None) -> Option:
-        """The option planned again, clear of every object in the catalogue."""
+    def rescreened(self, option: Option) -> Option:
+        """Plan the option again so that it also stays clear of every object in the catalogue."""
         burns = option.plan.actions if option.plan else ()
         recipe = next(recipe for recipe, found in self._plans.items() if found and found.actions == burns)
-        found = self._solve(recipe, catalog=catalog, ephemeris=ephemeris)
-        return self.priced(found) if found else replace(option, refusal="it could not be re-screened")
+        found = self._plan(recipe._replace(rescreen=True))
+        return self.option(found) if found else replace(option, refusal="it could not be re-screened")
 
     def _plans_from(self, start: Epoch, starts: Sequence[Epoch]) -> Iterator[Plan]:
-        """Stricter targets are tried from the first start, and only where a burn may really be called for. A quick
-        return is tried from the last."""
+        """Yield the plans from one start. The first start also tries stricter targets, and the last a quick return."""
         acting = any(each.level == "act" for each in self.aimed)
         for share in _TARGET_SHARES if acting and start == starts[0] else _TARGET_SHARES[:1]:
             recipe = Recipe(float(f"{self.policy.target_pc * share:.12g}"), start)
@@ -106,89 +108,71 @@ class Study(Pricing):
                     break
 
     def _plan(self, recipe: Recipe) -> Plan | None:
+        """Plan by a recipe, once. A lesser event that cannot be cleared is left out, lest it block a dangerous one."""
         if recipe not in self._plans:
-            self._plans[recipe] = self._solve(recipe)
+            ahead = [each for each in self.aimed if each.conjunction.tca > recipe.earliest]
+            if any(each.level == "act" for each in ahead):
+                ahead = [each for each in ahead if each.level == "act" or self._within_reach(each, recipe)]
+            self._plans[recipe] = self._solve(ahead, recipe) if ahead else None
         return self._plans[recipe]
 
-    def _solve(self, recipe: Recipe, **rescreening: Any) -> Plan | None:
-        """A lesser event that is out of reach even on its own must not stand in the way of a dangerous one."""
-        ahead = [each for each in self.aimed if each.conjunction.tca > recipe.earliest]
-        if any(each.level == "act" for each in ahead):
-            ahead = [each for each in ahead if each.level == "act" or self._within_reach(each, recipe)]
-        return self._planned(ahead, recipe, **rescreening) if ahead else None
-
     def _within_reach(self, threat: Threat, recipe: Recipe) -> bool:
-        safe = (self.worst_before(each) <= self.policy.highest_pc for each in threat.readings)
+        safe = (self.worst_pc(each.hypothesis.base) <= self.policy.highest_pc for each in threat.risks)
         if threat.holding_still or (threat.base_pc <= recipe.target_pc and all(safe)):
             return True
-        alone = self._planned([threat], recipe._replace(return_by=None, returning=False))
+        alone = self._solve([threat], recipe._replace(return_by=None, returning=False, rescreen=False))
         return alone is not None and alone.status != "infeasible"
 
-    def _goal(self, threat: Threat, judged: Judged, target_pc: float) -> TargetPc | None:
-        """A reading that cannot call for a burn must only get no worse."""
-        if not (threat.holding_still or judged.reading.unlikely):
+    def _goal(self, threat: Threat, risk: HypothesisRisk, target_pc: float) -> TargetPc | None:
+        """Return the target for one hypothesis. One that cannot call for a burn need only get no worse."""
+        if not (threat.holding_still or risk.hypothesis.unlikely):
             return TargetPc(target_pc)
-        return (
-            TargetPc(max(target_pc, _NO_WORSE * judged.base_pc))
-            if judged.base_pc <= self.policy.highest_pc / 2
-            else None
-        )
+        low = risk.base_pc <= self.policy.highest_pc / 2
+        return TargetPc(max(target_pc, _NO_WORSE * risk.base_pc)) if low else None
 
-    def _cap(self, threat: Threat, judged: Judged) -> float | None:
-        """What a plan aims at over the range of sigmas. A lesser event within the limit need only stay so."""
-        if threat.holding_still or judged.reading.unlikely:
+    def _cap(self, threat: Threat, risk: HypothesisRisk) -> float | None:
+        """Return the highest probability allowed over the range of sigmas, for one hypothesis."""
+        if threat.holding_still or risk.hypothesis.unlikely:
             return None
-        highest, worst = self.policy.highest_pc, self.worst_before(judged)
+        highest, worst = self.policy.highest_pc, self.worst_pc(risk.hypothesis.base)
         return highest if worst <= highest and threat.level != "act" else _HEADROOM * highest
 
-    def _planned(self, threats: Sequence[Threat], recipe: Recipe, **rescreening: Any) -> Plan | None:
-        """With time to try again after the last avoidance burn, unless the target is then out of reach."""
-        notice_s = (
-            min(each.conjunction.tca for each in [t for t in threats if t.level == "act"] or threats) - recipe.earliest
+    def _solve(self, threats: Sequence[Threat], recipe: Recipe) -> Plan | None:
+        """Plan for these events, leaving time to retry after the last avoidance burn if the target allows that."""
+        pairs = {each.hypothesis.base: (threat, each) for threat in threats for each in threat.risks}
+        goals = {base: goal for base, pair in pairs.items() if (goal := self._goal(*pair, recipe.target_pc))}
+        if not goals:
+            return None
+        policy, drag = self.policy, recipe.by_drag or self.drag_only
+        request = PlanRequest(
+            goal=TargetPc(recipe.target_pc),
+            goals=goals,
+            highest_pcs={base: self._cap(*pairs[base]) for base in goals},
+            sigma_range=policy.sigma_range,
+            drag_error=policy.drag_error,
+            fewest_within=policy.fewer_arcs_share if drag else policy.fewer_firings_share,
+            earliest=recipe.earliest,
+            pc_method=self.pc_method,
+            limits=policy_limits(policy, self.propagator.spacecraft),
+            by_drag=recipe.by_drag,
+            return_to=policy.return_to if recipe.returning else "none",
+            return_by=recipe.return_by,
+            displaced_by=self.ledger.displaced_by(self.now),
+            fixed_burns=self.ledger.station_keeping,
+            now=self.now,
+            catalog=self.catalog if recipe.rescreen else None,
+            ephemeris=self.ephemeris if recipe.rescreen else None,
+            **vars(self.propagator),
         )
-        lead_s = min(
-            3600 * self.policy.last_burn_lead_h, max(notice_s - revolution_s(threats[0].conjunction), notice_s / 2)
-        )
-        found = self._planned_with(threats, recipe, last_burn_lead_s=lead_s, **rescreening)
-        if lead_s and (found is None or found.status == "infeasible"):
-            return self._planned_with(threats, recipe, **rescreening)
+        urgent = [each for each in threats if each.level == "act"] or threats
+        notice_s = min(each.conjunction.tca for each in urgent) - recipe.earliest
+        room_s, found = max(notice_s - revolution_s(threats[0].conjunction), notice_s / 2), None
+        for lead_s in dict.fromkeys([min(3600 * policy.last_burn_lead_h, room_s), 0.0]):
+            try:
+                found = plan_for(sorted(goals, key=lambda each: each.tca), replace(request, last_burn_lead_s=lead_s))
+            except SolverError as error:
+                found, text = None, f"An option was left out because its planning failed: {error}"
+                self.warnings.append(caution("option-failed", text))
+            if found and found.status != "infeasible":
+                break
         return found
-
-    def _planned_with(self, threats: Sequence[Threat], recipe: Recipe, **further: Any) -> Plan | None:
-        policy = self.policy
-        asked = [
-            (each.reading.base, goal, self._cap(threat, each))
-            for threat in threats
-            for each in threat.readings
-            if (goal := self._goal(threat, each, recipe.target_pc))
-        ]
-        if not asked:
-            return None
-        conjunctions, goals, caps = zip(*sorted(asked, key=lambda each: each[0].tca), strict=True)
-        try:
-            request = PlanRequest(
-                goal=TargetPc(recipe.target_pc),
-                goals=dict(zip(conjunctions, goals, strict=True)),
-                highest_pcs=dict(zip(conjunctions, caps, strict=True)),
-                sigma_range=policy.sigma_range,
-                drag_error=policy.drag_error,
-                fewest_within=policy.fewer_arcs_share
-                if recipe.by_drag or self.drag_only
-                else policy.fewer_firings_share,
-                earliest=recipe.earliest,
-                pc_method=self.pc_method,
-                limits=policy_limits(policy, self.spacecraft),
-                by_drag=recipe.by_drag,
-                return_to=policy.return_to if recipe.returning else "none",
-                return_by=recipe.return_by,
-                displaced_by=self.ledger.displaced_by(self.now),
-                fixed_burns=self.ledger.station_keeping,
-                now=self.now,
-                **vars(self.propagator),
-                **further,
-            )
-            return plan_for(conjunctions, request)
-        except SolverError as error:
-            text = f"An option was left out because its planning failed: {error}"
-            self.warnings.append(caution("option-failed", text))
-            return None

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import astuple, dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Literal
 
+from sidestep.errors import InputError, require_positive
 from sidestep.model.advisory import caution
 from sidestep.model.conjunctions.events import spelling
-from sidestep.model.errors import InputError, require_positive
 
 if TYPE_CHECKING:
     from sidestep.model.conjunctions.conjunction import Conjunction
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from sidestep.model.manoeuvres.spacecraft import Spacecraft
 
 Level = Literal["clear", "watch", "act"]
+_LONGEST = {"commit_lead_h": 720, "preparation_min": 10080, "run_interval_min": 10080}
+_POSITIVE = ("max_delta_v_m_s", "max_burns", "orbit_tolerance_m", "slot_tolerance_m", "assumed_hbr_m", "quiet_h")
 
 
 def _require_share(name: str, value: float) -> None:
@@ -38,10 +40,10 @@ class Weights:
 
 @dataclass(frozen=True, kw_only=True)
 class Mission:
-    """What turns delta-v and time away into lifetime and money. No default could be right for every mission."""
+    """The mission's figures that convert delta-v and time away into lost lifetime and money. They are optional."""
 
     delta_v_per_year_m_s: float | None = None
-    """What a year of routine operations uses."""
+    """The delta-v that a year of routine operations uses."""
     value_per_year: float | None = None
     """What a year of service is worth, in any currency."""
     service_lost_away: float = 1.0
@@ -67,11 +69,11 @@ class Policy:
     sigma_range: tuple[float, float] = (0.5, 2.0)
     """No option may leave more than `highest_pc` with all sigmas multiplied by any factor in this range."""
     drag_error: Literal["larger", "independent", "shared"] = "larger"
-    """Which probability to act on, where a message says how much of its drag error both objects share."""
+    """Which probability to act on, if a message says how much of the drag error both objects share."""
     commit_lead_h: float = 24.0
     """How long before closest approach a manoeuvre is decided."""
     preparation_min: float = 30.0
-    """From a decision to the earliest ignition."""
+    """The time from a decision to the earliest ignition."""
     run_interval_min: float = 60.0
     """How often decisions are made. One that would fall due before the next is made now."""
     quiet_h: float = 24.0
@@ -79,11 +81,11 @@ class Policy:
     believe: str = ""
     """The series that counts where an event has it: "tracking", "ephemeris" or an originator. By default all do."""
     last_burn_lead_h: float = 3.0
-    """From the last avoidance burn to closest approach, if the notice allows: time to see it work, or to try again."""
+    """The time wanted from the last avoidance burn to closest approach, to confirm the burn or to try again."""
     fewer_firings_share: float = 0.05
     """The most, as a share of the cheapest plan, that is paid for fewer firings."""
     fewer_arcs_share: float = 1.0
-    """Likewise, as a share of the least time turned, for fewer drag arcs."""
+    """The most, as a share of the least time turned, that is paid for fewer drag arcs."""
     max_delta_v_m_s: float | None = None
     reserve_propellant_kg: float = 0.0
     no_eclipse: bool = False
@@ -110,27 +112,13 @@ class Policy:
         for lower, upper in (("watch_pc", "act_pc"), ("target_pc", "act_pc"), ("target_pc", "highest_pc")):
             if (low := getattr(self, lower)) > (high := getattr(self, upper)):
                 raise InputError(f"{lower} ({low:g}) is above {upper} ({high:g})", fix=f"Lower {lower} as well")
-        for name in (
-            "commit_lead_h",
-            "preparation_min",
-            "run_interval_min",
-            "last_burn_lead_h",
-            "reserve_propellant_kg",
-        ):
-            require_positive(name, getattr(self, name), or_zero=True)
-        for name in (
-            "max_delta_v_m_s",
-            "max_burns",
-            "orbit_tolerance_m",
-            "slot_tolerance_m",
-            "assumed_hbr_m",
-            "quiet_h",
-        ):
+        for name in ("last_burn_lead_h", "reserve_propellant_kg", *_LONGEST):
+            require_positive(name, value := getattr(self, name), or_zero=True)
+            if value > _LONGEST.get(name, value):
+                raise InputError(f"{name} must be at most {_LONGEST[name]}, not {value:g}")
+        for name in _POSITIVE:
             if (value := getattr(self, name)) is not None:
                 require_positive(name, value)
-        for name, most in (("commit_lead_h", 720), ("preparation_min", 10080), ("run_interval_min", 10080)):
-            if getattr(self, name) > most:
-                raise InputError(f"{name} must be at most {most}, not {getattr(self, name):g}")
         for name in ("failure_probability", "underperformance", "fewer_firings_share", "fewer_arcs_share"):
             _require_share(name, getattr(self, name))
         if self.return_to not in ("none", "orbit", "slot"):
@@ -139,21 +127,17 @@ class Policy:
             raise InputError(f"drag_error is {self.drag_error!r}, not one of larger, independent, shared")
         object.__setattr__(self, "sigma_range", tuple(self.sigma_range))
         if not (len(self.sigma_range) == 2 and 0.01 <= self.sigma_range[0] <= 1 <= self.sigma_range[1] <= 100):
-            problem = (
-                f"sigma_range is two factors, one from 0.01 to 1 and one from 1 to 100, not {list(self.sigma_range)}"
-            )
-            raise InputError(problem, fix="Write sigma_range = [0.5, 2], or [1, 1] to take the sigmas as given")
+            problem = "sigma_range is two factors, one from 0.01 to 1 and one from 1 to 100"
+            fix = "Write sigma_range = [0.5, 2], or [1, 1] to take the sigmas as given"
+            raise InputError(f"{problem}, not {list(self.sigma_range)}", fix=fix)
         if any(own.satellites for own in self.satellites.values()):
             raise InputError("satellites cannot stand within a satellite's own policy")
 
     def of(self, *names: str) -> Policy:
-        """That of the satellite with this number or name."""
+        """Return the policy of the satellite with this number or name: its own if it has one, else the general one."""
         own = {spelling(name): policy for name, policy in self.satellites.items()}
-        return (
-            next((own[name] for name in map(spelling, names) if name in own), None) or replace(self, satellites={})
-            if own
-            else self
-        )
+        general = replace(self, satellites={}) if own else self
+        return next((own[name] for name in map(spelling, names) if name in own), general)
 
     @property
     def run_interval_s(self) -> float:
@@ -164,7 +148,7 @@ class Policy:
         return 60 * self.preparation_min
 
     def level(self, pc: float, *, trusted: bool = True, preliminary: bool = False) -> Level:
-        """How an event stands against the thresholds.
+        """Classify a probability as "clear", "watch" or "act" by the thresholds.
 
         A figure that cannot be trusted never clears an event, and one from element sets does not by itself call
         for a burn.
@@ -181,8 +165,8 @@ def with_policy_radius(
     sizes: Sizes | None = None,
     craft: Spacecraft | None = None,
 ) -> Conjunction:
-    """With the caller's radius, else the message's, else one from the objects' sizes, else the policy's assumed one."""
-    from sidestep.model.conjunctions.sizes import sized
+    """Give a conjunction its hard-body radius by the rule of `sized`, or failing that the policy's assumed one."""
+    from sidestep.model.conjunctions.sizes import sized  # This loads NumPy, which a run with no news does without.
 
     conjunction = sized(conjunction, hbr_m=hbr_m, sizes=sizes, radius_m=craft.radius_m if craft else None)
     if conjunction.hbr_m is not None or policy.assumed_hbr_m is None:

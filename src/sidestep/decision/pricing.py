@@ -1,90 +1,75 @@
-"""What a course of action costs and leaves, over all of a satellite's events, and the safety limits that it breaks."""
+"""Evaluating one course of action: its cost, the risk that it leaves, and the safety limits that it breaks."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
-from sidestep.decision.decision import Judged, Option, Threat
-from sidestep.decision.doubt import pc_to_act_on, worst_pc
+from sidestep.decision.decision import HypothesisRisk, Option, Threat
 from sidestep.decision.policy import Policy
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.manoeuvres.goals import TargetPc
 from sidestep.model.manoeuvres.ledger import Ledger
 from sidestep.model.manoeuvres.plan import OTHER_AIR, Burn, Outcome, Plan, any_of
 from sidestep.model.manoeuvres.scaling import in_thinner_air, scaled
-from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.model.wording import pc_text
 from sidestep.orbits.constants import DAY_S
 from sidestep.planning.correction.verify import verify
 from sidestep.planning.hypotheses.propagator import Propagator
+from sidestep.planning.problem.sigma_range import with_factor, worst_estimate, worst_factor
+from sidestep.risk.estimate import estimate_pc
+from sidestep.risk.shared_drag import with_shared_drag
 
-_ROUND_OFF = 1e-6  # Between the planner's search for the worst factor and this one.
+_ROUND_OFF = 1e-6  # The planner's search for the worst sigma factor and this module's may differ by this share.
 _YEAR_S = 365.25 * DAY_S
 
 
 @dataclass(kw_only=True)
-class Pricing:
+class OptionEvaluator:
+    """Turns a plan into an `Option`, by evaluating it against every hypothesis of every event of the satellite."""
+
     threats: Sequence[Threat]
     policy: Policy
     propagator: Propagator
     pc_method: str
     ledger: Ledger
-    _worst: dict[Conjunction, float] = field(default_factory=dict)
+    _worst: dict[tuple[Conjunction, Conjunction], float] = field(default_factory=dict)
+
+    def worst_pc(self, before: Conjunction, after: Conjunction | None = None) -> float:
+        """Return the highest probability `after` the burns, with the sigmas of `before` scaled over `sigma_range`."""
+        if (pair := (before, after or before)) not in self._worst:
+            method = "auto" if self.pc_method == "monte-carlo" else self.pc_method  # Sampling is too slow for a search.
+            self._worst[pair] = _worst_pc(*pair, self.policy, method)
+        return self._worst[pair]
+
+    def _outcomes(self, risks: Sequence[HypothesisRisk], burns: Sequence[Burn]) -> tuple[Outcome, ...]:
+        conjunctions, goal = [each.hypothesis.base for each in risks], TargetPc(self.policy.target_pc)
+        fixed, forces = self.ledger.station_keeping, vars(self.propagator)
+        return verify(conjunctions, burns, goal=goal, pc_method=self.pc_method, fixed_burns=fixed, **forces)
 
     @property
-    def spacecraft(self) -> Spacecraft | None:
-        return self.propagator.spacecraft
+    def _risks(self) -> list[HypothesisRisk]:
+        return [each for threat in self.threats for each in threat.risks]
 
-    def worst_before(self, judged: Judged) -> float:
-        base = judged.reading.base
-        if base not in self._worst:
-            self._worst[base] = worst_pc(base, base, self.policy, self.pc_method)
-        return self._worst[base]
+    def _by_event(self, pcs: Sequence[float]) -> list[float]:
+        """Reduce a probability for each hypothesis to the highest plausible one of each event that is ours to avoid."""
+        found = dict(zip(self._risks, pcs, strict=True))
+        return [max(found[each] for each in threat.plausible) for threat in self.threats if not threat.holding_still]
 
-    def _flown(self, judged: Sequence[Judged], burns: Sequence[Burn]) -> tuple[Outcome, ...]:
-        conjunctions, goal = [each.reading.base for each in judged], TargetPc(self.policy.target_pc)
-        return verify(
-            conjunctions,
-            burns,
-            goal=goal,
-            pc_method=self.pc_method,
-            fixed_burns=self.ledger.station_keeping,
-            **vars(self.propagator),
-        )
-
-    @property
-    def _readings(self) -> list[Judged]:
-        return [each for threat in self.threats for each in threat.readings]
-
-    def _any(self, chances: Sequence[float]) -> float:
-        return any_of(self._of_each_event(chances))
-
-    def _of_each_event(self, chances: Sequence[float]) -> list[float]:
-        """From a figure for each reading, the worst that counts."""
-        pcs, worst = iter(chances), []
-        for threat in self.threats:
-            own = [(next(pcs), each.reading.unlikely and not threat.doubts_only) for each in threat.readings]
-            worst += [] if threat.holding_still else [max(pc for pc, left_out in own if not left_out)]
-        return worst
-
-    def priced(self, found: Plan | None) -> Option:
-        policy, craft = self.policy, self.spacecraft
-        before = [each.base_pc for each in self._readings]
-        after = weak = [each.pc for each in self._readings]
+    def option(self, found: Plan | None) -> Option:
+        """Evaluate a plan, or doing nothing: its probabilities, its costs and the first safety limit that it breaks."""
+        policy, craft, risks = self.policy, self.propagator.spacecraft, self._risks
+        after = weak = [each.pc for each in risks]
+        ends = [each.hypothesis.flown for each in risks]
         if found:
             found = self._with_every_threat(found)
-            after = [pc_to_act_on(outcome, policy) for outcome in found.conjunctions[: len(before)]]
+            outcomes = found.conjunctions[: len(risks)]
+            after, ends = [_pc_to_act_on(each, policy) for each in outcomes], [each.after for each in outcomes]
             weakened = scaled(found.burns, 1 - policy.underperformance)
             weakened += in_thinner_air(found.drag_arcs, OTHER_AIR, craft.drag) if craft and craft.drag else []
-            weak = [pc_to_act_on(outcome, policy) for outcome in self._flown(self._readings, weakened)]
-        ends = [each.after for each in found.conjunctions] if found else [each.reading.flown for each in self._readings]
-        worst = [
-            self.worst_before(each)
-            if end is each.reading.base
-            else worst_pc(end, each.reading.base, policy, self.pc_method)
-            for each, end in zip(self._readings, ends, strict=False)
-        ]
+            weak = [_pc_to_act_on(outcome, policy) for outcome in self._outcomes(risks, weakened)]
+        worst = [self.worst_pc(each.hypothesis.base, end) for each, end in zip(risks, ends, strict=True)]
+        pc, pc_if_failed = (any_of(self._by_event(pcs)) for pcs in (after, [each.base_pc for each in risks]))
         delta_v_m_s = found.delta_v_m_s if found else sum(burn.delta_v_m_s for burn in self.ledger.pending)
         used_kg = craft.propellant_for_kg(delta_v_m_s) if craft else None
         away_s = 0.0 if found is None else found.homecoming.time_away_s if found.homecoming else None
@@ -94,10 +79,10 @@ class Pricing:
         option = Option(
             plan=found,
             target_pc=goal.pc if isinstance(goal, TargetPc) else None,
-            pc=self._any(after),
-            pc_if_failed=self._any(before),
-            pc_if_weak=self._any(weak),
-            pc_expected=self._any(after) + policy.failure_probability * (self._any(before) - self._any(after)),
+            pc=pc,
+            pc_if_failed=pc_if_failed,
+            pc_if_weak=any_of(self._by_event(weak)),
+            pc_expected=pc + policy.failure_probability * (pc_if_failed - pc),
             delta_v_m_s=delta_v_m_s,
             propellant_kg=used_kg,
             propellant_left_kg=None if tank_kg is None else tank_kg - (used_kg or 0),
@@ -105,19 +90,19 @@ class Pricing:
             lifetime_lost_days=lifetime_s and lifetime_s / DAY_S,
             cost_lost=cost,
             time_turned_s=found.time_turned_s if found else 0.0,
-            worst_pc=max(self._of_each_event(worst), default=None),
+            worst_pc=max(self._by_event(worst), default=None),
         )
         return replace(option, refusal=next(self._refusals(option, after, weak, worst), ""))
 
     def _with_every_threat(self, found: Plan) -> Plan:
-        """With an outcome for each reading in turn, aimed at or not, and then for what re-screening added."""
+        """Give the plan an outcome for every hypothesis, planned for or not, followed by those from re-screening."""
         known = {each.before: each for each in found.conjunctions}
-        outcomes = [known.get(each.reading.base) or self._flown([each], found.actions)[0] for each in self._readings]
+        outcomes = [known.get(each.hypothesis.base) or self._outcomes([each], found.actions)[0] for each in self._risks]
         added = [each for each in found.conjunctions if each.from_rescreening]
         return replace(found, conjunctions=(*outcomes, *added))
 
     def _losses(self, delta_v_m_s: float, away_s: float) -> tuple[float | None, float | None]:
-        """Seconds of lifetime; and the worth of those and of the service lost while away."""
+        """Return the lifetime lost in seconds, and the value of that lifetime plus the service lost while away."""
         mission = self.policy.mission
         if mission.delta_v_per_year_m_s is None:
             return None, None
@@ -128,21 +113,41 @@ class Pricing:
     def _refusals(
         self, option: Option, after: Sequence[float], weak: Sequence[float], worst: Sequence[float]
     ) -> Iterator[str]:
-        """The safety limits that an option breaks. Those on delta-v and propellant bind the planner itself."""
+        """Yield each safety limit that an option breaks, in words. The planner itself keeps to the delta-v limits."""
         highest, (low, high) = self.policy.highest_pc, self.policy.sigma_range
         acting = any(each.level == "act" for each in self.threats)
         scaling = f"with sigmas {low:g} to {high:g} times as large it could leave"
-        weakly = f"{'thin air' if option.time_turned_s else 'a weak burn'} would leave"
+        weakly = f"{'a lower density' if option.time_turned_s else 'a weak burn'} would leave"
         for words, chances in (("it leaves", after), (weakly, weak), (scaling, worst)):
-            pairs = ((threat, each) for threat in self.threats for each in threat.readings)
+            pairs = ((threat, each) for threat in self.threats for each in threat.risks)
             for (threat, each), pc in zip(pairs, chances, strict=True):
-                # A high figure that does not call for a burn counts only against burns that double it.
-                counts = not (threat.holding_still or each.reading.unlikely)
+                # A high probability that does not itself call for a burn rules out only burns that double it.
+                counts = not (threat.holding_still or each.hypothesis.unlikely)
                 if chances is worst and not counts:
                     continue
                 calls = counts and (threat.level == "act" or (chances is worst and option.plan is None and not acting))
-                given = self.worst_before(each) if chances is worst else max(each.pc, each.base_pc)
+                given = self.worst_pc(each.hypothesis.base) if chances is worst else max(each.pc, each.base_pc)
                 if pc > highest * (1 + _ROUND_OFF) and (calls or given <= highest or pc > 2 * given):
                     yield f"{words} {pc_text(pc)}, above the highest acceptable risk of {pc_text(highest)}"
         if option.plan and option.plan.rescreening and option.plan.rescreening.remaining:
             yield f"it endangers a pass of {option.plan.rescreening.remaining[0].before.secondary.label}"
+
+
+def _pc_to_act_on(outcome: Outcome, policy: Policy) -> float:
+    """Return the probability after the burns, by the policy's rule on the drag error that both objects share."""
+    if outcome.pc_after is None or outcome.after.primary.fit.density_sigma is None:
+        return outcome.pc_after or 0.0
+    estimate = replace(estimate_pc(outcome.after, "2d"), pc=outcome.pc_after, method=outcome.pc_method or "2d")
+    return estimate.to_act_on(policy.drag_error)
+
+
+def _worst_pc(before: Conjunction, after: Conjunction, policy: Policy, method: str) -> float:
+    def search(old: Conjunction, new: Conjunction, name: str) -> float:
+        start, factors = worst_factor(new, old, policy.sigma_range), policy.sigma_range
+        return worst_estimate(lambda factor: estimate_pc(with_factor(new, old, factor), name), start, factors)[0].pc
+
+    shared = policy.drag_error != "independent" and (with_shared_drag(before), with_shared_drag(after))
+    correlated = search(shared[0], shared[1], "2d") if shared and shared[0] and shared[1] else None
+    if correlated is not None and policy.drag_error == "shared" and estimate_pc(after, method).method == "2d":
+        return correlated
+    return max(search(before, after, method), correlated or 0.0)

@@ -1,4 +1,4 @@
-"""From all options to the ranked few. Safety limits act first, so no weight can pick an unacceptable option."""
+"""Ranking the options by weighted scores. Safety limits apply first, so no weights can pick an unsafe option."""
 
 from collections.abc import Sequence
 from dataclasses import astuple, replace
@@ -12,22 +12,21 @@ from sidestep.decision.scoring import nearest_upset, not_dominated, scores, tota
 from sidestep.orbits.arrays import vector3
 
 _LABELS = ("safest", "cheapest", "fastest")
-_DIGITS = (2, 3, 3)  # Plans for one target differ beyond these by the planner's tolerance, which is no trade.
+_DIGITS = (2, 3, 3)  # Significant digits compared. Further digits only show the planner's tolerance.
 _ALIKE = (0.5, 0.01, 0.1)  # The highest ranked option within this share of the best bears the label.
 
 
 class Ranking(NamedTuple):
     options: tuple[Option, ...]
     refused: tuple[Option, ...]
-    """The least risky first."""
+    """The options that break a safety limit, the least risky first."""
     dominated: int
     similar: int
     reversal: Reversal | None
 
 
 def rank(options: Sequence[Option], weights: Weights) -> Ranking:
-    """Scores are scaled over every acceptable option, dominated or not. Only the winner, the best on each
-    criterion and doing nothing are kept: the rest lie between them."""
+    """Score and rank the acceptable options. Keep the winner, the best on each criterion, and doing nothing."""
     options = [replace(each, labels=() if each.plan else ("do nothing",)) for each in options]
     refused = tuple(sorted((each for each in options if each.refusal), key=lambda each: (each.pc, each.delta_v_m_s)))
     allowed = sorted((each for each in options if not each.refusal), key=lambda each: each.delta_v_m_s)

@@ -1,4 +1,4 @@
-"""A decision in words. The first sentence can stand alone."""
+"""The sentences that explain a decision. The first can stand alone."""
 
 from collections.abc import Iterator
 
@@ -10,7 +10,7 @@ _NEXT_TO_NOTHING_M_S = 1e-5
 
 
 def explain(decision: Decision, lead: Threat | None) -> Iterator[str]:
-    """`lead` is the event that set the timetable."""
+    """Yield the verdict and then its reasons. `lead` is the event that set the timetable."""
     yield _headline(decision, lead)
     yield _standing(decision, lead or max(decision.threats, key=lambda each: (not each.holding_still, each.pc)))
     if len(decision.threats) > 1:
@@ -32,10 +32,8 @@ def _committed(decision: Decision) -> Iterator[str]:
     if decision.plan:
         yield f"This replaces {burns}. Withdraw the old commands before then."
     elif any(each.base_pc > max(each.pc, decision.policy.watch_pc) for each in decision.threats):
-        yield (
-            f"That counts on {burns}; without, it would be "
-            f"{pc_text(any_of(each.base_pc for each in decision.threats))}."
-        )
+        without = pc_text(any_of(each.base_pc for each in decision.threats))
+        yield f"That counts on {burns}; without, it would be {without}."
 
 
 def burns_text(plan: Plan) -> str:
@@ -43,7 +41,7 @@ def burns_text(plan: Plan) -> str:
         arcs = count_text(len(plan.drag_arcs), "drag arc")
         return f"{duration_text(plan.time_turned_s)} turned in {arcs}, starting at {plan.actions[0].start.iso(0)}"
     if not plan.burns:
-        return "withdraw the committed burns, and fly none"
+        return "withdraw the committed burns, and execute none"
     count = count_text(len(firings(plan.burns)), "burn")
     return f"{speed_text(plan.delta_v_m_s)} in {count}, starting at {plan.burns[0].start.iso(0)}"
 
@@ -56,10 +54,8 @@ def _headline(decision: Decision, lead: Threat | None) -> str:
     if decision.verdict == "no_action":
         return "No action beyond the committed burns." if decision.committed else "No action."
     if decision.decide_by and not (decision.options or decision.refused):
-        return (
-            f"Watch{', and fly the committed burns' * bool(decision.committed)}. No further burn is called for on "
-            "today's figures."
-        )
+        committed = ", and fly the committed burns" if decision.committed else ""
+        return f"Watch{committed}. No further burn is called for on today's figures."
     if decision.decide_by:
         extra = decision.extra_delta_v_m_s
         if extra is None:
@@ -71,10 +67,8 @@ def _headline(decision: Decision, lead: Threat | None) -> str:
             cost = f"On today's figures, waiting costs {price}"
         return f"Watch, and decide by {decision.decide_by.iso(0)}. {cost}.{_chance(decision, lead)}"
     chosen = (decision.options or decision.refused)[0]
-    change = (
-        f"from {pc_text(any_of(each.pc for each in decision.threats if not each.holding_still))} to "
-        f"{pc_text(chosen.pc)}"
-    )
+    before = any_of(each.pc for each in decision.threats if not each.holding_still)
+    change = f"from {pc_text(before)} to {pc_text(chosen.pc)}"
     if decision.plan is None:
         words = "A manoeuvre is called for, but no burn within the limits lowers the risk."
         return words + in_the_way(decision.vain_effort)
@@ -89,16 +83,10 @@ def _headline(decision: Decision, lead: Threat | None) -> str:
 def _chance(decision: Decision, lead: Threat | None) -> str:
     if lead is None or lead.chance_of_burn is None or not lead.trusted or lead.conjunction.from_element_sets:
         return ""
-    words, now_m_s = (
-        f" The chance that a burn will be needed is {chance_text(lead.chance_of_burn)}",
-        decision.delta_v_now_m_s,
-    )
-    if not decision.expected_delta_v_m_s or not now_m_s:
+    words = f" The chance that a burn will be needed is {chance_text(lead.chance_of_burn)}"
+    if not ((waiting_m_s := decision.expected_delta_v_m_s) and (now_m_s := decision.delta_v_now_m_s)):
         return f"{words}."
-    return (
-        f"{words}: on average waiting takes {speed_text(decision.expected_delta_v_m_s)}, and burning now "
-        f"{speed_text(now_m_s)}."
-    )
+    return f"{words}: on average waiting takes {speed_text(waiting_m_s)}, and burning now {speed_text(now_m_s)}."
 
 
 def _standing(decision: Decision, threat: Threat) -> str:
@@ -118,11 +106,9 @@ def _standing(decision: Decision, threat: Threat) -> str:
         return f"{opening}, from element sets and so preliminary. Ask for a precise message before any burn."
     if not threat.trusted:
         return f"{opening}, but that figure cannot be trusted, so it does not clear the event."
-    if (
-        any(policy.level(each.pc) == "act" or each.reading.unlikely for each in threat.readings)
-        or threat.pc < policy.watch_pc
-    ):
-        return f"{opening}, but a doubt remains, so the event is not cleared: see the warnings."
+    unsettled = any(policy.level(each.pc) == "act" or each.hypothesis.unlikely for each in threat.risks)
+    if unsettled or threat.pc < policy.watch_pc:
+        return f"{opening}, but a question remains open, so the event is not cleared: see the warnings."
     ending = "" if threat.decide_by else ", and the last time to decide has passed"
     return f"{opening}: worth watching, but below the act threshold of {pc_text(policy.act_pc)}{ending}."
 
@@ -137,17 +123,13 @@ def _timing(decision: Decision, lead: Threat) -> str:
     if decision.verdict == "no_action":
         return "That is within the highest acceptable risk, and doing nothing ranks first on the policy's weights."
     if lead.decide_by is None:
-        notice = duration_text(lead.conjunction.tca - decision.now)
-        if lead.conjunction.tca - decision.now > 3600 * decision.policy.commit_lead_h:
-            if _by_drag_alone(decision):
-                return (
-                    f"Closest approach is {notice} away, but drag works slowly: a later start would leave too little "
-                    "in hand."
-                )
-            return (
-                f"Closest approach is {notice} away, and the time to commit comes before the next run, or has passed."
-            )
-        return f"Closest approach is {notice} away, within the commit lead time of {lead_time}."
+        notice_s = lead.conjunction.tca - decision.now
+        opening = f"Closest approach is {duration_text(notice_s)} away"
+        if notice_s <= 3600 * decision.policy.commit_lead_h:
+            return f"{opening}, within the commit lead time of {lead_time}."
+        if _by_drag_alone(decision):
+            return f"{opening}, but drag works slowly: a later start would leave too little margin."
+        return f"{opening}, and the time to commit comes before the next run, or has passed."
     if lead.decide_by != decision.decide_by:
         why = "drag would have too little time" if _by_drag_alone(decision) else "the target is out of reach"
         return f"The decision cannot wait until {lead_time} before closest approach: {why} by then."
@@ -169,10 +151,8 @@ def _ranking(decision: Decision, winner: Option) -> Iterator[str]:
         yield f"The winner changes, to option {rival}, once {shift:.1%} of the weight moves between the criteria."
     weak, failed = f"A burn {policy.underperformance:.0%} weak", "a failed one"
     if winner.time_turned_s:
-        weak, failed = f"Air {OTHER_AIR:.0%} thinner", "a failure to turn"
+        weak, failed = f"A density {OTHER_AIR:.0%} lower", "a failure to turn"
     yield f"{weak} would leave {pc_text(winner.pc_if_weak)}, and {failed} {pc_text(winner.pc_if_failed)}."
     if policy.sigma_range != (1, 1):
-        yield (
-            f"With sigmas {policy.sigma_range[0]:g} to {policy.sigma_range[1]:g} times as large, it leaves at most "
-            f"{pc_text(winner.worst_pc)}."
-        )
+        low, high = policy.sigma_range
+        yield f"With sigmas {low:g} to {high:g} times as large, it leaves at most {pc_text(winner.worst_pc)}."

@@ -1,4 +1,4 @@
-"""Weighted scores from 1 to 5, on plain arrays: a row an option, a column a criterion, and less is better.
+"""Weighted scores from 1 to 5, on arrays with a row for each option and a column for each criterion.
 
 The rule reproduces the score tables of Reiter and Spencer (IAC-16.A6.7.5, 2016), who do not state one.
 """
@@ -14,7 +14,7 @@ _ALIKE = 1e-9  # A relative spread this small is round-off, which must not be st
 
 
 class Upset(NamedTuple):
-    """The least change of weights at which another option draws level with the winner."""
+    """The least change of weights at which another option ties with the winner."""
 
     rival: int
     shift: float
@@ -23,7 +23,7 @@ class Upset(NamedTuple):
 
 
 def scores(values: ArrayLike) -> Array:
-    """5 for the least value of each column, 1 for the greatest, linear between; 5 where all are alike.
+    """Score each column linearly from 5 for its least value to 1 for its greatest, or all 5 if its values are equal.
 
     Pass every option that is within the limits, not only the finalists: the extremes set the scale.
 
@@ -37,12 +37,12 @@ def scores(values: ArrayLike) -> Array:
 
 
 def totals(scored: ArrayLike, weights: ArrayLike) -> Array:
-    """Each option's weighted mean score. The highest wins."""
+    """Return each option's weighted mean score. The highest wins."""
     return np.asarray(np.asarray(scored, dtype=np.float64) @ _shares(weights))
 
 
 def not_dominated(values: ArrayLike) -> Mask:
-    """False for a row that another equals or beats on every criterion. Of equal rows the first stays."""
+    """Mark the rows that no other row equals or beats on every criterion. Of equal rows, the first is marked."""
     table = np.asarray(values, dtype=np.float64)
     no_worse = (table[:, None] <= table[None]).all(axis=2)
     earlier = np.triu(np.ones_like(no_worse), 1)
@@ -50,7 +50,7 @@ def not_dominated(values: ArrayLike) -> Mask:
 
 
 def nearest_upset(scored: ArrayLike, weights: ArrayLike) -> Upset | None:
-    """How far the weights must move to change the winner; None where no weights would.
+    """Find the least change of weights that changes the winner. Return None if no weights would.
 
     Against one rival, the least move takes weight from the criteria where the rival trails most and gives it to
     the one where it leads most.

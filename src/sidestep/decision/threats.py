@@ -1,9 +1,9 @@
-"""Each event judged on its own, as though there were time to wait."""
+"""Judging each event on its own against the policy's thresholds, before any plan is made."""
 
 from collections.abc import Iterator, Sequence
 from itertools import compress
 
-from sidestep.decision.decision import Judged, Threat
+from sidestep.decision.decision import HypothesisRisk, Threat
 from sidestep.decision.policy import Level, Policy
 from sidestep.model.advisory import caution, danger, note
 from sidestep.model.conjunctions.conjunction import Conjunction
@@ -19,83 +19,75 @@ from sidestep.risk.forecast import forecast, jump_warnings
 from sidestep.risk.quality import orbit_warnings
 from sidestep.risk.short_encounter.encounter import closest_approach
 
-_NEARING_S = 3 * DAY_S  # From here on providers update a risky event several times a day.
+_NEARING_S = 3 * DAY_S  # Within this time of TCA, providers update a risky event several times a day.
 _LEVELS: tuple[Level, ...] = ("clear", "watch", "act")
 
 
 def revolution_s(conjunction: Conjunction) -> float:
+    """Return the primary's orbital period, but at most a day."""
     return min(period_s(conjunction.primary.state_m), DAY_S)
 
 
-def threat_of(account: EventHypotheses, ledger: Ledger, policy: Policy, pc_method: str, now: Epoch) -> Threat:
-    estimates = [final_estimate(each.flown, pc_method) for each in account.hypotheses]
-    readings, levels = [], []
-    for reading, estimate in zip(account.hypotheses, estimates, strict=True):
+def threat_of(event: EventHypotheses, ledger: Ledger, policy: Policy, pc_method: str, now: Epoch) -> Threat:
+    """Judge one event: its probability under each hypothesis, its level, its deadline and its warnings."""
+    estimates = [final_estimate(each.flown, pc_method) for each in event.hypotheses]
+    risks, levels = [], []
+    for hypothesis, estimate in zip(event.hypotheses, estimates, strict=True):
         pc = estimate.to_act_on(policy.drag_error)
-        base = estimate if reading.base is reading.flown else final_estimate(reading.base, pc_method)
-        readings.append(Judged(reading, pc, base.to_act_on(policy.drag_error)))
-        trusted = estimate.trusted and not account.only_trials
-        level = policy.level(pc, trusted=trusted, preliminary=reading.message.from_element_sets)
-        levels.append(min(_LEVELS.index(level), 1 if reading.unlikely else 2))
-    worst = max(range(len(readings)), key=lambda k: (not readings[k].reading.unlikely, readings[k].pc))
-    reading, estimate, level = readings[worst].reading, estimates[worst], _LEVELS[max(levels)]
-    conjunction, tca = reading.flown, reading.flown.tca
+        base = estimate if hypothesis.base is hypothesis.flown else final_estimate(hypothesis.base, pc_method)
+        risks.append(HypothesisRisk(hypothesis, pc, base.to_act_on(policy.drag_error)))
+        trusted = estimate.trusted and not event.only_trials
+        level = policy.level(pc, trusted=trusted, preliminary=hypothesis.message.from_element_sets)
+        levels.append(min(_LEVELS.index(level), 1 if hypothesis.unlikely else 2))
+    worst = max(range(len(risks)), key=lambda k: (not risks[k].hypothesis.unlikely, risks[k].pc))
+    hypothesis, estimate, level = risks[worst].hypothesis, estimates[worst], _LEVELS[max(levels)]
+    conjunction, tca = hypothesis.flown, hypothesis.flown.tca
     still = any(
         other == conjunction.secondary.identity and abs(tca.tai_s - tca_s) <= SAME_EVENT_S
         for other, tca_s in ledger.holding_still
     )
-    times = [tca - 3600 * policy.commit_lead_h]
+    times = [commit := tca - 3600 * policy.commit_lead_h]
     if level == "act":
-        if (
-            ledger.pending and readings[worst].base_pc < readings[worst].pc
-        ):  # Decide while that burn can still be withdrawn.
+        if ledger.pending and risks[worst].base_pc < risks[worst].pc:  # Decide while that burn can still be withdrawn.
             times = [min(times[0], ledger.pending[0].start - policy.preparation_s)]
         times = [time for time in times if time >= now + policy.run_interval_s]
     elif level == "watch":
         times.append(tca - revolution_s(conjunction) - policy.preparation_s)
-        if (
-            account.only_trials
-            or not all(each.trusted for each in estimates)
-            or any(policy.level(each.pc) == "act" for each in readings)
-        ):
-            times.append(tca)  # A doubt does not lapse with time.
+        untrusted = event.only_trials or not all(each.trusted for each in estimates)
+        if untrusted or any(policy.level(each.pc) == "act" for each in risks):
+            times.append(tca)  # An open question stays a watch until closest approach.
     decide_by = None if level == "clear" or still else min((time for time in times if time > now), default=None)
     quiet_from = None
-    if level != "clear" and reading.message.created and not conjunction.from_element_sets:
-        quiet_from = max(reading.message.created + 3600 * policy.quiet_h, tca - _NEARING_S) + 1e-3
-    series = [each for each in account.messages if Series.of(each) == Series.of(reading.message)]
-    earlier = series[: series.index(reading.message)]
-    outlook = forecast(
-        [*earlier, conjunction], tca - 3600 * policy.commit_lead_h, policy.act_pc, now=now, pc=readings[worst].pc
-    )
+    if level != "clear" and hypothesis.message.created and not conjunction.from_element_sets:
+        quiet_from = max(hypothesis.message.created + 3600 * policy.quiet_h, tca - _NEARING_S) + 1e-3
+    series = [each for each in event.messages if Series.of(each) == Series.of(hypothesis.message)]
+    earlier = series[: series.index(hypothesis.message)]
+    outlook = forecast([*earlier, conjunction], commit, policy.act_pc, now=now, pc=risks[worst].pc)
     warnings = [
-        *(text for each in readings for text in each.reading.message.warnings),
+        *(text for each in risks for text in each.hypothesis.message.warnings),
         *(text for k, each in enumerate(estimates) if k == worst or not each.trusted for text in each.warnings),
-        *account.warnings,
-        *orbit_warnings(reading.message),
-        *(jump_warnings(earlier[-1], reading.message) if earlier and not account.burning else ()),
+        *event.warnings,
+        *orbit_warnings(hypothesis.message),
+        *(jump_warnings(earlier[-1], hypothesis.message) if earlier and not event.burning else ()),
         *(outlook.warnings if outlook and level != "clear" else ()),
-        *_trials(account.trials, policy, pc_method),
-        *_quiet(reading.message, quiet_from, now),
+        *_trials(event.trials, policy, pc_method),
+        *_quiet(hypothesis.message, quiet_from, now),
     ]
-    if account.only_trials:
+    if event.only_trials:
         warnings.append(caution("trial-only", ONLY_TRIALS))
-    if any(
-        each.trusted for each in estimates
-    ):  # A low figure that is not believed neither calls for a burn nor shapes one.
-        kept = [each.trusted or k == worst or _LEVELS[levels[k]] == "act" for k, each in enumerate(estimates)]
-    else:
-        kept = [True] * len(readings)
+    # Beside a trusted probability, a low one that is not trusted neither calls for a burn nor constrains one.
+    some_trusted = any(each.trusted for each in estimates)
+    kept = [each.trusted or not some_trusted or k == worst or levels[k] == 2 for k, each in enumerate(estimates)]
     return Threat(
         conjunction=conjunction,
-        message=reading.message,
-        readings=tuple(compress(readings, kept)),
-        pc=readings[worst].pc,
+        message=hypothesis.message,
+        risks=tuple(compress(risks, kept)),
+        pc=risks[worst].pc,
         pc_independent=estimate.pc,
         pc_correlated=estimate.pc_correlated,
         forecast=outlook,
         pc_method=estimate.method,
-        trusted=estimate.trusted and not account.only_trials,
+        trusted=estimate.trusted and not event.only_trials,
         miss_m=closest_approach(conjunction)[1],
         level=level,
         verdict="watch" if decide_by else "manoeuvre" if level == "act" and not still else "no_action",
@@ -120,8 +112,6 @@ def _trials(trials: Sequence[Conjunction], policy: Policy, pc_method: str) -> It
 def _quiet(message: Conjunction, quiet_from: Epoch | None, now: Epoch) -> Iterator[str]:
     if quiet_from and message.created and quiet_from <= now:
         notice = duration_text(message.tca - message.created)
-        yield caution(
-            "series-quiet",
-            f"No message from {Series.of(message)} has come since {message.created.iso(0)}, {notice} before closest "
-            "approach. Silence clears nothing: check the downloads, and ask for an update.",
-        )
+        text = f"No message from {Series.of(message)} has come since {message.created.iso(0)}, {notice} before closest"
+        advice = "Silence clears nothing: check the downloads, and ask for an update."
+        yield caution("series-quiet", f"{text} approach. {advice}")

@@ -64,16 +64,16 @@ def _event(conjunction: Conjunction) -> Record:
 
 def _threat(threat: Threat) -> Record:
     series: dict[str, float] = {}
-    for each in threat.readings:
-        name = str(Series.of(each.reading.message))
+    for each in threat.risks:
+        name = str(Series.of(each.hypothesis.message))
         series[name] = max(series.get(name, 0.0), each.pc)
     return {
         **_event(threat.conjunction),
-        **_plain(threat, "conjunction", "message", "readings", "quiet_from", "forecast", "warnings"),
+        **_plain(threat, "conjunction", "message", "risks", "quiet_from", "forecast", "warnings"),
         "chance_of_burn": threat.chance_of_burn,
         "decide_by": threat.decide_by and threat.decide_by.iso(),
         "pc_without_committed": threat.base_pc,
-        "readings": len(threat.readings),
+        "readings": len(threat.risks),
         "source": str(Series.of(threat.message)),
         "series": [{"source": name, "pc": pc} for name, pc in series.items()],
     }
