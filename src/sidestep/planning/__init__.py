@@ -1,1 +1,1 @@
-"""Goals, limits, solvers, return, re-screening and verification."""
+"""Manoeuvre planning: the optimisation problem, its solvers, the return, re-screening and verification."""

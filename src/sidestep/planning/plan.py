@@ -1,4 +1,4 @@
-"""Plan an avoidance manoeuvre."""
+"""The planner's entry points: `plan` for avoidance, and `plan_return` for a return alone."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sidestep.errors import argument
 from sidestep.model.advisory import caution, note
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import seen_from
@@ -21,7 +22,6 @@ from sidestep.model.objects.catalog import Catalog
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.times import Time, epoch_or_now
 from sidestep.orbits.dynamics import DynamicsName
-from sidestep.orbits.forces.full import Full
 from sidestep.orbits.forces.weather import SpaceWeather
 from sidestep.orbits.time import Epoch
 from sidestep.planning.checked_plan import checked_plan
@@ -66,27 +66,20 @@ def plan(
     now: Time | None = None,
     alternatives: bool = False,
 ) -> Plan:
-    """The cheapest burns that bring every conjunction of one satellite to the goal, checked in nonlinear flight.
+    """Find the cheapest burns that bring every conjunction of one satellite to the goal, checked by propagation.
 
-    Burns are impulses unless there is a `spacecraft`. Avoidance burns lie between `earliest` and `latest`, by
-    default `now` (by the clock, five minutes on) and the last TCA; for a TCA that is past, from the message's
-    creation. `return_to` adds the way back, by default within a day. `primary` says which object is ours, by number
-    or name. The goal holds at every factor on the sigmas within `sigma_range`. A spacecraft without a thruster, or
-    with `by_drag`, gets the drag arcs that take the least time turned. Of the satellite's other `burns`, those that
-    have begun are taken as flown; of the rest, station-keeping stays and the plan replaces any others.
+    Burns are impulses unless there is a `spacecraft`. Avoidance burns lie between `earliest` and `latest`, by default
+    `now` (by the clock, five minutes on) and the last TCA; for a TCA that is past, from the message's creation.
+    `return_to` adds a return, by default within a day. `primary` says which object is ours, by number or name. The goal
+    holds at every factor on the sigmas within `sigma_range`. A spacecraft without a thruster, or with `by_drag`, gets
+    the drag arcs that take the least time turned. Of the satellite's other `burns`, those that have begun count as
+    executed; of the rest, station-keeping stays and the plan replaces any others.
 
-    With a `catalog`, the new trajectory is screened for at least `rescreen_hours`, and may not bring any object
-    within `clearance_m`. That trajectory is built on `ephemeris` if one is given. `collocation` chooses that
-    solver. `alternatives` adds the price of waiting, the latest start and the front of return options.
+    With a `catalog`, the new trajectory is screened for at least `rescreen_hours`, and may not bring any object within
+    `clearance_m`. That trajectory is built on `ephemeris` if one is given. `collocation` chooses that solver.
+    `alternatives` adds the price of waiting, the latest start and the front of return options.
     """
-    messages = [conjunctions] if isinstance(conjunctions, Conjunction) else conjunctions
-    radius_m = spacecraft.radius_m if spacecraft else None
-    messages = [sized(seen_from(each, primary), hbr_m=hbr_m, sizes=sizes, radius_m=radius_m) for each in messages]
-    known = to_plan_for(messages, primary, burns, Propagator(spacecraft, dynamics, space_weather), epoch_or_now(now))
     request = PlanRequest(
-        warnings=known.warnings,
-        displaced_by=known.displaced_by,
-        fixed_burns=known.fixed_burns,
         goal=goal,
         spacecraft=spacecraft,
         earliest=earliest,
@@ -107,6 +100,25 @@ def plan(
         now=now,
         alternatives=alternatives,
     )
+    messages = [conjunctions] if isinstance(conjunctions, Conjunction) else conjunctions
+    return plan_messages(messages, request, hbr_m=hbr_m, sizes=sizes, primary=primary, burns=burns)
+
+
+def plan_messages(
+    messages: Sequence[Conjunction],
+    request: PlanRequest,
+    *,
+    hbr_m: float | None = None,
+    sizes: Sizes | None = None,
+    primary: str | int | None = None,
+    burns: Iterable[Burn] = (),
+) -> Plan:
+    """Choose the messages that count, apply the satellite's other burns to them, and plan."""
+    craft = request.spacecraft
+    radius_m, propagator = craft.radius_m if craft else None, Propagator(craft, request.dynamics, request.space_weather)
+    messages = [sized(seen_from(each, primary), hbr_m=hbr_m, sizes=sizes, radius_m=radius_m) for each in messages]
+    known = to_plan_for(messages, primary, burns, propagator, epoch_or_now(request.now))
+    request = replace(request, warnings=known.warnings, displaced_by=known.displaced_by, fixed_burns=known.fixed_burns)
     return plan_for(known.conjunctions, request)
 
 
@@ -127,7 +139,7 @@ def plan_for(conjunctions: Sequence[Conjunction], request: PlanRequest) -> Plan:
         window = window_for(ordered, earliest, request.latest, request.now, ephemeris.start if ephemeris else None)
     times = window.conjunctions, window.earliest, min(window.latest, ordered[-1].tca)
     if request.turns and collocation:
-        raise InputError("collocation finds a thrust history, and cannot plan drag arcs", fix="Use --solver primer")
+        raise InputError("collocation finds a thrust history, and cannot plan drag arcs", fix="Use the primer solver")
     if request.turns and request.return_to != "none":
         avoidance = replace(request, return_to="none", return_by=None).problem(*times)[0]
         request, cautions = with_time_to_return(request, avoidance, max(window.earliest - avoidance.epoch, 0.0))
@@ -141,8 +153,9 @@ def plan_for(conjunctions: Sequence[Conjunction], request: PlanRequest) -> Plan:
 
     def solved(posed: Problem) -> Plan:
         cheapest = checked_plan(blank, posed, open_spans_s, collocation)
-        if cheapest.drag_arcs and cheapest.homecoming and cheapest.status == "infeasible" and not posed.safe_already:
-            avoidance = checked_plan(blank, posed.avoiding_from(-math.inf), open_spans_s)  # Half a return is days lost.
+        if cheapest.drag_arcs and cheapest.return_result and cheapest.status == "infeasible" and not posed.safe_already:
+            # Half a return would waste days.
+            avoidance = checked_plan(blank, posed.avoiding_from(-math.inf), open_spans_s)
             cheapest = replace(avoidance, status="infeasible", binding_limit=cheapest.binding_limit)
         chosen = (request.fewest_within and simpler_plan(cheapest, blank, posed, request.fewest_within)) or cheapest
         return with_drag_figures(chosen, posed)
@@ -164,15 +177,15 @@ def plan_for(conjunctions: Sequence[Conjunction], request: PlanRequest) -> Plan:
 
 def _haste(made: Plan, now: Epoch) -> Iterator[str]:
     if made.actions and made.begins(made.actions[0]) - now < TIME_TO_COMMAND_S / 2:
-        text = "The plan begins almost at once. If it cannot be commanded so soon, give --earliest."
+        text = f"The plan begins almost at once. If it cannot be commanded so soon, give {argument('earliest')}."
         yield caution("short-preparation", text)
 
 
 def _other_ways(made: Plan, request: PlanRequest) -> Iterator[str]:
-    """What is left, where the satellite cannot do enough."""
+    """Suggest what else can be done about conjunctions that miss the goal: drag, or asking the other operator."""
     unmet = [each.before.secondary for each in made.given if not each.goal_met]
     if unmet and request.spacecraft and request.spacecraft.can_turn and not request.turns:
-        yield note("try-drag", "The satellite can also turn into the air: try --by-drag.")
+        yield note("try-drag", f"The satellite can also turn to change its drag: try {argument('by_drag')}.")
     for other in {each.label: each for each in unmet}.values():
         if other.maneuverable:
             words = "can manoeuvre, the message says. Ask its operator to move"
@@ -198,10 +211,10 @@ def plan_return(
     fixed_burns: Sequence[Burn] = (),
     by_drag: bool = False,
 ) -> Plan:
-    """Only the way back, after burns already flown from the undisturbed orbit that `conjunction` describes.
+    """Plan only a return, after `flown_burns` took the satellite off the undisturbed orbit in `conjunction`.
 
     The spacecraft is as it is after those burns. The deadline defaults to a day after the earliest burn. The
-    conjunction's state may hold earlier burns, `displaced_by`, which are undone too, and the operator's `fixed_burns`.
+    conjunction's state may include earlier burns: `displaced_by`, which are undone too, and `fixed_burns`, which stay.
     """
     request = PlanRequest(
         spacecraft=spacecraft,
@@ -244,5 +257,5 @@ def _blank(request: PlanRequest, conjunctions: Sequence[Conjunction], earliest: 
         sigma_range=request.sigma_range if request.highest_pcs is None else None,
         displaced_by=tuple(request.displaced_by),
         fixed_burns=tuple(request.fixed_burns),
-        full=forces if isinstance(forces, Full) else None,
+        full=forces if forces.realistic else None,
     )

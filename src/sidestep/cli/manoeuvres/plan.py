@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 import typer
 
@@ -17,7 +17,8 @@ from sidestep.model.errors import InputError, SolverError, require_positive
 
 if TYPE_CHECKING:
     from sidestep.model.conjunctions.conjunction import Conjunction
-    from sidestep.model.manoeuvres.plan import Plan
+    from sidestep.model.manoeuvres.plan import Plan, ReturnTo
+    from sidestep.orbits.dynamics import DynamicsName
 
 
 def command(
@@ -59,65 +60,58 @@ def command(
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Plan the cheapest burns that make every conjunction of one satellite safe, and check them in flight."""
+    """Plan the cheapest burns that make every conjunction of one satellite safe, and check them by propagation."""
     from sidestep.formats.messages.cdm import read_batch
     from sidestep.formats.sizes import read_sizes
     from sidestep.model.manoeuvres.goals import Limits
+    from sidestep.planning.problem.request import PlanRequest
 
     if hbr_m is not None:
         require_positive("--hbr-m", hbr_m)
     spans = flags.no_burn_spans(no_burn)
-    references: dict[str, Any] = {"catalog": options.catalog_from(catalog)}
-    references["ephemeris"] = options.ephemeris_from(ephemeris)
-    choices: dict[str, Any] = {
-        "goal": flags.goal(target_pc, target_miss_m, target_separation_m, keep_out_box_m, radial_clearance),
-        "limits": Limits(no_burn=spans, no_eclipse=no_eclipse, max_burns=max_burns, max_delta_v_m_s=max_delta_v_m_s),
-        "collocation": flags.collocation(solver, nodes, node_count, objective, weights),
-        "spacecraft": options.spacecraft_from(spacecraft),
-        "now": options.time_from("--now", now),
-        "earliest": earliest,
-        "latest": latest,
-        "hbr_m": hbr_m,
-        "pc_method": pc_method,
-        "dynamics": dynamics,
-        "space_weather": flags.space_weather_from(space_weather),
-        "sizes": sizes and read_sizes(sizes),
-        "sigma_range": sigma_range,
-        "by_drag": by_drag,
-        "return_to": return_to,
-        "return_by": return_by,
-        "primary": primary,
-        "clearance_m": clearance_m,
-        "rescreen_hours": rescreen_hours,
-        "alternatives": not each or out is not None,
-    }
-    faults = output.Faults()
+    request = PlanRequest(
+        catalog=options.catalog_from(catalog),
+        ephemeris=options.ephemeris_from(ephemeris),
+        goal=flags.goal(target_pc, target_miss_m, target_separation_m, keep_out_box_m, radial_clearance),
+        limits=Limits(no_burn=spans, no_eclipse=no_eclipse, max_burns=max_burns, max_delta_v_m_s=max_delta_v_m_s),
+        collocation=flags.collocation(solver, nodes, node_count, objective, weights),
+        spacecraft=options.spacecraft_from(spacecraft),
+        now=options.time_from("--now", now),
+        earliest=earliest,
+        latest=latest,
+        pc_method=pc_method,
+        dynamics=cast("DynamicsName", dynamics),
+        space_weather=flags.space_weather_from(space_weather),
+        sigma_range=sigma_range,
+        by_drag=by_drag,
+        return_to=cast("ReturnTo", return_to),
+        return_by=return_by,
+        clearance_m=clearance_m,
+        rescreen_hours=rescreen_hours,
+        alternatives=not each or out is not None,
+    )
+    known_sizes, faults = read_sizes(sizes) if sizes else None, output.Faults()
     messages = list(read_batch(files, faults.report))
     plans = []
     if messages:
-        from sidestep.planning.problem.request import PlanRequest
-
-        asked = {name: choices[name] for name in choices.keys() & PlanRequest.__annotations__}
-        PlanRequest(**asked)  # So that a bad flag is one error, and not one for each message.
         output.announce_compiling()
-        if choices["dynamics"] == "full":
+        if request.forces([]).realistic:
             on_two_cores()
-        from sidestep.planning.plan import plan
+        from sidestep.planning.plan import plan_messages
 
-        def planner(given: Any) -> "Plan":
-            return plan(
-                given, burns=options.burns_from(burns, given if each else given[0], primary), **choices, **references
-            )
+        def planner(*given: "Conjunction") -> "Plan":
+            others = options.burns_from(burns, given[0], primary)
+            return plan_messages(given, request, hbr_m=hbr_m, sizes=known_sizes, primary=primary, burns=others)
 
-        write: Callable[..., list[Path]] = partial(plan_output.write, **references)
+        write = partial(plan_output.write, catalog=request.catalog, ephemeris=request.ephemeris)
         if each:
             plans = _plan_each(messages, planner, write, faults, out, as_json)
         else:
-            made, text = planner(messages), "could not be read, so this plan does not account for it"
+            made, text = planner(*messages), "could not be read, so this plan does not account for it"
             unread = (danger("unread-file", f"{fault.source} {text}.") for fault in faults.errors)
             plans = [made := replace(made, warnings=(*unread, *made.warnings))]
             about_files: list[str] = []
-            if out is not None:  # First, so that a closed pipe loses no file.
+            if out is not None:  # Write before printing, so that a closed pipe loses no file.
                 written = write(made, out, on_warning=about_files.append)
             plan_output.show(made, as_json=as_json)
             if out is not None:
@@ -151,7 +145,7 @@ def _plan_each(
             except (InputError, SolverError) as error:
                 faults.report(error, message.file)
             bar(number, len(messages))
-    if as_json and out is not None:  # Last, so that a closed pipe loses no file.
+    if as_json and out is not None:  # Print after writing, so that a closed pipe loses no file.
         for made in plans:
             plan_output.show(made, as_json=True)
     if plans and not as_json:

@@ -34,7 +34,7 @@ RadialClearance = Annotated[
         "--radial-clearance", "SIGMAS MARGIN", "Goal: a change of radius sized from the radial sigmas and the radii."
     ),
 ]
-Dynamics = Annotated[str, _flag("--dynamics", "full|j2|two-body", "The forces that burns are flown in. Default: full.")]
+Dynamics = Annotated[str, _flag("--dynamics", "full|j2|two-body", "The force model for propagation. Default: full.")]
 SpaceWeatherFile = Annotated[
     Path | None, _flag("--space-weather", "FILE", "For drag. `sidestep fetch space-weather` gets it.")
 ]
@@ -43,7 +43,7 @@ SigmaRange = Annotated[
     _flag("--sigma-range", "LOW HIGH", "The goal must hold with all sigmas multiplied by any factor in this range."),
 ]
 ByDrag = Annotated[bool, _flag("--by-drag", None, "Turn to change the drag, though the satellite has a thruster.")]
-Return = Annotated[str, _flag("--return", "none|orbit|slot", "Come back: to the orbit, or to the same place in it.")]
+Return = Annotated[str, _flag("--return", "none|orbit|slot", "Return to the orbit, or to the same place in it.")]
 ReturnBy = Annotated[str | None, _flag("--return-by", "T", "Be back by then. Default: TCA+1d, or two revolutions.")]
 NoBurn = Annotated[
     list[str] | None, _flag("--no-burn", "START/END", "Keep the engine off, as in TCA-6h/TCA-4h. May be repeated.")

@@ -1,4 +1,4 @@
-"""How plans are printed and written."""
+"""Prints plans, and writes their folders."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -20,17 +20,9 @@ def show(plan: "Plan", *, as_json: bool) -> None:
 
     output.say(text.title(plan) + "\n")
     output.paragraph(text.headline(plan))
-    if plan.burns:
+    for table in text.tables(plan) + [text.returns_table(plan)] * bool(plan.return_options):
         output.say()
-        output.table(*text.burns_table(plan.burns, plan.conjunctions[0].before.tca))
-    if plan.drag_arcs:
-        output.say()
-        output.table(*text.arcs_table(plan))
-    output.say()
-    output.table(text.CONJUNCTION_HEADERS, text.conjunction_rows(plan), left=(0, 1, 4, 7))
-    if plan.return_options:
-        output.say()
-        output.table(text.OPTION_HEADERS, text.option_rows(plan), left=(1,))
+        output.table(*table)
     output.say()
     output.facts(text.facts(plan))
     if plan.warnings:

@@ -1,4 +1,4 @@
-"""Writing the result of a screening as CSV or as JSON records. Both have the same fields."""
+"""Writes the result of a screening as CSV or as JSON records. Both have the same fields."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -22,7 +22,7 @@ _BLOCK = 5_000
 
 
 def csv_blocks(approaches: Approaches) -> Iterator[str]:
-    """The header, then a row for each approach, as a few long strings of whole lines."""
+    """Yield the CSV header, then a row for each approach, in a few long strings of whole lines."""
     yield ",".join(_FIELDS) + "\n"
     ids, names = (
         cells.labels([item.id for item in approaches.objects]),
@@ -60,7 +60,7 @@ def approach_records(approaches: Approaches) -> Iterator[dict[str, Any]]:
 
 
 def summary_record(screening: Screening) -> dict[str, Any]:
-    """What was screened and what was not. It follows the approaches in the command's JSON."""
+    """Describe what was screened and what was not. This record follows the approaches in the command's JSON."""
     return {
         "version": VERSION,
         "start": screening.start.iso(),
@@ -82,7 +82,7 @@ def _json_id(text: str) -> int | str:
 
 
 def _utc_stamps(tai_s: Array) -> cells.Cells:
-    """As `Epoch.iso` for rising times, and far quicker where no leap second falls among them."""
+    """Format rising times as `Epoch.iso` does, but far faster where no leap second falls among them."""
     first, last = Epoch(float(tai_s[0]) - 1), Epoch(float(tai_s[-1]) + 1)
     behind_s = round(first.tai_s - first.utc_s)
     if behind_s != round(last.tai_s - last.utc_s):
@@ -96,7 +96,7 @@ def _utc_stamps(tai_s: Array) -> cells.Cells:
 
 
 def _age_cells(days: Array) -> cells.Cells:
-    """Without trailing zeros, and empty for an ephemeris."""
+    """Format the ages of element sets without trailing zeros. An ephemeris has no age, and gets an empty cell."""
     table = cells.fixed(np.nan_to_num(days), 3)
     table[:, -1] *= table[:, -1] != ord("0")
     table[:, -2] *= (table[:, -2] != ord("0")) | (table[:, -1] > 0)
@@ -105,7 +105,7 @@ def _age_cells(days: Array) -> cells.Cells:
 
 
 def _blocks(approaches: Approaches) -> Iterator[tuple[Approaches, Array, Array]]:
-    """Each with its five columns from the miss to the normal part, and the two of ages."""
+    """Yield blocks of approaches, each with its five columns of lengths and speed, and its two of ages."""
     epochs = np.array([item.element_epoch.tai_s if item.element_epoch else np.nan for item in approaches.objects])
     for first in range(0, len(approaches), _BLOCK):
         block = approaches[first : first + _BLOCK]

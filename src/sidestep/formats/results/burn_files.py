@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
+from sidestep.errors import argument
 from sidestep.formats.ephemerides.opm_burns import opm_burns_of
 from sidestep.formats.results.plan_file import MAX_PLAN_BYTES, read_plan
 from sidestep.formats.text.decoding import FilePath, read_text
@@ -14,11 +15,11 @@ from sidestep.model.manoeuvres.plan import Burn, Plan
 
 
 class OwnBurns(NamedTuple):
-    """Burns that no plan of Sidestep's replaces."""
+    """The operator's own burns, which no plan of Sidestep's replaces."""
 
     burns: tuple[Burn, ...]
     names: tuple[str, ...] = ()
-    """Whatever the file calls the satellite."""
+    """The identifiers and names that the file gives for the satellite."""
     propellant_kg: tuple[float | None, ...] = ()
     warnings: tuple[str, ...] = ()
 
@@ -37,7 +38,7 @@ def read_burns(path: FilePath) -> Plan | OwnBurns:
 
 
 def burns_for(satellite: SpaceObject, paths: Iterable[FilePath]) -> list[Burn]:
-    """All that the files say is flown. As when they are committed, a later plan replaces what has not begun."""
+    """Read a satellite's burns from several files. A later plan replaces an earlier one's burns that have not begun."""
     own = {spelling(name) for name in (satellite.id, satellite.name, satellite.international_designator) if name}
     plans, burns = [], list[Burn]()
     for path in paths:
@@ -48,10 +49,10 @@ def burns_for(satellite: SpaceObject, paths: Iterable[FilePath]) -> list[Burn]:
         names = given.names if isinstance(given, OwnBurns) else [ours.identity] if ours else []
         if not own & {*map(spelling, names)} and not (ours and ours.identity == satellite.identity):
             problem = f"these burns are for {' or '.join(names) or 'a satellite with no name'}, not {satellite.label}"
-            raise InputError(problem, source=str(path), fix="Check the file, and --primary")
+            raise InputError(problem, source=str(path), fix=f"Check the file, and {argument('primary')}")
         burns += given.burns if isinstance(given, OwnBurns) else (*given.displaced_by, *given.fixed_burns)
     plans.sort(key=lambda plan: plan.earliest)
     for plan, later in zip(plans, [*plans[1:], None], strict=False):
         burns += (burn for burn in plan.actions if later is None or burn.start < later.earliest)
-    # A plan holds the operator's burns with their times rounded.
+    # A plan repeats the operator's burns with their times rounded, so duplicates are dropped.
     return list({(burn.start.iso(3), type(burn)): burn for burn in burns}.values())

@@ -1,4 +1,4 @@
-"""Writing CSV a column at a time, several times as fast as a row at a time.
+"""Writes CSV a column at a time, which is several times as fast as a row at a time.
 
 The cells of a column are the rows of an array of UTF-8 bytes. Zeros fill them to one width, and are never written.
 """
@@ -14,7 +14,7 @@ Cells = NDArray[np.uint8]
 
 _FOURS = (np.arange(10_000)[:, None] // [1000, 100, 10, 1] % 10 + ord("0")).astype(np.uint8).view(np.uint32).ravel()
 _NEAR_A_TIE = 1e-4
-"""Of the last digit. Nearer than this to a half, scaling may have rounded the wrong way."""
+"""A scaled value this near to a half may have been rounded the wrong way, so Python formats it instead."""
 
 
 def lines(columns: Sequence[Cells]) -> str:
@@ -32,7 +32,7 @@ def verbatim(texts: Sequence[str]) -> Cells:
 
 
 def labels(texts: Sequence[str]) -> Cells:
-    """Text from files, which neither a spreadsheet nor a terminal will act on."""
+    """Format text from files as cells, escaped so that neither a spreadsheet nor a terminal will execute it."""
     joined = " ".join(["", *texts])
     if joined.isprintable() and not any(mark in joined for mark in (" =", " +", " -", " @", ",", '"', ";")):
         return verbatim(texts)
@@ -48,13 +48,13 @@ def _harmless(text: str) -> str:
 
 
 def each_distinct(values: Array, write: Callable[[float], str]) -> Cells:
-    """For a column with few different values."""
+    """Format a column that has few different values, by calling `write` once for each."""
     distinct, places = np.unique(values, return_inverse=True)
     return verbatim([*map(write, distinct.tolist())]).take(places, axis=0)
 
 
 def digits(numbers: Indices, width: int) -> Cells:
-    """Whole numbers from zero up, with leading zeros."""
+    """Format whole numbers from zero up, with leading zeros."""
     fours = np.empty((len(numbers), (width + 3) // 4), np.uint32)
     for column in reversed(range(fours.shape[1])):
         rest = numbers // 10_000
@@ -63,13 +63,13 @@ def digits(numbers: Indices, width: int) -> Cells:
 
 
 def fixed(values: Array, decimals: int) -> Cells:
-    """As `%.6f` for six decimals."""
+    """Format numbers with a fixed count of decimals, as `%.6f` does for six."""
     scaled = np.abs(values) * 10.0**decimals
     return _mended(_pointed(values, scaled, decimals), values, scaled, f"%.{decimals}f")
 
 
 def scientific(values: Array, decimals: int) -> Cells:
-    """As `%.3e` for three decimals."""
+    """Format numbers in scientific notation, as `%.3e` does for three decimals."""
     with np.errstate(all="ignore"):
         exponents = np.nan_to_num(np.floor(np.log10(np.abs(values))), posinf=0, neginf=0).astype(np.int64)
         scaled = np.where(values == 0, 0.0, np.abs(values) * 10.0 ** (decimals - exponents))
@@ -96,7 +96,7 @@ def _pointed(values: Array, scaled: Array, decimals: int) -> Cells:
 
 
 def _mended(cells: Cells, values: Array, scaled: Array, style: str) -> Cells:
-    """Python writes the few that are near a tie, very large or not finite."""
+    """Rewrite with Python's own formatting the few cells that are near a rounding tie, very large or not finite."""
     with np.errstate(invalid="ignore"):
         rows = np.flatnonzero(~((np.abs(scaled - np.rint(scaled)) < 0.5 - _NEAR_A_TIE) & (scaled < 1e11)))
     if len(rows):

@@ -1,4 +1,4 @@
-"""Decisions as JSON values. Pages are drawn from these, and the event store keeps them."""
+"""Converts decisions to JSON values, which the pages are drawn from and the event store keeps."""
 
 from dataclasses import asdict, fields
 from typing import Any
@@ -46,7 +46,7 @@ def decision_record(decision: Decision) -> Record:
 
 
 def _plain(value: Any, *others: str) -> Record:
-    """The fields of a dataclass that are JSON values as they stand: all but `others`."""
+    """Return a dataclass's fields as a record, except `others`, which are not JSON values as they stand."""
     return {field.name: getattr(value, field.name) for field in fields(value) if field.name not in others}
 
 

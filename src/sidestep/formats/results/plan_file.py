@@ -1,6 +1,6 @@
-"""plan.json: a plan with the conjunctions that it was made for, whole, so that it can be reviewed later.
+"""Reads and writes plan.json: a plan with its whole conjunctions, so that it can be reviewed later.
 
-The names here are the stored format. They are spelt out, not taken from the classes, so that they stay put.
+The field names here are the stored format. They are spelt out so that renaming a class's field cannot change it.
 """
 
 import json
@@ -33,6 +33,7 @@ from sidestep.model.manoeuvres.plan import (
 )
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.orbits.constants import DAY_S
+from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.forces.full import Full
 from sidestep.orbits.forces.weather import NO_WEATHER, SpaceWeather
 from sidestep.orbits.time import Epoch
@@ -57,7 +58,7 @@ _BURN = ("start", "duration_s", "delta_v_rtn_m_s", "purpose")
 _RISK = ("pc_before", "pc_after", "pc_method", "trusted")
 _OUTCOME = (*_RISK, "miss_before_m", "miss_after_m", "displacement_rtn_m", "goal_met", "from_rescreening")
 _COMMITMENT = ("time", "delta_v_m_s")
-_HOMECOMING = ("to", "by", "position_error_m", "velocity_error_m_s", "time_away_s")
+_RETURN = ("to", "by", "position_error_m", "velocity_error_m_s", "time_away_s")
 _OPTION = ("delta_v_m_s", "flight_time_s", "time_away_s")
 _RESCREENING = ("catalog", "objects", "start", "stop", "reference", "clearance_m", "rounds")
 _PROVIDER = ("created", "message_id", "originator", "provider_pc", "provider_pc_method")
@@ -76,11 +77,11 @@ _ADDED_TO_SPACECRAFT = ("drag", "radiation", "radius_m")
 _OTHER_BURNS = ("drag_arcs", "displaced_by", "fixed_burns")
 _FEWER = ("firings", "extra")
 _COEFFICIENTS = ("ballistic_m2_kg", "reflectivity_m2_kg")
-_WEATHER_KEPT_DAYS = 35  # Either side of the plan: enough to fly it again and to review it.
+_WEATHER_KEPT_DAYS = 35  # Kept on either side of the plan: enough to propagate it again and to review it.
 
 
 def plan_record(plan: Plan) -> Record:
-    """A plan as plain values, ready for JSON."""
+    """Convert a plan to plain values, ready for JSON."""
     screened, craft = plan.rescreening, plan.spacecraft and asdict(plan.spacecraft)
     craft = craft and {key: each for key, each in craft.items() if each is not None or key not in _ADDED_TO_SPACECRAFT}
     added = {name: [burn_record(burn) for burn in getattr(plan, name)] or None for name in _OTHER_BURNS} | {
@@ -103,7 +104,7 @@ def plan_record(plan: Plan) -> Record:
         "goal": {"kind": next(kind for kind, type_ in _GOALS.items() if type(plan.goal) is type_), **vars(plan.goal)},
         **_fields(plan, _PLAN),
         "price_of_waiting": [_fields(each, _COMMITMENT) for each in plan.price_of_waiting],
-        "return": _fields(plan.homecoming, _HOMECOMING) if plan.homecoming else None,
+        "return": _fields(plan.return_result, _RETURN) if plan.return_result else None,
         "return_options": [
             {**_fields(option, _OPTION), "burns": [burn_record(burn) for burn in option.burns]}
             for option in plan.return_options
@@ -117,12 +118,12 @@ def plan_record(plan: Plan) -> Record:
 
 
 def burn_record(burn: Burn) -> Record:
-    """A drag arc's has `area_m2` too."""
+    """Convert a burn to plain values. A drag arc's record also has `area_m2`."""
     return _fields(burn, _BURN)
 
 
-def _forces_record(plan: Plan, full: Full) -> Record:
-    weather, last = full.weather, max(plan.latest, plan.homecoming.by if plan.homecoming else plan.latest)
+def _forces_record(plan: Plan, full: Dynamics) -> Record:
+    weather, last = full.weather, max(plan.latest, back.by) if (back := plan.return_result) else plan.latest
     first = min([plan.earliest, *(burn.start for burn in plan.displaced_by)])
     near = np.abs(weather.days - np.clip(weather.days, first.utc_s / DAY_S, last.utc_s / DAY_S)) < _WEATHER_KEPT_DAYS
     rows = np.column_stack([weather.days[near], weather.indices[near]]).tolist()
@@ -177,7 +178,7 @@ def _outcome_record(outcome: Outcome) -> Record:
 
 
 def read_plan(path: FilePath) -> Plan:
-    """The plan in a plan.json, or in a saved line of `sidestep plan --json`."""
+    """Read a plan from a plan.json, or from a saved line of `sidestep plan --json`."""
     text = read_text(path, max_bytes=MAX_PLAN_BYTES)
     fix = "Give the plan.json that `sidestep plan --out` wrote"
     try:
@@ -193,7 +194,7 @@ def read_plan(path: FilePath) -> Plan:
 
 
 def plan_from_record(record: object) -> Plan:
-    """The inverse of `plan_record`."""
+    """Build a plan from a record that `plan_record` made, and raise `InputError` if the record is damaged."""
     if not isinstance(record, dict) or record.get("format") != FORMAT:
         raise InputError("is not a Sidestep plan")
     if record.get("version") != VERSION:
@@ -228,7 +229,7 @@ def _plan(record: Record) -> Plan:
         goal=msgspec.convert(record["goal"], _GOALS[record["goal"]["kind"]]),
         spacecraft=None if record["spacecraft"] is None else msgspec.convert(record["spacecraft"], Spacecraft),
         price_of_waiting=_each(record["price_of_waiting"], lambda each: _built(Commitment, each, _COMMITMENT)),
-        homecoming=record["return"] and _built(ReturnResult, record["return"], _HOMECOMING),
+        homecoming=record["return"] and _built(ReturnResult, record["return"], _RETURN),
         return_options=_each(
             record["return_options"],
             lambda each: _built(ReturnOption, each, _OPTION, burns=_each(each["burns"], burn_from_record)),
@@ -243,7 +244,7 @@ def _each(records: list[Record], read: Callable[[Record], T]) -> tuple[T, ...]:
 
 
 def _built(type_: type[T], record: Mapping[str, Any], names: tuple[str, ...], **others: object) -> T:
-    """A value from the named fields, each checked against its declared type."""
+    """Build a dataclass from the named fields of a record, checking each against its declared type."""
     types, values = _types_of(type_), {}
     for name in (*names, *(name for name in _ADDED.get(type_, ()) if name in record)):
         value = record[name]
@@ -261,7 +262,7 @@ def _built(type_: type[T], record: Mapping[str, Any], names: tuple[str, ...], **
 
 
 def burn_from_record(record: Record) -> Burn:
-    """The inverse of `burn_record`."""
+    """Build a burn or a drag arc from a record that `burn_record` made."""
     return _built(DragArc if "area_m2" in record else Burn, record, _BURN)
 
 

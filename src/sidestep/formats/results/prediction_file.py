@@ -1,4 +1,4 @@
-"""A prediction as JSON: what it rests on, and how wrong it may be."""
+"""Converts an orbit prediction to JSON: its inputs, its fit and its uncertainty."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ _DAYS_SHOWN = (0, 1, 3, 7)
 
 
 def days_shown(prediction: Prediction) -> list[float]:
-    """The times ahead at which its sigmas are quoted."""
+    """List the days ahead at which a prediction's sigmas are quoted."""
     span = (prediction.ephemeris.stop - prediction.ephemeris.start) / DAY_S
     return [*(days for days in _DAYS_SHOWN if days < span - 0.01), round(span, 6)]
 

@@ -1,4 +1,4 @@
-"""A review as a JSON value. Its page is drawn from this, and the event store keeps it."""
+"""Converts a review of executed burns to a JSON value, which its page is drawn from and the event store keeps."""
 
 from dataclasses import fields
 

@@ -35,7 +35,7 @@ class Burn:
 
 @dataclass(frozen=True, kw_only=True)
 class DragArc(Burn):
-    """A time for which the satellite shows another area to the air. It serves wherever a burn does.
+    """A span in which the satellite turns to another drag area. It can be used wherever a `Burn` is.
 
     It starts and ends at the middles of its two turns.
     """
@@ -45,7 +45,7 @@ class DragArc(Burn):
 
 
 def firings(burns: Sequence[Burn]) -> list[list[Burn]]:
-    """Burns grouped by ignition: those that follow one another without a gap are one steered firing."""
+    """Group burns into firings: burns that follow one another without a gap are one steered firing."""
     groups: list[list[Burn]] = []
     for burn in burns:
         if groups and burn.start - groups[-1][-1].end < NO_GAP_S:

@@ -1,4 +1,4 @@
-"""The choices of the collocation solver. They can be made without CasADi installed."""
+"""The options of the collocation solver. They can be built without CasADi installed."""
 
 from dataclasses import dataclass
 from typing import Literal, get_args
@@ -50,7 +50,7 @@ class Collocation:
 
     @property
     def weights(self) -> tuple[float, float, float]:
-        """Of time, propellant and total impulse. They add up to one."""
+        """The weights of time, propellant and total impulse in the objective. They add up to one."""
         time, propellant, impulse = (
             self.time_weight + (self.objective == "time"),
             self.propellant_weight + (self.objective == "propellant"),

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from sidestep.model.errors import InputError, require_positive
 from sidestep.model.times import Time
 
+LEAST_TARGET_PC = 1e-100
 When = Time
 """An instant, or text: UTC in ISO 8601, or relative to closest approach as in `TCA-6h` or `TCA+2.5rev`."""
 
@@ -16,7 +17,7 @@ class TargetPc:
     pc: float = 3e-6
 
     def __post_init__(self) -> None:
-        if not 1e-100 <= self.pc < 1:
+        if not LEAST_TARGET_PC <= self.pc < 1:
             raise InputError(f"the target probability must be at least 1e-100 and below 1, not {self.pc:g}")
 
     def __str__(self) -> str:
@@ -94,7 +95,7 @@ class Limits:
     """Spans, each a start and an end, in which the engine stays off."""
     no_eclipse: bool = False
     max_burns: int | None = None
-    """The most firings; a steered arc is one."""
+    """The greatest number of firings. A steered firing counts once, however many pieces it has."""
     max_delta_v_m_s: float | None = None
 
     def __post_init__(self) -> None:

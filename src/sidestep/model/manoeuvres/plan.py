@@ -20,8 +20,8 @@ from sidestep.model.manoeuvres.goals import Goal
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.model.result import Result
 from sidestep.orbits.arrays import Vector3
-from sidestep.orbits.dynamics import ZONAL, Dynamics, DynamicsName
-from sidestep.orbits.forces.full import Full
+from sidestep.orbits.dynamics import Dynamics, DynamicsName
+from sidestep.orbits.force_models import dynamics_named
 from sidestep.orbits.time import Epoch
 
 Status = Literal["planned", "not_needed", "infeasible"]
@@ -30,7 +30,7 @@ ReturnTo = Literal["none", "orbit", "slot"]
 USUAL_SIGMA_RANGE = (0.5, 2.0)
 """The factors on the sigmas over which every plan states its worst probability."""
 OTHER_AIR = 0.25
-"""The share by which the air is made thinner and thicker, to test a plan of drag arcs."""
+"""The share by which the atmosphere's density is lowered and raised, to test a plan of drag arcs."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +42,7 @@ class Outcome(Result):
 
     before: Conjunction
     after: Conjunction
-    """At the same TCA, with the primary displaced and any execution error added to its covariance."""
+    """The conjunction at the same TCA, with the primary displaced and any execution error added to its covariance."""
     pc_before: float | None
     pc_after: float | None
     pc_method: str | None
@@ -52,57 +52,57 @@ class Outcome(Result):
     miss_before_m: float
     miss_after_m: float
     displacement_rtn_m: Vector3
-    """Where the primary is at TCA, from where it would have been."""
+    """The primary's position at TCA, relative to where it would have been."""
     goal_met: bool
     from_rescreening: bool = False
     worst_pc_after: float | None = None
-    """The highest with all the message's sigmas multiplied by one factor, from 0.5 to 2."""
+    """The highest probability afterwards, with all the message's sigmas multiplied by one factor from 0.5 to 2."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Commitment:
-    """The cheapest avoidance, without any return, if the first burn may not start before `time`."""
+    """The cost of the cheapest avoidance, without any return, if the first burn may not start before `time`."""
 
     time: Epoch
     delta_v_m_s: float | None
     """None where the goal is out of reach by then."""
     time_turned_s: float | None = None
-    """The price of a plan of drag arcs, whose delta-v is zero."""
+    """The cost of a plan of drag arcs, whose delta-v is zero."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReturnResult:
-    """How well the return burns restore the mission orbit, measured in nonlinear flight."""
+    """How well a plan's return burns restore the mission orbit, measured by nonlinear propagation."""
 
     to: ReturnTo
     by: Epoch
     position_error_m: float
     velocity_error_m_s: float
     time_away_s: float
-    """From the start of the first burn to the end of the last."""
+    """The time from the start of the first burn to the end of the last."""
     tolerance_m: float = 10.0
-    """How near it should come in the real forces, if the burns are flown exactly."""
+    """The position error to expect under the real forces, if the burns are executed exactly."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class FewerFirings:
-    """A simpler plan that costs little more."""
+    """The number of firings in a simpler plan that costs little more."""
 
     firings: int
     extra: float
-    """As a share of this plan's delta-v, or of its time turned."""
+    """The extra cost, as a share of this plan's delta-v or of its time turned."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReturnOption:
-    """A two-burn way back after the avoidance burns, from the Lambert scan."""
+    """An alternative two-burn return after the avoidance burns."""
 
     burns: tuple[Burn, ...]
     delta_v_m_s: float
-    """Of the return alone."""
+    """The delta-v of the return alone."""
     flight_time_s: float
     time_away_s: float
-    """From the start of the first avoidance burn to the end of the last return burn."""
+    """The time from the start of the first avoidance burn to the end of the last return burn."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -125,7 +125,7 @@ class Rescreening:
 
 @dataclass(frozen=True, kw_only=True)
 class Plan(Result, rows="actions"):
-    """Burns to fly, and their checked result. With the status `infeasible` they are the best effort."""
+    """Burns to execute, and their checked result. With the status `infeasible` they are the best effort."""
 
     status: Status
     burns: tuple[Burn, ...]
@@ -147,29 +147,29 @@ class Plan(Result, rows="actions"):
     """The latest first ignition from which a checked plan still meets the goal, for a finite engine."""
     homecoming: ReturnResult | None = None
     return_options: tuple[ReturnOption, ...] = ()
-    """From cheapest to fastest."""
+    """Alternative two-burn returns, from cheapest to fastest."""
     rescreening: Rescreening | None = None
     warnings: tuple[str, ...] = ()
     drag_arcs: tuple[DragArc, ...] = ()
     height_lost_m: float | None = None
     """What the drag arcs take from the semi-major axis, beyond the usual decay. Negative where they save height."""
     least_time_turned_s: float | None = None
-    """For drag arcs, in place of `lower_bound_m_s`."""
+    """The linear model's lower bound on the time turned. For drag arcs it replaces `lower_bound_m_s`."""
     pc_in_other_air: float | None = None
-    """The highest probability after the drag arcs, if the air is 25% thinner or thicker than forecast."""
+    """The highest probability after the drag arcs, if the density is 25% below or above its forecast."""
     sigma_range: tuple[float, float] | None = None
     """The factors on the sigmas within which the goal was asked to hold."""
     fewer_firings: FewerFirings | None = None
     displaced_by: tuple[Burn, ...] = ()
-    """Flown already, and in the conjunctions' states. A return undoes them too."""
+    """Burns already executed, which the conjunctions' states include. A return undoes them too."""
     fixed_burns: tuple[Burn, ...] = ()
-    """The operator's own, still to come. The states hold those before their TCA."""
-    full: Full | None = None
-    """The satellite's coefficients and the space weather, under the full dynamics."""
+    """The operator's own burns, which stay. Each conjunction's state includes those before its TCA."""
+    full: Dynamics | None = None
+    """The force model with the satellite's coefficients and the space weather; None under J2 or two-body dynamics."""
 
     @property
     def actions(self) -> tuple[Burn, ...]:
-        """All that the plan asks to be flown, burns and drag arcs, in order."""
+        """The plan's burns and drag arcs together, in order of time."""
         return tuple(sorted((*self.burns, *self.drag_arcs), key=lambda each: each.start))
 
     @property
@@ -178,7 +178,7 @@ class Plan(Result, rows="actions"):
         return self.homecoming
 
     def begins(self, action: Burn) -> Epoch:
-        """When the satellite must act: for a drag arc, half a turn before its start."""
+        """Return when the satellite must begin an action: for a drag arc, half a turn before its start."""
         drag = self.spacecraft.drag if self.spacecraft and isinstance(action, DragArc) else None
         return action.start - drag.turn_s / 2 if drag else action.start
 
@@ -188,7 +188,7 @@ class Plan(Result, rows="actions"):
 
     @property
     def worst_pc_after(self) -> float | None:
-        """Of any given conjunction, with its sigmas multiplied by a factor from 0.5 to 2."""
+        """The highest probability afterwards among the given conjunctions, with sigmas from 0.5 to 2 times as large."""
         chances = [outcome.worst_pc_after for outcome in self.given]
         return None if None in chances else max(filter(None, chances), default=0.0)
 
@@ -198,8 +198,9 @@ class Plan(Result, rows="actions"):
 
     @property
     def forces(self) -> Dynamics:
-        """With times counted from the first conjunction's TCA."""
-        return (ZONAL.get(self.dynamics) or self.full or Full()).at(self.conjunctions[0].before.tca)
+        """The plan's force model, with times counted from the first conjunction's TCA."""
+        named = dynamics_named(self.dynamics)
+        return (self.full if self.full and named.realistic else named).at(self.conjunctions[0].before.tca)
 
     @property
     def propellant_kg(self) -> float | None:
@@ -212,7 +213,7 @@ class Plan(Result, rows="actions"):
 
     @property
     def combined_pc_before(self) -> float | None:
-        """The chance of any collision, the given events taken as independent, and each at its worst."""
+        """The probability of any collision, taking the given events as independent and each at its riskiest message."""
         return self._combined(lambda outcome: outcome.pc_before)
 
     @property
@@ -226,13 +227,13 @@ class Plan(Result, rows="actions"):
 
 
 def _sighting(outcome: Outcome) -> Sighting:
-    """An object with no identity is still the same where two readings of one message give it one state."""
+    """Identify an outcome's event. A secondary with no identity is recognised by its state."""
     seen = Sighting.of(outcome.before)
     return seen if seen.pair else seen._replace(pair=(outcome.before.secondary.state_m.tobytes().hex(),))
 
 
 def any_of(chances: Iterable[float]) -> float:
-    """The chance of at least one of several independent collisions."""
+    """Return the probability that at least one of several independent collisions happens."""
     combined = 0.0
     for chance in chances:
         combined += chance * (1 - combined)

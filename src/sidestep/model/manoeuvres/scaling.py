@@ -1,4 +1,4 @@
-"""Burns as a thruster that is weak, strong or misaligned would fly them."""
+"""Burns and drag arcs as they would act if they were weak, strong or misaligned."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,10 +11,7 @@ from sidestep.orbits.arrays import Array, vector3
 
 
 def scaled(burns: Sequence[Burn], scale: float, turn_rad: Array | None = None) -> list[Burn]:
-    """The burns at the same times with their delta-v scaled, and turned by a small rotation vector.
-
-    Of a drag arc, that share of its length is kept.
-    """
+    """Scale the burns' delta-v, and turn it by a small rotation vector. A drag arc's duration is scaled instead."""
     vectors = np.array([burn.delta_v_rtn_m_s for burn in burns]).reshape(-1, 3)
     changed = scale * vectors if turn_rad is None else scale * vectors + np.cross(turn_rad, vectors)
     return [
@@ -26,5 +23,5 @@ def scaled(burns: Sequence[Burn], scale: float, turn_rad: Array | None = None) -
 
 
 def in_thinner_air(arcs: Sequence[DragArc], share: float, drag: Drag) -> list[Burn]:
-    """The arcs that would do in the forecast air what these do in air that is thinner by a share."""
+    """Return arcs that have, at the forecast density, the effect of these at a density lower by `share`."""
     return [replace(arc, area_m2=arc.area_m2 - share * (arc.area_m2 - drag.area_m2)) for arc in arcs]

@@ -14,7 +14,7 @@ Directions = Literal["free", "along-track", "radial", "fixed"]
 Lighting = Literal["any", "sunlight", "shadow"]
 
 _MOST_AREA_M2_KG = 100.0  # Beyond any solar sail.
-_AIR_MET = {"any": 1.0, "sunlight": 0.75, "shadow": 0.2}  # Of a low orbit's drag: the night's air is the thinner.
+_DRAG_SHARE = {"any": 1.0, "sunlight": 0.75, "shadow": 0.2}  # Shares of a low orbit's drag. Density is lower at night.
 
 
 class ThrusterClass(NamedTuple):
@@ -52,11 +52,11 @@ class Thruster:
     fixed_direction_rtn: Vector3 | None = None
     """The one direction of thrust, for `directions="fixed"`."""
     steered: bool = True
-    """Whether a free direction may turn during a firing."""
+    """Whether the thrust may change direction during a firing, where `directions` is "free"."""
     magnitude_error: float = 0.0
-    """One sigma, as a fraction of a firing's delta-v."""
+    """One sigma of the error in a firing's delta-v, as a fraction."""
     pointing_error_deg: float = 0.0
-    """One sigma, about each axis across the thrust."""
+    """One sigma of the pointing error, about each axis across the thrust."""
 
     def __post_init__(self) -> None:
         for name in ("thrust_n", "isp_s", "max_burn_s", "impulse_quantum_n_s"):
@@ -92,7 +92,7 @@ class Thruster:
 
     @property
     def burn_range_s(self) -> tuple[float, float]:
-        """The shortest and longest firing, in whole quanta where there is a quantum."""
+        """The shortest and longest duration of a firing, in whole impulse quanta where there is a quantum."""
         longest_s = math.inf if self.max_burn_s is None else self.max_burn_s
         if self.impulse_quantum_n_s is None:
             return self.min_burn_s, longest_s
@@ -104,22 +104,22 @@ class Thruster:
 
 @dataclass(frozen=True, kw_only=True)
 class Drag:
-    """The area that the satellite shows to the air, and how far it can change that by turning."""
+    """The satellite's drag area, and how far it can change that area by turning."""
 
     area_m2: float
-    """In the usual attitude."""
+    """The drag area in the usual attitude."""
     coefficient: float = 2.2
     min_area_m2: float | None = None
     max_area_m2: float | None = None
     turn_s: float = 0.0
     """The time that one turn takes. An arc starts and ends at the middles of its two turns."""
     max_turned_s: float | None = None
-    """The longest arc."""
+    """The longest that one drag arc may last."""
     rest_s: float = 0.0
     """The least time in the usual attitude between two arcs."""
     turned_in: Lighting = "any"
     density_error: float = 0.2
-    """One sigma of the forecast of the air's density, as a fraction."""
+    """One sigma of the forecast of atmospheric density, as a fraction."""
 
     def __post_init__(self) -> None:
         for name in ("area_m2", "coefficient", "min_area_m2", "max_area_m2", "max_turned_s"):
@@ -141,8 +141,8 @@ class Drag:
 
     @property
     def duty(self) -> float:
-        """About the share of the air that the satellite can meet while turned, within its limits."""
-        return min(1 / (1 + (self.turn_s + self.rest_s) / (self.max_turned_s or math.inf)), _AIR_MET[self.turned_in])
+        """The approximate share of the total drag that can act while the satellite is turned, within its limits."""
+        return min(1 / (1 + (self.turn_s + self.rest_s) / (self.max_turned_s or math.inf)), _DRAG_SHARE[self.turned_in])
 
     @property
     def area_range_m2(self) -> tuple[float, float]:
@@ -151,7 +151,7 @@ class Drag:
 
 @dataclass(frozen=True, kw_only=True)
 class Radiation:
-    """The area that the satellite shows to the Sun."""
+    """The satellite's area and coefficient for solar radiation pressure."""
 
     area_m2: float
     coefficient: float = 1.3
@@ -169,12 +169,12 @@ class Spacecraft:
     """The mass before the first burn, propellant included."""
     thruster: Thruster | None = None
     propellant_kg: float | None = None
-    """What is left to burn: a hard limit on every plan."""
+    """The propellant that is left: a hard limit on every plan."""
     name: str = ""
     drag: Drag | None = None
     radiation: Radiation | None = None
     radius_m: float | None = None
-    """Of a sphere that holds the satellite, for a message that gives no hard-body radius."""
+    """The radius of a sphere that encloses the satellite, for a message that gives no hard-body radius."""
 
     def __post_init__(self) -> None:
         require_positive("mass_kg", self.mass_kg)
@@ -193,23 +193,23 @@ class Spacecraft:
 
     @property
     def required_thruster(self) -> Thruster:
-        """The thruster, or an error that says there is none."""
+        """The thruster. Reading this raises `InputError` if there is none."""
         if self.thruster is None:
             raise InputError(f"{self.name or 'the spacecraft'} has no thruster", fix="Add [thruster] to its file")
         return self.thruster
 
     @property
     def exhaust_speed_m_s(self) -> float:
-        """Infinite without a thruster: no mass is lost."""
+        """The thruster's exhaust speed; infinite without a thruster, so that no mass is lost."""
         return self.thruster.exhaust_speed_m_s if self.thruster else math.inf
 
     @property
     def can_turn(self) -> bool:
-        """Whether it can change its drag."""
+        """Whether the satellite can change its drag area."""
         return self.drag is not None and self.drag.area_range_m2[0] < self.drag.area_range_m2[1]
 
     def ballistic_m2_kg(self, area_m2: float | None = None) -> float | None:
-        """The drag coefficient times an area, by default the usual one, over the mass."""
+        """Return the drag coefficient times an area, by default the usual one, over the mass."""
         return self.drag.coefficient * (area_m2 or self.drag.area_m2) / self.mass_kg if self.drag else None
 
     @property
@@ -217,9 +217,9 @@ class Spacecraft:
         return self.radiation.coefficient * self.radiation.area_m2 / self.mass_kg if self.radiation else None
 
     def propellant_for_kg(self, delta_v_m_s: float) -> float:
-        """The propellant that a delta-v takes, by the rocket equation."""
+        """Return the propellant that a delta-v takes, by the rocket equation."""
         return -self.mass_kg * math.expm1(-delta_v_m_s / self.exhaust_speed_m_s)
 
     def delta_v_for_m_s(self, propellant_kg: float) -> float:
-        """The inverse of `propellant_for_kg`."""
+        """Return the delta-v that a mass of propellant gives, by the rocket equation."""
         return -self.exhaust_speed_m_s * math.log1p(-propellant_kg / self.mass_kg) if self.thruster else 0.0

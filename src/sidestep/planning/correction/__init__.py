@@ -1,1 +1,1 @@
-"""Nonlinear flight: firings are corrected until they truly meet the goal, and verified."""
+"""Corrects firings in the nonlinear dynamics until they meet the goal, and verifies the result."""

@@ -1,4 +1,4 @@
-"""When the goal is out of reach: the most that can be done, and the limit that stands in the way."""
+"""For a goal that is out of reach: the best that can be done, and the limit that prevents more."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -9,7 +9,7 @@ import numpy as np
 
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.search import root
-from sidestep.planning.correction.drag_limits import air_limit
+from sidestep.planning.correction.drag_limits import drag_limit
 from sidestep.planning.correction.evaluation import CheckedSchedule
 from sidestep.planning.correction.solver import solve
 from sidestep.planning.firings.candidates import workable
@@ -24,13 +24,13 @@ def within_reach(problem: Problem) -> bool:
 
 
 def largest_share(reachable: Callable[[float], bool], halvings: int = 12) -> float:
-    """The greatest share, from zero to one, that is still reachable."""
+    """Find by bisection the greatest share, from zero to one, for which `reachable` is true."""
     signed = cache(lambda share: 1 if share == 0 or reachable(share) else -1)
     return 1.0 if signed(1.0) > 0 else float(root(signed, 1.0, 0.0, 2.0**-halvings, smooth=False))
 
 
 def best_effort(problem: Problem) -> CheckedSchedule | None:
-    """Give up the return. Meet the goals that can be met, and bring the others as near as that allows."""
+    """Find firings, with no return, that meet the goals that can be met and come as near as possible to the rest."""
     problem = problem.avoiding_from(-math.inf)
     gauges = [each.gauge(each.start) if each else 1.0 for each in map(region_of, problem.constraints)]
     starts, ends = np.clip(gauges, 0.0, 1.0), np.ones(len(gauges))
@@ -51,7 +51,7 @@ def best_effort(problem: Problem) -> CheckedSchedule | None:
 
 
 def _furthest(problem: Problem, first: Array, last: Array) -> Array:
-    """The sizes of region, on the way from `first` to `last`, that can just be left."""
+    """Return the largest scales of the forbidden regions, between `first` and `last`, that burns can escape."""
 
     def sizes(share: float) -> Array:
         return last - (1 - share) * (last - first)
@@ -65,7 +65,7 @@ def _furthest(problem: Problem, first: Array, last: Array) -> Array:
 
 
 def binding_limit(problem: Problem, open_spans_s: Array) -> str:
-    """In words, the first limit without which the goal could be met. `open_spans_s` ignores no-burn times."""
+    """Name the first limit without which the goal could be met. `open_spans_s` ignores no-burn times."""
     turns, craft = isinstance(problem.actuator, DragSurface), problem.spacecraft
     if craft and craft.thruster is None and not turns:
         return "the satellite: it has no thruster and cannot change its area, so it can do nothing"
@@ -83,14 +83,14 @@ def binding_limit(problem: Problem, open_spans_s: Array) -> str:
         if count > 1 and within_reach(problem):
             return "together, " + "; ".join(words for words, _ in eased[:count])
     if turns:
-        return air_limit(problem)
+        return drag_limit(problem)
     if problem.actuator.impulsive:
         return f"the time before closest approach: no burn of up to {MOST_DELTA_V_M_S:g} m/s is enough"
     return "the thrust: the engine cannot do enough in the time before closest approach"
 
 
 def _eased(problem: Problem, open_spans_s: Array) -> Iterator[tuple[str, Callable[[Problem], Problem]]]:
-    """Each limit that applies, and how to lift it."""
+    """Yield each limit that applies, in words, with a function that removes it from a problem."""
 
     def actuator_with(**changes: object) -> Callable[[Problem], Problem]:
         return lambda given: replace(given, actuator=replace(given.actuator, **changes))  # type: ignore[arg-type]

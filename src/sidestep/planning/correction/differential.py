@@ -22,25 +22,25 @@ from sidestep.planning.linear.sensitivity import Sensitivity
 from sidestep.planning.problem.actuator import TINY
 from sidestep.planning.problem.problem import Problem
 
-_MOST_FLIGHTS = 30
-_PATIENCE = 5  # Flights without progress.
-_HOME_SHARE, _HOME_M = 0.004, (0.05, 1.0)  # How near the return must come, as a share of the plan and in metres.
-_HOME_PRICE = 2e-4  # The share of its delta-v that a plan would spend to come from that near to exact.
-_LONGEST_STEP = 0.3  # In radians of direction or of orbit, and as a share of an effort.
-_EFFORT_WEIGHT = 3.0  # Size costs nothing at second order, so it is changed in preference to time and direction.
+_MOST_EVALUATIONS = 30
+_PATIENCE = 5  # The number of steps without progress after which the correction stops.
+_RETURN_SHARE, _RETURN_M = 0.004, (0.05, 1.0)  # The return's tolerance: a share of the plan, and limits in metres.
+_RETURN_PRICE = 2e-4  # The share of its delta-v that a plan would pay to go from that tolerance to an exact return.
+_LONGEST_STEP = 0.3  # The largest step: radians of direction or of orbit, or a share of a firing's effort.
+_EFFORT_WEIGHT = 3.0  # A change of size costs nothing at second order, so it is preferred to time and direction.
 _BINDING = 1e-3  # A condition binds if its multiplier is above this share of the cost.
-_RANK = 1e-7  # Directions in which the firings have less hold than this are left alone.
+_RANK = 1e-7  # The least-squares step ignores singular values below this share of the largest.
 NEAR = 30.0  # A conjunction with a greater margin is left out of a step.
-_JUST_SHORT = 0.1  # In margin.
-_CRUMB = 0.01  # A firing with less than this share of the plan is tried for removal.
-_CRUMB_PRICE = 0.002  # The rise in delta-v that is accepted, in all, to be rid of them.
+_JUST_SHORT = 0.1  # A margin that is negative by less than this can be mended by scaling the burns.
+_TINY_FIRING = 0.01  # A firing with less than this share of the plan is tried for removal.
+_TINY_FIRINGS_PRICE = 0.002  # The rise in total delta-v that is accepted for removing tiny firings.
 _WHOLE = 1e-6  # A count of quanta this near to a whole number is that number.
 _PROGRESS = 0.9  # A shortfall must fall to this share to count as progress.
-_AIM, _TIGHT = 5, 15  # In cushions: the margin that a step aims for, and the most that is not worth another flight.
+_AIM, _TIGHT = 5, 15  # In cushions: the margin that a step aims for, and the most that counts as on target.
 
 
 def corrected(problem: Problem, candidate: Candidate) -> CheckedSchedule:
-    """The candidate, corrected. Whether that succeeded shows in the trial's margins."""
+    """Correct a candidate from the linear model. The result's margins show whether that succeeded."""
     schedule, allocation = candidate
     if (index := allocation.sole_constraint) is not None:
         trial = resized(problem, schedule, index)
@@ -49,13 +49,13 @@ def corrected(problem: Problem, candidate: Candidate) -> CheckedSchedule:
             return trial
     multipliers = zip(allocation.conditions, allocation.multipliers / allocation.cost_m_s, strict=True)
     binding = {each.constraint for each, share in multipliers if each.constraint >= 0 and share > _BINDING}
-    # A burn that has to be made larger may leave a margin that is not worth giving back.
+    # A burn that is raised to the shortest allowed may leave a spare margin, which is not worth removing.
     raised = (schedule.efforts_m_s < problem.actuator.least_effort_m_s).any()
     return corrected_schedule(problem, schedule, frozenset() if raised else binding)
 
 
 def corrected_schedule(problem: Problem, schedule: Schedule, binding: Set[int] = frozenset()) -> CheckedSchedule:
-    """Any firings, corrected. The constraints in `binding` are held at their target, and the others above it."""
+    """Correct any firings. The constraints in `binding` are held at their target, and the others at or above it."""
     actuator = problem.actuator
     trial = _converge(problem, schedule.with_total(schedule.total_m_s), binding, sized=False)
     if not actuator.quantum_m_s:
@@ -69,17 +69,17 @@ def corrected_schedule(problem: Problem, schedule: Schedule, binding: Set[int] =
 
 
 def _safe_first(problem: Problem, trial: CheckedSchedule) -> CheckedSchedule:
-    """Where few firings cannot also come exactly home, Newton's method falls just short of both. Scaling mends one."""
+    """Scale up firings that narrowly miss a goal because there are too few of them to return exactly as well."""
     if problem.returns is None or problem.sizes or not -_JUST_SHORT < trial.result.margin < 0:
         return trial
     scaled = resized(problem, trial.schedule, int(np.argmin([each.margin for each in trial.result.judgements])))
     return scaled if scaled.result.margin >= 0 else trial
 
 
-def without_crumbs(problem: Problem, trial: CheckedSchedule) -> CheckedSchedule:
-    """Without the tiny firings that only an exact return needs, where the others bring it near enough."""
-    most_m_s = min(trial.schedule.total_m_s * (1 + _CRUMB_PRICE), problem.actuator.budget_m_s)
-    while trial.result.met and trial.schedule.efforts_m_s.min() < _CRUMB * trial.schedule.total_m_s:
+def without_tiny_firings(problem: Problem, trial: CheckedSchedule) -> CheckedSchedule:
+    """Remove tiny firings that only an exact return needs, where the others return the satellite nearly enough."""
+    most_m_s = min(trial.schedule.total_m_s * (1 + _TINY_FIRINGS_PRICE), problem.actuator.budget_m_s)
+    while trial.result.met and trial.schedule.efforts_m_s.min() < _TINY_FIRING * trial.schedule.total_m_s:
         tight = {index for index in range(len(problem.constraints)) if _tight(problem, trial, index)}
         fewer = corrected_schedule(problem, trial.schedule.without(int(trial.schedule.efforts_m_s.argmin())), tight)
         if not fewer.result.met or shortfall(problem, fewer) or fewer.schedule.total_m_s > most_m_s:
@@ -92,26 +92,26 @@ def _tight(problem: Problem, trial: CheckedSchedule, index: int) -> bool:
     return trial.result.judgements[index].margin < _TIGHT * problem.constraints[index].cushion
 
 
-def _near_home_m(problem: Problem, trial: CheckedSchedule) -> float:
+def _return_tolerance_m(problem: Problem, trial: CheckedSchedule) -> float:
     assert problem.returns is not None
     size_m = trial.schedule.total_m_s * period_s(problem.returns.state_m) / math.tau
-    return min(max(_HOME_SHARE * size_m, _HOME_M[0]), _HOME_M[1])
+    return min(max(_RETURN_SHARE * size_m, _RETURN_M[0]), _RETURN_M[1])
 
 
 def shortfall(problem: Problem, trial: CheckedSchedule) -> float:
-    """Zero where every constraint that is within reach is met and the return is exact; else how far from that."""
+    """Return how far the firings are from meeting every reachable constraint and the return; zero if they do."""
     sizes, result = problem.sizes or [1.0] * len(problem.constraints), trial.result
     short = sum(max(-each.margin, 0.0) for each, size in zip(result.judgements, sizes, strict=True) if size == 1)
     if problem.returns and result.return_displacement is not None:
         beyond_m = np.abs(problem.returns.residual(result.return_displacement)) - problem.returns.leeway_m
-        short += max(float(beyond_m.max()) - _near_home_m(problem, trial), 0.0) / 1e3
+        short += max(float(beyond_m.max()) - _return_tolerance_m(problem, trial), 0.0) / 1e3
     return short
 
 
 def _converge(problem: Problem, schedule: Schedule, binding: Set[int], *, sized: bool) -> CheckedSchedule:
-    """Newton's method. If `sized`, only times and directions may change."""
+    """Correct firings by Newton's method. If `sized`, only their times and directions may change."""
     trials, shortfalls = [], []
-    for _ in range(_MOST_FLIGHTS):
+    for _ in range(_MOST_EVALUATIONS):
         trials.append(trial := CheckedSchedule.of(problem, schedule))
         tight = all(_tight(problem, trial, index) for index in binding if _reachable(problem, index))
         if tight and shortfall(problem, trial) == 0:
@@ -128,7 +128,7 @@ def _reachable(problem: Problem, index: int) -> bool:
 
 
 class _Demand(NamedTuple):
-    """`row @ change >= need`, or equal to it if `held`, up to an error that has the price `1 / give`."""
+    """A linear condition on a step: `row @ change >= need`, or equality if `held`, with slack weighted by `give`."""
 
     row: Array
     need: float
@@ -142,13 +142,13 @@ def _demands(problem: Problem, trial: CheckedSchedule, binding: Set[int], slopes
             row = slopes.of(sensitivity_of(constraint)) @ gradient(constraint, judgement)
             yield _Demand(row, _AIM * constraint.cushion - judgement.margin, index in binding)
     if problem.returns and trial.result.return_displacement is not None:
-        effects, near_m = slopes.of(sensitivity_of(problem.returns)), _near_home_m(problem, trial)
+        effects, near_m = slopes.of(sensitivity_of(problem.returns)), _return_tolerance_m(problem, trial)
         needs_m = -problem.returns.residual(trial.result.return_displacement)
         for each in return_conditions(problem.returns, needs_m, leeway=1.0):
             row = effects @ each.measure
             if each.exact:
-                # Two burns whole revolutions apart have almost no hold on one part of the eccentricity.
-                yield _Demand(row, each.need, True, near_m / math.sqrt(_HOME_PRICE * trial.schedule.total_m_s))
+                # Two burns whole revolutions apart hardly control one part of the eccentricity.
+                yield _Demand(row, each.need, True, near_m / math.sqrt(_RETURN_PRICE * trial.schedule.total_m_s))
                 yield from (_Demand(sign * row, sign * each.need - 0.7 * near_m, False) for sign in (1, -1))
             else:
                 yield _Demand(row, each.need, False)
@@ -188,7 +188,7 @@ def _across(directions: Array, tilts: Array) -> Array:
 
 
 def _least_change(rows: Array, needs: Array, held: Mask) -> Array:
-    """The shortest x with `rows @ x` equal to the needs that are held, and no less than the others."""
+    """Return the shortest x for which `rows @ x` equals the needs that are `held`, and is at least the others."""
     lengths = np.maximum(np.linalg.norm(rows, axis=1), TINY)
     rows, needs, active = rows / lengths[:, None], needs / lengths, held.copy()
     while True:
@@ -200,7 +200,7 @@ def _least_change(rows: Array, needs: Array, held: Mask) -> Array:
 
 
 class _Slopes:
-    """How a displacement changes with each firing's relative size, its time in radians, and three tilts."""
+    """The derivatives of a displacement by each firing's relative size, its time in radians, and three tilts."""
 
     _NUDGE = 1e-5  # For one-sided differences of a smooth, interpolated model.
 
@@ -211,7 +211,7 @@ class _Slopes:
         self.firsts = np.flatnonzero(np.diff(schedule.owners, prepend=-1))
 
     def of(self, sensitivity: Sensitivity) -> Array:
-        """(firings, 5, 6)."""
+        """Return the derivatives (firings, 5, 6) of the state at the sensitivity's time."""
         effects, burns = sensitivity.effects(self.table), self.table.burns
         slopes = np.zeros((len(effects), 5, 6))
         slopes[:, 0] = (effects - sensitivity.effects(self.smaller)) / self._NUDGE

@@ -1,4 +1,4 @@
-"""What drag could do with more time, from the closed forms for a steady push along a circular orbit."""
+"""Estimates of the time that differential drag needs, from closed forms for a steady push on a circular orbit."""
 
 import math
 
@@ -13,12 +13,12 @@ from sidestep.planning.problem.drag_surface import DragSurface
 from sidestep.planning.problem.problem import Problem
 from sidestep.trajectory.forces import mean_drag_m_s2
 
-_LONGEST_NOTICE_S = 5 * DAY_S  # Few warnings come earlier.
+_LONGEST_NOTICE_S = 5 * DAY_S  # Few conjunction warnings come earlier than this.
 _TRIED_S = np.geomspace(600.0, 365 * DAY_S, 400)
 
 
 def pushes_m_s2(problem: Problem, at: Constraint) -> tuple[float, float]:
-    """The mean drag that the most area adds, and that the least area takes away, within the limits on turning."""
+    """Return the mean drag that the largest area adds and that the smallest removes, within the limits on turning."""
     assert isinstance(problem.actuator, DragSurface)
     drag = problem.actuator.drag
     per_m2 = mean_drag_m_s2(problem.forces, at.state_m, at.at_s) / drag.area_m2 * drag.duty
@@ -27,7 +27,7 @@ def pushes_m_s2(problem: Problem, at: Constraint) -> tuple[float, float]:
 
 
 def _notice_s(problem: Problem, index: int) -> float:
-    """About how long before its TCA the satellite would have to turn, for one conjunction alone."""
+    """Estimate how long before its TCA the satellite must turn to avoid one conjunction."""
     constraint, region = problem.constraints[index], regions_of(problem).get(index)
     (more, less), radian_s = pushes_m_s2(problem, constraint), period_s(constraint.state_m) / math.tau
     for time_s in _TRIED_S.tolist() if region else ():
@@ -37,11 +37,11 @@ def _notice_s(problem: Problem, index: int) -> float:
     return math.inf if region else 0.0
 
 
-def air_limit(problem: Problem) -> str:
-    """In words, why turning for all the time that there is does too little."""
+def drag_limit(problem: Problem) -> str:
+    """Explain in words why drag cannot do enough, even if the satellite turns for all the time that there is."""
     unmet = [k for k, each in enumerate(problem.constraints) if not each.before.met]
     if not unmet:
-        return "the air: it cannot bring the satellite back in this time"
+        return "drag: it cannot bring the satellite back in this time"
     notices = [(_notice_s(problem, k), problem.constraints[k]) for k in unmet]
     needed_s, hardest = max(notices, key=lambda each: each[0] / max(each[1].at_s - each[1].first_s, 1.0))
     given_s = max(hardest.at_s - max(hardest.first_s, problem.free_from_s), 0.0)
@@ -56,7 +56,7 @@ def air_limit(problem: Problem) -> str:
 
 
 def return_time_s(problem: Problem, at: Constraint, ahead_m: float, drift_m_s: float, *, to_slot: bool) -> float:
-    """About the least time to come back from this far ahead of the slot, while drifting on."""
+    """Estimate the least time for a return by drag, from `ahead_m` ahead of the slot and drifting at `drift_m_s`."""
     away, back = (3 * each for each in pushes_m_s2(problem, at)[:: 1 if drift_m_s >= 0 else -1])
     if not away * back > 0:
         return math.inf

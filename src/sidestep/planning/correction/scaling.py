@@ -1,4 +1,4 @@
-"""Correction of firings that meet one condition. Their times and directions are stationary, so only size is left."""
+"""Corrects firings that serve one constraint by scaling them. Their times and directions are optimal already."""
 
 import math
 
@@ -8,22 +8,22 @@ from sidestep.planning.linear.model import region_of
 from sidestep.planning.problem.actuator import ROUNDING
 from sidestep.planning.problem.problem import Problem
 
-_MOST_FLIGHTS = 40
-_JUMP = 1e-5  # A margin that changes sign within this share of the effort jumps, as it may when the method changes.
-_SAME_MARGIN = 1e-6  # More effort is not worth less than this.
-_ON_TARGET = 0.75  # Of the cushion, either side of it: still safe.
+_MOST_EVALUATIONS = 40
+_JUMP = 1e-5  # A bracket narrower than this share of the effort has met a jump, as where the Pc method changes.
+_SAME_MARGIN = 1e-6  # A smaller gain in margin does not justify more effort.
+_ON_TARGET = 0.75  # The margin may differ from the cushion by this share of it, and is then still safe.
 
 
 def resized(problem: Problem, schedule: Schedule, index: int = 0) -> CheckedSchedule:
-    """The smallest scaling of the firings that meets one constraint; failing that, the one that comes nearest.
+    """Scale firings by the least factor that meets one constraint, or else by the one that comes nearest.
 
-    Each value costs a flight and there is no bracket yet, so this takes Newton's steps: most often one is enough.
+    Each try costs a propagation and there is no bracket yet, so this takes Newton's steps: most often one is enough.
     """
     actuator, constraint = problem.actuator, problem.constraints[index]
     least_m_s = actuator.least_effort_m_s * len(schedule.efforts_m_s)
     most_m_s = min(float(schedule.most_efforts_m_s.sum()), actuator.budget_m_s)
     trials, unsafe_m_s, safe_m_s, total_m_s, slope = [], 0.0, math.inf, schedule.total_m_s, 0.0
-    for count in range(1, _MOST_FLIGHTS):
+    for count in range(1, _MOST_EVALUATIONS):
         total_m_s = min(max(total_m_s, least_m_s), most_m_s)
         trials.append(trial := CheckedSchedule.of(problem, schedule.with_total(total_m_s)))
         judgement = trial.result.judgements[index]

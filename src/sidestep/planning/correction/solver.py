@@ -1,4 +1,4 @@
-"""The one solver behind every goal and engine: search the linear model, lay out firings, correct them in flight."""
+"""The main solver: it searches the linear model, lays out firings, and corrects them in the nonlinear dynamics."""
 
 import math
 from collections.abc import Iterable
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sidestep.model.manoeuvres.goals import TargetMiss
-from sidestep.planning.correction.differential import NEAR, corrected, shortfall, without_crumbs
+from sidestep.planning.correction.differential import NEAR, corrected, shortfall, without_tiny_firings
 from sidestep.planning.correction.evaluation import CheckedSchedule, Evaluation
 from sidestep.planning.firings.candidates import Candidate, candidates_for, other_revolutions
 from sidestep.planning.linear.conditions import return_conditions, way_home
@@ -19,17 +19,17 @@ from sidestep.planning.problem.constraint import Constraint
 from sidestep.planning.problem.problem import Problem
 from sidestep.trajectory.burn_table import ActionTable
 
-_RIVALS = 1.02  # The far side is flown too if it costs at most this many times the best in the linear model.
-_STRAYED = 0.003  # A correction of more than this share of the cost shows that the linear model was off.
-_GRID_ALLOWANCE = 1e-3  # The most that a burn between two nodes can gain.
+_RIVAL_COST = 1.02  # Another side of passing is corrected too, if its linear cost is within this factor of the best.
+_STRAYED = 0.003  # A correction of more than this share of the cost shows that the linear model is inaccurate.
+_GRID_ALLOWANCE = 1e-3  # The largest share of the cost that a burn between two grid nodes can save.
 _WORTHWHILE = 1e-3  # A round that saves a smaller share of the cost is the last.
 _MASS_LOST = 1e-4  # A smaller share of the mass changes the bound by less than the grid does.
-_MOST_CANDIDATES = 6  # Of a joint plan, where each correction takes many flights.
+_MOST_CANDIDATES = 6  # The most layouts of a joint plan to correct, since each takes many propagations.
 _TYPICAL_STEEPNESS = 20.0  # Margins are divided by it, so that multipliers compare with those of the regions' planes.
-_BEST_EFFORT_SHARE = 0.999  # Of what a best effort gained: asking for all of it could leave no solution.
-_SAME_PEAK, _RIVAL_PEAK = 0.99, 0.5  # Shares of the primer's height worth flying, in a good model and a poor one.
+_BEST_EFFORT_SHARE = 0.999  # The share of a best effort's gain to ask for again: all of it may be infeasible.
+_SAME_PEAK, _RIVAL_PEAK = 0.99, 0.5  # Primer peaks above this share are tried: in a good model, and a poor one.
 
-Flight = tuple[CheckedSchedule, Candidate]
+Attempt = tuple[CheckedSchedule, Candidate]
 
 
 class Solution(NamedTuple):
@@ -38,28 +38,28 @@ class Solution(NamedTuple):
 
 
 def solve(problem: Problem) -> Solution | None:
-    """The best plan found, which may still fall short of the goal; None where the linear model has none."""
-    allocations = search(problem, problem.spans_s, _RIVALS if problem.modelled else 10.0)
-    flights = _flights(problem, allocations, searching=True)
+    """Return the best firings found, which may still miss the goal; or None if the linear model has no solution."""
+    allocations = search(problem, problem.spans_s, _RIVAL_COST if problem.modelled else 10.0)
+    attempts = _attempts(problem, allocations, searching=True)
     if not problem.sizes:
-        flights += _flights(problem, _rivals(problem, allocations, flights), searching=False)
-    if not flights:
+        attempts += _attempts(problem, _rivals(problem, allocations, attempts), searching=False)
+    if not attempts:
         return None
-    flights.sort(key=lambda flight: _rank(problem, flight[0]))
-    trial = _best(problem, (_reaimed(problem, *flight) for flight in flights[:2]))
+    attempts.sort(key=lambda attempt: _rank(problem, attempt[0]))
+    trial = _best(problem, (_reaimed(problem, *attempt) for attempt in attempts[:2]))
     if problem.returns:
-        trial = without_crumbs(problem, trial)
+        trial = without_tiny_firings(problem, trial)
     proved = allocations and problem.modelled and _modelled_at(problem, trial)
     return Solution(trial, _bound_m_s(problem, allocations[0], trial) if proved else None)
 
 
-def _rivals(problem: Problem, allocations: list[Allocation], flights: list[Flight]) -> list[Allocation]:
-    """The other starts that flight might prefer: the more, the less the linear model is worth."""
+def _rivals(problem: Problem, allocations: list[Allocation], attempts: list[Attempt]) -> list[Allocation]:
+    """Return other linear solutions that may be cheaper after correction: more of them, the poorer the model is."""
     rivals = _long_encounter_starts(problem, allocations)
-    if flights and allocations[0].sole_constraint is not None:
-        trial, candidate = min(flights, key=lambda flight: _rank(problem, flight[0]))
+    if attempts and allocations[0].sole_constraint is not None:
+        trial, candidate = min(attempts, key=lambda attempt: _rank(problem, attempt[0]))
         strayed = _strayed(trial, candidate)
-        if problem.modelled and len(allocations) == 1 and 1 + 2 * strayed > _RIVALS:
+        if problem.modelled and len(allocations) == 1 and 1 + 2 * strayed > _RIVAL_COST:
             rivals += search(problem, problem.spans_s, 1 + 4 * strayed)[1:]
         if problem.modelled and strayed < _STRAYED:
             rivals += other_revolutions(problem, allocations[0], _SAME_PEAK)
@@ -69,7 +69,7 @@ def _rivals(problem: Problem, allocations: list[Allocation], flights: list[Fligh
 
 
 def _long_encounter_starts(problem: Problem, allocations: list[Allocation]) -> list[Allocation]:
-    """No region describes a long encounter, so each is first left, on its own, in whichever way is cheapest."""
+    """Return linear solutions for long encounters, which have no forbidden region, by solving each alone first."""
     ways: dict[int, Condition] = {}
     for index, constraint in enumerate(problem.constraints):
         if constraint.long and constraint.before.margin < 0:
@@ -91,8 +91,10 @@ def _on_tangents(problem: Problem, trial: CheckedSchedule) -> Allocation | None:
     return resolve(problem, conditions) if any(c.need > 0 or c.exact for c in conditions) else None
 
 
-def _flights(problem: Problem, allocations: list[Allocation], *, searching: bool) -> list[Flight]:
-    return [flight for allocation in allocations if (flight := _flown(problem, allocation, searching=searching))]
+def _attempts(problem: Problem, allocations: list[Allocation], *, searching: bool) -> list[Attempt]:
+    return [
+        attempt for allocation in allocations if (attempt := _best_attempt(problem, allocation, searching=searching))
+    ]
 
 
 def _modelled_at(problem: Problem, trial: CheckedSchedule) -> bool:
@@ -100,7 +102,7 @@ def _modelled_at(problem: Problem, trial: CheckedSchedule) -> bool:
 
 
 def _rank(problem: Problem, trial: CheckedSchedule) -> tuple[bool, bool, float, bool, float]:
-    """Within the budget and safe first; then the nearest to the goal; then the cheapest."""
+    """Return a sort key that prefers affordable and safe firings, then those nearest the goal, then the cheapest."""
     total_m_s, short = trial.schedule.total_m_s, shortfall(problem, trial)
     if problem.sizes and not problem.returns:
         short = -min(trial.result.margin, 0.0)
@@ -111,17 +113,17 @@ def _best(problem: Problem, trials: Iterable[CheckedSchedule]) -> CheckedSchedul
     return min(trials, key=lambda trial: _rank(problem, trial))
 
 
-def _flown(problem: Problem, allocation: Allocation, *, searching: bool) -> Flight | None:
-    """The best of an allocation's candidates, after correction."""
+def _best_attempt(problem: Problem, allocation: Allocation, *, searching: bool) -> Attempt | None:
+    """Correct the candidate layouts of an allocation, and return the best."""
     candidates = list(candidates_for(problem, allocation, searching=searching))
     if allocation.sole_constraint is None:
         candidates = sorted(candidates, key=lambda each: each.allocation.cost_m_s)[:_MOST_CANDIDATES]
-    flights = [(corrected(problem, candidate), candidate) for candidate in candidates]
-    return min(flights, key=lambda flight: _rank(problem, flight[0]), default=None)
+    attempts = [(corrected(problem, candidate), candidate) for candidate in candidates]
+    return min(attempts, key=lambda attempt: _rank(problem, attempt[0]), default=None)
 
 
 def _along_each_axis(problem: Problem) -> list[Allocation]:
-    """Starts for a slow encounter, whose risk no region on one plane describes: the cheapest move each way."""
+    """Return the cheapest linear solution for a move each way along each RTN axis, to start a long encounter."""
     constraint = problem.constraints[0]
     message, goal, sensitivity = constraint.conjunction, constraint.goal, sensitivity_of(constraint)
     sigmas_m = np.sqrt(np.abs(np.diag(message.primary.covariance_rtn_m2 + message.secondary.covariance_rtn_m2)[:3]))
@@ -136,23 +138,25 @@ def _strayed(trial: CheckedSchedule, candidate: Candidate) -> float:
 
 
 def _reaimed(problem: Problem, trial: CheckedSchedule, candidate: Candidate) -> CheckedSchedule:
-    """Where the truth strays from the regions, solve again on the truth's own tangent planes while that helps."""
+    """Solve again on the tangent planes of the nonlinear goals, for as long as that improves the firings."""
     settled = _modelled_at(problem, trial) and _strayed(trial, candidate) < _STRAYED and shortfall(problem, trial) == 0
     if len(problem.sizes) > 1 or (settled and not problem.sizes):
         return trial
     for _ in range(5):
         allocation = _on_tangents(problem, trial)
-        flight = _flown(problem, allocation, searching=False) if allocation and allocation.cost_m_s > 0 else None
-        if flight is None or _rank(problem, flight[0]) >= _rank(problem, trial):
+        attempt = (
+            _best_attempt(problem, allocation, searching=False) if allocation and allocation.cost_m_s > 0 else None
+        )
+        if attempt is None or _rank(problem, attempt[0]) >= _rank(problem, trial):
             break
-        before, trial = trial, flight[0]
+        before, trial = trial, attempt[0]
         if shortfall(problem, before) == 0 and trial.schedule.total_m_s > before.schedule.total_m_s * (1 - _WORTHWHILE):
             break
     return trial
 
 
 def tangent_conditions(problem: Problem, table: ActionTable, result: Evaluation) -> list[Condition]:
-    """Each goal, linearised where the burns lead, less what the linear model misses of their flight."""
+    """Linearise each goal about the displacement that the burns achieve, correcting for the linear model's error."""
     conditions = []
     for index, (constraint, judgement) in enumerate(zip(problem.constraints, result.judgements, strict=True)):
         if judgement.margin > max(NEAR, result.margin) or (judgement.margin > NEAR and problem.returns):
@@ -171,7 +175,7 @@ def tangent_conditions(problem: Problem, table: ActionTable, result: Evaluation)
 
 
 def _bound_m_s(problem: Problem, allocation: Allocation, trial: CheckedSchedule) -> float:
-    """The linear model's bound, for an engine that is as lively throughout as it is after the mass is lost."""
+    """Return the linear model's lower bound on the cost, using the satellite's final mass throughout."""
     actuator, bound_m_s, delta_v_m_s = problem.actuator, allocation.bound_m_s, trial.schedule.delta_v_m_s
     if delta_v_m_s > _MASS_LOST * actuator.exhaust_m_s:
         lighter = replace(problem, actuator=actuator.lightened(delta_v_m_s))

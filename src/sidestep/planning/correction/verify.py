@@ -1,4 +1,4 @@
-"""What a list of burns achieves. Every plan's figures come from here, by flying exactly its burns."""
+"""Verifies any list of burns by propagation. Every plan's figures come from here."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -25,7 +25,7 @@ from sidestep.planning.problem.sigma_range import worst_in_plane
 from sidestep.risk.estimate import Estimate, final_estimate
 from sidestep.trajectory.burn_table import ActionTable, action_table
 
-_CLEARLY = 1.5  # Times the goal.
+_CLEARLY = 1.5  # A probability this many times the goal gets a warning.
 _LOW_PERIGEE_M = EARTH_RADIUS_M + 150e3
 _LOW_PERIGEE = "After the burns the perigee is below 150 km, where drag soon brings the satellite down."
 _PRELIMINARY = (
@@ -33,8 +33,8 @@ _PRELIMINARY = (
     "precise orbits before burning."
 )
 _WITHIN_ENCOUNTER = (
-    "A burn falls within this slow encounter. The figures after it are for the whole path that is flown, from half an "
-    "orbit before TCA to half an orbit after."
+    "A burn falls within this slow encounter. The figures after it are for the whole manoeuvred trajectory, from half "
+    "an orbit before TCA to half an orbit after."
 )
 
 
@@ -50,9 +50,9 @@ def verify(
     sigma_range: tuple[float, float] | None = None,
     fixed_burns: Sequence[Burn] = (),
 ) -> tuple[Outcome, ...]:
-    """Each conjunction of one satellite before and after any burns and drag arcs, judged against the goal.
+    """Evaluate each conjunction of one satellite against the goal, before and after any burns and drag arcs.
 
-    The operator's `fixed_burns` are flown either way: each conjunction's state holds those before its TCA.
+    The operator's `fixed_burns` are executed either way: each conjunction's state includes those before its TCA.
     """
     if not conjunctions:
         return ()
@@ -67,7 +67,7 @@ def outcomes_of(problem: Problem, table: ActionTable) -> tuple[Outcome, ...]:
 
 
 def reports_on(problem: Problem, result: Evaluation) -> list[tuple[Outcome, list[str]]]:
-    """One for each message. Its goal is met only if each further demand on it is."""
+    """Return each message's outcome and warnings. Its goal is met only if every constraint on that message is."""
     pairs = list(zip(problem.constraints, result.judgements, strict=True))
     unmet = {constraint.backs for constraint, judgement in pairs if not judgement.met}
     return [
@@ -78,29 +78,27 @@ def reports_on(problem: Problem, result: Evaluation) -> list[tuple[Outcome, list
 
 
 def _report(constraint: Constraint, judgement: Judgement) -> tuple[Outcome, list[str]]:
-    """A conjunction's outcome, and what the user should be told about it."""
+    """Return one conjunction's outcome, and the warnings about it."""
     warnings = list(constraint.conjunction.warnings)
     if constraint.conjunction.from_element_sets and isinstance(constraint.goal, TargetPc):
         warnings.append(caution("preliminary", _PRELIMINARY))
     before: Estimate | None
     after: Estimate | None
     worst_pc: float | None
-    moved, result = (
-        judgement.after is not constraint.conjunction,
-        (judgement.after, judgement.error_covariance, judgement.arcs),
-    )
+    moved = judgement.after is not constraint.conjunction
+    path = judgement.after, judgement.error_covariance, judgement.arcs
     try:
         found = constraint.before.estimate if constraint.before.factor == 1 else None
         before = final_estimate(constraint.conjunction, constraint.pc_method, found=found)
-        after = (judgement.factor == 1 and judgement.estimate) or constraint.probability(*result)[0]
+        after = (judgement.factor == 1 and judgement.estimate) or constraint.probability(*path)[0]
         if not judgement.arcs:  # With a burn inside the encounter, the figure is a sum over the arcs.
             after = final_estimate(judgement.after, constraint.pc_method, found=after) if moved else before
         if after.pc_3d is None and after.method == "2d" and not judgement.arcs:  # There is no other method to try.
             worst_pc = worst_in_plane(judgement.after, constraint.conjunction, USUAL_SIGMA_RANGE)[0]
         else:
-            worst_pc = constraint.worst(*result, USUAL_SIGMA_RANGE, constraint.smooth_method)[0].pc
+            worst_pc = constraint.worst(*path, USUAL_SIGMA_RANGE, constraint.smooth_method)[0].pc
         worst_pc = max(worst_pc, after.pc)
-    except InputError as error:  # Only under a distance goal, which needs neither radius nor covariance.
+    except InputError as error:  # This happens only under a distance goal, which needs no radius or covariance.
         before = after = worst_pc = None
         warnings.append(caution("no-probability", f"No probability is given, because {error.problem}."))
     if before and after:
@@ -131,7 +129,7 @@ def _report(constraint: Constraint, judgement: Judgement) -> tuple[Outcome, list
 
 
 def _above_goal(after: Estimate, goal: TargetPc) -> Iterator[str]:
-    """Figures that the burns were not sized by."""
+    """Warn if Monte Carlo or the shared drag error, which did not size the burns, gives a figure above the goal."""
     if after.interval and after.interval[0] > _CLEARLY * goal.pc:
         yield caution("sampled-higher", f"Monte Carlo gives {pc_text(after.pc)} afterwards, which is above the goal.")
     if after.pc_correlated and after.pc_correlated > _CLEARLY * goal.pc:
@@ -140,6 +138,6 @@ def _above_goal(after: Estimate, goal: TargetPc) -> Iterator[str]:
 
 
 def _labelled(before: Sequence[str], after: Sequence[str]) -> Iterator[str]:
-    """Warnings that hold on only one side of the burns say which."""
+    """Merge the warnings from before and after the burns, and label those that apply to only one of the two."""
     yield from (warning if warning in after else advisory(warning).about("Before the burns") for warning in before)
     yield from (advisory(warning).about("After the burns") for warning in after if warning not in before)

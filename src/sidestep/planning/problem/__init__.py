@@ -1,1 +1,1 @@
-"""What is asked: constraints, the engine, the window and the return conditions."""
+"""The optimisation problem: the request, its constraints, the actuator, the burn window and the return conditions."""

@@ -1,4 +1,4 @@
-"""One conjunction's goal: its true margin after a displacement."""
+"""A conjunction's goal as a constraint, and the nonlinear margin by which a displacement of the primary meets it."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.errors import InputError
 from sidestep.model.manoeuvres.goals import Goal, KeepOutBox, RadialClearance, TargetMiss, TargetPc, TargetSeparation
 from sidestep.orbits.arrays import Array
-from sidestep.orbits.dynamics import OBLATE, ZONAL, Dynamics
+from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.elements import period_s
 from sidestep.orbits.frames import rotate_covariance, rtn_axes
 from sidestep.planning.problem.long_encounter import Arc, path_miss_m, path_pc
@@ -27,32 +27,32 @@ from sidestep.risk.short_encounter.encounter import closest_approach
 
 DISTANCE_MARGIN = 100.0
 """Distance goals measure their margin in percent; probability goals as the logarithm of target over value."""
-_SETTLING_REVOLUTIONS = 0.1  # Until then a burn has hardly moved the satellite.
-_CUSHION_SHARE, _CUSHIONS = 5e-5, (1e-7, 2e-4)  # Of the margin to gain: above round-off, and too small to show in cost.
-_SLOW_REVOLUTIONS = 0.005  # An encounter that lasts longer than this bends, and has no one encounter plane.
-_HOPELESS = 0.9  # With more of the target than this gone before any burn tells, burns are sized as if none were.
+_SETTLING_REVOLUTIONS = 0.1  # The time that a burn needs before it has moved the satellite appreciably.
+_CUSHION_SHARE, _CUSHIONS = 5e-5, (1e-7, 2e-4)  # A share of the margin to gain, and its limits.
+_SLOW_REVOLUTIONS = 0.005  # A longer encounter is curved, and has no single encounter plane.
+_HOPELESS = 0.9  # If more than this share of the target accrues before a burn can act, sizing ignores that part.
 
 
 class Judgement(NamedTuple):
-    """A conjunction after a displacement, and how it stands against its goal."""
+    """A conjunction after a displacement of the primary, and whether it then meets its goal."""
 
     displacement: Array
     error_covariance: Array | None
     arcs: Sequence[Arc]
     after: Conjunction
     margin: float
-    """What burns are sized by: positive on the safe side."""
+    """How far the goal is exceeded: positive on the safe side. Burns are sized to bring it to zero."""
     met: bool
-    """False also where the margin is met, but neighbours come too close before any burn can tell."""
+    """Whether the goal is met. Despite the margin it is not if co-orbiting objects come too close before any burn."""
     estimate: Estimate | None
-    """Under a probability goal."""
+    """The probability, where the goal is one of probability."""
     factor: float = 1.0
-    """On the sigmas, in that estimate."""
+    """The factor on the sigmas that `estimate` used."""
 
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
-    """Times are seconds from the plan's epoch: `at_s` is this TCA, and `first_s` the earliest burn."""
+    """One conjunction with its goal. `at_s` is its TCA and `first_s` the earliest burn, from the plan's epoch."""
 
     conjunction: Conjunction
     goal: Goal
@@ -63,10 +63,9 @@ class Constraint:
     sigma_range: SigmaRange | None = None
     """The factors on the sigmas within which a probability goal must hold."""
     backs: Conjunction | None = None
-    """For a further demand on a message that has its own constraint: that message. If `conjunction` differs, it is
-    the message `with_shared_drag`."""
+    """The message that this constraint adds a second demand to, if any: a cap, or the shared drag error."""
     density_error: float = 0.0
-    """Where drag alone makes the displacement: one sigma, as a share of it."""
+    """One sigma of the displacement as a share of it, where drag alone causes the displacement."""
 
     @property
     def state_m(self) -> Array:
@@ -74,7 +73,7 @@ class Constraint:
 
     @property
     def smooth_method(self) -> str:
-        """Monte Carlo is too slow and too noisy to search with. It sizes a burn that the others shape."""
+        """The probability method to search with. Monte Carlo is too slow and too noisy for that."""
         return "auto" if self.pc_method == "monte-carlo" else self.pc_method
 
     @cached_property
@@ -88,17 +87,17 @@ class Constraint:
 
     @cached_property
     def cushion(self) -> float:
-        """The margin that a plan aims for: 0.02% of a probability, or less where that would show in the cost."""
+        """The small positive margin to aim for: 0.02% of a probability, or less where that would show in the cost."""
         return min(max(_CUSHION_SHARE * abs(self.before.margin), _CUSHIONS[0]), _CUSHIONS[1])
 
     @cached_property
     def half_window_s(self) -> float | None:
-        """Half the length of the encounter, for neighbours."""
+        """Half an orbital period for co-orbiting objects, whose encounter lasts a whole orbit; otherwise None."""
         return period_s(self.state_m) / 2 if are_neighbours(self.conjunction) else None
 
     @property
     def _effective_s(self) -> float:
-        """Seconds from TCA at which the earliest burn can first have told, between neighbours."""
+        """The time from TCA at which the earliest burn first makes a difference to co-orbiting objects."""
         assert self.half_window_s is not None
         lead_s = self.at_s - self.first_s
         return min(_SETTLING_REVOLUTIONS * 2 * self.half_window_s, lead_s / 2) - lead_s
@@ -111,13 +110,12 @@ class Constraint:
         method: str = "",
         factor: float | None = None,
     ) -> Judgement:
-        """The truth, for an inertial displacement at TCA and the covariance that execution errors give it.
+        """Evaluate the goal for an inertial displacement of the primary at TCA, with its execution error.
 
-        `arcs` are given where burns fall within the encounter of neighbours. A `factor` on the sigmas stands in for
-        their range.
+        `arcs` are given where burns fall within a long encounter. A `factor` on the sigmas replaces their range.
         """
         if self.density_error and error_covariance is None and displacement.any():
-            error_covariance = self.air_error(self.density_error * displacement, displacement)
+            error_covariance = self.density_covariance(self.density_error * displacement, displacement)
         after, estimate, overall = self._displaced(displacement, error_covariance), None, math.inf
         factors, factor = None if factor else self.sigma_range, factor or 1.0
         match self.goal:
@@ -149,7 +147,7 @@ class Constraint:
     def probability(
         self, after: Conjunction, errors: Array | None, arcs: Sequence[Arc], method: str = "", factor: float = 1.0
     ) -> tuple[Estimate, float]:
-        """The probability on the path that is flown, and the part of it that burns can remove."""
+        """Return the probability on the manoeuvred trajectory, and the part of it that burns can remove."""
         method, bodies = method or self.pc_method, (after.primary, after.secondary)
         if arcs and method in ("auto", "3d", "monte-carlo") and all(b.covariance_rtn_m2[3:, 3:].any() for b in bodies):
 
@@ -163,22 +161,22 @@ class Constraint:
     def worst(
         self, after: Conjunction, errors: Array | None, arcs: Sequence[Arc], factors: SigmaRange, method: str = ""
     ) -> tuple[Estimate, float]:
-        """The highest probability over a range of factors on the sigmas, and the factor that gives it."""
+        """Return the highest probability over a range of factors on the sigmas, and the factor that gives it."""
         flat = worst_factor(after, self.conjunction, factors)
         return worst_estimate(lambda factor: self.probability(after, errors, arcs, method, factor)[0], flat, factors)
 
     def misses_m(self, after: Conjunction, displacement: Array, arcs: Sequence[Arc]) -> tuple[float, float]:
-        """The miss on the path that is flown, and the least of those that burns can widen."""
+        """Return the least miss distance on the manoeuvred trajectory, and the least that burns can still widen."""
         if self.half_window_s is None:
             return (closest_approach(after)[1],) * 2
         arcs = arcs or [Arc(-self.half_window_s, self.half_window_s, displacement)]
-        forces = ZONAL.get(self.forces.name, OBLATE)  # Over half an orbit, neighbours feel the rest alike.
+        forces = self.forces.zonal  # Over half an orbit, the other forces act alike on co-orbiting objects.
         return path_miss_m(arcs, lambda change: self._displaced(change, None), self._effective_s, forces)
 
-    def air_error(self, sigma: Array, displacement: Array) -> Array:
-        """The covariance of a move that errs by `sigma`, along its chord.
+    def density_covariance(self, sigma: Array, displacement: Array) -> Array:
+        """Return the covariance of a displacement whose one-sigma error is the inertial vector `sigma`.
 
-        Errors keep their RTN parts as the satellite is displaced. A chord must not turn so, and is turned back first.
+        `judge` turns a covariance with the displaced RTN axes. This error is inertial, so it is turned back first.
         """
         return rotate_covariance(np.outer(sigma, sigma), self.axes.T @ rtn_axes(self.state_m + displacement))
 
@@ -188,9 +186,11 @@ class Constraint:
         added, shared = None, None
         if error_covariance is not None:
             added = rotate_covariance(error_covariance, self.axes)
-            if not self.conjunction.primary.covariance_rtn_m2[3:, 3:].any():  # Unknown velocity terms must stay so.
+            # A covariance without velocity terms must not gain any.
+            if not self.conjunction.primary.covariance_rtn_m2[3:, 3:].any():
                 added[3:], added[:, 3:] = 0.0, 0.0
-        if self.backs is not None and self.backs is not self.conjunction:  # Our part of the drag error turns with us.
+        # The primary's part of the shared drag error turns with its axes.
+        if self.backs is not None and self.backs is not self.conjunction:
             shared = with_shared_drag(moved(self.backs, displacement, added))
         return shared or moved(self.conjunction, displacement, added)
 
@@ -206,7 +206,7 @@ class Constraint:
         return -size_m if theirs_m > ours_m else size_m
 
     def modelled(self, judgement: Judgement) -> bool:
-        """Whether the region is the goal itself there, and not a fit to it."""
+        """Tell whether the linear model's forbidden region is exact for this goal, and not just a local fit."""
         if judgement.estimate is None:
             return not (isinstance(self.goal, TargetMiss) and self.half_window_s)
         return judgement.estimate.method == "2d" and not (self.half_window_s and judgement.estimate.pc_3d is not None)
@@ -223,7 +223,7 @@ class Constraint:
 
     @property
     def lasts_s(self) -> float:
-        """How long after TCA the encounter goes on."""
+        """The time for which the encounter goes on after TCA."""
         if not self.long:
             return 0.0
         return self.half_window_s or (self.before.estimate.span_s[1] if self.before.estimate else 0.0)

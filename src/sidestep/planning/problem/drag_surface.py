@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from sidestep.model.manoeuvres.burn import Burn, DragArc
-from sidestep.model.manoeuvres.goals import Limits, TargetPc
+from sidestep.model.manoeuvres.goals import LEAST_TARGET_PC, Limits, TargetPc
 from sidestep.model.manoeuvres.plan import Commitment
 from sidestep.model.manoeuvres.spacecraft import Drag
 from sidestep.orbits.arrays import Array
@@ -20,7 +20,6 @@ from sidestep.trajectory.burn_table import ActionTable
 _NOMINAL_M_S2 = 1e-6  # Any figure would do. This one gives efforts the size that the solver's tolerances expect.
 _RESERVE = 0.005  # A share of the drift: the coarse dynamics have heights, and so densities, that are slightly off.
 _STEEPEST = 7.0  # With the density error counted, the usual limit on the slope of log probability against log drift.
-_LEAST_TARGET = 1e-100  # The lowest that `TargetPc` accepts.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -90,7 +89,7 @@ class DragSurface(Actuator):
         # A conjunction that is safe already may come to bind after a long move, and must not be made unsafe here.
         lacking, steepest = (-margin, _STEEPEST) if margin < 0 else (margin / (4 * _RESERVE), 2 * _STEEPEST)
         if isinstance(goal, TargetPc):
-            stricter = max(goal.pc * math.exp(-_RESERVE * min(2 * lacking, steepest)), _LEAST_TARGET)
+            stricter = max(goal.pc * math.exp(-_RESERVE * min(2 * lacking, steepest)), LEAST_TARGET_PC)
             return replace(constraint, goal=TargetPc(stricter))
         gain = 1 + _RESERVE * min(lacking / DISTANCE_MARGIN, 1.0)
         sizes = {name: gain * size for name, size in vars(goal).items() if name != "sigmas"}

@@ -1,8 +1,8 @@
-"""Neighbours stay close for a whole orbit, so a burn may fall within their encounter.
+"""Probability and miss distance for co-orbiting objects, where a burn may fall within the encounter.
 
-One state at TCA then does not describe the path that is flown. The encounter is cut into arcs at the burns, and
-each arc is judged on its own orbit. What happens before a burn can take effect counts against the goal, but burns
-are not sized by it: no burn, however large, would remove it.
+One state at TCA then does not describe the trajectory. The encounter is cut into arcs at the burns, and each arc is
+evaluated on its own orbit. Risk that accrues before a burn can take effect counts against the goal, but burns are not
+sized by it: no burn, however large, would remove it.
 """
 
 import itertools
@@ -24,13 +24,13 @@ from sidestep.trajectory.burn_table import NO_ACTIONS, ActionTable, propagate_ac
 
 _MOST_CUTS = 12
 _SAMPLES_A_WINDOW = 128
-_PASS_S = 0.01  # Neighbours pass slowly, so in this time their least distance hardly changes.
-_CUTS_A_HALF = 20  # Of a burn that lasts half the window.
-_NEGLIGIBLE = 0.01  # An arc with less of the probability than this need not be trusted.
+_PASS_S = 0.01  # The tolerance on a pass's time. Co-orbiting objects hardly move in it.
+_CUTS_A_HALF = 20  # The cuts in a burn that lasts half the window.
+_NEGLIGIBLE = 0.01  # An arc with a smaller share of the probability need not be trusted.
 
 
 class Arc(NamedTuple):
-    """Seconds from TCA, and the displacement at TCA of the orbit that the satellite is on between them."""
+    """A part of an encounter, in seconds from TCA, and the displacement at TCA of the orbit flown during it."""
 
     start_s: float
     end_s: float
@@ -40,13 +40,13 @@ class Arc(NamedTuple):
 Displace = Callable[[Array], Conjunction]
 
 
-def flown_arcs(
+def encounter_arcs(
     state_m: Array, table: ActionTable, half_window_s: float, exhaust_m_s: float, forces: Dynamics
 ) -> list[Arc]:
-    """The arcs of a table of burns timed from TCA. A long burn is cut like a few impulses."""
+    """Cut an encounter into arcs at the burns of a table timed from TCA. A long burn counts as a few impulses."""
     starts, ends = table.spans_s.T
     within = (ends >= -half_window_s) & (starts < half_window_s)
-    # From each cut, the orbit is the one that holds at the end of that cut's stretch of thrust.
+    # After each cut, the arc follows the orbit reached at the end of that piece of thrust.
     stretches = np.clip(np.array([starts, ends]).T[within], -half_window_s, half_window_s)
     pieces = [np.linspace(on, off, int(_CUTS_A_HALF * (off - on) / half_window_s) + 2) for on, off in stretches]
     bounds = np.array([pair for piece in pieces for pair in itertools.pairwise(piece)]).reshape(-1, 2)
@@ -72,11 +72,11 @@ def _split(arcs: Sequence[Arc], at_s: float) -> Iterator[Arc]:
 
 
 def path_pc(arcs: Sequence[Arc], displace: Displace, method: str, effective_s: float) -> tuple[Estimate, float]:
-    """The probability along the arcs, and the part of it from `effective_s` on."""
+    """Return the probability summed over the arcs, and the part of it from `effective_s` on."""
     pieces = list(_split(arcs, effective_s))
     estimates = [estimate_pc(displace(arc.displacement), method, window_s=arc[:2]) for arc in pieces]
     chances = [estimate.pc for estimate in estimates]
-    if opening := uncertain_pair(displace(arcs[0].displacement)):  # A window that is given counts only new contacts.
+    if opening := uncertain_pair(displace(arcs[0].displacement)):  # A windowed estimate omits contact at its start.
         chances[0] += overlap_probability(opening.orbits, opening.radius_m, arcs[0].start_s)
     late = sum(chance for chance, arc in zip(chances, pieces, strict=True) if arc.start_s >= effective_s)
     pc, main = min(sum(chances), 1.0), max(estimates, key=lambda estimate: estimate.pc)
@@ -86,14 +86,14 @@ def path_pc(arcs: Sequence[Arc], displace: Displace, method: str, effective_s: f
 
 
 def path_miss_m(arcs: Sequence[Arc], displace: Displace, effective_s: float, forces: Dynamics) -> tuple[float, float]:
-    """The nearest pass along the arcs, and the nearest from `effective_s` on. TCA and both ends count as passes."""
+    """Return the least miss over the arcs, and the least from `effective_s` on. TCA and both ends count as passes."""
     window_s, passes, closing = arcs[-1].end_s - arcs[0].start_s, [], True
     for arc in _split(arcs, 0.0):
         pair = displace(arc.displacement)
         times_s = np.linspace(*arc[:2], 2 + int(_SAMPLES_A_WINDOW * (arc.end_s - arc.start_s) / window_s))
         relative = _relative(pair, times_s, forces)
         rates, distances_m = (relative[:, :3] * relative[:, 3:]).sum(axis=1), np.linalg.norm(relative[:, :3], axis=1)
-        if arc.start_s == 0 or (closing and rates[0] >= 0):  # They part from the start, or a burn turns them.
+        if arc.start_s == 0 or (closing and rates[0] >= 0):  # The objects separate from the start of this arc.
             passes.append((arc.start_s, float(distances_m[0])))
         for k in np.flatnonzero((rates[:-1] < 0) & (rates[1:] >= 0)):
             passes.append(_nearest(pair, times_s[k], times_s[k + 1], forces))
@@ -107,6 +107,6 @@ def _relative(pair: Conjunction, times_s: Array, forces: Dynamics) -> Array:
 
 
 def _nearest(pair: Conjunction, early_s: float, late_s: float, forces: Dynamics) -> tuple[float, float]:
-    """The time and distance of the minimum between two times."""
+    """Find the time and distance of the closest approach between two times."""
     time_s = root(lambda at_s: np.dot(*_relative(pair, at_s, forces).reshape(2, 3)), early_s, late_s, _PASS_S)
     return float(time_s), math.hypot(*_relative(pair, time_s, forces)[:3])

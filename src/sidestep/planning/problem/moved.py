@@ -1,4 +1,4 @@
-"""Copies of a message with other states or covariances. A search makes thousands, so they are not checked again."""
+"""Fast copies of a conjunction with other states or covariances. They skip validation: a search makes thousands."""
 
 from typing import Any, TypeVar
 
@@ -15,13 +15,13 @@ def _copy(value: T, **changes: Any) -> T:
 
 
 def moved(message: Conjunction, displacement: Array, added_rtn_m2: Array | None) -> Conjunction:
-    """With the primary displaced, and more covariance."""
+    """Copy a conjunction with its primary displaced, and with any covariance added to the primary's."""
     ours = _copy(message.primary, state_m=frozen(message.primary.state_m + displacement))
     return _copy(message, primary=ours if added_rtn_m2 is None else _widened(ours, (added_rtn_m2 + added_rtn_m2.T) / 2))
 
 
 def widened(message: Conjunction, ours_rtn_m2: Array, theirs_rtn_m2: Array) -> Conjunction:
-    """With more covariance for each object."""
+    """Copy a conjunction with covariance added to each object's."""
     ours, theirs = _widened(message.primary, ours_rtn_m2), _widened(message.secondary, theirs_rtn_m2)
     return _copy(message, primary=ours, secondary=theirs)
 

@@ -1,4 +1,4 @@
-"""A planning problem."""
+"""The optimisation problem that the solvers take."""
 
 from __future__ import annotations
 
@@ -19,30 +19,30 @@ from sidestep.trajectory.burn_table import NO_ACTIONS, ActionTable, change_by
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Times are seconds from `epoch`."""
+    """The constraints, actuator, forces and allowed burn times of one plan. Times are seconds from `epoch`."""
 
     epoch: Epoch
     constraints: tuple[Constraint, ...]
     spans_s: Array
-    """(n, 2): the start and end of each stretch in which the engine may fire, in order."""
+    """The start and end (n, 2) of each span in which the actuator may be used, in order."""
     actuator: Actuator
     spacecraft: Spacecraft | None
     forces: Dynamics
     returns: ReturnConditions | None = None
     return_from_s: float = np.inf
-    """Burns from here on are return burns."""
+    """The time from which a burn counts as part of the return."""
     earlier_burns: ActionTable = NO_ACTIONS
-    """Flown before any new burn, and in none of the states."""
+    """Burns executed before any new one, which none of the states includes."""
     displaced_by: ActionTable = NO_ACTIONS
-    """Flown too, and in the conjunctions' states, but not in the state to return to."""
+    """Executed burns that the conjunctions' states include, and that the return must undo."""
     fixed_burns: ActionTable = NO_ACTIONS
-    """Flown whatever the plan. Each state holds those before its time."""
+    """Burns that are executed whatever the plan. Each state includes those before its time."""
     sizes: tuple[float, ...] = ()
-    """The share of each constraint's region to leave, in a best effort."""
+    """In a best effort, the scale of each constraint's forbidden region: one in full, and zero if given up."""
 
     @property
     def modelled(self) -> bool:
-        """Whether the regions are the goals themselves, so that the linear model's optimum can be relied on."""
+        """Whether the linear model's regions are exact for every goal, so that its optimum can be relied on."""
         return not self.actuator.errs and all(constraint.modelled(constraint.before) for constraint in self.constraints)
 
     @property
@@ -55,13 +55,13 @@ class Problem:
         return (self.displaced_by + self.earlier_burns).end_s + self.actuator.gap_s
 
     def avoiding_from(self, first_s: float) -> Problem:
-        """Only the avoidance, with no burn before `first_s`."""
+        """Return this problem without its return, and with no burn before `first_s`."""
         spans_s = np.maximum(self.spans_s, [first_s, -np.inf])
         room = self.actuator.fits(spans_s[:, 1] - spans_s[:, 0]) & (self.spans_s[:, 0] < self.return_from_s)
         return replace(self, returns=None, spans_s=spans_s[room])
 
     def displacement(self, target: Constraint | ReturnConditions, table: ActionTable) -> Array:
-        """What a table of burns changes at a TCA, or at the return's deadline."""
+        """Propagate a table of burns, and return the change of state at a TCA or at the return's deadline."""
         if target is self.returns:
             table = self.displaced_by + table
         flight = target.state_m, target.at_s, target.at_s, self.actuator.exhaust_m_s, self.forces

@@ -1,4 +1,4 @@
-"""From what the user asks for to the problem that the solver takes."""
+"""The typed request for a plan, and how it becomes a `Problem`."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ from sidestep.trajectory.forces import forces_for
 
 LONGEST_PLAN_S = 60 * DAY_S
 ANY_RISK = TargetPc(1 - 1e-12)
-"""The goal of a conjunction that is only to be reported on."""
+"""A goal that always holds, for a conjunction that is only reported on."""
 _CLEAR_OF_TCA_S = 10.0
 
 
@@ -99,9 +99,9 @@ class PlanRequest:
         if self.by_drag and not (self.spacecraft and self.spacecraft.can_turn):
             fix = f"Give {argument('spacecraft')} a file with min_area_m2 or max_area_m2 under [drag]"
             raise InputError(f"{argument('by_drag')} needs a spacecraft that can change its area", fix=fix)
-        if self.turns and self.dynamics != "full":
+        if self.turns and not self.forces([]).realistic:
             fix = f"Use {argument('dynamics', 'full')}"
-            raise InputError(f"{self.dynamics} dynamics have no atmosphere, which drag arcs need", fix=fix)
+            raise InputError(f"{self.dynamics} dynamics have no air drag, which drag arcs need", fix=fix)
 
     @property
     def turns(self) -> bool:
@@ -120,7 +120,7 @@ class PlanRequest:
         return forces_for(self.dynamics, self.spacecraft, (each.primary for each in conjunctions), self.space_weather)
 
     def posed(self, conjunctions: Sequence[Conjunction], epoch: Epoch, first_s: float) -> Problem:
-        """The problem with no time to burn in yet, and no return."""
+        """Build a problem with the constraints, forces and actuator, but with no burn times and no return yet."""
         craft, forces = self.spacecraft, self.forces(conjunctions).at(epoch).coarse
         error = craft.drag.density_error if craft and craft.drag and self.turns else 0.0
         factors, own = self.sigma_range if self.highest_pcs is None else None, []
@@ -136,20 +136,20 @@ class PlanRequest:
         return replace(problem, displaced_by=flown, fixed_burns=fixed)
 
     def _demands(self, own: Constraint) -> Iterator[Constraint]:
-        """A message's own constraint; then its cap over the range of sigmas, and both with the shared drag error."""
+        """Yield a message's constraint, its cap over the range of sigmas, and both with the shared drag error."""
         message, demands = own.conjunction, [own]
         if highest_pc := (self.highest_pcs or {}).get(message):
             factors = self.sigma_range or USUAL_SIGMA_RANGE
             demands.append(replace(own, goal=TargetPc(highest_pc), sigma_range=factors, backs=message))
         shared = self.drag_error != "independent" and isinstance(own.goal, TargetPc) and with_shared_drag(message)
-        # The correlated value is 2-D, so it stands in for the other only where that model holds.
+        # The correlated probability is 2-D, so it replaces the usual one only where the 2-D model holds.
         alone = shared and self.drag_error == "shared" and own.modelled(own.before)
         yield from [replace(own, goal=ANY_RISK)] if alone else demands
         if shared:
             yield from (replace(each, conjunction=shared, pc_method="2d", backs=message) for each in demands)
 
     def problem(self, conjunctions: Sequence[Conjunction], earliest: Epoch, latest: Epoch) -> tuple[Problem, Array]:
-        """The problem, and its spans as they would be with no no-burn times. Its epoch is the last TCA."""
+        """Build the whole problem, timed from the last TCA. Also return its spans before no-burn times are cut out."""
         last, first_s = conjunctions[-1], earliest - conjunctions[-1].tca
         by_s = self.deadline_s(conjunctions, first_s)
         if by_s - first_s > LONGEST_PLAN_S:
@@ -173,7 +173,7 @@ class PlanRequest:
         return self.within(problem, open_s, conjunctions), open_s
 
     def deadline_s(self, conjunctions: Sequence[Conjunction], first_s: float) -> float:
-        """Seconds from the last TCA to the end of the return: by default a day, and at least two revolutions."""
+        """Return the seconds from the last TCA to the return's deadline: by default a day, or two revolutions."""
         last = conjunctions[-1]
         if self.return_to == "none":
             return 0.0
@@ -186,7 +186,7 @@ class PlanRequest:
         return by - last.tca
 
     def returning(self, problem: Problem, last: Conjunction, first_s: float, from_s: float, by_s: float) -> Problem:
-        """With the way back, to be flown between the last two times. Home flies the fixed burns, and no others."""
+        """Add a return between `from_s` and `by_s`, to the orbit that results from the fixed burns alone."""
         forces, flight = problem.forces, (problem.actuator.exhaust_m_s, problem.forces)
         state_m = undone(problem.displaced_by + problem.fixed_burns, last.primary.state_m, 0.0, *flight)
         state_m = forces.coast(state_m, 0.0, by_s) + change_by(problem.fixed_burns, state_m, 0.0, by_s, *flight)[0]
@@ -195,7 +195,7 @@ class PlanRequest:
         return replace(problem, returns=returns, return_from_s=from_s)
 
     def within(self, problem: Problem, spans_s: Array, conjunctions: Sequence[Conjunction]) -> Problem:
-        """On these spans, less the times that are blocked, and what is too short for the engine."""
+        """Set the problem's burn times to `spans_s`, less the blocked times and any span too short for a firing."""
         last, gap_s = conjunctions[-1], problem.actuator.gap_s
         blocked_s = [(on_s - gap_s, off_s + gap_s) for on_s, off_s in problem.fixed_burns.spans_s.tolist()]
         for off, on in self.limits.no_burn:

@@ -1,4 +1,4 @@
-"""When the engine may fire."""
+"""The burn window: when a plan may use the actuator."""
 
 import re
 from collections.abc import Sequence
@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sidestep.errors import argument
 from sidestep.model.advisory import caution, note
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.errors import InputError
@@ -21,14 +22,14 @@ from sidestep.orbits.time import Epoch
 _RELATIVE = re.compile(r"TCA(?:([+-])(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)(s|min|h|d|rev)s?)?", re.IGNORECASE | re.ASCII)
 _UNITS_S = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": DAY_S}
 _LONGEST_DEFAULT_LEAD_S = 14 * DAY_S
-TIME_TO_COMMAND_S = 300.0  # Nobody can burn at the present instant.
+TIME_TO_COMMAND_S = 300.0  # The least time in which an operator can command a burn.
 _FARTHEST_S = 36500 * DAY_S
 _ECLIPSE_STEP_S = 20.0
-_ECLIPSE_MARGIN_RAD = 1e-3  # For the Sun's direction, and for a displacement of several kilometres.
+_ECLIPSE_MARGIN_RAD = 1e-3  # Allows for errors in the Sun's direction, and a displacement of some kilometres.
 
 
 class Window(NamedTuple):
-    """When avoidance burns may be, and the conjunctions that are still ahead."""
+    """The span in which avoidance burns may lie, with the conjunctions that are still ahead."""
 
     earliest: Epoch
     latest: Epoch
@@ -44,10 +45,10 @@ def window_for(
     stated_now: Time | None,
     known_from: Epoch | None,
 ) -> Window:
-    """The defaults are from now, or in a replay from the newest message's creation, until the last TCA.
+    """Resolve the burn window. By default it runs from now, or in a replay from the newest message, to the last TCA.
 
-    `known_from` is the start of the operator's ephemeris, before which a default window does not open. By the
-    clock it opens a little later, since the present passes while the plan is read.
+    A default window does not open before `known_from`, the start of the operator's ephemeris. If "now" comes from the
+    clock, the window opens a little later, to leave time to read and command the plan.
     """
     last, now, warnings = conjunctions[-1], epoch_or_now(stated_now), list[str]()
     replay = last.tca <= now
@@ -63,7 +64,7 @@ def window_for(
             raise InputError(
                 "TCA is past, and the message has no creation date before it to replay from",
                 source=last.file,
-                fix="Say when burns may start, for example --earliest TCA-12h",
+                fix=f"Say when burns may start, for example {argument('earliest', 'TCA-12h')}",
             )
         start = created if replay and created else now
         for past in (each for each in conjunctions if each.tca <= start):
@@ -74,7 +75,7 @@ def window_for(
             start += min(TIME_TO_COMMAND_S, max(min(conjunctions[0].tca, end) - now, 0.0) / 2)
         if conjunctions[0].tca - start > _LONGEST_DEFAULT_LEAD_S:
             start = conjunctions[0].tca - _LONGEST_DEFAULT_LEAD_S
-            text = "TCA is far off, so the window opens 14 days before it. Use --earliest to change that."
+            text = f"TCA is far off, so the window opens 14 days before it. Use {argument('earliest')} to change that."
             warnings.append(note("window-shortened", text))
         if known_from and start < known_from < conjunctions[0].tca:
             start = known_from
@@ -82,13 +83,13 @@ def window_for(
     if start >= last.tca:
         raise InputError(f"the earliest burn time, {start}, is not before TCA, {last.tca}", source=last.file)
     if end < start:
-        fix = "Give an earlier --earliest or a later --latest"
+        fix = f"Give an earlier {argument('earliest')} or a later {argument('latest')}"
         raise InputError(f"the latest burn time, {end}, is before the earliest, {start}", source=last.file, fix=fix)
     return Window(start, end, conjunctions, replay, warnings)
 
 
 def resolve_time(when: When, conjunctions: Sequence[Conjunction], name: str) -> Epoch:
-    """An instant from a `When`. With conjunctions in order, `TCA-` counts from the first, and `TCA` from the last."""
+    """Convert a user's time to an epoch. `TCA-` counts from the first TCA; `TCA` and `TCA+` from the last."""
     if not isinstance(when, str):
         return as_epoch(when, name)
     match = _RELATIVE.fullmatch("".join(when.replace("\N{MINUS SIGN}", "-").split()))
@@ -109,7 +110,7 @@ def resolve_time(when: When, conjunctions: Sequence[Conjunction], name: str) -> 
 
 
 def without(spans_s: Array, blocked_s: Array) -> Array:
-    """What is left of spans (n, 2) outside the blocked ones."""
+    """Subtract blocked spans of time from spans (n, 2)."""
     left = spans_s.tolist()
     for off_s, on_s in blocked_s.tolist():
         pieces = []
@@ -123,11 +124,11 @@ def without(spans_s: Array, blocked_s: Array) -> Array:
 
 
 def eclipses(state_m: Array, spans_s: Array, epoch: Epoch, forces: Dynamics) -> Array:
-    """When, about these spans (n, 2) of seconds from `epoch`, the undisturbed satellite is in the Earth's shadow."""
+    """Return the spans (n, 2) in which the undisturbed satellite is in the Earth's shadow, over those given."""
     times_s = np.arange(spans_s[0, 0] - _ECLIPSE_STEP_S, spans_s[-1, 1] + 2 * _ECLIPSE_STEP_S, _ECLIPSE_STEP_S)
     path_m = forces.coast(state_m, 0.0, times_s)[:, :3]
     clearance = sun_clearance_rad(path_m, epoch.tai_s + times_s) - _ECLIPSE_MARGIN_RAD
-    clearance[[0, -1]] = 1.0  # Outside the span, so that every shadow has both ends.
+    clearance[[0, -1]] = 1.0  # Both ends lie outside the spans. Calling them sunlit closes every shadow.
     before = np.flatnonzero((clearance[:-1] < 0) != (clearance[1:] < 0))
     shares = clearance[before] / (clearance[before] - clearance[before + 1])
     return np.asarray(times_s[before] + shares * _ECLIPSE_STEP_S).reshape(-1, 2)

@@ -1,1 +1,1 @@
-"""What goes with a plan: the price of waiting, other ways back, maps and re-screening."""
+"""Trade studies for a plan: the price of waiting, fewer firings, other returns, maps and re-screening."""

@@ -1,4 +1,4 @@
-"""A plan that an operator would sign: fewer firings, where they cost little more."""
+"""Finds a simpler plan, with fewer firings, that costs little more than the cheapest."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -14,12 +14,12 @@ from sidestep.planning.linear.search import resolve
 from sidestep.planning.problem.problem import Problem
 from sidestep.trajectory.burn_table import action_table
 
-_LITTLE, _LITTLE_TURNED = 0.05, 1.0  # Time turned is cheap, and each arc is two turns to command.
-_MOST_FLOWN = 3
+_LITTLE, _LITTLE_TURNED = 0.05, 1.0  # Extra cost worth a mention, as a share: for burns, and for drag arcs.
+_MOST_CORRECTED = 3
 
 
 def simpler_plan(cheapest: Plan, blank: Plan, problem: Problem, within: float) -> Plan | None:
-    """The fewest firings found that add at most the share `within` to the cheapest plan's cost, if they are fewer."""
+    """Return a plan with fewer firings that costs at most the share `within` more than `cheapest`, if there is one."""
     for trial in _trials(cheapest, problem, within):
         if found := plan_if_sound(blank, problem, trial):
             return replace(found, lower_bound_m_s=cheapest.lower_bound_m_s)
@@ -27,7 +27,7 @@ def simpler_plan(cheapest: Plan, blank: Plan, problem: Problem, within: float) -
 
 
 def with_fewer_firings(plan: Plan, problem: Problem) -> Plan:
-    """Saying so, if fewer firings would cost little. The simpler plan is not re-screened."""
+    """Note in the plan if fewer firings would cost little more. The simpler plan is not re-screened."""
     if (simpler := simpler_plan(plan, plan, problem, _LITTLE_TURNED if plan.drag_arcs else _LITTLE)) is None:
         return plan
     extra = problem.actuator.spent_m_s(simpler.actions) / problem.actuator.spent_m_s(plan.actions) - 1
@@ -35,18 +35,18 @@ def with_fewer_firings(plan: Plan, problem: Problem) -> Plan:
 
 
 def _trials(cheapest: Plan, problem: Problem, within: float) -> Iterator[CheckedSchedule]:
-    """From the fewest firings up."""
+    """Yield corrected schedules that are safe and within the extra cost, with the fewest firings first."""
     actuator = problem.actuator
     most_m_s = min((1 + within) * actuator.spent_m_s(cheapest.actions), actuator.most_delta_v_m_s)
     capped = replace(problem, actuator=replace(actuator, most_delta_v_m_s=most_m_s))
-    for candidate in _candidates(cheapest, capped)[::-1][:_MOST_FLOWN]:
+    for candidate in _candidates(cheapest, capped)[::-1][:_MOST_CORRECTED]:
         trial = corrected(problem, candidate)
         if trial.result.met and capped.actuator.affords(trial.schedule.total_m_s):
             yield trial
 
 
 def _candidates(cheapest: Plan, problem: Problem) -> list[Candidate]:
-    """Ever fewer firings within the budget, by bisection in the linear model. They keep the sides of passing."""
+    """List layouts with ever fewer firings within the budget, by bisection in the linear model."""
     too_few, enough = int(bool(problem.returns) and not problem.safe_already), len(firings(cheapest.actions))
     if cheapest.status != "planned" or enough <= too_few + 1:
         return []
@@ -70,7 +70,7 @@ def _candidates(cheapest: Plan, problem: Problem) -> list[Candidate]:
 
 
 def _likely_m_s(candidate: Candidate) -> float:
-    """With what the firings fail to do of their allocation's work, at its marginal price."""
+    """Estimate a candidate's cost after correction, by pricing its linear shortfall at the multipliers."""
     table, allocation = candidate.schedule.table(), candidate.allocation
     short = [each.need - each.measure @ each.sensitivity.effects(table).sum(axis=0) for each in allocation.conditions]
     return candidate.schedule.total_m_s + float(allocation.multipliers @ short)

@@ -1,4 +1,4 @@
-"""Maps around a plan: what other single impulses would do."""
+"""Maps of what a single impulse would achieve at other times and sizes than the plan's."""
 
 import math
 from dataclasses import replace
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sidestep.model.manoeuvres.goals import TargetPc
+from sidestep.model.manoeuvres.goals import LEAST_TARGET_PC, TargetPc
 from sidestep.model.manoeuvres.plan import Burn, Plan
 from sidestep.model.objects.catalog import Catalog
 from sidestep.model.objects.ephemeris import Ephemeris
@@ -20,13 +20,12 @@ from sidestep.risk.short_encounter.encounter import encounter_plane
 from sidestep.risk.short_encounter.exact import pc_2d
 
 CLEAR, AT_RISK, NOT_SCREENED = "clear", "still at risk", "not screened"
-_UNFITTABLE_PC = 1e-80  # Too near underflow for a region to be fitted round it.
+_UNFITTABLE_PC = 1e-80  # No region can be fitted to a probability this near underflow.
 _MOST_REACH_M = 150e3
-_LEAST_TARGET = 1e-100  # That `TargetPc` takes.
 
 
 class BurnMap(NamedTuple):
-    """Impulses along one direction, of each size (rows; negative is the opposite way) at each time (columns)."""
+    """A grid of impulses in one direction, by size (rows; negative is the opposite way) and time (columns)."""
 
     direction_rtn: Array
     sizes_m_s: Array
@@ -38,7 +37,7 @@ class OutcomeMap(NamedTuple):
     latitude_deg: Array
     """The argument of latitude at each time, rising through one revolution."""
     outcomes: list[list[str]]
-    """`CLEAR`, `AT_RISK`, `NOT_SCREENED`, or the name of the object that the burn brings too near."""
+    """For each impulse: `CLEAR`, `AT_RISK`, `NOT_SCREENED`, or the name of an object that it brings too near."""
 
 
 def _constraints(plan: Plan, first_s: float) -> list[Constraint]:
@@ -51,7 +50,7 @@ def _constraints(plan: Plan, first_s: float) -> list[Constraint]:
 
 
 def _impulses(plan: Plan, tai_s: Array, rows: int) -> BurnMap:
-    """Along the plan's largest avoidance burn, up to three times the plan's avoidance each way."""
+    """Build a grid of impulses along the plan's largest avoidance burn, up to three times its delta-v each way."""
     avoiding = [burn for burn in plan.burns if burn.purpose == "avoid"]
     largest = max(avoiding, key=lambda burn: burn.delta_v_m_s)
     sizes_m_s = 3 * sum(burn.delta_v_m_s for burn in avoiding) * np.linspace(-1, 1, rows)
@@ -59,15 +58,15 @@ def _impulses(plan: Plan, tai_s: Array, rows: int) -> BurnMap:
 
 
 def _moves(constraint: Constraint, burns: BurnMap, measures: Array) -> Array:
-    """(measures, sizes, times), in the linear model."""
+    """Return the linear change (measures, sizes, times) that each impulse of a grid makes at TCA."""
     times_s = burns.tai_s - constraint.conjunction.tca.tai_s + constraint.at_s
     return sensitivity_of(constraint).gains(measures, burns.direction_rtn[None], times_s) * burns.sizes_m_s[:, None]
 
 
 def probability_map(plan: Plan) -> tuple[BurnMap, Array] | None:
-    """The highest probability among the conjunctions after each impulse.
+    """Map the highest probability among the conjunctions after each impulse of a grid.
 
-    None without burns or probabilities, and for a slow encounter, whose risk no linear model follows.
+    Return None without burns or probabilities, and for a long encounter, whose risk no linear model follows.
     """
     given = plan.given
     if not any(burn.purpose == "avoid" for burn in plan.burns) or any(not each.pc_before for each in given[:1]):
@@ -79,7 +78,7 @@ def probability_map(plan: Plan) -> tuple[BurnMap, Array] | None:
     for constraint, outcome in zip(_constraints(plan, plan.earliest - given[0].before.tca), given, strict=True):
         if outcome.pc_before is None:
             return None
-        level = max(outcome.pc_before / 10, _LEAST_TARGET)
+        level = max(outcome.pc_before / 10, LEAST_TARGET_PC)
         constraint = replace(constraint, goal=TargetPc(level), sigma_range=None)
         if constraint.long:
             return None
@@ -96,7 +95,7 @@ def probability_map(plan: Plan) -> tuple[BurnMap, Array] | None:
 
 
 def outcome_map(plan: Plan, catalog: Catalog | None = None, ephemeris: Ephemeris | None = None) -> OutcomeMap | None:
-    """Over the revolution of the plan's first burn. New conjunctions show only where the plan was re-screened."""
+    """Map whether each impulse, over the first burn's revolution, clears the conjunctions or creates a new one."""
     if not any(burn.purpose == "avoid" for burn in plan.burns):
         return None
     message = plan.conjunctions[0].before
@@ -123,7 +122,7 @@ def outcome_map(plan: Plan, catalog: Catalog | None = None, ephemeris: Ephemeris
 def _name_new_conjunctions(
     plan: Plan, burns: BurnMap, outcomes: Array, catalog: Catalog, ephemeris: Ephemeris | None
 ) -> None:
-    """One wide screening of the undisturbed path serves every cell."""
+    """Mark the impulses in `outcomes` that create a conjunction, from one wide screening of the undisturbed orbit."""
     from sidestep.planning.trades.neighbours import Neighbours, Zone
 
     def alone(row: int, column: int) -> Plan:

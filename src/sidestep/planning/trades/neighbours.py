@@ -1,4 +1,4 @@
-"""The catalogue's objects that pass near a trajectory, and how near they pass any other close to it."""
+"""The catalogue objects that pass near a planned trajectory, and their miss distances if that trajectory shifts."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ _WORSE_M = 1.0
 
 
 class Zone(NamedTuple):
-    """What re-screening keeps clear: this distance, over this span."""
+    """The distance that re-screening keeps clear, and the span over which it does so."""
 
     start: Epoch
     stop: Epoch
@@ -31,11 +31,11 @@ class Zone(NamedTuple):
 
 
 class Passes(NamedTuple):
-    """For each approach, under some displacement."""
+    """The miss distance of each approach after a displacement of the satellite."""
 
     miss_m: Array
     worsened: Mask
-    """Nearer than the clearance, and nearer than with no burns."""
+    """True where the miss is below the clearance, and smaller than with no burns."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +45,9 @@ class Neighbours:
     screening: Screening
     approaches: Approaches
     undisturbed_m: Array
-    """(n, 6): where the satellite would be at each approach with no burns."""
+    """The states (n, 6) that the satellite would have at the approaches with no burns."""
     companions: tuple[str, ...]
-    """Objects left out because they already fly within the clearance, where element sets tell nothing."""
+    """Objects left out because they already stay within the clearance, where element sets are too coarse."""
 
     @classmethod
     def of(cls, plan: Plan, reference: Reference, catalog: Catalog, zone: Zone, reach_m: float) -> "Neighbours":
@@ -77,13 +77,13 @@ class Neighbours:
         return np.asarray(np.linalg.norm(nearest, axis=1))
 
     def passes(self, displacements: Array, clearance_m: float) -> Passes:
-        """With the satellite displaced by (n, 6) at the approaches' times."""
+        """Return the miss distances with the satellite displaced by (n, 6) at the approaches' times."""
         miss_m = self._miss_m(displacements)
         return Passes(miss_m, miss_m < np.minimum(clearance_m, self._miss_m(0.0)) - _WORSE_M)
 
 
 def _companions(slow: list[ScreenedObject], reference: Reference, catalog: Catalog, zone: Zone) -> list[ScreenedObject]:
-    """Docked vehicles and close formations: with no burns they would drift within the clearance anyway."""
+    """Select docked vehicles and close formations: objects that drift within the clearance even with no burns."""
     tai_s = np.arange(zone.start.tai_s, zone.stop.tai_s, _STRAIGHT_S)
     ours, together = reference.states(tai_s), []
     for other in slow:

@@ -32,7 +32,7 @@ _MOST_CLEARANCE_M = 100e3
 _SPARE_REACH_M = 25e3
 _CHECK_STEP_S = 300.0
 _LEAST_MISS_M = 1e-3  # A goal must be above zero.
-_REUSE_WITHIN_M = 0.9 * _SPARE_REACH_M  # The rest allows for what lies between two checks.
+_REUSE_WITHIN_M = 0.9 * _SPARE_REACH_M  # The remainder allows for movement between two checks.
 
 
 class Rescreener:
@@ -99,7 +99,7 @@ class Rescreener:
         return self.screened[1]
 
     def _worsened(self, plan: Plan) -> list[Constraint]:
-        """A constraint for each approach that the plan makes worse: out to the clearance, or back to where it was."""
+        """Return a constraint for each approach that the plan worsens, to restore its miss or reach the clearance."""
         neighbours = self._neighbours(plan)
         moved = displacement_of(plan, neighbours.approaches.tai_s)
         constraints = []

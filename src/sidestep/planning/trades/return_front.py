@@ -1,4 +1,4 @@
-"""The front of two-burn ways back, from the cheapest to the fastest: scanned by Lambert, then corrected in flight."""
+"""The Pareto front of two-burn returns, from cheapest to fastest: scanned with Lambert arcs, then corrected."""
 
 import math
 from dataclasses import replace
@@ -19,18 +19,18 @@ from sidestep.trajectory.burn_table import ActionTable
 
 _MOST_OPTIONS = 12
 _GRID_RAD = 0.16
-_TURN = math.ceil(math.tau / _GRID_RAD)  # Times of the grid in one revolution.
-_SAME_COST = 1.003  # A slower option must save more than this.
+_TURN = math.ceil(math.tau / _GRID_RAD)  # The number of grid times in one revolution.
+_SAME_COST = 1.003  # A slower option must be cheaper by more than this factor.
 _DEAREST = 50.0  # Faster options that cost more than this many times the cheapest are left out.
-_OFF_AXIS = 4.0  # The scan's charge for the part of a burn that the engine cannot give.
-_MOST_OFF_AXIS = 0.1  # The share of that part which is still worth correcting.
-_SEED = 1e-6  # The least share of a burn, so that the correction has something to scale.
+_OFF_AXIS = 4.0  # The scan's penalty on the part of a burn that the thruster cannot point along.
+_MOST_OFF_AXIS = 0.1  # An option with a greater share of such thrust is not worth correcting.
+_SEED = 1e-6  # The least share of the delta-v in each burn, so that the correction has something to scale.
 _ZOOMS = 5
 _STENCIL = np.mgrid[-1:1:5j, -1:1:5j].reshape(2, 1, -1)
 
 
 def return_front(problem: Problem, avoidance: ActionTable) -> tuple[ReturnOption, ...]:
-    """Ways back after the burn table `avoidance`, from the cheapest to the fastest. There may be none."""
+    """Return the two-burn returns after the `avoidance` burns, from the cheapest to the fastest. There may be none."""
     back = _after(problem, avoidance)
     if back is None:
         return ()
@@ -41,11 +41,11 @@ def return_front(problem: Problem, avoidance: ActionTable) -> tuple[ReturnOption
 
 
 def _after(problem: Problem, avoidance: ActionTable) -> Problem | None:
-    """What is left to plan, with a lighter spacecraft and less to spend; None where two burns are out of reach."""
-    actuator, flown = problem.actuator, problem.earlier_burns + avoidance
-    if problem.returns is None or not len(flown) or len(problem.fixed_burns):  # The scan coasts between its burns.
+    """Build the problem of the return alone, after the avoidance. Return None if two more burns are not possible."""
+    actuator, executed = problem.actuator, problem.earlier_burns + avoidance
+    if problem.returns is None or not executed or len(problem.fixed_burns):  # The scan coasts between its burns.
         return None
-    first_s = max(problem.return_from_s, flown.end_s + actuator.gap_s)
+    first_s = max(problem.return_from_s, executed.end_s + actuator.gap_s)
     spans_s = np.maximum(problem.spans_s[problem.spans_s[:, 1] > first_s], first_s)
     spent_m_s = float(np.linalg.norm(avoidance.burns[:, 2:], axis=1).sum())
     lighter = replace(
@@ -55,12 +55,13 @@ def _after(problem: Problem, avoidance: ActionTable) -> Problem | None:
     )
     if not len(spans_s) or lighter.most_firings < 2 or lighter.most_delta_v_m_s <= 0:
         return None
-    ahead = tuple(each for each in problem.constraints if each.at_s > first_s)  # No later burn can change the others.
-    return replace(problem, constraints=ahead, sizes=(), spans_s=spans_s, actuator=lighter, earlier_burns=flown)
+    # A return cannot change earlier conjunctions.
+    ahead = tuple(each for each in problem.constraints if each.at_s > first_s)
+    return replace(problem, constraints=ahead, sizes=(), spans_s=spans_s, actuator=lighter, earlier_burns=executed)
 
 
 def _front(times_s: Array, costs_m_s: Array) -> Indices:
-    """The points that are cheaper than all earlier ones, earliest first."""
+    """Return the indices of the points that are cheaper than all earlier ones, earliest first."""
     order = np.lexsort((costs_m_s, times_s))
     records = order[costs_m_s[order] < np.minimum.accumulate(np.append(np.inf, costs_m_s[order]))[:-1]]
     kept: list[int] = []
@@ -75,7 +76,7 @@ def _size_m_s(impulses: Array) -> Array:
 
 
 class _Scan:
-    """Pairs of times (2, n) are the middles of the two burns."""
+    """A search over the times of two return burns. A pair of times (2, n) gives the burns' midpoints."""
 
     def __init__(self, problem: Problem) -> None:
         assert problem.returns is not None
@@ -85,11 +86,11 @@ class _Scan:
         if len(inner_s) < _TURN:
             inner_s = np.linspace(spans_s[0, 0], spans_s[-1, 1], _TURN)
         times_s = np.union1d(inner_s, spans_s)
-        flown = problem.displaced_by + problem.earlier_burns
-        self.drift = Drift(self.returns, flown, problem.actuator.exhaust_m_s, times_s)
+        executed = problem.displaced_by + problem.earlier_burns
+        self.drift = Drift(self.returns, executed, problem.actuator.exhaust_m_s, times_s)
 
     def candidates(self) -> Array:
-        """(options, 2): pairs spread along the front of a coarse grid, then each moved to the best pair nearby."""
+        """Return pairs of times (options, 2) spread along the front of a coarse grid, each refined locally."""
         times_s = self._grid()
         costs_m_s = self._costs_m_s(times_s)
         front = _front(times_s[1], costs_m_s)
@@ -104,7 +105,7 @@ class _Scan:
         return np.asarray(times_s.T[self._off_axis_m_s(impulses) <= _MOST_OFF_AXIS * _size_m_s(impulses)])
 
     def schedule(self, times_s: Array) -> Schedule:
-        """The two impulses as firings, each with room to be corrected in."""
+        """Convert the two impulses at a pair of times to firings, each with room to be corrected in."""
         actuator, spans_s = self.problem.actuator, self.problem.spans_s
         impulses = self._allowed(self.drift.impulses(times_s[:1], times_s[1:])[0][0])
         sizes_m_s = np.linalg.norm(impulses, axis=1)
@@ -114,9 +115,9 @@ class _Scan:
         return Schedule.of(actuator, times_s, efforts_m_s, slots_s, list(directions[:, None]))
 
     def _grid(self) -> Array:
-        """Departures over the first revolution's worth of allowed time, and arrivals in a ladder of revolutions.
+        """Return pairs of times: departures in the first allowed revolution, and arrivals in selected later ones.
 
-        A later departure gains nothing. Nor does a long flight, unless there is a slot to catch up with.
+        A later departure gains nothing. Nor does a long transfer, unless there is a slot to catch up with.
         """
         spans_s, every_s = self.problem.spans_s, self.drift.times_s
         stride = max(min(round(_GRID_RAD / STEP_RAD), len(every_s) // _TURN), 1)
@@ -130,7 +131,7 @@ class _Scan:
         return np.array([departures_s, arrivals_s])[:, departures_s < arrivals_s]
 
     def _refined(self, times_s: Array) -> Array:
-        """By ever finer stencils. Only the cheapest may arrive later than it did."""
+        """Move each pair of times to a local minimum of cost. Only the cheapest pair may arrive later than it did."""
         latest_s = np.append(times_s[1, :-1], self.problem.spans_s[-1, 1])[:, None]
         reach_s = 1.5 * _GRID_RAD * sensitivity_of(self.returns).radian_s(times_s)
         reach_s = np.minimum(reach_s, np.ptp(self.drift.times_s) / 10)[..., None]
@@ -141,7 +142,7 @@ class _Scan:
         return times_s
 
     def _costs_m_s(self, times_s: Array) -> Array:
-        """Infinite where the impulses do not fit the engine as finite burns."""
+        """Return the delta-v for each pair of times; infinity where the impulses cannot be executed as finite burns."""
         actuator, spans_s = self.problem.actuator, self.problem.spans_s[self._span_of(times_s)]
         impulses, fits = self.drift.impulses(*times_s)
         sizes_m_s = np.linalg.norm(impulses, axis=2).T
@@ -150,25 +151,25 @@ class _Scan:
         fits &= ((starts_s >= spans_s[..., 0]) & (ends_s <= spans_s[..., 1])).all(axis=0)
         fits &= ((sizes_m_s >= actuator.least_effort_m_s) & (sizes_m_s <= actuator.most_effort_m_s)).all(axis=0)
         fits &= (ends_s[0] + actuator.gap_s <= starts_s[1]) & (sizes_m_s.sum(axis=0) <= actuator.budget_m_s)
-        fits &= (halves_s < period_s(self.returns.state_m) / 4).all(axis=0)  # Longer ones are nothing like impulses.
+        fits &= (halves_s < period_s(self.returns.state_m) / 4).all(axis=0)  # A longer burn is nothing like an impulse.
         return np.where(fits, sizes_m_s.sum(axis=0) + _OFF_AXIS * self._off_axis_m_s(impulses), np.inf)
 
     def _off_axis_m_s(self, impulses: Array) -> Array:
         return _size_m_s(impulses - self._allowed(impulses))
 
     def _allowed(self, impulses: Array) -> Array:
-        """The part of each impulse that the engine can give."""
+        """Project each impulse onto the directions in which the thruster can push."""
         actuator = self.problem.actuator
         parts = impulses @ actuator.basis.T
         return np.asarray((np.maximum(parts, 0.0) if actuator.one_way else parts) @ actuator.basis)
 
     def _span_of(self, times_s: Array) -> Indices:
-        """The last span that has opened by each time."""
+        """Return the index of the last allowed span that has opened by each time."""
         return np.asarray(self.problem.spans_s[:, 0].searchsorted(times_s, side="right") - 1)
 
 
-def _home_on_arrival(problem: Problem, schedule: Schedule) -> Schedule:
-    """Corrected for a deadline soon after the last burn, before drift can take an error out of the linear range."""
+def _corrected_near_arrival(problem: Problem, schedule: Schedule) -> Schedule:
+    """Correct the firings for a deadline soon after the last, while their errors are still in the linear range."""
     returns = problem.returns
     assert returns is not None
     soon_s = min(schedule.centres_s[1] + period_s(returns.state_m) / 2, returns.at_s)
@@ -179,13 +180,13 @@ def _home_on_arrival(problem: Problem, schedule: Schedule) -> Schedule:
 
 
 def _corrected(problem: Problem, schedule: Schedule) -> ReturnOption | None:
-    """None unless the corrected firings keep every limit and really end at home."""
-    schedule, flown = corrected_schedule(problem, _home_on_arrival(problem, schedule))
+    """Correct two firings into a return option, or return None if they miss the orbit or break a limit."""
+    schedule, result = corrected_schedule(problem, _corrected_near_arrival(problem, schedule))
     assert problem.returns is not None
-    assert flown.return_displacement is not None
-    position_m, velocity_m_s = problem.returns.sizes(flown.return_displacement)
-    home = position_m <= POSITION_TOLERANCE_M and velocity_m_s <= VELOCITY_TOLERANCE_M_S
-    if not home or flown.margin < 0 or not problem.actuator.affords(schedule.total_m_s):
+    assert result.return_displacement is not None
+    position_m, velocity_m_s = problem.returns.sizes(result.return_displacement)
+    arrived = position_m <= POSITION_TOLERANCE_M and velocity_m_s <= VELOCITY_TOLERANCE_M_S
+    if not arrived or result.margin < 0 or not problem.actuator.affords(schedule.total_m_s):
         return None
     table = schedule.table()
     burns, end_s = problem.burns(table), table.end_s

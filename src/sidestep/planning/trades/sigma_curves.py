@@ -1,4 +1,4 @@
-"""How a plan stands if the messages' sigmas are all wrong by one factor."""
+"""The probability before and after a plan's burns, if all the messages' sigmas are wrong by one factor."""
 
 from typing import NamedTuple
 
@@ -13,11 +13,11 @@ from sidestep.trajectory.burn_table import action_table
 
 _POINTS, _POINTS_IF_LONG = 33, 9
 _BEYOND = 2.0  # The curves go on by this factor past each end of the range.
-_MOST_CONJUNCTIONS = 4  # The riskiest before, and as many of the riskiest after.
+_MOST_CONJUNCTIONS = 4  # This many of the riskiest before the burns are drawn, and as many after.
 
 
 class SigmaCurves(NamedTuple):
-    """The highest probability among the conjunctions, at each factor."""
+    """The highest probability among the conjunctions at each factor on the sigmas, before and after the burns."""
 
     factors: Array
     before: Array
@@ -25,13 +25,13 @@ class SigmaCurves(NamedTuple):
 
 
 def sigma_curves(plan: Plan) -> SigmaCurves | None:
-    """None where no message gives a probability."""
+    """Compute a plan's curves of probability against the factor on the sigmas; None if no message gives one."""
     known = [each for each in plan.given if each.pc_before is not None]
     if not known:
         return None
     chosen = sorted(known, key=lambda each: -(each.pc_before or 0.0))[:_MOST_CONJUNCTIONS]
     chosen += sorted(known, key=lambda each: -(each.worst_pc_after or 0.0))[:_MOST_CONJUNCTIONS]
-    epoch, weather = plan.conjunctions[0].before.tca, plan.full.weather if plan.full else None
+    epoch, weather = plan.conjunctions[0].before.tca, plan.forces.weather
     request = PlanRequest(
         spacecraft=plan.spacecraft, dynamics=plan.dynamics, space_weather=weather, fixed_burns=plan.fixed_burns
     )

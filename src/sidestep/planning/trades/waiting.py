@@ -1,4 +1,4 @@
-"""What else could be done: commit later, start as late as possible, or come back faster."""
+"""A plan's alternatives: the price of committing later, the latest start, and faster returns."""
 
 import math
 from dataclasses import replace
@@ -13,7 +13,7 @@ from sidestep.planning.linear.search import by_primer
 from sidestep.planning.problem.problem import Problem
 from sidestep.trajectory.burn_table import action_table
 
-_SLACKS = (1e-4, 1e-3, 0.01, 0.05, 0.25, 1.0, math.inf)  # Shares of the notice, tried in turn until flight agrees.
+_SLACKS = (1e-4, 1e-3, 0.01, 0.05, 0.25, 1.0, math.inf)  # Extra lead time, as shares, tried in turn until a plan works.
 
 
 def with_alternatives(plan: Plan, problem: Problem) -> Plan:
@@ -34,7 +34,7 @@ def with_alternatives(plan: Plan, problem: Problem) -> Plan:
     return plan
 
 
-def _flown_cost_m_s(problem: Problem) -> float | None:
+def _checked_cost_m_s(problem: Problem) -> float | None:
     solution = solve(problem)
     if solution and solution.trial.result.met and problem.actuator.affords(solution.trial.schedule.total_m_s):
         return solution.trial.schedule.delta_v_m_s
@@ -46,14 +46,14 @@ def _linear_cost_m_s(problem: Problem) -> float | None:
 
 
 def _prices(problem: Problem, first_s: float, last_s: float, latest_s: float | None) -> tuple[Commitment, ...]:
-    """From the linear model where its regions are the goal itself, and else from fewer plans, each flown."""
+    """Price later starts: in the linear model where it is exact, and otherwise at fewer times by full solutions."""
     quick = problem.modelled and by_primer(problem)
     count = 4 if any(each.long for each in problem.constraints) else 40 if quick else 10
     end_s = last_s if latest_s is None else latest_s
     before_tca = latest_s is not None or last_s < min(each.at_s for each in problem.constraints)
     shares = np.linspace(1, 0, count, endpoint=before_tca)
     times_s = end_s - (end_s - first_s) * shares**1.5  # Closer together near the end, where the price climbs.
-    cost_m_s = _linear_cost_m_s if problem.modelled else _flown_cost_m_s
+    cost_m_s = _linear_cost_m_s if problem.modelled else _checked_cost_m_s
     prices, least_m_s = [], None
     for time_s in times_s[::-1].tolist():
         # Whoever commits early may still burn late, so an earlier time never costs more.
@@ -64,13 +64,13 @@ def _prices(problem: Problem, first_s: float, last_s: float, latest_s: float | N
 
 
 def _latest_start_s(problem: Problem, first_s: float, last_s: float) -> float | None:
-    """Found in the linear model, then moved earlier until a flown plan from there meets the goal."""
+    """Find the latest start in the linear model, then move it earlier until a corrected plan meets the goal."""
     span_s = last_s - first_s
     halvings = math.ceil(math.log2(max(span_s, 2.0))) + 1 if by_primer(problem) else 10
     share = largest_share(lambda share: within_reach(problem.avoiding_from(first_s + share * span_s)), halvings)
     lead_s = (1 - share) * span_s
     for slack in _SLACKS:
         start_s = max(last_s - max(lead_s, 1.0) * (1 + slack), first_s)
-        if _flown_cost_m_s(late := problem.avoiding_from(start_s)) is not None:
+        if _checked_cost_m_s(late := problem.avoiding_from(start_s)) is not None:
             return float(late.spans_s[0, 0])
     return None

@@ -1,4 +1,4 @@
-"""The drag arcs of a plan in words, alike for the terminal and the page."""
+"""A plan's drag arcs as text, for both the terminal and the page."""
 
 from collections.abc import Sequence
 
@@ -18,7 +18,7 @@ def _way(plan: Plan, arc: DragArc) -> str:
 
 
 def turning(plan: Plan) -> str:
-    """What to do, as the start of a sentence."""
+    """Describe the plan's drag arcs as an instruction, to begin the headline."""
     first, *others = plan.drag_arcs
     lead_s = plan.conjunctions[0].before.tca - first.start
     when = f"{first.start.iso(0)}, {duration_text(abs(lead_s))} {'before' if lead_s > 0 else 'after'} closest approach"
@@ -51,23 +51,17 @@ def drag_facts(plan: Plan) -> list[tuple[str, str]]:
         early = duration_text(drag.turn_s / 2)
         pairs.append(("Turns", f"begin each one {early} before the time given, which is its middle"))
     if (lost_m := plan.height_lost_m) is not None:
+        lost = f"{distance_text(round(abs(lost_m), 1))} beyond the usual decay"
         saved = f"none: {distance_text(-lost_m)} of the usual decay is saved"
-        pairs.append(
-            (
-                "Height lost",
-                saved if lost_m < -0.05 else f"{distance_text(round(abs(lost_m), 1))} beyond the usual decay",
-            )
-        )
-    pairs.append(("Air's error", f"{drag.density_error:.0%} of the move (one sigma) is in the covariance afterwards"))
-    if plan.pc_in_other_air is not None:
-        pairs.append(
-            ("In other air", f"Pc {pc_text(plan.pc_in_other_air)} if it is {OTHER_AIR:.0%} thinner or thicker")
-        )
+        pairs.append(("Height lost", saved if lost_m < -0.05 else lost))
+    pairs.append(("Density error", f"{drag.density_error:.0%} of the move (one sigma) is in the covariance afterwards"))
+    if (pc := plan.pc_in_other_air) is not None:
+        pairs.append(("Other density", f"Pc {pc_text(pc)} if the atmosphere is {OTHER_AIR:.0%} thinner or thicker"))
     return pairs
 
 
 def areas_text(craft: Spacecraft) -> str:
-    """The satellite, as far as the air sees it."""
+    """Describe the satellite's mass, drag areas and limits on turning."""
     words = f"{craft.name + ': ' if craft.name else ''}{craft.mass_kg:g} kg"
     if (drag := craft.drag) is None:
         return f"{words}, with no thruster"

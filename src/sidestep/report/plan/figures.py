@@ -10,7 +10,6 @@ from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import EARTH_RADIUS_M
 from sidestep.orbits.dynamics import TWO_BODY
 from sidestep.orbits.elements import period_s
-from sidestep.orbits.forces.full import Full
 from sidestep.orbits.frames import rtn_axes
 from sidestep.planning.firings.schedule import unit_rows
 from sidestep.planning.trades.maps import AT_RISK, CLEAR, NOT_SCREENED, BurnMap, OutcomeMap
@@ -43,24 +42,30 @@ def _planned_marker(x: float, y: float) -> dict[str, object]:
     return {"x": [x], "y": [y], "mode": "markers", "name": "This plan", "marker": marker, "cliponaxis": False}
 
 
-def _avoidance(plan: Plan) -> tuple[float, float]:
-    """The time at which avoidance begins, and its delta-v."""
-    return plan.burns[0].start.tai_s, sum(burn.delta_v_m_s for burn in plan.burns if burn.purpose == "avoid")
+def _avoidance_m_s(plan: Plan) -> float:
+    return sum(burn.delta_v_m_s for burn in plan.burns if burn.purpose == "avoid")
 
 
-def waiting_figure(plan: Plan) -> Figure:
-    prices = [(each.time.tai_s, each.delta_v_m_s) for each in plan.price_of_waiting if each.delta_v_m_s]
-    times, costs = np.array(prices).T
-    start_s, size_m_s = _avoidance(plan)
-    scale, unit = speed_unit(costs[0])
-    curve = {"x": _hours(plan, times), "y": scale * costs, "mode": "lines+markers", "name": "Cheapest avoidance"}
+def waiting_figure(plan: Plan) -> Figure | None:
+    """Plot the cost of avoidance against the earliest start: in delta-v, or for drag arcs in time turned."""
+    prices = [
+        (each.time.tai_s, cost) for each in plan.price_of_waiting if (cost := each.time_turned_s or each.delta_v_m_s)
+    ]
+    if len(prices) < 2:
+        return None
+    times_s, costs = np.array(prices).T
+    if plan.drag_arcs:
+        kind, name, scale, y = "arc", "Least time turned", 1 / 3600, axis("Time turned (h)", rangemode="tozero")
+    else:
+        kind, name, (scale, unit) = "burn", "Cheapest avoidance", speed_unit(costs[0])
+        y = axis(f"Delta-v ({unit})", type="log", exponentformat="none", minorloglabels="complete")
+    traces: list[dict[str, object]] = [
+        {"x": _hours(plan, times_s), "y": scale * costs, "mode": "lines+markers", "name": name}
+    ]
+    if plan.burns and not plan.return_result:
+        traces.append(_planned_marker(_hours(plan, [plan.burns[0].start.tai_s])[0], scale * _avoidance_m_s(plan)))
     limits = [_upright(_hours(plan, [plan.latest_start.tai_s])[0], "latest start ")] if plan.latest_start else []
-    return figure(
-        [curve] if plan.homecoming else [curve, _planned_marker(_hours(plan, [start_s])[0], scale * size_m_s)],
-        axis("First burn no earlier than (hours from closest approach)"),
-        axis(f"Delta-v ({unit})", type="log", exponentformat="none", minorloglabels="complete"),
-        shapes=limits,
-    )
+    return figure(traces, axis(f"First {kind} no earlier than (hours from closest approach)"), y, shapes=limits)
 
 
 def probability_figure(plan: Plan, burns: BurnMap, pc: Array) -> Figure:
@@ -82,7 +87,7 @@ def probability_figure(plan: Plan, burns: BurnMap, pc: Array) -> Figure:
     avoiding = firings([burn for burn in plan.burns if burn.purpose == "avoid"])
     if len(avoiding) == 1:
         middle_s = (avoiding[0][0].start.tai_s + avoiding[0][-1].end.tai_s) / 2
-        traces.append(_planned_marker(_hours(plan, [middle_s])[0], scale * _avoidance(plan)[1]))
+        traces.append(_planned_marker(_hours(plan, [middle_s])[0], scale * _avoidance_m_s(plan)))
     x = axis("Time of the impulse (hours from closest approach)", range=_hours(plan, burns.tai_s[[0, -1]]))
     y = axis(f"Impulse along the planned direction ({unit})", range=scale * burns.sizes_m_s[[0, -1]])
     return figure(traces, x, y, showlegend=True)
@@ -129,11 +134,9 @@ def conjunctions_figure(plan: Plan) -> Figure:
 
 
 def sigma_figure(plan: Plan, curves: SigmaCurves) -> Figure:
-    """The band is the range in which the goal was asked to hold, or else the usual one."""
-    traces, (low, high) = (
-        [line("Before", curves.factors, curves.before, page.VERMILION)],
-        plan.sigma_range or USUAL_SIGMA_RANGE,
-    )
+    """Plot probability against the factor on the sigmas, with the range that the goal covers as a band."""
+    traces = [line("Before", curves.factors, curves.before, page.VERMILION)]
+    low, high = plan.sigma_range or USUAL_SIGMA_RANGE
     if plan.actions:
         traces.append(line("After", curves.factors, curves.after, page.GREEN))
     peaks = [max(each.max(), _LEAST_PC) for each in (curves.before, curves.after)]
@@ -150,7 +153,7 @@ def sigma_figure(plan: Plan, curves: SigmaCurves) -> Figure:
 
 
 def thrust_figure(plan: Plan) -> Figure:
-    """Each part of the thrust against time; for impulses and brief burns, of the delta-v."""
+    """Plot the RTN parts of the thrust against time; for impulses, those of the delta-v."""
     first_s, last_s = plan.burns[0].start.tai_s, max(plan.burns[-1].end, plan.conjunctions[0].before.tca).tai_s
     parts = np.array([burn.delta_v_rtn_m_s for burn in plan.burns])
     starts, ends = np.array([(burn.start.tai_s, burn.end.tai_s) for burn in plan.burns]).T
@@ -170,7 +173,7 @@ def thrust_figure(plan: Plan) -> Figure:
 
 
 def orbit_figure(plan: Plan) -> Figure:
-    """The orbit from above its plane, with TCA on the right, and an arrow for the thrust at each place."""
+    """Plot the orbit from above its plane, with TCA on the right, and arrows for the thrust."""
     message = plan.conjunctions[0].before
     state_m, plane = message.primary.state_m, rtn_axes(message.primary.state_m)[:2]
     revolution_s = period_s(state_m)
@@ -205,7 +208,7 @@ def orbit_figure(plan: Plan) -> Figure:
 
 
 def drift_figure(plan: Plan) -> Figure:
-    """Displacement from the slot, on the undisturbed orbit's axes."""
+    """Plot the displacement from the slot against time, on the undisturbed orbit's RTN axes."""
     message = plan.conjunctions[0].before
     revolution_s = period_s(message.primary.state_m)
     first_s = plan.actions[0].start.tai_s
@@ -219,21 +222,21 @@ def drift_figure(plan: Plan) -> Figure:
 
 
 def return_figure(plan: Plan) -> Figure:
-    avoidance_m_s = _avoidance(plan)[1]
+    avoidance_m_s = _avoidance_m_s(plan)
     scale, unit = speed_unit(plan.delta_v_m_s)
     away_h = [option.time_away_s / 3600 for option in plan.return_options]
     totals = [scale * (avoidance_m_s + option.delta_v_m_s) for option in plan.return_options]
     traces: list[dict[str, object]] = [{"x": away_h, "y": totals, "mode": "lines+markers", "name": "Two-burn returns"}]
-    if plan.homecoming:
-        traces.append(_planned_marker(plan.homecoming.time_away_s / 3600, scale * plan.delta_v_m_s))
+    if plan.return_result:
+        traces.append(_planned_marker(plan.return_result.time_away_s / 3600, scale * plan.delta_v_m_s))
     y = axis(f"Avoidance and return ({unit})", type="log", exponentformat="none", minorloglabels="complete")
     return figure(traces, axis("Time away from the mission orbit (hours)"), y)
 
 
 def area_figure(plan: Plan) -> Figure | None:
-    """The area against time, over the drag that the satellite would feel in its usual attitude."""
+    """Plot the drag area against time, over the drag that the satellite would feel in its usual attitude."""
     drag, forces, message = plan.spacecraft and plan.spacecraft.drag, plan.forces.coarse, plan.conjunctions[0].before
-    if not (plan.drag_arcs and drag and isinstance(forces, Full)):
+    if not (plan.drag_arcs and drag):
         return None
     first_s, last_s = plan.drag_arcs[0].start.tai_s, max(plan.drag_arcs[-1].end, message.tca).tai_s
     ends_s = first_s - 0.02 * (last_s - first_s), last_s + 0.02 * (last_s - first_s)
@@ -247,17 +250,6 @@ def area_figure(plan: Plan) -> Figure | None:
         line("Area", _hours(plan, [ends_s[0], *edges_s, ends_s[1]]), [drag.area_m2, *areas_m2, drag.area_m2]),
     ]
     traces[1]["yaxis"] = "y2"
-    air = axis("Usual drag (µm/s²)", side="right", rangemode="tozero", showgrid=False, exponentformat="none")
-    area = axis("Area to the air (m²)", overlaying="y", side="left", rangemode="tozero", tickmode="auto")
-    return figure(traces, axis(_HOURS), air, yaxis2=area, shapes=[_upright(0.0, "TCA ")], height=340)
-
-
-def turned_waiting_figure(plan: Plan) -> Figure | None:
-    prices = [(each.time.tai_s, each.time_turned_s) for each in plan.price_of_waiting if each.time_turned_s]
-    if len(prices) < 2:
-        return None
-    times_s, turned_s = np.array(prices).T
-    curve = {"x": _hours(plan, times_s), "y": turned_s / 3600, "mode": "lines+markers", "name": "Least time turned"}
-    limits = [_upright(_hours(plan, [plan.latest_start.tai_s])[0], "latest start ")] if plan.latest_start else []
-    x = axis("First arc no earlier than (hours from closest approach)")
-    return figure([curve], x, axis("Time turned (h)", rangemode="tozero"), shapes=limits)
+    felt_axis = axis("Usual drag (µm/s²)", side="right", rangemode="tozero", showgrid=False, exponentformat="none")
+    area = axis("Drag area (m²)", overlaying="y", side="left", rangemode="tozero", tickmode="auto")
+    return figure(traces, axis(_HOURS), felt_axis, yaxis2=area, shapes=[_upright(0.0, "TCA ")], height=340)

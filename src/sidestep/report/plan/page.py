@@ -1,4 +1,4 @@
-"""A plan's page: the answer first, then the evidence."""
+"""The HTML page of a plan: the answer first, then the evidence."""
 
 from sidestep.model.manoeuvres.plan import Plan
 from sidestep.model.objects.catalog import Catalog
@@ -13,11 +13,10 @@ _MOST_PLANES = 4
 
 
 def plan_page(plan: Plan, *, reference: str, catalog: Catalog | None = None, ephemeris: Ephemeris | None = None) -> str:
-    """`reference` names the path that the exported trajectory is built on."""
+    """Render a plan's page. `reference` names the orbit that the exported trajectory is built on."""
     given = plan.given
     riskiest = sorted(given, key=lambda outcome: -(outcome.pc_before or 0.0))[:_MOST_PLANES]
     risk_map, outcomes = probability_map(plan), outcome_map(plan, catalog, ephemeris)
-    priced = sum(bool(each.delta_v_m_s) for each in plan.price_of_waiting) > 1
     several = sum(outcome.pc_before is not None for outcome in plan.conjunctions) > 1
     return render(
         "plan.html",
@@ -31,7 +30,7 @@ def plan_page(plan: Plan, *, reference: str, catalog: Catalog | None = None, eph
         ],
         all_conjunctions=several and figures.conjunctions_figure(plan),
         by_factor=(curves := sigma_curves(plan)) and figures.sigma_figure(plan, curves),
-        waiting=figures.waiting_figure(plan) if priced else figures.turned_waiting_figure(plan),
+        waiting=figures.waiting_figure(plan),
         risk_map=risk_map and figures.probability_figure(plan, *risk_map),
         outcome_map=outcomes and figures.outcome_figure(outcomes),
         thrust=plan.burns and figures.thrust_figure(plan),

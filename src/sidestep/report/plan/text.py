@@ -1,8 +1,9 @@
-"""A plan in words and rows of text, alike for the terminal and the page."""
+"""A plan as sentences and table rows, for both the terminal and the page."""
 
 import math
 from collections.abc import Sequence
 
+from sidestep.errors import argument
 from sidestep.model.manoeuvres.goals import TargetPc
 from sidestep.model.manoeuvres.plan import USUAL_SIGMA_RANGE, Burn, Outcome, Plan, firings
 from sidestep.model.wording import by_rows, count_text, distance_text, duration_text, mass_text, pc_text, speed_text
@@ -11,11 +12,8 @@ from sidestep.orbits.time import Epoch
 from sidestep.report.plan.drag_text import arcs_table as arcs_table, areas_text, drag_facts, turning
 from sidestep.report.table import Table
 
-CONJUNCTION_HEADERS = ("Object", "TCA (UTC)", "Pc before", "Pc after", "Method", "Miss before", "Miss after", "Goal")
-OPTION_HEADERS = ("Return delta-v", "Leaves (UTC)", "Flight time", "Time away")
 SUMMARY_HEADERS = ("#", "File", "Status", "Delta-v", "First burn (UTC)", "Pc before", "Pc after", "Miss after")
 
-_FORCES = {"full": "gravity field, Sun, Moon, drag and sunlight", "j2": "point mass and J2", "two-body": "point mass"}
 _WAYS = (("outwards", "inwards"), ("prograde", "retrograde"), ("along the normal", "against the normal"))
 
 
@@ -33,7 +31,7 @@ def lead_text(moment: Epoch, tca: Epoch) -> str:
 
 
 def speed_unit(m_s: float) -> tuple[float, str]:
-    """The factor and the unit that suit speeds of this size."""
+    """Choose mm/s or m/s for speeds of this size, and return the factor from m/s with the unit."""
     return (1e3, "mm/s") if m_s < 0.1 else (1.0, "m/s")
 
 
@@ -60,13 +58,13 @@ def goal_text(plan: Plan) -> str:
     return f"{plan.goal}, with {_factors_text(plan.sigma_range)}" if plan.sigma_range else str(plan.goal)
 
 
-def _doubted(plan: Plan) -> bool:
+def _untrusted(plan: Plan) -> bool:
     return any(outcome.pc_after is not None and not outcome.trusted for outcome in plan.given)
 
 
 def headline(plan: Plan) -> str:
-    """The answer: when to burn, which way, how much, and the risk before and after."""
-    return _answer(plan) + " That probability is NOT TRUSTED: read the warnings." * _doubted(plan)
+    """State the plan's answer: when to burn, which way, how much, and the risk before and after."""
+    return _answer(plan) + " That probability is NOT TRUSTED: read the warnings." * _untrusted(plan)
 
 
 def _answer(plan: Plan) -> str:
@@ -107,8 +105,14 @@ def _effect(plan: Plan, worst: Outcome) -> str:
     return f"the probability goes from {pc_text(worst.pc_before)} to {pc_text(worst.pc_after)}, and {moves}"
 
 
+def tables(plan: Plan) -> list[Table]:
+    """Tabulate the plan's burns or drag arcs, and then its conjunctions."""
+    found = burns_table(plan.burns, plan.conjunctions[0].before.tca), arcs_table(plan), _conjunctions_table(plan)
+    return [table for table in found if table.rows]
+
+
 def burns_table(burns: Sequence[Burn], tca: Epoch) -> Table:
-    """A row for each firing, with parts in mm/s or m/s as its size suits."""
+    """Tabulate burns with a row for each firing, in mm/s or m/s as its size suits."""
     rows: list[tuple[str, ...]] = []
     for firing in firings(burns):
         size_m_s, length_s = _size_m_s(firing), firing[-1].end - firing[0].start
@@ -122,9 +126,9 @@ def burns_table(burns: Sequence[Burn], tca: Epoch) -> Table:
     return Table(headers, rows, left=(0, 1, 5))
 
 
-def conjunction_rows(plan: Plan) -> list[tuple[str, ...]]:
+def _conjunctions_table(plan: Plan) -> Table:
     remaining = plan.rescreening.remaining if plan.rescreening else ()
-    return [
+    rows = [
         (
             each.before.secondary.label + " [re-screening]" * each.from_rescreening,
             each.before.tca.iso(0),
@@ -137,22 +141,24 @@ def conjunction_rows(plan: Plan) -> list[tuple[str, ...]]:
         )
         for each in (*plan.conjunctions, *remaining)
     ]
+    headers = "Object", "TCA (UTC)", "Pc before", "Pc after", "Method", "Miss before", "Miss after", "Goal"
+    return Table(headers, rows, left=(0, 1, 4, 7))
 
 
-def option_rows(plan: Plan) -> list[tuple[str, ...]]:
-    return [
+def returns_table(plan: Plan) -> Table:
+    rows = [
         (
-            speed_text(option.delta_v_m_s),
-            option.burns[0].start.iso(0),
-            duration_text(option.flight_time_s),
-            duration_text(option.time_away_s),
+            speed_text(each.delta_v_m_s),
+            each.burns[0].start.iso(0),
+            *map(duration_text, (each.flight_time_s, each.time_away_s)),
         )
-        for option in plan.return_options
+        for each in plan.return_options
     ]
+    return Table(("Return delta-v", "Leaves (UTC)", "Flight time", "Time away"), rows, left=(1,))
 
 
 def waiting_text(plan: Plan) -> str:
-    """The times from which the price has risen by a tenth, a half, and so on."""
+    """Describe the price of waiting: the last starts that cost at most 1.1, 1.5, 3 and 10 times the cheapest."""
     costs = ((each.time, each.time_turned_s or each.delta_v_m_s) for each in plan.price_of_waiting)
     prices, cost_text = [(time, cost) for time, cost in costs if cost], duration_text if plan.drag_arcs else speed_text
     shown = {max(each for each in prices if each[1] <= prices[0][1] * rise) for rise in (1.1, 1.5, 3, 10)}
@@ -161,30 +167,21 @@ def waiting_text(plan: Plan) -> str:
 
 
 def facts(plan: Plan) -> list[tuple[str, str]]:
-    """The figures that go with the answer."""
+    """List the labelled figures that follow the headline: cost, window, return and re-screening."""
     least_m_s, tca = plan.lower_bound_m_s, plan.conjunctions[0].before.tca
-    bound = (
-        "lower bound: none is proved"
-        if least_m_s is None
-        else f"lower bound in the linear model: {speed_text(least_m_s)}"
-    )
     pairs = [("Goal", goal_text(plan)), *drag_facts(plan)]
     if plan.burns:
-        pairs.append(("Delta-v", f"{speed_text(plan.delta_v_m_s)} ({bound})"))
+        bound = ": none is proved" if least_m_s is None else f" in the linear model: {speed_text(least_m_s)}"
+        pairs.append(("Delta-v", f"{speed_text(plan.delta_v_m_s)} (lower bound{bound})"))
     if plan.burns and plan.propellant_kg is not None:
         pairs.append(("Propellant", mass_text(plan.propellant_kg)))
     if fewer := plan.fewer_firings:
         price = f"{fewer.extra:.1%} more" if fewer.extra > 0 else "no more"
-        kind = "arc" if plan.drag_arcs else "firing"
-        pairs.append(("Simpler", f"{count_text(fewer.firings, kind)} would cost {price} (--max-burns {fewer.firings})"))
+        count = count_text(fewer.firings, "arc" if plan.drag_arcs else "firing")
+        pairs.append(("Simpler", f"{count} would cost {price} ({argument('max_burns', fewer.firings)})"))
     if plan.worst_pc_after is not None:
-        pairs.append(
-            (
-                "Worst Pc",
-                f"{pc_text(plan.worst_pc_after)}{' afterwards' * bool(plan.actions)}, with "
-                f"{_factors_text(USUAL_SIGMA_RANGE)}",
-            )
-        )
+        worst = pc_text(plan.worst_pc_after) + " afterwards" * bool(plan.actions)
+        pairs.append(("Worst Pc", f"{worst}, with {_factors_text(USUAL_SIGMA_RANGE)}"))
     if len(plan.given) > 1:
         before, after = pc_text(plan.combined_pc_before), pc_text(plan.combined_pc_after)
         pairs.append(("Combined Pc", f"{before} before, {after} after"))
@@ -198,20 +195,18 @@ def facts(plan: Plan) -> list[tuple[str, str]]:
         pairs.append(("If you wait", waiting_text(plan)))
     if plan.latest_start:
         pairs.append(("Latest start", f"{plan.latest_start.iso(0)} (TCA{lead_text(plan.latest_start, tca)})"))
-    if home := plan.homecoming:
-        errors = f"{distance_text(home.position_error_m)} and {speed_text(home.velocity_error_m_s)}"
-        away = duration_text(home.time_away_s)
-        real = f", and within {distance_text(float(math.ceil(home.tolerance_m)))} in real forces" * (
-            plan.dynamics == "full"
-        )
-        pairs.append(("Return", f"{errors} from the {home.to} at {home.by.iso(0)}{real}; {away} away"))
+    if back := plan.return_result:
+        errors = f"{distance_text(back.position_error_m)} and {speed_text(back.velocity_error_m_s)}"
+        real = f", and within {distance_text(float(math.ceil(back.tolerance_m)))} in real forces" if plan.full else ""
+        away = duration_text(back.time_away_s)
+        pairs.append(("Return", f"{errors} from the {back.to} at {back.by.iso(0)}{real}; {away} away"))
     return [*pairs, ("Re-screening", _rescreening_text(plan))]
 
 
 def _rescreening_text(plan: Plan) -> str:
     done = plan.rescreening
     if done is None:
-        return "not done: the new trajectory was not checked against other objects (use --catalog)"
+        return f"not done: the new trajectory was not checked against other objects (use {argument('catalog')})"
     found = f"{count_text(len(done.remaining), 'approach', 'approaches')} NOT cleared" if done.remaining else "clean"
     return (
         f"{found} at {distance_text(done.clearance_m)}, against {count_text(done.objects, 'object')} "
@@ -220,7 +215,7 @@ def _rescreening_text(plan: Plan) -> str:
 
 
 def inputs(plan: Plan) -> list[tuple[str, str]]:
-    """What the plan was made from, and what it assumes."""
+    """List what the plan was made from, and what it assumes."""
     pairs = []
     for message in (outcome.before for outcome in plan.given):
         radius = message.hbr_m and f"hard-body radius {message.hbr_m:g} m ({message.hbr_source or 'given'})"
@@ -240,26 +235,24 @@ def inputs(plan: Plan) -> list[tuple[str, str]]:
         ratios = f"{full.ballistic_m2_kg:.3g} m^2/kg for drag and {full.reflectivity_m2_kg:.3g} for sunlight"
         pairs.append(("Area over mass", f"times the coefficient, {ratios}"))
         pairs.append(("Space weather", full.weather.file or ("as given" if len(full.weather.days) else "the default")))
+    dynamics = f"{plan.forces.description}, for the difference that the burns make; the states at TCA are the message's"
     return [
         *pairs,
-        (
-            "Dynamics",
-            f"{_FORCES[plan.dynamics]}, for the difference that the burns make; the states at TCA are the message's",
-        ),
+        ("Dynamics", dynamics),
         ("Covariance", "as given, each on its own object's RTN axes; the other object does not manoeuvre"),
-        ("Solver", f"{plan.solver}; the figures come from flying the burns above in the nonlinear dynamics"),
+        ("Solver", f"{plan.solver}; the figures come from propagating the burns above in the nonlinear dynamics"),
     ]
 
 
 def summary_row(plan: Plan) -> tuple[str, ...]:
-    """One line of a batch."""
+    """Summarise a plan as one row of the table for a batch."""
     first, start = plan.conjunctions[0], plan.actions[0].start.iso(0) if plan.actions else ""
     risks = pc_text(first.pc_before), pc_text(first.pc_after), distance_text(first.miss_after_m)
-    status = plan.status + " (replay)" * plan.replay + ", Pc NOT TRUSTED" * _doubted(plan)
+    status = plan.status + " (replay)" * plan.replay + ", Pc NOT TRUSTED" * _untrusted(plan)
     cost = f"{duration_text(plan.time_turned_s)} turned" if plan.drag_arcs else speed_text(plan.delta_v_m_s)
     return first.before.file, status, cost, start, *risks
 
 
 def batch_warnings(plans: Sequence[Plan]) -> list[str]:
-    """Each warning once, with the rows that it concerns."""
+    """List each warning of a batch of plans once, with the rows that it concerns."""
     return by_rows([[f"The limit is {p.binding_limit}."] * bool(p.binding_limit) + [*p.warnings] for p in plans])
