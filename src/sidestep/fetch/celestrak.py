@@ -7,7 +7,7 @@ from urllib.parse import urlencode
 from urllib.request import HTTPErrorProcessor, Request, build_opener
 
 from sidestep.fetch import downloads
-from sidestep.fetch.downloads import Answer, Download, NotAskedError, ServiceError, StopError, server_words
+from sidestep.fetch.downloads import Answer, Download, NotAskedError, ServiceError, StopError, reply_excerpt
 from sidestep.formats.text.decoding import FilePath
 from sidestep.formats.text.files import safe_name, write_files
 from sidestep.model.advisory import caution
@@ -21,13 +21,13 @@ _TIMEOUT_S = 60.0
 _MOST_BYTES = 200_000_000
 _PARTIAL = caution(
     "partial-catalogue",
-    "CelesTrak's groups hold a little over half of the catalogue, so a screening against them is partial.",
+    "CelesTrak's groups contain a little over half of the catalogue, so a screening against them is partial.",
 )
-_NO_DEBRIS = caution("no-debris", "The group 'active' holds no debris and no rocket bodies, which cause most warnings.")
+_NO_DEBRIS = caution("no-debris", "The group 'active' has no debris and no rocket bodies, which cause most warnings.")
 
 
 class _AnyStatus(HTTPErrorProcessor):
-    """Hands back every answer as it is, so that a redirect too stops the download."""
+    """A handler that returns every HTTP response unchanged, so that redirects are not followed."""
 
     def http_response(self, request: Request, response: HTTPResponse) -> HTTPResponse:
         return response
@@ -46,7 +46,7 @@ def fetch_celestrak(
     base_url: str = BASE_URL,
     now: Time | None = None,
 ) -> Download:
-    """Write element sets as CSV into the folder `out`: by one selector, or else the group of active satellites."""
+    """Download element sets as CSV into the folder `out`: those of one selector, or else all active satellites."""
     selectors = {"GROUP": group and group.lower(), "CATNR": number, "INTDES": designator, "NAME": name}
     chosen = [(key, str(value).strip()) for key, value in selectors.items() if value is not None]
     if len(chosen) > 1:
@@ -67,7 +67,7 @@ def fetch_space_weather(
     base_url: str = BASE_URL,
     now: Time | None = None,
 ) -> Download:
-    """Write the last five years' indices, or all since 1957, and their forecast to space-weather.csv in `out`."""
+    """Download space weather to space-weather.csv in `out`: five years, or all since 1957, and the forecast."""
     query = f"SpaceData/SW-{'All' if all_years else 'Last5Years'}.csv"
     answer = _answer(base_url, query, _WEATHER_S, _weather_days, cache, now)
     (path,) = write_files(out, {"space-weather.csv": answer.text})
@@ -76,11 +76,11 @@ def fetch_space_weather(
 
 def _check_elements(text: str) -> None:
     if "NORAD_CAT_ID" not in text.partition("\n")[0]:
-        raise ServiceError(f'CelesTrak gave no element sets: "{server_words(text)}".')
+        raise ServiceError(f'CelesTrak gave no element sets: "{reply_excerpt(text)}".')
 
 
 def _weather_days(text: str) -> int:
-    """By the reader itself, so that no answer which it would refuse ever replaces a sound file."""
+    """Parse a space-weather download and count its days, so that an unreadable one never replaces a good file."""
     from sidestep.formats.space_weather import read_space_weather
 
     with TemporaryDirectory() as folder:
@@ -89,7 +89,7 @@ def _weather_days(text: str) -> int:
             return len(read_space_weather(path).days)
         except InputError as error:
             problem = f"CelesTrak's answer cannot be used ({error.problem})"
-            raise ServiceError(f'{problem}: "{server_words(text[:300])}".') from None
+            raise ServiceError(f'{problem}: "{reply_excerpt(text[:300])}".') from None
 
 
 def _answer(
@@ -126,7 +126,7 @@ def _download(url: str) -> str:
         broken = fault or response.length or len(body) == _MOST_BYTES
     text: str = body.decode("utf-8-sig", "replace")
     if response.status != 200:
-        raise StopError(f'CelesTrak refused a query (status {response.status}): "{server_words(text)}".')
+        raise StopError(f'CelesTrak refused a query (status {response.status}): "{reply_excerpt(text)}".')
     if broken:
         raise ServiceError(f"CelesTrak's answer broke off{fault or f', or is longer than {_MOST_BYTES:,} bytes'}.")
     return text

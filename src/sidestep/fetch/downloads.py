@@ -1,4 +1,4 @@
-"""What the services share: a cache of their answers, and a memory of requests that lasts between runs."""
+"""The download cache: each service's answers, refusals and request times, kept between runs."""
 
 import os
 import re
@@ -35,12 +35,12 @@ _SCHEMA = Schema(
     ),
 )
 _EARLY = 1 / 48
-"""The share of an interval by which a query may come early, as a timer's does. The next is then due that much later."""
+"""The fraction of an interval by which a query may come early, since timers jitter. The next one is due no earlier."""
 _FIRST_RETRY_S = 300.0  # Doubled by each further failure, up to the query's own interval.
 
 
 class ServiceError(SidestepError):
-    """A service could not be reached or refused, or its rules forbid asking yet."""
+    """A service could not be reached or refused a query, or its rate rules forbid asking yet."""
 
 
 class NotAskedError(ServiceError):
@@ -48,28 +48,28 @@ class NotAskedError(ServiceError):
 
 
 class OutageError(ServiceError):
-    """The service failed for a cause of its own, so the query may be tried again soon."""
+    """The service had a temporary failure, so the query may be tried again soon."""
 
 
 class StopError(ServiceError):
-    """The service wants no query of any kind for now."""
+    """The service refused in a way that means no query of any kind should be sent for now."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Download(Result):
-    """A file from a service."""
+    """The result of a download: the file written, its age, and when the service may be asked again."""
 
     path: Path | None
-    """None where the service had no records, so that nothing was written."""
+    """The file written. None if the service had no records."""
     records: int
     downloaded: Epoch
     from_cache: bool
     next_download: Epoch
-    """Until about then the same query is answered from the cache."""
+    """Until about this time, the same query is answered from the cache."""
     warnings: tuple[str, ...] = ()
 
     def record(self) -> dict[str, object]:
-        """As plain values: the object that `sidestep fetch --json` prints."""
+        """Return the object that `sidestep fetch --json` prints."""
         return {
             "file": self.path and str(self.path),
             "records": self.records,
@@ -91,7 +91,7 @@ class Answer(NamedTuple):
         return Download(path=path, records=records, from_cache=self.from_cache, warnings=warnings, **times)
 
 
-class _Row(NamedTuple):
+class _CacheEntry(NamedTuple):
     tai_s: float = 0.0
     body: bytes | None = None
     refusal: str = ""
@@ -104,13 +104,13 @@ class _Row(NamedTuple):
 
 
 class Cache:
-    """Answers and request times. `now` is when it was opened."""
+    """An open download cache, with answers and request times. `now` is when it was opened."""
 
     def __init__(self, connection: sqlite3.Connection, now: Epoch) -> None:
         self._db, self.now, self._opened_s = connection, now, time.monotonic()
 
     def answer(self, service: str, query: str, interval_s: float, ask: Callable[[], str]) -> Answer:
-        """`ask` is called once an interval, on average and at most. Empty text is no answer, but no error either.
+        """Return a query's cached answer, or call `ask` if the interval has passed. Empty text is retried soon.
 
         A refusal is remembered as long as an answer is, because services block clients that retry. An outage, and a
         download that was cut short, are remembered for less.
@@ -122,7 +122,7 @@ class Cache:
             if row.body is None and now_s < row.open_tai_s:
                 raise ServiceError(f"{row.refusal} To keep its rules, it is not asked before {Epoch(row.due_tai_s)}.")
         retry_s = min(_FIRST_RETRY_S * 2 ** min(last.failures, 20), interval_s)
-        failed = _Row(now_s, None, "The last download was interrupted.", now_s + retry_s, last.failures + 1)
+        failed = _CacheEntry(now_s, None, "The last download was interrupted.", now_s + retry_s, last.failures + 1)
         self._remember(query, failed)
         try:
             text = ask()
@@ -135,17 +135,21 @@ class Cache:
                 self._remember(key, failed._replace(refusal=str(error), due_tai_s=due_s))
             raise
         body = zlib.compress(text.encode(), 1)
-        row = _Row(now_s, body, "", max(now_s, last.due_tai_s) + interval_s) if text else failed._replace(body=body)
+        row = (
+            _CacheEntry(now_s, body, "", max(now_s, last.due_tai_s) + interval_s)
+            if text
+            else failed._replace(body=body)
+        )
         self._remember(query, row)
         return Answer(text, self.now, False, Epoch(row.due_tai_s))
 
-    def _row(self, query: str, interval_s: float) -> _Row:
-        """One from far in the future was stored under a wrong clock, and does not count."""
+    def _row(self, query: str, interval_s: float) -> _CacheEntry:
+        """Look up a query's last outcome. One dated far in the future comes from a wrong clock, and is ignored."""
         columns = "tai_s, body, refusal, coalesce(due_tai_s, tai_s + ?), failures"
         select = f"SELECT {columns} FROM answers WHERE query = ? AND tai_s < ?"
-        return _Row(*self._db.execute(select, (interval_s, query, self.now.tai_s + interval_s)).fetchone() or ())
+        return _CacheEntry(*self._db.execute(select, (interval_s, query, self.now.tai_s + interval_s)).fetchone() or ())
 
-    def _remember(self, query: str, row: _Row) -> None:
+    def _remember(self, query: str, row: _CacheEntry) -> None:
         with self._db:
             self._db.execute("REPLACE INTO answers VALUES (?, ?, ?, ?, ?, ?)", (query, *row))
             self._db.execute("DELETE FROM answers WHERE tai_s < ?", (self.now.tai_s - DAY_S,))
@@ -164,7 +168,7 @@ class Cache:
 
 
 def cache_folder(given: FilePath | None) -> Path:
-    """One folder for each user, so that all their jobs share the services' allowance."""
+    """Return the cache folder: the one given, or else one for each user, so that their jobs share the rate limits."""
     return Path(given) if given else Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "sidestep")
 
 
@@ -174,6 +178,6 @@ def open_cache(folder: Path, now: Time | None) -> Iterator[Cache]:
         yield Cache(connection, epoch_or_now(now))
 
 
-def server_words(text: str) -> str:
-    """What a server said, without markup, short enough for a message."""
+def reply_excerpt(text: str) -> str:
+    """Shorten a server's reply to plain text that fits in an error message."""
     return " ".join(re.sub(r"<[^<>]*>", " ", text[:20000]).split())[:500] or "(nothing)"

@@ -16,12 +16,12 @@ from typing import Any, Literal, NamedTuple
 from urllib.parse import quote, quote_plus, urlsplit
 
 from sidestep.fetch import downloads
-from sidestep.fetch.downloads import Cache, Download, NotAskedError, OutageError, ServiceError, server_words
+from sidestep.fetch.downloads import Cache, Download, NotAskedError, OutageError, ServiceError, reply_excerpt
 from sidestep.formats.text.decoding import FilePath
 from sidestep.formats.text.files import write_files
 from sidestep.formats.text.quantities import catalog_number
 from sidestep.model.advisory import caution
-from sidestep.model.errors import InputError, import_extra
+from sidestep.model.errors import InputError, argument, import_extra
 from sidestep.model.times import Time, epoch_or_now
 from sidestep.orbits.time import Epoch
 
@@ -52,7 +52,7 @@ def fetch_space_track(
     base_url: str = BASE_URL,
     now: Time | None = None,
 ) -> Download:
-    """Write the catalogue, or the account's messages about coming events, as JSON into the folder `out`.
+    """Download the catalogue, or the account's CDMs about coming events, as JSON into the folder `out`.
 
     `event` is two catalogue numbers: their messages alone may be asked for every hour. The account is read from the
     environment: SPACETRACK_IDENTITY and SPACETRACK_PASSWORD.
@@ -69,7 +69,7 @@ def fetch_space_track(
         answer = answers.answer(service, key, query.interval_s, partial(_download, connect, service, query, answers))
     stamp = [answer.downloaded.to_datetime().strftime("%Y%m%dT%H%M%S")] if what == "cdms" else []
     name, records = "-".join(["space-track", what, *pair, *stamp]), len(json.loads(answer.text or "[]"))
-    # An empty list would replace a good catalogue, or lie among the messages as a file that holds none.
+    # An empty list is not written: it would replace a good catalogue, or put an empty file in the inbox.
     written = write_files(out, {f"{name}.json": answer.text} if records else {})
     return answer.download(written[0] if written else None, records, () if answer.text else (_NO_CONTENT,))
 
@@ -77,7 +77,7 @@ def fetch_space_track(
 def _pair(event: tuple[int, int] | None) -> list[str]:
     numbers = {catalog_number(str(each)) for each in event or ()}
     if event is not None and (len(numbers) != 2 or None in numbers):
-        raise InputError("--event takes two different catalogue numbers")
+        raise InputError(f"{argument('event')} takes two different catalogue numbers")
     return sorted(map(str, numbers))
 
 
@@ -85,9 +85,7 @@ def _query(what: str, pair: list[str], now: Epoch) -> _Query:
     if what == "elements" and not pair:
         return _Query("gp", 3600.0, {"decay_date": "null-val", "epoch": ">now-30", "orderby": "norad_cat_id"})
     if what != "cdms":
-        raise InputError(
-            f"Space-Track is asked for elements, for cdms, or for cdms with --event; not for this {what!r}"
-        )
+        raise InputError(f"ask Space-Track for elements, cdms, or cdms with {argument('event')}; not for this {what!r}")
     # A fixed time and the order of arrival, so that no message moves from one page to another while they are read.
     coming = {"tca": ">" + now.iso(0, zone="").replace("T", " "), "orderby": "cdm_id"}
     either = dict.fromkeys(("sat1_object_designator", "sat2_object_designator"), ",".join(pair))
@@ -110,7 +108,7 @@ def _credentials() -> list[str]:
 
 
 def _without_credentials(text: str) -> str:
-    """A server may repeat what it was sent."""
+    """Mask the identity and the password in a text, since a server may echo what it was sent."""
     for secret in sorted(_credentials(), key=len, reverse=True):
         for form in (secret, quote(secret), quote_plus(secret), json.dumps(secret)[1:-1], html.escape(secret)):
             text = text.replace(form, "***")
@@ -118,7 +116,7 @@ def _without_credentials(text: str) -> str:
 
 
 def _download(connect: Callable[[], Any], service: str, query: _Query, answers: Cache) -> str:
-    """The records as JSON, or nothing at all after status 204."""
+    """Run a query within the rate limits. Return the records as JSON, or empty text after status 204."""
     for period, seconds, most in (("minute", 60.0, _MOST_A_MINUTE), ("hour", 3600.0, _MOST_AN_HOUR)):
         if answers.requests_within(service, seconds) + _REQUESTS_A_DOWNLOAD > most:
             raise NotAskedError(f"Space-Track allows {most} requests in any {period}, and they are used. Try later.")
@@ -136,7 +134,7 @@ def _download(connect: Callable[[], Any], service: str, query: _Query, answers: 
     def after(response: Any) -> None:
         if response.status_code not in (200, 204):
             response.read()
-            raise _refusal(response.status_code, server_words(_without_credentials(response.text)))
+            raise _refusal(response.status_code, reply_excerpt(_without_credentials(response.text)))
 
     client = connect()
     client.client.event_hooks = {"request": [before], "response": [after]}
@@ -157,11 +155,11 @@ def _download(connect: Callable[[], Any], service: str, query: _Query, answers: 
 
 
 def _pages(ask: Callable[..., str]) -> str:
-    """All of them or none, since a part would hide events."""
+    """Download every page of a query as one JSON list. Fail if any is missing, since a part would hide events."""
     records: list[Any] = []
     while page := _records(text := ask(limit=f"{_PAGE},{len(records)}")):
         if records and page[0] == records[0]:
-            raise ServiceError("Space-Track gave its first page again, so the answer may not be whole.")
+            raise ServiceError("Space-Track gave its first page again, so the answer may be incomplete.")
         records += page
         if len(page) % _ROUND:
             break
@@ -173,15 +171,15 @@ def _records(text: str) -> list[Any]:
         records = json.loads(text or "[]")
         if isinstance(records, list) and all(isinstance(each, dict) and "error" not in each for each in records):
             return records
-    raise _refusal(200, server_words(_without_credentials(text)))
+    raise _refusal(200, reply_excerpt(_without_credentials(text)))
 
 
 def _refusal(status: int, words: str) -> ServiceError:
-    """A page about maintenance can come with status 200, and a broken rate limit with 200 or 500."""
+    """Choose the error for a reply without records. Maintenance can give status 200, and a rate limit 200 or 500."""
     if status == 401:
         return NotAskedError(f'{_BAD_LOGIN} It said: "{words}".')
-    passing = (status == 200 or status >= 500) and "rate limit" not in words.lower()
-    return (OutageError if passing else ServiceError)(f'Space-Track gave no records (status {status}): "{words}".')
+    temporary = (status == 200 or status >= 500) and "rate limit" not in words.lower()
+    return (OutageError if temporary else ServiceError)(f'Space-Track gave no records (status {status}): "{words}".')
 
 
 def _failure(error: Exception) -> str:

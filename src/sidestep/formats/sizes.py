@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 from sidestep.formats.text.decoding import FilePath, Text, quoted, read_text
 from sidestep.formats.text.quantities import catalog_number, quantity
+from sidestep.formats.text.tables import MAX_TITLE_ROWS
 from sidestep.model.conjunctions.sizes import Size
 
 _MOST_RADIUS_M = 5e4  # Half the greatest combined radius; the longest tether was 20 km.
-_TITLE_ROWS = 50
 _FORM = "Give a catalogue number and a radius in metres on each line, or NASA's table with ObjectID, HBR and HBRSigma"
 _BLANK = ("", "nan", "null", "n/a", "na", "none", "-")
 _NUMBER = re.compile(r"(?:norad|catalog(?:ue)?|cat|object|sat(?:ellite)?)*(?:id|no|num|number)?")
@@ -17,14 +17,14 @@ _RADIUS = re.compile(r"(?:hbr|(?:hardbody)?radius)(sigma)?(m|cm|mm|km|ft)?")
 _MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 
 Columns = dict[str, tuple[int, str]]
-"""Where "number", "radius" and "sigma" stand, and the unit of each."""
+"""The column index and the unit of each of "number", "radius" and "sigma"."""
 
 
 def read_sizes(path: FilePath) -> dict[str, Size]:
-    """Each object's size, by catalogue number. A row with a blank or zero radius gives none."""
+    """Read a table of object sizes, keyed by catalogue number. A row with a blank or zero radius is skipped."""
     text = read_text(path)
     rows = list(_rows(text))
-    headers = ((k, columns) for k, (_, cells) in enumerate(rows[:_TITLE_ROWS]) if (columns := _header(cells)))
+    headers = ((k, columns) for k, (_, cells) in enumerate(rows[:MAX_TITLE_ROWS]) if (columns := _header(cells)))
     last, columns = next(headers, (-1, {"number": (0, ""), "radius": (1, "")}))
     sizes: dict[str, Size] = {}
     for line, cells in rows[last + 1 :]:

@@ -10,16 +10,16 @@ from itertools import islice
 import numpy as np
 
 from sidestep.formats.text.decoding import FilePath, Text, quoted, read_text
+from sidestep.formats.text.tables import csv_header
 from sidestep.orbits.forces.weather import DEFAULT_AP, SpaceWeather
 
 MAX_WEATHER_BYTES = 32 * 2**20
 _FETCH = "Fetch the file again"
 _COLUMNS = ("F10.7_OBS", "F10.7_OBS_CENTER81", *(f"AP{k}" for k in range(1, 9)))
 _LEAST, _MOST = np.array([40.0] * 2 + [0.0] * 8), np.array([2000.0] + [400.0] * 9)
-_LEAST_SHARE = 0.4  # Of the mean flux. No day on record is under half, and far below it the air's model fails.
+_LEAST_SHARE = 0.4  # Of the mean flux. No day on record is under half; far below, the density model fails.
 _DATE = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[T ]00?:00(?::00(?:\.0+)?)?Z?)?", re.ASCII)
 _FIRST_ORDINAL = date(2000, 1, 1).toordinal()
-_TITLE_ROWS = 50
 _DAILY_WORDS, _MONTHLY_WORDS = (32, 33), 12  # A forecast lacks the flux's quality flag.
 
 Row = tuple[int, Sequence[str], Sequence[str], bool]
@@ -27,7 +27,7 @@ Row = tuple[int, Sequence[str], Sequence[str], bool]
 
 
 def read_space_weather(path: FilePath) -> SpaceWeather:
-    """Solar flux and geomagnetic activity, observed and forecast, from one of CelesTrak's files."""
+    """Read solar flux and geomagnetic activity, observed and forecast, from one of CelesTrak's files."""
     text = read_text(path, max_bytes=MAX_WEATHER_BYTES)
     rows = list(_text_rows(text) if re.search(r"^[ \t]*BEGIN\s", text.content, re.MULTILINE) else _csv_rows(text))
     if not rows:
@@ -90,20 +90,13 @@ def _text_rows(text: Text) -> Iterator[Row]:
         raise text.error(f"the file ends inside its section {quoted(section)}, so it is cut short", fix=_FETCH)
 
 
-def _csv_header(text: Text) -> tuple[int, str, list[str]]:
-    for number, line in enumerate(islice(text.lines(), _TITLE_ROWS), 1):
-        for delimiter in ",;\t|":
-            names = [name.strip(' "').upper().replace(" ", "_") for name in line.split(delimiter)]
-            if "DATE" in names and len(names) > 2:
-                if missing := [name for name in _COLUMNS if name not in names]:
-                    raise text.error(f"the table of space weather has no column {missing[0]}", number, _FETCH)
-                return number, delimiter, names
-    fix = "Give CelesTrak's SW-All or SW-Last5Years, as text or CSV"
-    raise text.error("is not a file of space weather", fix=fix)
-
-
 def _csv_rows(text: Text) -> Iterator[Row]:
-    skipped, delimiter, names = _csv_header(text)
+    if not (header := csv_header(text, lambda names: "DATE" in names)):
+        fix = "Give CelesTrak's SW-All or SW-Last5Years, as text or CSV"
+        raise text.error("is not a file of space weather", fix=fix)
+    skipped, delimiter, names = header[0] + 1, header[1], header[2]
+    if missing := [name for name in _COLUMNS if name not in names]:
+        raise text.error(f"the table of space weather has no column {missing[0]}", skipped, _FETCH)
     when, columns = names.index("DATE"), [names.index(name) for name in _COLUMNS]
     kind = names.index("F10.7_DATA_TYPE") if "F10.7_DATA_TYPE" in names else None
     width = max(column for column, name in enumerate(names, 1) if name)

@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from scenarios import event
+from sidestep.formats.ephemerides.ephemeris import read_orbit_data
 from sidestep.formats.ephemerides.odm_writer import opm_kvn
-from sidestep.formats.ephemerides.orbit_data import read_orbit_data
 from sidestep.formats.messages.cdm_writer import cdm_kvn
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.objects.ephemeris import Ephemeris

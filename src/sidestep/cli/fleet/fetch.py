@@ -1,6 +1,5 @@
 """`sidestep fetch`: the only command that uses the network."""
 
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -32,16 +31,17 @@ def celestrak(
     group: Annotated[str | None, typer.Option(metavar="NAME", help="A group of objects. Default: active.")] = None,
     number: Annotated[int | None, typer.Option(metavar="ID", min=1, help="One catalogue number.")] = None,
     designator: Annotated[str | None, typer.Option(metavar="YYYY-NNN", help="The objects of one launch.")] = None,
-    name: Annotated[str | None, typer.Option(metavar="TEXT", help="The objects whose names hold this text.")] = None,
+    name: Annotated[str | None, typer.Option(metavar="TEXT", help="The objects whose names contain this text.")] = None,
     cache: Cache = None,
     base_url: BaseUrl = None,
     as_json: options.Json = False,
 ) -> None:
-    """Element sets from CelesTrak, at most once in two hours for each query."""
+    """Download element sets from CelesTrak, at most once in two hours for each query."""
     from sidestep.fetch.celestrak import BASE_URL, fetch_celestrak
 
-    fetch = partial(fetch_celestrak, out, cache=cache, base_url=BASE_URL if base_url is None else base_url)
-    _show(fetch(group=group, number=number, designator=designator, name=name), as_json)
+    url = BASE_URL if base_url is None else base_url
+    got = fetch_celestrak(out, group=group, number=number, designator=designator, name=name, cache=cache, base_url=url)
+    _show(got, as_json)
 
 
 @app.command("space-track")
@@ -57,7 +57,7 @@ def space_track(
     base_url: BaseUrl = None,
     as_json: options.Json = False,
 ) -> None:
-    """Element sets (once an hour) or messages (three times a day) from Space-Track.
+    """Download element sets (once an hour) or messages (three times a day) from Space-Track.
 
     The account is read from SPACETRACK_IDENTITY and SPACETRACK_PASSWORD in the environment.
     """
@@ -75,7 +75,7 @@ def space_weather(
     base_url: BaseUrl = None,
     as_json: options.Json = False,
 ) -> None:
-    """Solar and geomagnetic indices with their forecast, from CelesTrak, at most once in three hours."""
+    """Download solar and geomagnetic indices and their forecast from CelesTrak, at most once in three hours."""
     from sidestep.fetch.celestrak import BASE_URL, fetch_space_weather
 
     url = BASE_URL if base_url is None else base_url
@@ -89,5 +89,5 @@ def _show(download: "Download", as_json: bool) -> None:
     origin = "from the cache, downloaded" if download.from_cache else "downloaded"
     records = count_text(download.records, "record")
     output.say(f"{download.path or 'Nothing to write'}: {records}, {origin} at {download.downloaded.iso(0)}.")
-    output.say(f"The service is not asked this again before about {download.next_download.iso(0)}.")
+    output.say(f"This query will not be sent again before about {download.next_download.iso(0)}.")
     output.warnings(download.warnings)

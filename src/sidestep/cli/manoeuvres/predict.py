@@ -110,9 +110,8 @@ def _require_ours(names: tuple[str, ...], number: str, source: str) -> None:
 def _read_orbit(paths: list[Path]) -> "tuple[Orbit, tuple[Burn, ...]]":
     """With the burns that it lists, if it is an OPM."""
     from sidestep.formats.element_sets.catalog import read_catalog
-    from sidestep.formats.ephemerides.ephemeris import read_ephemeris
+    from sidestep.formats.ephemerides.ephemeris import read_ephemeris, read_orbit_data
     from sidestep.formats.ephemerides.opm_burns import is_opm, opm_burns_of
-    from sidestep.formats.ephemerides.orbit_data import read_orbit_data
     from sidestep.formats.text.decoding import read_text
 
     if len(paths) > 1 or not paths[0].is_file() or paths[0].suffix.lower() == ".zip":

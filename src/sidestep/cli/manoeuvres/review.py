@@ -38,7 +38,7 @@ def command(
     """Measure each flown burn, give the risk now, and plan the come-back."""
     from sidestep.decision.review.review import review
     from sidestep.fleet.ledger.booking import book
-    from sidestep.formats.ephemerides.orbit_data import read_orbit_data
+    from sidestep.formats.ephemerides.ephemeris import read_orbit_data
     from sidestep.formats.results.plan_file import read_plan
     from sidestep.formats.results.review_file import review_record
 

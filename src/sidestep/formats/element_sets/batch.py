@@ -1,4 +1,4 @@
-"""What the TLE and OMM readers hand to the catalogue, and the ranges that both hold an element set to."""
+"""The columns that the TLE and OMM readers return, and the valid range of each element."""
 
 from typing import NamedTuple
 
@@ -27,7 +27,7 @@ USUAL_METADATA = {
     "CENTER_NAME": "EARTH",
     "TIME_SYSTEM": "UTC",
 }
-"""The OMM keys that say how the elements are meant, and what they are where a record leaves them out."""
+"""The OMM keys that define the elements' theory, frame and time system, with the default for each."""
 
 
 class Batch(NamedTuple):

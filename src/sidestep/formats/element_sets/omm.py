@@ -22,7 +22,7 @@ _SGP4_ONLY = "Only SGP4 element sets can be screened; give any other orbit as an
 
 
 def read_omms(text: Text, layout: Layout) -> Batch:
-    """Every sound record, and the fault of each other."""
+    """Read every valid OMM record in a text, and list the fault of each invalid one."""
     if batch := read_usual_csv(text):
         return batch
     ids, names, designators, rows = [], [], [], []
@@ -64,7 +64,7 @@ def _id(record: Record) -> int:
 
 
 def _require_sgp4(record: Record) -> str:
-    """The time scale. CelesTrak's JSON and CSV leave out the centre, frame, time system and theory."""
+    """Check that a record is for SGP4, and return its time scale. CelesTrak's JSON and CSV omit the metadata."""
     if (theory := record.word("MEAN_ELEMENT_THEORY", "SGP4")) not in _THEORIES:
         raise record.error("MEAN_ELEMENT_THEORY", f"is {quoted(theory)}", _SGP4_ONLY)
     if (kind := record.word("EPHEMERIS_TYPE", "0")) not in _THEORIES and catalog_number(kind) not in range(4):
@@ -76,7 +76,7 @@ def _require_sgp4(record: Record) -> str:
 
 
 def _row(record: Record, scales: dict[tuple[str, ...], str]) -> list[float]:
-    """`scales` remembers each sound set of metadata, which a whole catalogue shares."""
+    """Read one record's epoch and elements. `scales` caches the time scale of metadata that was already checked."""
     metadata = tuple(map(record.raw, USUAL_METADATA))
     if metadata not in scales:
         scales[metadata] = _require_sgp4(record)

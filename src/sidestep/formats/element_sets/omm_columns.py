@@ -1,6 +1,6 @@
-"""The quick way through an OMM table exactly as the services write it: whole columns at a time.
+"""A fast reader for OMM tables in CSV exactly as the services write them, converting whole columns at a time.
 
-Anything out of the ordinary gives None, and the reader of single records then names the fault or mends it.
+Anything unusual gives None, and the record-by-record reader then reports the fault or copes with it.
 """
 
 import csv
@@ -47,7 +47,7 @@ def _bounded(line: str) -> str:
 
 
 def _converted(columns: dict[str, Sequence[str]]) -> Batch:
-    """Raises `ValueError` at anything unusual."""
+    """Convert columns of text to a batch of element sets. Raise `ValueError` at anything unusual."""
     names, designators = ([*map(str.strip, columns[key])] for key in ("OBJECT_NAME", "OBJECT_ID"))
     if not (
         all(set(columns.get(key, ())) <= {usual} for key, usual in USUAL_METADATA.items())

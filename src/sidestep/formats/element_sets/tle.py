@@ -34,7 +34,7 @@ _LIKE_ELEMENTS = re.compile(r"\d\.\d{4}.*\d\.\d{4}|\d{5}\.\d{8}")
 _POWERS_OF_TEN = np.array([10.0**exponent for exponent in range(-9, 10)])
 _DRAG = slice(52, 61)
 _LONG_DRAG = re.compile(rb" *([+-]?)(\d{4,5})([+-]\d\d)")
-"""A term under 1e-10 has two digits of exponent, and moves left to make room: 45000-10, -4500-10 or -45000-10."""
+"""A B* under 1e-10 has two digits of exponent, and moves left to make room: 45000-10, -4500-10 or -45000-10."""
 
 
 def _table(values: dict[str, int]) -> bytes:
@@ -53,7 +53,7 @@ _LEADING_VALUES = np.frombuffer(
 
 
 class _Lines(NamedTuple):
-    """The lines that are not blank, trimmed."""
+    """A file's non-blank lines, trimmed, with their line numbers."""
 
     texts: list[str]
     numbers: Indices
@@ -63,7 +63,7 @@ class _Lines(NamedTuple):
 
 
 def read_tles(text: Text) -> Batch:
-    """Every sound pair of lines. Each other line is named with its fault, but for names, titles and # comments."""
+    """Read every valid pair of lines, and list the fault of each other line but names, titles and # comments."""
     lines = _lines(text)
     paired = np.flatnonzero((lines.kinds[:-1] == 1) & (lines.kinds[1:] == 2))
     if not lines.kinds.any():
@@ -76,15 +76,15 @@ def read_tles(text: Text) -> Batch:
         faults[row] = f"the line has {lines.lengths[row]} characters, not {_WIDTH}; copy it again with its spaces"
     firsts = paired[whole]
     texts, rows = lines.texts, firsts.tolist()
-    block = _Block("".join([texts[row] + texts[row + 1] for row in rows]).encode("ascii", "replace"))
-    sound = block.sound()
-    check_skipped(len(faults) + int(np.count_nonzero(~sound)), text)
-    for index in np.flatnonzero(~sound).tolist():
+    block = _LinePairs("".join([texts[row] + texts[row + 1] for row in rows]).encode("ascii", "replace"))
+    valid = block.valid()
+    check_skipped(len(faults) + int(np.count_nonzero(~valid)), text)
+    for index in np.flatnonzero(~valid).tolist():
         line, cause = block.fault(index)
         faults[rows[index] + line] = cause
     skipped = [str(text.error(_subject(lines, row) + faults[row], int(lines.numbers[row]))) for row in sorted(faults)]
-    names = _names(lines, firsts[sound])
-    return Batch(block.ids[sound], names, _designators(block.chars[sound, 9:17]), block.elements[sound], skipped)
+    names = _names(lines, firsts[valid])
+    return Batch(block.ids[valid], names, _designators(block.chars[valid, 9:17]), block.elements[valid], skipped)
 
 
 def _lines(text: Text) -> _Lines:
@@ -100,7 +100,7 @@ def _lines(text: Text) -> _Lines:
 
 
 def _strays(lines: _Lines, paired: Indices, text: Text) -> dict[int, str]:
-    """The faults of lines that belong to no pair."""
+    """Return the fault of each line that belongs to no pair, by its row."""
     unused = np.ones(len(lines.texts), dtype=np.bool_)
     unused[paired] = unused[paired + 1] = False
     naming = (lines.kinds == 0) & (np.append(lines.kinds[1:], 0) > 0)
@@ -133,20 +133,20 @@ def _names(lines: _Lines, firsts: Indices) -> list[str]:
 
 
 def _designators(given: Bytes) -> list[str]:
-    """98067A becomes 1998-067A. Anything else becomes empty."""
+    """Expand TLE designators, so that 98067A becomes 1998-067A. Any other text becomes empty."""
     digits = given[:, :5] - ord("0")
     letters = given[:, 5:] & 0xDF  # Capitals; a space becomes zero, which ends the text.
-    sound = (digits < 10).all(axis=1) & ((letters - ord("A") < 26) | (letters == 0)).all(axis=1)
-    sound &= ~((letters[:, :-1] == 0) & (letters[:, 1:] > 0)).any(axis=1)
+    valid = (digits < 10).all(axis=1) & ((letters - ord("A") < 26) | (letters == 0)).all(axis=1)
+    valid &= ~((letters[:, :-1] == 0) & (letters[:, 1:] > 0)).any(axis=1)
     codes = np.empty((len(given), 11), dtype=np.uint32)
     codes[:, :2] = np.where((digits[:, :1] * 10 + digits[:, 1:2] < 57), list(b"20"), list(b"19"))
     codes[:, 2:4], codes[:, 4], codes[:, 5:8], codes[:, 8:] = given[:, :2], ord("-"), given[:, 2:5], letters
-    codes[~sound] = 0
+    codes[~valid] = 0
     return list(codes.view("U11")[:, 0].tolist())
 
 
-class _Block:
-    """Pairs of lines side by side, a row for each element set. Columns count from zero."""
+class _LinePairs:
+    """Pairs of TLE lines as a byte matrix, a row for each element set, parsed and checked. Columns count from zero."""
 
     def __init__(self, data: bytes) -> None:
         self.chars, matches, self.values = (
@@ -169,11 +169,11 @@ class _Block:
         self.outside = (self.elements[:, 2:] < least) | (self.elements[:, 2:] > most)
 
     def _whole(self, start: int, stop: int) -> Array:
-        """Exact, since every partial sum is a whole number far below 2**53."""
+        """Parse these columns as a whole number. It is exact, since every partial sum is far below 2**53."""
         return np.asarray(np.einsum("ij,j->i", self.values[:, start:stop], 10.0 ** np.arange(stop - start)[::-1]))
 
     def _decimal(self, start: int, point: int, stop: int) -> Array:
-        """One division of whole numbers, so rounded just as `float` rounds the text."""
+        """Parse these columns as a decimal number, by one division, so that it is rounded just as by `float`."""
         scale = 10.0 ** (stop - point - 1)
         return (self._whole(start, point) * scale + self._whole(point + 1, stop)) / scale
 
@@ -199,12 +199,12 @@ class _Block:
             ]
         )
 
-    def sound(self) -> Mask:
+    def valid(self) -> Mask:
         faulty = self.misfits.any(axis=1) | self.bad_checksums.any(axis=1) | self.outside.any(axis=1)
         return np.asarray(~faulty & (self.ids == self.second_ids) & (self.day_of_year >= 1) & (self.day_of_year <= 366))
 
     def fault(self, row: int) -> tuple[int, str]:
-        """For a row that is not sound: 0 or 1 for the line at fault, and the cause."""
+        """Diagnose an invalid row. Return 0 or 1 for the line at fault, and the cause."""
         if self.misfits[row].any():
             place = int(np.argmax(self.misfits[row]))
             line, column, found = *divmod(place, _WIDTH), chr(self.chars[row, place])

@@ -1,4 +1,4 @@
-"""Reading an ephemeris, whose form is told by its content."""
+"""Reading an ephemeris in any supported format, which is recognised from the content."""
 
 from collections.abc import Iterable
 
@@ -8,27 +8,25 @@ from sidestep.formats.ephemerides.ocm import read_ocm
 from sidestep.formats.ephemerides.odm import read_oem, read_opm
 from sidestep.formats.ephemerides.sp3 import is_sp3, read_sp3
 from sidestep.formats.ephemerides.stk import is_stk, read_stk
-from sidestep.formats.text.decoding import FilePath, Text, decode
+from sidestep.formats.messages.cdm import single_cdm
+from sidestep.formats.text.decoding import FilePath, Text, decode, read_text
 from sidestep.formats.text.inputs import expand
 from sidestep.formats.text.packing import Stamped
 from sidestep.formats.text.syntax import layout_of, wrong_kind
+from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.errors import InputError
 from sidestep.model.objects.ephemeris import Ephemeris, joined
 
 _MESSAGES = {"OEM": read_oem, "OPM": read_opm, "OCM": read_ocm}
-_QUICK_BYTES = 2**21  # Below this, one file is read carefully in less time than Numba takes to load.
+_QUICK_BYTES = 2**21  # Below this, the general reader finishes before Numba would have loaded.
 
 
 def read_ephemeris(path: FilePath | Iterable[FilePath]) -> Ephemeris:
-    """An OEM, OPM or OCM (KVN or XML), modified ITC, SP3, STK's .e or GNSS fixes as CSV, on EME2000 axes.
+    """Read an OEM, OPM or OCM (KVN or XML), modified ITC, SP3, STK's .e or GNSS fixes as CSV, onto EME2000 axes.
 
-    Several files of one object, or a folder or a zip of them, give one trajectory in which the newer takes over.
+    Several files of one object, or a folder or a zip of them, are merged. Where they overlap, the newer is used.
     """
-    return trajectory_of([_single(ephemerides_in(Stamped.of(file), whole=True)) for file in expand(path)])
-
-
-def trajectory_of(ephemerides: list[Ephemeris]) -> Ephemeris:
-    """One from several, which must be of one object."""
+    ephemerides = [_single(ephemerides_in(Stamped.of(file), whole=True)) for file in expand(path)]
     if not ephemerides:
         raise InputError("no ephemeris was given")
     if len(ephemerides) > 1:
@@ -38,8 +36,16 @@ def trajectory_of(ephemerides: list[Ephemeris]) -> Ephemeris:
     return joined(ephemerides)
 
 
+def read_orbit_data(path: FilePath) -> Ephemeris | Conjunction:
+    """Read a file as one conjunction message if it is one, and else as an ephemeris in any supported format."""
+    text = read_text(path)
+    layout = layout_of(text)
+    is_message = layout.kind == "CDM" or (not layout.kind and "TCA" in text.content[:10000].upper())
+    return single_cdm(text) if is_message else ephemeris_of(text)
+
+
 def ephemeris_of(text: Text) -> Ephemeris:
-    return _single(ephemerides_of(text))
+    return _single(_parsed(text))
 
 
 def _single(ephemerides: list[Ephemeris]) -> Ephemeris:
@@ -51,25 +57,25 @@ def _single(ephemerides: list[Ephemeris]) -> Ephemeris:
 
 
 def ephemerides_in(file: Stamped, *, whole: bool) -> list[Ephemeris]:
-    """Unless `whole`, covariances may be left in the file."""
+    """Read every ephemeris in a file. Unless `whole`, covariances may be left in the file until they are needed."""
     data = file.read()
     if not whole or len(data) > _QUICK_BYTES:
         from sidestep.formats.ephemerides.quick import quick_ephemeris
 
         if found := quick_ephemeris(data, file, whole=whole):
             return [found]
-    return ephemerides_of(decode(data, file.source))
+    return _parsed(decode(data, file.source))
 
 
-def ephemerides_of(text: Text) -> list[Ephemeris]:
-    """Only SP3 may hold more than one."""
+def _parsed(text: Text) -> list[Ephemeris]:
+    """Parse a text with the reader for its format. Only SP3 can give more than one ephemeris."""
     layout = layout_of(text)
     if layout.syntax in ("kvn", "xml") and layout.kind in _MESSAGES:
         return [_MESSAGES[layout.kind](text, layout)]
     if is_sp3(text):
         return read_sp3(text)
-    for holds, read in ((is_stk, read_stk), (is_itc, read_itc), (fixes.has_fixes, fixes.read_fixes)):
-        if not layout.kind and holds(text):
+    for recognises, read in ((is_stk, read_stk), (is_itc, read_itc), (fixes.has_fixes, fixes.read_fixes)):
+        if not layout.kind and recognises(text):
             return [read(text)]
     fix = f"Give an OEM, OPM or OCM with its CCSDS version line, modified ITC, SP3, STK's .e, or {fixes.FORM}"
     raise wrong_kind(text, layout, "ephemeris", fix)

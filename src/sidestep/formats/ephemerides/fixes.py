@@ -38,6 +38,7 @@ _TIME = re.compile(
 )
 _WEEK, _OF_WEEK = re.compile(r"(?:GPS_?)?WEEK"), re.compile(r"(?:GPS_?)?(?:TOW|SOW|SECONDS?(?:_OF_WEEK)?)(?:_S)?")
 _NOTE = re.compile(r"^\W*([A-Za-z][\w ]{0,30}?) *[=:] *([^,;\t|\"]*)")
+_ABOUT = ("FRAME", "REF_FRAME", "TIME_SYSTEM", "OBJECT_NAME", "OBJECT_ID", "NORAD_CAT_ID")
 _ZERO_GPS_S = Epoch.parse("1980-01-06", "GPS").tai_s
 _UNIX_TO_UTC_S = -946_684_800.0
 _WEEK_S = 604_800.0
@@ -48,7 +49,7 @@ _WRONG_FRAME_RATIO, _WRONG_FRAME_M_S = 5.0, 1.0
 
 class _Columns(NamedTuple):
     time: list[str]
-    """One, or GPS week and second."""
+    """The name of the time column, or the names of the GPS week and second columns."""
     scale: str
     axes: dict[int, tuple[str, str]]
     """For each part of the state that is given, its column and any unit in that column's name."""
@@ -76,19 +77,19 @@ def _columns(names: list[str]) -> _Columns | None:
 
 
 def has_fixes(text: Text) -> bool:
-    return csv_header(text, lambda names: _columns(names) is not None) is not None
+    return csv_header(text, _columns) is not None
 
 
 def read_fixes(text: Text) -> Ephemeris:
-    """Earth-fixed and in UTC, unless a column, its name, or a first line such as `# frame: TEME` says otherwise."""
-    above, _, names = csv_header(text, lambda names: _columns(names) is not None) or (0, "", [])
+    """Read GNSS fixes from CSV: Earth-fixed and UTC, unless a column or a line like `# frame: TEME` says otherwise."""
+    above, _, names = csv_header(text, _columns) or (0, "", [])
     if not (columns := _columns(names)):
         raise text.error("holds no fixes", fix=f"Give {FORM}")
     notes = (_NOTE.match(line[:200]) for line in islice(text.lines(), above))
     said = [("_".join(found[1].upper().split()), found[2].strip(), 0) for found in notes if found]
     about, times, rows, lines, labelled = Record(text.source).extend(said), [], [], [], (False, False)
     total = 0
-    for total, record in enumerate(csv_records(text, lambda names: _columns(names) is not None), 1):
+    for total, record in enumerate(csv_records(text, _columns), 1):
         if isinstance(record, InputError):
             raise record
         if total > MAX_STATES:
@@ -109,9 +110,6 @@ def read_fixes(text: Text) -> Ephemeris:
     own_id = identifier(about.text("NORAD_CAT_ID") or about.text("OBJECT_ID"))
     found = assembled(text, segments, table.warnings, about.text("OBJECT_NAME") or stem_of(text), id=own_id)
     return replace(found, fixes=True)
-
-
-_ABOUT = ("FRAME", "REF_FRAME", "TIME_SYSTEM", "OBJECT_NAME", "OBJECT_ID", "NORAD_CAT_ID")
 
 
 def _frame(columns: _Columns, about: Record) -> str:
@@ -138,7 +136,7 @@ def _time(record: Record, columns: _Columns, about: Record) -> float:
 
 
 def _state(record: Record, columns: _Columns) -> tuple[list[float], tuple[bool, bool]]:
-    """In m and m/s where a unit is given, and else as written; and whether position and velocity had units."""
+    """Read one row's state, in SI if its columns have units. Also tell whether position and velocity had units."""
     parts = range(6 if all(k in columns.axes and record.has(columns.axes[k][0]) for k in (3, 4, 5)) else 3)
     for key, unit in columns.axes.values():
         if unit:
@@ -149,7 +147,7 @@ def _state(record: Record, columns: _Columns) -> tuple[list[float], tuple[bool, 
 
 
 def _fill(table: StateTable, times: Array, rows: Array, lines: list[int], labelled: tuple[bool, bool]) -> None:
-    """Units that are not given are plain from the sizes of the positions, and from the chords between them."""
+    """Add the valid fixes to a table in time order, inferring missing units from the positions' size and motion."""
     radii = np.linalg.norm(rows[:, :3], axis=1)
     in_km = not labelled[0] and radii.any() and np.median(radii[radii > 0]) < _LEAST_IN_METRES
     rows[:, :3] *= 1e3 if in_km else 1.0
@@ -171,7 +169,7 @@ def _fill(table: StateTable, times: Array, rows: Array, lines: list[int], labell
 
 
 def _check_frame(table: StateTable) -> None:
-    """On the wrong axes, Earth's rotation shows as a force of about 1 m/s^2, which no noise hides."""
+    """Refuse fixes whose frame is wrong. Earth's rotation then shows as a false force of about 1 m/s^2."""
     from sidestep.orbits.coasting import coasted, velocities_from_positions
 
     _, spaced = np.unique(np.array(table.times) // _CHECK_SPACING_S, return_index=True)
@@ -181,8 +179,8 @@ def _check_frame(table: StateTable) -> None:
         with np.errstate(all="ignore"):
             inertial = to_inertial(rows, frame, times)
             inertial[:, 3:] = velocities_from_positions(times, inertial[:, :3])
-            flown = coasted(inertial[:-1], np.minimum(np.diff(times), 3600.0))
-            misses = np.linalg.norm(flown[:, 3:] - inertial[1:, 3:], axis=1)[np.diff(times) < 3600.0]
+            propagated = coasted(inertial[:-1], np.minimum(np.diff(times), 3600.0))
+            misses = np.linalg.norm(propagated[:, 3:] - inertial[1:, 3:], axis=1)[np.diff(times) < 3600.0]
         misfits_m_s.append(np.median(misses[np.isfinite(misses)]) if np.isfinite(misses).any() else np.nan)
     if misfits_m_s[0] > _WRONG_FRAME_RATIO * misfits_m_s[1] + _WRONG_FRAME_M_S:
         kind = "Earth-fixed" if other == "ITRF" else "inertial"

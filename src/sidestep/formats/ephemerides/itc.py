@@ -33,7 +33,7 @@ def is_itc(text: Text) -> bool:
 
 @dataclass
 class Heading:
-    """What the file's name and the lines above the first state say."""
+    """An ITC file's metadata, from its name and the lines above its first state."""
 
     table: StateTable
     number: int | None
@@ -100,7 +100,7 @@ def read_itc(text: Text) -> Ephemeris:
 
 
 def _close(heading: Heading, covariance: Covariance | None) -> None:
-    """Keep the terms that followed a state."""
+    """Check the covariance terms that followed a state, and add them to the table."""
     table = heading.table
     if covariance is None or not (covariance.terms_km2 or table.covariances):
         return

@@ -15,7 +15,7 @@ _CLOCK_COLUMNS = [11, 12, 14, 15, 17, 18, 19, 20, 21, 22]  # The HHMMSS.sss of a
 
 
 def itc_text(ephemeris: Ephemeris, *, created: Epoch, source: str) -> str:
-    """The form has no segments, and crowded states across a burn would wreck interpolation: the step is even."""
+    """Format an ephemeris as modified ITC, resampled to an even step because the format has no segments for burns."""
     first_s, span_s = math.ceil(ephemeris.start.tai_s * 1e3 - 1e-3) / 1e3, ephemeris.stop - ephemeris.start
     step = min(step_s(ephemeris.segments[0].states_m[0]), max(span_s // 8, 1.0))
     tai_s = first_s + step * np.arange((ephemeris.stop.tai_s - first_s + 1e-3) // step + 1)
@@ -34,7 +34,7 @@ def _header_time(tai_s: float) -> str:
 
 
 def _stamps(tai_s: Array) -> Column:
-    """YYYYDDDHHMMSS.sss"""
+    """Format times as YYYYDDDHHMMSS.sss."""
     iso = time_column(tai_s, 3)
     dates, rows = np.unique(iso[:, :10].copy().view("S10")[:, 0], return_inverse=True)
     days = np.array([f"{date:%Y%j}" for date in dates.astype("datetime64[D]").tolist()], "S7")
@@ -42,7 +42,7 @@ def _stamps(tai_s: Array) -> Column:
 
 
 def _covariances(ephemeris: Ephemeris, tai_s: Array) -> Array:
-    """Linear between the ephemeris's own, which keeps them positive definite."""
+    """Interpolate an ephemeris's covariances linearly, which keeps them positive definite."""
     found = np.empty((len(tai_s), 6, 6))
     for segment in ephemeris.segments:
         assert segment.covariances_rtn_m2 is not None

@@ -10,7 +10,7 @@ from sidestep.formats.text.decoding import FilePath
 from sidestep.formats.text.inputs import expand
 from sidestep.formats.text.packing import Stamped
 from sidestep.model.errors import InputError
-from sidestep.model.objects.ephemeris import Ephemeris, Origin, Segment
+from sidestep.model.objects.ephemeris import Ephemeris, Segment, SegmentOrigin
 from sidestep.model.progress import Progress
 from sidestep.model.threads import thread_count
 
@@ -26,11 +26,11 @@ def read_ephemerides(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> list[Ephemeris]:
-    """Every ephemeris in files, folders and zips, for `screen`, which joins those of one object.
+    """Read every ephemeris in files, folders and zips, for `screen`, which merges those of one object.
 
-    Only states are kept, so the files must stay in place until it has taken the covariances that it needs from them.
-    A bad file raises `InputError`, or goes to `on_error` while the rest are read. The workers of an `executor` must
-    see the files under the same paths.
+    Only states are loaded, so the files must stay in place until `screen` has read the covariances that it needs. A bad
+    file raises `InputError`, or goes to `on_error` while the rest are read. The workers of an `executor` must see the
+    files under the same paths.
     """
     files = [Stamped.of(path) for path in dict.fromkeys(expand(paths, on_error))]
     share = min(len(files) // _LEAST_TASKS + 1, _MOST_FILES_A_TASK)
@@ -60,7 +60,7 @@ def _read_each(files: Sequence[Stamped]) -> list[Ephemeris | InputError]:
         try:
             results += _with_origins(ephemerides_in(file, whole=not file.lasts), file)
         except InputError as error:
-            # A new one, since the traceback holds the whole file.
+            # Copy the error, since its traceback would keep the whole file in memory.
             results.append(InputError(error.problem, source=error.source, place=error.place, fix=error.fix))
     return results
 
@@ -70,7 +70,7 @@ def _with_origins(ephemerides: list[Ephemeris], file: Stamped) -> list[Ephemeris
         return ephemerides
     source, marked, count = _Source(*file), [], 0
     for ephemeris in ephemerides:
-        segments = [replace(each, origin=Origin(source, k)) for k, each in enumerate(ephemeris.segments, count)]
+        segments = [replace(each, origin=SegmentOrigin(source, k)) for k, each in enumerate(ephemeris.segments, count)]
         marked.append(replace(ephemeris, segments=tuple(segments)))
         count += len(segments)
     return marked

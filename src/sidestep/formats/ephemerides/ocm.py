@@ -27,7 +27,7 @@ _ORDERINGS = ("LTM", "UTM", "FULL", "LTMWCC", "UTMWCC")
 _MAX_BLOCKS = 2000
 
 
-class _Block(NamedTuple):
+class _OcmBlock(NamedTuple):
     kind: str
     keys: Record
     rows: list[Entry]
@@ -41,14 +41,14 @@ class _Clock(NamedTuple):
     metadata: Record
 
     def tai_s(self, word: str, table: StateTable, line: int) -> float:
-        """A time tag: a date, or the seconds since `EPOCH_TZERO`."""
+        """Convert a time tag, which is a date or the seconds since `EPOCH_TZERO`, to `Epoch.tai_s`."""
         if ":" in word:
             return table.time(word, line) - self.ahead_s
         return self.metadata.time("EPOCH_TZERO", self.scale).tai_s - self.ahead_s + table.numbers([word], line)[0]
 
 
 def read_ocm(text: Text, layout: Layout) -> Ephemeris:
-    """Each trajectory block is a segment. Blocks of manoeuvres are not used: the trajectory holds their effect."""
+    """Read an OCM, with a segment for each trajectory block. Manoeuvre blocks are ignored: the states include them."""
     entries = entries_of(text, layout)
     blocks = list(_xml_blocks(entries, text) if layout.syntax == "xml" else _kvn_blocks(entries, text))
     metadata = [block for block in blocks if block.kind == "META"]
@@ -71,19 +71,19 @@ def read_ocm(text: Text, layout: Layout) -> Ephemeris:
     international = keys.text("INTERNATIONAL_DESIGNATOR")
     own_id = identifier(keys.text("OBJECT_DESIGNATOR")) or identifier(international)
     segments = [segment for table in tables for segment in table.segments()]
-    fields = {"id": own_id, "international_designator": designator(international), "created": creation_of(text)}
-    return assembled(text, segments, warnings, keys.text("OBJECT_NAME"), **fields)
+    name = keys.text("OBJECT_NAME")
+    return assembled(text, segments, warnings, name, own_id, designator(international), creation_of(text))
 
 
-def _block(kind: str, entries: list[Entry], text: Text, line: int) -> _Block:
+def _block(kind: str, entries: list[Entry], text: Text, line: int) -> _OcmBlock:
     keyed = [entry for entry in entries if entry[0] and entry[0] != "COMMENT"]
     if len(keyed) > MAX_KEYS:
         raise text.error(f"one block has more than the limit of {MAX_KEYS:,} keys", line)
     record = Record(text.source, f"block from line {line}").extend(keyed)
-    return _Block(kind, record, [entry for entry in entries if not entry[0]], line)
+    return _OcmBlock(kind, record, [entry for entry in entries if not entry[0]], line)
 
 
-def _kvn_blocks(entries: Iterator[Entry], text: Text) -> Iterator[_Block]:
+def _kvn_blocks(entries: Iterator[Entry], text: Text) -> Iterator[_OcmBlock]:
     for key, value, line in entries:
         if not key and (start := re.fullmatch(r"([A-Z]{2,4})_START", value)):
             yield _block(start[1], list(until(entries, f"{start[1]}_STOP", text, line)), text, line)
@@ -91,7 +91,7 @@ def _kvn_blocks(entries: Iterator[Entry], text: Text) -> Iterator[_Block]:
             raise text.error(f"{quoted(value)} ends no block", line, REFETCH)
 
 
-def _xml_blocks(entries: Iterator[Entry], text: Text) -> Iterator[_Block]:
+def _xml_blocks(entries: Iterator[Entry], text: Text) -> Iterator[_OcmBlock]:
     kind, held, first = "", list[Entry](), 0
     for key, value, line in entries:
         if key in _XML_BLOCKS or key in _XML_OTHERS:
@@ -111,7 +111,7 @@ def _clock(metadata: Record) -> _Clock:
 
 
 def _scales(keys: Record, key: str, size: int) -> Array:
-    """What takes each of the first six elements to km or km/s."""
+    """Return the factors that convert each of the first six elements to km or km/s."""
     labels = [label.strip() for label in keys.raw(key).strip("[] ").split(",")] if keys.raw(key) else _UNITS
     if len(labels) == size * (size + 1) // 2 and all(map(is_unit, labels)):  # One for each term of a triangle.
         squares = [label for label in labels if "2" in label and "/" not in label]
@@ -131,7 +131,7 @@ def _words(row: Entry, count: int, table: StateTable, clock: _Clock) -> tuple[fl
     return clock.tai_s(tag, table, row[2]), np.array(table.numbers(words, row[2]))
 
 
-def _trajectory(block: _Block, clock: _Clock, text: Text, warnings: list[str]) -> StateTable:
+def _trajectory(block: _OcmBlock, clock: _Clock, text: Text, warnings: list[str]) -> StateTable:
     keys = block.keys
     states.require_earth(keys, "CENTER_NAME")
     if not (size := _SIZES.get(kind := keys.word("TRAJ_TYPE", "CARTPV"))):
@@ -150,7 +150,7 @@ def _trajectory(block: _Block, clock: _Clock, text: Text, warnings: list[str]) -
     return table
 
 
-def _covariances(block: _Block, clock: _Clock, table: StateTable) -> Iterator[Covariance]:
+def _covariances(block: _OcmBlock, clock: _Clock, table: StateTable) -> Iterator[Covariance]:
     keys = block.keys
     kind, ordering = keys.word("COV_TYPE", "CARTPV"), keys.word("COV_ORDERING", "LTM")
     named = keys.word("COV_REF_FRAME", "TNW_INERTIAL")

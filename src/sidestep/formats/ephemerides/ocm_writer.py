@@ -13,7 +13,7 @@ from sidestep.orbits.interpolation import fit_pieces
 from sidestep.orbits.time import Epoch
 
 CONTACT_KEYS = ("ORIGINATOR_PHONE", "ORIGINATOR_EMAIL", "ORIGINATOR_ADDRESS", "OPERATOR", "OWNER", "COUNTRY")
-"""TraCSS wants these, and Sidestep does not know them."""
+"""The contact fields that TraCSS asks for. Sidestep does not know them, and writes UNKNOWN."""
 _SPARE = 5
 _UNITS = "[km,km,km,km/s,km/s,km/s]"
 
@@ -27,7 +27,7 @@ def ocm_kvn(
     international_designator: str = "",
     comments: Iterable[str] = (),
 ) -> str:
-    """A trajectory block for each segment, then a covariance block for each, with the same times line for line."""
+    """Format an ephemeris as an OCM in KVN: a trajectory block for each segment, then a covariance block for each."""
     count, trajectories, covariances = len(ephemeris.segments), [], []
     tables = [_with_spare_states(segment) for segment in ephemeris.segments]
     for number, (segment, (tai_s, states_m, matrices)) in enumerate(zip(ephemeris.segments, tables, strict=True), 1):
@@ -75,9 +75,9 @@ def _block(kind: str, keys: dict[str, str], columns: Sequence[Column | str] = ()
 
 
 def _with_spare_states(segment: Segment) -> tuple[Array, Array, Array]:
-    """Five more states at each end, which only support interpolation.
+    """Return a segment's times, states and covariances with five more at each end, to support interpolation.
 
-    They continue the segment's own polynomial for one step, and so hold nothing of a burn that begins or ends there.
+    The extra states extend the segment's own polynomial by one step, so they include no burn that begins or ends there.
     """
     tai_s, zero_s, shares = segment.tai_s, segment.tai_s[0], np.arange(1, _SPARE + 1) / _SPARE
     step_s, own_s = float(np.median(np.diff(tai_s))), tai_s - zero_s

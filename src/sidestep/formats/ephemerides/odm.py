@@ -22,7 +22,7 @@ Part = tuple[Record, list[Segment]]
 
 
 def read_opm(text: Text, layout: Layout) -> Ephemeris:
-    """The state vector and its covariance. Keplerian elements and manoeuvres are not used."""
+    """Read an OPM's state vector and covariance. Its Keplerian elements and manoeuvres are ignored."""
     groups = split_before(entries_of(text, layout), ("CCSDS_OPM_VERS", "<OPM>"), text.source)
     messages = (group for group in groups if any(entry[0] in ("EPOCH", "X") for entry in group))
     entries = next(messages, [])
@@ -43,7 +43,7 @@ def read_opm(text: Text, layout: Layout) -> Ephemeris:
 
 
 def read_oem(text: Text, layout: Layout) -> Ephemeris:
-    """Every segment of one object. Accelerations and the suggested interpolation are not used."""
+    """Read every segment of an OEM for one object. Accelerations and the suggested interpolation are ignored."""
     warnings: list[str] = []
     parts = _xml_parts if layout.syntax == "xml" else _kvn_parts
     return ephemeris_from(list(parts(entries_of(text, layout), text, warnings)), text, warnings)
@@ -158,15 +158,13 @@ def _kvn_covariances(entries: Iterator[Entry], table: StateTable, line: int) -> 
         )
 
 
-def identity_of(metadata: Record) -> dict[str, str]:
-    """The fields by which an `Ephemeris` names its object."""
+def _object_id(metadata: Record) -> str:
     given = metadata.text("OBJECT_ID")
-    own_id = identifier(metadata.text("COMMENT CATALOG_NUMBER") or given)
-    return {"id": own_id, "name": metadata.text("OBJECT_NAME"), "international_designator": designator(given)}
+    return identifier(metadata.text("COMMENT CATALOG_NUMBER") or given)
 
 
 def creation_of(text: Text) -> Epoch | None:
-    """It only ranks files, so one that cannot be read is passed over."""
+    """Return a file's CREATION_DATE, or None if it is absent or unreadable: it is used only to rank files."""
     found = _CREATED.search(text.content, 0, HEAD_LENGTH)
     with suppress(ValueError):
         return Epoch.parse(found[1].strip()) if found else None
@@ -176,10 +174,11 @@ def creation_of(text: Text) -> Epoch | None:
 def ephemeris_from(parts: list[Part], text: Text, warnings: list[str]) -> Ephemeris:
     if not parts:
         raise text.error("the OEM has no segment", fix="The file may be cut short, or lack META_START")
-    first = identity_of(parts[0][0])
+    first, first_id = parts[0][0], _object_id(parts[0][0])
     for metadata, _ in parts:
-        if (own_id := identity_of(metadata)["id"]).upper() != first["id"].upper():
-            problem = f"is {quoted(own_id)}, but the first segment is for {quoted(first['id'])}"
+        if (own_id := _object_id(metadata)).upper() != first_id.upper():
+            problem = f"is {quoted(own_id)}, but the first segment is for {quoted(first_id)}"
             raise metadata.error("OBJECT_ID", problem, "Give each object in a file of its own")
     segments = [segment for _, block in parts for segment in block]
-    return assembled(text, segments, warnings, created=creation_of(text), **first)
+    name, international = first.text("OBJECT_NAME"), designator(first.text("OBJECT_ID"))
+    return assembled(text, segments, warnings, name, first_id, international, creation_of(text))

@@ -30,7 +30,7 @@ def oem_kvn(
     message_id: str = "",
     digits: int = 6,
 ) -> str:
-    """An orbit ephemeris message with a block for each segment, and any covariances on RTN axes.
+    """Format an ephemeris as an OEM in KVN, with a block for each segment and any covariances on RTN axes.
 
     It is of version 2.0 unless it has a `message_id`, which came with 3.0. Times have `digits` decimals.
     """
@@ -58,7 +58,7 @@ def opm_kvn(
     created: Epoch,
     comments: Iterable[str] = (),
 ) -> str:
-    """An orbit parameter message: `satellite.state_m` at `epoch`, then a manoeuvre for each burn.
+    """Format an OPM in KVN: `satellite.state_m` at `epoch`, then a manoeuvre for each burn.
 
     The satellite's covariance is left out, since it belongs to the time of closest approach.
     """

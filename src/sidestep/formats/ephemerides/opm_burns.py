@@ -1,4 +1,4 @@
-"""The manoeuvres of an orbit parameter message, as burns."""
+"""Reading the manoeuvres of an orbit parameter message (OPM) as burns."""
 
 from dataclasses import dataclass
 
@@ -21,8 +21,8 @@ from sidestep.orbits.time import Epoch
 
 MAX_BURNS = 1000
 _MAX_DELTA_V_M_S = 2e4
-_MAX_FLIGHT_S = 31 * DAY_S
-_LONG_RAD = 0.35  # Over this much of an orbit, a fixed direction and one on RTN axes part by 10 degrees either way.
+_MAX_SPAN_S = 31 * DAY_S
+_LONG_RAD = 0.35  # Over this arc, a fixed direction and one on RTN axes differ by 10 degrees either way.
 _PARTS = ("MAN_DV_1", "MAN_DV_2", "MAN_DV_3")
 
 
@@ -34,7 +34,7 @@ class OperatorBurns:
     epoch: Epoch
     burns: tuple[Burn, ...]
     propellant_kg: tuple[float | None, ...]
-    """What each uses; None where the message gives zero or nothing."""
+    """The propellant that each burn uses; None where the message gives zero or nothing."""
     mass_kg: float | None
     created: Epoch | None
     file: str
@@ -46,7 +46,7 @@ def is_opm(text: Text) -> bool:
 
 
 def read_opm_burns(path: FilePath) -> OperatorBurns:
-    """A delta-v on other axes is turned onto the RTN axes of the middle of its burn."""
+    """Read an OPM's burns. A delta-v on other axes is rotated to the RTN axes at the middle of its burn."""
     return opm_burns_of(read_text(path))
 
 
@@ -86,8 +86,8 @@ def opm_burns_of(text: Text) -> OperatorBurns:
 
 def _span(record: Record, scale: str, earlier: list[Burn]) -> tuple[Epoch, float]:
     start, duration_s = record.time("MAN_EPOCH_IGNITION", scale), record.number("MAN_DURATION", "s")
-    if not 0 <= duration_s <= _MAX_FLIGHT_S:
-        raise record.error("MAN_DURATION", f"is {duration_s:g} s, not from zero to {_MAX_FLIGHT_S / DAY_S:g} days")
+    if not 0 <= duration_s <= _MAX_SPAN_S:
+        raise record.error("MAN_DURATION", f"is {duration_s:g} s, not from zero to {_MAX_SPAN_S / DAY_S:g} days")
     if earlier and start < earlier[-1].end - 1e-3:
         raise record.error("MAN_EPOCH_IGNITION", "lies within the burn before it")
     return start, duration_s
@@ -98,19 +98,17 @@ def _parts_rtn(
 ) -> ArrayLike:
     parts = [1e3 * record.number(key, "km/s") for key in _PARTS]
     if max(map(abs, parts)) > _MAX_DELTA_V_M_S:
-        raise record.error(_PARTS[0], "or its fellows are beyond any engine", "Without a label they are km/s")
-    record.word("MAN_REF_FRAME")
-    axes = (
-        "RTN" if record.word("MAN_REF_FRAME").endswith("RSW_ROTATING") else states.axes_of(record, "MAN_REF_FRAME", "")
-    )
+        raise record.error(_PARTS[0], "or another component is beyond any engine", "Without a label they are km/s")
+    rotating = record.word("MAN_REF_FRAME").endswith("RSW_ROTATING")
+    axes = "RTN" if rotating else states.axes_of(record, "MAN_REF_FRAME", "")
     if axes == "RTN":
         return parts
     middle = start + duration_s / 2
-    if abs(middle - orbit.start) > _MAX_FLIGHT_S:
-        raise record.error("MAN_REF_FRAME", "is not RTN, and the burn is too far from the state's epoch to turn it so")
+    if abs(middle - orbit.start) > _MAX_SPAN_S:
+        raise record.error("MAN_REF_FRAME", "is not RTN, and the burn is too far from the state's epoch to convert it")
     state = _state_at(middle, orbit, earlier)
     if not np.isfinite(state).all():
-        raise record.error("MAN_EPOCH_IGNITION", "is a time to which the state cannot be flown")
+        raise record.error("MAN_EPOCH_IGNITION", "is a time to which the state cannot be propagated")
     if axes == "TNW":
         return np.asarray(rtn_from_tnw(state[None])[0] @ parts)
     if duration_s * np.linalg.norm(state[3:]) / np.linalg.norm(state[:3]) > _LONG_RAD:
@@ -121,7 +119,7 @@ def _parts_rtn(
 
 
 def _state_at(epoch: Epoch, orbit: Ephemeris, burns: list[Burn]) -> Array:
-    """Only its axes matter, so J2 and impulses will do. Burns before the state's epoch are in it already."""
+    """Propagate the OPM's state to a time, through the burns after its epoch. J2 and impulses suffice for its axes."""
     from sidestep.orbits.coasting import FINE_RAD, coasted
 
     state, now = orbit.segments[0].states_m[0].copy(), orbit.start

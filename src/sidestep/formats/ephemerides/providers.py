@@ -19,19 +19,19 @@ LONGEST_S = 21 * DAY_S  # SpaceX refuses more.
 _LEAST_STATES = 6  # SpaceX refuses fewer.
 _DEEP_SPACE_PERIOD_S = 225 * 60.0
 _STATES_A_REVOLUTION = 100
-_PERIGEE_STEP_RAD = 0.2  # The most of an eccentric orbit that one step may cover, for interpolation to hold.
+_PERIGEE_STEP_RAD = 0.2  # The largest arc that one step may cover at perigee, for interpolation to be accurate.
 _LEAST_ROWS = 9  # In a segment, so that any reader can interpolate within it.
 _SHORTEST_SEGMENT_S = 1e-3
 _NO_NUMBER = "99999"
 
 
 def span_s(state_m: Array) -> float:
-    """Seven days in low orbit. Elsewhere NASA's fourteen, which hold the US Space Force's ten."""
+    """Return the span that providers ask for: 7 days in low orbit, else NASA's 14 (the US Space Force asks for 10)."""
     return (7 if period_s(state_m) < _DEEP_SPACE_PERIOD_S else 14) * DAY_S
 
 
 def step_s(state_m: Array) -> float:
-    """Whole minutes, for about a hundred states a revolution; more on an eccentric orbit."""
+    """Choose an ephemeris step: whole minutes, for about 100 states a revolution, or more on an eccentric orbit."""
     perigee_rad_s = float(np.linalg.norm(np.cross(state_m[:3], state_m[3:]))) / perigee_radius_m(state_m) ** 2
     return 60.0 * max(round(min(period_s(state_m) / _STATES_A_REVOLUTION, _PERIGEE_STEP_RAD / perigee_rad_s) / 60), 1)
 
@@ -39,9 +39,9 @@ def step_s(state_m: Array) -> float:
 def sample_times(
     start: Epoch, stop: Epoch, state_m: Array, edges: Iterable[Epoch] = (), marks: Sequence[Epoch] = ()
 ) -> list[Array]:
-    """The times of each segment, as `Epoch.tai_s`. Segments meet at `edges`, where the thrust changes.
+    """Choose the times of each segment, as `Epoch.tai_s`. Segments meet at `edges`, where the thrust changes.
 
-    All keep to whole steps from `start`, but for their ends, and for the row nearest to each mark, such as a TCA.
+    Times are whole steps from `start`, except a segment's ends and the row nearest each mark, such as a TCA.
     """
     step = step_s(state_m)
     grid = start.tai_s + step * np.arange(math.ceil((stop - start) / step))
@@ -62,7 +62,7 @@ def sample_times(
 
 
 def refusals(ephemeris: Ephemeris) -> Iterator[str]:
-    """Why a provider may refuse this trajectory."""
+    """Yield a warning if a provider may refuse this trajectory as too short or too long."""
     asked_s, given_s = span_s(ephemeris.segments[0].states_m[0]), ephemeris.stop - ephemeris.start
     if given_s < asked_s - 1.0:
         few = sum(len(segment.tai_s) for segment in ephemeris.segments) < _LEAST_STATES
@@ -79,7 +79,7 @@ def message_id(ephemeris: Ephemeris, tag: str, *, trial: bool) -> str:
 
 
 def space_track_name(ephemeris: Ephemeris, text: str, *, trial: bool) -> str:
-    """Its fields are split at underscores, so none may hold one."""
+    """Build the file name that Space-Track requires. Underscores separate its fields, so no field may contain one."""
     name = re.sub(r"[^A-Za-z0-9]+", "-", ephemeris.name).strip("-")[:30] or "UNKNOWN"
     start = f"{ephemeris.start.to_datetime():%j%H%M}"
     return f"MEME_{_number(ephemeris)}_{name}_{start}_{_purpose(trial)}_{text}_UNCLASSIFIED.txt"

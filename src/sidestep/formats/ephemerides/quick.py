@@ -1,6 +1,6 @@
-"""Plain OEM and modified ITC at the speed of their bytes, with the covariances left in the file.
+"""A fast reader for plain OEM and modified ITC, which can leave the covariances in the file.
 
-Headers and metadata go through the careful readers' own code. Nothing here names a fault in a file: it gives up.
+Headers and metadata go through the general readers' own code. At any fault it gives up, and they report the fault.
 """
 
 import re
@@ -33,11 +33,11 @@ _ROWS_AT_ONCE = 8192
 
 
 class _UnusualError(Exception):
-    """The file is one for the careful reader."""
+    """The file has something that only the general reader handles."""
 
 
 class _LeftInFile(NamedTuple):
-    """One segment's covariances, as the places where their terms start."""
+    """One segment's unread covariances: their file, and the byte offset at which each one's terms start."""
 
     file: Stamped
     places: np.ndarray
@@ -60,7 +60,7 @@ class _LeftInFile(NamedTuple):
 
 
 def quick_ephemeris(data: bytes, file: Stamped, *, whole: bool) -> Ephemeris | None:
-    """What the careful reader would give, or None. With `whole`, the covariances are read at once."""
+    """Read an ephemeris fast, or return None if it needs the general reader. `whole` loads the covariances too."""
     first = _FIRST_STATES.search(data, 0, HEAD_LENGTH // 4)
     if first is None or len(data) < scanning.BLOCK:
         return None
@@ -82,7 +82,7 @@ def _whole(segment: Segment, data: bytes) -> Segment:
 
 class _Rows(NamedTuple):
     values: Array
-    """(n, `scanning.COLUMNS`)."""
+    """(n, `scanning.COLUMNS`): each row's whole minutes in seconds, its further seconds, and its state."""
     places: Indices
 
     def tai_s(self, scale: str) -> Array:
@@ -95,7 +95,7 @@ class _Rows(NamedTuple):
 
 
 class _Scanner:
-    """A place in a file, which moves on over what is taken."""
+    """A cursor in a file's bytes, which advances over what it reads."""
 
     def __init__(self, data: bytes, file: Stamped, at: int) -> None:
         self.data, self.file, self.at = data, file, at
@@ -111,7 +111,7 @@ class _Scanner:
         return found
 
     def rows(self, *, iso: bool = True, terms: int = 0, axes_line: bytes | None = None) -> _Rows:
-        """States, or with `axes_line` the times of covariances, as far as they go. Comments among them are skipped."""
+        """Read a run of states, or with `axes_line` a run of covariance epochs. Comments among them are skipped."""
         parts, total = list[tuple[Array, Indices]](), 0
         while total <= MAX_STATES and len(parts) < MAX_SEGMENTS:
             out = np.empty((_ROWS_AT_ONCE, scanning.COLUMNS)), np.empty(_ROWS_AT_ONCE, np.int64)

@@ -24,13 +24,13 @@ _CLOCKS = {
     **dict.fromkeys(("GPS", "GAL", "QZS", "IRN", "CCC"), ("GPS", 0.0)),  # Versions a and b leave the field as ccc.
     **{"BDT": ("GPS", -14.0), "GLO": ("UTC", 10800.0), "TAI": ("TAI", 0.0), "UTC": ("UTC", 0.0)},
 }
-"""The scale that each runs with, and how many seconds it is ahead of that."""
+"""For each SP3 time system, the time scale that it follows and how many seconds it is ahead of that scale."""
 _WIDTH = 14
 
 
 @dataclass
 class _Records:
-    """One satellite's, with velocities as they were written."""
+    """One satellite's rows from an SP3 file, with velocities still in the file's units."""
 
     times: list[float] = field(default_factory=list)
     rows: list[list[float]] = field(default_factory=list)
@@ -43,7 +43,7 @@ def is_sp3(text: Text) -> bool:
 
 
 def read_sp3(text: Text) -> list[Ephemeris]:
-    """One for each satellite, named by its code in the file. Clocks, accuracies and correlations are not used."""
+    """Read one ephemeris for each satellite in an SP3 file, named by its code. Clocks and accuracies are ignored."""
     opening = _OPENING.search(text.content, 0, HEAD_LENGTH)
     inertial = _INERTIAL.search(opening[0]) if opening and not _TERRESTRIAL.search(opening[0][40:52]) else None
     frame = states.known_frame(inertial[1].upper().replace("EME00", "EME2000")) if inertial else "ITRF"
@@ -83,7 +83,7 @@ def _records(text: Text, lines_before: int) -> tuple[dict[str, _Records], bool]:
 
 
 def _vector(content: str, table: StateTable, line: int) -> list[float]:
-    """By columns, which may touch; or by blanks, where an editor has changed those."""
+    """Parse a record's three numbers by fixed columns, or by blanks if an editor has shifted the columns."""
     fields = [content[start : start + _WIDTH] for start in range(4, 4 + 3 * _WIDTH, _WIDTH)]
     if not (len(fields[2]) == _WIDTH and all(map(_FIELD.fullmatch, fields))):
         fields = content[4:200].replace("-", " -").split()
@@ -93,7 +93,7 @@ def _vector(content: str, table: StateTable, line: int) -> list[float]:
 
 
 def _take(records: _Records, kind: str, tai_s: float, vector: list[float], line: int) -> None:
-    """Zeros stand for a value that is bad or absent."""
+    """Add a position or velocity record to a satellite's rows. Zeros mean that the value is bad or absent."""
     if kind == "V":
         if any(vector) and records.times[-1:] == [tai_s]:
             records.rows[-1][3:] = vector

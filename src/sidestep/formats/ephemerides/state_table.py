@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import PurePath
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,9 +44,9 @@ class Covariance(NamedTuple):
 
 @dataclass
 class StateTable:
-    """One block of states in the file's own frame, filled row by row. What must be told goes to `warnings`.
+    """One block of states in the file's own frame, filled row by row, with the warnings that it raises.
 
-    A repeated time begins a new segment. Where a row has `NO_VELOCITY`, one is worked out from the positions.
+    A repeated time begins a new segment. Where a row has `NO_VELOCITY`, one is derived from the positions.
     """
 
     text: Text
@@ -54,7 +54,7 @@ class StateTable:
     frame: str
     scale: str = "UTC"
     frame_epoch: Epoch | None = None
-    """Where the axes of an of-date frame are frozen."""
+    """The time at which the axes of an of-date frame are frozen, if they are."""
     start: Epoch | None = None
     stop: Epoch | None = None
     """The span that the file says may be used."""
@@ -91,7 +91,7 @@ class StateTable:
         self.rows.append(state_m)
 
     def segments(self, *, ends_file: bool = False) -> list[Segment]:
-        """`ends_file` says that nothing follows the last row. That row is dropped if it looks cut short."""
+        """Convert the rows to EME2000 segments. With `ends_file`, the last row is dropped if it looks cut short."""
         if not self.times:
             raise self.text.error("the segment has no states", self.line, "The file may be cut short")
         if ends_file and len(self.times) > 1 and self.falls_short(self.times[-1]) and self._last_number_looks_cut():
@@ -99,7 +99,7 @@ class StateTable:
         return self.segments_from(np.array(self.times), np.array(self.rows))
 
     def segments_from(self, times: Array, rows: Array) -> list[Segment]:
-        """As `segments`, for rows that are held elsewhere and have passed the checks of `add`."""
+        """Convert arrays of times and states, which have passed the checks of `add`, to EME2000 segments."""
         first, last = Epoch(float(times[0])), Epoch(float(times[-1]))
         if self.falls_short(last.tai_s):
             text = f"The states end at {last}, before the stated end, {self.promised_stop}."
@@ -134,7 +134,9 @@ class StateTable:
             raise self.text.error(problem, self.line, "Give velocities, or positions within a sixth of an orbit")
         if not usable.all():
             lone = count_text(int(np.count_nonzero(~usable)), "position")
-            self.warnings.append(note("lone-positions", f"Not used: {lone} with no other near to give a velocity."))
+            self.warnings.append(
+                note("lone-positions", f"Not used: {lone} with no neighbour near enough to give a velocity.")
+            )
         return times[usable], inertial[usable]
 
     def _last_number_looks_cut(self) -> bool:
@@ -171,7 +173,7 @@ class StateTable:
         return at, matrices
 
     def on_rtn(self, terms_km2: Array, frame: str, tai_s: Array, times: Array, inertial: Array) -> Array:
-        """(n, 6, 6) in m and m/s from (n, 21) terms on the axes of `frame`, for the table of `times` and states."""
+        """Convert (n, 21) covariance terms on the axes of `frame` to (n, 6, 6) in SI, on the RTN axes of the states."""
         matrices = states.symmetric(terms_km2 * 1e6)
         if frame == "RTN":
             return matrices
@@ -184,7 +186,7 @@ class StateTable:
         return np.asarray(held @ matrices @ np.swapaxes(held, 1, 2))
 
     def _states_at(self, wanted: Array, times: Array, inertial: Array) -> Array:
-        """Only their axes matter, so a state between rows is flown from the nearest."""
+        """Return the states at the `wanted` times, propagated from the nearest rows well enough to give their axes."""
         nearest = np.searchsorted((times[:-1] + times[1:]) / 2, wanted)
         found, offsets_s = inertial[nearest], wanted - times[nearest]
         if np.abs(offsets_s).max() > SAME_TIME_S:
@@ -198,12 +200,20 @@ class StateTable:
 
 
 def stem_of(text: Text) -> str:
-    """The name of the file, for an object that the content does not name."""
+    """Return the file's name without its suffix, to name an object that the content does not name."""
     return printable(PurePath(text.source.removesuffix(".gz")).stem)
 
 
-def assembled(text: Text, segments: Sequence[Segment], warnings: list[str], name: str, **fields: Any) -> Ephemeris:
-    """An ephemeris with its segments in order of time, and one of them for any instant."""
+def assembled(
+    text: Text,
+    segments: Sequence[Segment],
+    warnings: list[str],
+    name: str,
+    id: str = "",
+    designator: str = "",
+    created: Epoch | None = None,
+) -> Ephemeris:
+    """Build an ephemeris from a file's segments, sorted by time and trimmed so that none overlap."""
     if len(segments) > MAX_SEGMENTS:
         raise text.error(f"has more than the limit of {MAX_SEGMENTS:,} segments", fix="Split it")
     kept: list[Segment] = []
@@ -217,7 +227,16 @@ def assembled(text: Text, segments: Sequence[Segment], warnings: list[str], name
             warnings.append(note("overlap", overlap))
             kept[-1] = replace(kept[-1], stop=segment.start)
         kept.append(segment)
-    told = tuple(dict.fromkeys([*warnings, *text.spelling_warnings([name])]))
     trial = bool(_TRIAL.search(text.content, 0, _HEADER_LENGTH)) or "_special_" in PurePath(text.source).name.lower()
-    fields["message_id"] = ours[1] if (ours := _OUR_ID.search(text.content, 0, _HEADER_LENGTH)) else ""
-    return Ephemeris(segments=tuple(kept), name=name, trial=trial, file=text.source, warnings=told, **fields)
+    ours = _OUR_ID.search(text.content, 0, _HEADER_LENGTH)
+    return Ephemeris(
+        segments=tuple(kept),
+        id=id,
+        name=name,
+        international_designator=designator,
+        created=created,
+        trial=trial,
+        message_id=ours[1] if ours else "",
+        file=text.source,
+        warnings=tuple(dict.fromkeys([*warnings, *text.spelling_warnings([name])])),
+    )

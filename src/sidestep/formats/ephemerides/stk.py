@@ -34,7 +34,7 @@ def is_stk(text: Text) -> bool:
 
 
 def read_stk(text: Text) -> Ephemeris:
-    """The content does not name its object, so the file's name stands for it. STK's default frame is Earth-fixed."""
+    """Read an STK ephemeris, naming the object after the file. STK's default frame is Earth-fixed."""
     keys, sections, ended = _sections(text)
     states.require_earth(keys, "CENTRALBODY")
     kinds = [name for name in sections if name.startswith("EPHEMERIS")]
@@ -62,7 +62,7 @@ def read_stk(text: Text) -> Ephemeris:
 
 
 def _sections(text: Text) -> tuple[Record, dict[str, Rows], bool]:
-    """The keywords, the rows under each heading, and whether the end was reached."""
+    """Split an STK file into its keywords and the rows under each heading. Also tell whether its END was reached."""
     keys, sections, ended = Record(text.source), dict[str, Rows](), False
     rows: Rows | None = None
     for line, content in enumerate(text.lines(), 1):
@@ -88,7 +88,7 @@ def _sections(text: Text) -> tuple[Record, dict[str, Rows], bool]:
 
 
 def _require_keyword(key: str, text: Text, line: int) -> None:
-    """Anything else after the first state would hide those that follow it."""
+    """Refuse any keyword after the states but a covariance's, since it would hide the states that follow it."""
     if not key.startswith(("COVARIANCE", "NUMBEROFCOVARIANCE")):
         raise text.error(f"{quoted(key)} stands among the states", line, REFETCH)
 
@@ -107,7 +107,7 @@ def _epoch(keys: Record, key: str, table: StateTable) -> Epoch:
 def _points(
     rows: Rows, size: int, keys: Record, table: StateTable, *, wrapped: bool
 ) -> Iterator[tuple[float, list[float], int]]:
-    """Each time with its `size` numbers, which may run over several lines if `wrapped`."""
+    """Yield each time with its `size` numbers and its line. If `wrapped`, the numbers may run over several lines."""
     if (form := keys.word("TIMEFORMAT", "EPSEC")) not in _TIME_FORMATS:
         raise keys.error("TIMEFORMAT", f"is {quoted(form)}", "Export it with times as EpSec, UTCG or ISO-YMD")
     width = 4 if form == "UTCG" else 1

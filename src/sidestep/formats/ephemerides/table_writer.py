@@ -9,17 +9,17 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from sidestep.formats.text.states import LOWER_TRIANGLE
 from sidestep.model.errors import InputError
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.time import Epoch
 
 Column = NDArray[np.uint8]
 _LARGEST_EXPONENT = 99  # Smaller numbers are written as zero.
-_LOWER_TRIANGLE = np.tril_indices(6)
 
 
 def table_text(*columns: Column | str) -> str:
-    """Columns side by side. A string is repeated on every row, and the last must end the line."""
+    """Join columns side by side into text. A string is repeated on every row, and the last must end the line."""
     rows = next(len(column) for column in columns if not isinstance(column, str))
     blocks = [
         np.broadcast_to(np.frombuffer(each.encode(), np.uint8), (rows, len(each))) if isinstance(each, str) else each
@@ -29,7 +29,7 @@ def table_text(*columns: Column | str) -> str:
 
 
 def time_column(tai_s: Array, digits: int) -> Column:
-    """UTC as `Epoch.iso` writes it, without a zone."""
+    """Format times as a column of UTC stamps, as `Epoch.iso` writes them but without a zone."""
     first, last = Epoch(float(tai_s[0]) - 2.0), Epoch(float(tai_s[-1]) + 2.0)
     ahead_s = round(first.tai_s - first.utc_s)
     if ahead_s == round(last.tai_s - last.utc_s):
@@ -42,31 +42,31 @@ def time_column(tai_s: Array, digits: int) -> Column:
 
 
 def state_column(states_m: Array) -> Column:
-    """A blank before each of six numbers, in km to the micrometre and km/s to the nanometre a second."""
+    """Format states as a column of six numbers, each after a blank: km to 9 decimals and km/s to 12."""
     return np.concatenate([_fixed(states_m[:, :3] / 1e3, 9, whole=7), _fixed(states_m[:, 3:] / 1e3, 12, whole=4)], 1)
 
 
 def covariance_column(covariances_m2: Array, terms_a_line: Sequence[int]) -> Column:
-    """The lower triangle by rows, in km and km/s, on whole lines.
+    """Format covariances as a column: the lower triangle by rows, in km and km/s, with `terms_a_line` on each line.
 
-    Each term has the sixteen digits that the standards allow. After a week the largest axis can be a million times
-    the least, and with fewer digits the matrix would not stay positive definite.
+    Each term has the sixteen digits that the standards allow. After a week the largest axis can be a million times the
+    least, and with fewer digits the matrix would not stay positive definite.
     """
-    terms = _scientific(covariances_m2[:, *_LOWER_TRIANGLE] / 1e6)
+    terms = _scientific(covariances_m2[:, *LOWER_TRIANGLE] / 1e6)
     terms[:, np.cumsum(terms_a_line) - 1, -1] = ord("\n")
     return terms.reshape(len(terms), -1)
 
 
 @cache
 def _groups() -> NDArray[np.uint32]:
-    """The four characters of each number below 10,000."""
+    """Return a table of the four ASCII digits of each number below 10,000."""
     return np.asarray(
         (np.arange(10_000)[:, None] // [1000, 100, 10, 1] % 10 + ord("0")).astype(np.uint8).view("u4")[:, 0]
     )
 
 
 def _digits(numbers: NDArray[np.int64]) -> Column:
-    """(..., 16), with leading zeros."""
+    """Convert whole numbers to (..., 16) ASCII digits, with leading zeros."""
     groups, high = np.empty((*numbers.shape, 4), np.uint32), numbers // 10**8
     for column, half in ((0, high), (2, numbers - high * 10**8)):
         upper = half // 10_000
@@ -91,7 +91,7 @@ def _fixed(values: Array, decimals: int, *, whole: int) -> Column:
 
 
 def _scientific(values: Array) -> Column:
-    """(..., 23): each number and a blank."""
+    """Format numbers in scientific notation, as (..., 23) ASCII codes that end in a blank."""
     _require_below(values, 10.0**_LARGEST_EXPONENT)
     size = np.abs(values)
     written = size > 10.0**-_LARGEST_EXPONENT

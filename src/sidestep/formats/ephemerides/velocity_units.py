@@ -1,4 +1,4 @@
-"""The unit of a table's velocities, as its own positions show it."""
+"""Inferring the unit of a table's velocities from the motion of its positions."""
 
 from collections.abc import Mapping
 
@@ -13,7 +13,7 @@ _MOST_RAD = 1.0
 
 
 def fitting_units(tai_s: Array, rows: Array, units_m_s: Mapping[str, float] = UNITS_M_S) -> list[str]:
-    """Those in which the velocities mostly agree with the chords between positions: all, if nothing shows it.
+    """Return the units in which the velocities agree with the positions, best first; all of them if nothing tells.
 
     `rows` holds positions in metres and velocities as they were written, NaN where there are none.
     """

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 
-from sidestep.formats.messages.cdm_fields import COVARIANCE_KEYS, Message, conjunction_of
+from sidestep.formats.messages.cdm_fields import COVARIANCE_KEYS, CdmSections, conjunction_of
 from sidestep.formats.messages.cdm_flat import COLUMNS, flat_message, flat_records, is_flat
 from sidestep.formats.text.decoding import FilePath, Text, decode, quoted, read_text
 from sidestep.formats.text.inputs import expand, listed
@@ -13,7 +13,7 @@ from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.errors import InputError
 
 MAX_BAD_MESSAGES = 1000
-"""A file is given up after this many faults."""
+"""Reading a file stops after this many bad messages."""
 
 _STARTS = ("CCSDS_CDM_VERS", "<CDM>")
 _ENVELOPES = ("CDMASXML", "FILE")  # The keys under which EU SST and SpaceX put a whole message.
@@ -21,7 +21,7 @@ _FORMS = "Give a CDM as KVN or XML, or Space-Track's full CDM as JSON or CSV"
 
 
 def read_cdm(path: FilePath) -> Conjunction:
-    """The conjunction in a file that holds exactly one message."""
+    """Read the conjunction in a file that holds exactly one CDM."""
     return single_cdm(read_text(path))
 
 
@@ -34,17 +34,17 @@ def single_cdm(text: Text) -> Conjunction:
 
 
 def read_cdms(path: FilePath) -> list[Conjunction]:
-    """Every conjunction in a file. Any fault raises `InputError`."""
+    """Read every conjunction in a file of CDMs. Any fault raises `InputError`."""
     return _all(_outcomes(read_text(path), may_be_empty=False))
 
 
 def parse_cdms(data: bytes, source: str) -> list[Conjunction]:
-    """As `read_cdms`, from a download. An empty JSON list means that there are no messages."""
+    """Read every conjunction in downloaded bytes. An empty JSON list means that there are no messages."""
     return _all(_outcomes(decode(data, source), may_be_empty=True))
 
 
 def read_batch(paths: FilePath | Iterable[FilePath], on_error: Callable[[InputError], None]) -> Iterator[Conjunction]:
-    """Every sound message in files and folders. Each bad file, or bad message in a file, goes to `on_error`."""
+    """Yield every valid message in files and folders. Each bad file, or bad message in a file, goes to `on_error`."""
     for file in (each for path in listed(paths) for each in expand(path, on_error)):  # Faults come in order.
         for outcome in _file_outcomes(file):
             if isinstance(outcome, InputError):
@@ -70,7 +70,7 @@ def _all(outcomes: Iterable[Conjunction | InputError]) -> list[Conjunction]:
 
 
 def _outcomes(text: Text, *, may_be_empty: bool, enclosed: bool = False) -> Iterator[Conjunction | InputError]:
-    """Each message or its fault. A fault of the whole file is raised."""
+    """Yield each message of a text as a conjunction, or as its error. A fault of the whole file is raised."""
     layout = layout_of(text)
     if layout.syntax == "plain" and text.content[:100].lstrip().startswith("<"):
         layout = layout._replace(syntax="xml")  # A provider's own root element, with no declaration before it.
@@ -104,7 +104,7 @@ def _conjunction(part: list[Entry] | Record, text: Text, layout: Layout, enclose
 
 
 def _holds_message(record: Record, key: str) -> bool:
-    """As against a file's name, which is what Sidestep's own results have there."""
+    """Tell whether an envelope's key holds a whole message. In Sidestep's own results, FILE is only a file name."""
     return key in record.entries and (key != "FILE" or any(mark in record.raw(key) for mark in "\n<{"))
 
 
@@ -121,7 +121,7 @@ def _opened(envelope: Record, key: str, text: Text) -> Conjunction:
 
 
 class _WholeFileError(InputError):
-    """A fault that every record of the file shares, and that is therefore said once."""
+    """A fault that every record of the file shares, and that is therefore reported once."""
 
 
 def _parts(text: Text, layout: Layout) -> Iterator[list[Entry] | Record | InputError]:
@@ -142,8 +142,8 @@ def _parts(text: Text, layout: Layout) -> Iterator[list[Entry] | Record | InputE
             comments_above = [entry for entry in group if entry[0] in ("COMMENT", "HBR")]
 
 
-def _from_entries(entries: list[Entry], text: Text) -> Message:
-    """KVN or XML: what precedes the first OBJECT is the head."""
+def _from_entries(entries: list[Entry], text: Text) -> CdmSections:
+    """Split a KVN or XML message's entries into its head, before the first OBJECT, and its two objects."""
     starts = [index for index, entry in enumerate(entries) if entry[0] == "OBJECT"]
     head = Record(text.source, f"message from line {entries[0][2]}").extend(entries[: starts[0] if starts else None])
     objects: dict[str, Record] = {}
@@ -158,7 +158,7 @@ def _from_entries(entries: list[Entry], text: Text) -> Message:
         if name not in objects:
             raise head.error(f"OBJECT = {name}", "is missing", "The message may be cut short: fetch it again")
     check_ending(entries, COVARIANCE_KEYS, text)
-    return Message(head, [objects["OBJECT1"], objects["OBJECT2"]])
+    return CdmSections(head, [objects["OBJECT1"], objects["OBJECT2"]])
 
 
 def _refuse_other_kinds(record: Record, text: Text, layout: Layout) -> None:

@@ -7,14 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sidestep.formats.messages.cdm_orbit import orbit_fields
+from sidestep.formats.messages.cdm_orbit import space_object
 from sidestep.formats.messages.cdm_radius import combined_radius
 from sidestep.formats.text import states
 from sidestep.formats.text.decoding import Text, printable
-from sidestep.formats.text.quantities import identifier
 from sidestep.formats.text.record import Record
 from sidestep.model.advisory import advisory, caution, danger, has_code, note
-from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
+from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.errors import InputError
 from sidestep.model.wording import distance_text, speed_text
 from sidestep.orbits.arrays import Array
@@ -26,27 +25,30 @@ COVARIANCE_KEYS = states.covariance_terms(("R", "T", "N", "RDOT", "TDOT", "NDOT"
 FROM_ELEMENT_SETS = "ELEMENT SETS"
 """The value of the comment STATE_SOURCE that marks a preliminary message."""
 CONTINUED = "... "
-"""How a numbered WARNING comment begins when it carries on from the one before."""
+"""The prefix of a numbered WARNING comment that continues the one before."""
 
 _TERMS = list(COVARIANCE_KEYS.items())
 # The message's own miss distance and relative speed may be rounded, or belong to a TCA that was rounded.
 _GROSS_FRACTION, _GROSS_MISS_M, _GROSS_SPEED_M_S = 0.05, 10.0, 1.0
 
 
-class Message(NamedTuple):
+class CdmSections(NamedTuple):
     head: Record
     """The header and the relative metadata."""
     objects: list[Record]
 
 
-def conjunction_of(message: Message, text: Text) -> Conjunction:
+def conjunction_of(message: CdmSections, text: Text) -> Conjunction:
     head, records = message
     scale = states.time_scale_of(head, "UTC")
     tca = head.time("TCA", scale)
     warnings: list[str] = []
     inertial = _inertial_states(records, tca, warnings)
     radius = combined_radius(head, records)
-    primary, secondary = (_object(*each, scale, warnings) for each in zip(records, inertial, radius.own_m, strict=True))
+    primary, secondary = (
+        space_object(record, state_m, _covariance(record, warnings), radius_m, scale, warnings)
+        for record, state_m, radius_m in zip(records, inertial, radius.own_m, strict=True)
+    )
     warnings += radius.warnings
     warnings += _disagreements(head, (primary.state_m - secondary.state_m).tolist())
     warnings += text.spelling_warnings((primary.name, secondary.name))
@@ -63,7 +65,7 @@ def conjunction_of(message: Message, text: Text) -> Conjunction:
         provider_pc=_provider_pc(head, warnings),
         provider_pc_method=head.text("COLLISION_PROBABILITY_METHOD"),
         from_element_sets=head.text("COMMENT STATE_SOURCE").upper() == FROM_ELEMENT_SETS,
-        consistent=not has_code(warnings, "contradicted"),  # A carried one counts too.
+        consistent=not has_code(warnings, "contradicted"),  # Includes a warning from a comment.
         file=text.source,
         warnings=tuple(dict.fromkeys(warnings)),
     )
@@ -84,21 +86,8 @@ def _inertial_states(records: list[Record], tca: Epoch, warnings: list[str]) -> 
     return [to_inertial(state, frame, tca.tai_s) for state, frame in zip(given, frames, strict=True)]
 
 
-def _object(record: Record, state_m: Array, radius_m: float | None, scale: str, warnings: list[str]) -> SpaceObject:
-    return SpaceObject(
-        state_m=state_m,
-        covariance_rtn_m2=_covariance(record, warnings),
-        id=identifier(record.text("OBJECT_DESIGNATOR")),
-        name=record.text("OBJECT_NAME"),
-        international_designator=record.text("INTERNATIONAL_DESIGNATOR"),
-        object_type=record.text("OBJECT_TYPE").upper(),
-        maneuverable={"YES": True, "NO": False}.get(record.text("MANEUVERABLE").upper()),
-        **orbit_fields(record, radius_m, scale, warnings),
-    )
-
-
 def _covariance(record: Record, warnings: list[str]) -> Array:
-    """The velocity terms may be left out, but only all together."""
+    """Read an object's 6x6 RTN covariance. The velocity terms may be absent, but only all together."""
     whole = any(record.has(key) for key, _ in _TERMS[6:])
     terms = [record.number(key, unit) for key, unit in (_TERMS if whole else _TERMS[:6])]
     if (largest := max(terms, key=abs)) and abs(largest) > states.MAX_COVARIANCE_M2:
@@ -110,7 +99,7 @@ def _covariance(record: Record, warnings: list[str]) -> Array:
 
 
 def _carried_warnings(head: Record) -> list[str]:
-    """Those that Sidestep's writer put in the message."""
+    """Read back the warnings that Sidestep's own writer put in a message's comments."""
     keys = takewhile(head.has, (f"COMMENT WARNING_{number}" for number in count(1)))
     tags = (f"COMMENT WARNING_CODE_{number}" for number in count(1))
     texts = "\n".join(printable(head.raw(key), 1000) for key in keys).replace("\n" + CONTINUED, " ").splitlines()
@@ -140,7 +129,7 @@ def _provider_pc(head: Record, warnings: list[str]) -> float | None:
 
 
 def _disagreements(head: Record, relative: list[float]) -> list[str]:
-    """Where the message's summary contradicts its states, a unit, a frame or a digit is wrong in one of them."""
+    """Warn if the stated miss distance or relative speed contradicts the states: a unit, frame or digit is wrong."""
     x, y, z, vx, vy, vz = relative
     range_m, speed_m_s = math.hypot(x, y, z), math.hypot(vx, vy, vz)
     miss_m = math.hypot(y * vz - z * vy, z * vx - x * vz, x * vy - y * vx) / speed_m_s if speed_m_s else range_m

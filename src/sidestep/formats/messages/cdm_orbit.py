@@ -1,14 +1,15 @@
-"""What a CDM says about how each orbit was found. A field that cannot be read is left out, with a note."""
+"""A CDM's section on one object, and how its orbit was found. An unreadable optional field is left out, with a note."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from sidestep.formats.text.kvn_writer import UNKNOWN, number_text, time_text
-from sidestep.formats.text.quantities import quantity
+from sidestep.formats.text.quantities import identifier, quantity
 from sidestep.formats.text.record import Record
 from sidestep.model.advisory import note
 from sidestep.model.conjunctions.conjunction import OrbitFit, SpaceObject
 from sidestep.model.errors import InputError
+from sidestep.orbits.arrays import Array
 from sidestep.orbits.time import Epoch
 
 ASSUMED_NOTE = "COVARIANCE_SOURCE = ASSUMED"
@@ -18,11 +19,11 @@ ASSUMED_NOTE = "COVARIANCE_SOURCE = ASSUMED"
 class Key(NamedTuple):
     name: str
     attribute: str
-    """Of `SpaceObject`, or else of its `OrbitFit`."""
+    """The attribute of `SpaceObject`, or else of its `OrbitFit`, that holds the value."""
     kind: type = float
     unit: str = ""
     comment: str = ""
-    """How the US provider words it in a version 1 message, which has no such key."""
+    """The comment in which the US provider gives the value in a version 1 message, which has no key for it."""
 
 
 OD_KEYS = (
@@ -57,8 +58,10 @@ _SPELLINGS = (
 _ON_THE_OBJECT = ("last_observation", "cd_area_over_mass_m2_kg", "cr_area_over_mass_m2_kg")
 
 
-def orbit_fields(record: Record, radius_m: float | None, scale: str, warnings: list[str]) -> dict[str, Any]:
-    """As arguments of `SpaceObject`. Times are on the clock `scale`."""
+def space_object(
+    record: Record, state_m: Array, covariance_rtn_m2: Array, radius_m: float | None, scale: str, warnings: list[str]
+) -> SpaceObject:
+    """Build a `SpaceObject` from a state, a covariance and the rest of its section, whose times are on `scale`."""
     found: dict[str, Any] = {}
     for spelling, key in _SPELLINGS:
         try:
@@ -69,11 +72,19 @@ def orbit_fields(record: Record, radius_m: float | None, scale: str, warnings: l
     own = {name: found.pop(name, None) for name in _ON_THE_OBJECT}
     name = record.text("EPHEMERIS_NAME")
     method = record.word("COVARIANCE_METHOD") if record.has("COVARIANCE_METHOD") else ""
-    return own | {
-        "fit": OrbitFit(radius_m=radius_m, **found),
-        "ephemeris_name": {"NONE": "NONE", UNKNOWN: ""}.get(name.upper(), name),
-        "covariance_method": "ASSUMED" if record.text("COMMENT COVARIANCE_SOURCE").upper() == "ASSUMED" else method,
-    }
+    return SpaceObject(
+        state_m=state_m,
+        covariance_rtn_m2=covariance_rtn_m2,
+        id=identifier(record.text("OBJECT_DESIGNATOR")),
+        name=record.text("OBJECT_NAME"),
+        international_designator=record.text("INTERNATIONAL_DESIGNATOR"),
+        object_type=record.text("OBJECT_TYPE").upper(),
+        maneuverable={"YES": True, "NO": False}.get(record.text("MANEUVERABLE").upper()),
+        fit=OrbitFit(radius_m=radius_m, **found),
+        ephemeris_name={"NONE": "NONE", UNKNOWN: ""}.get(name.upper(), name),
+        covariance_method="ASSUMED" if record.text("COMMENT COVARIANCE_SOURCE").upper() == "ASSUMED" else method,
+        **own,
+    )
 
 
 def _value(record: Record, spelling: str, key: Key, scale: str) -> object:
@@ -94,7 +105,7 @@ def _value(record: Record, spelling: str, key: Key, scale: str) -> object:
 
 
 def stated(body: SpaceObject, keys: tuple[Key, ...]) -> Iterator[tuple[str, str, str]]:
-    """The key, value and unit of each of `keys` that is known."""
+    """Yield the key, formatted value and unit of each of `keys` whose value is known for this object."""
     for key in keys:
         value = getattr(body if key.attribute in _ON_THE_OBJECT else body.fit, key.attribute)
         if value is not None and key.comment:

@@ -27,14 +27,14 @@ class Radius(NamedTuple):
     source: str = ""
     warnings: tuple[str, ...] = ()
     own_m: tuple[float | None, float | None] = (None, None)
-    """The radius of one object, where the other has none."""
+    """Each object's own radius, set only if the message gives a radius for just one of them."""
 
 
 def combined_radius(head: Record, objects: list[Record]) -> Radius:
-    """A combined value if there is one, else the sum of each object's own. Zero or blank means not given.
+    """Find a message's combined radius, or else add the two objects' own. Zero or blank means not given.
 
-    A radius that cannot be read leaves none, with a warning: the user can still give one, and no lesser
-    source silently takes its place.
+    An unreadable radius gives none, with a warning: the user can still give one, and no less reliable source silently
+    takes its place.
     """
     try:
         return _search(head, objects)
@@ -47,8 +47,8 @@ def _search(head: Record, objects: list[Record]) -> Radius:
         return Radius(combined[0], head.text("COMMENT HBR_SOURCE") or combined[1])
     strays = [found for record in objects if (found := _first(record, {"COMMENT HBR": _COMBINED["COMMENT HBR"]}))]
     if len(strays) == 1:
-        doubt = "The HBR comment stands in one object's section. It was taken as the radius of both together."
-        return Radius(*strays[0], (note("radius", doubt),))
+        why = "The HBR comment stands in one object's section. It was taken as the radius of both together."
+        return Radius(*strays[0], (note("radius", why),))
     first, second = (_first(record, _OWN) for record in objects)
     if first and second:
         source = f"the sum of object 1's {first[1]} ({first[0]:g} m) and object 2's {second[1]} ({second[0]:g} m)"

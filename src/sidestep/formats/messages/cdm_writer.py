@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from itertools import chain
 from typing import NamedTuple
@@ -28,19 +28,19 @@ class _Field(NamedTuple):
     unit: str = ""
 
 
-class _Block(NamedTuple):
+class _Element(NamedTuple):
     """An XML element. KVN has the same fields in the same order, without the blocks."""
 
     name: str
-    parts: list[_Block | _Field]
+    parts: Sequence[_Element | _Field]
 
 
 def cdm_kvn(
     conjunction: Conjunction, *, pc: float | None = None, pc_method: str = "", comments: Iterable[str] = ()
 ) -> str:
-    """The message as KVN. Without `pc` it repeats the provider's probability, if there is one.
+    """Format a conjunction as a CDM in KVN. Without `pc` it repeats the provider's probability, if there is one.
 
-    The radius and its source, the warnings and `from_element_sets` go in comments that the reader knows.
+    The radius and its source, the warnings and `from_element_sets` go in comments that Sidestep reads back.
     """
     fields = [field for block in _blocks(conjunction, pc, pc_method, comments) for field in _flattened(block)]
     return "".join(line(*field) + "\n" for field in [_Field("CCSDS_CDM_VERS", "1.0"), *fields])
@@ -49,28 +49,28 @@ def cdm_kvn(
 def cdm_xml(
     conjunction: Conjunction, *, pc: float | None = None, pc_method: str = "", comments: Iterable[str] = ()
 ) -> str:
-    """As `cdm_kvn`, as XML."""
+    """Format a conjunction as a CDM in XML, with the same content as `cdm_kvn`."""
     body = "".join(_element(block, 1) for block in _blocks(conjunction, pc, pc_method, comments))
     return f'<?xml version="1.0" encoding="UTF-8"?>\n<cdm id="CCSDS_CDM_VERS" version="1.0">\n{body}</cdm>\n'
 
 
-def _flattened(part: _Block | _Field) -> Iterator[_Field]:
+def _flattened(part: _Element | _Field) -> Iterator[_Field]:
     return iter([part]) if isinstance(part, _Field) else chain.from_iterable(map(_flattened, part.parts))
 
 
-def _element(part: _Block | _Field, depth: int) -> str:
+def _element(part: _Element | _Field, depth: int) -> str:
     indent = "  " * depth
-    if isinstance(part, _Block):
+    if isinstance(part, _Element):
         inner = "".join(_element(inner, depth + 1) for inner in part.parts)
         return f"{indent}<{part.name}>\n{inner}{indent}</{part.name}>\n"
     units = f' units="{part.unit}"' if part.unit else ""
     return f"{indent}<{part.key}{units}>{escape(printable(part.value, 254), False) or UNKNOWN}</{part.key}>\n"
 
 
-def _blocks(conjunction: Conjunction, pc: float | None, pc_method: str, comments: Iterable[str]) -> list[_Block]:
+def _blocks(conjunction: Conjunction, pc: float | None, pc_method: str, comments: Iterable[str]) -> list[_Element]:
     pair = conjunction.primary, conjunction.secondary
     stamp = "".join(filter(str.isdigit, conjunction.tca.iso(0)))
-    header: list[_Block | _Field] = [
+    header = [
         *(_Field("COMMENT", piece) for piece in wrapped(comments)),
         _Field("CREATION_DATE", time_text(conjunction.created or Epoch.now())),
         _Field("ORIGINATOR", conjunction.originator or ORIGINATOR),
@@ -79,7 +79,7 @@ def _blocks(conjunction: Conjunction, pc: float | None, pc_method: str, comments
     if pc is None:
         pc, pc_method = conjunction.provider_pc, conjunction.provider_pc_method
     segments = [_segment(number, body, conjunction.from_element_sets) for number, body in enumerate(pair, 1)]
-    return [_Block("header", header), _Block("body", [_relative(conjunction, pc, pc_method), *segments])]
+    return [_Element("header", header), _Element("body", [_relative(conjunction, pc, pc_method), *segments])]
 
 
 def _notes(conjunction: Conjunction) -> Iterator[str]:
@@ -98,32 +98,32 @@ def _notes(conjunction: Conjunction) -> Iterator[str]:
     yield from (f"WARNING_CODE_{number} = {tag_of(each)}" for number, each in enumerate(conjunction.warnings, 1))
 
 
-def _relative(conjunction: Conjunction, pc: float | None, pc_method: str) -> _Block:
-    """The secondary as seen from the primary, on the primary's RTN axes."""
+def _relative(conjunction: Conjunction, pc: float | None, pc_method: str) -> _Element:
+    """Build the block of relative data: the secondary as seen from the primary, on the primary's RTN axes."""
     primary = conjunction.primary.state_m
     position, velocity = (conjunction.secondary.state_m - primary).reshape(2, 3) @ rtn_axes(primary).T
-    vector: list[_Block | _Field] = [
+    vector = [
         _Field(f"RELATIVE_{name}_{axis}", f"{value:.6f}", unit)
         for name, values, unit in (("POSITION", position, "m"), ("VELOCITY", velocity, "m/s"))
         for axis, value in zip("RTN", values, strict=True)
     ]
-    parts: list[_Block | _Field] = [
+    parts: list[_Element | _Field] = [
         *(_Field("COMMENT", note) for note in _notes(conjunction)),
         _Field("TCA", time_text(conjunction.tca)),
         _Field("MISS_DISTANCE", f"{np.linalg.norm(position):.6f}", "m"),
         _Field("RELATIVE_SPEED", f"{np.linalg.norm(velocity):.6f}", "m/s"),
-        _Block("relativeStateVector", vector),
+        _Element("relativeStateVector", vector),
     ]
     if pc is not None:
         parts.append(_Field("COLLISION_PROBABILITY", number_text(pc)))
         if pc_method:
             parts.append(_Field("COLLISION_PROBABILITY_METHOD", pc_method))
-    return _Block("relativeMetadataData", parts)
+    return _Element("relativeMetadataData", parts)
 
 
-def _segment(number: int, body: SpaceObject, from_element_sets: bool) -> _Block:
+def _segment(number: int, body: SpaceObject, from_element_sets: bool) -> _Element:
     kind, method = body.object_type.upper(), body.covariance_method or ("ASSUMED" if from_element_sets else "")
-    metadata: list[_Block | _Field] = [
+    metadata = [
         _Field("OBJECT", f"OBJECT{number}"),
         _Field("OBJECT_DESIGNATOR", body.id),
         _Field("CATALOG_NAME", "SATCAT" if body.id.isdigit() else UNKNOWN),
@@ -139,14 +139,15 @@ def _segment(number: int, body: SpaceObject, from_element_sets: bool) -> _Block:
     assumed = [_Field("COMMENT", ASSUMED_NOTE)] if method == "ASSUMED" else []
     own = [_Field("COMMENT", f"EXCLUSION_VOLUME_RADIUS = {body.fit.radius_m!r} [m]")] if body.fit.radius_m else []
     blocks = [
-        _Block("odParameters", [*od]),
-        _Block("additionalParameters", [*own, *forces]),
-        _Block("stateVector", [*dcp, *_numbers(STATE_KEYS, body.state_m / 1e3)]),
-        _Block("covarianceMatrix", [*assumed, *_numbers(COVARIANCE_KEYS, body.covariance_rtn_m2[LOWER_TRIANGLE])]),
+        _Element("odParameters", od),
+        _Element("additionalParameters", [*own, *forces]),
+        _Element("stateVector", [*dcp, *_numbers(STATE_KEYS, body.state_m / 1e3)]),
+        _Element("covarianceMatrix", [*assumed, *_numbers(COVARIANCE_KEYS, body.covariance_rtn_m2[LOWER_TRIANGLE])]),
     ]
-    data: list[_Block | _Field] = [block for block in blocks if block.parts]
-    return _Block("segment", [_Block("metadata", metadata), _Block("data", data)])
+    return _Element(
+        "segment", [_Element("metadata", metadata), _Element("data", [each for each in blocks if each.parts])]
+    )
 
 
-def _numbers(keys: dict[str, str], values: Iterable[float]) -> list[_Block | _Field]:
+def _numbers(keys: dict[str, str], values: Iterable[float]) -> list[_Field]:
     return [_Field(key, number_text(value), unit) for (key, unit), value in zip(keys.items(), values, strict=True)]

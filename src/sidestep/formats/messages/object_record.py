@@ -1,4 +1,4 @@
-"""A `SpaceObject` as plain values, for plan.json and the store. What release 0.1.0 lacks is written only if known."""
+"""A `SpaceObject` to and from JSON values, for plan.json and the store. Optional fields are written only if known."""
 
 import math
 from collections.abc import Mapping
@@ -20,6 +20,7 @@ _IF_KNOWN = (
     "cr_area_over_mass_m2_kg",
 )
 _TIMES = ("last_observation", "last_observation_from")
+_types = cache(get_type_hints)
 
 
 def object_record(body: SpaceObject) -> dict[str, Any]:
@@ -29,7 +30,7 @@ def object_record(body: SpaceObject) -> dict[str, Any]:
 
 
 def object_from_record(record: Mapping[str, Any]) -> SpaceObject:
-    """The inverse of `object_record`. A missing field is a `KeyError`, and one of the wrong type a `ValueError`."""
+    """Rebuild a `SpaceObject` from its record. A missing field raises `KeyError`, and a wrong type `ValueError`."""
     own = {name: record[name] for name in _ALWAYS} | {name: record[name] for name in _IF_KNOWN if name in record}
     fit = OrbitFit(**_checked(OrbitFit, record.get("fit", {})))
     return SpaceObject(**_checked(SpaceObject, own), **{name: record[name] for name in _ARRAYS}, fit=fit)
@@ -41,11 +42,6 @@ def _known(values: Mapping[str, Any]) -> dict[str, Any]:
         for name, value in values.items()
         if value is not None and value != ""
     }
-
-
-@cache
-def _types(owner: type) -> dict[str, Any]:
-    return get_type_hints(owner)
 
 
 def _checked(owner: type, values: Mapping[str, Any]) -> dict[str, Any]:

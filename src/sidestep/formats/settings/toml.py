@@ -1,4 +1,4 @@
-"""TOML settings into a typed value, checked key by key."""
+"""Reading TOML settings into a typed value, checked key by key."""
 
 import re
 import tomllib
@@ -15,7 +15,7 @@ from sidestep.formats.text.syntax import MAX_DEPTH
 from sidestep.model.errors import InputError
 
 T = TypeVar("T")
-Table = dict[str, Any]
+_Section = dict[str, Any]
 
 VERSION = 1
 MAX_SETTINGS_BYTES = 2**20
@@ -33,13 +33,13 @@ def read_settings(
     path: FilePath,
     type_: type[T],
     *,
-    shorthands: Mapping[str, Callable[[Any], Table]] | None = None,
+    shorthands: Mapping[str, Callable[[Any], _Section]] | None = None,
     inheriting: str = "",
 ) -> T:
-    """A TOML file as a dataclass or `msgspec.Struct`, whose fields are its keys. `version = 1` is optional.
+    """Read a TOML file into a dataclass or `msgspec.Struct`, whose fields are its keys. `version = 1` is optional.
 
-    `shorthands` maps a further key, such as `thruster.class`, to a function from its value to defaults for
-    its section. Each sub-section of `inheriting` takes the file's own keys as its defaults.
+    `shorthands` maps a further key, such as `thruster.class`, to a function from its value to defaults for its section.
+    Each sub-section of `inheriting` takes the file's own keys as its defaults.
     """
     text = read_text(path, max_bytes=MAX_SETTINGS_BYTES)
     table = _parsed(text)
@@ -63,11 +63,11 @@ def _over(common: Any, own: Any) -> Any:
 
 
 def spelling(word: str) -> str:
-    """A keyword without its case, spaces and punctuation."""
+    """Normalise a keyword for comparison, by dropping its case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", word.lower())
 
 
-def _parsed(text: Text) -> Table:
+def _parsed(text: Text) -> _Section:
     lines = _CURLY_QUOTES.sub(r'\1"\2"', text.content).split("\n")
     for number, line in enumerate(lines):
         if not line.lstrip().startswith("#"):
@@ -91,7 +91,7 @@ def _parsed(text: Text) -> Table:
 
 
 def _is_moderate(number: float) -> bool:
-    """Whether products and ratios of a few such numbers stay finite."""
+    """Tell whether a number is zero or of a size whose products and ratios stay finite."""
     return number == 0 or 1e-100 <= abs(number) <= 1e100
 
 
@@ -107,7 +107,7 @@ def _check_version(version: object, text: Text) -> None:
 
 
 def _error(text: Text, keys: tuple[str, ...], problem: str, fix: str = "") -> InputError:
-    """An error at the line that sets a key, as far as that can be found."""
+    """Build an error that points at the line that sets a key, if that line can be found."""
     position = 0
     for key in keys:
         pattern = re.compile(rf"^[^\n#=]{{0,200}}?\b{re.escape(key)}\b[\"' \t]*[=\].]", re.MULTILINE | re.IGNORECASE)
@@ -121,9 +121,9 @@ def _dotted(keys: tuple[str, ...]) -> str:
 
 
 class _Checker:
-    """Walks a table beside its type: mends spellings, and refuses unknown keys and numbers that are not finite."""
+    """A check of a TOML table against its type. It corrects spellings, and refuses unknown keys and extreme numbers."""
 
-    def __init__(self, text: Text, root: inspect.Type, shorthands: Mapping[str, Callable[[Any], Table]]) -> None:
+    def __init__(self, text: Text, root: inspect.Type, shorthands: Mapping[str, Callable[[Any], _Section]]) -> None:
         self.text, self.root, self.shorthands = text, root, shorthands
 
     def checked(self, value: Any, kind: inspect.Type, keys: tuple[str, ...]) -> Any:
@@ -159,13 +159,13 @@ class _Checker:
                 return choice
         raise _error(self.text, keys, f"{_dotted(keys)} is {quoted(value)}", f"Choose one of {', '.join(choices)}")
 
-    def _section(self, given: Table, fields: tuple[inspect.Field, ...], keys: tuple[str, ...]) -> Table:
+    def _section(self, given: _Section, fields: tuple[inspect.Field, ...], keys: tuple[str, ...]) -> _Section:
         types = {field.encode_name: field.type for field in fields}
         prefix = "".join(key + "." for key in keys)
         extra = {name.removeprefix(prefix): use for name, use in self.shorthands.items() if name.startswith(prefix)}
         extra = {name: use for name, use in extra.items() if "." not in name}
-        section: Table = {}
-        defaults: Table = {}
+        section: _Section = {}
+        defaults: _Section = {}
         for written, value in given.items():
             key = written if written in types else written.lower().replace("-", "_")
             if key in section:
@@ -206,7 +206,7 @@ def _options(kind: inspect.Type) -> tuple[inspect.Type, ...]:
 
 
 def _all_keys(kind: inspect.Type, keys: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], str]]:
-    """Each key of a type, with the sections that lead to it."""
+    """Yield each key of a settings type, with the sections that lead to it."""
     for option in _options(kind) if len(keys) < 4 else ():
         if isinstance(option, inspect.DataclassType | inspect.StructType):
             for field in option.fields:

@@ -49,7 +49,7 @@ class Text(NamedTuple):
     """The code page that was assumed, where the bytes were not Unicode and declared no encoding."""
 
     def lines(self) -> Iterator[str]:
-        """Each line without its end, split a megabyte at a time to bound memory."""
+        """Yield each line without its end, splitting a megabyte at a time to bound memory."""
         start = 0
         while (end := self.content.find("\n", start + 2**20)) >= 0:
             yield from self.content[start:end].split("\n")
@@ -60,18 +60,18 @@ class Text(NamedTuple):
         return InputError(problem, source=self.source, place=f"line {line}" if line else "", fix=fix)
 
     def spelling_warnings(self, names: Iterable[str]) -> list[str]:
-        """A warning if the guess of an encoding touched one of these names. It cannot touch a number."""
+        """Warn if the file's encoding was guessed and any of these names is not ASCII, and so may be misspelt."""
         text = f"The file is not UTF-8 and was read as {self.guessed}, so names may be misspelt. Save it as UTF-8."
         return [note("encoding", text)] if self.guessed and not all(map(str.isascii, names)) else []
 
 
 def read_text(path: FilePath, *, max_bytes: int = MAX_FILE_BYTES) -> Text:
-    """A file's text, whatever its name, encoding and line ends."""
+    """Read a file as text, whatever its compression, encoding and line ends."""
     return decode(read_bytes(path, max_bytes=max_bytes), os.fspath(path), max_bytes=max_bytes)
 
 
 def decode(data: bytes, source: str, *, max_bytes: int = MAX_FILE_BYTES) -> Text:
-    """As `read_text`, from bytes. `source` names them in messages."""
+    """Decode bytes as `read_text` decodes a file. `source` names them in messages."""
     data = unpacked(data, source, max_bytes)
     if data[257:262] == b"ustar":
         raise InputError("is a tar archive, not text", source=source, fix="Unpack it first, or give a zip")
@@ -90,7 +90,7 @@ def decode(data: bytes, source: str, *, max_bytes: int = MAX_FILE_BYTES) -> Text
 
 
 def printable(value: str, limit: int = MAX_NAME_LENGTH) -> str:
-    """A name from a file as one line of bounded length, without control characters."""
+    """Clean a name from a file into one line of bounded length, without control characters."""
     value = value[:limit]
     if not value.isprintable():
         value = " ".join("".join(c if c.isprintable() else " " for c in _COLOUR.sub("", value)).split())
@@ -98,7 +98,7 @@ def printable(value: str, limit: int = MAX_NAME_LENGTH) -> str:
 
 
 def quoted(value: str) -> str:
-    """A value from a file, short and harmless enough for a message."""
+    """Quote a value from a file for a message, shortened and with control characters escaped."""
     return repr(value if len(value) <= 60 else value[:57] + "...")
 
 
@@ -113,7 +113,7 @@ def _wide_encoding(data: bytes) -> str | None:
 
 
 def _characters(data: bytes, source: str) -> tuple[str, str]:
-    """The text, and its encoding if that is a guess."""
+    """Decode bytes. Return the text, and the name of its encoding if that had to be guessed."""
     if encoding := _wide_encoding(data):
         try:
             return data.decode(encoding), ""

@@ -12,12 +12,12 @@ from sidestep.model.errors import InputError
 
 
 def safe_name(text: str) -> str:
-    """Text from a message as one harmless file name."""
+    """Turn any text into a file name of safe characters, with no path in it."""
     return re.sub(r"[^A-Za-z0-9_.-]+", "_", text).strip("._-")[:120] or "unnamed"
 
 
 def distinct_names(texts: Iterable[str]) -> list[str]:
-    """A `safe_name` for each, numbered where it would clash, even on a disk that ignores case."""
+    """Return a `safe_name` for each text, numbered where two would clash, even on a disk that ignores case."""
     names: dict[str, str] = {}
     for number, text in enumerate(texts, 1):
         name = safe_name(text)
@@ -28,7 +28,7 @@ def distinct_names(texts: Iterable[str]) -> list[str]:
 
 
 def json_text(record: object) -> str:
-    """A JSON file's text. A NaN in a result is a fault, so it is refused."""
+    """Format a record as the text of a JSON file. A NaN in a result is a fault, so it is refused."""
     return json.dumps(record, indent=2, allow_nan=False) + "\n"
 
 

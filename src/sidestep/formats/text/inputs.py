@@ -1,4 +1,4 @@
-"""The files that a list of paths stands for."""
+"""Expanding paths of files, folders and zips into a list of files."""
 
 import os
 from collections.abc import Callable, Iterable
@@ -9,8 +9,7 @@ from sidestep.model.errors import InputError
 
 
 def expand(paths: FilePath | Iterable[FilePath], on_error: Callable[[InputError], None] | None = None) -> list[Path]:
-    """Each path in turn. A folder stands for its files, by name, without hidden files and subfolders, and
-    a zip for all the files in it.
+    """List the files that paths name: a folder's by name, without hidden files or subfolders, and all of a zip's.
 
     A folder that is empty or cannot be listed raises `InputError`, or goes to `on_error` if that is given.
     """
@@ -29,7 +28,7 @@ def expand(paths: FilePath | Iterable[FilePath], on_error: Callable[[InputError]
 
 
 def listed(paths: FilePath | Iterable[FilePath]) -> list[Path]:
-    """One path or several, as a list."""
+    """Turn one path or several into a list of paths."""
     return [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(path) for path in paths]
 
 

@@ -17,7 +17,7 @@ def time_text(epoch: Epoch) -> str:
 
 
 def number_text(value: float) -> str:
-    """Sixteen digits, the most that the standards allow."""
+    """Format a number with sixteen digits, the most that the standards allow."""
     return f"{value + 0.0:.15e}"
 
 
@@ -28,7 +28,7 @@ def line(key: str, value: str, unit: str = "") -> str:
 
 
 def wrapped(comments: Iterable[str]) -> list[str]:
-    """Comments of any length, in pieces that fit a line."""
+    """Wrap comments of any length into pieces that each fit a KVN line."""
     return [piece for comment in comments for piece in textwrap.wrap(printable(comment, 10_000), COMMENT_WIDTH)]
 
 

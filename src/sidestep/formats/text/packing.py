@@ -8,6 +8,8 @@ import io
 import os
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple
@@ -31,12 +33,12 @@ _DAMAGE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, ValueError, Runtim
 
 
 def is_clutter(name: str) -> bool:
-    """Whether a file is hidden, or is one that an operating system leaves in folders."""
+    """Tell whether a file is hidden, or is one that an operating system leaves in folders."""
     return name.startswith(".") or name.lower() in _CLUTTER
 
 
 def read_bytes(path: FilePath, *, max_bytes: int = MAX_FILE_BYTES) -> bytes:
-    """A file's content, unpacked. `max_bytes` limits it both before and after."""
+    """Read a file's bytes, unpacking gzip or zip. `max_bytes` limits the size both before and after unpacking."""
     source = os.fspath(path)
     try:
         if not os.path.lexists(path) and (archive := _archive_above(Path(path))):
@@ -55,7 +57,7 @@ def read_bytes(path: FilePath, *, max_bytes: int = MAX_FILE_BYTES) -> bytes:
 
 
 def unpacked(data: bytes, source: str, max_bytes: int) -> bytes:
-    """What is in gzip, or in a zip of one file. Other bytes are returned as they are."""
+    """Unpack gzip, or a zip of one file. Other bytes are returned as they are."""
     _check_size(len(data), max_bytes, source)
     most = min(max(MAX_PACKING * len(data), _ANY_PACKING_BYTES), max_bytes)
     for _ in range(_MOST_LAYERS):
@@ -73,17 +75,17 @@ def unpacked(data: bytes, source: str, max_bytes: int) -> bytes:
 
 
 def members_of(path: Path) -> list[Path]:
-    """The files in a zip, by name. Any other file stands for itself."""
+    """List the paths of the files in a zip, sorted by name. For any other file, return its own path."""
     if path.suffix.lower() != ".zip" or not path.is_file():
         return [path]
     return [path / name for name in sorted(_opened(path)[1])]
 
 
 class Stamped(NamedTuple):
-    """A file as it was when it was first looked at, so that it can be read again later, or by another process."""
+    """A file's path with its size and time of change, so that a later read, in any process, can detect a change."""
 
     source: str
-    """Its name in messages."""
+    """The file's name in messages."""
     path: str
     stamp: tuple[int, int]
 
@@ -93,7 +95,7 @@ class Stamped(NamedTuple):
 
     @property
     def lasts(self) -> bool:
-        """A pipe does not."""
+        """Tell whether the file can be read a second time, which a pipe cannot."""
         return self.stamp[0] > 0 and not self.path.startswith(("/dev/fd/", "/dev/stdin", "/proc/"))
 
     def read(self) -> bytes:
@@ -108,7 +110,7 @@ class Stamped(NamedTuple):
 
 
 def stamp_of(path: FilePath) -> tuple[int, int]:
-    """The size and the time of change of a file, or of the zip that holds it; zeros if there is none."""
+    """Return the size and time of change of a file, or of the zip that holds it; zeros if there is none."""
     try:
         status = Path(path if os.path.lexists(path) else _archive_above(Path(path)) or path).stat()
     except (OSError, ValueError):
@@ -122,21 +124,23 @@ def _check_size(size: int, max_bytes: int, source: str, state: str = "is larger 
         raise InputError(f"{state} the limit of {max_bytes / 2**20:.5g} MiB", source=source, fix=fix)
 
 
-def _damaged(source: str, error: Exception) -> InputError:
-    problem = f"is a damaged or locked archive, or a spreadsheet ({str(error)[:100]})"
-    return InputError(problem, source=source, fix="Fetch it again, or unpack it first")
+@contextmanager
+def _reporting_damage(source: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        problem = f"is a damaged or locked archive, or a spreadsheet ({str(error)[:100]})"
+        raise InputError(problem, source=source, fix="Fetch it again, or unpack it first") from None
 
 
 def _drained(stream: IO[bytes], source: str, max_bytes: int) -> bytes:
     parts, size = [], 0
-    try:
+    with _reporting_damage(source):
         while part := stream.read(2**22):
             parts.append(part)
             _check_size(size := size + len(part), max_bytes, source, "unpacks to more than")
-    except InputError:
-        raise
-    except _DAMAGE as error:
-        raise _damaged(source, error) from None
     return b"".join(parts)
 
 
@@ -153,15 +157,13 @@ def _opened(path: Path) -> tuple[zipfile.ZipFile, Members]:
 
 @lru_cache(maxsize=4)
 def _kept_open(path: Path, stamp: tuple[int, int], _process: int) -> tuple[zipfile.ZipFile, Members]:
-    """Listing thousands of files again for each of them would cost more than reading them."""
+    """Open and list a zip, with caching: listing it again for each of thousands of files would be slow."""
     return _listing(path, stamp[0], str(path))
 
 
 def _listing(file: Path | IO[bytes], size: int, source: str) -> tuple[zipfile.ZipFile, Members]:
-    try:
+    with _reporting_damage(source):
         archive = zipfile.ZipFile(file)
-    except _DAMAGE as error:
-        raise _damaged(source, error) from None
     members: Members = {}
     for entry in archive.infolist():
         parts = [part for part in PurePosixPath(entry.filename.replace("\\", "/")).parts if part.strip("/.")]
@@ -184,9 +186,5 @@ def _member(archive: zipfile.ZipFile, members: Members, name: str, source: str, 
     _check_size(entry.file_size, max_bytes, source, "unpacks to more than")
     if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):  # Others cannot be unpacked bit by bit.
         raise InputError("is packed by a method other than deflate", source=source, fix="Unpack it first")
-    try:
-        stream = archive.open(entry)
-    except _DAMAGE as error:
-        raise _damaged(source, error) from None
-    with stream:
+    with _reporting_damage(source), archive.open(entry) as stream:
         return _drained(stream, source, max_bytes)

@@ -25,7 +25,7 @@ _QUANTITY = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][-+]?\d+)?)\s*([a-z
 
 
 def number(text: str) -> float:
-    """A finite number, with no marks between thousands."""
+    """Parse a finite number, which must have no thousands separators."""
     try:
         value = float(text)
     except ValueError:
@@ -77,7 +77,7 @@ def is_unit(label: str) -> bool:
 
 
 def _measure(label: str) -> tuple[list[int], float] | None:
-    """A unit's power in each dimension, and its size."""
+    """Parse a unit label into its power in each dimension and its scale, or return None if it is not a unit."""
     rest = re.sub(r"^1(?=/|$)", "", label.lower().translate(_SUPERSCRIPTS).replace(" ", ""))
     powers, size = [0] * 5, 1.0
     while rest:
@@ -93,7 +93,7 @@ def _measure(label: str) -> tuple[list[int], float] | None:
 
 
 def identifier(text: str) -> str:
-    """A catalogue number without leading zeros, else whatever the message calls its object. UNKNOWN is empty."""
+    """Normalise an object's identifier: a catalogue number loses its leading zeros, and UNKNOWN becomes empty."""
     number = catalog_number(text)
     return str(number) if number is not None else "" if text.upper() == "UNKNOWN" else text
 

@@ -17,22 +17,23 @@ MAX_KEYS = 10_000
 _BLANK = frozenset(("", "NAN", "NULL", "N/A", "NONE"))
 _NOTE = re.compile(r"[=\s]*([A-Za-z][\w -]{0,60}+)[=:](.*)", re.DOTALL)
 _SECONDS = re.compile(r"[Tt ]\d\d?:\d\d:\d\d")
-_ASK = "Correct it, or ask the sender for a sound message"
+_ASK = "Correct it, or ask the sender for a valid message"
 
 
 class Record:
-    """Values are parsed only when asked for, so a fault in a field that no result uses does no harm.
+    """The keys and values of one message or block. Values are parsed on demand, so a fault in an unused one is
+    harmless.
 
     A comment such as `Exclusion Volume Radius = 5` is held under the key `COMMENT EXCLUSION_VOLUME_RADIUS`.
     """
 
-    __slots__ = ("doubts", "entries", "naming", "place", "source")
+    __slots__ = ("ambiguous", "entries", "naming", "place", "source")
 
     def __init__(self, source: str, place: str = "", naming: str = "{}") -> None:
         self.source, self.place, self.naming = source, place, naming
         self.entries: dict[str, Entry] = {}
-        self.doubts: dict[str, str] = {}
-        """Why a key's value cannot be trusted. Asking for that key raises an error."""
+        self.ambiguous: dict[str, str] = {}
+        """For each key whose value is ambiguous, the reason. Reading such a key raises an error."""
 
     def extend(self, entries: Iterable[Entry]) -> "Record":
         known = self.entries
@@ -45,11 +46,11 @@ class Record:
                 entry = key, note[2].strip(), entry[2]
             first = known.setdefault(key, entry)
             if first is not entry and first[1].split() != entry[1].split():
-                self.doubts[key] = f"is given twice, as {quoted(first[1])} and {quoted(entry[1])}"
+                self.ambiguous[key] = f"is given twice, as {quoted(first[1])} and {quoted(entry[1])}"
         return self
 
     def fill(self, keys: list[str], values: list[str]) -> "Record":
-        """Take the cells of a flat record, all at once where no key is repeated."""
+        """Fill the record from parallel lists of keys and values, as in a row of a table."""
         self.entries = dict(zip(keys, zip(keys, values, repeat(0)), strict=False))
         if len(self.entries) < len(keys):
             self.entries = {}
@@ -57,30 +58,30 @@ class Record:
         return self
 
     def error(self, key: str, problem: str, fix: str = _ASK) -> InputError:
-        """An error that says `problem` of a key, at the key's line where that is known."""
+        """Build an error about a key, which points at the key's line if that is known."""
         line = self.entries[key][2] if key in self.entries else 0
         place = f"line {line}" if line else self.place
         return InputError(f"{self.naming.format(key)} {problem}", source=self.source, place=place, fix=fix)
 
     def raw(self, key: str) -> str:
-        if key in self.doubts:
-            raise self.error(key, self.doubts[key])
+        if key in self.ambiguous:
+            raise self.error(key, self.ambiguous[key])
         return self.entries[key][1] if key in self.entries else ""
 
     def has(self, key: str) -> bool:
-        """Whether a key holds a value, and not a blank or a word for one."""
+        """Tell whether a key has a value, and not a blank or a word such as N/A."""
         return key in self.entries and self.raw(key).partition("[")[0].strip().upper() not in _BLANK
 
     def text(self, key: str) -> str:
-        """A name or other free text; empty where there is none."""
+        """Return a key's value as printable free text, or empty text if it is absent."""
         return printable(self.raw(key))
 
     def word(self, key: str, default: str = "") -> str:
-        """A keyword in capitals. Without a default it is mandatory."""
+        """Return a key's value in capitals. Without a default, the key is mandatory."""
         return (self.text(key).upper() if self.has(key) else default) or self._required(key).upper()[:60]
 
     def number(self, key: str, unit: str = "") -> float:
-        """A mandatory number in `unit`, which is also the unit assumed where there is no label."""
+        """Return a mandatory number converted to `unit`, which is also the unit assumed where there is no label."""
         value, label_key = self.raw(key), key + "_UNIT"
         label = self.raw(label_key) if label_key in self.entries else ""
         try:
@@ -90,7 +91,7 @@ class Record:
             raise self.error(key, f"cannot be read: {error}") from None
 
     def time(self, key: str, scale: str = "UTC") -> Epoch:
-        """A mandatory time."""
+        """Return a mandatory time, read on the time scale `scale`."""
         value = self._required(key)
         try:
             return timestamp(value, scale)
@@ -105,7 +106,7 @@ class Record:
 
 
 def timestamp(value: str, scale: str) -> Epoch:
-    """A time that states its seconds: a spreadsheet drops them silently, and a second is 7 km."""
+    """Parse a time, refusing one without seconds: a spreadsheet drops them silently, and a second is 7 km."""
     value = value[:80]
     epoch = Epoch.parse(value.replace("/", "-") if value[4:5] == "/" else value, scale)
     if not _SECONDS.search(value):
@@ -114,7 +115,7 @@ def timestamp(value: str, scale: str) -> Epoch:
 
 
 def split_before(entries: Iterable[Entry], keys: tuple[str, ...], source: str) -> Iterator[list[Entry]]:
-    """Entries in groups. Each of `keys` starts a group; what precedes the first is a group too."""
+    """Split entries into groups, starting a new group at each of `keys`. What precedes the first is a group too."""
     group: list[Entry] = []
     for entry in entries:
         if entry[0] in keys and group:

@@ -30,7 +30,7 @@ _ORBIT_AXES = dict.fromkeys(("RTN", "RSW", "UVW", "RIC", "QSW"), "RTN") | {"TNW"
 
 
 def covariance_terms(axes: tuple[str, ...], length: str) -> dict[str, str]:
-    """The keys of a covariance's lower triangle, row by row, with their units."""
+    """Return the CCSDS keys of a covariance's lower triangle, row by row, with their units."""
     per_time = ("", "/s", "/s**2")
     return {
         f"C{axes[row]}_{axes[column]}": f"{length}**2{per_time[row // 3 + column // 3]}"
@@ -40,7 +40,7 @@ def covariance_terms(axes: tuple[str, ...], length: str) -> dict[str, str]:
 
 
 def symmetric(terms: Array) -> Array:
-    """(..., 6, 6) matrices from the 21 terms of their lower triangles."""
+    """Build (..., 6, 6) symmetric matrices from the 21 terms of their lower triangles."""
     matrices = np.empty((*terms.shape[:-1], 6, 6))
     rows, columns = LOWER_TRIANGLE
     matrices[..., rows, columns] = matrices[..., columns, rows] = terms
@@ -48,18 +48,18 @@ def symmetric(terms: Array) -> Array:
 
 
 def state_of(record: Record) -> list[float]:
-    """Position and velocity in metres and seconds, on the message's own axes."""
+    """Read a record's position and velocity in m and m/s, on the message's own axes."""
     return [record.number(key, unit) * 1e3 for key, unit in STATE_KEYS.items()]
 
 
 def known_frame(name: str) -> str:
-    """One of `FRAMES`, or nothing. Realisations of the ITRF differ by centimetres and are taken as one."""
+    """Map a frame's name to one of `FRAMES`, or to empty text. All ITRF realisations are taken as one."""
     frame = "ITRF" if re.fullmatch(r"ITRF[-_ ]?\d{0,4}", name) else _SAME_FRAME.get(name, name)
     return frame if frame in FRAMES else ""
 
 
 def known_axes(name: str) -> str:
-    """The axes of a covariance or a burn: RTN, TNW, one of `FRAMES`, or nothing."""
+    """Map the name of a covariance's or a burn's axes to RTN, TNW or one of `FRAMES`, or to empty text."""
     return _ORBIT_AXES.get(name.removesuffix("_INERTIAL")) or known_frame(name)
 
 
@@ -88,7 +88,7 @@ def require_earth(record: Record, key: str) -> None:
 
 
 def impossibility(state_m: list[float], frame: str) -> str:
-    """Why no Earth satellite has this state, or nothing. In the ITRF a satellite may stand still."""
+    """Explain why no Earth satellite can have this state, or return empty text. An Earth-fixed one may be at rest."""
     x, y, z, vx, vy, vz = state_m
     radius_m, speed_m_s = math.hypot(x, y, z), math.hypot(vx, vy, vz)
     if radius_m < _POLAR_RADIUS_M:
@@ -104,7 +104,7 @@ def impossibility(state_m: list[float], frame: str) -> str:
 
 
 def possible(states_m: Array, frame: str) -> Mask:
-    """Which of (n, 6) states certainly have no `impossibility`."""
+    """Mark the (n, 6) states that certainly pass the checks of `impossibility`."""
     position, velocity = states_m[:, :3], states_m[:, 3:]
     radii2, speeds2, along = (
         np.einsum("ij,ij->i", *pair) for pair in ((position,) * 2, (velocity,) * 2, (position, velocity))

@@ -36,7 +36,7 @@ _MAX_TAG_LENGTH = 2**20
 
 class Layout(NamedTuple):
     syntax: Literal["kvn", "xml", "json", "plain"]
-    """Plain text is anything else, such as CSV or two-line elements."""
+    """"plain" is anything else, such as CSV or two-line elements."""
     start: int
     kind: str
     """The CCSDS message that the text declares, such as CDM, or empty."""
@@ -56,7 +56,7 @@ def layout_of(text: Text) -> Layout:
 
 
 def wrong_kind(text: Text, layout: Layout, wanted: str, fix: str) -> InputError:
-    """The error for a file that holds something else, naming what it holds."""
+    """Build the error for a file of the wrong kind, naming what it holds instead."""
     if layout.kind:
         found = _KINDS.get(layout.kind, f"a CCSDS {layout.kind}")
     elif re.search(r"^1 [ \w]{5}.{50,70}\n2 ", text.content[:HEAD_LENGTH], re.MULTILINE):
@@ -74,7 +74,7 @@ def entries_of(text: Text, layout: Layout) -> Iterator[Entry]:
 
 
 def check_ending(entries: list[Entry], keys: Container[str], text: Text) -> None:
-    """Refuse KVN that stops within the number of one of `keys`, as far as a missing unit shows it."""
+    """Refuse KVN that was cut short inside the value of one of `keys`, as its missing unit shows."""
     if len(entries) > 1 and "[" in entries[-2][1]:
         key, value, line = entries[-1]
         if key in keys and "[" not in value and text.content.endswith(value):
@@ -83,7 +83,7 @@ def check_ending(entries: list[Entry], keys: Container[str], text: Text) -> None
 
 
 def _kvn_entries(text: Text) -> Iterator[Entry]:
-    """A line that is neither a comment nor `KEY = value` has an empty key."""
+    """Yield an entry for each KVN line. A line that is neither a comment nor `KEY = value` has an empty key."""
     for number, line in enumerate(text.lines(), 1):
         key, equals, value = line.partition("=")
         key = key.strip().upper()
@@ -96,10 +96,10 @@ def _kvn_entries(text: Text) -> Iterator[Entry]:
 
 
 def _xml_entries(text: Text, start: int) -> Iterator[Entry]:
-    """Elements in order. One that holds others has the key `<NAME>`.
+    """Yield an entry for each XML element in order. An element that contains others has the key `<NAME>`.
 
-    The text is parsed inside an element of our own. There no entity can be declared, so none is ever expanded,
-    and several documents may follow one another. Namespace prefixes are dropped, whether bound or not.
+    The text is parsed inside an element of our own. There no entity can be declared, so none is ever expanded, and
+    several documents may follow one another. Namespace prefixes are dropped, whether bound or not.
     """
     body = _DECLARATION.sub(lambda found: "\n" * found[0].count("\n"), text.content[start:])
     reader = _XmlReader(text, text.content.count("\n", 0, start))

@@ -15,11 +15,11 @@ from sidestep.model.errors import InputError
 
 MAX_JSON_VALUES = 12_000_000
 
-_TITLE_ROWS = 50
+MAX_TITLE_ROWS = 50
 _MAX_ROW_LENGTH = 2**20
 _GAP = re.compile(r"[\s,]*")
 _BRACKETED = re.compile(r"[\[(]([^][()]{0,40})[])]\s*$")
-_VALUE = re.compile(r"[-+]?[.,]?\d(?!/|$)|[02-9]$")  # As against the 1 of a pure number, or of 1/ER.
+_VALUE = re.compile(r"[-+]?[.,]?\d(?!/|$)|[02-9]$")  # A cell that is a value, and not a unit like 1 or 1/ER.
 _WITH_COMMA = re.compile(r"[-+]?\d*,\d+(?:[eE][-+]?\d+)?")
 _WITH_POINT = re.compile(r"[-+]?\d*\.\d+(?:[eE][-+]?\d+)?")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -28,12 +28,10 @@ _JSON = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, obj
 
 
 def records_of(text: Text, layout: Layout, columns: tuple[str, ...]) -> Iterator[Record | InputError]:
-    """Each record of JSON or CSV, or what is wrong with it. A CSV header is the first row with one of `columns`."""
-    return (
-        _json_records(text, layout.start)
-        if layout.syntax == "json"
-        else csv_records(text, lambda names: any(map(names.__contains__, columns)))
-    )
+    """Yield each record of JSON or CSV, or its error. The CSV header is the first row with one of `columns`."""
+    if layout.syntax == "json":
+        return _json_records(text, layout.start)
+    return csv_records(text, set(columns).intersection)
 
 
 def _json_records(text: Text, start: int) -> Iterator[Record | InputError]:
@@ -53,7 +51,7 @@ def _as_text(value: object) -> str:
 
 
 def _json_values(text: Text, position: int) -> Iterator[Any]:
-    """The items of a list one at a time, or values that follow one another, as in JSON Lines."""
+    """Yield the items of a JSON list one at a time, or values that follow one another, as in JSON Lines."""
     content, in_list = text.content, False
     while (position := _GAP.match(content, position).end()) < len(content):  # type: ignore[union-attr]
         if content[position] == "[]"[in_list]:
@@ -76,7 +74,7 @@ def _too_deep(text: Text) -> InputError:
 
 
 def _unwrapped(value: Any, text: Text, depth: int) -> list[Any]:
-    """The records in a value. A wrapper such as `{"tracssCdms": [...]}` stands for the records in it."""
+    """Return the records in a JSON value, looking inside wrappers such as `{"tracssCdms": [...]}`."""
     if depth > MAX_DEPTH:
         raise _too_deep(text)
     if isinstance(value, list):
@@ -90,8 +88,8 @@ def _unwrapped(value: Any, text: Text, depth: int) -> list[Any]:
     return inner if inner and len(value) < 8 else [value]
 
 
-def csv_records(text: Text, is_header: Callable[[list[str]], bool]) -> Iterator[Record | InputError]:
-    """A unit that follows a column's name in brackets, or stands in a row below it, is that column's `_UNIT`."""
+def csv_records(text: Text, is_header: Callable[[list[str]], object]) -> Iterator[Record | InputError]:
+    """Yield each CSV row as a record, or its error. A column's unit, in brackets or a second row, is its `_UNIT`."""
     found = csv_header(text, is_header)
     if found is None:
         return
@@ -141,9 +139,9 @@ def _bounded_lines(text: Text) -> Iterator[str]:
         yield line + "\n"
 
 
-def csv_header(text: Text, is_header: Callable[[list[str]], bool]) -> tuple[int, str, list[str]] | None:
-    """How many lines precede the header, the separator, and the names of the columns in capitals."""
-    for number, line in enumerate(islice(text.lines(), _TITLE_ROWS)):
+def csv_header(text: Text, is_header: Callable[[list[str]], object]) -> tuple[int, str, list[str]] | None:
+    """Find a CSV header. Return the number of lines above it, the separator, and the column names in capitals."""
+    for number, line in enumerate(islice(text.lines(), MAX_TITLE_ROWS)):
         for delimiter in ",;\t|":
             names = list(map(_column_name, line[:_MAX_ROW_LENGTH].split(delimiter, MAX_KEYS)))
             if len(names) > 2 and is_header(names):
@@ -152,7 +150,7 @@ def csv_header(text: Text, is_header: Callable[[list[str]], bool]) -> tuple[int,
 
 
 def _row_record(source: str, header: list[str], cells: list[str], line: int) -> Record:
-    """Decimal commas become points. A value such as 1,234 or 1.234 is judged by the rest of its row."""
+    """Build a CSV row's record, reading decimal commas. The rest of the row decides what 1,234 or 1.234 means."""
     record = Record(source, f"line {line}")
     if "," in "".join(cells):
         commas = [column for column, cell in enumerate(cells) if _WITH_COMMA.fullmatch(cell)]
@@ -161,8 +159,8 @@ def _row_record(source: str, header: list[str], cells: list[str], line: int) -> 
         comma_is_decimal = any(not _MAYBE_THOUSANDS.fullmatch(cells[column]) for column in commas)
         for column in points if comma_is_decimal else commas:
             if _MAYBE_THOUSANDS.fullmatch(cells[column]):
-                doubt = f"is {quoted(cells[column])}, whose mark may stand for decimals or for thousands"
-                record.doubts[header[column]] = doubt
+                why = f"is {quoted(cells[column])}, whose mark may stand for decimals or for thousands"
+                record.ambiguous[header[column]] = why
         for column in commas:
             cells[column] = cells[column].replace(",", ".")
     return record.fill(header, cells)

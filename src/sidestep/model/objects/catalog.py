@@ -1,4 +1,4 @@
-"""A catalogue of SGP4 element sets, held as columns, and which of an object's sets suits a time."""
+"""A catalogue of SGP4 element sets, stored as columns, and the choice of an object's set for a given time."""
 
 from __future__ import annotations
 
@@ -19,15 +19,15 @@ from sidestep.orbits.constants import DAY_S
 MAX_ID = 999_999_999
 _SAME_EPOCH_S = 0.01
 _ROUNDING = (1e-7, 2e-7, 2e-4, 2e-4, 2e-4, 2e-4)
-"""From mean motion to mean anomaly: the most by which one set can differ between a TLE and an OMM."""
+"""From mean motion to mean anomaly, the most that rounding makes the TLE and the OMM of one set differ."""
 _ANOTHER_PLANE_DEG = 1.0
 
 
 class ElementSet(NamedTuple):
-    """One record, in the units in which TLEs and OMMs print it, since SGP4 is defined on those.
+    """One element set, in the units in which TLEs and OMMs print it, since SGP4 is defined on those.
 
-    The epoch is in two parts so that it keeps every digit. The derivatives of the mean motion are left out:
-    SGP4 does not use them.
+    The epoch is in two parts so that it keeps every digit. The derivatives of the mean motion are left out: SGP4 does
+    not use them.
     """
 
     id: int
@@ -52,7 +52,7 @@ NUMBER_FIELDS = ElementSet._fields[3:]
 
 
 class Sets(NamedTuple):
-    """Columns like those of a `Catalog`, in which an object may have several rows."""
+    """Element sets as columns, like a `Catalog` except that an object may have several rows."""
 
     ids: Indices
     names: Sequence[str]
@@ -68,7 +68,7 @@ class Sets(NamedTuple):
         return Sets(self.ids[rows], names, designators, self.elements[rows])
 
     def turns_utc_s(self) -> tuple[Array, Array]:
-        """From when and until when each set's epoch is its object's nearest. Rows must rise by number, then epoch."""
+        """Return the start and end of the time in which each set's epoch is its object's nearest. Rows are sorted."""
         epochs_s, same = self.epochs_utc_s, self.ids[1:] == self.ids[:-1]
         since_s, until_s = np.full(len(epochs_s), -np.inf), np.full(len(epochs_s), np.inf)
         since_s[1:][same] = until_s[:-1][same] = ((epochs_s[1:] + epochs_s[:-1]) / 2)[same]
@@ -90,7 +90,7 @@ class Catalog(Result):
     """
 
     ids: Indices
-    """(n,) strictly rising."""
+    """(n,) catalogue numbers, strictly rising."""
     names: tuple[str, ...]
     international_designators: tuple[str, ...]
     elements: Array
@@ -99,7 +99,7 @@ class Catalog(Result):
     skipped: tuple[str, ...] = ()
     """One line for each record that could not be read: its file, its place and the cause."""
     warnings: tuple[str, ...] = ()
-    """Anything else that the reader has to say. Screening shows these and the skipped records."""
+    """The reader's other warnings. Screening shows these and the skipped records."""
     history: Sets | None = field(default=None, repr=False)
     """Every set, by number and then by epoch, if any object has more than one."""
 
@@ -133,7 +133,7 @@ class Catalog(Result):
         skipped: Iterable[str] = (),
         warnings: Iterable[str] = (),
     ) -> Catalog:
-        """From records in any order. Of several for one object and one epoch, the last is kept."""
+        """Build a catalogue from columns in any order. Of several sets for one object and epoch, the last is kept."""
         numbers = np.asarray(ids, dtype=np.int64)
         table = np.asarray(elements, dtype=np.float64).reshape(len(numbers), len(NUMBER_FIELDS))
         sets, conflicts = _without_repeats(Sets(numbers, names, international_designators, table))
@@ -156,7 +156,7 @@ class Catalog(Result):
         skipped: Iterable[str] = (),
         warnings: Iterable[str] = (),
     ) -> Catalog:
-        """As `from_columns`, from one record at a time."""
+        """Build a catalogue from `ElementSet` records in any order."""
         ids, elements = [record.id for record in sets], [record[3:] for record in sets]
         names, designators = [record.name for record in sets], [record.international_designator for record in sets]
         return cls.from_columns(ids, names, designators, elements, files=files, skipped=skipped, warnings=warnings)
@@ -172,30 +172,30 @@ class Catalog(Result):
         return InputError(problem, source=", ".join(self.files), fix=fix)
 
     def row(self, number: int) -> int:
-        """Where an object stands in the columns, or an error that says it is missing."""
+        """Return an object's row in the columns. Raise `InputError` if the object is missing."""
         if number not in self:
             fix = "Check the number, or add a file with its element set"
             raise self.error(f"object {number} is not in the catalogue", fix)
         return int(np.searchsorted(self.ids, number))
 
     def element_set(self, number: int) -> ElementSet:
-        """The record of the object with this catalogue number."""
+        """Return the newest element set of the object with this catalogue number."""
         row = self.row(number)
         day, *rest = self.elements[row].tolist()
         return ElementSet(number, self.names[row], self.international_designators[row], int(day), *rest)
 
     @property
     def epochs_utc_s(self) -> Array:
-        """(n,) element epochs, as `Epoch.utc_s`."""
+        """Return the (n,) epochs of the newest element sets, as `Epoch.utc_s`."""
         return (self.elements[:, 0] + self.elements[:, 1]) * DAY_S
 
     @property
     def sets(self) -> Sets:
-        """Every set, by number and then by epoch."""
+        """Return every element set, older ones included, sorted by number and then by epoch."""
         return self.history or Sets(self.ids, self.names, self.international_designators, self.elements)
 
     def at(self, utc_s: float) -> Catalog:
-        """With only that set of each object whose epoch is nearest to a time, given as `Epoch.utc_s`."""
+        """Return a catalogue with only each object's set nearest in epoch to a time, given as `Epoch.utc_s`."""
         if not self.history:
             return self
         since_s, until_s = self.history.turns_utc_s()
@@ -205,12 +205,12 @@ class Catalog(Result):
 
 
 def _lasts(ids: Indices) -> Indices:
-    """The last row of each run of equal numbers."""
+    """Return the last row of each run of equal numbers."""
     return np.flatnonzero(np.diff(ids, append=MAX_ID + 2))
 
 
 def _without_repeats(given: Sets) -> tuple[Sets, list[str]]:
-    """In order, with one set for each number and epoch; and a warning if one number's sets contradict each other."""
+    """Sort element sets and keep one for each number and epoch. Warn if one number's sets contradict each other."""
     epochs_s = given.epochs_utc_s
     order = np.lexsort((epochs_s, given.ids))
     later = np.flatnonzero(np.diff(given.ids[order]) == 0) + 1

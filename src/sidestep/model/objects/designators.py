@@ -1,4 +1,4 @@
-"""International designators, however a tool spells them."""
+"""Normalising the spelling of international designators."""
 
 import re
 

@@ -26,16 +26,16 @@ _RADII_M = 6356752.0, 2e9  # From the Earth's poles to beyond its sphere of infl
 
 class CovarianceStore(Protocol):
     def read(self, segment: Segment, rows: Indices) -> Array:
-        """(len(rows), 6, 6) on RTN axes. Raises `InputError` if they can no longer be read."""
+        """Read (len(rows), 6, 6) RTN covariances of a segment. Raise `InputError` if their file has changed."""
 
 
 class Source(Protocol):
     def segments(self) -> list[Segment]:
-        """All those of a file, read afresh."""
+        """Read all the segments of the file again."""
 
 
-class Origin(NamedTuple):
-    """Where another process can read a segment's states for itself."""
+class SegmentOrigin(NamedTuple):
+    """A segment's file and its index there, so that another process can read the states itself."""
 
     source: Source
     number: int
@@ -56,23 +56,23 @@ class Segment:
     covariances_rtn_m2: Array | None = None
     """(k, 6, 6) on the object's RTN axes, at the times `covariance_tai_s`."""
     covariance_store: CovarianceStore | None = None
-    """In their place, where they were left in the file until they are needed."""
+    """Reads the covariances on demand, if they were left in the file instead of loaded."""
     velocities_given: bool = True
-    """False where some or all velocities were worked out from the positions, so that they are no evidence."""
+    """False if any velocity was derived from the positions, and so is not an independent measurement."""
     file: str = ""
     quoted_as: str = ""
-    """Both are set where the segments of several files were joined."""
-    origin: Origin | None = None
+    """The segment's own file and `Ephemeris.quoted_as`. Set only where the segments of several files were merged."""
+    origin: SegmentOrigin | None = None
 
     def covariances_at(self, rows: Indices) -> Array:
-        """(len(rows), 6, 6) for rows of `covariance_tai_s`, from wherever they are kept."""
+        """Return the (len(rows), 6, 6) covariances at these rows of `covariance_tai_s`, from memory or the file."""
         if self.covariances_rtn_m2 is not None:
             return self.covariances_rtn_m2[rows]
         return self.covariance_store.read(self, rows) if self.covariance_store else np.zeros((len(rows), 6, 6))
 
 
 class Samples(NamedTuple):
-    """The states that may be used, in order of time. A time comes twice only at an impulse."""
+    """An ephemeris's usable states as flat arrays, in order of time. A time is repeated only at an impulse."""
 
     tai_s: Array
     states_m: Array
@@ -81,7 +81,7 @@ class Samples(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Ephemeris(Result):
-    """One object's segments, in order of time. A single state, as from an OPM, is a segment of one row."""
+    """One object's trajectory as segments of states, in order of time. An OPM's single state is a one-row segment."""
 
     segments: tuple[Segment, ...]
     id: str = ""
@@ -90,11 +90,11 @@ class Ephemeris(Result):
     international_designator: str = ""
     created: Epoch | None = None
     fixes: bool = False
-    """True for a receiver's own fixes, each with its noise, and not a computed orbit."""
+    """True for a GNSS receiver's raw fixes, each with its noise, and False for a computed orbit."""
     trial: bool = False
-    """True where the file marks itself as a trial, which shows what a plan would do and not what was flown."""
+    """True if the file is marked as a trial: it shows what a plan would do, not what the satellite will do."""
     message_id: str = ""
-    """Only one that Sidestep wrote, by which its store knows the burns that the file holds."""
+    """The file's message ID, only if Sidestep wrote it. The store uses it to look up the manoeuvres included."""
     file: str = ""
     warnings: tuple[str, ...] = ()
 
@@ -108,19 +108,19 @@ class Ephemeris(Result):
 
     @property
     def label(self) -> str:
-        """Its file, by which a message tells it from others of one object, else its name."""
+        """Name the ephemeris for a message: by its file, or else by its object."""
         return self.file or object_label(self.name, self.id) or "an ephemeris"
 
     @property
     def quoted_as(self) -> str:
-        """A conjunction's `ephemeris_name`: the file's name, and what that hides of its burns or of being a trial."""
+        """Return the name for a CDM's EPHEMERIS_NAME: the file's name, plus any message ID or trial mark it lacks."""
         name = PurePath(self.file).name or "UNNAMED"
         if self.message_id.rpartition("_")[2] not in name:
             return f"{name} ({self.message_id})"
         return f"{name} (special)" if self.trial and "special" not in name.casefold() else name
 
     def samples(self) -> Samples:
-        """The states as they were given, without interpolation."""
+        """Return the usable states of all segments as they were given, without interpolation."""
         parts = []
         for each in self.segments:
             used = (each.tai_s >= each.start.tai_s - SAME_TIME_S) & (each.tai_s <= each.stop.tai_s + SAME_TIME_S)
@@ -180,7 +180,7 @@ def checked_numbers(name: str, values: ArrayLike, *shapes: tuple[int, ...]) -> A
 
 
 def segments_of(tai_s: Array, states_m: Array, covariance_tai_s: Array, covariances: Array | None) -> list[Segment]:
-    """A table as segments, of which a new one begins wherever a time is repeated."""
+    """Split a table of states and covariances into segments, starting a new one wherever a time is repeated."""
     segments = []
     for first, beyond in pairwise([0, *(np.flatnonzero(tai_s[1:] == tai_s[:-1]) + 1).tolist(), len(tai_s)]):
         times, states = frozen(tai_s[first:beyond]), frozen(states_m[first:beyond])
@@ -193,9 +193,9 @@ def segments_of(tai_s: Array, states_m: Array, covariance_tai_s: Array, covarian
 
 
 def covariance_rows(covariance_tai_s: Array, segment_tai_s: Array, last_tai_s: float) -> Indices:
-    """Which of a table's covariances are one segment's.
+    """Return the rows of a table's covariances that belong to one segment.
 
-    Of two at a repeated time, the first is of the segment before it and the second of the one after.
+    Of two at a repeated time, the first belongs to the segment before and the second to the segment after.
     """
     first, beyond = np.searchsorted(covariance_tai_s, [segment_tai_s[0] - SAME_TIME_S, segment_tai_s[-1] + SAME_TIME_S])
     at = covariance_tai_s[first:beyond]
@@ -207,13 +207,13 @@ def covariance_rows(covariance_tai_s: Array, segment_tai_s: Array, last_tai_s: f
 
 
 def newness(ephemerides: Sequence[Ephemeris]) -> list[tuple[float, float]]:
-    """A key for each by which the newer sorts later: when it was made, if all say so, and then where it starts."""
+    """Return a sort key for each ephemeris, newest last: its creation time if all have one, then its start."""
     dated = all(each.created for each in ephemerides)
     return [(each.created.tai_s if dated and each.created else 0.0, each.start.tai_s) for each in ephemerides]
 
 
 def joined(ephemerides: Sequence[Ephemeris], prevailing: Container[Ephemeris] = ()) -> Ephemeris:
-    """One trajectory from several of one object. Wherever they overlap, the newer takes over, unless one prevails."""
+    """Merge ephemerides of one object. In an overlap, one in `prevailing` is used, or else the newer."""
     if len(ephemerides) == 1:
         return ephemerides[0]
     keys = list(zip((each in prevailing for each in ephemerides), newness(ephemerides), strict=True))

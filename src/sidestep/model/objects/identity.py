@@ -1,4 +1,4 @@
-"""Whether two sources describe one object. Labels alone never settle it: the paths must agree too."""
+"""Deciding whether two sources describe one object. Labels alone never settle it: the positions must agree too."""
 
 import math
 import re
@@ -18,12 +18,12 @@ from sidestep.orbits.coasting import FINE_RAD, circular_rates, coasted
 from sidestep.orbits.constants import DAY_S, MU_M3_S2
 
 COPY_M = 5.0
-"""Paths this close are one trajectory, written twice. Two separate craft cannot keep so near."""
+"""Paths this close are copies of one trajectory: two separate spacecraft cannot stay so near."""
 NEAR_M = 25e3
 """How far two fresh predictions of one object in low orbit may differ, element sets included."""
 MANOEUVRE_AGE_S = 7 * DAY_S
-"""A manoeuvre can leave a prediction as far behind as this much more age would."""
-_DRIFT_M = 100e3, 50e3  # Along the track, by day and by day squared: drag near 350 km, or a burn of 0.4 m/s.
+"""An unknown manoeuvre is allowed for as this much extra age of a prediction."""
+_DRIFT_M = 100e3, 50e3  # In-track drift per day and per day squared: drag near 350 km, or a 0.4 m/s burn.
 _LOW_ORBIT_M = 7e6
 _MOST_COAST_S = DAY_S
 _MOST_LEAD_S = 3 * DAY_S
@@ -34,18 +34,18 @@ _STAND_IN = re.compile(
 
 
 def _words(label: str) -> tuple[str, ...]:
-    """In lower case and without marks; none for a stand-in."""
+    """Split a label into lower-case words and numbers. A placeholder such as "UNKNOWN" gives none."""
     words = tuple(word.lstrip("0") or "0" for word in re.findall(r"[^\W\d_]+|\d+", label.casefold()))
     return () if _STAND_IN.fullmatch("".join(words)) else words
 
 
 class Labels(NamedTuple):
-    """What a source calls its object, in the form in which two are compared. Any may be empty."""
+    """An object's number, designator, other identifier and name, normalised for comparison. Any may be empty."""
 
     number: str
     designator: str
     tag: tuple[str, ...]
-    """An identifier that is neither of those."""
+    """An identifier that is neither a catalogue number nor a designator."""
     name: tuple[str, ...]
 
     @classmethod
@@ -56,12 +56,12 @@ class Labels(NamedTuple):
 
     @classmethod
     def of_ephemeris(cls, ephemeris: Ephemeris) -> "Labels":
-        """A name that is only that of the file, such as day1.e, is no evidence against another."""
+        """Return an ephemeris's labels, ignoring a name that was only taken from its file, such as day1.e."""
         from_file = not ephemeris.id and ephemeris.name == PurePath(ephemeris.file.removesuffix(".gz")).stem
         return cls.of(ephemeris.id, "" if from_file else ephemeris.name, ephemeris.international_designator)
 
     def names_agree(self, other: "Labels") -> bool:
-        """ISS is ISS (ZARYA), but STARLINK-1 is not STARLINK-12, nor SWARM A SWARM B."""
+        """Tell whether two names can be one object's: ISS and ISS (ZARYA), but not STARLINK-1 and STARLINK-12."""
         short, long = sorted((self.name, other.name), key=len)
         return bool(short) and (long[: len(short)] == short or "".join(short) == "".join(long))
 
@@ -74,7 +74,7 @@ class Labels(NamedTuple):
 
 
 def state_near(ephemeris: Ephemeris, tai_s: float) -> Array:
-    """Flown from the nearest state: good to metres within the ephemeris, and to kilometres a day outside it."""
+    """Propagate the nearest tabulated state to a time. Good to metres inside the span, and kilometres a day outside."""
     segment = min(ephemeris.segments, key=lambda each: max(each.start.tai_s - tai_s, tai_s - each.stop.tai_s))
     first = max(int(np.searchsorted(segment.tai_s, tai_s)) - 1, 0)
     row = first + int(np.abs(segment.tai_s[first : first + 2] - tai_s).argmin())
@@ -83,13 +83,13 @@ def state_near(ephemeris: Ephemeris, tai_s: float) -> Array:
 
 
 def separation_m(one: Array, other: Array) -> Array:
-    """How far apart states are, or their velocities would take them within a radian of the orbit."""
+    """Return the larger of two states' distance and the drift that their velocity difference causes in a radian."""
     gaps = np.linalg.norm((other - one).reshape(*np.broadcast_shapes(one.shape, other.shape)[:-1], 2, 3), axis=-1)
     return np.asarray(np.maximum(gaps[..., 0], gaps[..., 1] / circular_rates(one[..., :3])))
 
 
 def reach_m(state: Array, age_s: Array | float) -> Array:
-    """How far along its track a prediction of this age may be off."""
+    """Return the largest plausible in-track error of a prediction of this age."""
     days = np.abs(age_s) / DAY_S
     return np.asarray(_scale(state) * (NEAR_M + _DRIFT_M[0] * days + _DRIFT_M[1] * days**2))
 
@@ -103,7 +103,7 @@ def _momenta(states: Array) -> Array:
 
 
 def could_be_one(one: Array, others: Array, age_s: Array | float) -> Mask:
-    """Whether states at one time can be predictions of one object, the older of which has run for `age_s`."""
+    """Tell whether states at one time can be predictions of one object, the older of which is `age_s` old."""
     turned = _momenta(others) - _momenta(one)
     orbits_apart_m = np.sqrt((turned * turned).sum(axis=-1) * math.hypot(*one[:3].tolist()) / MU_M3_S2)
     same_orbit = orbits_apart_m <= _scale(one) * NEAR_M * (1 + np.abs(age_s) / DAY_S)
@@ -111,7 +111,7 @@ def could_be_one(one: Array, others: Array, age_s: Array | float) -> Mask:
 
 
 def predicted_from_s(ephemeris: Ephemeris) -> float:
-    """When it was made, or its start if that is earlier. A date long before its start is taken for a stand-in."""
+    """Return when a prediction's age starts: its creation, if up to three days before its start, or else its start."""
     start_s = ephemeris.start.tai_s
     return (
         ephemeris.created.tai_s
@@ -120,33 +120,33 @@ def predicted_from_s(ephemeris: Ephemeris) -> float:
     )
 
 
-class Comparison(NamedTuple):
+class PathComparison(NamedTuple):
     overlap_s: float
-    """Negative where a gap lies between the two."""
+    """The length of the time that both ephemerides cover. Negative if a gap lies between them."""
     apart_m: float
-    """The most that was seen: at both ends and in the middle of the overlap, or else where the later starts."""
+    """The largest separation at the start, middle and end of the overlap, or else where the later one starts."""
     could_be_one: bool
     first_apart_m: float = np.inf
-    """Where the later starts."""
+    """The separation where the later ephemeris starts."""
     same_orbit: bool = True
-    """Whether they could be one, had a manoeuvre come between them."""
+    """Whether they could be one object if a manoeuvre came between them."""
 
 
-def compare(one: Ephemeris, other: Ephemeris) -> Comparison:
+def compare(one: Ephemeris, other: Ephemeris) -> PathComparison:
     earlier, later = sorted((one, other), key=lambda each: each.start)
     first_s, last_s = later.start.tai_s, min(earlier.stop, later.stop).tai_s
     if first_s - last_s > _MOST_COAST_S:
-        return Comparison(last_s - first_s, np.inf, True)  # Nothing can be said against it.
+        return PathComparison(last_s - first_s, np.inf, True)  # Too far apart in time to compare.
     times = np.linspace(first_s, last_s, 3).tolist() if last_s > first_s else [first_s]
     ours, theirs = (np.array([state_near(each, tai_s) for tai_s in times]) for each in (earlier, later))
     age_s = first_s - min(map(predicted_from_s, (one, other)))
     agree, alike = could_be_one(ours[0], theirs[0], age_s + np.array([0.0, MANOEUVRE_AGE_S])).tolist()
     apart_m = separation_m(ours, theirs)
-    return Comparison(last_s - first_s, float(apart_m.max()), agree, float(apart_m[0]), alike)
+    return PathComparison(last_s - first_s, float(apart_m.max()), agree, float(apart_m[0]), alike)
 
 
 def require_one_object(ephemerides: Sequence[Ephemeris]) -> None:
-    """For files that the user gives as one object's."""
+    """Raise `InputError` unless ephemerides that were given as one object's agree in labels and in position."""
     fix = "Give the files of one satellite"
     if len(numbers := {Labels.of_ephemeris(each).number: each.file for each in ephemerides if each.id.isdigit()}) > 1:
         (one, first), (other, second), *_ = numbers.items()

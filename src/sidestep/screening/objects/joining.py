@@ -7,7 +7,7 @@ import numpy as np
 
 from sidestep.model.advisory import caution, note
 from sidestep.model.objects.ephemeris import SAME_TIME_S, Ephemeris, joined, newness
-from sidestep.model.objects.identity import COPY_M, NEAR_M, Comparison, Labels, compare, state_near
+from sidestep.model.objects.identity import COPY_M, NEAR_M, Labels, PathComparison, compare, state_near
 from sidestep.model.wording import distance_text
 from sidestep.orbits.arrays import Array, Indices
 from sidestep.orbits.constants import DAY_S
@@ -81,7 +81,7 @@ def join_objects(
 
 
 def _verdict(
-    one: Ephemeris, other: Ephemeris, ours: Labels, theirs: Labels, found: Comparison, ranked: bool
+    one: Ephemeris, other: Ephemeris, ours: Labels, theirs: Labels, found: PathComparison, ranked: bool
 ) -> _Verdict:
     overlap = found.overlap_s > SAME_TIME_S
     same_path = found.apart_m <= (COPY_M if overlap else _SAME_SOLUTION_M)
@@ -158,7 +158,7 @@ def _joined_warning(files: list[Ephemeris], moved_m: float, primaries: Container
     return note("joined", f"{text}.{moved if moved_m > COPY_M else ''}")
 
 
-def _twin_warning(one: Ephemeris, other: Ephemeris, verdict: _Verdict, found: Comparison) -> str:
+def _twin_warning(one: Ephemeris, other: Ephemeris, verdict: _Verdict, found: PathComparison) -> str:
     both = f"{one.label} and {other.label}"
     if verdict == "copies":
         return note("docked", f"{both} follow one path, as docked vehicles do, so they have no approach to each other.")

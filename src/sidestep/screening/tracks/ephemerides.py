@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sidestep.model.objects.ephemeris import Ephemeris, Origin, Source
+from sidestep.model.objects.ephemeris import Ephemeris, SegmentOrigin, Source
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.frames import rotation_from_inertial
 from sidestep.orbits.sgp4.model import Records
@@ -25,7 +25,7 @@ _TRACKS_A_TASK = 64
 class _InFile(NamedTuple):
     """A reference to rows of a segment in a file."""
 
-    origin: Origin
+    origin: SegmentOrigin
     first: int
     length: int
 

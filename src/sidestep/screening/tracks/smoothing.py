@@ -12,7 +12,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from sidestep.model.advisory import caution, danger
-from sidestep.model.objects.ephemeris import SAME_TIME_S, Ephemeris, Origin, Segment
+from sidestep.model.objects.ephemeris import SAME_TIME_S, Ephemeris, Segment, SegmentOrigin
 from sidestep.model.wording import count_text, distance_text, duration_text, speed_text
 from sidestep.orbits.arrays import Array, Mask
 from sidestep.orbits.coasting import coasted, leftovers
@@ -41,7 +41,7 @@ class SmoothTable(NamedTuple):
     states_m: Array
     first_s: float
     last_s: float
-    origin: Origin | None = None
+    origin: SegmentOrigin | None = None
     first_row: int = 0
     """The row of the first state in the segment that `origin` names."""
 
