@@ -30,6 +30,7 @@ from sidestep.fleet.ledger.commands import (
     list_burns as list_burns,
     set_propellant as set_propellant,
 )
+from sidestep.fleet.ledger.records import backup as backup, read_journal as read_journal
 from sidestep.fleet.ledger.statement import Statement as Statement
 from sidestep.fleet.loop import run as run
 from sidestep.fleet.predict import predict as predict, write_prediction as write_prediction

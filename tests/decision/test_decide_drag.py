@@ -10,7 +10,7 @@ from scenarios import TCA, craft
 from sidestep import Limits, Policy, decide, plan, verify
 from sidestep.formats.results.decision_file import decision_record
 from sidestep.model.advisory import has_code
-from sidestep.model.manoeuvres.ledger import Firing, Ledger
+from sidestep.model.manoeuvres.ledger import Ledger, Manoeuvre
 from sidestep.report.decision import text as decision_text
 
 
@@ -73,7 +73,7 @@ def test_tracking_from_within_an_arc_is_taken_for_what_it_can_hold(fitted):
         replace(each, primary=replace(each.primary, state_m=at, ephemeris_name="NONE", last_observation=each.created))
         for each, at in ((first, state), (replace(first, created=seen, message_id="2"), moved))
     )
-    ledger = Ledger(firings=(Firing(burns=(arc,), planned=(arc,), state="flown"),))
+    ledger = Ledger(manoeuvres=(Manoeuvre(planned=(arc,), state="flown"),))
     decision = decide([first, later], burns=ledger, now=seen, policy=Policy(return_to="none"), **asked)
     assert decision.plan is None
     assert decision.threats[0].miss_m == pytest.approx(made.conjunctions[0].miss_after_m, rel=0.1)

@@ -10,12 +10,12 @@ import pytest
 from fleet_cases import GREEN, HOUR, YELLOW, message, satellite_state, write
 from scenarios import TCA, craft, crossing
 from sidestep.decision.policy import Policy
+from sidestep.fleet.ledger.accounting import as_it_stands
 from sidestep.fleet.run import deciding
-from sidestep.fleet.run.setup import Setup
 from sidestep.fleet.site import pages
-from sidestep.fleet.store.rows import Row
 from sidestep.formats.messages.cdm_writer import cdm_xml
 from sidestep.formats.results.plan_file import read_plan
+from sidestep.model.manoeuvres.ledger import Manoeuvre
 from support import shared, shared_rows
 
 
@@ -129,7 +129,7 @@ def test_the_sound_messages_of_a_damaged_file_are_kept_and_the_fault_is_named_ev
     assert [(result.messages_stored, len(result.errors)) for result in (desk.run(), desk.run())] == [(1, 1)] * 2
 
 
-def test_a_failed_decision_does_not_stop_the_rest(desk, monkeypatch):
+def test_a_failed_decision_does_not_stop_the_rest(desk, monkeypatch, caplog):
     real = deciding.decide
     monkeypatch.setattr(
         deciding, "decide", lambda ours, **more: real(ours, **more) if ours[0].primary.id == "2" else 1 / 0
@@ -137,6 +137,8 @@ def test_a_failed_decision_does_not_stop_the_rest(desk, monkeypatch):
     write(desk.inbox, message(), message(2))
     found = [(event.primary_id, event.verdict, event.acceptable) for event in desk.run().alerts]
     assert found == [("2", "manoeuvre", True), ("1", "undecided", False)]
+    assert "Traceback" in caplog.text
+    assert "ZeroDivisionError" in caplog.text
     monkeypatch.undo()
     assert [event.verdict for event in desk.run(now=TCA - 4 * HOUR).alerts] == ["manoeuvre"] * 2
 
@@ -205,13 +207,8 @@ def test_the_site_in_a_browser(desk, browse, monkeypatch):
 
 @pytest.mark.parametrize(("mass_kg", "propellant_kg"), [(200.0, 5.0), (199.0, 4.0), (197.0, 2.0)])
 def test_propellant_is_booked_once_whether_or_not_the_spacecraft_file_is_kept_up(mass_kg, propellant_kg):
-    ledger = [
-        Row(*key, "1", "flown", "assumed", 0.0, *use, "")
-        for key, use in ((("a", 1), (0.0, 200.0, 1.0)), (("b", 1), (1.0, 199.0, 2.0)))
-    ]
-    given = craft(mass_kg, propellant_kg=propellant_kg)
-    setup = Setup(policy=Policy(), spacecraft=given, primaries=(), catalog=None, hbr_m=None, pc_method="2d", now=TCA)
-    assert setup.spacecraft_of("1", "", ledger) == craft(197.0, propellant_kg=2.0)
+    ledger = [Manoeuvre(planned=(), state="flown", mass_before_kg=m, propellant_kg=u) for m, u in ((200, 1), (199, 2))]
+    assert as_it_stands(craft(mass_kg, propellant_kg=propellant_kg), ledger) == craft(197.0, propellant_kg=2.0)
 
 
 def test_a_later_precise_event_does_not_hide_an_urgent_one_from_element_sets(desk):

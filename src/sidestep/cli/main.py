@@ -25,6 +25,8 @@ COMMANDS = {
     "decide": "manoeuvres.decide",
     "run": "fleet.run",
     "burns": "fleet.burns",
+    "journal": "fleet.journal",
+    "backup": "fleet.backup",
     "review": "manoeuvres.review",
     "predict": "manoeuvres.predict",
     "fetch": "fleet.fetch",

@@ -47,6 +47,9 @@ Primary = Annotated[
     str | None, typer.Option("--primary", metavar="ID", help="Number or name of our satellite. Default: object 1.")
 ]
 Now = Annotated[str | None, typer.Option("--now", metavar="T", help="Take this UTC time as the present.")]
+By = Annotated[
+    str | None, typer.Option("--by", metavar="NAME", help="Whom the store's journal names. Default: the login name.")
+]
 Threads = Annotated[
     int | None, typer.Option("--threads", metavar="N", min=1, help="Threads to use. Default: every core.")
 ]

@@ -2,7 +2,6 @@
 
 import os
 import re
-import sqlite3
 import time
 import zlib
 from collections.abc import Callable, Iterator
@@ -11,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from sidestep.formats.database import Schema, open_database
+from sidestep.formats.database import Database, Schema, open_database
 from sidestep.formats.text.decoding import FilePath
 from sidestep.model.advisory import warning_fields
 from sidestep.model.errors import SidestepError
@@ -106,8 +105,9 @@ class _CacheEntry(NamedTuple):
 class Cache:
     """An open download cache, with answers and request times. `now` is when it was opened."""
 
-    def __init__(self, connection: sqlite3.Connection, now: Epoch) -> None:
-        self._db, self.now, self._opened_s = connection, now, time.monotonic()
+    def __init__(self, database: Database, now: Epoch) -> None:
+        self._db, self._writing = database.connection, database.writing
+        self.now, self._opened_s = now, time.monotonic()
 
     def answer(self, service: str, query: str, interval_s: float, ask: Callable[[], str]) -> Answer:
         """Return a query's cached answer, or call `ask` if the interval has passed. Empty text is retried soon.
@@ -150,7 +150,7 @@ class Cache:
         return _CacheEntry(*self._db.execute(select, (interval_s, query, self.now.tai_s + interval_s)).fetchone() or ())
 
     def _remember(self, query: str, row: _CacheEntry) -> None:
-        with self._db:
+        with self._writing():
             self._db.execute("REPLACE INTO answers VALUES (?, ?, ?, ?, ?, ?)", (query, *row))
             self._db.execute("DELETE FROM answers WHERE tai_s < ?", (self.now.tai_s - DAY_S,))
 
@@ -158,7 +158,7 @@ class Cache:
         return self.now.tai_s + time.monotonic() - self._opened_s
 
     def count_request(self, service: str) -> None:
-        with self._db:
+        with self._writing():
             self._db.execute("DELETE FROM requests WHERE tai_s < ?", (self.now.tai_s - DAY_S,))
             self._db.execute("INSERT INTO requests VALUES (?, ?)", (service, self._clock_s()))
 
@@ -174,8 +174,8 @@ def cache_folder(given: FilePath | None) -> Path:
 
 @contextmanager
 def open_cache(folder: Path, now: Time | None) -> Iterator[Cache]:
-    with open_database(folder / "downloads.db", _SCHEMA) as connection:
-        yield Cache(connection, epoch_or_now(now))
+    with open_database(folder / "downloads.db", _SCHEMA) as database, database.lock("-run"):
+        yield Cache(database, epoch_or_now(now))
 
 
 def reply_excerpt(text: str) -> str:

@@ -1,5 +1,6 @@
-"""One turn of the daily loop. Each stage commits, and finds its work in the store, so any run finishes another's.
+"""One run of the daily loop: take in messages, screen, assess, decide, publish and alert.
 
+Each stage finds its work in the store and writes in short transactions, so a run finishes whatever a killed one left.
 The stages that compute are imported only when they have work: a run with nothing new loads no numerical library.
 """
 
@@ -11,21 +12,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sidestep.decision.policy import Policy
+from sidestep.errors import InputError
 from sidestep.fleet.notify import destinations, send_alerts
-from sidestep.fleet.run.books import Books
-from sidestep.fleet.run.cases import Case, case_of, joint_groups
+from sidestep.fleet.run.decisions import update_decisions
 from sidestep.fleet.run.intake import files_of, take_in
-from sidestep.fleet.run.movers import with_movers
-from sidestep.fleet.run.setup import Setup
+from sidestep.fleet.run.overview import Overview
+from sidestep.fleet.run.request import RunRequest, RunSettings
+from sidestep.fleet.run.snapshot import read_snapshot
 from sidestep.fleet.run.status import Run
-from sidestep.fleet.site.board import Board
-from sidestep.fleet.site.publish import publish
-from sidestep.fleet.store.events import digest
+from sidestep.fleet.site.publish import INDEX, publish
 from sidestep.fleet.store.store import Store, open_store
 from sidestep.formats.text.decoding import FilePath
 from sidestep.formats.text.inputs import listed
 from sidestep.model.advisory import caution
-from sidestep.model.errors import InputError, require_positive
 from sidestep.model.progress import Progress
 from sidestep.model.times import Time, epoch_or_now
 
@@ -35,6 +34,8 @@ if TYPE_CHECKING:
     from sidestep.model.objects.catalog import Catalog
     from sidestep.orbits.dynamics import DynamicsName
     from sidestep.orbits.forces.weather import SpaceWeather
+
+_MOST_PASSES = 5  # A satellite whose inputs change during every one of these is left undecided.
 
 
 def run(
@@ -56,6 +57,7 @@ def run(
     notify: str | Sequence[str] = (),
     threads: int | None = None,
     now: Time | None = None,
+    by: str | None = None,
     progress: Progress | None = None,
     on_wait: Callable[[str], None] | None = None,
 ) -> Run:
@@ -65,106 +67,90 @@ def run(
     satellites, or one for each catalogue number or name. Those and `primaries` are the fleet, which is screened
     for `hours` against `catalog` and the files or folders of `ephemerides`, ours and others'. `progress` starts again
     at each stage that has work. A second run on the same store waits for the first, after calling `on_wait` with a
-    line that says so.
-    News of alerts goes to each Apprise URL in `notify`; what cannot be delivered is in `errors`, and is tried again.
+    line that says so; other commands do not wait. The journal names `by`, or else the login name, as the actor.
+    Alerts go to each Apprise URL in `notify`; a failed delivery is in `errors`, and the next run tries again.
     """
-    require_positive("the length of the screening in hours", hours)
-    if dynamics not in ("full", "j2", "two-body"):
-        raise InputError(f"the dynamics {dynamics!r} is not one of full, j2, two-body")
-    if hbr_m is not None:
-        require_positive("the hard-body radius", hbr_m)
+    settings = RunSettings(
+        policy=policy or Policy(),
+        spacecraft=spacecraft,
+        primaries=primaries,
+        catalog=catalog,
+        hours=hours,
+        hbr_m=None if hbr_m is None else float(hbr_m),
+        pc_method=pc_method,
+        sizes=sizes,
+        dynamics=dynamics,
+        space_weather=space_weather,
+        threads=threads,
+        now=epoch_or_now(now),
+    )
+    request = RunRequest(
+        messages=listed(messages),
+        ephemerides=listed(ephemerides),
+        store=Path(store),
+        site=Path(out),
+        settings=settings,
+        progress=progress or (lambda done, total: None),
+    )
     recipients = destinations(notify)
-    report = progress or (lambda done, total: None)
+    with (
+        open_store(request.store, on_wait, by=by, now=None if now is None else settings.now) as records,
+        records.one_run(),
+    ):
+        if now is None:  # The wait for another run may have been long.
+            request = replace(request, settings=replace(settings, now=epoch_or_now(None)))
+        result, policies = _run_stages(records, request)
+        return replace(result, errors=(*result.errors, *send_alerts(result, recipients, records, policies)))
+
+
+def _run_stages(store: Store, request: RunRequest) -> tuple[Run, dict[str, Policy]]:
+    """Do all but send the alerts. Return the result, and the policy that applies to each event."""
     errors: list[InputError] = []
-    with open_store(Path(store), on_wait) as records:
-        setup = Setup(
-            policy=policy or Policy(),
-            spacecraft=spacecraft,
-            primaries=primaries,
-            catalog=catalog,
-            hbr_m=None if hbr_m is None else float(hbr_m),
-            pc_method=pc_method,
-            sizes=sizes,
-            dynamics=dynamics,
-            space_weather=space_weather,
-            now=epoch_or_now(now),
-        )
-        new = take_in(records, files_of(listed(messages), Path(store), errors.append), errors.append, report)
-        warnings: list[str] = []
-        tables = files_of(listed(ephemerides), Path(store), errors.append)
-        if listed(ephemerides) and not tables:
-            warnings.append(caution("no-ephemerides", "No ephemeris was found, so none was screened."))
-        if catalog is not None or tables:
-            from sidestep.fleet.run.screening import screen_fleet
+    new = take_in(store, files_of(request.messages, request.store, errors.append), errors.append, request.progress)
+    warnings: list[str] = []
+    ephemerides = files_of(request.ephemerides, request.store, errors.append)
+    if request.ephemerides and not ephemerides:
+        warnings.append(caution("no-ephemerides", "No ephemeris was found, so none was screened."))
+    if request.settings.catalog is not None or ephemerides:
+        from sidestep.fleet.run.screening import screen_fleet
 
-            screened, notes = screen_fleet(records, tables, setup, hours, threads, report, errors.append)
-            warnings += notes
-            new |= screened
-        books = Books(records, setup)
-        sides = list(with_movers(_assessed(records, setup, report), books))
-        standing, made = _decided(sides, books, report)
-        cases = [case for case in sides if not case.holding_still]
-        board = Board(books, cases, standing, tuple(dict.fromkeys([*map(str, errors), *warnings])))
-        index = publish(board, Path(out), report)
-        changed = {case.event.id for case in cases if any(each.key in new for each in case.event.messages)}
-        changed |= {event for event, key in standing.items() if key in made}
-        events = [
-            board.status(case, case.event.id in changed) for case in cases if case.event.id in changed or not case.past
-        ]
-        result = Run(
-            now=setup.now,
-            index=index,
-            messages_stored=sum(len(case.event.messages) for case in cases),
-            messages_new=len(new),
-            events_stored=len(cases),
-            decisions_new=len(made),
-            events=tuple(sorted(events, key=lambda event: event.urgency)),
-            errors=tuple(errors),
-            warnings=tuple(dict.fromkeys(warnings)),
-        )
-        if recipients:
-            policies = {case.event.id: books.policy(case) for case in cases}
-            result = replace(result, errors=(*errors, *send_alerts(result, recipients, records, policies)))
-    return result
+        screened, notes = screen_fleet(store, ephemerides, request.settings, request.progress, errors.append)
+        warnings += notes
+        new |= screened
+    overview, made = _decide_and_publish(store, request, tuple(dict.fromkeys([*map(str, errors), *warnings])))
+    cases = overview.cases
+    changed = {case.event.id for case in cases if any(each.key in new for each in case.event.messages)}
+    changed |= {event for event, key in overview.standing.items() if key in made}
+    shown = (case for case in cases if case.event.id in changed or not case.past)
+    events = [replace(overview.status(case), changed=case.event.id in changed) for case in shown]
+    overview.store_statuses(events)
+    result = Run(
+        now=request.settings.now,
+        index=request.site / INDEX,
+        messages_stored=sum(len(case.event.messages) for case in cases),
+        messages_new=len(new),
+        events_stored=len(cases),
+        decisions_new=len(made),
+        events=tuple(sorted(events, key=lambda event: event.urgency)),
+        errors=tuple(errors),
+        warnings=tuple(dict.fromkeys(warnings)),
+    )
+    return result, {case.event.id: overview.snapshot.policy(case) for case in cases}
 
 
-def _assessed(store: Store, setup: Setup, progress: Progress) -> list[Case]:
-    events, figures = store.events(), store.figures(setup.assessment_settings)
-    if pending := [
-        (message, event.sides(setup.fleet)[0])
-        for event in events
-        for message in event.messages
-        if message.key not in figures
-    ]:
-        from sidestep.fleet.run.assessing import assess_messages
+def _decide_and_publish(store: Store, request: RunRequest, notices: Sequence[str]) -> tuple[Overview, set[str]]:
+    """Decide and update the site, and do both again if someone changed the ledger or added a message meanwhile.
 
-        assess_messages(store, pending, setup, progress)
-        figures = store.figures(setup.assessment_settings)
-    return [case_of(event, figures, setup) for event in events]
-
-
-def _decided(cases: list[Case], books: Books, progress: Progress) -> tuple[dict[str, str], set[str]]:
-    """The key of the decision that stands for each coming event, and the keys of those made now."""
-    store, setup = books.store, books.setup
-    groups = [group for group in joint_groups(cases) if any(case.usable for case in group)]
-    common = digest(setup.assessment_settings, setup.catalog_digest, setup.forces_digest)
-    standing: dict[str, str] = {}
-    made = set()
-    for done, group in enumerate(groups):
-        first = group[0]
-        events = [([each.key for each in case.event.messages], case.holding_still) for case in group]
-        # Satellites are decided in order, and of two that meet the second allows for what the first was told.
-        others = [
-            books.telling(case.other, recommended=case.other < first.satellite) for case in group if case.why_mover
-        ]
-        means = books.policy(first), books.spacecraft(first), books.telling(first.satellite)
-        key = store.standing_decision(inputs := digest(common, first.satellite, means, events, others), setup.now)
-        if key is None:
-            from sidestep.fleet.run.deciding import decide_group
-
-            progress(done, len(groups))
-            made.add(key := decide_group(group, inputs, books))
-            store.commit()
-            books.refresh(first.satellite)
-        standing |= {case.event.id: key for case in group if not case.holding_still}
-    return standing, made
+    Returns the final state of the fleet, and the keys of the decisions that were made.
+    """
+    made: set[str] = set()
+    for passes_left in reversed(range(_MOST_PASSES + 1)):
+        snapshot = read_snapshot(store, request.settings, request.progress)
+        cases, standing, new = update_decisions(store, snapshot, request.progress, only_look_up=not passes_left)
+        made |= new
+        overview = Overview(store, snapshot, cases, standing, notices)
+        if snapshot.is_current(store) or not passes_left:
+            publish(overview, request.site, request.progress)
+        if snapshot.is_current(store):
+            break
+    return overview, made

@@ -1,7 +1,7 @@
-"""Alerts that reach a person, through Apprise.
+"""Send alerts through Apprise.
 
-The store holds what each destination was last told, and only once it was delivered. So a run sends whatever differs
-from that, and one that fails or is killed leaves it for the next. A URL is a secret: none is kept, shown or logged.
+The store records what each destination was last told, once it has been delivered. A run sends whatever differs from
+that record, so the next run makes up for one that failed. A URL is a secret: none is stored, shown or logged.
 """
 
 import hashlib
@@ -12,28 +12,42 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from msgspec import Struct, convert, to_builtins
+
 from sidestep.decision.policy import Policy
+from sidestep.errors import InputError, argument, import_extra
 from sidestep.fleet.run.status import EventStatus, Run
 from sidestep.fleet.store.events import digest
-from sidestep.fleet.store.store import Record, Store
+from sidestep.fleet.store.store import Store
 from sidestep.model.advisory import advisory
-from sidestep.model.errors import InputError, import_extra
 from sidestep.model.wording import count_text, duration_text, pc_text
 from sidestep.orbits.time import Epoch
 
-_REMINDERS_S = (6 * 3600.0, 3600.0)  # Each goes out in the last run that leaves this much time to act.
-_PC_FACTOR = 3.0  # A probability that has moved by less since it was told is no news,
-_DUE_S = 900.0  # and nor is a deadline that has.
-_THE_RUN = ""  # In place of an event: the faults that were told, and since when delivery has failed.
+_REMINDERS_S = (6 * 3600.0, 3600.0)  # A reminder goes out in the last run that leaves this much time to act.
+_PC_FACTOR, _DUE_S = 3.0, 900.0  # A probability or a deadline that has moved by less is not reported again.
+_THE_RUN = ""  # The key, among those of events, of the errors already reported and of when delivery began to fail.
 _SCHEME = re.compile(r"[a-z][a-z0-9]{1,19}(?=://)")
 
 
 @dataclass(frozen=True)
 class Destination:
+    """One Apprise URL, checked and ready to send to."""
+
     label: str
     key: str
-    """Tells it from the others. It is slow to make, so that a store is little help in guessing a password."""
+    """A deliberately slow hash of the URL, so that the store is of little help in guessing a password."""
     sender: Any = field(repr=False)
+
+
+class _Told(Struct):
+    """What a destination was last told about one event."""
+
+    alert: bool
+    advice: tuple[str, bool, bool, str | None]
+    warnings: list[str]
+    pc: float
+    due_tai_s: float
+    reminders: int
 
 
 class _News(NamedTuple):
@@ -43,7 +57,7 @@ class _News(NamedTuple):
 
 @contextmanager
 def _unlogged() -> Iterator[None]:
-    """Apprise, and the libraries under it, log the addresses that they call."""
+    """Switch logging off, because Apprise and the libraries under it log the URLs that they call."""
     before = logging.root.manager.disable
     logging.disable()
     try:
@@ -53,12 +67,12 @@ def _unlogged() -> Iterator[None]:
 
 
 def destinations(urls: str | Iterable[str]) -> list[Destination]:
-    """Checked, without a word to any of them."""
+    """Check the form of each URL, without sending anything."""
     found = []
     for number, url in enumerate(dict.fromkeys(map(str.strip, [urls] if isinstance(urls, str) else urls)), 1):
         scheme, sender = _SCHEME.match(url), import_extra("apprise", "notify", "Sending alerts").Apprise()
-        label = f"--notify URL {number}" + (f" ({scheme[0]})" if scheme else "")
-        with _unlogged(), suppress(Exception):  # Its words may quote the URL.
+        label = f"{argument('notify')} URL {number}" + (f" ({scheme[0]})" if scheme else "")
+        with _unlogged(), suppress(Exception):  # The error may quote the URL.
             sender.add(url)
         if len(sender) != 1:
             raise InputError(
@@ -71,18 +85,21 @@ def destinations(urls: str | Iterable[str]) -> list[Destination]:
 
 
 def send_alerts(run: Run, to: Sequence[Destination], store: Store, policies: dict[str, Policy]) -> list[InputError]:
-    """One message to each destination that has news. `policies` are by event. Returns the failures."""
+    """Send one message to each destination that has news, and return the failures. `policies` are by event."""
     marks = {event.event: _mark(event, run.now, policies[event.event]) for event in run.events}
     faults, failures = {digest(str(error)): str(error) for error in run.errors}, []
     for destination in to:
         told = store.notified(destination.key)
         own = told.get(_THE_RUN, {"faults": []})
-        causes = {each.event: _cause(each, marks[each.event], told.get(each.event)) for each in run.events}
+        causes = {
+            each.event: _cause(each, marks[each.event], convert(told.get(each.event), _Told | None))
+            for each in run.events
+        }
         news = [_news(each, cause, run) for each in run.events if (cause := causes[each.event])]
         if fresh := [text for key, text in faults.items() if key not in own["faults"]]:
             news.append(_News(f"{count_text(len(fresh), 'input')} could not be used", fresh[0]))
         if not news or _delivered(destination, news, run, own.get("failed")):
-            updates = {event: marks[event] for event, cause in causes.items() if cause}
+            updates = {event: to_builtins(marks[event]) for event, cause in causes.items() if cause}
             store.set_notified(destination.key, updates | {_THE_RUN: {"faults": list(faults)}})
         else:
             since = own.get("failed", run.now.iso(0))
@@ -91,40 +108,38 @@ def send_alerts(run: Run, to: Sequence[Destination], store: Store, policies: dic
             failures.append(
                 InputError(problem, fix="The next run tries again. For the cause: `apprise -vv -b test URL`")
             )
-        store.commit()
     return failures
 
 
-def _mark(event: EventStatus, now: Epoch, policy: Policy) -> Record:
-    """What a person who is told of the event knows."""
+def _mark(event: EventStatus, now: Epoch, policy: Policy) -> _Told:
     reminders = 0
     if event.due:
         left_s = event.due - now - policy.preparation_s * (event.verdict == "manoeuvre")
         reminders = sum(left_s < each + policy.run_interval_s for each in _REMINDERS_S)
-    return {
-        "alert": event.alert,
-        "advice": [event.verdict, event.acceptable, event.trusted, event.plan_file],
-        "warnings": sorted({each.code for each in map(advisory, event.warnings) if each.severity != "note"}),
-        "pc": max(event.pc or 0.0, policy.watch_pc),
-        "due_tai_s": event.due.tai_s if event.due else 0.0,
-        "reminders": reminders,
-    }
+    return _Told(
+        alert=event.alert,
+        advice=(event.verdict, event.acceptable, event.trusted, event.plan_file),
+        warnings=sorted({each.code for each in map(advisory, event.warnings) if each.severity != "note"}),
+        pc=max(event.pc or 0.0, policy.watch_pc),
+        due_tai_s=event.due.tai_s if event.due else 0.0,
+        reminders=reminders,
+    )
 
 
-def _cause(event: EventStatus, mark: Record, told: Record | None) -> str:
-    """Why the event is news, if it is."""
-    if not (told and told["alert"]):
+def _cause(event: EventStatus, mark: _Told, told: _Told | None) -> str:
+    """Return why the event has to be reported, or an empty text if it does not."""
+    if not (told and told.alert):
         return "new" if event.alert else ""
     if not event.alert:
         return "cleared" if event.verdict == "no_action" else ""
     if (
-        mark["advice"] != told["advice"]
-        or set(mark["warnings"]) - set(told["warnings"])
-        or max(mark["pc"], told["pc"]) > _PC_FACTOR * min(mark["pc"], told["pc"])
-        or abs(mark["due_tai_s"] - told["due_tai_s"]) > _DUE_S
+        mark.advice != told.advice
+        or set(mark.warnings) - set(told.warnings)
+        or max(mark.pc, told.pc) > _PC_FACTOR * min(mark.pc, told.pc)
+        or abs(mark.due_tai_s - told.due_tai_s) > _DUE_S
     ):
         return "changed"
-    return "deadline near" if mark["reminders"] > told["reminders"] else ""
+    return "deadline near" if mark.reminders > told.reminders else ""
 
 
 def _news(event: EventStatus, cause: str, run: Run) -> _News:
@@ -147,7 +162,7 @@ def _delivered(destination: Destination, news: Sequence[_News], run: Run, failed
     service = destination.sender[0]
     room = min(service.body_maxlen, 8000) - (0 if service.title_maxlen else len(title) + 2)
     whole = [news[0].text, *(f"{each.headline}\n{each.text}" for each in news[1:])]
-    # Services refuse what is too long, so the less urgent are cut to a line each, and then to their count.
+    # Services refuse what is too long, so less urgent alerts are cut to a line each, or left out.
     for parts in (whole, [news[0].text, "\n".join(each.headline for each in news[1:])], whole[:1]):
         body = late + "\n\n".join([*filter(None, parts), f"As of {run.now.iso(0)}. See {run.index.absolute()}"])
         if len(body) <= room:

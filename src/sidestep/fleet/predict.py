@@ -9,9 +9,10 @@ from sidestep.estimation import origins
 from sidestep.estimation.origins import Origin
 from sidestep.estimation.prediction import Prediction, arc_table, flown, limits, thrust_edges, thrusts
 from sidestep.export.prediction import prediction_files, prediction_tag
-from sidestep.fleet.ledger.entries import OnWait, remember_trajectory
-from sidestep.fleet.ledger.outlook import Outlook, among
+from sidestep.fleet.ledger.entries import remember_trajectory
+from sidestep.fleet.ledger.outlook import Outlook
 from sidestep.fleet.store.store import open_store
+from sidestep.formats.database import OnWait
 from sidestep.formats.ephemerides import providers
 from sidestep.formats.text.decoding import FilePath
 from sidestep.formats.text.files import write_files
@@ -19,7 +20,7 @@ from sidestep.model.advisory import Advisory, advisory, caution, danger
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import from_tracking, seen_from
 from sidestep.model.errors import InputError
-from sidestep.model.manoeuvres.ledger import Ledger
+from sidestep.model.manoeuvres.ledger import Ledger, among
 from sidestep.model.manoeuvres.plan import Burn, Plan
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.model.objects.catalog import Catalog
@@ -108,6 +109,7 @@ def write_prediction(
     folder: FilePath,
     *,
     forms: Iterable[str] = (),
+    by: str | None = None,
     on_wait: OnWait = None,
     on_warning: OnWait = None,
 ) -> list[Path]:
@@ -117,10 +119,9 @@ def write_prediction(
     """
     files = prediction_files(prediction, forms)
     if prediction.store is not None:
-        with open_store(prediction.store, on_wait) as records:
+        with open_store(prediction.store, on_wait, by=by, now=prediction.now) as records:
             tag = prediction_tag(prediction)
             remember_trajectory(records, prediction.satellite, tag, prediction.burns, prediction.now)
-            records.commit()
     if on_warning:
         for warning in files.warnings:
             on_warning(warning)

@@ -1,68 +1,63 @@
 """`sidestep burns`: the ledger of what each satellite has flown, and is about to."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import sidestep
-from sidestep.cli import options, output
+from sidestep.cli import output
+from sidestep.cli.options import By, Json, Now, time_from
+from sidestep.cli.output import notice
 
 app = typer.Typer(
     help="Tell the store which burns are committed, cancelled or flown.", no_args_is_help=True, rich_markup_mode=None
 )
 
 PlanFile = Annotated[Path, typer.Argument(metavar="PLAN", help="A plan's JSON, or an OPM of your own burns.")]
+PlanOrId = Annotated[Path, typer.Argument(metavar="PLAN", help="A plan's JSON, an OPM, or an ID from `burns list`.")]
 Store = Annotated[Path, typer.Option("--store", metavar="FILE.db", help="The event store.")]
 Primary = Annotated[str | None, typer.Option("--primary", metavar="ID", help="Number or name of the satellite.")]
 Firings = Annotated[
     list[int] | None, typer.Option("--firing", metavar="N", help="Only this firing, counted from 1. May be repeated.")
 ]
+_time = partial(time_from, "--now")
 
 
 @app.command()
 def commit(
-    plan: PlanFile, store: Store, primary: Primary = None, now: options.Now = None, as_json: options.Json = False
+    plan: PlanFile, store: Store, primary: Primary = None, now: Now = None, by: By = None, as_json: Json = False
 ) -> None:
     """The plan will be flown, in place of the avoidance and return burns that have not begun."""
-    _show(
-        sidestep.commit_burns(plan, store, primary=primary, now=options.time_from("--now", now), on_wait=output.notice),
-        as_json,
-    )
+    _show(sidestep.commit_burns(plan, store, primary=primary, now=_time(now), by=by, on_wait=notice), as_json)
 
 
-@app.command()
-def cancel(
-    plan: PlanFile,
-    store: Store,
-    firing: Firings = None,
-    primary: Primary = None,
-    now: options.Now = None,
-    as_json: options.Json = False,
-) -> None:
-    """The plan was not flown, or will not be."""
-    when = options.time_from("--now", now)
-    _show(
-        sidestep.cancel_burns(plan, store, firings=firing or (), primary=primary, now=when, on_wait=output.notice),
-        as_json,
-    )
+def _with_firings(function: str) -> Callable[..., None]:
+    """Make the command for a change that may apply to only some of a plan's firings."""
+
+    def command(
+        plan: PlanOrId,
+        store: Store,
+        firing: Firings = None,
+        primary: Primary = None,
+        now: Now = None,
+        by: By = None,
+        as_json: Json = False,
+    ) -> None:
+        change = getattr(sidestep, function)  # Not before it is needed, as that imports NumPy.
+        _show(
+            change(plan, store, firings=firing or (), primary=primary, now=_time(now), by=by, on_wait=notice), as_json
+        )
+
+    return command
 
 
-@app.command()
-def flown(
-    plan: PlanFile,
-    store: Store,
-    firing: Firings = None,
-    primary: Primary = None,
-    now: options.Now = None,
-    as_json: options.Json = False,
-) -> None:
-    """The plan's burns that are due were flown. Its later ones are committed."""
-    when = options.time_from("--now", now)
-    _show(
-        sidestep.confirm_burns(plan, store, firings=firing or (), primary=primary, now=when, on_wait=output.notice),
-        as_json,
-    )
+app.command("cancel", help="The plan was not flown, or will not be.")(_with_firings("cancel_burns"))
+app.command("flown", help="The plan's burns that are due were flown. Its later ones are committed.")(
+    _with_firings("confirm_burns")
+)
 
 
 @app.command()
@@ -70,22 +65,18 @@ def propellant(
     satellite: Annotated[str, typer.Argument(metavar="ID", help="Number or name of the satellite.")],
     kg: Annotated[float, typer.Argument(metavar="KG", help="What is on board now.")],
     store: Store,
-    now: options.Now = None,
-    as_json: options.Json = False,
+    now: Now = None,
+    by: By = None,
+    as_json: Json = False,
 ) -> None:
     """Correct the propellant on board, upwards or downwards."""
-    _show(
-        sidestep.set_propellant(satellite, kg, store, now=options.time_from("--now", now), on_wait=output.notice),
-        as_json,
-    )
+    _show(sidestep.set_propellant(satellite, kg, store, now=_time(now), by=by, on_wait=notice), as_json)
 
 
 @app.command("list")
-def list_(store: Store, primary: Primary = None, now: options.Now = None, as_json: options.Json = False) -> None:
-    """Every burn, and how it stands."""
-    _show(
-        sidestep.list_burns(store, primary=primary, now=options.time_from("--now", now), on_wait=output.notice), as_json
-    )
+def list_(store: Store, primary: Primary = None, now: Now = None, as_json: Json = False) -> None:
+    """List every burn, with its state and its ID."""
+    _show(sidestep.list_burns(store, primary=primary, now=_time(now), on_wait=notice), as_json)
 
 
 def _show(found: "sidestep.Statement", as_json: bool) -> None:
@@ -95,7 +86,7 @@ def _show(found: "sidestep.Statement", as_json: bool) -> None:
         for firing in found.burns:
             output.json_line(firing)
         for text in found.warnings:
-            output.notice(f"Warning: {text}")
+            notice(f"Warning: {text}")
         return
     if found.burns:
         output.table(*ledger_table(found.burns, named=True))

@@ -1,4 +1,4 @@
-"""`sidestep run`: one turn of the daily loop, fit for cron."""
+"""`sidestep run`: one run of the daily loop, suitable for cron."""
 
 import re
 from pathlib import Path
@@ -47,10 +47,11 @@ def command(
     ] = None,
     threads: options.Threads = None,
     now: options.Now = None,
+    by: options.By = None,
     as_json: options.Json = False,
 ) -> None:
     """Store new messages, decide for each satellite, and update the fleet's site."""
-    if any(re.match(r"\w{2,}:/", file.as_posix()) for file in files or ()):  # As a missing file it would be printed.
+    if any(re.match(r"\w{2,}:/", file.as_posix()) for file in files or ()):  # An error would print its secret.
         raise sidestep.InputError("a URL was given in place of a file", fix="Put --notify before each URL")
     with output.progress_bar("Working") as bar:
 
@@ -76,6 +77,7 @@ def command(
             notify=notify or (),
             threads=threads,
             now=options.time_from("--now", now),
+            by=by,
             progress=progress,
             on_wait=output.notice,
         )
@@ -119,8 +121,8 @@ def _print_table(result: "sidestep.Run") -> None:
         output.say()
     if len(shown) < len(result.events):
         output.say(f"The site also has the other {len(result.events) - len(shown):,} past events, and their warnings.")
-    telling = [event for event in result.alerts if event.verdict != "watch" or event.extra_delta_v_m_s is not None]
-    for line in dict.fromkeys(f"{event.primary}: {event.summary}" for event in telling):
+    explained = [event for event in result.alerts if event.verdict != "watch" or event.extra_delta_v_m_s is not None]
+    for line in dict.fromkeys(f"{event.primary}: {event.summary}" for event in explained):
         output.paragraph(line)
     output.warnings(f"{each.primary} and {each.secondary}: {text}" for each in shown for text in each.warnings)
     output.warnings(result.warnings)

@@ -51,6 +51,7 @@ def command(
         str | None, typer.Option(metavar="ID", help="The catalogue number, where the orbit data lack it.")
     ] = None,
     now: options.Now = None,
+    by: options.By = None,
     as_json: options.Json = False,
 ) -> None:
     """Fit orbit data, and write the trajectory ahead with its covariance."""
@@ -82,7 +83,7 @@ def command(
         _require_ours(given.names, found.ephemeris.id, str(plan))
     added: list[str] = list(given.warnings) if isinstance(given, OwnBurns) else []
     forms = [each.value for each in form or ()]
-    written = write_prediction(found, out, forms=forms, on_wait=output.notice, on_warning=added.append)
+    written = write_prediction(found, out, forms=forms, by=by, on_wait=output.notice, on_warning=added.append)
     found = replace(found, warnings=(*found.warnings, *added))
     if as_json:
         output.json_line(prediction_record(found) | {"files": list(map(str, written))})

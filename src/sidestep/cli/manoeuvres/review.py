@@ -33,6 +33,7 @@ def command(
     space_weather: plan_options.SpaceWeatherFile = None,
     now: options.Now = None,
     out: options.Out = None,
+    by: options.By = None,
     as_json: options.Json = False,
 ) -> None:
     """Measure each flown burn, give the risk now, and plan the come-back."""
@@ -53,7 +54,7 @@ def command(
         dynamics=dynamics,
         space_weather=plan_options.space_weather_from(space_weather),
     )
-    decisions = book(found, store, on_wait=output.notice) if store else []
+    decisions = book(found, store, by=by, on_wait=output.notice) if store else []
     (output.json_line if as_json else _print)(review_record(found))
     if out is not None:
         from sidestep.export.review import write_review

@@ -1,1 +1,1 @@
-"""What each satellite has burnt."""
+"""The commands that read and change each satellite's ledger of manoeuvres."""

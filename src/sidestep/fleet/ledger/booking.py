@@ -1,104 +1,93 @@
-"""Entering a review in the store: its report, and each firing as it was measured."""
+"""Entering a review in the store: its report, and each manoeuvre as it was measured."""
 
-from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from sidestep.decision.review.findings import Firing, Review
-from sidestep.fleet.ledger.entries import Entering, rows_for
+from sidestep.fleet.ledger.entries import Entry, costed, entry_for
 from sidestep.fleet.store import messages
 from sidestep.fleet.store.events import digest
-from sidestep.fleet.store.rows import Row, rows_of, with_propellant
+from sidestep.fleet.store.manoeuvres import manoeuvres_of
 from sidestep.fleet.store.store import Booking, Record, open_store
+from sidestep.formats.database import OnWait
 from sidestep.formats.results.burn_files import OwnBurns
-from sidestep.formats.results.plan_file import burn_record, plan_record
 from sidestep.formats.results.review_file import review_record
 from sidestep.formats.text.decoding import FilePath
-
-_SAME_FIRING_S = 900.0  # Several times what a fit errs by in the time of a small burn.
-_SAME_MEASURED_S = 180.0  # What two fits of one burn may differ by.
-_MISTIMED_S = 7200.0  # How late or early a like burn may be and still be the one in the ledger.
+from sidestep.model.manoeuvres.ledger import MISTIMED, REMEASURED, SAME_TIME, Manoeuvre, same_burn
 
 
-def book(review: Review, store: FilePath, *, on_wait: Callable[[str], None] | None = None) -> list[Record]:
-    """Book a review, in place of any earlier one of the same plan. Later runs fly the burns as measured.
+def book(review: Review, store: FilePath, *, by: str | None = None, on_wait: OnWait = None) -> list[Record]:
+    """Store a review, in place of any earlier one of the same plan. Later runs use the burns as measured.
 
     Returns the decisions that the store holds on the plan's events, oldest first.
     """
     craft, first = review.plan.spacecraft, review.plan.actions[0]
     satellite = review.risks[0].before.primary.identity
     key = digest(satellite, round(first.start.tai_s))
-    with open_store(Path(store), on_wait) as records:
-        linked = [  # A plan that was made outside `run` brings its own messages.
-            messages.about_same_event(records, risk.before) or messages.add(records, risk.before, "review")
-            for risk in review.risks
-        ]
-        if review.from_tracking:
-            _enter(review, rows_for(records, review.plan, None, review.now))
-        booking = Booking(key, satellite, first.start.tai_s, craft.mass_kg if craft else None, review.propellant_kg)
-        records.add_review(booking, filter(None, linked), review_record(review))
-        records.commit()
+    with open_store(Path(store), on_wait, by=by, now=review.now) as records:
+        with records.writing("review"):
+            linked = [  # A plan that was made outside `run` brings its own messages.
+                messages.about_same_event(records, risk.before) or messages.add(records, risk.before, "review")
+                for risk in review.risks
+            ]
+            if review.from_tracking:
+                _enter(review, entry_for(records, review.plan, None, review.now))
+            masses = craft.mass_kg if craft else None, review.propellant_kg
+            records.add_review(
+                Booking(key, satellite, first.start.tai_s, *masses), filter(None, linked), review_record(review)
+            )
         decisions = records.decisions_by_event(review.now)
-        keys = {
-            each
-            for event, keys in records.reviews_by_event().items()
-            if key in keys
-            for each in decisions.get(event, ())
-        }
-        return sorted(map(records.decision, keys), key=lambda decision: decision["now"])
+        events = (event for event, keys in records.reviews_by_event().items() if key in keys)
+        found = {each for event in events for each in decisions.get(event, ())}
+        return sorted(map(records.decision, found), key=lambda decision: decision["now"])
 
 
-def _enter(review: Review, entry: Entering) -> None:
-    new = all(row.state in ("offered", "recommended") for row in entry.rows)
-    by_start = {row.planned[0]["start"]: row for row in entry.rows}
+def _enter(review: Review, entry: Entry) -> None:
+    """Change the ledger to what the review found, for the plan's manoeuvres and for any other that it measured."""
+    new = entry.new
     seen = [
-        (by_start[each.planned[0].start.iso()], each)
-        for each in review.firings
-        if each.planned and each.planned[0].start.iso() in by_start
+        (planned, found)
+        for found in review.firings
+        for planned in entry.manoeuvres
+        if found.planned and same_burn(planned.planned[:1], found.planned[:1])
     ]
-    entry.change([_as_found(row, firing) for row, firing in seen])
-    if new and any(row.state == "flown" for row in entry.rows):
-        entry.change([row._replace(state="committed") for row in entry.rows if row.state in ("offered", "recommended")])
+    entry.put(_as_found(planned, found) for planned, found in seen)
+    if new and any(each.state == "flown" for each in entry.manoeuvres):
+        entry.set("committed", (each for each in entry.manoeuvres if each.state in ("offered", "recommended")))
         entry.take_over()
-    entry.change(list(with_propellant(entry.rows, plan_record(review.plan)["spacecraft"])))
-    # The review of another plan may have entered these same firings, as its own or as unplanned.
-    ours = [row for row in entry.rows if (row.state, row.basis) == ("flown", "measured")]
-    twice = (row for row in entry.others if row.basis == "measured" and any(_one_burn(row, each) for each in ours))
-    entry.store.put_burns([row._replace(state="cancelled") for row in twice])
-    rest = [each for each in review.firings if each.measured and not any(each is one for _, one in seen)]
-    for firing in sorted(rest, key=lambda each: not _near(each, entry)):
-        entry.store.put_burns([_unplanned(firing, entry)])
+    entry.put(costed(entry.manoeuvres, review.plan))
+    # The review of another plan may have entered these same burns, as its own or as unplanned.
+    ours = [each for each in entry.manoeuvres if (each.state, each.basis) == ("flown", "measured")]
+    measured = (each for each in entry.others if each.basis == "measured")
+    entry.set("cancelled", (each for each in measured if any(same_burn(each.burns, o.burns, REMEASURED) for o in ours)))
+    rest = [each for each in review.firings if each.measured and not any(each is found for _, found in seen)]
+    for found in sorted(rest, key=lambda each: not _at_same_time(each, entry)):
+        entry.put([_unplanned(found, entry)])
 
 
-def _one_burn(row: Row, other: Row) -> bool:
-    return abs(row.start_tai_s - other.start_tai_s) < _SAME_MEASURED_S and row.pushes_like(other)
+def _as_found(planned: Manoeuvre, found: Firing) -> Manoeuvre:
+    """Apply a finding. If the data cannot tell, the operator's word stands; without that, the burn counts as flown."""
+    if found.status == "not_flown":
+        return replace(planned.changed("cancelled"), basis="measured")
+    if found.measured and found.status != "undetermined":
+        return planned.flown("measured", found.measured)
+    unconfirmed = found.status == "undetermined" and planned.state in ("offered", "recommended", "unknown")
+    return planned.flown("assumed") if unconfirmed else planned
 
 
-def _as_found(row: Row, firing: Firing) -> Row:
-    """Data that decide nothing overrule nothing; but a plan that is reviewed is taken to have been commanded."""
-    if firing.status == "not_flown":
-        return row._replace(state="cancelled", basis="measured")
-    if firing.measured and firing.status != "undetermined":
-        return row.as_flown(list(map(burn_record, firing.measured)), "measured")
-    doubtful = firing.status == "undetermined" and row.state in ("offered", "recommended", "unknown")
-    return row.as_flown(row.planned, "assumed") if doubtful else row
+def _at_same_time(found: Firing, entry: Entry) -> list[Manoeuvre]:
+    return [each for each in entry.others if same_burn(each.burns, found.measured, SAME_TIME)]
 
 
-def _near(firing: Firing, entry: Entering) -> list[Row]:
-    start_s = firing.start.tai_s
-    return [row for row in entry.others if row.state != "offered" and abs(row.start_tai_s - start_s) < _SAME_FIRING_S]
-
-
-def _unplanned(firing: Firing, entry: Entering) -> Row:
-    """One that the plan lacks may be in the ledger under another: at that time, or unconfirmed and mistimed."""
-    measured = list(map(burn_record, OwnBurns.of(firing.measured).burns))
-    own = rows_of(entry.satellite, measured, "flown", entry.now.tai_s)[0]
-    near = _near(firing, entry) or [
-        row
-        for row in entry.others
-        if row.at(entry.now).state in ("flown", "unknown") and row.basis != "measured"
-        if abs(row.start_tai_s - own.start_tai_s) < _MISTIMED_S and row.pushes_like(own)
+def _unplanned(found: Firing, entry: Entry) -> Manoeuvre:
+    """Match a burn that the plan lacks to another in the ledger, at that time or mistimed. Else it is a new one."""
+    new = manoeuvres_of(entry.satellite, OwnBurns.of(found.measured).burns, "flown", entry.now)[0]
+    near = _at_same_time(found, entry) or [
+        each
+        for each in entry.others
+        if each.at(entry.now).state in ("flown", "unknown") and each.basis != "measured"
+        if same_burn(each.burns, new.burns, MISTIMED)
     ]
-    row = min(near, key=lambda row: (row.state == "cancelled", abs(row.start_tai_s - firing.start.tai_s)), default=own)
-    return row.as_flown([{**each, "purpose": row.purpose} for each in measured], "measured")._replace(
-        propellant_kg=None
-    )
+    match = min(near, key=lambda each: (each.state == "cancelled", abs(each.start - found.start)), default=new)
+    measured = (replace(each, purpose=match.purpose) for each in found.measured)
+    return replace(match.flown("measured", measured), propellant_kg=None)

@@ -1,4 +1,7 @@
-"""What the operator tells the ledger: a plan is committed, cancelled or flown; so much propellant is on board."""
+"""What the operator tells the ledger: a plan is committed, cancelled or flown; so much propellant is on board.
+
+Each command is one transaction, which the journal records under the name `by`, or else the login name.
+"""
 
 from __future__ import annotations
 
@@ -6,134 +9,136 @@ import os
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from sidestep.fleet.ledger.entries import Burning, Entering, OnWait, entering, known_as, rows_for
+from sidestep.fleet.ledger.entries import BurnSource, Entry, known_as, open_entry
 from sidestep.fleet.ledger.statement import Statement, statement
 from sidestep.fleet.store.store import open_store
+from sidestep.formats.database import OnWait
 from sidestep.formats.text.decoding import FilePath
 from sidestep.model.advisory import caution, danger
-from sidestep.model.errors import InputError, require_positive
+from sidestep.model.errors import InputError, argument, require_positive
+from sidestep.model.manoeuvres.burn import NO_GAP_S
+from sidestep.model.manoeuvres.ledger import among
 from sidestep.model.times import Time, epoch_or_now
-from sidestep.orbits.time import Epoch
-
-_INSTANT_S = 1e-5  # A plan for a stated present may begin at it, and times are written to the microsecond.
 
 
 def commit_burns(
-    plan: Burning,
+    plan: BurnSource,
     store: FilePath,
     *,
     primary: str | int | None = None,
     now: Time | None = None,
+    by: str | None = None,
     on_wait: OnWait = None,
 ) -> Statement:
-    """The plan will be flown. It replaces the satellite's avoidance and return burns that have not begun."""
-    with entering(plan, store, primary, now, on_wait) as entry:
-        begun = [row for row in entry.rows if row.start_tai_s < entry.now.tai_s - _INSTANT_S]
-        if any(row.state in ("committed", "flown") for row in entry.rows) and all(
-            row.state in ("committed", "flown") for row in entry.rows if row not in begun
-        ):
-            return entry.closed("This plan was already committed, so nothing has changed.")
-        if missed := next((row for row in begun if row.at(entry.now).state != "flown"), None):
+    """Record that a plan will be flown, in place of the avoidance and return burns that have not begun."""
+    with open_entry("commit", plan, store, primary, now, by, on_wait) as entry:
+        begun = [each for each in entry.manoeuvres if each.start < entry.now - NO_GAP_S]
+        ahead = [each for each in entry.manoeuvres if each not in begun]
+        if any(each.real for each in entry.manoeuvres) and all(each.real for each in ahead):
+            return entry.statement("This plan was already committed, so nothing has changed.")
+        if missed := next((each for each in begun if not each.real), None):
             raise InputError(
-                f"the plan's burn at {Epoch(missed.start_tai_s).iso(0)} is past, so it can no longer be committed",
+                f"the plan's burn at {missed.start.iso(0)} is past, so it can no longer be committed",
                 source=str(plan) if isinstance(plan, str | os.PathLike) else "",
                 fix="If it was flown, use `sidestep burns flown`. If not, run again for a new plan",
             )
-        entry.warnings += _overtaken(entry)
-        entry.change(
-            [row._replace(state="committed") for row in entry.rows if row not in begun and row.state != "flown"]
-        )
+        entry.warnings += _plan_warnings(entry)
+        entry.set("committed", (each for each in ahead if each.state != "flown"))
         entry.take_over()
-        return entry.closed("Committed. Run again to see every event on this trajectory.")
+        return entry.statement("Committed. Run again to see every event on this trajectory.")
 
 
-def _overtaken(entry: Entering) -> Iterator[str]:
-    if entry.plan is None or not entry.rows:
+def _plan_warnings(entry: Entry) -> Iterator[str]:
+    """Warn if the plan misses its goal, or was made without a burn that the ledger has since gained."""
+    if entry.plan is None or not entry.manoeuvres:
         return
     if entry.plan.status == "infeasible":
         yield caution("best-effort", "This plan is a best effort: it does not meet its goal.")
-    counted = {burn.start.iso() for burn in (*entry.plan.displaced_by, *entry.plan.fixed_burns)}
-    for row in (each.at(entry.now) for each in entry.others if each.start_tai_s > entry.rows[0].made_tai_s):
-        stays = row.state == "flown" or (row.state == "committed" and row.purpose == "station-keeping")
-        if stays and row.burns[0]["start"] not in counted:
-            text = (
-                f"This plan was made without the burn at {Epoch(row.start_tai_s).iso(0)}. Run again before you fly it."
-            )
+    counted, made = (*entry.plan.displaced_by, *entry.plan.fixed_burns), entry.manoeuvres[0].made or entry.now
+    for other in (each.at(entry.now) for each in entry.others if each.start > made):
+        if other.real and not other.replaceable and not among(other.burns[0], counted):
+            text = f"This plan was made without the burn at {other.start.iso(0)}. Run again before you fly it."
             yield danger("plan-overtaken", text)
 
 
 def cancel_burns(
-    plan: Burning,
+    plan: BurnSource,
     store: FilePath,
     *,
     firings: Collection[int] = (),
     primary: str | int | None = None,
     now: Time | None = None,
+    by: str | None = None,
     on_wait: OnWait = None,
 ) -> Statement:
-    """The plan, or some of its `firings` counted from 1, was not flown and will not be."""
-    with entering(plan, store, primary, now, on_wait) as entry:
-        open_ = [row for row in entry.rows if row.state in ("committed", "recommended", "offered")]
-        if not firings and not open_ and all(row.state == "flown" for row in entry.rows):
-            raise InputError("the ledger has every burn of this plan as flown", fix="To overrule that, give --firing")
-        ahead = any(row.at(entry.now).state == "committed" for row in open_)
-        doubtful = [row for row in open_ if ahead and not firings and row.at(entry.now).state == "flown"]
-        entry.change([row._replace(state="cancelled") for row in entry.chosen(firings) or open_])
-        entry.change([row._replace(state="unknown") for row in doubtful])
-        for row in doubtful:
+    """Record that a plan, some of its `firings` counted from 1, or the manoeuvre with an ID is not flown."""
+    with open_entry("cancel", plan, store, primary, now, by, on_wait) as entry:
+        chosen = entry.chosen(firings)
+        if not chosen and all(each.state == "flown" for each in entry.manoeuvres):
+            fix = f"To overrule that, give {argument('firings')}"
+            raise InputError("the ledger has every burn of this plan as flown", fix=fix)
+        open_ = [each for each in entry.manoeuvres if each.state in ("committed", "recommended", "offered")]
+        under_way = not chosen and any(each.at(entry.now).state == "committed" for each in open_)
+        due = [each for each in open_ if under_way and each.at(entry.now).state == "flown"]
+        entry.put(each.changed("unknown" if each in due else "cancelled") for each in chosen or open_)
+        for each in due:
             text = (
-                f"Firing {row.number}, at {Epoch(row.start_tai_s).iso(0)}, was already due, so it is now unknown. Say "
-                f"`sidestep burns flown` or `sidestep burns cancel`, with --firing {row.number}."
+                f"Firing {each.number}, at {each.start.iso(0)}, was already due, so it is now unknown. Say "
+                f"`sidestep burns flown {each.id}` or `sidestep burns cancel {each.id}`."
             )
             entry.warnings.append(danger("unknown-burn", text))
-        return entry.closed("Cancelled. Run again to see every event without these burns.")
+        return entry.statement("Cancelled. Run again to see every event without these burns.")
 
 
 def confirm_burns(
-    plan: Burning,
+    plan: BurnSource,
     store: FilePath,
     *,
     firings: Collection[int] = (),
     primary: str | int | None = None,
     now: Time | None = None,
+    by: str | None = None,
     on_wait: OnWait = None,
 ) -> Statement:
-    """The plan's burns that are due, or some of its `firings`, were flown as planned. Later ones stay committed."""
-    with entering(plan, store, primary, now, on_wait) as entry:
-        due = (
-            entry.chosen(firings) or [row for row in entry.rows if row.start_tai_s <= entry.now.tai_s] or entry.rows[:1]
-        )
-        if early := next((row for row in due if row.start_tai_s > entry.now.tai_s), None):
-            fix = "Use `sidestep burns commit` until then; for a replay, set the present with --now"
-            raise InputError(f"the burn at {Epoch(early.start_tai_s).iso(0)} is still to come", fix=fix)
-        if not firings and any(row.state in ("committed", "flown", "unknown") for row in entry.rows):
-            due = [row for row in due if row.state != "cancelled"]
-        new = all(row.state in ("offered", "recommended") for row in entry.rows)
-        entry.change([row.as_flown(row.planned, "reported") for row in due if row.state != "flown"])
+    """Record that a plan's due burns, some of its `firings`, or the manoeuvre with an ID were flown as planned.
+
+    The plan's later burns stay committed.
+    """
+    with open_entry("flown", plan, store, primary, now, by, on_wait) as entry:
+        chosen, new = entry.chosen(firings), entry.new
+        due = chosen or [each for each in entry.manoeuvres if each.start <= entry.now] or entry.manoeuvres[:1]
+        if early := next((each for each in due if each.start > entry.now), None):
+            fix = f"Use `sidestep burns commit` until then; for a replay, set the present with {argument('now')}"
+            raise InputError(f"the burn at {early.start.iso(0)} is still to come", fix=fix)
+        if not chosen and any(each.real or each.state == "unknown" for each in entry.manoeuvres):
+            due = [each for each in due if each.state != "cancelled"]
+        entry.put(each.flown("reported") for each in due if each.state != "flown")
         if new:
             entry.take_over()
-        return entry.closed("Entered as flown. `sidestep review` measures what the burns really did.")
+        return entry.statement("Entered as flown. `sidestep review` measures what the burns really did.")
 
 
 def set_propellant(
-    primary: str | int, propellant_kg: float, store: FilePath, *, now: Time | None = None, on_wait: OnWait = None
+    primary: str | int,
+    propellant_kg: float,
+    store: FilePath,
+    *,
+    now: Time | None = None,
+    by: str | None = None,
+    on_wait: OnWait = None,
 ) -> Statement:
-    """So much is on board now, more or less than the ledger had. Later burns are taken from it."""
+    """Record how much propellant is on board now, whatever the ledger had. Later burns are subtracted from it."""
     require_positive("the propellant", propellant_kg, or_zero=True)
-    with open_store(Path(store), on_wait) as records:
-        entry = rows_for(records, (), primary, epoch_or_now(now))
-        records.add_gauge(entry.satellite, entry.now, propellant_kg)
-        return entry.closed(
-            f"Satellite {entry.satellite} has {propellant_kg:g} kg of propellant as of {entry.now.iso(0)}."
-        )
+    with open_entry("propellant", (), store, primary, now, by, on_wait) as entry:
+        entry.store.add_gauge(entry.satellite, entry.now, propellant_kg)
+        amount = f"{propellant_kg:g} kg of propellant as of {entry.now.iso(0)}"
+        return entry.statement(f"Satellite {entry.satellite} has {amount}.")
 
 
 def list_burns(
     store: FilePath, *, primary: str | int | None = None, now: Time | None = None, on_wait: OnWait = None
 ) -> Statement:
-    """Every satellite's burns, or one's, as they stand."""
-    if not Path(store).exists():
-        raise InputError("there is no such store", source=str(store), fix="Name the file that `sidestep run` keeps")
-    with open_store(Path(store), on_wait) as records:
+    """List every satellite's manoeuvres, or one's, in their states as of `now`."""
+    with open_store(Path(store), on_wait, create=False) as records, records.reading():
         satellite = None if primary is None else known_as(records, [primary]) or str(primary)
         return statement(records, epoch_or_now(now), satellite)

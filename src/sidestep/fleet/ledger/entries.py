@@ -1,111 +1,135 @@
-"""A plan's rows in the ledger: whose they are, and what entering them replaces."""
+"""Finding a plan's manoeuvres in the ledger, and entering them."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Collection, Iterator, Sequence
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from sidestep.fleet.ledger.accounting import RECALL_S, current
 from sidestep.fleet.ledger.statement import Statement, statement
-from sidestep.fleet.store.rows import Row, actions_in, rows_of, with_propellant
+from sidestep.fleet.store.manoeuvres import manoeuvres_of, with_propellant
 from sidestep.fleet.store.store import Store, open_store
+from sidestep.formats.database import OnWait
 from sidestep.formats.results.burn_files import OwnBurns, read_burns
-from sidestep.formats.results.plan_file import burn_record, plan_record
+from sidestep.formats.results.plan_file import plan_record
 from sidestep.formats.text.decoding import FilePath
 from sidestep.model.advisory import caution
 from sidestep.model.conjunctions.events import spelling
-from sidestep.model.errors import InputError
-from sidestep.model.manoeuvres.plan import Burn, Plan
+from sidestep.model.errors import InputError, argument
+from sidestep.model.manoeuvres.burn import Burn
+from sidestep.model.manoeuvres.ledger import Manoeuvre, SentTrajectory, State, burns_of, by_plan, same_burn
+from sidestep.model.manoeuvres.plan import Plan
 from sidestep.model.times import Time, epoch_or_now
 from sidestep.orbits.time import Epoch
 
-OnWait = Callable[[str], None] | None
-Burning = Plan | FilePath | Sequence[Burn]
-"""A plan; a plan's JSON or an OPM of the operator's own burns; or such burns themselves, with a `primary`."""
+BurnSource = Plan | FilePath | Sequence[Burn]
+"""A plan; its JSON; an OPM of the operator's own burns; such burns, with a `primary`; or an ID in the ledger."""
+
+_ID = re.compile(r"([0-9a-f]{12})(?:-(\d{1,9}))?")
 
 
 @dataclass
-class Entering:
-    """One plan's rows, while the store is open."""
+class Entry:
+    """One plan's manoeuvres, while a command changes them in an open transaction."""
 
     store: Store
     satellite: str
-    rows: list[Row]
-    """As the ledger has them; as "offered" where it does not."""
+    manoeuvres: list[Manoeuvre]
+    """In their stored states; "offered" where the ledger does not have them."""
     now: Epoch
-    warnings: list[str]
-    plan: Plan | None
+    plan: Plan | None = None
+    warnings: list[str] = field(default_factory=list)
+    named: tuple[int, ...] = ()
+    """The number of the manoeuvre whose ID the caller gave."""
 
     @property
-    def others(self) -> list[Row]:
-        return [row for row in self.store.burns(self.satellite) if row.plan not in {each.plan for each in self.rows}]
+    def others(self) -> list[Manoeuvre]:
+        """The satellite's manoeuvres in other plans."""
+        own = {each.plan for each in self.manoeuvres}
+        return [each for each in self.store.manoeuvres(self.satellite) if each.plan not in own]
 
-    def chosen(self, numbers: Collection[int]) -> list[Row]:
-        if missing := set(numbers) - {row.number for row in self.rows}:
-            raise InputError(f"the plan has no firing {min(missing)}: its firings are numbered 1 to {len(self.rows)}")
-        return [row for row in self.rows if row.number in numbers]
+    @property
+    def new(self) -> bool:
+        """Whether the operator has said nothing about the plan yet."""
+        return all(each.state in ("offered", "recommended") for each in self.manoeuvres)
 
-    def change(self, rows: Sequence[Row]) -> None:
-        changed = {row.number: row for row in rows}
-        self.rows = [changed.get(row.number, row) for row in self.rows]
-        self.store.put_burns(self.rows)
+    def chosen(self, numbers: Collection[int]) -> list[Manoeuvre]:
+        """Return the manoeuvres that the caller picked out, by these numbers or by an ID."""
+        count, numbers = len(self.manoeuvres), {*numbers, *self.named}
+        if missing := numbers - {each.number for each in self.manoeuvres}:
+            raise InputError(f"the plan has no firing {min(missing)}: its firings are numbered 1 to {count}")
+        return [each for each in self.manoeuvres if each.number in numbers]
+
+    def put(self, manoeuvres: Iterable[Manoeuvre]) -> None:
+        """Store changed manoeuvres, of this plan or of others."""
+        changed = {each.id: each for each in manoeuvres}
+        self.manoeuvres = [changed.pop(each.id, each) for each in self.manoeuvres]
+        self.store.put_manoeuvres([*self.manoeuvres, *changed.values()])
+
+    def set(self, state: State, manoeuvres: Iterable[Manoeuvre]) -> None:
+        """Change the state of these manoeuvres, and store them."""
+        self.put(each.changed(state) for each in manoeuvres)
 
     def take_over(self) -> None:
-        """The plan's burns still to come are committed, in place of those of every other plan."""
-        ahead = [row for row in self.rows if row.start_tai_s > self.now.tai_s and row.state != "flown"]
-        self.change([row._replace(state="committed") for row in ahead])
-        if self.rows and self.rows[0].purpose == "station-keeping":
+        """Commit the plan's coming burns. A plan of Sidestep's replaces those of every other such plan."""
+        self.set("committed", (each for each in self.manoeuvres if each.start > self.now and each.state != "flown"))
+        first = self.manoeuvres[0] if self.manoeuvres else None
+        if first and first.operators_own:
             return
-        pending = (row for row in self.others if row.at(self.now).state == "committed")
-        self.store.put_burns(row._replace(state="cancelled") for row in pending if row.purpose != "station-keeping")
+        self.set("cancelled", (each for each in self.others if each.at(self.now).replaceable))
         # Recommendations that were open while this plan was are alternatives to it, and so were not flown.
-        made_s = self.rows[0].made_tai_s if self.rows else self.now.tai_s
-        first_s = self.rows[0].start_tai_s if self.rows else self.now.tai_s
-        open_ = [row for row in self.others if row.state == "recommended" and row.made_tai_s < first_s]
-        rivals = {row.plan for row in open_ if row.number == 1 and row.start_tai_s > made_s}
-        self.store.put_burns(row._replace(state="offered") for row in open_ if row.plan in rivals)
+        made, start = (first.made or self.now, first.start) if first else (self.now, self.now)
+        open_ = [each for each in self.others if each.state == "recommended" and (each.made or start) < start]
+        rivals = {each.plan for each in open_ if each.number == 1 and each.start > made}
+        self.set("offered", (each for each in open_ if each.plan in rivals))
         if self.plan and self.plan.actions:
-            remember_plan(self.store, self.satellite, self.plan, Epoch(made_s))
+            _remember_plan(self.store, self.satellite, self.plan, made)
 
-    def closed(self, words: str) -> Statement:
-        self.store.commit()
-        return statement(self.store, self.now, self.satellite, words, self.warnings)
+    def statement(self, summary: str) -> Statement:
+        return statement(self.store, self.now, self.satellite, summary, self.warnings)
 
 
 def remember_trajectory(store: Store, satellite: str, tag: str, burns: Sequence[Burn], made: Epoch) -> None:
-    """A file holds these burns, and those that were flown before it was made."""
-    rows = current(store.burns(satellite), made)
-    flown = [
-        burn for row in rows if row.state == "flown" and row.start_tai_s > made.tai_s - RECALL_S for burn in row.burns
-    ]
-    held = [*flown, *(each for each in map(burn_record, burns) if each not in flown)]
-    store.add_trajectory(tag, satellite, made.tai_s, sorted(held, key=lambda burn: str(burn["start"])))
+    """Record that an ephemeris includes these burns, and those that were flown before it was made."""
+    recent = (each for each in current(store.manoeuvres(satellite), made) if each.start > made - RECALL_S)
+    included = (*burns_of(each for each in recent if each.state == "flown"), *burns)
+    unique = {(each.start.iso(), each.delta_v_rtn_m_s): each for each in included}
+    in_order = tuple(sorted(unique.values(), key=lambda burn: burn.start))
+    store.add_trajectory(satellite, SentTrajectory(tag=tag.casefold(), burns=in_order, made=made))
 
 
-def remember_plan(store: Store, satellite: str, plan: Plan, made: Epoch) -> None:
+def _remember_plan(store: Store, satellite: str, plan: Plan, made: Epoch) -> None:
     from sidestep.export.plan import plan_tag
 
     remember_trajectory(store, satellite, plan_tag(plan), (*plan.actions, *plan.fixed_burns), made)
 
 
+def costed(manoeuvres: Iterable[Manoeuvre], plan: Plan | None) -> list[Manoeuvre]:
+    """Give a plan's manoeuvres their propellant, if the plan has a thruster."""
+    if plan and plan.spacecraft and plan.spacecraft.thruster:
+        return list(with_propellant(manoeuvres, plan.spacecraft.mass_kg, plan.spacecraft.thruster.isp_s))
+    return list(manoeuvres)
+
+
 def offer(
     store: Store, satellite: str, decision: str, number: int, plan: Plan, now: Epoch, *, recommended: bool
 ) -> None:
-    """Enter one option of a decision. What the operator has said about the same plan stands."""
-    record = plan_record(plan)
-    store.add_option(decision, number, record)
-    rows = rows_of(satellite, actions_in(record), "recommended" if recommended else "offered", now.tai_s)
-    if rows and all(row.state == "offered" for row in store.burns(satellite) if row.plan == rows[0].plan):
-        store.put_burns(with_propellant(rows, record["spacecraft"]))
-        remember_plan(store, satellite, plan, now)
+    """Enter one option of a decision. What the operator has already said about the same plan stands."""
+    with store.writing():
+        store.add_option(decision, number, plan_record(plan))
+        offered = manoeuvres_of(satellite, plan.actions, "recommended" if recommended else "offered", now)
+        if offered and all(each.state == "offered" for each in store.manoeuvres_of_plan(offered[0].plan)):
+            store.put_manoeuvres(costed(offered, plan))
+            _remember_plan(store, satellite, plan, now)
 
 
 def known_as(store: Store, names: Sequence[str | int]) -> str | None:
-    """The store's identity for an object of one of these numbers, names or designators, if only one fits."""
-    objects = [*store.objects(), *((row.satellite, "", "") for row in store.burns())]
+    """Find the store's identity for an object with one of these numbers, names or designators, if only one fits."""
+    objects = list(store.objects())
     for name in filter(None, map(spelling, names)):
         fitting = {each[0] for each in objects if name in map(spelling, filter(None, each))}
         if len(fitting) == 1:
@@ -114,47 +138,60 @@ def known_as(store: Store, names: Sequence[str | int]) -> str | None:
 
 
 @contextmanager
-def entering(
-    burning: Burning, store: FilePath, primary: str | int | None, now: Time | None, on_wait: OnWait
-) -> Iterator[Entering]:
-    source, given = (str(burning), read_burns(burning)) if isinstance(burning, str | os.PathLike) else ("", burning)
-    with open_store(Path(store), on_wait) as records:
-        yield rows_for(records, given, primary, epoch_or_now(now), source)
+def open_entry(
+    action: str,
+    burns: BurnSource,
+    store: FilePath,
+    primary: str | int | None,
+    now: Time | None,
+    by: str | None,
+    on_wait: OnWait,
+) -> Iterator[Entry]:
+    """Open the store and find these burns in it. The block's changes become one journal entry, named `action`."""
+    source, present = str(burns) if isinstance(burns, str | os.PathLike) else "", epoch_or_now(now)
+    if (named := _ID.fullmatch(source)) and not Path(source).exists():
+        with open_store(Path(store), on_wait, by=by, now=present, create=False) as records, records.writing(action):
+            if not (found := records.manoeuvres_of_plan(named[1])):
+                raise InputError(f"the ledger has no manoeuvre {source}", fix="`sidestep burns list` shows the IDs")
+            satellite = _satellite(records, [found[0].satellite], primary, [], "", strict=True)
+            yield Entry(records, satellite, found, present, named=(int(named[2]),) if named[2] else ())
+        return
+    given = read_burns(burns) if isinstance(burns, str | os.PathLike) else burns
+    with open_store(Path(store), on_wait, by=by, now=present) as records, records.writing(action):
+        yield entry_for(records, given, primary, present, source)
 
 
-def rows_for(
+def entry_for(
     store: Store, given: Plan | OwnBurns | Sequence[Burn], primary: str | int | None, now: Epoch, source: str = ""
-) -> Entering:
-    plan, made = None, now
-    own, names = OwnBurns(()), tuple[str, ...]()
+) -> Entry:
+    """Find the manoeuvres of a plan, or of the operator's own burns, in the ledger."""
     if isinstance(given, Plan):
-        plan = given
-        ours = plan.conjunctions[0].before.primary
-        burns, names = plan.actions, (ours.identity, ours.name)
-        made = max((each.before.created for each in plan.conjunctions if each.before.created), default=plan.earliest)
-        if all(burn.purpose == "return" for burn in burns):  # A come-back is younger than the messages in it.
-            made = plan.earliest
-    else:
-        own = given if isinstance(given, OwnBurns) else OwnBurns.of(given)
-        burns, names = own.burns, own.names
+        ours, warnings = given.conjunctions[0].before.primary, list[str]()
+        satellite = _satellite(store, (ours.identity, ours.name), primary, warnings, source, strict=True)
+        made = max((each.before.created for each in given.conjunctions if each.before.created), default=given.earliest)
+        if all(burn.purpose == "return" for burn in given.actions):  # A return plan is younger than its messages.
+            made = given.earliest
+        new = costed(manoeuvres_of(satellite, given.actions, "offered", min(made, now)), given)
+        return Entry(store, satellite, (new and store.manoeuvres_of_plan(new[0].plan)) or new, now, given, warnings)
+    own = given if isinstance(given, OwnBurns) else OwnBurns.of(given)
     warnings = list(own.warnings)
-    satellite = _satellite(store, names, primary, warnings, source, strict=bool(plan))
-    rows = rows_of(satellite, list(map(burn_record, burns)), "offered", min(made, now).tai_s)
-    rows = list(with_propellant(rows, plan_record(plan)["spacecraft"] if plan else None))
-    if len(own.propellant_kg) == len(rows):
-        rows = [row._replace(propellant_kg=used_kg) for row, used_kg in zip(rows, own.propellant_kg, strict=True)]
-    stored: dict[str, list[Row]] = {}
-    for row in store.burns(satellite):
-        stored.setdefault(row.plan, []).append(row)
+    satellite = _satellite(store, own.names, primary, warnings, source, strict=False)
+    new = manoeuvres_of(satellite, own.burns, "offered", now)
+    if len(own.propellant_kg) == len(new):
+        new = [replace(each, propellant_kg=used_kg) for each, used_kg in zip(new, own.propellant_kg, strict=True)]
     # The OPM of a plan stands for that plan.
-    alike = (sorted(each) for each in stored.values() if len(each) == len(rows))
-    twin = next((each for each in alike if not plan and all(map(Row.same_firing, each, rows))), rows)
-    return Entering(store, satellite, sorted(stored.get(rows[0].plan, twin)) if rows else [], now, warnings, plan)
+    plans = by_plan(sorted(store.manoeuvres(satellite, offered=True), key=lambda each: each.number))
+    alike = (plan for plan in plans if len(plan) == len(new))
+    twin = next(
+        (plan for plan in alike if all(same_burn(a.planned, b.planned) for a, b in zip(plan, new, strict=True))), new
+    )
+    return Entry(store, satellite, (new and store.manoeuvres_of_plan(new[0].plan)) or twin, now, None, warnings)
 
 
 def _satellite(
     store: Store, names: Sequence[str], primary: str | int | None, warnings: list[str], source: str, *, strict: bool
 ) -> str:
+    """Decide which satellite a file with these names is about. With `strict`, the first name is its identity."""
     own = known_as(store, names[:1] if strict else names)
     number = next((name for name in names if name.isdecimal()), None)
     asked = None if primary is None else known_as(store, [primary]) or str(primary).strip().lstrip("0")
@@ -162,12 +199,9 @@ def _satellite(
         raise InputError(f"these burns are for satellite {stated}, not {primary}", source=source, fix="Check the file")
     satellite = own or asked or number or (names[0] if strict else None)
     if not satellite:
-        fix = "Give its catalogue number with --primary"
+        fix = f"Give its catalogue number with {argument('primary')}"
         raise InputError("the store cannot tell which satellite these burns are for", source=source, fix=fix)
-    if not known_as(store, [satellite]):
-        text = (
-            f"This store holds nothing else about satellite {satellite}. Check that it is the right plan and the "
-            "right store."
-        )
-        warnings.append(caution("unknown-satellite", text))
+    if not (own or known_as(store, [satellite])):
+        text = f"This store holds nothing else about satellite {satellite}."
+        warnings.append(caution("unknown-satellite", f"{text} Check that it is the right plan and the right store."))
     return satellite

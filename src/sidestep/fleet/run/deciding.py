@@ -1,135 +1,204 @@
-"""Deciding for one satellite, and keeping the decision with its inputs."""
+"""Decide for one satellite. Its inputs and its result are plain values, so the computation needs no store."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict, replace
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import NamedTuple
 
 from sidestep.decision.decide import decide
 from sidestep.decision.decision import Decision
-from sidestep.fleet.ledger.accounting import ledger_of
-from sidestep.fleet.ledger.entries import offer
-from sidestep.fleet.run.books import Books
-from sidestep.fleet.run.cases import Case
+from sidestep.decision.policy import Policy
+from sidestep.decision.who_moves import Contender, choose_mover
+from sidestep.errors import SidestepError
+from sidestep.fleet.ledger.accounting import RECALL_S, ledger_of
+from sidestep.fleet.run.request import RunSettings
+from sidestep.fleet.run.snapshot import Case, Snapshot
 from sidestep.fleet.store import messages
 from sidestep.fleet.store.events import digest, file_word
-from sidestep.fleet.store.rows import Row
-from sidestep.fleet.store.store import Record, StoredDecision
+from sidestep.fleet.store.store import Record, Store, StoredDecision
 from sidestep.formats.results.decision_file import VERSION, decision_record
 from sidestep.formats.results.plan_file import plan_record
 from sidestep.model.advisory import advisory, caution, danger, note, warning_fields
-from sidestep.model.errors import SidestepError
+from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.manoeuvres.ledger import Ledger
-from sidestep.orbits.time import Epoch
+from sidestep.model.manoeuvres.plan import Plan
+from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.planning.hypotheses.events import MOST_CONJUNCTIONS
 from sidestep.version import __version__
 
 _RETRY_S = 3600.0
 
 
-def decide_group(group: Sequence[Case], inputs_digest: str, books: Books) -> str:
-    """The new decision's key. Its options enter the ledger, so that any can be committed and its trial recognised."""
-    first, store, setup, now = group[0], books.store, books.setup, books.setup.now
-    key, policy = digest(inputs_digest, now.tai_s), books.policy(first)
+class LoadedMessage(NamedTuple):
+    event: str
+    key: str
+    conjunction: Conjunction
+
+
+@dataclass(frozen=True, kw_only=True)
+class DecisionInputs:
+    """Everything that one satellite's decision depends on."""
+
+    satellite: str
+    digest: str
+    settings: RunSettings
+    policy: Policy
+    spacecraft: Spacecraft | None
+    messages: Sequence[LoadedMessage]
+    ledger: Ledger
+    warnings: Sequence[str]
+
+
+class DecisionResult(NamedTuple):
+    """One satellite's decision, ready to store. `inputs`, `record` and `plan` are JSON."""
+
+    stored: StoredDecision
+    messages: Sequence[str]
+    """The key of the newest message of each event."""
+    inputs: Record
+    record: Record
+    plan: Record | None
+    options: Mapping[int, Plan]
+
+
+def gather_inputs(store: Store, snapshot: Snapshot, group: Sequence[Case], inputs_digest: str) -> DecisionInputs:
+    """Load the messages and ledgers for the decision on one satellite's `group` of events."""
+    first, settings = group[0], snapshot.settings
     cases = sorted((case for case in group if case.usable), key=lambda case: -(case.figure.pc or 0))[:MOST_CONJUNCTIONS]
-    notes = list(_cautions(group, cases))
-    inputs: Record = {
-        "sidestep": __version__,
-        "messages": [message.key for case in cases for message in case.usable],
-        "assessment_settings": setup.assessment_settings,
-        "dynamics": setup.dynamics,
-        "policy": asdict(policy),
-        "catalog": setup.catalog and {"files": setup.catalog.files, "digest": setup.catalog_digest},
-        "burns": [row[:5] for row in books.telling(first.satellite)],
-    }
-    stem = f"plans/{file_word(first.satellite)}_{now.to_datetime():%Y%m%dT%H%M%S}_{key[:6]}"
-    decision, plans, expires = None, [], now + _RETRY_S
-    try:
-        craft = books.spacecraft(first)
-        inputs["spacecraft"] = craft and asdict(craft)
-        if craft is None and setup.spacecraft is not None:
-            notes.append(
-                note("no-spacecraft", "There is no spacecraft file for this satellite, so its burns are impulses.")
-            )
-        loaded = [(messages.load(store, each, case.satellite), each, case) for case in cases for each in case.usable]
-        decision = decide(
-            [conjunction for conjunction, _, _ in loaded],
-            policy=policy,
-            spacecraft=craft,
-            hbr_m=setup.hbr_m,
-            pc_method=setup.pc_method,
-            sizes=setup.sizes,
-            dynamics=setup.dynamics,
-            space_weather=setup.space_weather,
-            catalog=setup.catalog,
-            burns=_ledger(cases, books),
-            now=now,
-        )
-        told = [text for text in decision.warnings if advisory(text).code != "superseded"]
-        record = decision_record(
-            replace(decision, warnings=(*notes, *_left_open(decision, books.rows[first.satellite]), *told))
-        )
-        origins = {
-            conjunction.secondary: {"message": each.key, "event": case.event.id} for conjunction, each, case in loaded
-        }
-        for entry, threat in zip(record["conjunctions"], decision.threats, strict=True):
-            entry |= origins[threat.message.secondary]
-        shown = [each.plan for each in decision.options] or [decision.plan]
-        plans, expires = [(number, each) for number, each in enumerate(shown, 1) if each], decision.expires
-    except Exception as error:  # Whatever goes wrong for one satellite, the rest of the fleet must be served.
-        decision, record = None, _failure(error, now, notes)
-    chosen = decision.plan if decision else None
-    record["plan_file"] = chosen and f"{stem}.json"
-    record["option_folders"] = {str(number): f"{stem}/{number}" for number, _ in plans}
-    stored = StoredDecision(key, first.satellite, now.tai_s, expires.tai_s, inputs_digest)
-    store.add_decision(
-        stored, [case.usable[-1].key for case in cases], inputs, record, plan_record(chosen) if chosen else None
-    )
-    for number, plan in plans:
-        offer(store, first.satellite, key, number, plan, now, recommended=number == 1 and chosen is not None)
-    return key
-
-
-def _ledger(cases: Sequence[Case], books: Books) -> Ledger:
-    """Another satellite of ours may or may not fly what it has been recommended, so that counts as unknown."""
-    store, now, satellite = books.store, books.setup.now, cases[0].satellite
-    fleet = {}
+    craft, warnings = snapshot.spacecraft(first), []
+    if left_out := [case.current.label(case.other) for case in group if case not in cases]:
+        named = ", ".join(left_out[:5]) + (f" and {len(left_out) - 5} more" if len(left_out) > 5 else "")
+        warnings.append(danger("events-not-weighed", f"This decision takes no account of the events with {named}."))
+    if craft is None and settings.spacecraft is not None:
+        text = "There is no spacecraft file for this satellite, so its burns are impulses."
+        warnings.append(note("no-spacecraft", text))
+    fleet, since = {}, settings.now - RECALL_S
     for other in {case.other for case in cases if case.why_mover}:
-        rows = books.telling(other, recommended=other < satellite)
-        fleet[other] = ledger_of(
-            store, other, [row._replace(state="unknown") if row.state == "recommended" else row for row in rows], now
-        )
+        # Another satellite of ours may or may not execute what it has been recommended, so that counts as unknown.
+        recent = snapshot.recent_manoeuvres(other, recommended=other < first.satellite)
+        theirs = [each.changed("unknown") if each.state == "recommended" else each for each in recent]
+        fleet[other] = ledger_of(theirs, store.trajectories(other, since), settings.now)
+    ledger = ledger_of(snapshot.manoeuvres[first.satellite], store.trajectories(first.satellite, since), settings.now)
     still = tuple((case.other, case.current.tca_tai_s) for case in cases if case.holding_still)
-    return replace(ledger_of(store, satellite, books.rows[satellite], now), fleet=fleet, holding_still=still)
+    return DecisionInputs(
+        satellite=first.satellite,
+        digest=inputs_digest,
+        settings=settings,
+        policy=snapshot.policy(first),
+        spacecraft=craft,
+        messages=[
+            LoadedMessage(case.event.id, each.key, messages.load(store, each, case.satellite))
+            for case in cases
+            for each in case.usable
+        ],
+        ledger=replace(ledger, fleet=fleet, holding_still=still),
+        warnings=warnings,
+    )
 
 
-def _failure(error: Exception, now: Epoch, notes: list[str]) -> Record:
-    cause = str(error) if isinstance(error, SidestepError) else f"{type(error).__name__}: {error}"
+def decide_satellite(inputs: DecisionInputs) -> DecisionResult:
+    """Make the decision. A failure becomes an "undecided" result, so that the rest of the fleet is still served."""
+    now, chosen, options = inputs.settings.now, None, {}
+    try:
+        decision = _decide(inputs)
+        record, expires, chosen = _record(decision, inputs.messages), decision.expires, decision.plan
+        shown = [each.plan for each in decision.options] or [chosen]
+        options = {number: plan for number, plan in enumerate(shown, 1) if plan}
+    except Exception as error:
+        record, expires = _failure_record(error, inputs), now + _RETRY_S
+    key = digest(inputs.digest, now.tai_s)
+    stem = f"plans/{file_word(inputs.satellite)}_{now.to_datetime():%Y%m%dT%H%M%S}_{key[:6]}"
+    record["plan_file"] = chosen and f"{stem}.json"
+    record["option_folders"] = {str(number): f"{stem}/{number}" for number in options}
+    stored = StoredDecision(key, inputs.satellite, now.tai_s, expires.tai_s, inputs.digest)
+    newest = list({each.event: each.key for each in inputs.messages}.values())
+    plan = plan_record(chosen) if chosen else None
+    return DecisionResult(stored, newest, _inputs_record(inputs), record, plan, options)
+
+
+def _decide(inputs: DecisionInputs) -> Decision:
+    settings = inputs.settings
+    decision = decide(
+        [each.conjunction for each in inputs.messages],
+        policy=inputs.policy,
+        spacecraft=inputs.spacecraft,
+        hbr_m=settings.hbr_m,
+        pc_method=settings.pc_method,
+        sizes=settings.sizes,
+        dynamics=settings.dynamics,
+        space_weather=settings.space_weather,
+        catalog=settings.catalog,
+        burns=inputs.ledger,
+        now=settings.now,
+    )
+    own = [text for text in decision.warnings if advisory(text).code != "superseded"]
+    return replace(decision, warnings=(*inputs.warnings, *_earlier_plan_warning(decision, inputs.ledger), *own))
+
+
+def _earlier_plan_warning(decision: Decision, ledger: Ledger) -> Iterator[str]:
+    """Warn of an earlier recommendation that is still ahead: it may have been commanded, though not committed."""
+    own = {burn.start.iso() for burn in decision.plan.actions} if decision.plan else ()
+    firsts = (each for each in ledger.manoeuvres if each.state == "recommended" and each.number == 1)
+    if ahead := [each for each in firsts if each.start.iso() not in own]:
+        yield caution(
+            "earlier-plan",
+            f"This decision does not count on the burn at {ahead[-1].start.iso(0)} that an earlier one "
+            "called for. If that is commanded, commit it and run again.",
+        )
+
+
+def _record(decision: Decision, loaded: Sequence[LoadedMessage]) -> Record:
+    """Return the decision's JSON, with the name of each event and the key of the message that counts for it."""
+    record = decision_record(decision)
+    origins = {each.conjunction.secondary: {"message": each.key, "event": each.event} for each in loaded}
+    for entry, threat in zip(record["conjunctions"], decision.threats, strict=True):
+        entry |= origins[threat.message.secondary]
+    return record
+
+
+def _inputs_record(inputs: DecisionInputs) -> Record:
+    settings = inputs.settings
+    counted = (each for each in inputs.ledger.manoeuvres if each.state != "recommended")
+    return {
+        "sidestep": __version__,
+        "messages": [each.key for each in inputs.messages],
+        "assessment_settings": settings.assessment_settings,
+        "dynamics": settings.dynamics,
+        "policy": asdict(inputs.policy),
+        "catalog": settings.catalog and {"files": settings.catalog.files, "digest": settings.catalog_digest},
+        "burns": [(each.plan, each.number, each.satellite, each.state, each.basis) for each in counted],
+        "spacecraft": inputs.spacecraft and asdict(inputs.spacecraft),
+    }
+
+
+def _failure_record(error: Exception, inputs: DecisionInputs) -> Record:
+    cause = str(error)
+    if not isinstance(error, SidestepError):
+        logging.getLogger(__name__).error("Deciding for satellite %s failed", inputs.satellite, exc_info=error)
+        cause = f"{type(error).__name__}: {error}"
     return {
         "version": VERSION,
-        "now": now.iso(),
+        "now": inputs.settings.now.iso(),
         "verdict": "undecided",
         "reasons": [f"No decision could be made: {cause}"],
         "acceptable": False,
         "burns": [],
         "conjunctions": [],
-        **warning_fields(notes),
+        **warning_fields(inputs.warnings),
     }
 
 
-def _cautions(group: Sequence[Case], weighed: Sequence[Case]) -> Iterator[str]:
-    if left_out := [case.current.label(case.other) for case in group if case not in weighed]:
-        named = ", ".join(left_out[:5]) + (f" and {len(left_out) - 5} more" if len(left_out) > 5 else "")
-        yield danger("events-not-weighed", f"This decision takes no account of the events with {named}.")
+def mover_of(store: Store, snapshot: Snapshot, sides: Sequence[Case]) -> tuple[str, str]:
+    """Return which of the two satellites of an event moves, and the reason."""
+    settings = snapshot.settings
 
+    def contender(case: Case) -> Contender:
+        first_s, tca_s = case.event.messages[0].issued_tai_s, case.current.tca_tai_s
+        dodges = (each for each in snapshot.manoeuvres[case.satellite] if each.purpose == "avoid")
+        has_burn = any(each.state != "cancelled" and first_s < each.start.tai_s < tca_s for each in dodges)
+        message = settings.with_radius(messages.load(store, case.usable[-1], case.satellite))
+        return Contender(message, snapshot.spacecraft(case), snapshot.policy(case), has_burn)
 
-def _left_open(decision: Decision, rows: Sequence[Row]) -> Iterator[str]:
-    """An earlier recommendation may be on its way to the satellite, though nobody has committed it."""
-    own = {burn.start.iso() for burn in decision.plan.actions} if decision.plan else ()
-    ahead = [
-        row for row in rows if row.state == "recommended" and row.number == 1 and row.planned[0]["start"] not in own
-    ]
-    if ahead:
-        yield caution(
-            "earlier-plan",
-            f"This decision does not count on the burn at {Epoch(ahead[-1].start_tai_s).iso(0)} that an earlier one "
-            "called for. If that is commanded, commit it and run again.",
-        )
+    pair = contender(sides[0]), contender(sides[1])
+    index, reason = choose_mover(pair, settings.now, settings.dynamics, settings.space_weather)
+    return sides[index].satellite, reason

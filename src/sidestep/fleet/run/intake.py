@@ -1,24 +1,39 @@
-"""Taking files into the store. A file that is already known is read and hashed, but not parsed."""
+"""Take files of messages into the store. A file that is already known is read and hashed, but not parsed."""
+
+from __future__ import annotations
 
 import hashlib
 import os
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
+from sidestep.errors import InputError
 from sidestep.fleet.store.store import Store
+from sidestep.formats.database import own_files
 from sidestep.formats.text.decoding import MAX_FILE_BYTES
 from sidestep.formats.text.inputs import expand
-from sidestep.model.errors import InputError
 from sidestep.model.progress import Progress
 
-_FILES_A_COMMIT = 500
+if TYPE_CHECKING:
+    from sidestep.model.conjunctions.conjunction import Conjunction
+
+_FILES_A_COMMIT, _LARGE_BYTES = 500, 100_000  # A large file ends its batch, which bounds the memory used.
 
 OnError = Callable[[InputError], None]
 
 
+class _ParsedFile(NamedTuple):
+    name: str
+    content: bytes
+    conjunctions: list[Conjunction]
+    sound: bool
+    """False if a part could not be read. Such a file is parsed in every run, so that every run names the fault."""
+
+
 def files_of(paths: Iterable[Path], store_path: Path, on_error: OnError) -> list[Path]:
-    """An empty inbox is no fault. The store itself may lie among the messages."""
+    """List the files that the paths stand for, except the store's own. An empty folder is no error."""
     files = []
     for path in paths:
         try:
@@ -26,28 +41,28 @@ def files_of(paths: Iterable[Path], store_path: Path, on_error: OnError) -> list
         except InputError as error:
             if not os.access(path, os.R_OK):
                 on_error(error)
-    own = (store_path.name, f"{store_path.name}-journal")
-    return [file for file in files if file.name not in own or file.resolve().parent != store_path.resolve().parent]
+    own = {each.name: each for each in (store_path, *own_files(store_path))}
+    return [file for file in files if file.name not in own or file.resolve() != own[file.name].resolve()]
 
 
 def take_in(store: Store, files: list[Path], on_error: OnError, progress: Progress) -> set[str]:
-    """Store every sound message, and return the keys of the new ones."""
+    """Store every sound message, and return the keys of the new ones. Files are parsed outside the store's lock."""
     new: set[str] = set()
+    parsed: dict[str, _ParsedFile] = {}
     for done, file in enumerate(files, 1):
         content = _content(file)
         digest = hashlib.sha256(content).hexdigest()
-        if not store.has_seen(digest):
-            new |= _take(store, file, content, digest, on_error)
-        if new:
+        if not (store.has_seen(digest) or (digest in parsed and parsed[digest].sound)):
+            parsed.setdefault(digest, _parse(file, content, on_error))
             progress(done, len(files))
-        if done % _FILES_A_COMMIT == 0:
-            store.commit()
-    store.commit()
+        if parsed and (done % _FILES_A_COMMIT == 0 or done == len(files) or len(content) > _LARGE_BYTES):
+            new |= _store(store, parsed)
+            parsed = {}
     return new
 
 
 def _content(file: Path) -> bytes:
-    """Empty where the file cannot be read or is too large; the reader then says which."""
+    """Return the file's bytes, or none if it is unreadable or too large. The parser then reports which."""
     with suppress(OSError, ValueError), file.open("rb") as stream:
         size = os.fstat(stream.fileno()).st_size
         if size <= MAX_FILE_BYTES:
@@ -55,20 +70,27 @@ def _content(file: Path) -> bytes:
     return b""
 
 
-def _take(store: Store, file: Path, content: bytes, digest: str, on_error: OnError) -> set[str]:
-    from sidestep.fleet.store import messages
+def _parse(file: Path, content: bytes, on_error: OnError) -> _ParsedFile:
     from sidestep.formats.messages.cdm import parse_cdms, read_batch
 
     try:
-        conjunctions = parse_cdms(content, str(file))
-        store.mark_seen(digest)
+        return _ParsedFile(str(file), content, parse_cdms(content, str(file)), sound=True)
     except InputError as error:
-        # Never marked as seen, so that every run names the fault. The file's sound messages are kept.
-        if content and not file.is_file():
+        if content and not file.is_file():  # A pipe cannot be read a second time.
             on_error(error)
-            return set()
-        conjunctions = list(read_batch(file, on_error))
-    new = {key for conjunction in conjunctions if (key := messages.add(store, conjunction, "provider", digest))}
-    if new:
-        store.add_document(digest, str(file), content)
+            return _ParsedFile(str(file), content, [], sound=False)
+    return _ParsedFile(str(file), content, list(read_batch(file, on_error)), sound=False)
+
+
+def _store(store: Store, parsed: dict[str, _ParsedFile]) -> set[str]:
+    from sidestep.fleet.store import messages
+
+    new: set[str] = set()
+    with store.writing():
+        for digest, file in parsed.items():
+            if file.sound:
+                store.mark_seen(digest)
+            if keys := {key for each in file.conjunctions if (key := messages.add(store, each, "provider", digest))}:
+                store.add_document(digest, file.name, file.content)
+                new |= keys
     return new

@@ -1,56 +1,56 @@
-"""Screening the fleet against a catalogue and ephemerides, so that events are known before a provider reports them."""
+"""Screen the fleet against a catalogue and ephemerides, to find events before a provider reports them."""
 
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
-from sidestep.fleet.run.setup import Setup
+from sidestep.errors import InputError, argument
+from sidestep.fleet.run.request import RunSettings
 from sidestep.fleet.store.events import digest
 from sidestep.fleet.store.store import Store
 from sidestep.formats.text.packing import stamp_of
 from sidestep.model.advisory import advisory, caution, danger, note, warning_fields, warnings_in
 from sidestep.model.conjunctions.approach import CO_MOVING_M_S, Approach, Screening
 from sidestep.model.conjunctions.events import spelling
-from sidestep.model.errors import InputError
 from sidestep.model.objects.catalog import Catalog
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.progress import Progress
 from sidestep.orbits.time import Epoch
 
-_LEAST_SHARE = 0.1  # Of the window. The same inputs are screened further only once this much of it lies uncovered.
+_LEAST_SHARE = 0.1  # With unchanged inputs, screening waits until this share of the window is not yet covered.
 _SLOW_M_S = 200.0  # Below this the preliminary probability, which takes a pass as straight, may be far too low.
 
 
 def screen_fleet(
     store: Store,
     files: list[Path],
-    setup: Setup,
-    hours: float,
-    threads: int | None,
+    settings: RunSettings,
     progress: Progress,
     on_error: Callable[[InputError], None],
 ) -> tuple[set[str], list[str]]:
-    """The keys of the new messages, and the warnings. No span is screened twice with the same catalogue and `files`."""
-    if not setup.fleet:
+    """Screen the time not yet covered with these inputs. Return the keys of the new messages, and the warnings."""
+    if not settings.fleet:
         unused = "the ephemerides are NOT screened" if files else "the catalogue only serves to check plans"
         return set(), [
-            (danger if files else note)("no-fleet", f"No fleet is named, so {unused}. Give --primary to screen.")
+            (danger if files else note)(
+                "no-fleet", f"No fleet is named, so {unused}. Give {argument('primaries')} to screen."
+            )
         ]
-    watch_pc = min(each.watch_pc for each in (setup.policy, *setup.policy.satellites.values()))
+    watch_pc = min(each.watch_pc for each in (settings.policy, *settings.policy.satellites.values()))
     stamps = [(str(file.absolute()), stamp_of(file)) for file in files]
-    inputs = digest(setup.catalog_digest, stamps, sorted(setup.fleet), watch_pc, setup.assessment_settings)
-    start, stop, keys, warnings = setup.now, setup.now + 3600 * hours, set[str](), list[str]()
+    inputs = digest(settings.catalog_digest, stamps, sorted(settings.fleet), watch_pc, settings.assessment_settings)
+    start, stop, keys, warnings = settings.now, settings.now + 3600 * settings.hours, set[str](), list[str]()
     for first_s, last_s, record in store.screenings(inputs):
         if first_s <= start.tai_s < last_s:
             start = Epoch(last_s)
             warnings += warnings_in(record)
-    if stop - start >= _LEAST_SHARE * 3600 * hours:
-        found, notes = _screened(files, setup, start, stop, threads, progress)
-        if found:
-            keys = _keep(store, found, watch_pc, setup.now, notes)
-        store.add_screening(inputs, start, stop, warning_fields(notes))
-        store.commit()
+    if stop - start >= _LEAST_SHARE * 3600 * settings.hours:
+        found, notes = _screened(files, settings, start, stop, progress)
+        with store.writing():
+            if found:
+                keys = _keep(store, found, watch_pc, settings.now, notes)
+            store.add_screening(inputs, start, stop, warning_fields(notes))
         warnings += notes
     for unread in dict.fromkeys(each for each in warnings if advisory(each).code == "unread-file"):
         on_error(InputError(unread))  # In every run, as a bad message is.
@@ -58,23 +58,23 @@ def screen_fleet(
 
 
 def _screened(
-    files: list[Path], setup: Setup, start: Epoch, stop: Epoch, threads: int | None, progress: Progress
+    files: list[Path], settings: RunSettings, start: Epoch, stop: Epoch, progress: Progress
 ) -> tuple[Screening | None, list[str]]:
     from sidestep.report.screening.text import folded
     from sidestep.screening.screen import screen
 
     progress(0, 1)
     notes: list[str] = []
-    catalog, ephemerides = setup.catalog or Catalog.from_sets(()), _read(files, threads, progress, notes)
+    catalog, ephemerides = settings.catalog or Catalog.from_sets(()), _read(files, settings.threads, progress, notes)
     objects = zip(catalog.ids.tolist(), catalog.names, strict=True)
     known: dict[int | Ephemeris, set[str]] = {number: {str(number), spelling(name)} for number, name in objects}
     current = [each for each in ephemerides if each.start < stop and max(start, each.start) < each.stop]
     known |= {each: {spelling(each.id), spelling(each.name)} for each in current if not each.trial}
-    trials = [each.id or each.name for each in current if each.trial and setup.is_ours(each.id, each.name)]
+    trials = [each.id or each.name for each in current if each.trial and settings.is_ours(each.id, each.name)]
     where = "has no element set, nor an ephemeris for this time," if files else "is not in the catalogue"
-    for name in sorted(setup.fleet.difference(*known.values())):
+    for name in sorted(settings.fleet.difference(*known.values())):
         notes.append(danger("not-screened", f"{name} {where} and was NOT screened."))
-    if not (primaries := [each for each, words in known.items() if words & setup.fleet]):
+    if not (primaries := [each for each, words in known.items() if words & settings.fleet]):
         return None, notes
     found = screen(
         catalog,
@@ -82,9 +82,9 @@ def _screened(
         start=start,
         hours=(stop - start) / 3600,
         ephemerides=ephemerides,
-        hbr_m=setup.hbr_m,
-        sizes=setup.sizes,
-        threads=threads,
+        hbr_m=settings.hbr_m,
+        sizes=settings.sizes,
+        threads=settings.threads,
         progress=progress,
     )
     return found, [*notes, *folded(found)]
@@ -102,7 +102,7 @@ def _read(files: list[Path], threads: int | None, progress: Progress, notes: lis
 
 
 def _keep(store: Store, found: Screening, watch_pc: float, now: Epoch, notes: list[str]) -> set[str]:
-    """Store what is worth watching, and whatever updates a known event: that may be what clears it."""
+    """Store the approaches that are worth watching, and any that updates a known event, since that may clear it."""
     from sidestep.fleet.store import messages
     from sidestep.screening.preliminary import to_conjunction
 

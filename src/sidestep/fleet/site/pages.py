@@ -1,4 +1,4 @@
-"""From the store to the pages of the site."""
+"""Render the site's pages and files from stored values."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -6,15 +6,15 @@ from functools import partial
 from operator import itemgetter
 from pathlib import Path
 
-from sidestep.fleet.ledger.statement import firing_record
-from sidestep.fleet.run.cases import Case
-from sidestep.fleet.site.board import Board
+from sidestep.errors import SidestepError
+from sidestep.fleet.run.overview import Overview
+from sidestep.fleet.run.snapshot import Case
 from sidestep.fleet.store import messages
-from sidestep.fleet.store.rows import Row
+from sidestep.fleet.store.manoeuvres import manoeuvre_record
 from sidestep.fleet.store.store import Record
 from sidestep.formats.results.plan_file import plan_from_record
 from sidestep.formats.text.files import json_text
-from sidestep.model.errors import SidestepError
+from sidestep.model.manoeuvres.ledger import Manoeuvre
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.time import Epoch
 from sidestep.report.decision import text as decision_text
@@ -25,22 +25,22 @@ _RECENT = 200
 _HISTORY = "history.html"
 
 
-def event_files(board: Board, case: Case, folder: Path, plotly_src: str) -> Iterator[tuple[str, str]]:
-    """An event's page, and every plan ever recommended for it: the one that was flown may not be the last."""
-    store, setup, keys = board.store, board.setup, board.decisions.get(case.event.id, [])
+def event_files(overview: Overview, case: Case, folder: Path, plotly_src: str) -> Iterator[tuple[str, str]]:
+    """Yield the name and text of an event's page, and of every plan ever recommended for the event."""
+    store, settings, keys = overview.store, overview.snapshot.settings, overview.decisions.get(case.event.id, [])
     decisions = [store.decision(key) for key in keys]
     for key, decision in zip(keys, decisions, strict=True):
         if decision["plan_file"]:
             yield decision["plan_file"], json_text(store.plan(key))
-    standing = board.standing_decision(case)
+    standing_key = overview.standing.get(case.event.id)
+    summary = overview.summary(standing_key) if standing_key else None
+    standing = store.decision(standing_key) if standing_key else None
     decisions = [each for each in decisions if each.get("primary_id", case.satellite) == case.satellite]
-    entry: Record = (
-        next((each for each in standing["conjunctions"] if each["event"] == case.event.id), {}) if standing else {}
-    )
-    in_use, policy = entry.get("message", case.current.key), board.books.policy(case)
+    finding = summary.finding(case.event.id) if summary else None
+    in_use = finding.message if finding else case.current.key
     shown = next(each for each in case.event.messages if each.key == in_use)
     rows = [
-        store.assessment(setup.assessment_settings, message.key)
+        store.assessment(settings.assessment_settings, message.key)
         | {
             "created": None if message.created_tai_s is None else Epoch(message.created_tai_s),
             "tca": Epoch(message.tca_tai_s),
@@ -52,22 +52,22 @@ def event_files(board: Board, case: Case, folder: Path, plotly_src: str) -> Iter
         for message in case.event.messages
     ]
     page = event_page(
-        board.status(case).record(),
-        setup.sized(messages.load(store, shown, case.satellite)),
+        overview.status(case).record(),
+        settings.with_radius(messages.load(store, shown, case.satellite)),
         messages=rows,
         decision=decisions[-1] if case.past and decisions else standing,
         decisions=decisions,
-        files={number: _links(folder, name) for number, name in (standing or {}).get("option_folders", {}).items()},
-        burns=list(map(firing_record, board.burns(case))),
-        reviews=[store.review(key) for key in board.reviews.get(case.event.id, ())],
-        policy=policy,
+        files={number: _links(folder, name) for number, name in (summary.option_folders if summary else {}).items()},
+        burns=list(map(manoeuvre_record, overview.burns(case))),
+        reviews=[store.review(key) for key in overview.reviews.get(case.event.id, ())],
+        policy=overview.snapshot.policy(case),
         plotly_src=plotly_src,
     )
     yield case.page, page
 
 
 def _links(folder: Path, option: str) -> dict[str, str]:
-    """An option's files by what they are, as paths within the site."""
+    """Map each kind of file that an option has to its path within the site."""
     kinds = {"plan.json": "plan", "maneuver.opm": "OPM"}
     names = sorted(
         (path.name for path in (folder / option).glob("[!.]*")),
@@ -78,28 +78,29 @@ def _links(folder: Path, option: str) -> dict[str, str]:
     }
 
 
-def option_files(board: Board, decision: str, number: int, folder: str) -> dict[str, str]:
-    """What it takes to commit one option, and to have it screened as a trial."""
+def option_files(overview: Overview, decision: str, number: int, folder: str) -> dict[str, str]:
+    """Return the files needed to commit one option, and to have it screened as a trial."""
     from sidestep.export.plan import plan_files
 
-    record = board.store.option(decision, number)
+    record = overview.store.option(decision, number)
     contents = {"plan.json": json_text(record)}
     with suppress(SidestepError):  # An orbit that decays within the providers' span has no ephemeris.
-        made = Epoch.parse(board.store.decision(decision)["now"])
+        made = Epoch.parse(overview.store.decision(decision)["now"])
         contents = plan_files(plan_from_record(record), trial=True, forms=("oem",), created=made).contents | contents
     return {f"{folder}/{name}": text for name, text in contents.items() if name != "trajectory.oem"}
 
 
-def fleet_files(board: Board, index: str) -> Iterator[tuple[str, str]]:
-    """The fleet page with the latest history, and all the history on a page of its own once that is longer."""
+def fleet_files(overview: Overview, index: str) -> Iterator[tuple[str, str]]:
+    """Yield the fleet page, and a page of all past events if there are too many for the fleet page."""
     rows: list[Record] = [
-        status.record() | {"reviewed": status.event in board.reviews}
-        for status in sorted(map(board.status, board.cases), key=lambda status: status.urgency)
+        status.record() | {"reviewed": status.event in overview.reviews}
+        for status in sorted(map(overview.status, overview.cases), key=lambda status: status.urgency)
     ]
     coming = [row for row in rows if row["verdict"] != "history"]
     past, link = rows[len(coming) :], _HISTORY if len(rows) - len(coming) > _RECENT else ""
-    burns = [firing_record(row) for own in board.books.rows.values() for row in own if _open(row, board.setup.now)]
-    page = partial(render, "fleet.html", now=board.setup.now, notices=board.notices, text=decision_text)
+    now, ledgers = overview.snapshot.settings.now, overview.snapshot.manoeuvres.values()
+    burns = [manoeuvre_record(each) for own in ledgers for each in own if _is_open(each, now)]
+    page = partial(render, "fleet.html", now=now, notices=overview.notices, text=decision_text)
     if link:
         yield _HISTORY, page(title="All past events", coming=None, past=past, link=index)
     yield (
@@ -114,5 +115,5 @@ def fleet_files(board: Board, index: str) -> Iterator[tuple[str, str]]:
     )
 
 
-def _open(row: Row, now: Epoch) -> bool:
-    return row.state == "committed" or (row.state == "unknown" and row.start_tai_s > now.tai_s - 3 * DAY_S)
+def _is_open(manoeuvre: Manoeuvre, now: Epoch) -> bool:
+    return manoeuvre.state == "committed" or (manoeuvre.state == "unknown" and manoeuvre.start > now - 3 * DAY_S)

@@ -32,7 +32,7 @@ class Message(NamedTuple):
 
     @property
     def issued_tai_s(self) -> float:
-        """A message without a date counts as the oldest."""
+        """When the message was created. One without a date counts as the oldest."""
         return -math.inf if self.created_tai_s is None else self.created_tai_s
 
     def label(self, identifier: str) -> str:
@@ -40,12 +40,14 @@ class Message(NamedTuple):
 
 
 class Event(NamedTuple):
+    """One close approach, with every message about it."""
+
     id: str
     messages: list[Message]
     """Oldest first."""
 
     def sides(self, fleet: Collection[str]) -> tuple[str, str]:
-        """Our satellite, then the other object: a member of the fleet, else the one most often listed first."""
+        """Return our satellite and the other object. Ours is a member of the fleet, or else most often object 1."""
         first, listed = self.messages[0], Counter(message.object1 for message in self.messages)
         pair = (first.object1, first.name1), (first.object2, first.name2)
         members = [side for side, name in pair if fleet and (spelling(side) in fleet or spelling(name) in fleet)]
@@ -54,7 +56,7 @@ class Event(NamedTuple):
 
 
 def digest(*parts: object) -> str:
-    """A short name for values whose `repr` tells them apart."""
+    """Hash the `repr` of these values to 32 hexadecimal digits."""
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
 
 
@@ -63,7 +65,7 @@ def oldest_first(messages: Iterable[Message]) -> list[Message]:
 
 
 def named(groups: Iterable[list[Message]]) -> dict[str, list[Message]]:
-    """The events of one pair. Two objects of one name may even pass within one second."""
+    """Name each event of one pair of objects. Events whose TCAs fall in the same second get different names."""
     found: dict[str, list[Message]] = {}
     for messages in sorted(map(oldest_first, groups), key=lambda each: (each[0].issued_tai_s, each[0].key)):
         name = _name(messages[0])
@@ -72,14 +74,14 @@ def named(groups: Iterable[list[Message]]) -> dict[str, list[Message]]:
 
 
 def _name(oldest: Message) -> str:
-    """Named after the oldest message, so that the name, which is also a file's, stays as updates arrive."""
+    """Name an event after its oldest message, so that its name and its page's stay the same as updates arrive."""
     sides = sorted((oldest.object1, oldest.object2), key=lambda side: (len(side), side))
     stamp = Epoch(oldest.tca_tai_s).to_datetime().strftime("%Y%m%dT%H%M%S")
     return "_".join([*map(file_word, sides), stamp])
 
 
 def file_word(identifier: str) -> str:
-    """An identifier as part of a file name that no other shares, even where case is ignored."""
+    """Turn an identifier into part of a file name that no other shares, even where case is ignored."""
     if identifier.isascii() and identifier.isdigit() and len(identifier) < 20:
         return identifier
     return f"{safe_name(identifier)[:40]}-{digest(identifier)[:8]}"

@@ -5,9 +5,14 @@ Times are seconds since 2000-01-01T00:00:00 TAI. Each `record`, `inputs` and `pl
 
 import json
 import sqlite3
+from dataclasses import replace
+from itertools import islice
 
-from sidestep.fleet.store.rows import Row, rows_of, with_propellant
+from sidestep.fleet.store import journal
+from sidestep.fleet.store.manoeuvres import burns_in, from_row, manoeuvre_record, manoeuvres_of, to_row, with_propellant
 from sidestep.formats.database import Schema
+from sidestep.model.manoeuvres.ledger import Manoeuvre, same_burn
+from sidestep.orbits.time import Epoch
 
 _VERSION_1 = """
 -- Files as received, compressed with zlib, under the SHA-256 of their bytes.
@@ -147,28 +152,55 @@ CREATE TABLE notified (
 );
 """
 
+_VERSION_3 = """
+-- One entry for each change. The first time is the command's present, and the second the machine's clock.
+CREATE TABLE journal (
+    entry INTEGER PRIMARY KEY,
+    now_tai_s REAL NOT NULL,
+    clock_tai_s REAL NOT NULL,
+    actor TEXT NOT NULL,
+    action TEXT NOT NULL,
+    changes TEXT NOT NULL
+);
+CREATE TRIGGER journal_update BEFORE UPDATE ON journal BEGIN SELECT RAISE(ABORT, 'the journal is append-only'); END;
+CREATE TRIGGER journal_delete BEFORE DELETE ON journal BEGIN SELECT RAISE(ABORT, 'the journal is append-only'); END;
+
+-- How each event stood at the latest run.
+CREATE TABLE statuses (event TEXT PRIMARY KEY, record TEXT NOT NULL);
+"""
+
 
 def _fill_version_2(connection: sqlite3.Connection) -> None:
-    """Past recommendations enter the ledger as such, and so become unknown. Reviewed firings enter as flown."""
-    rows: dict[tuple[str, int], Row] = {}
-    for satellite, made_s, plan in connection.execute(
-        "SELECT satellite, made_tai_s, plan FROM decisions WHERE plan NOTNULL"
-    ):
+    """Fill the ledger with version 1's recommendations, which become unknown, and its reviewed burns, as flown."""
+    ledger: dict[str, Manoeuvre] = {}
+    query = "SELECT satellite, made_tai_s, plan FROM decisions WHERE plan NOTNULL"
+    for satellite, made_s, plan in connection.execute(query):
         record = json.loads(plan)
-        found = rows_of(satellite, record["burns"], "recommended", made_s)
-        rows |= {(row.plan, row.number): row for row in with_propellant(found, record["spacecraft"])}
+        found = manoeuvres_of(satellite, burns_in(record["burns"]), "recommended", Epoch(made_s))
+        if (craft := record["spacecraft"]) and craft.get("thruster"):
+            found = list(with_propellant(found, craft["mass_kg"], craft["thruster"]["isp_s"]))
+        ledger |= {each.id: each for each in found}
     query = "SELECT satellite, burn_tai_s, mass_before_kg, propellant_kg, record FROM reviews ORDER BY burn_tai_s"
     for satellite, burn_s, mass_kg, used_kg, text in connection.execute(query).fetchall():
         review = json.loads(text)
-        achieved = iter(review["achieved_burns" if review["determined"] else "planned_burns"])
-        for row in rows_of(satellite, review["planned_burns"], "flown", burn_s):
-            known = next((each for each in rows.values() if each.same_firing(row)), row)
-            flown = known.as_flown(
-                [next(achieved) for _ in row.planned], "measured" if review["determined"] else "reported"
-            )
+        achieved = iter(review["achieved_burns"] if review["determined"] else ())
+        for new in manoeuvres_of(satellite, burns_in(review["planned_burns"]), "flown", Epoch(burn_s)):
+            own = (each for each in ledger.values() if each.satellite == satellite)
+            known = next((each for each in own if same_burn(each.planned, new.planned)), new)
+            measured = burns_in(islice(achieved, len(new.planned)))
+            flown = known.flown("measured" if measured else "reported", measured)
             # Version 1 booked the whole review's propellant at once.
-            rows[flown[:2]] = flown._replace(mass_before_kg=mass_kg, propellant_kg=used_kg if row.number == 1 else 0.0)
-    connection.executemany(f"INSERT INTO burns VALUES ({', '.join('?' * len(Row._fields))})", rows.values())
+            ledger[flown.id] = replace(flown, mass_before_kg=mass_kg, propellant_kg=used_kg if new.number == 1 else 0.0)
+    connection.executemany("INSERT INTO burns VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", map(to_row, ledger.values()))
 
 
-STORE_SCHEMA = Schema("event store", 0x53535445, (_VERSION_1, _VERSION_2), {2: _fill_version_2})
+def _fill_version_3(connection: sqlite3.Connection) -> None:
+    """Open the journal with the ledger as it stands, so that every later change has a known starting point."""
+    rows = connection.execute("SELECT * FROM burns WHERE state != 'offered' ORDER BY start_tai_s, plan")
+    if changes := [{"kind": "manoeuvre", "was": None, **manoeuvre_record(from_row(row))} for row in rows]:
+        journal.append(connection, Epoch.now(), journal.actor(None), "upgrade", changes)
+
+
+STORE_SCHEMA = Schema(
+    "event store", 0x53535445, (_VERSION_1, _VERSION_2, _VERSION_3), {2: _fill_version_2, 3: _fill_version_3}
+)

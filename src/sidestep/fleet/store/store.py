@@ -1,20 +1,21 @@
 """The event store: every query in one place. Nothing here imports NumPy, so a run with nothing new stays quick."""
 
 import json
-import sqlite3
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from functools import partial
+from collections.abc import Container, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from sidestep.fleet.store import journal
 from sidestep.fleet.store.events import Event, Message, named, oldest_first
-from sidestep.fleet.store.rows import Burns, Row
+from sidestep.fleet.store.manoeuvres import burn_records, burns_in, from_row, manoeuvre_record, to_row
 from sidestep.fleet.store.schema import STORE_SCHEMA
-from sidestep.formats.database import open_database
-from sidestep.model.conjunctions.events import events
+from sidestep.formats.database import Database, OnWait, open_database
+from sidestep.model.conjunctions.events import Sighting, events
+from sidestep.model.errors import InputError
+from sidestep.model.manoeuvres.ledger import Manoeuvre, SentTrajectory
 from sidestep.orbits.time import Epoch
 
 Record = dict[str, Any]
@@ -29,6 +30,8 @@ class Figure(NamedTuple):
 
 
 class StoredDecision(NamedTuple):
+    """What the store knows about a decision without reading its record."""
+
     key: str
     satellite: str
     made_tai_s: float
@@ -47,38 +50,94 @@ class Booking(NamedTuple):
 
 
 @contextmanager
-def open_store(path: Path, on_wait: Callable[[str], None] | None = None) -> Iterator["Store"]:
-    """The store, for this process alone. Whatever is not committed at the end is dropped."""
-    with open_database(path, STORE_SCHEMA, on_wait) as connection:
-        yield Store(connection)
+def open_store(
+    path: Path, on_wait: OnWait = None, *, by: str | None = None, now: Epoch | None = None, create: bool = True
+) -> Iterator["Store"]:
+    """Open the store, upgrading it if it is old. The journal records changes as made `by` this person at `now`."""
+    by = journal.actor(by)
+    with open_database(path if create else existing(path), STORE_SCHEMA, on_wait) as database:
+        yield Store(database, by, now)
+
+
+def existing(path: Path) -> Path:
+    """Return the path of a store, or refuse it if there is no such file."""
+    if not path.exists():
+        raise InputError("there is no such store", source=str(path), fix="Name the file that `sidestep run` keeps")
+    return path
 
 
 class Store:
-    """Changes last only from `commit` on, so a killed process leaves the store as of its last commit."""
+    """An open event store. It holds no lock between transactions, and each change is stored with its journal entry."""
 
-    def __init__(self, connection: sqlite3.Connection) -> None:
-        self._db = connection
+    def __init__(self, database: Database, by: str, now: Epoch | None) -> None:
+        self._database, self._db, self._by, self._now = database, database.connection, by, now
+        self._changes: dict[str, list[Record]] | None = None
         self._ungrouped: set[str] = set()
 
-    def commit(self) -> None:
-        if self._ungrouped:
-            self._regroup()
-        self._db.commit()
+    def reading(self) -> AbstractContextManager[None]:
+        """Make every query in the block see one snapshot of the store. Nobody is kept waiting."""
+        return self._database.reading()
+
+    @contextmanager
+    def writing(self, action: str = "") -> Iterator[None]:
+        """Store all the changes of the block, or none. Other writers wait, so compute before the block.
+
+        The changes are one journal entry named `action`, or without that, one entry for each kind. Blocks may nest.
+        """
+        if self._changes is not None:
+            yield
+            return
+        self._changes, self._ungrouped = defaultdict(list), set()
+        try:
+            with self._database.writing():
+                yield
+                self._regroup()
+                together = [each for changes in self._changes.values() for each in changes]
+                for name, changes in ({action: together} if action and together else self._changes).items():
+                    journal.append(self._db, self._now or Epoch.now(), self._by, name, changes)
+        finally:
+            self._changes = None
+
+    def one_run(self) -> AbstractContextManager[None]:
+        """Wait until no other run is using the store, and keep later runs waiting. Other commands do not wait."""
+        return self._database.lock("-run")
+
+    def data_version(self) -> int:
+        """Return a number that changes whenever another connection has written to the store."""
+        return int(self._db.execute("PRAGMA data_version").fetchone()[0])
+
+    def journal(self) -> list[Record]:
+        return list(journal.entries(self._db))
+
+    def _note(self, action: str, kind: str, **change: object) -> None:
+        assert self._changes is not None
+        self._changes[action].append({"kind": kind, **change})
 
     def _regroup(self) -> None:
-        from sidestep.fleet.store.messages import sighting
-
+        """Group into events the messages of each pair of objects that has gained one."""
         for pair in self._ungrouped:
-            found = named(events(self.messages_about(pair), partial(sighting, self)))
+            found = named(events(self.messages_about(pair), self.sighting))
             names = ({"id": name, "key": message.key} for name in found for message in found[name])
             self._db.executemany("UPDATE messages SET event = :id WHERE key = :key AND event != :id", names)
-        self._ungrouped.clear()
+
+    def sighting(self, message: Message) -> Sighting:
+        """Return what tells this message's event from others."""
+        if message.object1.isdecimal() and message.object2.isdecimal():  # Then the states need not be read.
+            return Sighting(tuple(sorted((message.object1, message.object2))), message.tca_tai_s)
+        from sidestep.fleet.store.conjunctions import from_record
+
+        return Sighting.of(from_record(self.conjunction(message.key)))
 
     def _insert(self, table: str, *values: object, verb: str = "INSERT OR IGNORE") -> bool:
+        if self._changes is None:
+            with self.writing():
+                return self._insert(table, *values, verb=verb)
         return self._db.execute(f"{verb} INTO {table} VALUES ({', '.join('?' * len(values))})", values).rowcount > 0
 
     def _json(self, query: str, *values: object) -> Any:
-        return json.loads(self._db.execute(query, values).fetchone()[0] or "null")
+        """Return the JSON value that a query finds, or None."""
+        row = self._db.execute(query, values).fetchone()
+        return json.loads(row[0]) if row and row[0] is not None else None
 
     # Messages.
 
@@ -92,12 +151,14 @@ class Store:
         self._insert("documents", digest, name.encode(errors="replace").decode(), zlib.compress(content, 1))
 
     def add_message(self, message: Message, conjunction: Record, document: str | None = None) -> bool:
-        """True if it is new."""
-        if not self._insert("messages", message.key, "", message.pair, *message[1:], document):
-            return False
-        self._insert("conjunctions", message.key, _text(conjunction))
-        self._ungrouped.add(message.pair)
-        return True
+        """Store a message, and tell whether it is new."""
+        with self.writing():
+            if new := self._insert("messages", message.key, "", message.pair, *message[1:], document):
+                self._insert("conjunctions", message.key, _text(conjunction))
+                self._ungrouped.add(message.pair)
+                about = {"objects": [message.object1, message.object2], "message_id": conjunction["message_id"]}
+                self._note("receive", "message", key=message.key, origin=message.origin, **about)
+        return new
 
     def conjunction(self, message: str) -> Record:
         return dict(self._json("SELECT record FROM conjunctions WHERE message = ?", message))
@@ -136,9 +197,13 @@ class Store:
     def add_decision(
         self, decision: StoredDecision, messages: Iterable[str], inputs: Record, record: Record, plan: Record | None
     ) -> None:
-        self._insert("decisions", *decision, _text(inputs), _text(record), plan and _text(plan))
-        for message in messages:
-            self._insert("decided", message, decision.key)
+        with self.writing():
+            if self._insert("decisions", *decision, _text(inputs), _text(record), plan and _text(plan)):
+                self._note(
+                    "decide", "decision", key=decision.key, primary_id=decision.satellite, verdict=record["verdict"]
+                )
+            for message in messages:
+                self._insert("decided", message, decision.key)
 
     def decision(self, key: str) -> Record:
         return dict(self._json("SELECT record FROM decisions WHERE key = ?", key))
@@ -160,7 +225,7 @@ class Store:
         return self._json("SELECT plan FROM options WHERE decision = ? AND number = ?", decision, number)
 
     def decisions_by_event(self, until: Epoch) -> Mapping[str, list[str]]:
-        """Oldest first."""
+        """List the keys of each event's decisions, oldest first."""
         return self._lists(
             "SELECT event, decision FROM decided JOIN messages ON message = messages.key"
             " JOIN decisions ON decision = decisions.key WHERE made_tai_s <= ? ORDER BY made_tai_s, decisions.rowid",
@@ -176,15 +241,20 @@ class Store:
     # Reviews.
 
     def add_review(self, booking: Booking, messages: Iterable[str], record: Record) -> None:
-        self._insert("reviews", *booking, _text(record), verb="REPLACE")
-        for message in messages:
-            self._insert("reviewed", message, booking.key)
+        """Store a review. An earlier one of the same plan moves to the journal."""
+        with self.writing():
+            was = self._json("SELECT record FROM reviews WHERE key = ?", booking.key)
+            self._insert("reviews", *booking, _text(record), verb="REPLACE")
+            if was != json.loads(_text(record)):
+                self._note("review", "review", key=booking.key, primary_id=booking.satellite, was=was)
+            for message in messages:
+                self._insert("reviewed", message, booking.key)
 
     def review(self, key: str) -> Record:
         return dict(self._json("SELECT record FROM reviews WHERE key = ?", key))
 
     def reviews_by_event(self) -> Mapping[str, list[str]]:
-        """In the order of their burns."""
+        """List the keys of each event's reviews, in the order of their burns."""
         return self._lists(
             "SELECT event, review FROM reviewed JOIN messages ON message = messages.key"
             " JOIN reviews ON review = reviews.key ORDER BY burn_tai_s"
@@ -192,34 +262,56 @@ class Store:
 
     # The burn ledger.
 
-    def burns(self, satellite: str | None = None) -> list[Row]:
-        """As stored, in order of time: of one satellite, or of all."""
-        where, values = ("", ()) if satellite is None else ("WHERE satellite = ?", (satellite,))
-        return list(map(Row._make, self._db.execute(f"SELECT * FROM burns {where} ORDER BY start_tai_s, plan", values)))
+    def manoeuvres(self, satellite: str | None = None, *, offered: bool = False) -> list[Manoeuvre]:
+        """List one satellite's manoeuvres, or all, in order of time. `offered` adds the options that nobody chose."""
+        whose = "" if satellite is None else "AND satellite = :satellite"
+        query = f"SELECT * FROM burns WHERE (:offered OR state != 'offered') {whose} ORDER BY start_tai_s, plan"
+        return list(map(from_row, self._db.execute(query, {"satellite": satellite, "offered": offered})))
 
-    def put_burns(self, rows: Iterable[Row]) -> None:
-        for row in rows:
-            self._insert("burns", *row, verb="REPLACE")
+    def manoeuvres_of_plan(self, plan: str) -> list[Manoeuvre]:
+        return list(map(from_row, self._db.execute("SELECT * FROM burns WHERE plan = ? ORDER BY number", (plan,))))
 
-    def add_trajectory(self, tag: str, satellite: str, made_tai_s: float, burns: Burns) -> None:
-        self._insert("trajectories", tag.casefold(), satellite, made_tai_s, json.dumps(burns))
+    def put_manoeuvres(self, manoeuvres: Iterable[Manoeuvre]) -> None:
+        """Add manoeuvres or change them. Refuses a change of state that is not allowed."""
+        with self.writing():
+            for new in list(manoeuvres):
+                row = self._db.execute("SELECT * FROM burns WHERE plan = ? AND number = ?", to_row(new)[:2]).fetchone()
+                old = row and from_row(row)
+                if old:
+                    old.changed(new.state)
+                self._insert("burns", *to_row(new), verb="REPLACE")
+                was, now = manoeuvre_record(old) if old and old.state != "offered" else None, manoeuvre_record(new)
+                if was != now and (was or new.state != "offered"):
+                    self._note("decide", "manoeuvre", was=was and {k: v for k, v in was.items() if v != now[k]}, **now)
 
-    def trajectories(self, satellite: str, since_tai_s: float) -> list[tuple[str, float, Burns]]:
+    def add_trajectory(self, satellite: str, sent: SentTrajectory) -> None:
+        """Remember which burns an ephemeris includes, so that messages made from it can be read."""
+        with self.writing():
+            if self._insert("trajectories", sent.tag, satellite, sent.made.tai_s, json.dumps(burn_records(sent.burns))):
+                self._note("ephemeris", "ephemeris", tag=sent.tag, primary_id=satellite)
+
+    def trajectories(self, satellite: str, since: Epoch) -> list[SentTrajectory]:
         query = "SELECT tag, made_tai_s, burns FROM trajectories WHERE satellite = ? AND made_tai_s > ? ORDER BY tag"
         return [
-            (tag, made_s, json.loads(text)) for tag, made_s, text in self._db.execute(query, (satellite, since_tai_s))
+            SentTrajectory(tag=tag, made=Epoch(made_s), burns=burns_in(json.loads(text)))
+            for tag, made_s, text in self._db.execute(query, (satellite, since.tai_s))
         ]
 
     def add_gauge(self, satellite: str, now: Epoch, propellant_kg: float) -> None:
-        self._insert("gauges", satellite, now.tai_s, propellant_kg, verb="REPLACE")
+        with self.writing():
+            earlier = self.gauges(now).get(satellite)
+            self._insert("gauges", satellite, now.tai_s, propellant_kg, verb="REPLACE")
+            was = earlier and {"propellant_kg": earlier[1]}
+            self._note("propellant", "propellant", primary_id=satellite, propellant_kg=propellant_kg, was=was)
 
     def gauges(self, until: Epoch) -> dict[str, tuple[float, float]]:
-        """The time and the propellant of each satellite's latest."""
+        """Return the time and the amount of each satellite's latest reading of its propellant."""
         rows = self._db.execute("SELECT * FROM gauges WHERE tai_s <= ? ORDER BY tai_s", (until.tai_s,))
         return {satellite: (tai_s, kg) for satellite, tai_s, kg in rows}
 
     def objects(self) -> Iterator[tuple[str, str, str]]:
-        """The identity, name and international designator of each object in a message."""
+        """Yield the identity, name and international designator of each object in a message or the ledger."""
+        yield from self._db.execute("SELECT DISTINCT satellite, '', '' FROM burns")
         for number, side in ((1, "primary"), (2, "secondary")):
             yield from self._db.execute(
                 f"SELECT object{number}, name{number}, json_extract(record, '$.{side}.international_designator')"
@@ -234,20 +326,39 @@ class Store:
     def add_mover(self, inputs_digest: str, satellite: str, reason: str) -> None:
         self._insert("movers", inputs_digest, satellite, reason)
 
-    # Alerts.
+    # Statuses and alerts.
+
+    def statuses(self) -> dict[str, Record]:
+        """Return how each event stood at the latest run."""
+        return {event: json.loads(record) for event, record in self._db.execute("SELECT * FROM statuses")}
+
+    def set_statuses(self, statuses: Mapping[str, Record]) -> None:
+        """Store how these events stand. The journal records each change of verdict."""
+        with self.writing():
+            for event, record in statuses.items():
+                old = self._json("SELECT record FROM statuses WHERE event = ?", event)
+                if old != record:
+                    self._insert("statuses", event, _text(record), verb="REPLACE")
+                if (old and old["verdict"]) != record["verdict"]:
+                    was = old and {"verdict": old["verdict"]}
+                    self._note("status", "event", event=event, verdict=record["verdict"], was=was)
 
     def notified(self, destination: str) -> dict[str, Record]:
         rows = self._db.execute("SELECT event, mark FROM notified WHERE destination = ?", (destination,))
         return {event: json.loads(mark) for event, mark in rows}
 
     def set_notified(self, destination: str, marks: Mapping[str, Record]) -> None:
-        for event, mark in marks.items():
-            self._insert("notified", destination, event, _text(mark), verb="REPLACE")
+        with self.writing():
+            known = self.notified(destination)
+            for event, mark in marks.items():
+                if known.get(event) != mark:
+                    self._insert("notified", destination, event, _text(mark), verb="REPLACE")
+                    self._note("notify", "alert", event=event, destination=destination, sent=mark)
 
     # Screenings.
 
     def screenings(self, inputs_digest: str) -> list[tuple[float, float, Record]]:
-        """The start, stop and record of each, by start."""
+        """List the start, stop and record of each span that was screened with these inputs, by start."""
         query = "SELECT start_tai_s, stop_tai_s, record FROM screenings WHERE inputs_digest = ? ORDER BY start_tai_s"
         return [(start, stop, json.loads(record)) for start, stop, record in self._db.execute(query, (inputs_digest,))]
 

@@ -1,39 +1,64 @@
-"""A satellite's burns: flown, still to be flown, withdrawn or in doubt; and the trajectories that hold them."""
+"""A satellite's ledger: its manoeuvres, the states that they pass through, and when two are the same burn."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
 
+from sidestep.model.errors import InputError
+from sidestep.model.manoeuvres.burn import Burn, Purpose, firings
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.time import Epoch
 
-if TYPE_CHECKING:
-    from sidestep.model.manoeuvres.plan import Burn
-
-State = Literal["committed", "flown", "cancelled", "unknown", "recommended"]
-"""A recommendation becomes unknown once its time has passed: it may have been flown without a word."""
+State = Literal["offered", "recommended", "committed", "flown", "cancelled", "unknown"]
+"""An offered manoeuvre belongs to an option that nobody chose. An unknown one may or may not have been flown."""
 Basis = Literal["assumed", "reported", "measured"]
-"""How a flown firing is known: its time has passed, the operator said so, or a review found it."""
+"""Why a manoeuvre counts as flown: its time has passed, the operator said so, or orbit data showed it."""
+
+NEXT_STATES: Mapping[State, tuple[State, ...]] = {
+    "offered": ("recommended", "committed", "flown", "cancelled"),
+    "recommended": ("offered", "committed", "flown", "cancelled", "unknown"),
+    "committed": ("flown", "cancelled", "unknown"),
+    "unknown": ("flown", "cancelled"),
+    "flown": ("cancelled",),
+    "cancelled": ("committed", "flown"),
+}
+"""The changes of state that are allowed."""
+_ONCE_DUE: Mapping[State, State] = {"committed": "flown", "recommended": "unknown"}
 
 _FORGOTTEN_S = 14 * DAY_S  # By then drag and station-keeping have made the displaced orbit the mission's own.
-_AS_PLANNED = 0.05  # A firing measured within this share of its plan leaves less than the return's own tolerance.
+_AS_PLANNED = 0.05  # A burn measured within this share of its plan leaves less error than the return's own tolerance.
 
 
 @dataclass(frozen=True, kw_only=True)
-class Firing:
-    """One line of the ledger."""
+class Manoeuvre:
+    """One ignition or drag arc in the ledger. A steered ignition consists of several burns without a gap."""
 
-    burns: tuple[Burn, ...]
-    """As measured, or else as planned."""
     planned: tuple[Burn, ...]
     state: State
+    measured: tuple[Burn, ...] = ()
     basis: Basis = "assumed"
+    satellite: str = ""
     plan: str = ""
-    """The name that the firings of one plan share."""
+    """The name that the manoeuvres of one plan share."""
+    number: int = 1
+    """Its place in that plan."""
     made: Epoch | None = None
     """When that plan was made."""
+    mass_before_kg: float | None = None
+    propellant_kg: float | None = None
+
+    @property
+    def id(self) -> str:
+        """The name by which operators refer to the manoeuvre. No change of state or measurement alters it."""
+        return f"{self.plan}-{self.number}"
+
+    @property
+    def burns(self) -> tuple[Burn, ...]:
+        """The measured burns if there are any, and otherwise the planned ones."""
+        return self.measured or self.planned
 
     @property
     def start(self) -> Epoch:
@@ -44,40 +69,102 @@ class Firing:
         return self.burns[-1].end
 
     @property
-    def purpose(self) -> str:
-        return self.burns[0].purpose
+    def purpose(self) -> Purpose:
+        return self.planned[0].purpose
+
+    @property
+    def operators_own(self) -> bool:
+        """Whether the operator planned it, and not Sidestep."""
+        return self.purpose == "station-keeping"
 
     @property
     def delta_v_m_s(self) -> float:
         return sum(burn.delta_v_m_s for burn in self.burns)
 
     @property
+    def planned_m_s(self) -> float:
+        return sum(burn.delta_v_m_s for burn in self.planned)
+
+    @property
+    def spent_m_s(self) -> float:
+        """The delta-v that costs propellant: a weak burn uses as much as was planned."""
+        return max(self.planned_m_s, self.delta_v_m_s)
+
+    @property
     def real(self) -> bool:
-        """Whether it is part of the trajectory that will be flown."""
+        """Whether the manoeuvre is part of the satellite's trajectory: flown, or committed."""
         return self.state in ("flown", "committed")
 
     @property
     def replaceable(self) -> bool:
-        """Whether a new plan takes its place. The operator's own station-keeping stays."""
-        return self.state == "committed" and self.purpose != "station-keeping"
+        """Whether committing a new plan cancels the manoeuvre. The operator's own burns stay."""
+        return self.state == "committed" and not self.operators_own
+
+    def at(self, now: Epoch) -> Manoeuvre:
+        """Return the manoeuvre as of `now`. Once it is due, committed counts as flown and recommended as unknown."""
+        return self.changed(_ONCE_DUE[self.state]) if self.state in _ONCE_DUE and self.start <= now else self
+
+    def changed(self, state: State) -> Manoeuvre:
+        """Return the manoeuvre in another state. Raises `InputError` unless `NEXT_STATES` allows the change."""
+        if state != self.state and state not in NEXT_STATES[self.state]:
+            raise InputError(
+                f"manoeuvre {self.id}, at {self.start.iso(0)}, is {self.state}, so it cannot become {state}",
+                fix=f"It can only become {' or '.join(NEXT_STATES[self.state])}",
+            )
+        return replace(self, state=state)
+
+    def flown(self, basis: Basis, measured: Iterable[Burn] = ()) -> Manoeuvre:
+        """Return the manoeuvre as flown: as `measured`, or else as planned."""
+        return replace(self.changed("flown"), basis=basis, measured=tuple(measured))
+
+
+class Tolerance(NamedTuple):
+    """How far two records of one burn may differ."""
+
+    start_s: float
+    delta_v_share: float | None
+    """Of the vector. None accepts any size and direction."""
+
+
+AS_WRITTEN = Tolerance(1.0, 0.01)
+"""Two copies of one burn, of which an OPM may have rounded one."""
+REMEASURED = Tolerance(180.0, 0.3)
+"""Two measurements of one burn."""
+SAME_TIME = Tolerance(900.0, None)
+"""A planned burn and whatever was measured then. This is several times a fit's error in the time of a small burn."""
+MISTIMED = Tolerance(7200.0, 0.3)
+"""A planned burn and a similar one that was flown, or issued again, early or late."""
+
+
+def same_burn(one: Sequence[Burn], other: Sequence[Burn], tolerance: Tolerance = AS_WRITTEN) -> bool:
+    """Tell whether two records, each the burns of one ignition, describe the same burn."""
+    if type(one[0]) is not type(other[0]) or abs(one[0].start - other[0].start) >= tolerance.start_s:
+        return False
+    ours, theirs = ([sum(burn.delta_v_rtn_m_s[axis] for burn in each) for axis in range(3)] for each in (one, other))
+    return tolerance.delta_v_share is None or math.dist(ours, theirs) <= tolerance.delta_v_share * math.hypot(*ours)
+
+
+def among(burn: Burn, others: Iterable[Burn]) -> bool:
+    """Tell whether `others` has a copy of the burn."""
+    return any(same_burn([each], [burn]) for each in others)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Trajectory:
-    """A file that Sidestep wrote for a provider."""
+class SentTrajectory:
+    """An ephemeris that Sidestep wrote for a provider, and the burns that it includes."""
 
-    names: tuple[str, ...]
-    """Under which a message may quote it, in lower case."""
+    tag: str
+    """What every name of its files contains, in lower case."""
     burns: tuple[Burn, ...]
     made: Epoch
 
 
 @dataclass(frozen=True, kw_only=True)
 class Ledger:
-    """As it stands at one time. Firings are in order."""
+    """One satellite's manoeuvres as of one time, in order, and the ephemerides that were sent for it."""
 
-    firings: tuple[Firing, ...] = ()
-    trajectories: tuple[Trajectory, ...] = ()
+    manoeuvres: tuple[Manoeuvre, ...] = ()
+    trajectories: tuple[SentTrajectory, ...] = ()
     fleet: Mapping[str, Ledger] = field(default_factory=dict)
     """The ledgers of our other satellites that this one meets, by their identity."""
     holding_still: tuple[tuple[str, float], ...] = ()
@@ -85,63 +172,58 @@ class Ledger:
 
     @classmethod
     def of(cls, burns: Ledger | Iterable[Burn], now: Epoch) -> Ledger:
-        """From a caller's list: what has begun was flown, and the rest is committed."""
-        from sidestep.model.manoeuvres.plan import firings
-
+        """Make a ledger from a caller's list of burns. Those that have begun were flown, and the rest are committed."""
         if isinstance(burns, Ledger):
             return burns
-        groups = map(tuple, firings(sorted(set(burns), key=lambda burn: burn.start)))
+        groups = firings(sorted(set(burns), key=lambda burn: burn.start))
         return cls(
-            firings=tuple(
-                Firing(
-                    burns=each, planned=each, state="flown" if each[0].start <= now else "committed", basis="reported"
-                )
-                for each in groups
+            manoeuvres=tuple(
+                Manoeuvre(planned=tuple(each), state="committed", basis="reported", number=number).at(now)
+                for number, each in enumerate(groups, 1)
             )
         )
 
     @property
     def pending(self) -> tuple[Burn, ...]:
         """The avoidance and return burns that are committed and have not begun."""
-        return burns_of(each for each in self.firings if each.replaceable)
+        return burns_of(each for each in self.manoeuvres if each.replaceable)
 
     @property
     def station_keeping(self) -> tuple[Burn, ...]:
         """The operator's own burns that are still to come."""
-        return burns_of(each for each in self.firings if each.state == "committed" and not each.replaceable)
+        return burns_of(each for each in self.manoeuvres if each.state == "committed" and each.operators_own)
 
     def displaced_by(self, now: Epoch) -> tuple[Burn, ...]:
-        """The avoidance and return burns flown since the satellite was last on its mission orbit."""
-        away: list[Firing] = []
-        for firing in (each for each in self.firings if each.state == "flown" and each.purpose != "station-keeping"):
-            if away and firing.start - away[-1].end > _FORGOTTEN_S:
+        """Return the avoidance and return burns flown since the satellite was last on its mission orbit."""
+        away: list[Manoeuvre] = []
+        for flown in (each for each in self.manoeuvres if each.state == "flown" and not each.operators_own):
+            if away and flown.start - away[-1].end > _FORGOTTEN_S:
                 away = []
-            away.append(firing)
-            own = [each for each in self.firings if each.plan == firing.plan]
-            if firing.purpose == "return" and own[-1] is firing and all(map(_as_planned, own)):
+            away.append(flown)
+            plan = [each for each in self.manoeuvres if each.plan == flown.plan]
+            if flown.purpose == "return" and plan[-1] is flown and all(map(_flown_as_planned, plan)):
                 away = []
         return burns_of(away) if away and (self.pending or now - away[-1].end < _FORGOTTEN_S) else ()
 
-    def trajectory(self, ephemeris_name: str) -> Trajectory | None:
-        """Providers shorten names and change their endings, so it is enough that the message's contains one."""
-        quoted = ephemeris_name.casefold()
-        return next((each for each in self.trajectories if any(name in quoted for name in each.names)), None)
+    def trajectory(self, ephemeris_name: str) -> SentTrajectory | None:
+        """Find the ephemeris that a message names. Providers shorten names, so only the tag has to appear."""
+        return next((each for each in self.trajectories if each.tag in ephemeris_name.casefold()), None)
 
 
-def burns_of(firings: Iterable[Firing], *, planned: bool = False) -> tuple[Burn, ...]:
-    return tuple(burn for firing in firings for burn in (firing.planned if planned else firing.burns))
+def burns_of(manoeuvres: Iterable[Manoeuvre], *, planned: bool = False) -> tuple[Burn, ...]:
+    """List the manoeuvres' burns: as measured where they were, unless `planned` is set."""
+    return tuple(burn for each in manoeuvres for burn in (each.planned if planned else each.burns))
 
 
-def by_plan(firings: Sequence[Firing]) -> list[list[Firing]]:
-    """In the order of their first firings."""
-    plans: dict[str, list[Firing]] = {}
-    for firing in firings:
-        plans.setdefault(firing.plan, []).append(firing)
+def by_plan(manoeuvres: Iterable[Manoeuvre]) -> list[list[Manoeuvre]]:
+    """Group manoeuvres by their plan, keeping their order."""
+    plans: dict[str, list[Manoeuvre]] = {}
+    for each in manoeuvres:
+        plans.setdefault(each.plan, []).append(each)
     return list(plans.values())
 
 
-def _as_planned(firing: Firing) -> bool:
-    planned_m_s = sum(burn.delta_v_m_s for burn in firing.planned)
-    found_m2, planned_m2 = (getattr(each[0], "area_m2", 0.0) for each in (firing.burns, firing.planned))
-    pairs = (firing.delta_v_m_s, planned_m_s), (found_m2, planned_m2)
-    return firing.state == "flown" and all(abs(found - planned) <= _AS_PLANNED * planned for found, planned in pairs)
+def _flown_as_planned(each: Manoeuvre) -> bool:
+    found_m2, planned_m2 = (getattr(burns[0], "area_m2", 0.0) for burns in (each.burns, each.planned))
+    pairs = (each.delta_v_m_s, each.planned_m_s), (found_m2, planned_m2)
+    return each.state == "flown" and all(abs(found - planned) <= _AS_PLANNED * planned for found, planned in pairs)

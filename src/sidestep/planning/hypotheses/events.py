@@ -151,7 +151,7 @@ def _near(one: Conjunction, other: Conjunction) -> bool:
 def _of_event(event: list[Conjunction], ledger: Ledger, propagator: Propagator, source: str) -> EventHypotheses:
     """Choose the messages that count, and apply to them the ledger of each object that is ours."""
     other = ledger.fleet.get(event[0].secondary.identity)
-    if len(event) == 1 and not (ledger.firings or other or named_as_trial(event[0].primary)):
+    if len(event) == 1 and not (ledger.manoeuvres or other or named_as_trial(event[0].primary)):
         return EventHypotheses(event, [Hypothesis(event[0], event[0], event[0])], [], [])
     ours, mirrored = _included(event, ledger, propagator), {each: each.swapped() for each in event} if other else {}
     theirs = other and _included(list(mirrored.values()), other, propagator)

@@ -145,11 +145,11 @@ def ledger_table(firings: Sequence[Record], named: bool = False) -> Table:
             "Delta-v": _shown(each["delta_v_m_s"] or None, speed_text),
             "Turned": _turned(each),
             "State": each["state"] + (f" ({each['basis']})" if each["basis"] else ""),
-            "Plan": f"{each['plan'][:6]}, firing {each['firing']}",
+            "ID": each["id"],
         }
         for each in firings
     ]
-    return _table(rows, "Satellite", "Start", "Purpose", "State", "Plan")
+    return _table(rows, "Satellite", "Start", "Purpose", "State", "ID")
 
 
 def threats_table(decision: Record) -> Table:

@@ -1,4 +1,4 @@
-"""The page of one event: how its messages developed, what was decided, and what came of it."""
+"""The page of one event: its messages over time, the decisions on it, and the reviews of its burns."""
 
 from collections.abc import Mapping, Sequence
 
@@ -26,9 +26,10 @@ def event_page(
     policy: Policy,
     plotly_src: str,
 ) -> str:
-    """`messages` are assessments, oldest first. `decision` is the one that stands, or the last that stood.
+    """Render the page from stored JSON.
 
-    `files` are each option's, by its number; `burns` are lines of the ledger.
+    `messages` are assessments, oldest first. `decision` is the one that stands, or for a past event the last one.
+    `files` are the links of each option, by its number, and `burns` are the satellite's manoeuvres.
     """
     dated = [each for each in messages if each["created"]]
     return render(
@@ -52,7 +53,7 @@ def event_page(
 
 
 def _entries(status: Record, decisions: Sequence[Record]) -> list[Record]:
-    """What each decision found about this event, with its time."""
+    """Return what each decision found about this event, with the decision's time."""
     return [
         {**entry, "now": each["now"]}
         for each in decisions

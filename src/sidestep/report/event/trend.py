@@ -1,4 +1,4 @@
-"""How an event's messages developed: a line for each series, with the burns marked."""
+"""Plots of an event's probability and miss over time, with a line for each series and a mark for each burn."""
 
 import math
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ _LONGEST_NAME = 34
 def trend_figures(
     messages: Sequence[Record], entries: Sequence[Record], burns: Sequence[Record], policy: Policy
 ) -> list[Figure]:
-    """`messages` are dated assessments, oldest first, and `entries` what each decision made of them."""
+    """Draw both plots. `messages` are dated assessments, oldest first, and `entries` each decision's findings."""
     burns = [
         each
         for each in burns
@@ -47,7 +47,7 @@ def trend_figures(
 
 def _marks(burns: Sequence[Record]) -> list[dict[str, Any]]:
     return [
-        _upright(
+        _vertical_line(
             Epoch.parse(each["start"]),
             f"{speed_text(each['delta_v_m_s']) if each['delta_v_m_s'] else 'turn'}, {each['state']}",
             "solid" if each["state"] == "flown" else "dot",
@@ -56,7 +56,7 @@ def _marks(burns: Sequence[Record]) -> list[dict[str, Any]]:
     ]
 
 
-def _upright(time: Epoch, text: str, dash: str) -> dict[str, Any]:
+def _vertical_line(time: Epoch, text: str, dash: str) -> dict[str, Any]:
     label = {"text": text, "textposition": "middle", "yanchor": "bottom", "font": {"size": 11}}
     place = {"x0": time, "x1": time, "y0": 0, "y1": 1, "yref": "paper"}
     return {"type": "line", **place, "line": {"color": INK, "width": 1, "dash": dash}, "label": label}
@@ -124,7 +124,9 @@ def _probability(
         )
     if entries and entries[-1]["decide_by"] and (chance := entries[-1].get("chance_of_burn")) is not None:
         shapes.append(
-            _upright(Epoch.parse(entries[-1]["decide_by"]), f"decide: {chance_text(chance)} chance of a burn", "dash")
+            _vertical_line(
+                Epoch.parse(entries[-1]["decide_by"]), f"decide: {chance_text(chance)} chance of a burn", "dash"
+            )
         )
     low, high = math.floor(math.log10(min(shown))), math.ceil(math.log10(max(shown)))
     powers = range(low, high + 1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import from_tracking
-from sidestep.model.manoeuvres.ledger import Firing, Ledger, burns_of, by_plan
+from sidestep.model.manoeuvres.ledger import Ledger, Manoeuvre, burns_of, by_plan
 from sidestep.model.manoeuvres.plan import Burn, DragArc
 from sidestep.model.manoeuvres.scaling import scaled
 from sidestep.orbits.constants import DAY_S
@@ -60,7 +60,7 @@ def likeliest(message: Conjunction, burns: Sequence[Burn], ledger: Ledger) -> li
 
 
 def candidates(
-    message: Conjunction, history: Sequence[Firing], recent: Sequence[Firing], ledger: Ledger
+    message: Conjunction, history: Sequence[Manoeuvre], recent: Sequence[Manoeuvre], ledger: Ledger
 ) -> Iterator[Included]:
     """Yield each set of burns that the message could include, if `history` is what the satellite really flies.
 
@@ -94,7 +94,7 @@ def candidates(
             yield Included(tuple(burns), trial=first.state != "cancelled")
 
 
-def partly(whole: Sequence[Firing], last: Firing, least: float, count: int) -> Iterator[Included]:
+def partly(whole: Sequence[Manoeuvre], last: Manoeuvre, least: float, count: int) -> Iterator[Included]:
     """Yield the `whole` manoeuvres plus a share of the `last`, for `count` shares from `least` to just under one."""
     for share in np.linspace(least, 1, count + 1)[:-1].tolist():
         if share <= 0:

@@ -13,7 +13,7 @@ import numpy as np
 from sidestep.model.advisory import caution, danger, note
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import from_tracking, named_as_trial
-from sidestep.model.manoeuvres.ledger import Firing, Ledger, burns_of, by_plan
+from sidestep.model.manoeuvres.ledger import Ledger, Manoeuvre, burns_of, by_plan
 from sidestep.model.manoeuvres.plan import Burn
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.dynamics import OBLATE
@@ -29,7 +29,7 @@ from sidestep.trajectory.included.candidates import (
     partly,
 )
 
-History = tuple[Firing, ...]
+History = tuple[Manoeuvre, ...]
 """One possibility of which manoeuvres the satellite really flies."""
 
 _SIGMAS2 = 3.5**2  # A candidate is ruled out when its squared misfit exceeds the best one's by this much.
@@ -47,7 +47,7 @@ class IncludedBurns:
 
     def __init__(self, messages: Sequence[Conjunction], ledger: Ledger, effect: Callable[[Burn], Array]) -> None:
         tca, since = max(each.tca for each in messages), min(map(absorbed_by, messages))
-        self.recent = [m for m in ledger.firings if m.start < tca and max(m.end, m.planned[-1].end) > since]
+        self.recent = [m for m in ledger.manoeuvres if m.start < tca and max(m.end, m.planned[-1].end) > since]
         self.messages, self.ledger, self._effect = messages, ledger, cache(effect)
         self.by_history = {history: self._resolved(history) for history in _histories(self.recent)}
         self.history = next(iter(self.by_history))
@@ -140,7 +140,7 @@ class IncludedBurns:
             )
 
 
-def _histories(recent: Sequence[Firing]) -> list[History]:
+def _histories(recent: Sequence[Manoeuvre]) -> list[History]:
     """List the flown and committed manoeuvres first; then those plus each plan that may have been flown unreported."""
     real = [each for each in recent if each.real]
     plans = [plan for plan in by_plan([m for m in recent if not m.real]) if any(m.state == "unknown" for m in plan)]
@@ -185,6 +185,6 @@ def _matched_tracking(
     return [*(lacking or [best]), _as_observed(expected, message)._replace(unlikely=stale)]
 
 
-def _named(manoeuvres: Sequence[Firing]) -> str:
+def _named(manoeuvres: Sequence[Manoeuvre]) -> str:
     times = [each.start.iso(0) for each in manoeuvres[-3:]]
     return f"the burn at {times[0]}" if len(times) == 1 else f"the burns at {', '.join(times[:-1])} and {times[-1]}"

@@ -1,4 +1,4 @@
-"""What a run works with: the policy, the fleet, the catalogue and the present."""
+"""The arguments of a run, as values."""
 
 from __future__ import annotations
 
@@ -6,13 +6,14 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sidestep.decision.policy import Policy, with_policy_radius
-from sidestep.fleet.ledger.accounting import as_it_stands
+from sidestep.errors import InputError, require_positive
 from sidestep.fleet.store.events import digest
-from sidestep.fleet.store.rows import Row
 from sidestep.model.conjunctions.events import spelling
+from sidestep.model.progress import Progress
 from sidestep.orbits.time import Epoch
 from sidestep.version import __version__
 
@@ -26,37 +27,47 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Setup:
+class RunSettings:
+    """The arguments of `run` that its computations use. They name no file, and can be sent to another process."""
+
     policy: Policy
     spacecraft: Spacecraft | Mapping[str, Spacecraft] | None
     primaries: Sequence[str | int]
     catalog: Catalog | None
+    hours: float
     hbr_m: float | None
     pc_method: str
+    sizes: Sizes | None
+    dynamics: DynamicsName
+    space_weather: SpaceWeather | None
+    threads: int | None
     now: Epoch
-    sizes: Sizes | None = None
-    dynamics: DynamicsName = "full"
-    space_weather: SpaceWeather | None = None
+
+    def __post_init__(self) -> None:
+        require_positive("the length of the screening in hours", self.hours)
+        if self.dynamics not in ("full", "j2", "two-body"):
+            raise InputError(f"the dynamics {self.dynamics!r} is not one of full, j2, two-body")
+        if self.hbr_m is not None:
+            require_positive("the hard-body radius", self.hbr_m)
 
     @cached_property
-    def _own_spacecraft(self) -> dict[str, Spacecraft]:
+    def _spacecraft_by_name(self) -> dict[str, Spacecraft]:
         given = self.spacecraft if isinstance(self.spacecraft, Mapping) else {}
         return {spelling(name): craft for name, craft in given.items()}
 
     @cached_property
     def fleet(self) -> frozenset[str]:
-        return frozenset(
-            {*map(spelling, self.primaries), *self._own_spacecraft, *map(spelling, self.policy.satellites)} - {""}
-        )
+        """The numbers and names of our satellites, each in its normal `spelling`."""
+        return frozenset(map(spelling, (*self.primaries, *self._spacecraft_by_name, *self.policy.satellites))) - {""}
 
     @cached_property
     def assessment_settings(self) -> str:
-        """Everything on which a message's probability depends."""
+        """A text that changes whenever a setting that affects a message's probability does."""
         radii = [
             self.policy.assumed_hbr_m,
             *((name, each.assumed_hbr_m) for name, each in self.policy.satellites.items()),
         ]
-        crafts = self._own_spacecraft if isinstance(self.spacecraft, Mapping) else {"": self.spacecraft}
+        crafts = self._spacecraft_by_name if isinstance(self.spacecraft, Mapping) else {"": self.spacecraft}
         own = sorted((name, craft.radius_m) for name, craft in crafts.items() if craft and craft.radius_m)
         sizes = digest(own, self.sizes and list(self.sizes.items()), sorted(self.fleet) if own else ())
         return f"{__version__} method={self.pc_method} hbr_m={self.hbr_m} assumed_hbr_m={radii} sizes={sizes}"
@@ -68,11 +79,6 @@ class Setup:
             self.dynamics, weather and hashlib.sha256(weather.days.tobytes() + weather.indices.tobytes()).digest()
         )
 
-    def sized(self, message: Conjunction) -> Conjunction:
-        """With its radius. Our satellite is its primary."""
-        names = message.primary.identity, message.primary.name
-        return with_policy_radius(message, self.policy.of(*names), self.hbr_m, self.sizes, self._file_of(*names))
-
     @cached_property
     def catalog_digest(self) -> str | None:
         if self.catalog is None:
@@ -83,14 +89,25 @@ class Setup:
     def is_ours(self, *names: str) -> bool:
         return not self.fleet.isdisjoint(map(spelling, names))
 
-    def spacecraft_of(
-        self, satellite: str, name: str, rows: Sequence[Row], gauge: tuple[float, float] | None = None
-    ) -> Spacecraft | None:
-        """The satellite's file, less what its ledger has burnt."""
-        craft = self._file_of(satellite, name)
-        return craft and as_it_stands(craft, rows, gauge)
-
-    def _file_of(self, satellite: str, name: str) -> Spacecraft | None:
+    def spacecraft_file(self, satellite: str, name: str) -> Spacecraft | None:
+        """Return the satellite's spacecraft as it was given, with no burn deducted."""
         if not isinstance(self.spacecraft, Mapping):
             return self.spacecraft
-        return self._own_spacecraft.get(spelling(satellite)) or self._own_spacecraft.get(spelling(name))
+        return self._spacecraft_by_name.get(spelling(satellite)) or self._spacecraft_by_name.get(spelling(name))
+
+    def with_radius(self, message: Conjunction) -> Conjunction:
+        """Give a hard-body radius to a message whose primary is our satellite."""
+        names = message.primary.identity, message.primary.name
+        return with_policy_radius(message, self.policy.of(*names), self.hbr_m, self.sizes, self.spacecraft_file(*names))
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunRequest:
+    """Where a run reads and writes, and the settings that it computes with."""
+
+    messages: Sequence[Path]
+    ephemerides: Sequence[Path]
+    store: Path
+    site: Path
+    settings: RunSettings
+    progress: Progress

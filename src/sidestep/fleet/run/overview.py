@@ -1,0 +1,159 @@
+"""The state of the whole fleet after deciding: the source of a run's result and of its pages."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from msgspec import convert
+
+from sidestep.errors import argument
+from sidestep.fleet.run.records import DecisionSummary, EventFinding, MessageRisk
+from sidestep.fleet.run.snapshot import Case, Snapshot
+from sidestep.fleet.run.status import EventStatus
+from sidestep.fleet.store.store import Store
+from sidestep.model.advisory import Advisory, danger, note
+from sidestep.model.manoeuvres.ledger import Manoeuvre
+from sidestep.model.wording import pc_text
+from sidestep.orbits.constants import DAY_S
+from sidestep.orbits.time import Epoch
+
+
+@dataclass(frozen=True)
+class Overview:
+    """Every event with the decision that stands for it. Stored records are read when they are first needed."""
+
+    store: Store
+    snapshot: Snapshot
+    cases: Sequence[Case]
+    standing: Mapping[str, str]
+    """The key of the decision that stands for each coming event."""
+    notices: Sequence[str]
+    """The run's errors and warnings that concern no one event."""
+    _summaries: dict[str, DecisionSummary] = field(default_factory=dict)
+
+    @cached_property
+    def decisions(self) -> Mapping[str, list[str]]:
+        """The keys of all the decisions on each event, oldest first."""
+        return self.store.decisions_by_event(self.snapshot.settings.now)
+
+    @cached_property
+    def reviews(self) -> Mapping[str, list[str]]:
+        return self.store.reviews_by_event()
+
+    def summary(self, key: str) -> DecisionSummary:
+        if key not in self._summaries:
+            self._summaries[key] = convert(self.store.decision(key), DecisionSummary)
+        return self._summaries[key]
+
+    def burns(self, case: Case) -> list[Manoeuvre]:
+        """Return the satellite's manoeuvres from a week before the event to a day after, without recommendations."""
+        entered = (each for each in self.snapshot.manoeuvres[case.satellite] if each.state != "recommended")
+        return [each for each in entered if -7 * DAY_S < each.start.tai_s - case.current.tca_tai_s < DAY_S]
+
+    def store_statuses(self, known: Sequence[EventStatus]) -> None:
+        """Store each status that has changed: those in `known`, and those of events that have just become history."""
+        stored, statuses = self.store.statuses(), {each.event: each for each in known}
+        for case in self.cases:
+            if case.event.id not in statuses and stored.get(case.event.id, {}).get("verdict") != "history":
+                statuses[case.event.id] = self.status(case)
+        records = {event: replace(status, changed=False).record() for event, status in sorted(statuses.items())}
+        if changed := {event: record for event, record in records.items() if record != stored.get(event)}:
+            self.store.set_statuses(changed)
+
+    def status(self, case: Case) -> EventStatus:
+        """Return an event's verdict, figures and warnings. A decision's figures count over the message's own."""
+        event, message = case.event.id, case.current
+        risk = convert(self.store.assessment(self.snapshot.settings.assessment_settings, message.key), MessageRisk)
+        decision = self.summary(self.standing[event]) if event in self.standing else None
+        finding = decision.finding(event) if decision else None
+        figures = finding or risk
+        if case.past and self.burns(case) and (keys := self.decisions.get(event)):
+            figures = self.summary(keys[-1]).finding(event) or risk  # The message may lack the burns.
+        status = EventStatus(
+            event=event,
+            page=case.page,
+            primary=message.label(case.satellite),
+            primary_id=case.satellite,
+            secondary=message.label(case.other),
+            secondary_id=case.other,
+            tca=Epoch(message.tca_tai_s),
+            messages=len(case.event.messages),
+            pc=figures.pc,
+            pc_method=figures.pc_method,
+            trusted=figures.trusted,
+            miss_m=figures.miss_m,
+            preliminary=bool(message.preliminary),
+            needs_radius=risk.hbr_m is None,
+            source=(finding or risk).source,
+            verdict="history",
+            summary="Closest approach is past.",
+        )
+        if decision and finding:
+            status = _as_decided(status, decision, finding, self.snapshot.policy(case).watch_pc)
+        elif not case.past:
+            status = self._without_finding(status, case, decision)
+        problem, warnings = _no_radius() if status.needs_radius else risk.problem, []
+        if problem:
+            warnings.append(danger("no-probability", problem))
+            if status.verdict not in ("manoeuvre", "history"):  # An older message cannot answer for the newest.
+                status = replace(
+                    status, verdict="undecided", summary=problem, due=None, extra_delta_v_m_s=None, acceptable=True
+                )
+        if decision and (finding or not decision.conjunctions):
+            warnings += _warnings_about(status, decision)
+        if finding is None:
+            warnings += risk.advisories
+        if case.why_mover and status.verdict != "no_action":
+            text = f"{status.primary} moves, because {case.why_mover}; {status.secondary} must hold still."
+            warnings.insert(0, note("both-ours", f"Both satellites are ours. {text}"))
+        return replace(status, warnings=tuple(dict.fromkeys(warnings)))
+
+    def _without_finding(self, status: EventStatus, case: Case, decision: DecisionSummary | None) -> EventStatus:
+        """Set the verdict of a coming event that no decision covers. Only a lone message with no burns can clear it."""
+        pc, trusted = case.figure
+        level = self.snapshot.policy(case).level(pc or 0.0, trusted=trusted, preliminary=status.preliminary)
+        if level == "clear" and status.messages == 1 and not self.snapshot.recent_manoeuvres(case.satellite):
+            return replace(status, verdict="no_action", summary=f"No action: the probability is {pc_text(pc)}.")
+        summary = "The satellite's ledger or messages kept changing during this run. Run again."
+        if decision:
+            summary = "Not weighed: too many events." if decision.conjunctions else decision.reasons[0]
+        return replace(status, verdict="undecided", summary=summary, acceptable=level != "act")
+
+
+def _no_radius() -> str:
+    return (
+        f"The message gives no hard-body radius, which the probability needs. Pass {argument('hbr_m')} or "
+        f"{argument('sizes')}, or set assumed_hbr_m in the policy."
+    )
+
+
+def _as_decided(status: EventStatus, decision: DecisionSummary, finding: EventFinding, watch_pc: float) -> EventStatus:
+    if finding.verdict == "manoeuvre":
+        return replace(
+            status,
+            verdict="manoeuvre",
+            summary=decision.reasons[0],
+            due=Epoch.parse(decision.due) if decision.due else None,
+            acceptable=decision.acceptable,
+            plan_file=decision.plan_file,
+        )
+    if finding.verdict == "no_action":
+        relies = finding.pc_without_committed > max(finding.pc, watch_pc)
+        action = "Fly the committed burns. With them" if relies else "No action:"
+        return replace(status, verdict="no_action", summary=f"{action} the probability is {pc_text(finding.pc)}.")
+    due = Epoch.parse(finding.decide_by) if finding.decide_by else None
+    status = replace(status, verdict="watch", due=due)
+    if due and finding.decide_by != decision.decide_by:
+        return replace(status, summary=f"Watch, and decide by {due.iso(0)}.")
+    return replace(status, summary=decision.reasons[0], extra_delta_v_m_s=decision.extra_delta_v_m_s)
+
+
+def _warnings_about(status: EventStatus, decision: DecisionSummary) -> Iterator[Advisory]:
+    """Yield a joint decision's warnings about one event, and its general ones if the event shares its verdict."""
+    others = {each.secondary for each in decision.conjunctions} - {status.secondary}
+    general = not others or status.verdict in ("manoeuvre", "undecided", decision.verdict)
+    for warning in decision.advisories:
+        if warning.subject == status.secondary:
+            yield warning.bare
+        elif general and warning.subject not in others:
+            yield warning

@@ -1,0 +1,118 @@
+"""The store's events and ledger as a run reads them, all at one instant."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+from sidestep.decision.policy import Policy
+from sidestep.fleet.ledger.accounting import RECALL_S, as_it_stands, current
+from sidestep.fleet.run.request import RunSettings
+from sidestep.fleet.store.events import Event, Message
+from sidestep.fleet.store.store import Figure, Store
+from sidestep.model.conjunctions.events import counting
+from sidestep.model.manoeuvres.ledger import Manoeuvre
+from sidestep.model.progress import Progress
+
+if TYPE_CHECKING:
+    from sidestep.model.manoeuvres.spacecraft import Spacecraft
+
+
+class Case(NamedTuple):
+    """An event, seen from one satellite of ours."""
+
+    event: Event
+    satellite: str
+    other: str
+    current: Message
+    """The newest message, or the newest precise one if there is any."""
+    figure: Figure
+    past: bool
+    usable: tuple[Message, ...]
+    """The messages that give a probability."""
+    holding_still: bool = False
+    """True if the other object is ours too, and is the one that moves."""
+    why_mover: str = ""
+    """If both objects are ours, why the one that moves was chosen."""
+
+    @property
+    def page(self) -> str:
+        return f"events/{self.event.id}.html"
+
+    @property
+    def name(self) -> str:
+        return self.current.name1 if self.current.object1 == self.satellite else self.current.name2
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Every event and manoeuvre at one instant, plus what this run has recommended since."""
+
+    settings: RunSettings
+    data_version: int
+    cases: Sequence[Case]
+    manoeuvres: dict[str, list[Manoeuvre]]
+    gauges: Mapping[str, tuple[float, float]]
+
+    def policy(self, case: Case) -> Policy:
+        return self.settings.policy.of(case.satellite, case.name)
+
+    def spacecraft(self, case: Case) -> Spacecraft | None:
+        """Return the satellite's spacecraft, less the propellant that its ledger has used."""
+        craft = self.settings.spacecraft_file(case.satellite, case.name)
+        return craft and as_it_stands(craft, self.manoeuvres[case.satellite], self.gauges.get(case.satellite))
+
+    def recent_manoeuvres(self, satellite: str, *, recommended: bool = False) -> list[Manoeuvre]:
+        """Return the manoeuvres that a decision depends on. Open recommendations are left out unless asked for."""
+        recent = (each for each in self.manoeuvres[satellite] if each.start > self.settings.now - RECALL_S)
+        return [each for each in recent if recommended or each.state != "recommended"]
+
+    def is_current(self, store: Store) -> bool:
+        """Tell whether nobody else has written to the store since the snapshot was read."""
+        return store.data_version() == self.data_version
+
+    def stands_for(self, store: Store, satellite: str) -> bool:
+        """Tell whether the store still has the same manoeuvres, propellant and messages for one satellite."""
+
+        def keys(events: Iterable[Event]) -> set[str]:
+            return {m.key for event in events for m in event.messages if satellite in (m.object1, m.object2)}
+
+        return self.is_current(store) or (
+            current(store.manoeuvres(satellite), self.settings.now) == self.manoeuvres[satellite]
+            and store.gauges(self.settings.now).get(satellite) == self.gauges.get(satellite)
+            and keys(store.events()) == keys(case.event for case in self.cases)
+        )
+
+
+def read_snapshot(store: Store, settings: RunSettings, progress: Progress) -> Snapshot:
+    """Read the store, after assessing any message that has no probability under these settings."""
+    while True:
+        version = store.data_version()
+        with store.reading():
+            events, figures = store.events(), store.figures(settings.assessment_settings)
+            stored, gauges = store.manoeuvres(), store.gauges(settings.now)
+        pending = [
+            (message, event.sides(settings.fleet)[0])
+            for event in events
+            for message in event.messages
+            if message.key not in figures
+        ]
+        if not pending:
+            break
+        from sidestep.fleet.run.assessing import assess_messages
+
+        assess_messages(store, pending, settings, progress)
+    manoeuvres = defaultdict(list)
+    for each in current(stored, settings.now):
+        manoeuvres[each.satellite].append(each)
+    return Snapshot(settings, version, [_case(event, figures, settings) for event in events], manoeuvres, gauges)
+
+
+def _case(event: Event, figures: Mapping[str, Figure], settings: RunSettings) -> Case:
+    given = [each for each in event.messages if each.origin != "derived"] or event.messages
+    newest = counting(given, lambda m: (m.preliminary, m.created_tai_s), lambda m: figures[m.key].pc or 0)
+    usable = tuple(each for each in given if figures[each.key].pc is not None)
+    past = newest.tca_tai_s <= settings.now.tai_s
+    return Case(event, *event.sides(settings.fleet), newest, figures[newest.key], past, usable)

@@ -1,0 +1,75 @@
+"""Manoeuvres into the store's rows and out again."""
+
+import json
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from sidestep.fleet.store.events import digest
+from sidestep.model.manoeuvres.burn import Burn, DragArc, firings
+from sidestep.model.manoeuvres.ledger import Manoeuvre, State
+from sidestep.orbits.constants import G0_M_S2
+from sidestep.orbits.time import Epoch
+
+
+def burn_records(burns: Iterable[Burn]) -> list[dict[str, Any]]:
+    """Convert burns to JSON, with the fields that plan.json gives them."""
+    return [vars(each) | {"start": each.start.iso(), "delta_v_rtn_m_s": list(each.delta_v_rtn_m_s)} for each in burns]
+
+
+def burns_in(records: Iterable[Mapping[str, Any]]) -> tuple[Burn, ...]:
+    """Read burns and drag arcs from JSON that Sidestep stored, in order of time."""
+    fields: Iterator[Any] = ({**each, "delta_v_rtn_m_s": tuple(each["delta_v_rtn_m_s"])} for each in records)
+    return tuple(sorted(((DragArc if "area_m2" in each else Burn)(**each) for each in fields), key=lambda b: b.start))
+
+
+def manoeuvres_of(satellite: str, burns: Iterable[Burn], state: State, made: Epoch) -> list[Manoeuvre]:
+    """Split a plan's burns into manoeuvres. The plan is named after its burns, wherever its file lies."""
+    records = burn_records(burns)
+    plan = digest(satellite, json.dumps(records, sort_keys=True))[:12]
+    return [
+        Manoeuvre(planned=tuple(each), state=state, satellite=satellite, plan=plan, number=number, made=made)
+        for number, each in enumerate(firings(burns_in(records)), 1)
+    ]
+
+
+def with_propellant(manoeuvres: Iterable[Manoeuvre], mass_kg: float, isp_s: float) -> Iterator[Manoeuvre]:
+    """Give each manoeuvre of a plan its mass and propellant, by the rocket equation."""
+    for each in manoeuvres:
+        used_kg = -mass_kg * math.expm1(-each.spent_m_s / (isp_s * G0_M_S2)) if each.state != "cancelled" else 0.0
+        yield replace(each, mass_before_kg=mass_kg, propellant_kg=used_kg)
+        mass_kg -= used_kg
+
+
+def to_row(each: Manoeuvre) -> tuple[object, ...]:
+    """Convert a manoeuvre to a row of the table `burns`."""
+    record = {name: burn_records(burns) for name in ("planned", "measured") if (burns := getattr(each, name))}
+    times = (each.made or each.start).tai_s, each.start.tai_s
+    masses = each.mass_before_kg, each.propellant_kg
+    return each.plan, each.number, each.satellite, each.state, each.basis, *times, *masses, json.dumps(record)
+
+
+def from_row(row: Sequence[Any]) -> Manoeuvre:
+    """Convert a row of the table `burns` to a manoeuvre."""
+    fields = dict(zip(("plan", "number", "satellite", "state", "basis"), row, strict=False))
+    fields |= {name: burns_in(records) for name, records in json.loads(row[9]).items()}
+    return Manoeuvre(**fields, made=Epoch(row[5]), mass_before_kg=row[7], propellant_kg=row[8])
+
+
+def manoeuvre_record(each: Manoeuvre) -> dict[str, Any]:
+    """Describe a manoeuvre as `sidestep burns list --json` does."""
+    return {
+        "id": each.id,
+        "primary_id": each.satellite,
+        "plan": each.plan,
+        "firing": each.number,
+        "state": each.state,
+        "basis": each.basis if each.state == "flown" else None,
+        "purpose": each.purpose,
+        "start": each.start.iso(),
+        "duration_s": sum(burn.duration_s for burn in each.burns),
+        "delta_v_m_s": each.delta_v_m_s,
+        "propellant_kg": each.propellant_kg,
+        "burns": burn_records(each.burns),
+    }
