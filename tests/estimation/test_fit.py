@@ -11,7 +11,6 @@ from forces_cases import load_satkit_weather, satkit_flight
 from real_orbits import SPOT_BURNS, cut, orbit, weather
 from sidestep.estimation.burns import BurnGuess
 from sidestep.estimation.detection import fit_with_burns
-from sidestep.estimation.fit import fit_orbit
 from sidestep.estimation.observations import Observations, ShortDataError, observations_of
 from sidestep.model.advisory import has_code
 from sidestep.model.errors import InputError
@@ -94,15 +93,17 @@ def test_spot_5s_two_burns_are_found_unaided():
 def test_a_wrong_time_scale_is_not_explained():
     real = observations_of(cut("TOPEX", orbit("TOPEX").start, DAY_S / 4))
     late = replace(real, tai_s=real.tai_s + 3600)  # As local time would give: the Earth has turned 15 degrees.
-    assert fit_orbit(real, Full()).explains
+    assert fit_with_burns(real, Full()).explains
     assert has_code(fit_with_burns(late, Full()).warnings, "unexplained")
 
 
 def test_too_little_or_no_orbit_is_refused():
     with pytest.raises(ShortDataError, match=r"too short to fit: 7 positions over 6.0 min\. Give at least 8 positions"):
-        fit_orbit(fixes()[:7], forces())
+        fit_with_burns(fixes()[:7], forces())
     with pytest.raises(InputError, match="lie on no orbit"):
-        fit_orbit(Observations(EPOCH.tai_s + TIMES_S, np.tile([*STATE_M[:3], 0, 1, 0], (len(TIMES_S), 1))), forces())
+        fit_with_burns(
+            Observations(EPOCH.tai_s + TIMES_S, np.tile([*STATE_M[:3], 0, 1, 0], (len(TIMES_S), 1))), forces()
+        )
 
 
 def test_the_filter_gives_generalised_least_squares():

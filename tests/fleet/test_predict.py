@@ -16,7 +16,7 @@ from forces_cases import load_satkit_weather, satkit_flight
 from real_orbits import cut, errors, orbit, truth, weather
 from scenarios import craft
 from sidestep import Burn, Ephemeris, Epoch, InputError
-from sidestep.estimation.fit import first_trial
+from sidestep.estimation.fit import initial_orbit
 from sidestep.estimation.observations import observations_of
 from sidestep.formats.ephemerides.odm_writer import oem_kvn
 from sidestep.formats.messages.cdm_writer import cdm_kvn
@@ -115,7 +115,7 @@ def test_without_weather_the_default_is_stated_and_the_covariance_wider():
 def test_data_made_in_simpler_forces_give_wider_sigmas_that_still_hold():
     name = "Sentinel-3A"
     real = observations_of(cut(name, orbit(name).start, DAY_S / 2))[::4]
-    made = first_trial(real, Full(degree=8, weather=weather()), (), math.inf, NO_ARCS).states_m
+    made = initial_orbit(real, Full(degree=8, weather=weather()), (), math.inf, NO_ARCS).states_m
     found = sidestep.predict(Ephemeris.from_arrays(map(Epoch, real.tai_s), made), space_weather=weather(), days=1.01)
     assert "simpler-forces" in codes(found)
     for ahead_s in (0, HOUR, DAY_S):

@@ -1,1 +1,1 @@
-"""Fitting an orbit to data, and saying how wrong a prediction from it may be."""
+"""Orbit determination: fits an orbit and its burns to positions, and gives the state that a prediction starts from."""

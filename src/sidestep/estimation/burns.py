@@ -1,4 +1,4 @@
-"""Firings as parameters of a fit."""
+"""Burns as parameters of an orbit fit."""
 
 import math
 from dataclasses import dataclass, replace
@@ -12,27 +12,27 @@ from sidestep.orbits.time import Epoch
 from sidestep.trajectory.covariance.linear import Linear
 
 STEERING, TIMING, LENGTH, FIRING_PARTS = 3, 4, 5, 6
-"""A firing's parameters: RTN delta-v, spread evenly over it; the factor on its steering; its middle; its duration."""
+"""Indices of a burn's parameters, after its RTN delta-v: the factor on its steering, its middle, and its duration."""
 _NUDGE_S = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
 class BurnGuess:
-    """A firing that the data may hold, and how far it may be from this."""
+    """A firing that the data may include, with the prior sigmas of its delta-v, time and duration."""
 
     start: Epoch
     duration_s: float
     delta_v_rtn_m_s: Vector3
     sigma_m_s: Vector3
     sigma_s: float = 0.0
-    """Of its time. Zero holds it fixed."""
+    """The sigma of its time. Zero holds the time fixed."""
     duration_sigma_s: float = 0.0
     parts: tuple[Burn, ...] = ()
-    """Of a steered firing: the burns that make it up."""
+    """The burns that make up a steered firing; otherwise empty."""
 
     @classmethod
     def of(cls, firing: list[Burn], *, sigma_s: float = 0.0) -> Self:
-        """A planned firing, which may have given nothing or twice as much, in any direction."""
+        """Make the guess for a planned firing, which may have given nothing or twice as much, in any direction."""
         size, total = sum(each.delta_v_m_s for each in firing), np.sum([each.delta_v_rtn_m_s for each in firing], 0)
         return cls(
             start=firing[0].start,
@@ -54,16 +54,16 @@ class FittedBurn:
     duration_s: float
     delta_v_rtn_m_s: Vector3
     covariance_m2_s2: Array
-    """3x3, with the noise of the data and the forces that are left out."""
+    """The 3x3 covariance of the delta-v, from the data's noise and the unmodelled forces."""
     sigma_s: float
-    """Of its time; zero where that was held."""
+    """The sigma of its time; zero where the time was held fixed."""
     size_m_s: float
     size_sigma_m_s: float
-    """The delta-v along the guessed direction of each moment; along its own where none was guessed."""
+    """The sigma of `size_m_s`, which is the delta-v along the planned direction, or along its own if unplanned."""
     parts: tuple[Burn, ...]
-    """The burns to fly for it."""
+    """The burns to propagate for this firing."""
     guess: int | None
-    """Which guess it stands for; None if it was not planned."""
+    """The index of its guess; None if it was not planned."""
 
     @property
     def middle(self) -> Epoch:
@@ -71,8 +71,8 @@ class FittedBurn:
 
 
 @dataclass(frozen=True, eq=False)
-class Firing:
-    """A guess, and the present estimate of its `FIRING_PARTS`, with times counted from `epoch`."""
+class BurnParameters:
+    """One firing in a fit: its guess, and the present `values` of its parameters. Times count from `epoch`."""
 
     guess: BurnGuess
     epoch: Epoch
@@ -87,13 +87,13 @@ class Firing:
 
     @property
     def prior(self) -> tuple[Array, Array]:
-        """The means and sigmas of the values."""
+        """Return the prior means and sigmas of the values."""
         guess = self.guess
         sigmas = [*guess.sigma_m_s, 1.0 if guess.parts else 0.0, guess.sigma_s, guess.duration_sigma_s]
         return self.guessed(guess, self.epoch, None).values, np.array(sigmas)
 
     def moved(self, change: Array, first_s: float, last_s: float) -> Self:
-        """With its values changed, but no further than a line can be trusted, and not out of the data."""
+        """Apply a correction, limited so that the duration at most halves or doubles and the time stays in the data."""
         values = self.values + change
         values[LENGTH] = np.clip(values[LENGTH], self.values[LENGTH] / 2, 2 * self.values[LENGTH])
         if change[TIMING]:
@@ -103,7 +103,7 @@ class Firing:
         return replace(self, values=values)
 
     def _layout(self) -> tuple[Array, Array]:
-        """Each part's start as a share of the firing, and one; and its delta-v less an even share of the whole."""
+        """Return the parts' edges as shares of the firing, and each part's delta-v less its even share."""
         guess = self.guess
         if not guess.parts or not guess.duration_s:
             return np.array([0.0, 1.0]), np.zeros((1, 3))
@@ -119,7 +119,7 @@ class Firing:
         return np.column_stack([starts_s, shares * values[LENGTH], delta_v])
 
     def effects(self, linear: Linear) -> Array:
-        """(n, 6, `FIRING_PARTS`)."""
+        """Return the derivatives (knots, 6, `FIRING_PARTS`) of the state by this firing's parameters."""
         (edges, steering), table = self._layout(), self.table()
         weights = np.concatenate([np.diff(edges)[:, None, None] * np.eye(3), steering[..., None]], axis=2)
         found = np.zeros((len(linear.times_s), 6, FIRING_PARTS))

@@ -1,4 +1,4 @@
-"""Burns wherever they are in the data: on time, late, skipped, or never planned."""
+"""Finds the burns in orbit data: on time, late, skipped, or never planned."""
 
 import math
 from collections.abc import Sequence
@@ -6,22 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from sidestep.estimation.burns import LENGTH, STEERING, TIMING, BurnGuess, Firing
-from sidestep.estimation.fit import OrbitFit, first_trial
+from sidestep.estimation.burns import LENGTH, STEERING, TIMING, BurnGuess, BurnParameters
+from sidestep.estimation.fit import OrbitFit, initial_orbit
 from sidestep.estimation.iteration import Fitted, approach, converge
+from sidestep.estimation.nominal import least_squares
 from sidestep.estimation.observations import Observations
-from sidestep.estimation.trial import least_squares
 from sidestep.orbits.arrays import Array, vector3
 from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.forces.legs import NO_ARCS
 from sidestep.trajectory.covariance.noise import impulse_evidence, whiten
 
 SIGNIFICANT = 60.0
-"""The chi-square of a burn's three parts. Chance gives about 20 in a day; real orbits without burns reach 25."""
+"""The chi-square at which a burn is accepted. Chance gives about 20 in a day; real orbits without burns reach 25."""
 MOST_UNPLANNED = 12
-_HINT = 15.0  # A burn that is left out inflates the noise, and so hides itself: where the fit is bad, this will do.
+_HINT = 15.0  # The threshold while the fit is bad, since a missing burn inflates the noise and so hides itself.
 _MOST_STALLED = 3
-_CONVINCING = 5.0  # The fall in the misfit that only real burns bring.
+_CONVINCING = 5.0  # The factor by which only real burns reduce the misfit.
 _UNKNOWN_M_S = 10.0
 _DURATIONS_RAD = (0.0, 0.1, 0.25, 0.6, 1.5, 3.0, 6.0, 12.0)
 _LONGER_IS_BETTER = 10.0  # The gain in chi-square that earns a burn a duration.
@@ -31,21 +31,21 @@ _OUTSIDE_S = 7200.0  # How early or late a firing may be taken to be, if it was 
 
 
 def _strongest_impulse(fitted: Fitted) -> tuple[float, float, Array]:
-    """The chi-square, time and delta-v of the one impulse that would explain the most."""
-    trial, (change, root, _, filtered) = fitted.trial, fitted.solution
-    products, squares = impulse_evidence(trial.linear, trial.noise(fitted.levels), trial.seen, filtered)
+    """Find the one impulse that would explain the most of the residuals. Return its chi-square, time and delta-v."""
+    nominal, (change, root, _, filtered) = fitted.nominal, fitted.solution
+    products, squares = impulse_evidence(nominal.linear, nominal.noise(fitted.levels), nominal.seen, filtered)
     score, shared = products[..., -1] - products[..., :-1] @ change, products[..., :-1] @ root
-    # What other parameters could do as well counts for nothing. The margin covers the rounding of that difference.
+    # Discount what the other parameters could explain as well. The margin covers the rounding of that difference.
     information = squares * (1 + 1e-7) - shared @ np.swapaxes(shared, 1, 2) + np.eye(3) / _UNKNOWN_M_S**2
     delta_v = np.linalg.solve(information, score[..., None])[..., 0]
     best = int((gains := (delta_v * score).sum(axis=1)).argmax())
-    return float(gains[best]), float(trial.linear.times_s[best]), delta_v[best]
+    return float(gains[best]), float(nominal.linear.times_s[best]), delta_v[best]
 
 
-def _unplanned(fitted: Fitted, time_s: float, delta_v: Array, durations_rad: Sequence[float]) -> Firing:
-    """A firing near a time, with the duration and place that suit the data best."""
-    trial, radian_s = fitted.trial, fitted.trial.observations.radian_s
-    epoch, (short, sigmas) = trial.observations.start, trial.prior
+def _unplanned(fitted: Fitted, time_s: float, delta_v: Array, durations_rad: Sequence[float]) -> BurnParameters:
+    """Build an unplanned burn near `time_s`, with the duration and start that fit the data best."""
+    nominal, radian_s = fitted.nominal, fitted.nominal.observations.radian_s
+    epoch, (short, sigmas) = nominal.observations.start, nominal.prior
     choices = []
     for duration_s in (radian_s * each for each in durations_rad):
         for shift in (0.0, -0.35, 0.35) if duration_s > radian_s else (0.0,):
@@ -57,10 +57,12 @@ def _unplanned(fitted: Fitted, time_s: float, delta_v: Array, durations_rad: Seq
                 sigma_s=max(radian_s, duration_s),
                 duration_sigma_s=duration_s,
             )
-            firing = Firing.guessed(guess, epoch, None)
+            firing = BurnParameters.guessed(guess, epoch, None)
             firing.values[:STEERING] = delta_v
-            columns = np.concatenate([firing.effects(trial.linear)[trial.seen, :3, :LENGTH], trial.columns], axis=2)
-            whitened = whiten(trial.linear, trial.noise(fitted.levels), trial.seen, columns).columns
+            columns = np.concatenate(
+                [firing.effects(nominal.linear)[nominal.seen, :3, :LENGTH], nominal.columns], axis=2
+            )
+            whitened = whiten(nominal.linear, nominal.noise(fitted.levels), nominal.seen, columns).columns
             change, _, cost = least_squares(
                 whitened, np.append(np.zeros(LENGTH), short), np.append(firing.prior[1][:LENGTH], sigmas)
             )
@@ -69,23 +71,23 @@ def _unplanned(fitted: Fitted, time_s: float, delta_v: Array, durations_rad: Seq
     return min(choices, key=lambda choice: choice[0])[1]
 
 
-def _with(fitted: Fitted, firings: Sequence[Firing]) -> Fitted:
-    """Fitted again, with other firings."""
-    trial = replace(fitted.trial, firings=tuple(firings))
-    return converge(approach(trial), fitted.levels)
+def _refit(fitted: Fitted, firings: Sequence[BurnParameters]) -> Fitted:
+    """Fit again with these burns in place of the present ones."""
+    nominal = replace(fitted.nominal, firings=tuple(firings))
+    return converge(approach(nominal), fitted.levels)
 
 
-def _grown(start: Fitted, most: int, durations_rad: Sequence[float]) -> Fitted:
-    """With burns added one at a time, for as long as each explains much.
+def _add_burns(start: Fitted, most: int, durations_rad: Sequence[float]) -> Fitted:
+    """Add burns one at a time, for as long as each explains much of the residuals.
 
-    Wrong forces also look like burns, but then no few of them explain the data, and none is believed.
+    Wrong forces also look like burns, but then a few burns do not explain the data, and none is kept.
     """
     fitted, stalled = start, 0
     for _ in range(most):
         gain, time_s, delta_v = _strongest_impulse(fitted)
         if gain < (SIGNIFICANT if OrbitFit(fitted).explains else _HINT) or stalled == _MOST_STALLED:
             break
-        more = _with(fitted, [*fitted.trial.firings, _unplanned(fitted, time_s, delta_v, durations_rad)])
+        more = _refit(fitted, [*fitted.nominal.firings, _unplanned(fitted, time_s, delta_v, durations_rad)])
         if more.solution.cost > fitted.solution.cost - _HINT:
             break
         stalled = stalled + 1 if more.levels.white_m_s15 >= fitted.levels.white_m_s15 and gain < 3 * SIGNIFICANT else 0
@@ -95,24 +97,24 @@ def _grown(start: Fitted, most: int, durations_rad: Sequence[float]) -> Fitted:
 
 
 def _search(start: Fitted) -> Fitted:
-    """Taken one at a time, two short burns look like a long one between them. So impulses alone are tried too."""
+    """Search for unplanned burns, then for impulses alone, since two short burns can look like one long burn."""
 
-    def added(fitted: Fitted) -> Sequence[Firing]:
-        return fitted.trial.firings[len(start.trial.firings) :]
+    def added(fitted: Fitted) -> Sequence[BurnParameters]:
+        return fitted.nominal.firings[len(start.nominal.firings) :]
 
     def cost(fitted: Fitted) -> float:
         return fitted.solution.cost + sum(
             _HINT + _LONGER_IS_BETTER * (each.values[LENGTH] > 0) for each in added(fitted)
         )
 
-    found = _grown(start, MOST_UNPLANNED, _DURATIONS_RAD)
+    found = _add_burns(start, MOST_UNPLANNED, _DURATIONS_RAD)
     if not any(each.values[LENGTH] for each in added(found)):
         return found
-    return min(found, _grown(start, min(len(added(found)) + 1, MOST_UNPLANNED), (0.0,)), key=cost)
+    return min(found, _add_burns(start, min(len(added(found)) + 1, MOST_UNPLANNED), (0.0,)), key=cost)
 
 
-def _matched(found: Sequence[Firing], planned: Sequence[Firing], span_s: float) -> list[Firing]:
-    """Each planned firing, moved to the nearest like one that was found; and those found that are left over."""
+def _matched(found: Sequence[BurnParameters], planned: Sequence[BurnParameters], span_s: float) -> list[BurnParameters]:
+    """Move each planned burn to the nearest similar one that was found, and append the found ones left over."""
     pairs = []
     for guess in planned:
         for burn in found:
@@ -132,8 +134,8 @@ def _matched(found: Sequence[Firing], planned: Sequence[Firing], span_s: float) 
     return moved + left
 
 
-def _placed(planned: Firing, found: Firing) -> Firing:
-    """A planned firing at the time of a found one, and with its duration unless that says nothing new."""
+def _placed(planned: BurnParameters, found: BurnParameters) -> BurnParameters:
+    """Move a planned burn to a found burn's time. It takes the found duration too, if that was estimated."""
     guess, duration_s = planned.guess, planned.guess.duration_s
     if not guess.parts and found.values[LENGTH] > 0:
         duration_s = float(found.values[LENGTH])
@@ -147,18 +149,18 @@ def _placed(planned: Firing, found: Firing) -> Firing:
         duration_sigma_s=0.0 if duration_s == guess.duration_s else duration_s,
         parts=tuple(replace(each, start=start + (each.start - guess.start)) for each in guess.parts),
     )
-    return Firing.guessed(moved, planned.epoch, planned.number)
+    return BurnParameters.guessed(moved, planned.epoch, planned.number)
 
 
-def _score(fitted: Fitted, planned: Sequence[Firing]) -> float:
-    """Lower is likelier. Departing from the plan must be earned."""
+def _score(fitted: Fitted, planned: Sequence[BurnParameters]) -> float:
+    """Return the fit's cost, plus a penalty for each burn that departs from the plan. Lower is likelier."""
     guesses = [each.guess for each in planned]
-    return fitted.solution.cost + _HINT * sum(each.guess not in guesses for each in fitted.trial.firings)
+    return fitted.solution.cost + _HINT * sum(each.guess not in guesses for each in fitted.nominal.firings)
 
 
 def _all_seen(fitted: Fitted) -> bool:
-    """Whether each planned firing within the data is plainly there."""
-    data = fitted.trial.observations
+    """Return whether every planned burn within the data is measured clearly above its sigma."""
+    data = fitted.nominal.observations
     burns = (each for each in OrbitFit(fitted).burns if data.start <= each.middle <= data.stop)
     return all(each.size_m_s > _SEEN_SIGMAS * each.size_sigma_m_s for each in burns if each.guess is not None)
 
@@ -170,15 +172,16 @@ def fit_with_burns(
     exhaust_m_s: float = math.inf,
     arcs: Array = NO_ARCS,
 ) -> OrbitFit:
-    """As `fit_orbit`, with the burns that the data show. Each guess is among them: if skipped, with no delta-v.
+    """Fit an orbit with the planned `burns` and any others that the data show. A skipped burn gets no delta-v.
 
-    Where the plan does not explain the data, the search starts again without it, and the likelier account is kept.
+    Where the plan does not explain the data, the search starts again without it, and the likelier fit is kept. Each row
+    of `arcs` is a start as `Epoch.tai_s`, a duration and a ballistic coefficient.
     """
-    trial = first_trial(observations, forces, burns, exhaust_m_s, arcs)
-    planned, as_planned = trial.firings, converge(trial)
-    accounts = [_search(as_planned)]
-    if planned and (accounts[0] is not as_planned or not _all_seen(as_planned) or not OrbitFit(as_planned).explains):
-        blind = _search(_with(as_planned, ()))
-        if blind.trial.firings:
-            accounts.append(_search(_with(blind, _matched(blind.trial.firings, planned, trial.times_s[-1]))))
-    return OrbitFit(min(accounts, key=lambda each: _score(each, planned)))
+    nominal = initial_orbit(observations, forces, burns, exhaust_m_s, arcs)
+    planned, as_planned = nominal.firings, converge(nominal)
+    fits = [_search(as_planned)]
+    if planned and (fits[0] is not as_planned or not _all_seen(as_planned) or not OrbitFit(as_planned).explains):
+        blind = _search(_refit(as_planned, ()))
+        if blind.nominal.firings:
+            fits.append(_search(_refit(blind, _matched(blind.nominal.firings, planned, nominal.times_s[-1]))))
+    return OrbitFit(min(fits, key=lambda each: _score(each, planned)))

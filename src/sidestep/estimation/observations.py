@@ -16,7 +16,7 @@ from sidestep.orbits.time import Epoch
 
 FEWEST_POSITIONS = 8
 SHORTEST_RAD = 0.5
-"""Less of an orbit than this does not tell its period."""
+"""The shortest arc that determines the orbit's period."""
 _MOST_POSITIONS = 6000
 _CLOSEST_RAD = 0.03  # Closer positions tell nothing new of the forces, and a receiver's errors are alike in them.
 _GAP_RAD, _GAP_SPACINGS = math.pi, 5
@@ -31,10 +31,10 @@ class Observations:
     tai_s: Array
     """(n,) strictly rising."""
     states_m: Array
-    """(n, 6) on EME2000 axes. Only positions are fitted; velocities give it a start."""
+    """(n, 6) on EME2000 axes. Only the positions are fitted; the velocities give the first guess."""
     source: str = ""
     fixes: bool = False
-    """Whether they are a receiver's, with errors that last for minutes."""
+    """Whether the positions are GNSS fixes, whose errors last for minutes."""
 
     @property
     def positions_m(self) -> Array:
@@ -50,7 +50,7 @@ class Observations:
 
     @property
     def radian_s(self) -> float:
-        """The orbit's time scale, at its usual distance."""
+        """Return the time in which a circular orbit at the median radius travels one radian."""
         return math.sqrt(float(np.median(np.linalg.norm(self.positions_m, axis=1))) ** 3 / MU_M3_S2)
 
     def __getitem__(self, rows: slice | Mask) -> "Observations":
@@ -79,7 +79,7 @@ class Observations:
 def observations_of(
     ephemerides: Ephemeris | Sequence[Ephemeris], start: Epoch | None = None, stop: Epoch | None = None
 ) -> Observations:
-    """One object's own states, never interpolated, thinned to what a fit can use."""
+    """Take an object's own states between two times, without interpolation, thinned to what a fit can use."""
     whole = ephemerides if isinstance(ephemerides, Ephemeris) else joined(ephemerides)
     tai_s, states_m, _ = whole.samples()
     inside = (tai_s >= (start.tai_s if start else -math.inf)) & (tai_s <= (stop.tai_s if stop else math.inf))

@@ -1,4 +1,4 @@
-"""Where a prediction starts: from a fit to orbit data, or failing that from one state or one element set."""
+"""The state that a prediction starts from: a fit to orbit data, or failing that one state or one element set."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 
 from sidestep.estimation.burns import BurnGuess
 from sidestep.estimation.detection import fit_with_burns
-from sidestep.estimation.fit import OrbitFit, first_trial
+from sidestep.estimation.fit import OrbitFit, initial_orbit
 from sidestep.estimation.observations import Observations, ShortDataError, observations_of
 from sidestep.model.advisory import Advisory, caution, note
 from sidestep.model.conjunctions.conjunction import Conjunction
@@ -18,8 +18,8 @@ from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.wording import distance_text, duration_text, speed_text
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import DAY_S
+from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.elements import period_s
-from sidestep.orbits.forces.full import Full
 from sidestep.orbits.forces.legs import NO_ARCS
 from sidestep.orbits.time import Epoch
 from sidestep.risk.covariance import is_placeholder
@@ -29,7 +29,7 @@ from sidestep.trajectory.covariance.uncertainty import Estimate, orbit_covarianc
 ELEMENT_SET_M = {"axis_m": 20.0, "along_m": 1000.0, "shape_m": 300.0}
 """One sigma: a kilometre at first, and about two more each day in low orbit."""
 _LONE_STATE_M = {"axis_m": 5.0, "along_m": 20.0, "shape_m": 10.0}
-"""Of a state that gives no covariance: as from a filter on board."""
+"""The sigmas assumed for a state that has no covariance, as from an on-board filter."""
 _FITTED_S, _FITTED_REVOLUTIONS = 2 * DAY_S, 4  # Older data tell nothing more of the present.
 _TIMING_S = 60.0
 _SIMPLER_MISFIT = 500.0  # A gravity field of degree 8 stays below this, and J2 alone does not.
@@ -39,13 +39,15 @@ _AS_PLANNED, _SURE_SIGMAS = 0.2, 3.0
 class Origin(NamedTuple):
     estimate: Estimate
     rests_on: str
-    """In words, such as "one state"."""
+    """What the estimate rests on, in words, such as "one state"."""
     fit: OrbitFit | None = None
     warnings: tuple[str, ...] = ()
 
 
-def of_ephemeris(ephemeris: Ephemeris, forces: Full, burns: Sequence[Burn], exhaust_m_s: float, arcs: Array) -> Origin:
-    """`burns` and `arcs` (which start at `Epoch.tai_s`) may lie within the data, and are then fitted too."""
+def of_ephemeris(
+    ephemeris: Ephemeris, forces: Dynamics, burns: Sequence[Burn], exhaust_m_s: float, arcs: Array
+) -> Origin:
+    """Fit the last days of an ephemeris, with those `burns` and `arcs` (timed in `Epoch.tai_s`) that lie within."""
     tai_s, states_m, velocities_given = ephemeris.samples()
     stop, stated = Epoch(float(tai_s[-1])), _last_covariance(ephemeris, states_m[-1])
     span_s = max(_FITTED_S, _FITTED_REVOLUTIONS * min(period_s(states_m[-1]), 10 * DAY_S))
@@ -70,8 +72,10 @@ def _within(burns: Sequence[Burn], observations: Observations) -> list[list[Burn
     return [each for each in firings(burns) if observations.start <= each[-1].end and each[0].start < observations.stop]
 
 
-def _fit(observations: Observations, forces: Full, burns: Sequence[Burn], exhaust_m_s: float, arcs: Array) -> OrbitFit:
-    """Of all the data; or of their last quarter, where only that can be explained."""
+def _fit(
+    observations: Observations, forces: Dynamics, burns: Sequence[Burn], exhaust_m_s: float, arcs: Array
+) -> OrbitFit:
+    """Fit all the data, or only their last quarter if nothing longer can be explained."""
 
     def fit(some: Observations) -> OrbitFit:
         guesses = [BurnGuess.of(each, sigma_s=_TIMING_S) for each in _within(burns, some)]
@@ -88,7 +92,7 @@ def _fit(observations: Observations, forces: Full, burns: Sequence[Burn], exhaus
 
 
 def _cautions(fit: OrbitFit) -> Iterator[Advisory]:
-    """Data made in simpler forces cannot show a small burn, but still give a trajectory with honest sigmas."""
+    """Yield the fit's warnings. Data simulated in simpler forces get a caution, since their sigmas stay honest."""
     for warning in fit.warnings:
         if warning.code == "unexplained" and fit.sound and fit.misfit <= _SIMPLER_MISFIT:
             text = (
@@ -107,7 +111,7 @@ def _surprises(fit: OrbitFit, burns: Sequence[Burn]) -> Iterator[Advisory]:
     for burn in fit.burns if fit.explains else ():
         found = f"{speed_text(burn.size_m_s)} at {burn.middle.iso(0)}"
         if burn.guess is None:
-            yield note("unplanned-burn", f"The data hold a burn that was not declared, of {found}. It is in the fit.")
+            yield note("unplanned-burn", f"The data show a burn that was not declared, of {found}. It is in the fit.")
             continue
         size_m_s, start = sum(each.delta_v_m_s for each in planned[burn.guess]), planned[burn.guess][0].start
         off = abs(burn.size_m_s - size_m_s) > max(_AS_PLANNED * size_m_s, _SURE_SIGMAS * burn.size_sigma_m_s)
@@ -117,7 +121,7 @@ def _surprises(fit: OrbitFit, burns: Sequence[Burn]) -> Iterator[Advisory]:
 
 
 def _last_covariance(ephemeris: Ephemeris, state_m: Array) -> Array | None:
-    """What the data say of their own error, which smooth residuals cannot show."""
+    """Return the covariance stated nearest the data's end, if any: smooth residuals cannot reveal that error."""
     for segment in reversed(ephemeris.segments):
         if segment.covariance_tai_s is not None and len(segment.covariance_tai_s):
             row = np.array([np.abs(segment.covariance_tai_s - ephemeris.stop.tai_s).argmin()])
@@ -126,7 +130,7 @@ def _last_covariance(ephemeris: Ephemeris, state_m: Array) -> Array | None:
     return None
 
 
-def of_message(message: Conjunction, forces: Full) -> Origin:
+def of_message(message: Conjunction, forces: Dynamics) -> Origin:
     ours, rests_on = message.primary, "a message's state"
     covariance, rough = (
         whole_covariance(ours.state_m, ours.covariance_rtn_m2),
@@ -139,17 +143,16 @@ def of_message(message: Conjunction, forces: Full) -> Origin:
     return Origin(Estimate.of_state(forces, message.tca, ours.state_m, covariance), rests_on)
 
 
-def of_element_set(catalog: Catalog, forces: Full) -> Origin:
-    """One state of SGP4's has the wrong period for real forces, so an orbit is laid through a day of them."""
+def of_element_set(catalog: Catalog, forces: Dynamics) -> Origin:
+    """Fit an orbit through a day of SGP4 states, since one such state has the wrong period for real forces."""
     epoch, number = Epoch.from_utc_s(float(catalog.epochs_utc_s[0])), int(catalog.ids[0])
     revolution_s = period_s(catalog_states(catalog, number, epoch.tai_s)[0])
     if not revolution_s < 30 * DAY_S:
         raise InputError("the element set is of no orbit around the Earth")
     tai_s = epoch.tai_s + np.linspace(-max(DAY_S, 2 * revolution_s), 0, 500)
     observations = Observations(tai_s, catalog_states(catalog, number, tai_s))
-    trial = first_trial(observations, forces.coarse, (), np.inf, NO_ARCS)
-    state_m, fitted = trial.states_m[-1], trial.forces
-    assert isinstance(fitted, Full)
+    nominal = initial_orbit(observations, forces.coarse, (), np.inf, NO_ARCS)
+    state_m, fitted = nominal.states_m[-1], nominal.forces
     return Origin(
         Estimate.of_state(fitted, epoch, state_m, orbit_covariance(state_m, **ELEMENT_SET_M)), "an element set"
     )

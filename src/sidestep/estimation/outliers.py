@@ -1,4 +1,4 @@
-"""Positions that stand out from their neighbours."""
+"""Detection of outliers among a fit's residuals."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -16,7 +16,7 @@ def _running_median(values: Array, reach: int) -> Array:
 
 
 def consistent(residuals_m: Array) -> Mask:
-    """Which residuals (n, 3) follow a running median. A burn only bends them, so it does not make outliers."""
+    """Mark the residuals (n, 3) that follow a running median. A burn only bends them, so it makes no outliers."""
     jumps = np.abs(np.diff(residuals_m, axis=0))
     jumps = np.vstack([jumps, jumps[-1:]])
     usual = np.maximum(_running_median(jumps, 2 * _NEIGHBOURS), np.median(jumps, axis=0))

@@ -20,7 +20,8 @@ from sidestep.model.wording import distance_text, duration_text
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.elements import perigee_radius_m
-from sidestep.orbits.forces.full import DEFAULT_BALLISTIC_M2_KG, Full
+from sidestep.orbits.force_models import DEFAULT_BALLISTIC_M2_KG
+from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.time import Epoch
 from sidestep.trajectory.covariance import uncertainty
@@ -40,7 +41,7 @@ class Prediction(Result, rows="ephemeris"):
     rests_on: str
     fit: OrbitFit | None
     """None where there was only one state or an element set."""
-    forces: Full
+    forces: Dynamics
     burns: tuple[Burn, ...]
     """All that it holds: those ahead, and the declared ones that the orbit data should hold already."""
     trial: bool
@@ -71,7 +72,7 @@ def thrust_edges(actions: Sequence[Burn]) -> list[Epoch]:
     return [*ends, *(each.start for each in burns if not each.duration_s)]
 
 
-def arc_table(actions: Sequence[Burn], epoch: Epoch, forces: Full, spacecraft: Spacecraft | None) -> Array:
+def arc_table(actions: Sequence[Burn], epoch: Epoch, forces: Dynamics, spacecraft: Spacecraft | None) -> Array:
     """The drag arcs among them. Each scales the forces' own coefficient, which may be a fitted one."""
     arcs = [each for each in actions if isinstance(each, DragArc)]
     if arcs and not (spacecraft and spacecraft.drag):

@@ -14,7 +14,7 @@ from sidestep.report.review.page import review_page
 
 
 def write_review(review: Review, folder: FilePath, decisions: Sequence[Record] = ()) -> list[Path]:
-    """Write review.json and the final report, review.html; for a come-back, also come-back.json and come-back.opm.
+    """Write review.json and the final report, review.html; for a return, also come-back.json and come-back.opm.
 
     `decisions`, as `book` returns them, add the history of the decision to the report.
     """

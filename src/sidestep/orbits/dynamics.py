@@ -38,6 +38,8 @@ class Dynamics(ABC):
     reflectivity_m2_kg: float = 0.0
     """The radiation pressure coefficient times area over mass; zero in a model without it."""
     weather: SpaceWeather = NO_WEATHER
+    epoch: Epoch | None = None
+    """The epoch given to `at`, in a model that depends on time."""
 
     @property
     def coarse(self) -> Self:

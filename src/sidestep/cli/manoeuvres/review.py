@@ -21,7 +21,7 @@ def command(
     policy: options.PolicyFile = None,
     return_to: Annotated[
         Literal["none", "orbit", "slot"] | None,
-        typer.Option("--return", help="What to come back to. Default: as in the plan, else as in the policy."),
+        typer.Option("--return", help="What to return to. Default: as in the plan, else as in the policy."),
     ] = None,
     store: Annotated[
         Path | None,
@@ -36,7 +36,7 @@ def command(
     by: options.By = None,
     as_json: options.Json = False,
 ) -> None:
-    """Measure each flown burn, give the risk now, and plan the come-back."""
+    """Measure each flown burn, give the risk now, and plan the return."""
     from sidestep.decision.review.review import review
     from sidestep.fleet.ledger.booking import book
     from sidestep.formats.ephemerides.ephemeris import read_orbit_data
@@ -65,8 +65,8 @@ def command(
 
 
 def _print(record: dict[str, Any]) -> None:
-    from sidestep.report.review.text import come_back_table, firings_table, risks_table
+    from sidestep.report.review.text import return_table, firings_table, risks_table
 
-    tables = [firings_table(record), risks_table(record), come_back_table(record)]
+    tables = [firings_table(record), risks_table(record), return_table(record)]
     output.answer(record["primary"], record["summary"], tables)
     output.warnings(record["warnings"])

@@ -1,1 +1,1 @@
-"""What a flown manoeuvre did, from orbit data taken after it."""
+"""The review: measures an executed manoeuvre from orbit data taken after it."""

@@ -1,7 +1,7 @@
-"""States from after a burn, each set beside an account of where the satellite would have been.
+"""Compares states from after a burn with where the satellite would have been without it.
 
-A burn of a centimetre a second is no larger than what an error of drag does within hours. So every
-comparison carries a covariance for whatever else could explain the difference.
+A burn of a centimetre a second is no larger than what an error of drag does within hours. So every comparison carries a
+covariance for whatever else could explain the difference.
 """
 
 import math
@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sidestep.decision.review import unmodelled
 from sidestep.decision.review.measurement import Planned
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.manoeuvres.plan import Burn, Plan
@@ -18,31 +17,40 @@ from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.wording import duration_text
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.dynamics import OBLATE, Dynamics
+from sidestep.orbits.elements import period_s
+from sidestep.orbits.force_models import realistic
 from sidestep.orbits.time import Epoch
 from sidestep.screening.objects.states import ephemeris_states
 from sidestep.trajectory.burn_table import without_burns
-from sidestep.trajectory.covariance.uncertainty import orbit_covariance
+from sidestep.trajectory.covariance.uncertainty import covariances_rtn, orbit_covariance, whole_covariance
 
 ROUNDING_S = 1e-3  # Files round their times.
-_DISPLACEMENT_ERROR = 1e-3  # Of a burn's effect.
+_DISPLACEMENT_ERROR = 1e-3  # As a share of a burn's effect.
+_GNSS_M = {"axis_m": 1.0, "along_m": 10.0, "shape_m": 2.0}
+_LEAST_M = {"axis_m": 0.1, "along_m": 0.1, "shape_m": 0.1}
+_OTHER_MODEL_M = {"axis_m": 0.5, "along_m": 0.0, "shape_m": 0.5}
+"""The error of a state that was determined with other software's forces and frames, when we propagate it."""
+_DRAG_FORECAST_ERROR = 0.3
 
 
 class Comparison(NamedTuple):
+    """An observed state and the state without the burns, with the covariance of their difference."""
+
     epoch: Epoch
     observed_m: Array
     undisturbed_m: Array
     covariance_rtn: Array
     reference: str
     """What stands for the undisturbed orbit, in words."""
-    held: frozenset[Epoch]
-    """The ignitions of the burns that it holds already."""
+    included: frozenset[Epoch]
+    """The ignition times of the burns that the undisturbed state already includes."""
 
     def lacks(self, burn: Burn) -> bool:
-        return burn.start not in self.held and burn.start <= self.epoch
+        return burn.start not in self.included and burn.start <= self.epoch
 
 
 class Track(NamedTuple):
-    """The states that the orbit data hold, without interpolation, which would smear a burn."""
+    """The orbit data's own states, without interpolation, which would smear a burn."""
 
     tai_s: Array
     states_m: Array
@@ -79,45 +87,53 @@ class Track(NamedTuple):
 
     def covariance(self, tai_s: float, state_m: Array) -> Array:
         _, stated = min(self.covariances, key=lambda entry: abs(entry[0] - tai_s), default=(0.0, None))
-        return unmodelled.data_covariance(state_m, stated)
+        return _data_covariance(state_m, stated)
 
 
 def _after(sought: Sequence[Planned], track: Track) -> Iterator[tuple[Epoch, list[int]]]:
-    """The ends of the first and of the last firing, each with the states of the coast that follows."""
+    """Yield the end of the first and of the last firing, each with the rows of the coast that follows."""
     for since in dict.fromkeys([sought[0][-1].end, sought[-1][-1].end]):
         until_s = min((each[0].start.tai_s for each in sought if each[0].start > since), default=math.inf)
         if rows := track.between(since.tai_s, until_s):
             yield since, rows
 
 
-def against_flights(
+def against_propagation(
     plan: Plan, sought: Sequence[Planned], known: Sequence[Burn], track: Track, forces: Dynamics
 ) -> Iterator[Comparison]:
-    """Against the last state before the `sought` firings, and against each message's, flown in `forces`."""
+    """Compare with the last state before the `sought` firings, and with each message's, propagated in `forces`."""
     burns = [*known, *(burn for firing in sought for burn in firing)]
     before = track.between(-math.inf, sought[0][0].start.tai_s)
     for since, rows in _after(sought, track):
         for row in dict.fromkeys([rows[0], rows[-1]] if before else []):
             start = Epoch(float(track.tai_s[before[-1]]))
-            state_m, held = track.states_m[before[-1]], frozenset(burn.start for burn in burns if burn.start < start)
+            state_m, included = (
+                track.states_m[before[-1]],
+                frozenset(burn.start for burn in burns if burn.start < start),
+            )
             origin = state_m, start, track.covariance(start.tai_s, state_m)
-            yield _flown(*origin, track, row, since, forces, "the orbit data's own last state before the burns", held)
+            yield _propagated(
+                *origin, track, row, since, forces, "the orbit data's own last state before the burns", included
+            )
         for message in (outcome.before for outcome in plan.given):
             row, ours = min(rows, key=lambda row: abs(track.tai_s[row] - message.tca.tai_s)), message.primary
             span_s = abs(track.tai_s[row] - message.tca.tai_s)
-            moved = f", flown in {forces.name} dynamics for {duration_text(span_s)}" if span_s > 60 else ""
+            moved = f", propagated in {forces.name} dynamics for {duration_text(span_s)}" if span_s > 60 else ""
             words = f"the state at TCA in the message that the plan was made from{moved}"
             state_m = without_burns(ours.state_m, message.tca, plan.fixed_burns, plan.spacecraft, forces)
-            origin = state_m, message.tca, unmodelled.data_covariance(state_m, ours.covariance_rtn_m2)
-            held = frozenset(burn.start for burn in plan.displaced_by if burn.start < message.tca)
-            yield _flown(*origin, track, row, since, forces, words, held)
+            origin = state_m, message.tca, _data_covariance(state_m, ours.covariance_rtn_m2)
+            included = frozenset(burn.start for burn in plan.displaced_by if burn.start < message.tca)
+            yield _propagated(*origin, track, row, since, forces, words, included)
 
 
 def against_prediction(
     plan: Plan, sought: Sequence[Planned], track: Track, reference: Ephemeris
 ) -> Iterator[Comparison]:
-    """At a few times: a burn's effect grows with time, but so does the error of the drag forecast."""
-    own, held = Track.of_ephemeris(reference), frozenset(burn.start for burn in (*plan.displaced_by, *plan.fixed_burns))
+    """Compare with a prediction at several times, since a burn's effect and the error of drag both grow with time."""
+    own, included = (
+        Track.of_ephemeris(reference),
+        frozenset(burn.start for burn in (*plan.displaced_by, *plan.fixed_burns)),
+    )
     words = f"the prediction without the burns in {reference.file or 'the reference'}"
     for since, rows in _after(sought, track):
         covered = [
@@ -126,18 +142,18 @@ def against_prediction(
         for row in {covered[(len(covered) - 1) // share] for share in (1, 4, 16, 64)} if covered else ():
             epoch, observed = _observed(track, row, since)
             undisturbed = ephemeris_states(reference, epoch.tai_s)[0]
-            forecast = unmodelled.forecast_covariance(undisturbed, epoch, epoch - reference.start, plan.forces)
+            forecast = _forecast_covariance(undisturbed, epoch, epoch - reference.start, plan.forces)
             covariance = own.covariance(epoch.tai_s, undisturbed) + forecast
-            yield _comparison(track, Comparison(epoch, observed, undisturbed, covariance, words, held))
+            yield _comparison(track, Comparison(epoch, observed, undisturbed, covariance, words, included))
 
 
 def _observed(track: Track, row: int, since: Epoch) -> tuple[Epoch, Array]:
-    """A state, moved if its rounded time falls just short of the end of the burn that it follows."""
+    """Return a row's time and state, propagated past `since` if its rounded time falls just short of that."""
     epoch = max(Epoch(float(track.tai_s[row])), since + 1e-6)
     return epoch, OBLATE.coast(track.states_m[row], track.tai_s[row], epoch.tai_s)
 
 
-def _flown(
+def _propagated(
     state_m: Array,
     start: Epoch,
     covariance_rtn: Array,
@@ -146,19 +162,36 @@ def _flown(
     since: Epoch,
     forces: Dynamics,
     words: str,
-    held: frozenset[Epoch],
+    included: frozenset[Epoch],
 ) -> Comparison:
-    """Against an undisturbed state of another time."""
+    """Compare one row of the track with an undisturbed state that is propagated from `start`."""
     epoch, observed = _observed(track, row, since)
+    model = orbit_covariance(state_m, **_OTHER_MODEL_M) * min(abs(epoch - start) / period_s(state_m), 1.0)
     undisturbed = forces.at(start).coast(state_m, 0.0, epoch - start)
-    covariance = unmodelled.flown_covariance(state_m, covariance_rtn, start, epoch, forces)
-    return _comparison(track, Comparison(epoch, observed, undisturbed, covariance, words, held))
+    covariance = covariances_rtn(forces, state_m, start, covariance_rtn + model, np.array([epoch.tai_s]))[0]
+    return _comparison(track, Comparison(epoch, observed, undisturbed, covariance, words, included))
 
 
 def _comparison(track: Track, item: Comparison) -> Comparison:
-    """Adds the data's own error, and what straight axes and the dynamics miss of a large offset."""
+    """Add the data's own error to a comparison, and the error of linearising a large offset."""
     offset_m, radius_m = math.dist(item.observed_m[:3], item.undisturbed_m[:3]), math.hypot(*item.undisturbed_m[:3])
     slack_m = _DISPLACEMENT_ERROR * offset_m + item.covariance_rtn[1, 1] / radius_m
     covariance = item.covariance_rtn + track.covariance(item.epoch.tai_s, item.observed_m)
     covariance += orbit_covariance(item.undisturbed_m, axis_m=slack_m, along_m=slack_m, shape_m=slack_m)
     return item._replace(covariance_rtn=covariance)
+
+
+def _data_covariance(state_m: Array, stated: Array | None) -> Array:
+    """Return the stated covariance made positive definite, or without one that of a good GNSS solution."""
+    if stated is None or not stated.any():
+        return orbit_covariance(state_m, **_GNSS_M)
+    return whole_covariance(state_m, stated) + orbit_covariance(state_m, **_LEAST_M)
+
+
+def _forecast_covariance(state_m: Array, epoch: Epoch, span_s: float, forces: Dynamics) -> Array:
+    """Return the covariance that a wrong drag forecast gives a prediction that began `span_s` earlier."""
+    full, revolution_s = realistic(forces), period_s(state_m)
+    drag_m_s2 = full.coarse.at(epoch).drag_m_s2(state_m, 0.0, np.linspace(-revolution_s, 0.0, 64))
+    lost_m_s = _DRAG_FORECAST_ERROR * span_s * float(np.linalg.norm(drag_m_s2, axis=1).mean())
+    axis_m = lost_m_s * revolution_s / np.pi
+    return orbit_covariance(state_m, axis_m=axis_m, along_m=1.5 * lost_m_s * span_s, shape_m=0.1 * axis_m)

@@ -1,4 +1,4 @@
-"""What a review of a flown manoeuvre finds."""
+"""The result types of a review."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -15,7 +15,7 @@ FiringStatus = Literal["flown", "late", "early", "not_flown", "unplanned", "unde
 
 
 def replaceable(burn: Burn, plan: Plan, now: Epoch) -> bool:
-    """Whether a come-back would take its place. A return may begin before TCA, and the risk then counts on it."""
+    """Return whether a new return may replace this burn. One before TCA must stay, since the risk counts on it."""
     return burn.purpose == "return" and burn.start >= max(now, *(each.before.tca for each in plan.given))
 
 
@@ -24,7 +24,7 @@ class Firing:
     """One ignition or drag arc, as planned and as the orbit data show it."""
 
     planned: tuple[Burn, ...]
-    """Empty for one that was not planned."""
+    """Empty for a firing that was not planned."""
     status: FiringStatus
     measured: tuple[Burn, ...] = ()
     """Empty unless the data show that it was flown."""
@@ -33,7 +33,7 @@ class Firing:
     """For a drag arc, both are the delta-v that the change of drag gives."""
     sigma_m_s: float | None = None
     sigma_s: float | None = None
-    """Of its time. None where the data do not give that, and the planned time stands."""
+    """The sigma of its time. None where the data do not give the time, and the planned one stands."""
 
     @property
     def start(self) -> Epoch:
@@ -45,13 +45,13 @@ class Firing:
 
     @property
     def performance(self) -> float | None:
-        """Delta-v measured over delta-v planned."""
+        """Return the measured delta-v over the planned, or None if either is missing."""
         return self.measured_m_s / self.planned_m_s if self.measured and self.planned else None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Residuals:
-    """The orbit data less the orbit that was fitted to them."""
+    """The residuals of the orbit fit: observed less fitted positions."""
 
     tai_s: Array
     rtn_m: Array
@@ -70,12 +70,12 @@ class RiskNow(Result):
     pc_planned: float | None
     pc: float | None
     pc_high: float | None
-    """The most that the data leave open: with each firing within two sigma of its estimate, and on every doubt."""
+    """The highest probability that the data allow, with each firing within two sigma of its estimate."""
     miss_m: float
     observed: bool
     """True where the orbit data give the state at TCA, false where it follows from the fitted burns."""
     level: Level | None
-    """Of `pc_high`; never "clear" unless `trusted`."""
+    """The policy's level for `pc_high`; never "clear" unless `trusted`."""
     trusted: bool = True
     doubt: str = ""
     """Why the probability cannot clear the event, in words."""
@@ -83,7 +83,7 @@ class RiskNow(Result):
 
 @dataclass(frozen=True, kw_only=True)
 class Review(Result, rows="firings"):
-    """What the burns did, and what is left to do."""
+    """The result of `review`: what the burns achieved, the risk that is left, and any return."""
 
     plan: Plan
     now: Epoch
@@ -105,11 +105,11 @@ class Review(Result, rows="firings"):
     orbit_offset_m: float | None = None
     slot_offset_m: float | None = None
     come_back_needed: bool | None = None
-    """None where the plan was itself a come-back, unless it is known that another is needed."""
+    """Whether a return is needed. None where the plan was itself a return and no other is known to be needed."""
     come_back: Plan | None = None
     warnings: tuple[str, ...] = ()
     firings: tuple[Firing, ...] = ()
-    """Each on its own, in order of time."""
+    """The result for each firing, in order of time."""
     from_tracking: bool = True
     """False where the data are a trial trajectory or too rough, so that nothing may be booked from them."""
     dynamics: DynamicsName = "j2"
@@ -122,6 +122,6 @@ class Review(Result, rows="firings"):
 
     @property
     def delta_v_m_s(self) -> float:
-        """What the plan's own firings achieved."""
+        """Return the delta-v that the plan's own firings achieved."""
         skipped = [burn for each in self.firings if each.status == "not_flown" for burn in each.planned]
         return self.performance * sum(burn.delta_v_m_s for burn in self.planned if burn not in skipped)

@@ -1,4 +1,4 @@
-"""Short firings as jumps between the neighbouring states of an exact ephemeris.
+"""Measures short firings as velocity jumps between the neighbouring states of an exact ephemeris.
 
 This serves data that no orbit fit explains, such as a simulator's: whatever its forces add to J2 changes smoothly from
 step to step, and a burn does not.
@@ -11,7 +11,7 @@ import numpy as np
 
 from sidestep.decision.review.evidence import Track
 from sidestep.decision.review.measurement import (
-    TELLING_SIGMA,
+    CONCLUSIVE_SIGMA,
     Measured,
     Measurement,
     Planned,
@@ -25,7 +25,7 @@ from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.time import Epoch
 
 _NEIGHBOURS, _TERMS = 6, 4  # A cubic through the nearest steps gives a step's smooth part.
-_LONGEST_S = 330.0  # Of a step or a firing: over more, a cubic does not follow the forces.
+_LONGEST_S = 330.0  # The longest step or firing over which a cubic follows the forces.
 _STANDS_OUT = 8.0  # Times the usual scatter.
 _LEAST_JUMP = 0.02  # Of the smallest planned firing.
 _MOST_SURPRISES = 6  # Steps with a jump that nobody planned.
@@ -34,7 +34,7 @@ _WRITTEN_M, _WRITTEN_M_S = 0.01, 1e-6  # The last digits of a state in a file.
 
 
 def measure_jumps(track: Track, firings: Sequence[Planned]) -> Measurement | None:
-    """None where the states are too few or too far apart, or a firing is too long."""
+    """Measure each firing as a jump. Return None if the states are too few or far apart, or a firing too long."""
     steps = _Steps(track)
     own = [steps.during(firing) for firing in firings]
     planned = np.any(own, axis=0)
@@ -62,7 +62,7 @@ def measure_jumps(track: Track, firings: Sequence[Planned]) -> Measurement | Non
     for firing, rows in [*zip(firings, map(np.flatnonzero, own), strict=True), *(((), run) for run in runs)]:
         delta_v, centre = steps.impulse(jumps, rows)
         spread_m_s = steps.spread_m_s(masked, rows, jumps) if firing else 0.0
-        explains &= spread_m_s <= TELLING_SIGMA * size_m_s(firing)
+        explains &= spread_m_s <= CONCLUSIVE_SIGMA * size_m_s(firing)
         sigma_m_s = math.hypot(scatter_m_s * gain[rows].sum(), spread_m_s)
         sigma_s = steps.span_s[rows].sum() * min(sigma_m_s / max(float(np.linalg.norm(delta_v)), sigma_m_s), 1.0)
         # Within its error, a firing is left at its planned time.
@@ -72,16 +72,16 @@ def measure_jumps(track: Track, firings: Sequence[Planned]) -> Measurement | Non
 
 
 class _Steps:
-    """What a flight under J2 misses of each step from one state to the next, on the RTN axes at its end."""
+    """The error of J2 propagation over each step from one state to the next, on the RTN axes at its end."""
 
     def __init__(self, track: Track) -> None:
         self.track, self.span_s = track, np.diff(track.tai_s)
         self.usable = self.span_s > 0.2 * np.median(self.span_s)
-        flown = np.array(
+        coasted = np.array(
             [OBLATE.coast(*step) for step in zip(track.states_m, 0 * self.span_s, self.span_s, strict=False)]
         )
-        self.axes = rtn_axes(flown)
-        self.misses = np.einsum("nij,nkj->nki", self.axes, (track.states_m[1:] - flown).reshape(-1, 2, 3)).reshape(
+        self.axes = rtn_axes(coasted)
+        self.misses = np.einsum("nij,nkj->nki", self.axes, (track.states_m[1:] - coasted).reshape(-1, 2, 3)).reshape(
             -1, 6
         )
 
@@ -90,7 +90,7 @@ class _Steps:
         return np.asarray((sides_s[1:] > firing[0].start.tai_s - 1e-3) & (sides_s[:-1] < firing[-1].end.tai_s + 1e-3))
 
     def jumps(self, masked: Mask) -> tuple[Array, Array]:
-        """Each step's miss less what its unmasked neighbours suggest, and how many times their scatter that errs by."""
+        """Return each step's error less the trend of its unmasked neighbours, and its sigma over their scatter."""
         middles_s, quiet = self.track.tai_s[:-1] + self.span_s / 2, np.flatnonzero(self.usable & ~masked)
         first = np.clip(
             np.searchsorted(middles_s[quiet], middles_s) - _NEIGHBOURS // 2, 0, len(quiet) - _NEIGHBOURS - 1
@@ -104,7 +104,7 @@ class _Steps:
         return self.misses - smooth, np.sqrt(1 + ((weights * ratios[..., 3]) ** 2).sum(axis=1))
 
     def impulse(self, jumps: Array, rows: Indices) -> tuple[Array, Epoch]:
-        """The delta-v on the RTN axes of its own time, and that time."""
+        """Combine the jumps of these rows into one impulse, and return its RTN delta-v and its time."""
         parts, times_s = [], []
         for row in rows:
             moved_m, gained_m_s = jumps[row].reshape(2, 3)
@@ -115,7 +115,7 @@ class _Steps:
         return np.sum(parts, axis=0), Epoch(float(np.average(times_s, weights=np.linalg.norm(parts, axis=1) + 1e-30)))
 
     def spread_m_s(self, masked: Mask, rows: Indices, jumps: Array) -> float:
-        """How much more of a firing lies in the steps around it, as it does in a smoothed orbit."""
+        """Return how much more of a firing's delta-v lies in the steps around it, as it does in a smoothed orbit."""
         around = np.zeros_like(masked)
         around[max(rows[0] - _SPREAD_STEPS, 0) : rows[-1] + _SPREAD_STEPS + 1] = True
         around &= ~masked

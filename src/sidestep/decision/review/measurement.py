@@ -1,4 +1,4 @@
-"""What any estimator says about the firings, and the name that each then gets."""
+"""The result that every method gives for a firing, and its classification as flown, late, skipped and so on."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -15,7 +15,7 @@ from sidestep.orbits.time import Epoch
 Planned = tuple[Burn, ...]
 """The burns of one firing, as planned. Empty for a firing that nobody planned."""
 
-TELLING_SIGMA = 0.1  # Of the planned size: with more, the data confirm only a firing that is far from the plan.
+CONCLUSIVE_SIGMA = 0.1  # As a share of the plan. With a larger sigma, only a firing far from the plan is confirmed.
 MOST_CREDIBLE = 3.0  # Of the planned size.
 _NOTHING = 0.02  # Of the planned size.
 _ON_TIME_S = 60.0  # Orbit data can spread a short burn over minutes, and a minute changes little.
@@ -25,32 +25,32 @@ _SAME_DIRECTION = math.cos(math.radians(30.0))
 class Measured(NamedTuple):
     planned: Planned
     burns: tuple[Burn, ...]
-    """As estimated, however doubtfully."""
+    """The estimated burns, however uncertain."""
     sigma_m_s: float
     sigma_s: float | None
     """None where the time was not estimated, but taken from the plan."""
 
     @property
     def size_m_s(self) -> float:
-        """What the estimate has of the planned direction."""
+        """Return the estimated delta-v along the planned direction."""
         if not self.planned:
             return size_m_s(self.burns)
         pairs = zip(self.burns, self.planned, strict=True)
         return math.fsum(np.dot(a.delta_v_rtn_m_s, b.delta_v_rtn_m_s) / (b.delta_v_m_s or 1.0) for a, b in pairs)
 
     @property
-    def telling(self) -> bool:
+    def conclusive(self) -> bool:
         planned_m_s = size_m_s(self.planned)
-        return self.sigma_m_s <= max(TELLING_SIGMA * planned_m_s, abs(self.size_m_s - planned_m_s) / 3)
+        return self.sigma_m_s <= max(CONCLUSIVE_SIGMA * planned_m_s, abs(self.size_m_s - planned_m_s) / 3)
 
     @property
     def absent(self) -> bool:
         return abs(self.size_m_s) < max(3 * self.sigma_m_s, _NOTHING * size_m_s(self.planned)) and (
-            size_m_s(self.burns) < max(10 * self.sigma_m_s, TELLING_SIGMA * size_m_s(self.planned))
+            size_m_s(self.burns) < max(10 * self.sigma_m_s, CONCLUSIVE_SIGMA * size_m_s(self.planned))
         )
 
     def widened(self, share: float = 0.0) -> "Measured":
-        """So that two sigma reach the plan, and with a further `share` of the plan."""
+        """Widen the sigma so that two sigma reach the planned size, and add a further `share` of that size."""
         planned_m_s = size_m_s(self.planned)
         return self._replace(sigma_m_s=max(self.sigma_m_s, abs(self.size_m_s - planned_m_s) / 2 + share * planned_m_s))
 
@@ -76,7 +76,7 @@ def middle(burns: Sequence[Burn]) -> Epoch:
 
 
 def as_measured(planned: Planned, delta_v_rtn_m_s: Array, centre: Epoch) -> tuple[Burn, ...]:
-    """The planned firing, steered as it was, with this sum and at this time."""
+    """Rescale and shift a planned firing, keeping its steering, to this total delta-v and this middle time."""
     if not planned:
         return (
             Burn(start=centre, duration_s=0.0, delta_v_rtn_m_s=vector3(delta_v_rtn_m_s), purpose="station-keeping"),
@@ -92,7 +92,7 @@ def as_measured(planned: Planned, delta_v_rtn_m_s: Array, centre: Epoch) -> tupl
 
 
 def paired(found: Sequence[Measured], unseen: Iterable[Planned]) -> list[Measured]:
-    """With each burn that nobody planned taken for a missing firing, where it is like one: the nearest in time.
+    """Match each unplanned burn to the nearest similar firing that is missing, which makes that one early or late.
 
     `unseen` are planned firings whose own time the data do not cover.
     """
@@ -115,9 +115,9 @@ def _alike(planned: Planned, burns: Sequence[Burn]) -> bool:
     return bool(ours @ theirs > _SAME_DIRECTION * math.prod(sizes) and max(sizes) < 2 * min(sizes))
 
 
-def named(measured: Measured, *, explains: bool) -> Firing:
+def classified(measured: Measured, *, explains: bool) -> Firing:
     status: FiringStatus
-    if not (explains and measured.telling):
+    if not (explains and measured.conclusive):
         status = "undetermined"
     elif not measured.planned:
         status = "unplanned"

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from sidestep.decision.policy import Policy
-from sidestep.decision.review.aftermath import as_it_now_is, with_come_back
-from sidestep.decision.review.cautions import cautions
+from sidestep.decision.review.drag_arcs import with_arcs, with_drag_burns
+from sidestep.decision.review.executed import ExecutedBurns, estimates_of, not_covered
 from sidestep.decision.review.findings import Firing, Review, replaceable
-from sidestep.decision.review.flown import Flown, estimates_of, not_covered
 from sidestep.decision.review.measure import measure
 from sidestep.decision.review.measurement import Measured, size_m_s
-from sidestep.decision.review.risks import risk_now, weather_of
-from sidestep.decision.review.sources import Orbit, doubt_of, one_orbit, tracked_until
-from sidestep.decision.review.turns import with_arcs, with_pushes
+from sidestep.decision.review.returns import as_it_now_is, with_return
+from sidestep.decision.review.risks import risk_now
+from sidestep.decision.review.sources import Orbit, caveat_of, one_orbit, tracked_until
+from sidestep.decision.review.warnings import review_warnings
 from sidestep.model.advisory import has_code, note
 from sidestep.model.errors import InputError
 from sidestep.model.manoeuvres.plan import Plan, ReturnTo
@@ -21,10 +21,9 @@ from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.times import Time, epoch_or_now
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.dynamics import DynamicsName
-from sidestep.orbits.forces.full import Full
 from sidestep.orbits.forces.weather import SpaceWeather
 from sidestep.orbits.time import Epoch
-from sidestep.planning.problem.request import PlanRequest
+from sidestep.trajectory.forces import forces_for
 
 _OLD_DATA_S = 30 * DAY_S
 
@@ -40,10 +39,10 @@ def review(
     dynamics: DynamicsName = "full",
     space_weather: SpaceWeather | None = None,
 ) -> Review:
-    """What each firing did, the risk now, the propellant used, and the way back if one is needed.
+    """Measure each firing of a plan, and give the risk now, the propellant used, and a return if one is needed.
 
-    `orbit` is one or more ephemerides, a single state or a new message, from tracking after the burn. `reference`
-    is a prediction without the burns. `return_to` defaults to the plan's return, and without one to the policy's.
+    `orbit` is one or more ephemerides, a single state or a new message, from tracking after the burn. `reference` is a
+    prediction without the burns. `return_to` defaults to the plan's return, and without one to the policy's.
     """
     policy = policy or Policy()
     if not (plan.actions and plan.conjunctions):
@@ -55,7 +54,7 @@ def review(
         warnings.append(note("replay", f"This is a replay: the present is taken as {now}, the time of the orbit data."))
     now = epoch_or_now(now)
     made_in, plan = plan, _as_reviewed(plan, dynamics, space_weather)
-    forces = [plan.forces, *([made_in.forces] if made_in.dynamics not in ("full", dynamics) else [])]
+    forces = [plan.forces, *([made_in.forces] if made_in.dynamics != dynamics and not made_in.forces.realistic else [])]
     measured = measure(plan, orbit, min(known, now), reference, forces)
     estimates = estimates_of(measured.parts)
     own = [(firing, each) for firing, each in estimates if firing.planned and firing.planned[0] in plan.burns]
@@ -66,18 +65,18 @@ def review(
     later = not_covered(plan, estimates)
     others = [burn for each in later for burn in each.planned if not replaceable(burn, plan, now)]
     explained = all(part.explains for part in measured.parts)
-    flown = Flown(
+    executed = ExecutedBurns(
         estimates=[(one, each) for one, each in estimates if not set(one.planned) & set(plan.displaced_by)],
         uncovered=[burn if burn in plan.fixed_burns else scaled([burn], share)[0] for burn in others],
         last=measured.last,
-        doubt="" if explained else "the burns do not explain the orbit data",
+        caveat="" if explained else "the burns do not explain the orbit data",
     )
     # A weak burn is booked in full: the orbit does not tell less flow from a lower Isp.
     spent_m_s = sum(max(size_m_s(one.planned), size_m_s(one.measured)) for one, _ in own)
     spent_m_s += max(share, 1.0) * size_m_s(burn for burn in others if burn.start < now and burn in plan.burns)
     craft = plan.spacecraft
     used_kg = craft.propellant_for_kg(spent_m_s) if craft and made_in.burns else None
-    partial = "the message may hold only part of the burn" * has_code(measured.warnings, "partly-tracked")
+    partial = "the message may include only part of the burn" * has_code(measured.warnings, "partly-tracked")
     found = Review(
         plan=made_in,
         now=now,
@@ -87,33 +86,33 @@ def review(
         performance_sigma=sigma,
         determined=determined,
         reference="; and against ".join(part.reference for part in measured.parts if part.reference) or "nothing",
-        risks=tuple(risk_now(plan, each, orbit, flown, doubt_of(orbit) or partial, policy) for each in plan.given),
+        risks=tuple(risk_now(plan, each, orbit, executed, caveat_of(orbit) or partial, policy) for each in plan.given),
         propellant_kg=used_kg,
         propellant_left_kg=as_it_now_is(craft, used_kg or 0.0, 1.0).propellant_kg if craft else None,
         return_to=return_to or (plan.homecoming.to if plan.homecoming else policy.return_to),
         firings=tuple(sorted([*(firing for firing, _ in estimates), *later], key=lambda firing: firing.start)),
-        from_tracking=not doubt_of(orbit),
+        from_tracking=not caveat_of(orbit),
         dynamics=dynamics,
         residuals=measured.residuals,
     )
-    found = replace(found, warnings=(*warnings, *measured.warnings, *cautions(found, measured.parts)))
+    found = replace(found, warnings=(*warnings, *measured.warnings, *review_warnings(found, measured.parts)))
     if plan.burns[0].purpose == "avoid" or plan.displaced_by:
-        found = with_come_back(found, plan, flown, share if made_in.burns else 1.0, policy)
+        found = with_return(found, plan, executed, share if made_in.burns else 1.0, policy)
     firings = (replace(one, planned=with_arcs(one.planned), measured=with_arcs(one.measured)) for one in found.firings)
     return replace(found, planned=with_arcs(found.planned), achieved=with_arcs(found.achieved), firings=tuple(firings))
 
 
 def _as_reviewed(plan: Plan, dynamics: DynamicsName, weather: SpaceWeather | None) -> Plan:
-    """In the review's forces, with its drag arcs as burns, and with the operator's burns marked as such."""
-    request = PlanRequest(dynamics=dynamics, spacecraft=plan.spacecraft, space_weather=weather or weather_of(plan))
-    forces = request.forces([each.before for each in plan.conjunctions])
+    """Restate the plan in the review's forces, with drag arcs as burns and the operator's burns marked as such."""
+    ours = (each.before.primary for each in plan.conjunctions)
+    forces = forces_for(dynamics, plan.spacecraft, ours, weather or plan.forces.weather)
     fixed = tuple(replace(burn, purpose="station-keeping") for burn in plan.fixed_burns)
-    full = forces if isinstance(forces, Full) else None
-    return with_pushes(replace(plan, dynamics=dynamics, full=full, fixed_burns=fixed))
+    full = forces if forces.realistic else None
+    return with_drag_burns(replace(plan, dynamics=dynamics, full=full, fixed_burns=fixed))
 
 
 def _performance(own: Sequence[tuple[Firing, Measured]]) -> tuple[float, float]:
-    """Over the firings that may have been flown, or over all if none was. Their errors may be alike, and so add."""
+    """Return achieved over planned delta-v, and its sigma, leaving out skipped firings unless all were skipped."""
     counted = [pair for pair in own if pair[0].status != "not_flown"] or own
     planned_m_s = sum(size_m_s(each.planned) for _, each in counted)
     achieved_m_s = sum(size_m_s(firing.measured) or each.size_m_s for firing, each in counted)

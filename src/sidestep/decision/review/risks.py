@@ -1,24 +1,22 @@
-"""Each of the plan's conjunctions as it stands after the burns."""
+"""The risk of each of the plan's conjunctions after the burns."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from sidestep.decision.policy import Policy
+from sidestep.decision.review.drag_arcs import with_arcs
+from sidestep.decision.review.executed import ExecutedBurns
 from sidestep.decision.review.findings import RiskNow
-from sidestep.decision.review.flown import Flown
-from sidestep.decision.review.turns import with_arcs
 from sidestep.estimation import prediction
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import Sighting, from_tracking
 from sidestep.model.errors import InputError
 from sidestep.model.manoeuvres.plan import Burn, Outcome, Plan
 from sidestep.model.objects.ephemeris import Ephemeris
-from sidestep.orbits.forces.weather import SpaceWeather
 from sidestep.planning.correction.verify import verify
 from sidestep.screening.objects.states import ephemeris_states
 from sidestep.trajectory.burn_table import displacement, without_burns
@@ -28,31 +26,31 @@ _SIGMAS = np.linspace(-2.0, 2.0, 15)
 
 
 def risk_now(
-    plan: Plan, planned: Outcome, orbit: Ephemeris | Conjunction, flown: Flown, doubt: str, policy: Policy
+    plan: Plan, planned: Outcome, orbit: Ephemeris | Conjunction, executed: ExecutedBurns, caveat: str, policy: Policy
 ) -> RiskNow:
-    """From the orbit data's own state at TCA where they have one, else from the message and the burns.
+    """Assess a conjunction from the orbit data's own state at TCA, or else from the message and the burns.
 
-    `doubt` says why the orbit data cannot show that anything was flown, if they cannot.
+    `caveat` says why the orbit data cannot show that anything was flown, if they cannot.
     """
-    before, pending = planned.before, [burn for burn in flown.uncovered if burn.start < planned.before.tca]
+    before, pending = planned.before, [burn for burn in executed.uncovered if burn.start < planned.before.tca]
 
-    fly, fixed = partial(_outcome, plan), plan.fixed_burns
-    seen = None if doubt else _seen(before, orbit, pending)
-    outcomes = [fly(seen, pending)] if seen else []
-    if seen and (rejected := _doubt(outcomes[0])) and not _doubt(planned):
-        seen, doubt = None, rejected  # A sound message is not replaced by a doubtful one, though the worse counts.
+    assess, fixed = partial(_outcome, plan), plan.fixed_burns
+    seen = None if caveat else _seen(before, orbit, pending)
+    outcomes = [assess(seen, pending)] if seen else []
+    if seen and (rejected := _caveat(outcomes[0])) and not _caveat(planned):
+        seen, caveat = None, rejected  # A sound message is not replaced by a doubtful one, though the worse counts.
     if seen is None:
-        readings = [*_readings(flown, before), *([fixed] if doubt and not outcomes else [])]
+        hypotheses = [*_hypotheses(executed, before), *([fixed] if caveat and not outcomes else [])]
         # What a measured firing did is known, and to add its execution error again would only dilute the risk.
-        measured = not (doubt or pending) and all(one.status != "undetermined" for one, _ in flown.estimates)
-        each = partial(_outcome, _without_errors(plan) if measured else plan, before, held=fixed)
-        outcomes = [*map(each, dict.fromkeys(map(tuple, readings))), *outcomes]
-        outcomes += [fly(event, []) for event in _predicted(before, flown.last, pending, plan)]
-    elif isinstance(orbit, Conjunction) and not from_tracking(orbit.primary):  # Its ephemeris may hold them already.
-        outcomes.append(fly(seen, []))
-    elif flown.skipped:
-        outcomes.append(fly(seen, [burn for burn in pending if burn not in plan.burns]))
-    doubt = doubt or _doubt(outcomes[0]) or flown.doubt * (seen is None)
+        measured = not (caveat or pending) and all(one.status != "undetermined" for one, _ in executed.estimates)
+        each = partial(_outcome, _without_errors(plan) if measured else plan, before, included=fixed)
+        outcomes = [*map(each, dict.fromkeys(map(tuple, hypotheses))), *outcomes]
+        outcomes += [assess(event, []) for event in _predicted(before, executed.last, pending, plan)]
+    elif isinstance(orbit, Conjunction) and not from_tracking(orbit.primary):  # Its ephemeris may include them already.
+        outcomes.append(assess(seen, []))
+    elif executed.skipped:
+        outcomes.append(assess(seen, [burn for burn in pending if burn not in plan.burns]))
+    caveat = caveat or _caveat(outcomes[0]) or executed.caveat * (seen is None)
     pc_high = max((each.pc_after for each in outcomes if each.pc_after is not None), default=None)
     rough = outcomes[0].before.from_element_sets
     return RiskNow(
@@ -64,42 +62,41 @@ def risk_now(
         pc_high=pc_high,
         miss_m=outcomes[0].miss_after_m,
         observed=seen is not None,
-        level=None if pc_high is None else policy.level(pc_high, trusted=not doubt, preliminary=rough),
-        trusted=not doubt and pc_high is not None,
-        doubt=doubt,
+        level=None if pc_high is None else policy.level(pc_high, trusted=not caveat, preliminary=rough),
+        trusted=not caveat and pc_high is not None,
+        doubt=caveat,
     )
 
 
-def flying(plan: Plan) -> dict[str, Any]:
-    """The arguments of `verify` that a plan fixes."""
-    return {
-        "goal": plan.goal,
-        "spacecraft": plan.spacecraft,
-        "dynamics": plan.dynamics,
-        "space_weather": weather_of(plan),
-    }
-
-
-def weather_of(plan: Plan) -> SpaceWeather | None:
-    return plan.full.weather if plan.full else None
+def verified(plan: Plan, message: Conjunction, burns: Sequence[Burn], fixed: Sequence[Burn]) -> Outcome:
+    """Check burns against one message, with the plan's goal, spacecraft and forces."""
+    return verify(
+        [message],
+        burns,
+        goal=plan.goal,
+        spacecraft=plan.spacecraft,
+        dynamics=plan.dynamics,
+        space_weather=plan.forces.weather,
+        fixed_burns=fixed,
+    )[0]
 
 
 def with_others(
-    plan: Plan, message: Conjunction, burns: Sequence[Burn], held: Sequence[Burn]
+    plan: Plan, message: Conjunction, burns: Sequence[Burn], included: Sequence[Burn]
 ) -> tuple[Conjunction, list[Burn], list[Burn]]:
-    """The message with the operator's burns as flown, where it `held` them as planned; those burns; and the rest."""
+    """Replace the operator's `included` burns in a message by those executed. Return it, those burns and the rest."""
     others = [burn for burn in burns if burn.purpose == "station-keeping"]
-    if others != list(held):
+    if others != list(included):
         craft, forces, tca = plan.spacecraft, plan.forces.coarse, message.tca
-        state_m = without_burns(message.primary.state_m, tca, held, craft, forces)
+        state_m = without_burns(message.primary.state_m, tca, included, craft, forces)
         state_m = state_m + displacement(state_m, tca, others, [0.0], craft, forces)[0]
         message = replace(message, primary=replace(message.primary, state_m=state_m))
     return message, list(with_arcs(others)), list(with_arcs(burn for burn in burns if burn not in others))
 
 
-def _outcome(plan: Plan, message: Conjunction, burns: Sequence[Burn], held: Sequence[Burn] = ()) -> Outcome:
-    message, others, own = with_others(plan, message, burns, held)
-    return verify([message], own, fixed_burns=others, **flying(plan))[0]
+def _outcome(plan: Plan, message: Conjunction, burns: Sequence[Burn], included: Sequence[Burn] = ()) -> Outcome:
+    message, others, own = with_others(plan, message, burns, included)
+    return verified(plan, message, own, others)
 
 
 def _without_errors(plan: Plan) -> Plan:
@@ -110,7 +107,7 @@ def _without_errors(plan: Plan) -> Plan:
     return replace(plan, spacecraft=replace(craft, thruster=thruster, drag=drag))
 
 
-def _doubt(outcome: Outcome) -> str:
+def _caveat(outcome: Outcome) -> str:
     if outcome.before.from_element_sets:
         return "the message rests on element sets"
     if outcome.pc_after is not None and not outcome.trusted:
@@ -118,22 +115,22 @@ def _doubt(outcome: Outcome) -> str:
     return ""
 
 
-def _readings(flown: Flown, message: Conjunction) -> Iterator[Sequence[Burn]]:
-    """The burns that the message lacks: the best estimate first, then all that the data allow."""
-    lacking = flown.after(message.primary.last_observation)
+def _hypotheses(executed: ExecutedBurns, message: Conjunction) -> Iterator[Sequence[Burn]]:
+    """Yield possible sets of the burns that the message lacks: the best estimate, then all that the data allow."""
+    lacking = executed.after(message.primary.last_observation)
     yield lacking.burns()
     yield from (lacking.burns(sigmas) for sigmas in _SIGMAS)
     if (count := len(lacking.estimates)) > 1:
         yield from (lacking.burns(sign * (2 - 4 * own)) for own in np.eye(count) for sign in (1, -1))
     yield lacking.after(None if message.primary.last_observation else message.created).burns()
-    if flown.skipped:  # Whatever stopped one firing may stop the rest.
-        yield [burn for burn in lacking.burns() if burn not in flown.uncovered or burn.purpose == "station-keeping"]
+    if executed.skipped:  # Whatever stopped one firing may stop the rest.
+        yield [burn for burn in lacking.burns() if burn not in executed.uncovered or burn.purpose == "station-keeping"]
 
 
 def _predicted(
     before: Conjunction, last: Estimate | None, pending: Sequence[Burn], plan: Plan
 ) -> Iterator[Conjunction]:
-    """The event by the fitted orbit, which is newer than the message's, and may lie far from it in thick air."""
+    """Yield the event as the fitted orbit predicts it, which is newer than the message's and may differ greatly."""
     if last is not None and last.epoch < before.tca and all(burn.start >= last.epoch for burn in pending):
         times = np.array([last.epoch.tai_s, before.tca.tai_s])
         (path,), _ = prediction.flown(last, [times], with_arcs(pending), plan.spacecraft)

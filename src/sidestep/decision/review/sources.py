@@ -1,4 +1,4 @@
-"""The orbit data of a review: whose they are, how far they reach, and whether they show what was flown."""
+"""Checks on a review's orbit data: whose they are, how far they reach, and whether they are real tracking."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,7 @@ Orbit = Ephemeris | Conjunction
 
 
 def one_orbit(given: Orbit | Sequence[Orbit], plan: Plan) -> Orbit:
-    """Several ephemerides as one, or a message with the plan's satellite as its primary."""
+    """Join several ephemerides into one, or orient a message so that the plan's satellite is its primary."""
     parts, ours = [given] if isinstance(given, Orbit) else list(given), plan.conjunctions[0].before.primary
     ephemerides = [each for each in parts if isinstance(each, Ephemeris)]
     if ephemerides and len(ephemerides) == len(parts):
@@ -29,15 +29,15 @@ def one_orbit(given: Orbit | Sequence[Orbit], plan: Plan) -> Orbit:
 
 
 def tracked_until(orbit: Orbit) -> Epoch:
-    """A message holds no burn after its last observation, however much later it was made."""
+    """Return when the tracking ends. For a message that is its last observation, however much later it was made."""
     if isinstance(orbit, Ephemeris):
         return orbit.stop
     observed = orbit.primary.last_observation if from_tracking(orbit.primary) else None
     return min(time for time in (orbit.tca, orbit.created, observed) if time is not None)
 
 
-def doubt_of(orbit: Orbit) -> str:
-    """Why the data cannot show what was flown, if they cannot."""
+def caveat_of(orbit: Orbit) -> str:
+    """Say why the data cannot show what was flown, or return an empty string if they can."""
     if orbit.trial if isinstance(orbit, Ephemeris) else named_as_trial(orbit.primary):
         return "the orbit data are a trial trajectory, which shows what a plan would do and not what was flown"
     if isinstance(orbit, Conjunction) and orbit.from_element_sets:

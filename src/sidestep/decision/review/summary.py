@@ -25,7 +25,7 @@ def summarise(review: Review) -> Iterator[str]:
     if review.propellant_kg is not None:
         left = "" if review.propellant_left_kg is None else f", which leaves {mass_text(review.propellant_left_kg)}"
         yield f"The burns used {mass_text(review.propellant_kg)} of propellant{left}."
-    yield from _way_back(review)
+    yield from _return(review)
 
 
 def _acting(review: Review) -> bool:
@@ -59,7 +59,7 @@ def _departure(firing: Firing) -> str:
     return f"{which} was NOT FLOWN." if firing.status == "not_flown" else ""
 
 
-def _way_back(review: Review) -> Iterator[str]:
+def _return(review: Review) -> Iterator[str]:
     if review.orbit_offset_m is None or review.slot_offset_m is None:
         return
     ahead = [replaceable(burn, review.plan, review.now) for burn in review.plan.actions if burn.start >= review.now]
@@ -71,10 +71,10 @@ def _way_back(review: Review) -> Iterator[str]:
     )
     back = review.come_back
     if not review.come_back_needed:
-        yield "No come-back burn is needed." if review.return_to != "none" else "No return is asked for."
+        yield "No return burn is needed." if review.return_to != "none" else "No return is asked for."
     elif back and back.status == "planned":
         ending = " It replaces the plan's return burns after TCA." if any(ahead) else ""
         ending += " Fly it only if no new decision changes the burns before it." * (to_come or _acting(review))
-        yield f"A come-back to the {review.return_to} is needed: {burns_text(back)}.{ending}"
+        yield f"A return to the {review.return_to} is needed: {burns_text(back)}.{ending}"
     else:
-        yield f"A come-back to the {review.return_to} is needed, but none was found.{in_the_way(back)}"
+        yield f"A return to the {review.return_to} is needed, but none was found.{in_the_way(back)}"

@@ -146,7 +146,7 @@ def _(decision: Decision) -> View:
 def _(review: Review) -> View:
     record, tables = (
         review_record(review),
-        (review_text.firings_table, review_text.risks_table, review_text.come_back_table),
+        (review_text.firings_table, review_text.risks_table, review_text.return_table),
     )
     return View(record["summary"][1:], tables=[table(record) for table in tables])
 

@@ -21,7 +21,7 @@ def residuals_figure(review: Review) -> Figure | None:
 
 
 def review_page(review: Review, record: Record, decisions: Sequence[Record] = ()) -> str:
-    """`decisions` are those that led to the manoeuvre, oldest first."""
+    """Render the final report. `decisions` are those that led to the manoeuvre, oldest first."""
     riskiest = sorted(review.risks, key=lambda risk: -(risk.pc_before or 0))[:_MOST_PLOTS]
     settled = review.determined and all(each.status in ("flown", "not_covered") for each in review.firings)
     levels = {risk.level for risk in review.risks}

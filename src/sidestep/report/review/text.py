@@ -9,7 +9,7 @@ _HEADERS = ("Planned for", "Delta-v", "Result", "Measured at", "Measured", "Of p
 
 
 def firings_table(review: Record) -> Table:
-    """Empty for a record of release 0.1.0, which has no firings."""
+    """Tabulate each firing as planned and as measured. A record of release 0.1.0 has no firings, and gives no rows."""
     return Table(_HEADERS, [_row(each) for each in review.get("firings", ())], [0, 2, 3])
 
 
@@ -34,18 +34,18 @@ def _row(firing: Record) -> list[str]:
     ]
 
 
-def come_back_table(review: Record) -> Table:
+def return_table(review: Record) -> Table:
     back = review["come_back"] or {}
     return burns_table([*back.get("burns", ()), *back.get("drag_arcs", ())], review)
 
 
 def burn_tables(review: Record) -> dict[str, Table]:
-    """Under their headings."""
+    """Return the tables of planned, fitted and return burns, by heading."""
     measured = review["achieved_burns"] if review["determined"] else []
     if "firings" in review:
         measured = [burn for each in review["firings"] for burn in each["measured"]]
     return {
         "Burns as planned": burns_table(review["planned_burns"], review),
         "Burns as fitted to the orbit data": burns_table(measured, review),
-        "Come-back burns": come_back_table(review),
+        "Return burns": return_table(review),
     }

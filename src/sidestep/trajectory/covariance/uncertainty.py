@@ -1,4 +1,4 @@
-"""How wrong a flown trajectory may be: from its state, the air, forces that are left out, and its burns."""
+"""The covariance of a propagated trajectory: from its state, the density, unmodelled forces, and its burns."""
 
 import math
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import MU_M3_S2
 from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.elements import perigee_radius_m
-from sidestep.orbits.forces.full import DEFAULT_BALLISTIC_M2_KG, Full
+from sidestep.orbits.force_models import DEFAULT_BALLISTIC_M2_KG, realistic
 from sidestep.orbits.forces.legs import NO_ARCS
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.time import Epoch
@@ -24,15 +24,15 @@ from sidestep.trajectory.covariance.unmodelled import LASTING
 
 DEFAULT_MAGNITUDE_ERROR = 0.05
 DEFAULT_POINTING_ERROR_DEG = 1.0
-"""One sigma, for burns of a spacecraft of which nothing is known."""
-_STATED_DOUBT, _ASSUMED_DOUBT = 0.3, 1.0
-"""One sigma of a coefficient that was not fitted, as a share: if it and the weather were given, and if not."""
+"""One sigma of execution error, for a spacecraft that is not described."""
+_STATED_SIGMA, _ASSUMED_SIGMA = 0.3, 1.0
+"""One sigma of an unfitted coefficient, as a share: if both it and the weather were given, and otherwise."""
 _SHORT_PERIOD_M = 0.2  # What the forces that are left out do within one revolution, at their usual size.
 _ROUNDING = 1e-8  # A share of each variance that keeps a matrix positive definite once it is written.
 
 
 def orbit_covariance(state_m: Array, *, axis_m: float, along_m: float, shape_m: float) -> Array:
-    """6x6 on RTN axes, for independent errors in semi-major axis, phase, and each part of eccentricity and plane."""
+    """Return the 6x6 RTN covariance for independent errors in semi-major axis, phase, eccentricity and plane."""
     rate = math.sqrt(MU_M3_S2 / float(np.linalg.norm(state_m[:3])) ** 3)
     modes = np.array(
         [
@@ -48,7 +48,7 @@ def orbit_covariance(state_m: Array, *, axis_m: float, along_m: float, shape_m: 
 
 
 def whole_covariance(state_m: Array, stated_rtn: Array) -> Array:
-    """A stated 6x6 made positive definite. Where it lacks velocity terms, they are those of a like orbit."""
+    """Make a stated 6x6 covariance positive definite, and supply typical velocity terms if it has none."""
     radial_m, along_m, normal_m = np.sqrt(np.maximum(np.diag(stated_rtn)[:3], 0.0)).tolist()
     if not stated_rtn[3:, 3:].any():
         return orbit_covariance(state_m, axis_m=radial_m, along_m=along_m, shape_m=max(radial_m, normal_m))
@@ -59,28 +59,28 @@ def whole_covariance(state_m: Array, stated_rtn: Array) -> Array:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Estimate:
-    """An orbit at one time, and all that is known of the forces on it."""
+    """An estimated state at one epoch, with its forces and the covariance of both."""
 
     epoch: Epoch
     state_m: Array
-    forces: Full
+    forces: Dynamics
     covariance: Array
-    """Of the `LASTING` parameters, with the state on RTN axes."""
+    """The covariance of the `LASTING` parameters, with the state on RTN axes."""
     biases_m_s2: Array = field(default_factory=lambda: np.zeros(len(unmodelled.BIAS_M_S2)))
     white_m_s15: float = unmodelled.WHITE_M_S15
 
     @classmethod
-    def of_state(cls, forces: Full, epoch: Epoch, state_m: Array, covariance_rtn: Array) -> Self:
-        """From one state, so that the coefficients are only as good as their source."""
+    def of_state(cls, forces: Dynamics, epoch: Epoch, state_m: Array, covariance_rtn: Array) -> Self:
+        """Build an estimate from one state and its covariance, with default sigmas for the unfitted coefficients."""
         assumed = forces.ballistic_m2_kg == DEFAULT_BALLISTIC_M2_KG or forces.weather.basis(epoch, epoch) == "default"
-        doubts = np.array([_ASSUMED_DOUBT if assumed else _STATED_DOUBT, _STATED_DOUBT + 0.2])
-        sigmas = [*np.zeros(6), *doubts * (forces.ballistic_m2_kg, forces.reflectivity_m2_kg), *unmodelled.BIAS_M_S2]
+        shares = np.array([_ASSUMED_SIGMA if assumed else _STATED_SIGMA, _STATED_SIGMA + 0.2])
+        sigmas = [*np.zeros(6), *shares * (forces.ballistic_m2_kg, forces.reflectivity_m2_kg), *unmodelled.BIAS_M_S2]
         covariance = np.diag(np.square(sigmas))
         covariance[:6, :6] = whole_covariance(state_m, covariance_rtn)
         return cls(epoch=epoch, state_m=state_m, forces=forces.at(epoch), covariance=covariance)
 
     def earlier(self, epoch: Epoch) -> Self:
-        """The same knowledge, stated at an earlier time."""
+        """Propagate this estimate and its covariance back to an earlier epoch."""
         linear = self.linear(np.array([epoch - self.epoch]))
         carry = np.eye(LASTING)
         carry[:6] = np.concatenate([linear.matrices, unmodelled.biases(linear)], axis=2)[-1]
@@ -91,16 +91,16 @@ class Estimate:
         return replace(self, epoch=epoch, state_m=state_m, forces=self.forces.at(epoch), covariance=covariance)
 
     def widened(self, covariance_rtn: Array) -> Self:
-        """With a further error in the state."""
+        """Return this estimate with a further 6x6 covariance added to its state's."""
         return replace(self, covariance=self.covariance + np.pad(covariance_rtn, (0, LASTING - 6)))
 
     def linear(self, times_s: Array) -> Linear:
-        """Through times that all lie on one side of the epoch."""
+        """Linearise the coasting orbit through times that all lie on one side of the epoch."""
         knots = knots_around(times_s, perigee_radius_m(self.state_m))
         return Linear.along(self.forces, self.state_m, knots if knots[-1] > 0 else knots[::-1])
 
     def spread(self, linear: Linear) -> tuple[Array, Array]:
-        """At each knot: the 6x6 covariance, and the change of state that the fitted biases make."""
+        """Return each knot's 6x6 covariance, and the change of its state that the fitted biases make."""
         span = sorted((self.epoch, self.epoch + linear.times_s[-1]))
         drag_m2_kg = unmodelled.density_error(self.forces.weather, *span) * self.forces.ballistic_m2_kg
         effects = np.concatenate([linear.matrices, unmodelled.biases(linear)], axis=2)
@@ -117,7 +117,7 @@ class Estimate:
 
 
 def execution_covariances(linear: Linear, epoch: Epoch, burns: Sequence[Burn], spacecraft: Spacecraft | None) -> Array:
-    """(knots, 6, 6). Errors in size and pointing are constant within a firing, and independent between firings."""
+    """Return the covariance (knots, 6, 6) from burns' errors of size and pointing, independent between firings."""
     size, pointing_deg = DEFAULT_MAGNITUDE_ERROR, DEFAULT_POINTING_ERROR_DEG
     if spacecraft is not None and spacecraft.thruster is not None:
         size, pointing_deg = spacecraft.thruster.magnitude_error, spacecraft.thruster.pointing_error_deg
@@ -132,7 +132,7 @@ def execution_covariances(linear: Linear, epoch: Epoch, burns: Sequence[Burn], s
 
 
 def finished(covariances: Array) -> Array:
-    """Exactly symmetric, and safely positive definite."""
+    """Make covariances exactly symmetric, and positive definite even after rounding in a file."""
     return np.asarray((covariances + np.swapaxes(covariances, 1, 2)) / 2 * (1 + _ROUNDING * np.eye(6)))
 
 
@@ -146,18 +146,18 @@ def covariances_rtn(
     spacecraft: Spacecraft | None = None,
     arcs: Array = NO_ARCS,
 ) -> Array:
-    """(n, 6, 6) at any times, for a trajectory flown in `forces` from an undisturbed state, with burns on the way.
+    """Propagate a state's covariance to any times (n, 6, 6), and add the execution errors of burns and arcs.
 
     Where the forces are not the full ones, the difference that those would make is counted as error.
     """
-    full = forces if isinstance(forces, Full) else Full()
+    full = realistic(forces)
     estimate = Estimate.of_state(full, epoch, state_m, covariance_rtn)
     times_s = np.asarray(tai_s - epoch.tai_s)
     found = np.empty((len(times_s), 6, 6))
     for side in (each for each in (times_s < 0, times_s >= 0) if each.any()):
         linear = estimate.linear(np.append(times_s[side], np.copysign(1.0, times_s[side].sum() + 0.0)))
         covariances = estimate.spread(linear)[0]
-        if full is not forces:
+        if not forces.realistic:
             covariances += _left_out(linear, forces.at(epoch).coast(state_m, 0.0, linear.times_s))
         found[side] = covariances[linear.rows(times_s[side])]
     return finished(found + execution_rtn(forces, state_m, epoch, tai_s, burns, spacecraft, arcs))
@@ -172,7 +172,7 @@ def execution_rtn(
     spacecraft: Spacecraft | None,
     arcs: Array = NO_ARCS,
 ) -> Array:
-    """(n, 6, 6): the part of `covariances_rtn` that the manoeuvre adds. Arcs start in seconds from `epoch`."""
+    """Return the covariance (n, 6, 6) that burns and drag arcs add. Arcs start in seconds from `epoch`."""
     found = np.zeros((len(tai_s), 6, 6))
     first = min([*(each.start for each in burns), *(epoch + each for each in arcs[:, 0])], default=None)
     if first is None or not (later := tai_s >= first.tai_s).any():
@@ -181,23 +181,23 @@ def execution_rtn(
     knots = knots_around(np.append(times_s, 1.0), perigee_radius_m(state_m))
     linear = Linear.along(forces.at(first), at_ignition, knots)
     covariances = execution_covariances(linear, first, sorted(burns, key=lambda each: each.start), spacecraft)
-    if len(arcs) and isinstance(forces, Full):
+    if len(arcs) and forces.realistic:
         covariances += arc_covariances(linear, forces.at(first), arcs - [first - epoch, 0, 0], spacecraft)
     found[later] = covariances[linear.rows(times_s)]
     return found
 
 
-def arc_covariances(linear: Linear, forces: Full, arcs: Array, spacecraft: Spacecraft | None) -> Array:
-    """(knots, 6, 6). All that a change of area does errs with the density of the air."""
+def arc_covariances(linear: Linear, forces: Dynamics, arcs: Array, spacecraft: Spacecraft | None) -> Array:
+    """Return the covariance (knots, 6, 6) of drag arcs, whose whole effect scales with the density's error."""
     assert forces.epoch is not None
     unknown = forces.weather.basis(forces.epoch, forces.epoch + linear.times_s[-1]) == "default"
     moves = sum(linear.dragged(*row[:2]) * (row[2] - forces.ballistic_m2_kg) for row in arcs)
-    stated = spacecraft.drag.density_error if spacecraft and spacecraft.drag else _STATED_DOUBT
-    moves = np.asarray(moves) * (_ASSUMED_DOUBT if unknown else stated)
+    stated = spacecraft.drag.density_error if spacecraft and spacecraft.drag else _STATED_SIGMA
+    moves = np.asarray(moves) * (_ASSUMED_SIGMA if unknown else stated)
     return np.asarray(moves[:, :, None] * moves[:, None])
 
 
-def _left_out(linear: Linear, flown_m: Array) -> Array:
-    """The difference between two flights as a covariance: itself, and the most that it has been in each direction."""
-    apart = ((linear.states_m - flown_m).reshape(-1, 2, 3) @ np.swapaxes(rtn_axes(flown_m), 1, 2)).reshape(-1, 6)
+def _left_out(linear: Linear, states_m: Array) -> Array:
+    """Turn the gap between two propagations into a covariance: its outer product, plus each axis's largest yet."""
+    apart = ((linear.states_m - states_m).reshape(-1, 2, 3) @ np.swapaxes(rtn_axes(states_m), 1, 2)).reshape(-1, 6)
     return np.asarray(apart[:, :, None] * apart[:, None] + np.eye(6) * np.maximum.accumulate(apart**2)[:, None] / 4)

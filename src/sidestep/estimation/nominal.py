@@ -1,4 +1,4 @@
-"""An orbit on trial against the data, and one step of least squares from it."""
+"""The nominal orbit of a batch least-squares fit, its linearisation, and one correction step."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -7,13 +7,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from sidestep.estimation.burns import FIRING_PARTS, Firing, flyable
+from sidestep.estimation.burns import FIRING_PARTS, BurnParameters, flyable
 from sidestep.estimation.observations import Observations
 from sidestep.estimation.outliers import consistent
 from sidestep.orbits.arrays import Array, Mask
 from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.elements import perigee_radius_m
-from sidestep.orbits.forces.full import DEFAULT_BALLISTIC_M2_KG, DEFAULT_REFLECTIVITY_M2_KG, Full
+from sidestep.orbits.force_models import DEFAULT_BALLISTIC_M2_KG, DEFAULT_REFLECTIVITY_M2_KG
 from sidestep.orbits.forces.legs import NO_ARCS
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.propagation import NO_BURNS
@@ -23,24 +23,19 @@ from sidestep.trajectory.covariance.noise import Filtered, Noise, whiten
 from sidestep.trajectory.covariance.unmodelled import LASTING
 
 _UNKNOWN_STATE = np.repeat([1e5, 100.0], 3)
-_COEFFICIENT_DOUBT = np.array([2.0, 1.0])  # Sigmas as shares. That of drag also covers a wrong level of density.
+_COEFFICIENT_SIGMAS = np.array([2.0, 1.0])  # Sigmas as shares. That of drag also covers a wrong level of density.
 
 
 def coefficients(forces: Dynamics) -> Array:
-    return np.array([forces.ballistic_m2_kg, forces.reflectivity_m2_kg]) if isinstance(forces, Full) else np.zeros(2)
+    return np.array([forces.ballistic_m2_kg, forces.reflectivity_m2_kg])
 
 
 def with_coefficients(forces: Dynamics, values: Array) -> Dynamics:
-    ballistic, reflectivity = np.maximum(values, 0.0).tolist()
-    return (
-        replace(forces, ballistic_m2_kg=ballistic, reflectivity_m2_kg=reflectivity)
-        if isinstance(forces, Full)
-        else forces
-    )
+    return forces.with_coefficients(*np.maximum(values, 0.0).tolist())
 
 
 class Levels(NamedTuple):
-    """The parts of `Noise` that the data decide."""
+    """The noise levels that the fit estimates from the data. `Noise` describes each."""
 
     sigma_m: float
     white_m_s15: float
@@ -54,18 +49,18 @@ class Solution(NamedTuple):
     cost: float
     """Minus twice the logarithm of the likelihood, with the parameters integrated out."""
     filtered: Filtered
-    """Of each parameter's column, then of the residuals."""
+    """The Kalman filter's output for each parameter's column, and last for the residuals."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Trial:
-    """Times count from the first observation, at which `state_m` holds."""
+class NominalOrbit:
+    """The current iterate of a fit. Times count from the first observation, which is the epoch of `state_m`."""
 
     observations: Observations
     state_m: Array
     forces: Dynamics
     given_forces: Dynamics
-    firings: tuple[Firing, ...] = ()
+    firings: tuple[BurnParameters, ...] = ()
     exhaust_m_s: float = math.inf
     arcs: Array = field(default_factory=lambda: NO_ARCS)
     given_arcs: Array = field(default_factory=lambda: NO_ARCS)
@@ -79,9 +74,7 @@ class Trial:
         return flyable(np.vstack([NO_BURNS, *(each.table() for each in self.firings)]), 0.0)
 
     def propagate(self, times_s: Array) -> Array:
-        if isinstance(self.forces, Full):
-            return self.forces.propagate(self.state_m, 0.0, times_s, self.burns, self.exhaust_m_s, self.arcs)
-        return self.forces.propagate(self.state_m, 0.0, times_s, self.burns, self.exhaust_m_s)
+        return self.forces.propagate(self.state_m, 0.0, times_s, self.burns, self.exhaust_m_s, self.arcs)
 
     @cached_property
     def states_m(self) -> Array:
@@ -89,10 +82,9 @@ class Trial:
 
     @cached_property
     def residuals_m(self) -> Array:
-        """(n, 3) on RTN axes: observed less flown."""
-        return np.asarray(
-            (rtn_axes(self.states_m) @ (self.observations.positions_m - self.states_m[:, :3])[..., None])[..., 0]
-        )
+        """Return the observed less the propagated positions (n, 3), on RTN axes."""
+        gaps_m = self.observations.positions_m - self.states_m[:, :3]
+        return np.asarray((rtn_axes(self.states_m) @ gaps_m[..., None])[..., 0])
 
     @cached_property
     def accepted(self) -> Mask:
@@ -105,12 +97,12 @@ class Trial:
 
     @cached_property
     def seen(self) -> Mask:
-        """The knots that have an accepted observation."""
+        """Mark the knots that have an accepted observation."""
         return np.isin(self.linear.times_s, self.times_s[self.accepted])
 
     @cached_property
     def effects(self) -> Array:
-        """(knots, 6, parameters)."""
+        """Return the derivatives (knots, 6, parameters) of the state by every parameter."""
         linear = self.linear
         arcs = [linear.dragged(*row[:2])[..., None] for row in self.arcs]
         usual = linear.matrices.copy()
@@ -121,17 +113,14 @@ class Trial:
 
     @cached_property
     def prior(self) -> tuple[Array, Array]:
-        """How far each parameter is short of its prior mean, and its prior sigma."""
-        given = coefficients(self.given_forces)
-        usual = np.maximum(given, (DEFAULT_BALLISTIC_M2_KG, DEFAULT_REFLECTIVITY_M2_KG)) * isinstance(self.forces, Full)
+        """Return each parameter's prior mean less its present value, and its prior sigma."""
+        given, arcs = coefficients(self.given_forces), self.given_arcs[:, 2]
+        usual = np.maximum(given, (DEFAULT_BALLISTIC_M2_KG, DEFAULT_REFLECTIVITY_M2_KG)) * self.forces.realistic
         parts = [
             (np.zeros(6), _UNKNOWN_STATE),
-            (given - coefficients(self.forces), _COEFFICIENT_DOUBT * usual),
-            (0 * unmodelled.BIAS_M_S2, unmodelled.BIAS_M_S2 * isinstance(self.forces, Full)),
-            (
-                self.given_arcs[:, 2] - self.arcs[:, 2],
-                _COEFFICIENT_DOUBT[0] * np.maximum(self.given_arcs[:, 2], usual[0]),
-            ),
+            (given - coefficients(self.forces), _COEFFICIENT_SIGMAS * usual),
+            (0 * unmodelled.BIAS_M_S2, unmodelled.BIAS_M_S2 * self.forces.realistic),
+            (arcs - self.arcs[:, 2], _COEFFICIENT_SIGMAS[0] * np.maximum(arcs, usual[0])),
             *((each.prior[0] - each.values, each.prior[1]) for each in self.firings),
         ]
         short, sigmas = map(np.concatenate, zip(*parts, strict=True))
@@ -142,20 +131,13 @@ class Trial:
         return slice(first, first + FIRING_PARTS)
 
     def noise(self, levels: Levels) -> Noise:
-        share = 0.0
-        if isinstance(self.forces, Full):
-            share = unmodelled.density_error(self.forces.weather, self.observations.start, self.observations.stop)
-        return Noise(
-            levels.white_m_s15,
-            share * coefficients(self.forces)[0],
-            unmodelled.DRAG_MEMORY_S,
-            levels.sigma_m,
-            levels.receiver_m,
-        )
+        share = unmodelled.density_error(self.forces.weather, self.observations.start, self.observations.stop)
+        drag = share * self.forces.ballistic_m2_kg, unmodelled.DRAG_MEMORY_S
+        return Noise(levels.white_m_s15, *drag, levels.sigma_m, levels.receiver_m)
 
     @cached_property
     def columns(self) -> Array:
-        """(accepted, 3, parameters + 1): the effects on the positions, and the residuals."""
+        """Return the design matrix (accepted, 3, parameters + 1), whose last column is the residuals."""
         return np.concatenate([self.effects[self.seen, :3], self.residuals_m[self.accepted, :, None]], axis=2)
 
     def solve(self, levels: Levels) -> Solution:
@@ -164,9 +146,9 @@ class Trial:
         return Solution(change, root, cost + filtered.log_determinant, filtered)
 
     def stepped(self, change: Array) -> tuple[Self, float]:
-        """With these changes to the burns and arcs, and the orbit that then lies closest; and how far that moves it.
+        """Apply a correction to the burns, arcs and coefficients. Return the new orbit, and how far it moves.
 
-        The weights of `solve` would pin the orbit to the first positions, and let it wander from the rest.
+        The state is refitted without weights: those of `solve` pin it to the first positions, and let it drift later.
         """
         later = np.append(np.zeros(LASTING), change[LASTING:])
         left = (self.columns[..., -1] - self.columns[..., :-1] @ later)[..., None]
@@ -191,7 +173,7 @@ class Trial:
 
 
 def least_squares(columns: Array, short: Array, sigmas: Array) -> tuple[Array, Array, float]:
-    """The change that fits the last column by the others, within priors; the root of its covariance; and its cost."""
+    """Fit the last column by the others, with priors. Return the correction, its covariance's root, and the cost."""
     free = np.flatnonzero(sigmas)
     data = np.column_stack([columns[:, free] * sigmas[free], columns[:, -1]])
     priors = np.column_stack([np.eye(len(free)), short[free] / sigmas[free]])

@@ -1,4 +1,4 @@
-"""What was flown and what is still to come, as the rest of a review takes it."""
+"""The burns that a review works with: those that were measured, and those that the data do not cover."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from sidestep.decision.review.findings import Firing
 from sidestep.decision.review.measure import planned_firings
-from sidestep.decision.review.measurement import MOST_CREDIBLE, Measured, Measurement, named, size_m_s
+from sidestep.decision.review.measurement import MOST_CREDIBLE, Measured, Measurement, classified, size_m_s
 from sidestep.model.manoeuvres.plan import Burn, Plan
 from sidestep.model.manoeuvres.scaling import scaled
 from sidestep.orbits.time import Epoch
@@ -19,26 +19,26 @@ _UNEXPLAINED_SIGMA = 0.5  # Of the planned size, so that two sigma reach from no
 
 
 @dataclass(frozen=True, kw_only=True)
-class Flown:
+class ExecutedBurns:
     estimates: Sequence[tuple[Firing, Measured]]
-    """Of the firings that the data cover, without those that the plan's messages hold already."""
+    """The firings that the data cover, without those that the plan's messages already include."""
     uncovered: Sequence[Burn]
-    """Taken as flown, but for a return that can still be replaced."""
+    """The burns that the data do not cover and that are taken as executed: all but a replaceable return."""
     last: Estimate | None = None
     """The fitted orbit at the end of the data."""
-    doubt: str = ""
+    caveat: str = ""
 
     @property
     def skipped(self) -> bool:
         return any(firing.status == "not_flown" for firing, _ in self.estimates)
 
     def after(self, tracked: Epoch | None) -> Self:
-        """Without the unplanned burns that tracking until some time has seen."""
+        """Drop the unplanned burns before `tracked`, which tracking until then already includes."""
         kept = [(one, own) for one, own in self.estimates if one.planned or tracked is None or one.start > tracked]
         return replace(self, estimates=kept)
 
     def burns(self, sigmas: ArrayLike | None = None) -> list[Burn]:
-        """As measured, or else as planned. With `sigmas`, each firing is that far from its estimate."""
+        """List the burns as measured, or else as planned. `sigmas` moves each firing that far from its estimate."""
         found = list(self.uncovered)
         for k, (firing, own) in enumerate(self.estimates):
             if firing.status == "not_flown":
@@ -55,15 +55,15 @@ class Flown:
 
 
 def estimates_of(parts: Sequence[Measurement]) -> list[tuple[Firing, Measured]]:
-    """In order of time. Burns that were found in data that they do not explain are left out."""
+    """Classify each measured firing, in order of time. Drop unplanned burns from data that are not explained."""
     found = []
     for part in parts:
         for each in part.firings:
             if part.explains or not each.planned:
-                found += [(named(each, explains=True), each)] * part.explains
+                found += [(classified(each, explains=True), each)] * part.explains
             else:
                 vague = each.widened(_UNEXPLAINED_SIGMA)
-                found.append((named(vague, explains=False), vague))
+                found.append((classified(vague, explains=False), vague))
     return sorted(found, key=lambda pair: pair[0].start)
 
 

@@ -1,13 +1,14 @@
-"""What a review warns of."""
+"""The warnings of a review."""
 
 import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from sidestep.decision.review.drag_arcs import DragBurn
 from sidestep.decision.review.findings import Firing, Review, replaceable
 from sidestep.decision.review.measurement import Measurement, total_rtn_m_s
-from sidestep.decision.review.turns import Push
+from sidestep.errors import argument
 from sidestep.model.advisory import caution, danger, note
 from sidestep.model.wording import duration_text, speed_text
 
@@ -19,8 +20,8 @@ _POOR_FIT = (
 )
 _UNDETERMINED = (
     "The orbit data do not determine the burn, because the undisturbed orbit is not known well enough. The propellant "
-    "and the come-back assume the planned burns. An ephemeris that spans the burn does better, as does a prediction "
-    "without it (--reference)."
+    "and the return assume the planned burns. An ephemeris that spans the burn does better, as does a prediction "
+    "without it ({})."
 )
 _SUSPECT = "The data match the plan almost exactly. Check that they come from tracking, not from the plan itself."
 _NOT_COVERED = (
@@ -28,11 +29,11 @@ _NOT_COVERED = (
 )
 
 
-def cautions(found: Review, parts: Sequence[Measurement]) -> Iterator[str]:
+def review_warnings(found: Review, parts: Sequence[Measurement]) -> Iterator[str]:
     if not all(part.explains for part in parts):
         yield danger("poor-fit", _POOR_FIT)
     if not found.determined:
-        yield caution("undetermined", _UNDETERMINED)
+        yield caution("undetermined", _UNDETERMINED.format(argument("reference")))
     for firing in found.firings:
         yield from _departures(firing)
     as_planned = all(each.status in ("flown", "not_covered") for each in found.firings)
@@ -47,12 +48,12 @@ def cautions(found: Review, parts: Sequence[Measurement]) -> Iterator[str]:
 
 def _departures(firing: Firing) -> Iterator[str]:
     if firing.status == "unplanned":
-        text = f"The data hold a burn of {speed_text(firing.measured_m_s)} at {firing.start.iso(0)} that the plan"
+        text = f"The data show a burn of {speed_text(firing.measured_m_s)} at {firing.start.iso(0)} that the plan"
         yield danger(
-            "unplanned-burn", f"{text} does not. The risk counts it; a come-back takes it as meant, and leaves it."
+            "unplanned-burn", f"{text} does not. The risk counts it; a return takes it as meant, and leaves it."
         )
         return
-    turned = isinstance(firing.planned[0], Push)
+    turned = isinstance(firing.planned[0], DragBurn)
     which = f"The {'drag arc' if turned else 'firing'} planned for {firing.planned[0].start.iso(0)}"
     if firing.status == "not_flown":
         booked = " An orbit cannot show that no propellant flowed, so this review counts it. The ledger does not."

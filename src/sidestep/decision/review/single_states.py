@@ -1,7 +1,7 @@
-"""Firings from single states: weighted least squares on how far a state lies from the undisturbed orbit.
+"""Measures firings from single states, by weighted least squares on the offset from the undisturbed orbit.
 
 One state cannot tell when a firing took place, so each is taken at its planned time. Its unknowns are a scale, and a
-small rotation that is held near zero unless the data say otherwise.
+small rotation that is included near zero unless the data say otherwise.
 """
 
 import math
@@ -10,7 +10,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from sidestep.decision.review.evidence import Comparison
-from sidestep.decision.review.measurement import MOST_CREDIBLE, TELLING_SIGMA, Measured, Measurement, Planned, size_m_s
+from sidestep.decision.review.measurement import (
+    CONCLUSIVE_SIGMA,
+    MOST_CREDIBLE,
+    Measured,
+    Measurement,
+    Planned,
+    size_m_s,
+)
 from sidestep.model.manoeuvres.plan import Burn
 from sidestep.model.manoeuvres.scaling import scaled
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
@@ -35,13 +42,13 @@ def measure_states(
     craft: Spacecraft | None,
     forces: Dynamics,
 ) -> Measurement:
-    """By the comparison that tells most: the others share its errors, and only check it. `known` burns are held."""
+    """Fit the firings to the most informative comparison, and check them on the others. `known` burns are fixed."""
     problems = [_Problem(each, firings, known, craft, forces) for each in comparisons]
     free = _prior(len(firings), _FREE, [_FREE] * len(firings))
     best = min(problems, key=lambda problem: np.log(np.diag(problem.gain(free)[1])[::4]).sum())
     unknowns, covariance = best.solve(free)
     sigmas = np.sqrt(np.diag(covariance)[::4])
-    if len(firings) > 1 and (sigmas > np.maximum(TELLING_SIGMA, np.abs(unknowns[::4] - 1) / 3)).any():
+    if len(firings) > 1 and (sigmas > np.maximum(CONCLUSIVE_SIGMA, np.abs(unknowns[::4] - 1) / 3)).any():
         unknowns, covariance, sigmas = _together(best, sigmas)
     misfits = [problem.misfit(unknowns, covariance * (problem is not best)) for problem in problems]
     sigmas = sigmas * max(misfits[problems.index(best)], 1.0)
@@ -54,16 +61,16 @@ def measure_states(
 
 
 def _prior(count: int, common: float, own: Sequence[float]) -> Array:
-    """The unknowns' covariance, where each scale is a part that all share and a part of its own."""
+    """Build the unknowns' prior covariance, in which each scale has a shared part and a part of its own."""
     prior = np.eye(4 * count) * _POINTING_RAD**2
     prior[::4, ::4] = common**2 + np.diag(np.square(own))
     return prior
 
 
 def _together(problem: "_Problem", alone: Array) -> tuple[Array, Array, Array]:
-    """One thruster's scale for firings that the data do not tell apart.
+    """Fit one thruster's scale to firings that the data cannot tell apart. Return unknowns, covariance and sigmas.
 
-    That settles a firing only if the others, from a working thruster, could not have done the same without it.
+    A firing counts as measured only if the others, from a working thruster, could not have done the same without it.
     """
     count, sizes = len(alone), np.array(list(map(size_m_s, problem.firings)))
     unknowns, covariance = problem.solve(_prior(count, _FREE, [_SCATTER] * count))
@@ -99,14 +106,14 @@ class _Problem:
         return scaled(self.firings[k], unknowns[4 * k], unknowns[4 * k + 1 : 4 * k + 4])
 
     def unexplained(self, unknowns: Array) -> Array:
-        """In sigmas."""
+        """Return the residual that these unknowns leave, in sigmas."""
         item, fitted = self.comparison, (burn for k in range(len(self.firings)) for burn in self.firing(unknowns, k))
         burns = [burn for burn in (*fitted, *self.known) if item.lacks(burn)]
         moved = displacement(item.undisturbed_m, item.epoch, burns, [0.0], self.craft, self.forces)
         return np.asarray(self.whitening @ (item.observed_m - item.undisturbed_m - moved[0]))
 
     def gain(self, prior: Array) -> tuple[Array, Array]:
-        """The matrix that takes residuals to the unknowns, and the unknowns' covariance."""
+        """Return the matrix that takes residuals to the unknowns, and the unknowns' covariance."""
         inverse = np.linalg.pinv(np.vstack([self.slopes, np.linalg.inv(np.linalg.cholesky(prior))]))
         return inverse[:, :6], inverse @ inverse.T
 
@@ -114,12 +121,12 @@ class _Problem:
         (gain, covariance), unknowns = self.gain(prior), self.planned
         for _ in range(_ITERATIONS):
             unknowns = self.planned + gain @ (self.unexplained(unknowns) + self.slopes @ (unknowns - self.planned))
-            if np.abs(unknowns).max() > 10:  # No such burn fits the data, and it is not worth flying.
+            if np.abs(unknowns).max() > 10:  # No such burn fits the data, and it is not worth propagating.
                 break
         return unknowns, covariance
 
     def misfit(self, unknowns: Array, covariance: Array) -> float:
-        """About 1 or less where the burns explain the state. `covariance` is theirs, if another state gave them."""
+        """Return the RMS residual in sigmas. `covariance` is the unknowns', if another state gave them."""
         residual = self.unexplained(self.planned) - self.slopes @ (unknowns - self.planned)
         residual = self.unexplained(unknowns) if np.abs(unknowns).max() <= 10 else residual
         turns = np.delete(unknowns, np.s_[::4]) / _POINTING_RAD

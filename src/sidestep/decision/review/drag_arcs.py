@@ -1,4 +1,4 @@
-"""Drag arcs as the thrust that they amount to, so that whatever measures a burn measures them too."""
+"""Converts drag arcs to equivalent thrust and back, so that the methods for burns measure them too."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -10,37 +10,37 @@ from sidestep.model.errors import InputError
 from sidestep.model.manoeuvres.plan import Burn, DragArc, Plan
 from sidestep.orbits.arrays import Vector3, vector3
 from sidestep.orbits.elements import period_s
-from sidestep.orbits.forces.full import Full
 from sidestep.orbits.frames import rtn_axes
 
 _PIECES_A_REVOLUTION, _SAMPLES_A_PIECE = 8, 8
 _APART_S = 1e-3  # So that arcs which touch are still measured one by one.
-_LEAST_AREA = 1e-3  # Of the usual area: thick air can make a feathered arc save more than any area would.
+_LEAST_AREA = 1e-3  # As a share of the usual area. In a dense atmosphere a fit may ask for a negative one.
 
 
 @dataclass(frozen=True, kw_only=True)
-class Push(Burn):
-    """What the change of drag gives in one piece of an arc."""
+class DragBurn(Burn):
+    """The burn that is equivalent to the change of drag in one piece of an arc."""
 
     arc: DragArc
     usual_area_m2: float
     planned_rtn_m_s: Vector3
 
 
-def with_pushes(plan: Plan) -> Plan:
-    """With every drag arc among its burns, as pushes."""
+def with_drag_burns(plan: Plan) -> Plan:
+    """Return the plan with every drag arc replaced by equivalent burns."""
 
-    def pushed(burns: Iterable[Burn]) -> tuple[Burn, ...]:
-        return tuple(one for each in burns for one in (_pushes(each, plan) if isinstance(each, DragArc) else [each]))
+    def converted(burns: Iterable[Burn]) -> tuple[Burn, ...]:
+        return tuple(
+            one for each in burns for one in (_drag_burns(each, plan) if isinstance(each, DragArc) else [each])
+        )
 
-    known = {"displaced_by": pushed(plan.displaced_by), "fixed_burns": pushed(plan.fixed_burns)}
-    return replace(plan, burns=pushed(plan.actions), drag_arcs=(), **known)  # type: ignore[arg-type]
+    known = {"displaced_by": converted(plan.displaced_by), "fixed_burns": converted(plan.fixed_burns)}
+    return replace(plan, burns=converted(plan.actions), drag_arcs=(), **known)  # type: ignore[arg-type]
 
 
-def _pushes(arc: DragArc, plan: Plan) -> Iterator[Push]:
+def _drag_burns(arc: DragArc, plan: Plan) -> Iterator[DragBurn]:
     message, craft, forces = plan.conjunctions[0].before, plan.spacecraft, plan.forces.coarse
-    if not isinstance(forces, Full):
-        raise InputError(f"drag arcs cannot be reviewed in {forces.name} dynamics", fix="Use --dynamics full")
+    forces.require_drag("reviewed")
     if not (craft and craft.drag):
         raise InputError("the plan has drag arcs, but its spacecraft has no [drag]")
     state_m, usual_m2 = message.primary.state_m, craft.drag.area_m2
@@ -51,7 +51,7 @@ def _pushes(arc: DragArc, plan: Plan) -> Iterator[Push]:
     drag_m_s2 = np.einsum("nij,nj->ni", axes, forces.drag_m_s2(state_m, 0.0, times_s))
     gains_m_s = (arc.area_m2 / usual_m2 - 1) * step_s * drag_m_s2.reshape(count, -1, 3).mean(axis=1)
     for k, gain in enumerate(map(vector3, gains_m_s)):
-        yield Push(
+        yield DragBurn(
             start=arc.start + k * step_s,
             duration_s=step_s,
             delta_v_rtn_m_s=gain,
@@ -63,14 +63,14 @@ def _pushes(arc: DragArc, plan: Plan) -> Iterator[Push]:
 
 
 def with_arcs(burns: Iterable[Burn]) -> tuple[Burn, ...]:
-    """Each arc's pushes as that arc again, with the area that would do the same in the air that was forecast."""
-    found, pushes = [], dict[DragArc, list[Push]]()
+    """Convert equivalent burns back to drag arcs, with the area that would do the same at the forecast density."""
+    found, pieces = [], dict[DragArc, list[DragBurn]]()
     for each in burns:
-        if isinstance(each, Push):
-            pushes.setdefault(each.arc, []).append(each)
+        if isinstance(each, DragBurn):
+            pieces.setdefault(each.arc, []).append(each)
         else:
             found.append(each)
-    for arc, own in pushes.items():
+    for arc, own in pieces.items():
         planned, got = np.array([(each.planned_rtn_m_s, each.delta_v_rtn_m_s) for each in own]).swapaxes(0, 1)
         excess, usual_m2 = float(((got - planned) * planned).sum() / (planned**2).sum()), own[0].usual_area_m2
         area_m2 = max(arc.area_m2 + excess * (arc.area_m2 - usual_m2), _LEAST_AREA * usual_m2)
