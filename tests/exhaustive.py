@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline
-from scipy.optimize import brentq, newton
+from scipy.optimize import brentq, minimize_scalar, newton
 from scipy.special import ndtr
 
 import referee
@@ -114,6 +114,23 @@ def cheapest_over_factors(conjunction, times, target, factors):
     first = turn[least.argmin()]
     other = np.where(np.cos(turn - first) < math.cos(0.1), least, np.inf)
     return min(map(flown, [first, turn[other.argmin()]]))
+
+
+def linear_optimum(conjunction, time, target):
+    """The least impulse at one time to the target's exact contour, with the encounter plane and covariance held still."""
+    miss, sigma, axes = referee.plane(conjunction)
+    gains = axes @ np.linalg.inv(flow(conjunction.primary.state_m, np.array([time]))[1][0])[:3, 3:]
+    to_burn, size = np.linalg.pinv(gains), sigma + conjunction.hbr_m / 4
+
+    def cost(angle):
+        ray = size * [math.cos(angle), math.sin(angle)]
+        reach = brentq(lambda k: referee.disc_mass(k * ray, sigma, conjunction.hbr_m) - target, 0, 10)
+        return np.linalg.norm(to_burn @ (reach * ray - miss))
+
+    turn = np.radians(np.arange(0, 360, 5))
+    costs = np.array([cost(angle) for angle in turn])
+    dips = turn[(costs < np.roll(costs, 1)) & (costs < np.roll(costs, -1))]
+    return min(minimize_scalar(cost, (dip - turn[1], dip, dip + turn[1])).fun for dip in dips)
 
 
 def cheapest_single_burn(regions):

@@ -89,7 +89,7 @@ def test_the_radial_clearance_is_sized_from_sigmas_radius_and_margin():
 
 
 def assert_sound(made, conjunction, target=3e-6, *, tight=True, nonlinear=0.0):
-    """`nonlinear` is the share by which flight may undercut the linear model's bound."""
+    """`nonlinear` is the share by which the plan may undercut the linear optimum."""
     assert made.status == "planned"
     referee.assert_obeys(made)
     pc = referee.pc_after(made, conjunction)

@@ -17,7 +17,7 @@ from support import shared_rows
 from under_j2 import plan, verify
 
 esa = cache(esa_conjunctions)
-NONLINEAR = 0.022  # The most that flight undercuts the linear model's bound, on ESA's slowest crossings.
+NONLINEAR = 0.022  # The most by which a plan undercuts the linear optimum, since a burn turns the encounter plane.
 
 
 def fixed_time_plan(conjunction):
@@ -36,17 +36,21 @@ def test_every_esa_conjunction_meets_its_target_in_independent_flight(tenth):
 
 
 def test_no_esa_plan_costs_more_than_the_cheapest_known():
-    bounds = []
+    ratios, undercut = [], 0
     for row in shared_rows("esa/cheapest_impulse.csv"):
         made = fixed_time_plan(esa()[int(row["id"])])
         assert made.delta_v_m_s <= 1.0001 * float(row["delta_v_m_s"]), row["id"]
         assert made.conjunctions[0].pc_before == pytest.approx(float(row["pc_2d"]), rel=1e-5)
         if row["id"] == "150":  # That search kept to the dearer side of passing.
             assert made.delta_v_m_s / float(row["delta_v_m_s"]) == pytest.approx(0.44, abs=0.005)
-        bounds.append(made.lower_bound_m_s / made.delta_v_m_s)
-    assert max(bounds) <= 1 + NONLINEAR
-    assert 0.998 < np.median(bounds) < 1
-    assert max(bounds) > 1.01  # It is the search's own bound, and not cut down to the cost.
+        ratios.append(made.lower_bound_m_s / made.delta_v_m_s)
+        if ratios[-1] > 1.004:  # The excess is the linear model's own, and no error of the search.
+            undercut += 1
+            best_m_s = exhaustive.linear_optimum(esa()[int(row["id"])], made.burns[0].start - TCA, 1e-6)
+            assert 0.998 * best_m_s <= made.lower_bound_m_s <= best_m_s, row["id"]
+    assert max(ratios) <= 1 + NONLINEAR
+    assert 0.998 < np.median(ratios) < 1
+    assert undercut == 13
 
 
 @pytest.mark.parametrize("number", [519, 746, 805, 1778])
@@ -168,7 +172,7 @@ def test_more_notice_never_costs_more(orbit, angle_rad, miss_m, notice, extra):
 
 def test_seconds_before_tca_every_direction_is_alike():
     made = plan(event(), goal=TargetSeparation(100), earliest="TCA-5s")
-    assert 0.98 * 20 < made.lower_bound_m_s <= made.delta_v_m_s == pytest.approx(20, rel=1e-4)
+    assert 0.995 * 20 < made.lower_bound_m_s <= made.delta_v_m_s == pytest.approx(20, rel=1e-4)
 
 
 def test_weeks_of_notice_on_an_eccentric_orbit():

@@ -121,9 +121,16 @@ def test_the_return_ends_at_home(seed, count, engine, to):
     made = plan(conjunctions, spacecraft=ENGINES[engine], earliest="TCA-3rev", return_to=to, return_by="TCA+4rev")
     assert_all_safe(made, conjunctions)
     position_m, velocity_m_s = home_error(made, conjunctions[-1])
-    assert position_m < 10
-    assert velocity_m_s < 0.01
-    assert (made.burns[0].purpose, made.burns[-1].purpose) == ("avoid", "return")
+    assert position_m < 3
+    assert velocity_m_s < 3e-3
+    # Where the orbit is restored before the last TCA, the last firing is the return.
+    returns_from = min(conjunctions[-1].tca, firings(made.burns)[-1][0].start)
+    assert all(burn.purpose == ("return" if burn.start >= returns_from else "avoid") for burn in made.burns)
+    if returns_from < conjunctions[-1].tca:
+        avoidance = replace(made, burns=tuple(burn for burn in made.burns if burn.purpose == "avoid"))
+        assert to == "orbit"
+        assert max(referee.pc_after(avoidance, each) for each in conjunctions) <= 1.002 * 3e-6
+        assert home_error(avoidance, conjunctions[-1])[1] > 0.01
     assert made.burns[-1].end <= made.homecoming.by + 1e-5
     assert made.homecoming.time_away_s == pytest.approx(made.burns[-1].end - made.burns[0].start)
     if engine in {"impulses", "chemical", "electric"}:
@@ -135,7 +142,7 @@ def test_the_return_ends_at_home(seed, count, engine, to):
 def test_the_return_to_the_slot_works_on_any_orbit(orbit):
     made = plan(event(orbit), earliest="TCA-1rev", return_to="slot")
     assert_all_safe(made, [event(orbit)])
-    assert (home_error(made, event(orbit)) < (10, 0.01)).all()
+    assert (home_error(made, event(orbit)) < (3, 3e-3)).all()
 
 
 @pytest.mark.parametrize("engine", ["impulses", "chemical"])
@@ -172,7 +179,7 @@ def test_the_way_back_is_planned_after_burns_already_flown():
     away = plan(event(), earliest="TCA-2rev")
     back = plan_return(event(), away.burns, return_to="slot", earliest="TCA+1rev", return_by="TCA+5rev")
     assert back.status == "planned"
-    assert (home_error(replace(back, burns=away.burns + back.burns), event()) < (10, 0.01)).all()
+    assert (home_error(replace(back, burns=away.burns + back.burns), event()) < (3, 3e-3)).all()
 
 
 def test_one_hopeless_conjunction_does_not_stop_the_others():

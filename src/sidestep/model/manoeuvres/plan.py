@@ -135,7 +135,8 @@ class Plan(Result, rows="actions"):
     earliest: Epoch
     latest: Epoch
     lower_bound_m_s: float | None = None
-    """No plan in this window is cheaper in the linear model; in flight one may be, a little. None if not proved."""
+    """The least delta-v of the linearised problem; None where that model does not apply. Despite the name it is an
+    estimate: a real plan can cost a few percent less."""
     spacecraft: Spacecraft | None = None
     solver: str = "primer"
     replay: bool = False

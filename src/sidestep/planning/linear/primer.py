@@ -17,7 +17,7 @@ from sidestep.planning.linear.sensitivity import Sensitivity
 
 _FINEST_RAD = 0.008  # A facet this wide lies within 1e-5 of the boundary.
 _SPLITS_A_ROUND = 6
-_MOST_FACETS = 2000
+_MOST_FACETS = 4000  # Where every exit costs the same, this many leave the bound within 0.5% of the optimum.
 _LEAST_NEED = 1e-7  # For a start that is inside the region but just outside the inscribed polytope.
 _FAVOURED = (0.1, 1.0, 0.01)  # Ranks the RTN axes, to choose between mirror images.
 

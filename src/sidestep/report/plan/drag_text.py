@@ -45,8 +45,8 @@ def drag_facts(plan: Plan) -> list[tuple[str, str]]:
     if not plan.drag_arcs or (drag := _drag(plan)) is None:
         return []
     least_s = plan.least_time_turned_s
-    bound = f" (lower bound in the linear model: {duration_text(least_s)})" if least_s else ""
-    pairs = [("Time turned", duration_text(plan.time_turned_s) + bound)]
+    optimum = f" (linear optimum: {duration_text(least_s)})" if least_s else ""
+    pairs = [("Time turned", duration_text(plan.time_turned_s) + optimum)]
     if drag.turn_s:
         early = duration_text(drag.turn_s / 2)
         pairs.append(("Turns", f"begin each one {early} before the time given, which is its middle"))

@@ -169,10 +169,10 @@ def waiting_text(plan: Plan) -> str:
 def facts(plan: Plan) -> list[tuple[str, str]]:
     """List the labelled figures that follow the headline: cost, window, return and re-screening."""
     least_m_s, tca = plan.lower_bound_m_s, plan.conjunctions[0].before.tca
+    optimum = "not shown to be the cheapest" if least_m_s is None else f"linear optimum: {speed_text(least_m_s)}"
     pairs = [("Goal", goal_text(plan)), *drag_facts(plan)]
     if plan.burns:
-        bound = ": none is proved" if least_m_s is None else f" in the linear model: {speed_text(least_m_s)}"
-        pairs.append(("Delta-v", f"{speed_text(plan.delta_v_m_s)} (lower bound{bound})"))
+        pairs.append(("Delta-v", f"{speed_text(plan.delta_v_m_s)} ({optimum})"))
     if plan.burns and plan.propellant_kg is not None:
         pairs.append(("Propellant", mass_text(plan.propellant_kg)))
     if fewer := plan.fewer_firings:
