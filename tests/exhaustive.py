@@ -117,7 +117,7 @@ def cheapest_over_factors(conjunction, times, target, factors):
 
 
 def linear_optimum(conjunction, time, target):
-    """The least impulse at one time to the target's exact contour, with the encounter plane and covariance held still."""
+    """The least impulse at one time to the target's exact contour, with the plane and covariance held still."""
     miss, sigma, axes = referee.plane(conjunction)
     gains = axes @ np.linalg.inv(flow(conjunction.primary.state_m, np.array([time]))[1][0])[:3, 3:]
     to_burn, size = np.linalg.pinv(gains), sigma + conjunction.hbr_m / 4

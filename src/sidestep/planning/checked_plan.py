@@ -40,7 +40,7 @@ def checked_plan(blank: Plan, problem: Problem, open_spans_s: Array, collocation
             if not checked.succeeds:
                 raise SolverError("The burns from collocation do not meet the goal. Use the primer solver.")
             blank = replace(blank, solver="collocation")
-        return checked.as_plan(blank, status="planned", lower_bound_m_s=solution.bound_m_s)
+        return checked.as_plan(blank, status="planned", lower_bound_m_s=solution.linear_optimum_m_s)
     if (checked.shortfall or not checked.burns) and not problem.safe_already:
         effort = _Checked(problem, best_effort(problem))
         checked = min(_Checked(problem, None), checked, effort, key=lambda each: each.shortfall)

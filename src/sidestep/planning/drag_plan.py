@@ -73,8 +73,8 @@ def with_drag_figures(plan: Plan, problem: Problem) -> Plan:
     """Add the time turned, the height lost and the warnings to a plan of drag arcs. Leave other plans unchanged."""
     if not isinstance(actuator := problem.actuator, DragSurface) or plan.status == "not_needed":
         return plan
-    arcs, bound_m_s = action_table(plan.drag_arcs, problem.epoch, plan.spacecraft), plan.lower_bound_m_s
-    plan = replace(plan, lower_bound_m_s=None, least_time_turned_s=bound_m_s and bound_m_s / actuator.acceleration_m_s2)
+    arcs, least_m_s = action_table(plan.drag_arcs, problem.epoch, plan.spacecraft), plan.lower_bound_m_s
+    plan = replace(plan, lower_bound_m_s=None, least_time_turned_s=least_m_s and least_m_s / actuator.acceleration_m_s2)
     notes = []
     if len(arcs):
         plan = replace(plan, height_lost_m=float(horizon(problem).heights_lost_m(arcs).sum()))

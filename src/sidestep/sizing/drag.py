@@ -12,7 +12,7 @@ from sidestep.model.manoeuvres.spacecraft import Drag, Spacecraft
 from sidestep.model.result import Result
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import DAY_S, EARTH_RADIUS_M, EARTH_RATE_RAD_S, MU_M3_S2
-from sidestep.orbits.forces.atmosphere import sample_air
+from sidestep.orbits.forces.atmosphere import sample_density
 from sidestep.orbits.forces.weather import SpaceWeather
 from sidestep.orbits.search import root
 from sidestep.orbits.time import Epoch
@@ -146,5 +146,5 @@ def _densities_kg_m3(heights_m: Array, inclination_deg: float, flux: float) -> A
     north = np.arcsin(math.sin(tilt) * np.sin(phase))
     east = (node + np.arctan2(math.cos(tilt) * np.sin(phase), np.cos(phase)) + math.pi) % math.tau - math.pi
     height = height + EARTH_RADIUS_M * _FLATTENING * np.sin(north) ** 2
-    level, slope = sample_air(weather, _YEAR, day * DAY_S, np.column_stack([height, north, east])).T
+    level, slope = sample_density(weather, _YEAR, day * DAY_S, np.column_stack([height, north, east])).T
     return np.asarray(np.exp(level - slope * height).reshape(len(heights_m), -1, _PHASES).mean(axis=2))

@@ -12,7 +12,7 @@ from sidestep.model.manoeuvres.collocation import NODE_FAMILIES, Collocation
 from sidestep.model.manoeuvres.goals import RadialClearance, TargetSeparation
 from sidestep.orbits.elements import Elements, state_from_elements
 from sidestep.planning.collocation import solver
-from sidestep.planning.collocation.nodes import rule
+from sidestep.planning.collocation.mesh import rule
 from support import paper_values
 from under_j2 import plan
 

@@ -17,12 +17,11 @@ STATES = 7
 
 
 class Units(NamedTuple):
+    """The program's scales: the orbit's semi-major axis, the initial guess's effort, and the unit of thrust."""
+
     axis_m: float
-    """Of the undisturbed orbit."""
     effort_m_s: float
-    """Of the warm start: the unit of the displacement's velocity and of effort."""
     acceleration_m_s2: float
-    """Of the controls."""
 
     @property
     def time_s(self) -> float:
@@ -38,24 +37,24 @@ class Units(NamedTuple):
 
 
 def equations(casadi: ModuleType, problem: Problem, units: Units) -> Expression:
-    """The function from a node's state, thrust, throttle and setting to the state's rate.
+    """Build the CasADi function from a node's state, thrust, throttle and setting to the state's rate.
 
     The thrust is on the RTN axes. A setting is the undisturbed state, then the rate of time. As in Encke's method
     nothing is linearised, yet the displacement keeps all its digits.
     """
     given = state, thrust, throttle, setting = [casadi.SX.sym("given", rows) for rows in (STATES, 3, 1, 7)]
     size = units.effort_m_s * units.time_s / units.axis_m
-    home, offset = setting[:3], state[:3]
-    position, velocity = home + size * offset, setting[3:6] + size * state[3:6]
+    base, offset = setting[:3], state[:3]
+    position, velocity = base + size * offset, setting[3:6] + size * state[3:6]
 
     def oblateness(at: Expression) -> Expression:
         square = casadi.sumsqr(at)
         strength = 1.5 * problem.forces.j2 * (EARTH_RADIUS_M / units.axis_m) ** 2 / square**2.5
         return strength * (5 * at[2] ** 2 / square - casadi.DM([1, 1, 3])) * at
 
-    square = casadi.sumsqr(home)
-    weakening = casadi.expm1(-1.5 * casadi.log1p(size * casadi.dot(offset, home + position) / square))
-    gravity = -(offset + position * weakening / size) / square**1.5 + (oblateness(position) - oblateness(home)) / size
+    square = casadi.sumsqr(base)
+    weakening = casadi.expm1(-1.5 * casadi.log1p(size * casadi.dot(offset, base + position) / square))
+    gravity = -(offset + position * weakening / size) / square**1.5 + (oblateness(position) - oblateness(base)) / size
 
     pole = casadi.cross(position, velocity)
     radial, normal = position / casadi.norm_2(position), pole / casadi.norm_2(pole)
@@ -67,7 +66,7 @@ def equations(casadi: ModuleType, problem: Problem, units: Units) -> Expression:
 
 
 def steering(casadi: ModuleType, tilts: int) -> Expression:
-    """The function from a node's control and frame to its thrust.
+    """Build the CasADi function from a node's control and frame to its thrust.
 
     A control is the throttle, then the stereographic coordinates of the direction about the frame's first column.
     Unlike angles they have no pole nearby, and unlike a vector they need no constraint.

@@ -1,4 +1,4 @@
-"""From the thrust at the nodes to firings of an engine that is on or off."""
+"""Conversion of a collocation's continuous thrust history into firings of an engine that is on or off."""
 
 import math
 
@@ -15,7 +15,7 @@ _FULL = 0.99  # The barrier keeps full thrust a little under its bound.
 
 
 def firings(history: History, actuator: Actuator, spans_s: Array) -> Schedule:
-    """Each run of thrusting nodes becomes one firing at full thrust, with the same impulse and the same mean time."""
+    """Turn each run of thrusting nodes into one firing at full thrust, with the same impulse and mean time."""
     mesh, efforts_m_s = history.mesh, history.efforts_m_s
     strengths = np.linalg.norm(history.thrust_m_s2, axis=1)
     runs = _runs(history, strengths)
@@ -34,7 +34,7 @@ def firings(history: History, actuator: Actuator, spans_s: Array) -> Schedule:
 
 
 def _runs(history: History, strengths: Array) -> list[Indices]:
-    """Neighbouring nodes that thrust in one sense."""
+    """Group neighbouring nodes that thrust the same way, and leave out negligible groups."""
     nodes = np.flatnonzero(strengths > _TRACE * strengths.max())
     thrust = history.thrust_m_s2[nodes]
     breaks = (np.diff(nodes) > 1) | ((thrust[1:] * thrust[:-1]).sum(axis=1) < 0)
@@ -44,7 +44,7 @@ def _runs(history: History, strengths: Array) -> list[Indices]:
 
 
 def _steering(history: History, run: Indices, centre_s: float, half_s: float, actuator: Actuator) -> Array:
-    """(pieces, 3): the direction of thrust in each part of a firing."""
+    """Return the direction of thrust (pieces, 3) in each piece of a firing."""
     times_s, directions = history.mesh.times_s[run], unit_rows(history.thrust_m_s2[run])
 
     def sampled(count: int) -> Array:

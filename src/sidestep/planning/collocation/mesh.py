@@ -5,42 +5,80 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import legendre
 
-from sidestep.model.errors import InputError
-from sidestep.model.manoeuvres.collocation import Collocation
+from sidestep.model.errors import InputError, argument
+from sidestep.model.manoeuvres.collocation import Collocation, Nodes
 from sidestep.orbits.arrays import Array, Indices, Mask
 from sidestep.orbits.constants import MU_M3_S2
 from sidestep.orbits.elements import semi_major_axis_m
 from sidestep.orbits.propagation import STEP_RAD
 from sidestep.orbits.search import root
-from sidestep.planning.collocation.nodes import Rule, rule
 from sidestep.planning.linear.model import sensitivity_of
 from sidestep.planning.problem.constraint import Constraint
 
 _LEAST_NODES = 40  # In each revolution, and in the whole window.
-_MOST_ENTRIES = 200_000  # Of the integration matrices; IPOPT's time and memory follow their number.
+_MOST_ENTRIES = 200_000  # Entries of the integration matrices; IPOPT's time and memory follow their number.
 _COAST = -1
 _SLIVER = 0.99  # A span just over a whole number of segments gets no more of them.
 _MOST_ECCENTRICITY = 0.98  # Any rising map from anomaly to time is exact; this keeps it rising.
 
 
+class Rule(NamedTuple):
+    """A quadrature rule on [-1, 1]: rising nodes, and the matrices that integrate values at them from -1."""
+
+    nodes: Array
+    integrals: Array
+    """(nodes, nodes): gives the integral up to each node."""
+    weights: Array
+    """Gives the integral up to +1."""
+
+
+def rule(family: Nodes, count: int) -> Rule:
+    nodes = _nodes(family, count)
+    # Legendre polynomials are a well-conditioned basis on all six families.
+    cardinal = np.linalg.inv(legendre.legvander(nodes, count - 1))
+    integrals = legendre.legvander(np.append(nodes, 1.0), count) @ legendre.legint(cardinal, lbnd=-1)
+    return Rule(nodes, integrals[:-1], integrals[-1])
+
+
+def _nodes(family: Nodes, count: int) -> Array:
+    """Return a family's nodes in rising order. Legendre's Radau nodes include -1, and Chebyshev's +1."""
+    k, last, before_last = np.arange(count), np.eye(count + 1)[count], np.eye(count + 1)[count - 1]
+    match family:
+        case "legendre-gauss":
+            nodes = legendre.legroots(last)
+        case "legendre-radau":
+            nodes = np.append(-1.0, legendre.legroots(last + before_last)[1:])
+        case "legendre-lobatto":
+            nodes = np.append([-1.0, 1.0], legendre.legroots(legendre.legder(before_last)))
+        case "chebyshev-gauss":
+            nodes = np.cos((2 * k + 1) * math.pi / (2 * count))
+        case "chebyshev-radau":
+            nodes = np.cos(2 * k * math.pi / (2 * count - 1))
+        case "chebyshev-lobatto":
+            nodes = np.cos(k * math.pi / (count - 1))
+    return np.sort(np.asarray(nodes, dtype=np.float64))
+
+
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """Within a segment the independent variable is the eccentric anomaly, which crowds the nodes near perigee."""
+    """Segments of time and their collocation nodes, spaced in eccentric anomaly so that they crowd near perigee."""
 
     constraint: Constraint
     rule: Rule
     spans_s: Array
     bounds_s: Array
-    """Of the segments, rising."""
+    """The times at which the segments start and end, in order."""
     segment_spans: Indices
     """The span that each segment lies in; -1 where the engine is off."""
 
     @classmethod
     def over(cls, constraint: Constraint, spans_s: Array, options: Collocation) -> Mesh:
-        """Segments of at most a revolution, each wholly inside or outside a span."""
+        """Build a mesh whose segments last at most a revolution, and lie wholly inside or outside the spans."""
         knots_s = sensitivity_of(constraint).knots_s
         knots_rad = STEP_RAD * np.arange(len(knots_s))
         edges_s = np.append(spans_s, constraint.at_s)
@@ -59,24 +97,24 @@ class Mesh:
                 f"collocation would need {len(spans)} segments of {options.count} nodes, and takes at most "
                 f"{_MOST_ENTRIES // options.count**2} of that size",
                 source=constraint.conjunction.file,
-                fix="Give a later --earliest or fewer nodes, or use the default solver",
+                fix=f"Give a later {argument('earliest')} or fewer nodes, or use the default solver",
             )
         return cls(constraint, rule(options.nodes, options.count), spans_s, np.array(bounds_s), np.array(spans))
 
     @property
     def cut_off(self) -> int:
-        """The bound at which the last chance to thrust ends."""
+        """The index in `bounds_s` at which the last chance to thrust ends."""
         return int(np.flatnonzero(self.segment_spans != _COAST)[-1]) + 1
 
     def cut_off_at(self, time_s: float) -> Mesh:
-        """With only that bound moved."""
+        """Return the mesh with the end of thrust moved to this time."""
         bounds_s = self.bounds_s.copy()
         bounds_s[self.cut_off] = time_s
         return replace(self, bounds_s=bounds_s)
 
     @property
     def span_of(self) -> Indices:
-        """For each node."""
+        """The index of the span that each node lies in; -1 where the engine is off."""
         return np.repeat(self.segment_spans, len(self.rule.nodes))
 
     @property
@@ -103,7 +141,7 @@ class Mesh:
 
     @cached_property
     def _clock(self) -> tuple[Array, Array]:
-        """By Kepler's equation, in the anomaly gained since the start of each segment."""
+        """Compute each node's time and rate of time, by Kepler's equation from the start of its segment."""
         starts_s, axis_m = self.bounds_s[:-1, None], semi_major_axis_m(self.constraint.conjunction.primary.state_m)
         position, velocity = np.split(self.undisturbed(starts_s), 2, axis=-1)
         e_cos = 1 - np.linalg.norm(position, axis=-1) / axis_m

@@ -1,32 +1,38 @@
-"""From the default solver's plan, through the optimal thrust history, to corrected firings."""
+"""The collocation solver: from the default solver's plan, through the optimal thrust history, to checked firings."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from sidestep.model.errors import InputError, SolverError
+from sidestep.model.errors import InputError, SolverError, argument
 from sidestep.model.manoeuvres.collocation import Collocation
 from sidestep.orbits.arrays import Array
-from sidestep.planning.collocation.boundary import Boundary
+from sidestep.orbits.propagation import STEP_RAD
 from sidestep.planning.collocation.firings import firings
-from sidestep.planning.collocation.guess import Guess
 from sidestep.planning.collocation.mesh import Mesh
-from sidestep.planning.collocation.transcription import Cost, History, Program
-from sidestep.planning.collocation.warm_start import end_of_thrust_s, freedom_s, hurried, on_boundary, until
+from sidestep.planning.collocation.transcription import Boundary, Cost, Guess, History, Program
 from sidestep.planning.correction.evaluation import CheckedSchedule
 from sidestep.planning.correction.scaling import resized
+from sidestep.planning.correction.solver import solve
 from sidestep.planning.firings.layouts import unhindered
+from sidestep.planning.linear.model import horizon
 from sidestep.planning.problem.problem import Problem
 
 _MOST_FITS = 8
 _SETTLED = 1e-4  # The share of the displacement by which a solution may lie off the true boundary.
-_RESERVE = 0.005  # Haste would spend the whole budget, so this share is kept for the correction.
+_RESERVE = 0.005  # A minimum-time plan would spend the whole budget, so this share is kept for the correction.
 _INSTEAD = "Use the default solver"
-_LEAST_COAST = 1e-6  # Of a span: a coast must follow the thrust, to take up a change of its end.
+_LEAST_COAST = 1e-6  # As a share of a span. A coast must follow the thrust, to take up a change of its end.
+_SCAN_RAD = 0.3
+_MOST_SCANNED = 200
+_FREEDOM_RAD = 0.3  # How far collocation may move the end of thrust.
+_FINEST = 0.02  # The scan's last step, as a share of a radian or of the time in thrust.
+_ON_BOUNDARY = 0.01  # A smaller margin is near enough for the first fit of the end condition.
 
 
 def collocate(problem: Problem, start: CheckedSchedule, options: Collocation) -> CheckedSchedule:
-    """Firings from the collocation's own thrust history, corrected in flight until they meet the goal.
+    """Solve by collocation, convert the thrust history to firings, and scale them until they meet the goal.
 
     `start` is the default solver's plan. A failure raises `SolverError`, and a problem out of scope `InputError`.
     """
@@ -41,21 +47,25 @@ def collocate(problem: Problem, start: CheckedSchedule, options: Collocation) ->
         )
     trial = resized(problem, schedule)
     if trial.result.margin < 0 or not problem.actuator.affords(trial.schedule.total_m_s):
-        raise SolverError(f"Flown as burns, the thrust history from collocation falls short of the goal. {_INSTEAD}.")
+        raise SolverError(f"As burns, the thrust history from collocation falls short of the goal. {_INSTEAD}.")
     return trial
 
 
 def require_supported(problem: Problem) -> None:
     if problem.actuator.impulsive:
-        raise InputError("collocation finds a thrust history, so it needs an engine", fix="Add --spacecraft")
+        raise InputError(
+            "collocation finds a thrust history, so it needs an engine", fix=f"Add {argument('spacecraft')}"
+        )
     if problem.returns is not None:
-        raise InputError("collocation does not plan a return", fix=f"{_INSTEAD}, or --return none")
+        raise InputError("collocation does not plan a return", fix=f"{_INSTEAD}, or {argument('return_to', 'none')}")
     if (count := len(problem.constraints)) != 1:
-        raise InputError(f"collocation plans for one conjunction, not {count}", fix=f"{_INSTEAD}, or --each")
+        raise InputError(
+            f"collocation plans for one conjunction, not {count}", fix=f"{_INSTEAD}, or plan for each on its own"
+        )
 
 
 def optimal_history(problem: Problem, start: CheckedSchedule, options: Collocation) -> History:
-    """The collocation's own solution, before it is turned into firings."""
+    """Solve the optimal control problem, and fit its end condition again until the solution just meets the goal."""
     if problem.constraints[0].pc_method == "monte-carlo":  # Too noisy to differentiate: it only sizes the firings.
         problem = replace(problem, constraints=(replace(problem.constraints[0], pc_method="auto"),))
         start = CheckedSchedule.of(problem, start.schedule)
@@ -75,20 +85,55 @@ def optimal_history(problem: Problem, start: CheckedSchedule, options: Collocati
 
 
 def _posed(problem: Problem, start: CheckedSchedule, options: Collocation) -> tuple[CheckedSchedule, Mesh, Cost, Array]:
-    """For the objective: the firings to start from, the mesh, the cost and the range of the end of thrust."""
+    """Set up the objective. Return the firings to start from, the mesh, the cost and the range of the end of thrust."""
     constraint, spans_s = problem.constraints[0], problem.spans_s
     time_weight, *fuel_weights = options.weights  # At a constant exhaust speed, propellant is a multiple of impulse.
     cost = Cost(sum(fuel_weights) / start.schedule.total_m_s, time_weight / float(np.ptp(spans_s)))
     if not time_weight:
-        return on_boundary(problem, start), Mesh.over(constraint, spans_s, options), cost, np.full(2, spans_s[-1, 1])
+        return _on_boundary(problem, start), Mesh.over(constraint, spans_s, options), cost, np.full(2, spans_s[-1, 1])
 
-    start = on_boundary(problem, hurried(problem, start, cost))
-    end_s = end_of_thrust_s(start)
+    start = _on_boundary(problem, _best_with_time_cost(problem, start, cost))
+    end_s = start.schedule.table().end_s
     opens_s, closes_s = spans_s[spans_s[:, 0] < end_s][-1]
     end_s = min(end_s, closes_s - _LEAST_COAST * (closes_s - opens_s))
-    mesh = Mesh.over(constraint, until(spans_s, end_s), options)
+    mesh = Mesh.over(constraint, _until(spans_s, end_s), options)
     before_s, after_s = mesh.bounds_s[[mesh.cut_off - 1, mesh.cut_off + 1]]
-    reach_s = min(freedom_s(problem, end_s), (end_s - before_s) / 2)
+    reach_s = min(_FREEDOM_RAD * float(horizon(problem).radian_s(end_s)), (end_s - before_s) / 2)
     cut_off_s = np.array([end_s - reach_s, min(end_s + reach_s, after_s, closes_s)])
     size = cost.per_m_s * start.schedule.total_m_s + cost.per_s * (end_s - spans_s[0, 0])
     return start, mesh, Cost(cost.per_m_s / size, cost.per_s / size), cut_off_s
+
+
+def _until(spans_s: Array, cut_off_s: float) -> Array:
+    return np.minimum(spans_s[spans_s[:, 0] < cut_off_s], cut_off_s)
+
+
+def _best_with_time_cost(problem: Problem, cheapest: CheckedSchedule, cost: Cost) -> CheckedSchedule:
+    """Find the default solver's best plan when time is charged too, by scanning the end of the burn window."""
+
+    def charge(trial: CheckedSchedule) -> float:
+        return cost.per_m_s * trial.schedule.total_m_s + cost.per_s * trial.schedule.table().end_s
+
+    best, low_s, high_s = cheapest, float(problem.spans_s[0, 0]), cheapest.schedule.table().end_s
+    knots = np.ptp(horizon(problem).knots_s.searchsorted([low_s, high_s]))
+    count = min(max(math.ceil(knots * STEP_RAD / _SCAN_RAD), 8), _MOST_SCANNED)
+    while True:
+        step_s = (high_s - low_s) / count
+        for cut_off_s in low_s + step_s * np.arange(1, count):
+            if cost.per_m_s * cheapest.schedule.total_m_s + cost.per_s * (cut_off_s - step_s) >= charge(best):
+                break
+            found = solve(replace(problem, spans_s=_until(problem.spans_s, cut_off_s)))
+            if found and found.trial.result.margin >= 0 and charge(found.trial) < charge(best):
+                best = found.trial
+        end_s = best.schedule.table().end_s
+        if step_s < _FINEST * min(float(horizon(problem).radian_s(end_s)), end_s - problem.spans_s[0, 0]):
+            return best
+        low_s, high_s, count = max(end_s - step_s, problem.spans_s[0, 0]), end_s + step_s, 8
+
+
+def _on_boundary(problem: Problem, start: CheckedSchedule) -> CheckedSchedule:
+    """Shrink the firings until they just meet the goal, which a minimum burn may have made them overshoot."""
+    if start.result.margin < _ON_BOUNDARY:
+        return start
+    actuator = replace(problem.actuator, least_effort_m_s=0.0, quantum_m_s=0.0)
+    return resized(replace(problem, actuator=actuator), replace(start.schedule, actuator=actuator))

@@ -4,6 +4,8 @@ Collocation is in integral form: the polynomial through the rates at a segment's
 there. That treats all six families alike, and keeps the dense part of the program linear and constant.
 """
 
+from __future__ import annotations
+
 import io
 from contextlib import redirect_stderr
 from typing import NamedTuple
@@ -14,10 +16,12 @@ from numpy.polynomial import polynomial
 from sidestep.model.errors import SolverError, import_extra
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.elements import semi_major_axis_m
-from sidestep.planning.collocation.boundary import Boundary
 from sidestep.planning.collocation.dynamics import STATES, Expression, Units, equations, steering
-from sidestep.planning.collocation.guess import Guess
 from sidestep.planning.collocation.mesh import Mesh
+from sidestep.planning.firings.schedule import Schedule
+from sidestep.planning.linear.model import gradient, region_of, sensitivity_of
+from sidestep.planning.linear.regions import Polytope
+from sidestep.planning.problem.constraint import Constraint, Judgement
 from sidestep.planning.problem.problem import Problem
 
 _STRETCH_DEGREE = 7
@@ -38,29 +42,90 @@ _IPOPT = {
 
 
 class Cost(NamedTuple):
-    """What the objective charges for the effort, and for a later end of thrust."""
+    """The objective's weights on the effort, and on the time at which thrust ends."""
 
     per_m_s: float
     per_s: float
 
 
+class Boundary(NamedTuple):
+    """The goal as a smooth end condition: `value + slope @ step + step @ bend @ step >= 0`.
+
+    `step` is the displacement less `anchor`. The condition has the true margin's value and slope there, and the
+    curvature of the goal's region. It is scaled so that `value` is the share by which the displacement is too large.
+    """
+
+    anchor: Array
+    value: float
+    slope: Array
+    bend: Array
+
+    @classmethod
+    def at(cls, constraint: Constraint, judgement: Judgement) -> Boundary:
+        anchor, slope = judgement.displacement, gradient(constraint, judgement, exact=True)
+        scale, region = abs(float(slope @ anchor)), region_of(constraint)
+        if not scale > 0:
+            raise SolverError("Collocation found no slope of the goal to follow. Use the default solver.")
+        bend = np.zeros((6, 6))
+        if region is not None and not isinstance(region, Polytope):
+            point = region.point(anchor)
+            outwards = float(slope @ np.linalg.pinv(region.matrix) @ point)
+            bend = max(outwards, 0.0) / (2 * point @ point) * region.matrix.T @ region.matrix
+        return cls(anchor, judgement.margin / scale, slope / scale, bend / scale)
+
+
+class Guess(NamedTuple):
+    """The default solver's firings, as the initial guess for collocation."""
+
+    schedule: Schedule
+    slope: Array
+    """The gradient of the goal's margin at the displacement that the firings cause. It gives the primer vector."""
+
+    def thrust_m_s2(self, mesh: Mesh) -> Array:
+        """Return the mean acceleration over the time that each node stands for."""
+        cells_s = mesh.bounds_s[0] + np.append(0.0, np.cumsum(mesh.lengths_s))
+        return np.diff(self._spent_m_s(cells_s)) / mesh.lengths_s
+
+    def states(self, mesh: Mesh, times_s: Array) -> Array:
+        """Propagate the firings, and return the displacement and the effort spent at each time (times, 7)."""
+        first_s, thrust = mesh.bounds_s[0], (self.schedule.table().burns, self.schedule.actuator.exhaust_m_s)
+        moved = mesh.constraint.forces.propagate(mesh.undisturbed(first_s), first_s, times_s, *thrust)
+        return np.column_stack([moved - mesh.undisturbed(times_s), self._spent_m_s(times_s)])
+
+    def frames(self, mesh: Mesh) -> Array:
+        """Return unit vectors (nodes, axes, 3) that span the thrust axes, the first as near the primer as allowed."""
+        actuator = self.schedule.actuator
+        primer = sensitivity_of(mesh.constraint).gains(self.slope[None], actuator.basis, mesh.times_s)[0].T
+        if actuator.one_way:
+            primer = np.abs(primer)
+        frames, lengths = np.linalg.qr(primer[:, :, None], mode="complete")
+        return np.asarray(np.where(lengths[:, :1] < 0, -frames, frames).swapaxes(1, 2) @ actuator.basis)
+
+    def _spent_m_s(self, times_s: Array) -> Array:
+        starts_s, durations_s = self.schedule.table().burns[:, :2].T
+        burnt_s = np.cumsum(durations_s)
+        switches_s = np.column_stack([starts_s, starts_s + durations_s]).ravel()
+        so_far_s = np.interp(times_s, switches_s, np.column_stack([burnt_s - durations_s, burnt_s]).ravel())
+        return np.asarray(self.schedule.actuator.acceleration_m_s2 * so_far_s)
+
+
 class History(NamedTuple):
-    """A solution of the program."""
+    """A collocation solution: the thrust at each node of a mesh, and the displacement that it causes."""
 
     mesh: Mesh
     thrust_m_s2: Array
     """(nodes, 3): the force on the RTN axes, over the initial mass."""
     displacement: Array
-    """At closest approach."""
+    """The change of the satellite's state at closest approach."""
 
     @property
     def efforts_m_s(self) -> Array:
-        """Of each node. Their sum is the total impulse over the initial mass."""
+        """The impulse at each node, over the initial mass."""
         return np.asarray(self.mesh.lengths_s * np.linalg.norm(self.thrust_m_s2, axis=1))
 
 
 class _Variables(NamedTuple):
-    """Symbols or numbers, with a column for each node or each bound of a segment."""
+    """The program's unknowns, as symbols or numbers, with a column for each node or each bound of a segment."""
 
     controls: Expression
     states: Expression
@@ -72,12 +137,12 @@ class _Variables(NamedTuple):
 
 
 class Program:
-    """Built once, then solved for one end condition after another, each time from the last solution."""
+    """The nonlinear program. It is built once, and solved for each end condition from the last solution."""
 
     def __init__(self, problem: Problem, mesh: Mesh, cost: Cost, cut_off_s: Array, guess: Guess) -> None:
-        """The end of thrust is free between the two times `cut_off_s`."""
+        """Build the program. The end of thrust is free between the two times `cut_off_s`."""
         self._casadi = ca = import_extra("casadi", "collocation", "The collocation solver")
-        self._mesh, self._cut_off_s, self._engine = mesh, cut_off_s, problem.actuator
+        self._mesh, self._cut_off_s, self._actuator = mesh, cut_off_s, problem.actuator
         axes, nodes, effort_m_s = len(problem.actuator.basis), len(mesh.times_s), guess.schedule.total_m_s
         self._units = units = Units(
             semi_major_axis_m(mesh.constraint.conjunction.primary.state_m),
@@ -128,7 +193,7 @@ class Program:
         return self._mesh.cut_off_at(float(np.interp(stretch, (-1, 1), self._cut_off_s)))
 
     def _settings(self, stretch: Expression) -> Expression:
-        """(7, nodes). Nodes move with the end of thrust, so their settings are polynomials in it."""
+        """Return each node's undisturbed state and rate of time (7, nodes), as polynomials in the end of thrust."""
         units = self._units
 
         def settings(mesh: Mesh) -> Array:
@@ -144,7 +209,7 @@ class Program:
         return total
 
     def _integration(self, parts: _Variables) -> list[Expression]:
-        """The defects of the states at the nodes and at the ends of the segments."""
+        """Return the collocation defects of the states, at the nodes and at the ends of the segments."""
         ca, rule, starts = self._casadi, self._mesh.rule, parts.joints[:, :-1]
 
         def for_each_segment(block: Array) -> Expression:
@@ -161,16 +226,16 @@ class Program:
         high.controls[:] = _MOST_TILT * self._mesh.powered
         low.controls[:] = -high.controls
         low.controls[0] = 0.0
-        high.controls[0] = self._mesh.powered * self._engine.acceleration_m_s2 / self._units.acceleration_m_s2
+        high.controls[0] = self._mesh.powered * self._actuator.acceleration_m_s2 / self._units.acceleration_m_s2
         low.joints[:, 0] = high.joints[:, 0] = 0.0
-        high.joints[6, -1] = self._engine.budget_m_s / self._units.effort_m_s
+        high.joints[6, -1] = self._actuator.budget_m_s / self._units.effort_m_s
         low.stretch[:], high.stretch[:] = (-1.0, 1.0) if np.ptp(self._cut_off_s) else (0.0, 0.0)
         return {"lbx": self._casadi.veccat(*low), "ubx": self._casadi.veccat(*high)}
 
     def _first(self, guess: Guess) -> _Variables:
-        """The warm start, but for its rates."""
+        """Return the initial guess of the unknowns, with the rates left at zero."""
         mesh, units = self._mesh, self._units
-        controls = np.zeros((len(self._engine.basis), len(mesh.times_s)))
+        controls = np.zeros((len(self._actuator.basis), len(mesh.times_s)))
         controls[0] = guess.thrust_m_s2(mesh) / units.acceleration_m_s2
         states, joints = ((guess.states(mesh, times_s) / units.state).T for times_s in (mesh.times_s, mesh.bounds_s))
         stretch = np.interp(mesh.bounds_s[mesh.cut_off], self._cut_off_s, (-1, 1))

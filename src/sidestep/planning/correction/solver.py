@@ -11,7 +11,7 @@ from sidestep.model.manoeuvres.goals import TargetMiss
 from sidestep.planning.correction.differential import NEAR, corrected, shortfall, without_tiny_firings
 from sidestep.planning.correction.evaluation import CheckedSchedule, Evaluation
 from sidestep.planning.firings.candidates import Candidate, candidates_for, other_revolutions
-from sidestep.planning.linear.conditions import return_conditions, way_home
+from sidestep.planning.linear.conditions import problem_return_conditions, return_conditions
 from sidestep.planning.linear.grid import Allocation, Condition
 from sidestep.planning.linear.model import gradient, sensitivity_of
 from sidestep.planning.linear.search import resolve, search
@@ -23,7 +23,7 @@ _RIVAL_COST = 1.02  # Another side of passing is corrected too, if its linear co
 _STRAYED = 0.003  # A correction of more than this share of the cost shows that the linear model is inaccurate.
 _GRID_ALLOWANCE = 1e-3  # The largest share of the cost that a burn between two grid nodes can save.
 _WORTHWHILE = 1e-3  # A round that saves a smaller share of the cost is the last.
-_MASS_LOST = 1e-4  # A smaller share of the mass changes the bound by less than the grid does.
+_MASS_LOST = 1e-4  # A smaller share of the mass changes the optimum by less than the grid does.
 _MOST_CANDIDATES = 6  # The most layouts of a joint plan to correct, since each takes many propagations.
 _TYPICAL_STEEPNESS = 20.0  # Margins are divided by it, so that multipliers compare with those of the regions' planes.
 _BEST_EFFORT_SHARE = 0.999  # The share of a best effort's gain to ask for again: all of it may be infeasible.
@@ -34,7 +34,7 @@ Attempt = tuple[CheckedSchedule, Candidate]
 
 class Solution(NamedTuple):
     trial: CheckedSchedule
-    bound_m_s: float | None
+    linear_optimum_m_s: float | None
 
 
 def solve(problem: Problem) -> Solution | None:
@@ -49,8 +49,8 @@ def solve(problem: Problem) -> Solution | None:
     trial = _best(problem, (_reaimed(problem, *attempt) for attempt in attempts[:2]))
     if problem.returns:
         trial = without_tiny_firings(problem, trial)
-    proved = allocations and problem.modelled and _modelled_at(problem, trial)
-    return Solution(trial, _bound_m_s(problem, allocations[0], trial) if proved else None)
+    modelled = allocations and problem.modelled and _modelled_at(problem, trial)
+    return Solution(trial, _linear_optimum_m_s(problem, allocations[0], trial) if modelled else None)
 
 
 def _rivals(problem: Problem, allocations: list[Allocation], attempts: list[Attempt]) -> list[Allocation]:
@@ -81,7 +81,7 @@ def _long_encounter_starts(problem: Problem, allocations: list[Allocation]) -> l
                     ways[index] = tangent._replace(constraint=index)
     if not ways:
         return []
-    first = allocations[0].conditions if allocations else way_home(problem)
+    first = allocations[0].conditions if allocations else problem_return_conditions(problem)
     start = resolve(problem, [*(each for each in first if each.constraint not in ways), *ways.values()])
     return [start] if start else []
 
@@ -174,10 +174,10 @@ def tangent_conditions(problem: Problem, table: ActionTable, result: Evaluation)
     return conditions
 
 
-def _bound_m_s(problem: Problem, allocation: Allocation, trial: CheckedSchedule) -> float:
-    """Return the linear model's lower bound on the cost, using the satellite's final mass throughout."""
-    actuator, bound_m_s, delta_v_m_s = problem.actuator, allocation.bound_m_s, trial.schedule.delta_v_m_s
+def _linear_optimum_m_s(problem: Problem, allocation: Allocation, trial: CheckedSchedule) -> float:
+    """Return the linear model's least cost, rounded down, for a satellite as light as it is after its burns."""
+    actuator, least_m_s, delta_v_m_s = problem.actuator, allocation.bound_m_s, trial.schedule.delta_v_m_s
     if delta_v_m_s > _MASS_LOST * actuator.exhaust_m_s:
         lighter = replace(problem, actuator=actuator.lightened(delta_v_m_s))
-        bound_m_s = min((each.bound_m_s for each in search(lighter, problem.spans_s)), default=0)
-    return bound_m_s * (1 - _GRID_ALLOWANCE)
+        least_m_s = min((each.bound_m_s for each in search(lighter, problem.spans_s)), default=0)
+    return least_m_s * (1 - _GRID_ALLOWANCE)

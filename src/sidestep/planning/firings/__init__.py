@@ -1,1 +1,1 @@
-"""From effort at the nodes of a grid to firings that an engine can fly."""
+"""Conversion of effort on a grid of times into firings that keep the actuator's limits."""

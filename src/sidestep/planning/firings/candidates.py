@@ -1,17 +1,16 @@
-"""From a problem to candidates: firings that meet it in the linear model and keep the engine's limits."""
+"""Candidate plans: firings that solve a problem in the linear model and keep the actuator's limits."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from sidestep.orbits.arrays import Array
-from sidestep.planning.firings.drag_arcs import joined, made_good, one_arc, without_slivers
+from sidestep.planning.firings.drag_arcs import joined, one_arc, scaled_to_need, without_slivers
 from sidestep.planning.firings.fewest import fewest
-from sidestep.planning.firings.layouts import carvings, cut_short, flyable, thinned, tiles, unhindered
+from sidestep.planning.firings.layouts import cut_short, executable, slot_layouts, thinned, tiles, unhindered
 from sidestep.planning.firings.schedule import Schedule, gather, schedule_of
 from sidestep.planning.linear.grid import Allocation
 from sidestep.planning.linear.model import horizon
@@ -19,18 +18,20 @@ from sidestep.planning.linear.search import resolve, search
 from sidestep.planning.problem.problem import Problem
 
 _BRIEF_NODES = 12
-_ARC_LAYOUTS = 2  # Worth flying: the linear model ranks them to a fraction of a percent.
+_ARC_LAYOUTS = 2  # How many layouts of arcs to propagate: the linear model ranks them to a fraction of a percent.
 
 
 class Candidate(NamedTuple):
+    """A schedule of firings, with the linear solution that it was made from."""
+
     schedule: Schedule
     allocation: Allocation
 
 
 def other_revolutions(problem: Problem, allocation: Allocation, share: float) -> list[Allocation]:
-    """For a plan of one brief firing, the first and last other peaks of its primer that reach `share` of its height.
+    """Move a plan of one brief firing to the primer's first and last other peaks that reach `share` of the highest.
 
-    Head-on, each revolution offers the same gain, and only the flight can tell them apart.
+    In a head-on encounter each revolution offers the same gain, and only nonlinear propagation can tell them apart.
     """
     grid, burning = allocation.grid, np.flatnonzero(allocation.efforts_m_s)
     if np.ptp(burning) > _BRIEF_NODES:
@@ -48,15 +49,13 @@ def other_revolutions(problem: Problem, allocation: Allocation, share: float) ->
 
 
 def candidates_for(problem: Problem, allocation: Allocation, *, searching: bool = True) -> Iterator[Candidate]:
-    """Ways to fly an allocation. Unless `searching`, its conditions are kept even where limits move the firings."""
+    """Yield schedules that carry out an allocation within the limits. If `searching`, passing sides may change."""
     if not problem.actuator.steady:
         yield from _as_arcs(problem, allocation, searching=searching)
         return
-    lean = allocation
-    if allocation.sole_constraint is None:
-        lean = thinned(allocation, horizon(problem).knots_s, partial(resolve, problem, allocation.conditions))
+    lean = thinned(problem, allocation) if allocation.sole_constraint is None else allocation
     schedule = schedule_of(lean)
-    if flyable(schedule):
+    if executable(schedule):
         yield Candidate(schedule, lean)
     if not unhindered(schedule):
         yield from _laid_out(problem, allocation, searching=searching)
@@ -65,21 +64,21 @@ def candidates_for(problem: Problem, allocation: Allocation, *, searching: bool 
 def _as_arcs(problem: Problem, allocation: Allocation, *, searching: bool) -> Iterator[Candidate]:
     schedule, sole = schedule_of(allocation), allocation.sole_constraint is not None
     schedule = without_slivers(schedule) if sole else schedule
-    if flyable(schedule):
+    if executable(schedule):
         yield Candidate(schedule, allocation)
     if unhindered(schedule):
         return
     if len(schedule.efforts_m_s) > problem.actuator.most_firings:
         alone = sole and problem.actuator.most_firings == 1
         fewer = one_arc(allocation) if alone else joined(schedule, problem)
-        if fewer and flyable(fewer) and (fewer := made_good(fewer, allocation)):
+        if fewer and executable(fewer) and (fewer := scaled_to_need(fewer, allocation)):
             yield Candidate(fewer, allocation)
             if alone or not sole:
                 return
         if not searching:  # Other layouts take long, and are for a cap that must be kept.
             return
     layouts = _laid_out(problem, allocation, searching=searching)
-    whole = [Candidate(each, found) for laid_out, found in layouts if (each := made_good(laid_out, found))]
+    whole = [Candidate(each, found) for laid_out, found in layouts if (each := scaled_to_need(laid_out, found))]
     yield from sorted(whole, key=lambda each: each.schedule.total_m_s)[:_ARC_LAYOUTS] if sole else whole
 
 
@@ -95,12 +94,12 @@ def _laid_out(problem: Problem, allocation: Allocation, *, searching: bool) -> I
             continue
         if found.sole_constraint is None and len(gather(found)[1]) > 1:
             found = _in_fewer_slots(problem, found)
-        if flyable(laid_out := schedule_of(found, one_a_span=True)):
+        if executable(laid_out := schedule_of(found, one_a_span=True)):
             yield Candidate(laid_out, found)
 
 
 def workable(problem: Problem, *, any_will_do: bool = False) -> Iterator[Schedule]:
-    """Firings that meet the problem in the linear model, within the budget, and need little resizing."""
+    """Yield schedules that solve the problem in the linear model, within the budget, and need little resizing."""
     for allocation in search(problem, problem.spans_s, any_will_do=any_will_do):
         for schedule, _ in candidates_for(problem, allocation):
             fitted = schedule.with_total(schedule.total_m_s)
@@ -109,7 +108,7 @@ def workable(problem: Problem, *, any_will_do: bool = False) -> Iterator[Schedul
 
 
 def _in_fewer_slots(problem: Problem, allocation: Allocation) -> Allocation:
-    """Without the slots whose firings are under half the shortest, where the others can stand in."""
+    """Drop the slots whose firings are under half the minimum burn, while the other slots can meet the conditions."""
     while True:
         _, efforts, spans = gather(allocation, one_a_span=True)
         small = spans[efforts < 0.5 * problem.actuator.least_effort_m_s]
@@ -124,7 +123,7 @@ def _layouts(problem: Problem, allocation: Allocation, searching: bool) -> Itera
     actuator, knots_s = problem.actuator, horizon(problem).knots_s
     few = len(gather(allocation)[1]) <= actuator.most_firings
     if allocation.sole_constraint is not None or few or (not actuator.steady and actuator.most_firings > 1):
-        yield from carvings(allocation)
+        yield from slot_layouts(allocation)
     elif searching and actuator.most_firings == 1:  # One burn may have to pass the objects on other sides.
         places_s = tiles(allocation.grid.spans_s, knots_s, 3 * allocation.cost_m_s / actuator.acceleration_m_s2)
         best = None

@@ -1,7 +1,7 @@
-"""Drag arcs from an allocation.
+"""Conversion of an allocation into a few drag arcs.
 
-The least time turned skips the thin air of each night, in many short arcs. An arc that must run on through it does
-less in the same time, so fewer arcs are sized by the air that they meet and not by their length.
+The linear optimum skips the low density on each orbit's night side, in many short arcs. A longer arc that runs through
+the night does less in the same time, so merged arcs are sized by the density that they meet, and not by their length.
 """
 
 import math
@@ -16,31 +16,31 @@ from sidestep.planning.problem.actuator import TINY
 from sidestep.planning.problem.problem import Problem
 
 _ROUNDS = 6
-_DAMPING = 0.7  # The air at the ends of an arc may be twice as thick as its mean.
+_DAMPING = 0.7  # The density at the ends of an arc may be twice its mean.
 _RANK = 1e-3  # Conjunctions that are close in time ask for nearly the same drift.
-_NEAR_ENOUGH = 2e-3  # Of a need. The correction in flight takes up the rest.
-_CRUMB, _CRUMBS = 0.2, 0.02  # An arc below this share of the longest is dropped, up to this share of the plan in all.
+_NEAR_ENOUGH = 2e-3  # Tolerance, as a share of a need. Differential correction removes the rest.
+_SLIVER, _SLIVERS = 0.2, 0.02  # A droppable arc's most share of the longest, and all such arcs' of the plan.
 
 
 def runs(schedule: Schedule, parting_s: float) -> list[Indices]:
-    """The arcs in groups that follow one another with one area, on one side of `parting_s`."""
+    """Group successive arcs that use the same area and lie on the same side of `parting_s`."""
     kinds = np.column_stack([schedule.directions[:, 1], schedule.centres_s > parting_s])
     return np.split(np.arange(len(kinds)), np.flatnonzero(np.diff(kinds, axis=0).any(axis=1)) + 1)
 
 
 def without_slivers(schedule: Schedule) -> Schedule:
-    """For one condition, the other arcs can stand in for a sliver at next to no cost, and save two turns."""
-    spare_m_s = _CRUMBS * schedule.total_m_s
-    while (least_m_s := schedule.efforts_m_s.min()) < min(_CRUMB * schedule.efforts_m_s.max(), spare_m_s):
+    """Drop very short arcs and lengthen the others, which costs almost nothing and saves two attitude turns each."""
+    spare_m_s = _SLIVERS * schedule.total_m_s
+    while (least_m_s := schedule.efforts_m_s.min()) < min(_SLIVER * schedule.efforts_m_s.max(), spare_m_s):
         fewer = schedule.without(int(schedule.efforts_m_s.argmin()))
-        if fewer.most_efforts_m_s.sum() < (1 + _CRUMB) * schedule.total_m_s:
+        if fewer.most_efforts_m_s.sum() < (1 + _SLIVER) * schedule.total_m_s:
             break
         schedule, spare_m_s = fewer.with_total(schedule.total_m_s), spare_m_s - least_m_s
     return schedule
 
 
-def made_good(schedule: Schedule, allocation: Allocation) -> Schedule | None:
-    """Lengthened until the linear model's conditions are met; None where the slots have no room for that."""
+def scaled_to_need(schedule: Schedule, allocation: Allocation) -> Schedule | None:
+    """Scale the arcs until they meet the allocation's conditions; None where their slots have no room for that."""
     needs = [each for each in allocation.conditions if each.need > 0 and not each.exact]
     if any(each.exact for each in allocation.conditions):  # A return is a balance, which no common factor restores.
         return schedule
@@ -56,7 +56,7 @@ def made_good(schedule: Schedule, allocation: Allocation) -> Schedule | None:
 
 
 def one_arc(allocation: Allocation) -> Schedule | None:
-    """The shortest single arc that meets an allocation's one condition, from a trial of every start."""
+    """Find the shortest single arc that meets an allocation's one condition, by trying every start."""
     grid, actuator, need = allocation.grid, allocation.grid.actuator, allocation.conditions[0].need
     gains, found = grid.gains(allocation.conditions)[0, 0] * actuator.acceleration_m_s2, []
     for span, slot_s in enumerate(grid.spans_s):
@@ -77,7 +77,7 @@ def one_arc(allocation: Allocation) -> Schedule | None:
 
 
 def joined(schedule: Schedule, problem: Problem) -> Schedule | None:
-    """In as many arcs as the engine allows; or in fewer still, where those would crowd one another."""
+    """Merge arcs down to the number allowed, or to fewer where they would crowd one another. None if none fit."""
     fewest, count = len(runs(schedule, problem.return_from_s)), int(schedule.actuator.most_firings)
     while (found := _joined(schedule, problem, count)) is None and count > fewest:
         count = (fewest + count) // 2
@@ -85,9 +85,9 @@ def joined(schedule: Schedule, problem: Problem) -> Schedule | None:
 
 
 def _joined(schedule: Schedule, problem: Problem, count: int) -> Schedule | None:
-    """Sized to give the same drift at each TCA and at the return's deadline."""
-    actuator, air, parting_s = schedule.actuator, horizon(problem), problem.return_from_s
-    doses_m = np.abs(air.heights_lost_m(schedule.table()))
+    """Merge the arcs into `count`, sized to give the same along-track drift at each TCA and the return's deadline."""
+    actuator, sensitivity, parting_s = schedule.actuator, horizon(problem), problem.return_from_s
+    doses_m = np.abs(sensitivity.heights_lost_m(schedule.table()))
     wanted_m, groups = _drifts_m(schedule, problem).sum(axis=1), runs(schedule, parting_s)
     while len(groups) > count:  # The least of the runs is dropped, and its neighbours may then join.
         least = min(groups, key=lambda group: doses_m[group].sum())
@@ -112,7 +112,7 @@ def _joined(schedule: Schedule, problem: Problem, count: int) -> Schedule | None
 
 
 def _drifts_m(schedule: Schedule, problem: Problem) -> Array:
-    """(times, arcs): each arc's drift along the track, in proportion. Two times after a return hold its rate too."""
+    """Return each arc's along-track drift (times, arcs), up to a factor. Two times after a return fix its rate."""
     table, times_s = schedule.table(), {each.at_s for each in problem.constraints}
     times_s |= {problem.returns.at_s, 2 * problem.returns.at_s} if problem.returns else set()
     leads_s = np.maximum(np.array(sorted(times_s))[:, None] - table.spans_s.mean(axis=1), 0.0)
@@ -120,5 +120,5 @@ def _drifts_m(schedule: Schedule, problem: Problem) -> Array:
 
 
 def _middle_s(centres_s: Array, doses_m: Array) -> float:
-    """The centre that is nearest to the arcs' mean, where the air is thick."""
+    """Return the arc centre nearest to the weighted mean of all, so that a merged arc is centred in high density."""
     return float(centres_s[np.abs(centres_s - np.average(centres_s, weights=doses_m + TINY)).argmin()])

@@ -1,7 +1,7 @@
-"""Where a few firings meet conditions that many would meet more cheaply. The result is a local optimum.
+"""Placement of a limited number of firings, where more of them would be cheaper. The result is a local optimum.
 
-The firing that is missed least is dropped, and each of the rest moves in turn to its best place. The multipliers of
-any one program bound the cost at every place, so few places need a program of their own.
+The least useful firing is dropped, and each of the rest moves in turn to its best place. The multipliers of any one
+cone program bound the cost at every place, so few places need a program of their own.
 """
 
 import math
@@ -16,20 +16,20 @@ from sidestep.planning.linear.cone import solve_cone
 from sidestep.planning.linear.grid import Allocation
 
 _ROOMS = (3, 1)
-"""Nodes on each side of a firing. Much room lets the programs shift it, but also spread it as no one firing can."""
-_SPARE = 1.3  # And room for it to grow.
+"""Spare nodes on each side of a firing, first many and then few. Many let it shift, but also spread unrealistically."""
+_SPARE = 1.3  # A window's length over its firing's, so that the firing can grow.
 _GAP, _WORTHWHILE = 1e-3, 2e-3  # Shares of the cost: a program's accuracy, and the least saving worth a move.
 _MOST_PLACES, _MOST_ROUNDS, _MOST_DROPS = 16, 4, 8
 _PRICES = ((10.0, 1000.0), (3.0, 30.0, 1000.0))
-"""Of a need left unmet, over the cheapest way to meet it alone. A low price lets firings pass through poor layouts, and
-each series of prices leads to an optimum of its own."""
-_NEARLY_FREE = 1.01  # Of the cost with any number of firings.
-_UNMET = 1e-3  # Of the cost.
+"""Penalties on an unmet condition, as multiples of the cost of meeting it alone. A low penalty lets firings pass
+through poor layouts, and each series of penalties leads to a local optimum of its own."""
+_NEARLY_FREE = 1.01  # A layout within this factor of the cost with unlimited firings ends the search.
+_UNMET = 1e-3  # Tolerated penalty, as a share of the cost.
 
 
 class _Layout(NamedTuple):
     cost_m_s: float
-    """With the price of what is unmet."""
+    """Including `unmet_m_s`, the penalty for unmet conditions."""
     unmet_m_s: float
     windows: Indices
     """(firings, 2): the first and last node that each may use."""
@@ -39,12 +39,12 @@ class _Layout(NamedTuple):
 
 
 def fewest(allocation: Allocation, count: int, most_m_s: float) -> Array | None:
-    """Spans for only `count` firings. None where that would cost more than `most_m_s`."""
-    search, (centres_s, efforts_m_s, _), grid = _Search(allocation), gather(allocation), allocation.grid
+    """Choose spans of time for only `count` firings; None where they would cost more than `most_m_s`."""
+    search, (centres_s, efforts_m_s, _), grid = _LayoutSearch(allocation), gather(allocation), allocation.grid
     centres, found = np.interp(centres_s, grid.times_s, np.arange(len(grid.times_s))), []
     for prices in _PRICES:
         search.room = _ROOMS[0]
-        layout = search.without_least_missed(centres, efforts_m_s, count, prices[0])
+        layout = search.without_least_useful(centres, efforts_m_s, count, prices[0])
         layout = search.settled(layout.windows, prices[0])
         search.room = _ROOMS[1]
         for price in prices:
@@ -60,7 +60,7 @@ def fewest(allocation: Allocation, count: int, most_m_s: float) -> Array | None:
     return grid.cells_s[[0, 1], best.windows] if best.cost_m_s <= most_m_s else None
 
 
-class _Search:
+class _LayoutSearch:
     def __init__(self, allocation: Allocation) -> None:
         self.room = _ROOMS[0]
         self.grid, conditions = allocation.grid, allocation.conditions
@@ -71,7 +71,7 @@ class _Search:
         self.slacks[:, 0] = np.hstack([best, -best])
 
     def windows(self, centres: Array, efforts_m_s: Array | float) -> Indices:
-        """Around each centre, within its span; one that meets an end of the span reaches further the other way."""
+        """Return the first and last node that a firing around each centre may use, shifted to stay inside its span."""
         grid, middles = self.grid, np.round(centres).astype(np.int64)
         spans_s, length_s = grid.spans_s[grid.span_of[middles]], _SPARE * efforts_m_s / grid.actuator.acceleration_m_s2
         starts_s = np.minimum(grid.times_s[middles] - length_s / 2, spans_s[:, 1] - length_s)
@@ -94,7 +94,7 @@ class _Search:
         centres = np.divide(moments, efforts_m_s, out=windows.mean(axis=1), where=efforts_m_s > 0)
         return _Layout(found.cost_m_s, float(unmet_m_s.sum()), windows, found.multipliers, centres, efforts_m_s)
 
-    def without_least_missed(self, centres: Array, efforts_m_s: Array, count: int, price: float) -> _Layout:
+    def without_least_useful(self, centres: Array, efforts_m_s: Array, count: int, price: float) -> _Layout:
         largest = np.argsort(-efforts_m_s)[: count + _MOST_DROPS]
         windows = self.windows(centres[largest], efforts_m_s[largest] * len(largest) / count)
         layout = self.solved(windows, price)
@@ -105,7 +105,7 @@ class _Search:
         return layout
 
     def settled(self, windows: Indices, price: float) -> _Layout:
-        """Once no one firing gains by moving."""
+        """Move one firing at a time to its best place, until no move saves enough."""
         best, count, unmoved = self.solved(windows, price), len(windows), 0
         for turn in range(min(_MOST_ROUNDS * count, _MOST_ROUNDS * _MOST_DROPS)):
             before, best = best.cost_m_s, self._recentred(self._moved(best, turn % count, price), price)
@@ -115,7 +115,7 @@ class _Search:
         return best
 
     def _recentred(self, layout: _Layout, price: float) -> _Layout:
-        """Firings that gain only by moving together slide, a window at a time."""
+        """Centre all the windows on their firings, again and again, so that firings can slide together."""
         while True:
             trial = self.solved(self.windows(layout.centres, layout.efforts_m_s), price)
             if trial.cost_m_s > layout.cost_m_s * (1 - _WORTHWHILE):
@@ -123,7 +123,7 @@ class _Search:
             layout = trial
 
     def _moved(self, best: _Layout, firing: int, price: float) -> _Layout:
-        """With one firing in the best place that the others leave free."""
+        """Return the layout with one firing moved to the best place that the others leave free."""
         grid, others = self.grid, np.delete(best.windows, firing, axis=0)
         effort_m_s = max(best.efforts_m_s[firing] + best.unmet_m_s / price, self.total_m_s / len(best.windows))
         places = self.windows(np.arange(0.0, len(grid.times_s), 1 + self.room), effort_m_s)
@@ -142,7 +142,7 @@ class _Search:
         return best
 
     def _bounds_m_s(self, multipliers: Array, others: Indices, places: Indices) -> Array:
-        """The dual's value for the other windows with each place: as it is, or shrunk until no primer exceeds one."""
+        """Bound from below the cost of the `others` plus each of `places`, by the dual's value at these multipliers."""
         grid, value_m_s = self.grid, float(multipliers @ self.needs)
         primer = np.append(grid.actuator.strength(np.tensordot(multipliers, self.gains, 1)), 0.0)
         edges = (np.vstack([others, places]) + np.array([0, 1])).ravel()

@@ -1,24 +1,24 @@
-"""Limits on the length, spacing and number of firings.
+"""Layouts of firings under limits on their length, spacing and number.
 
-They make the problem combinatorial. Each function here proposes spans that hold one firing each and keep the
-limits by construction; the linear solvers then run on those spans. The best proposal is not proved optimal,
-but the lower bound, which ignores these limits, says how much it could lose.
+Such limits make the problem combinatorial. Each function here proposes slots: spans of time that hold one firing each
+and keep the limits by construction. The linear solvers then run on those slots. The best layout is not proved optimal,
+but the linear optimum, which ignores these limits, shows about how much it could lose.
 """
 
 import bisect
 import heapq
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from sidestep.orbits.arrays import Array
 from sidestep.planning.firings.schedule import Schedule, gather
 from sidestep.planning.linear.grid import Allocation
+from sidestep.planning.linear.model import horizon
+from sidestep.planning.linear.search import resolve
 from sidestep.planning.problem.actuator import ROUNDING, TINY
-
-Resolve = Callable[[Array], Allocation | None]
-"""Solve again, on other spans."""
+from sidestep.planning.problem.problem import Problem
 
 _THINNING_COST = 0.001  # The rise in delta-v that is accepted, in all, for fewer burns.
 _NOTICEABLE = 1e-3  # A smaller share of the effort is left to the correction.
@@ -28,8 +28,8 @@ _SLOT_SPARE = 1.02  # Room for the correction to lengthen a firing.
 _TIME_ROUNDING_S = 1e-6  # Slots cut exactly one gap apart must not clash through round-off.
 
 
-def flyable(schedule: Schedule) -> bool:
-    """Whether each firing has a slot that it can be sized to, and there are not too many."""
+def executable(schedule: Schedule) -> bool:
+    """Tell whether each firing's slot has room for the minimum burn, and the firings are not too many."""
     return bool(
         len(schedule.efforts_m_s) <= schedule.actuator.most_firings
         and (schedule.slots_s[:, 0] <= schedule.slots_s[:, 1]).all()
@@ -38,20 +38,20 @@ def flyable(schedule: Schedule) -> bool:
 
 
 def cut_short(schedule: Schedule) -> bool:
-    """Whether the firings want noticeably more effort than their slots and the longest burn allow."""
+    """Tell whether the firings need noticeably more effort than their slots and the longest burn allow."""
     over_m_s = np.maximum(schedule.efforts_m_s - schedule.most_efforts_m_s - schedule.actuator.quantum_m_s, 0)
     return bool(over_m_s.sum() > _NOTICEABLE * schedule.total_m_s)
 
 
 def unhindered(schedule: Schedule) -> bool:
-    """Whether the firings keep the limits much as they are, so that no other layout can do better."""
+    """Tell whether the firings already keep the limits, or nearly, so that no other layout can do better."""
     efforts = schedule.efforts_m_s
     raised_m_s = np.maximum(schedule.actuator.least_effort_m_s - efforts, 0).sum() if len(efforts) > 1 else 0.0
-    return flyable(schedule) and not cut_short(schedule) and bool(raised_m_s <= _NOTICEABLE * schedule.total_m_s)
+    return executable(schedule) and not cut_short(schedule) and bool(raised_m_s <= _NOTICEABLE * schedule.total_m_s)
 
 
-def _territories(allocation: Allocation, knots_s: Array) -> tuple[Array, Array]:
-    """Spans with a little room around each firing, and the firings' efforts."""
+def _firing_spans(allocation: Allocation, knots_s: Array) -> tuple[Array, Array]:
+    """Return a span with a little room around each firing, and the firings' efforts."""
     grid = allocation.grid
     centres_s, efforts, spans = gather(allocation)
     half_s = efforts / grid.actuator.acceleration_m_s2 / 2
@@ -63,12 +63,13 @@ def _territories(allocation: Allocation, knots_s: Array) -> tuple[Array, Array]:
     return np.clip(room_s, grid.spans_s[spans, :1], grid.spans_s[spans, 1:]), efforts
 
 
-def thinned(allocation: Allocation, knots_s: Array, resolve: Resolve) -> Allocation:
-    """Without the firings that the others can replace at almost no cost."""
+def thinned(problem: Problem, allocation: Allocation) -> Allocation:
+    """Remove the firings that the others can replace at almost no cost."""
     most_m_s = allocation.cost_m_s * (1 + _THINNING_COST)
     while True:
-        spans_s, efforts = _territories(allocation, knots_s)
-        trials = (resolve(np.delete(spans_s, k, axis=0)) for k in np.argsort(efforts)[: min(3, len(efforts) - 1)])
+        spans_s, efforts = _firing_spans(allocation, horizon(problem).knots_s)
+        smallest = np.argsort(efforts)[: min(3, len(efforts) - 1)]
+        trials = (resolve(problem, allocation.conditions, np.delete(spans_s, k, axis=0)) for k in smallest)
         cheap = (trial for trial in trials if trial and trial.cost_m_s <= most_m_s)
         fewer = next((trial for trial in cheap if len(gather(trial)[1]) < len(efforts)), None)
         if fewer is None:
@@ -77,7 +78,7 @@ def thinned(allocation: Allocation, knots_s: Array, resolve: Resolve) -> Allocat
 
 
 def tiles(spans_s: Array, knots_s: Array, least_s: float) -> Array:
-    """Short spans, each at least `least_s` long where there is room, that together cover the given ones."""
+    """Cover the spans with short spans, each at least `least_s` long where there is room."""
     marks_s = knots_s[:: max(_ROOM_KNOTS, len(knots_s) // 400)]
     found = []
     for start_s, end_s in spans_s.tolist():
@@ -86,12 +87,12 @@ def tiles(spans_s: Array, knots_s: Array, least_s: float) -> Array:
     return np.concatenate(found)
 
 
-def carvings(allocation: Allocation) -> Iterator[Array]:
-    """Layouts of slots of one length each, cut where the primer is longest, for a ladder of lengths."""
+def slot_layouts(allocation: Allocation) -> Iterator[Array]:
+    """Yield layouts of equally long slots, placed where the primer is longest, for a range of slot lengths."""
     grid, actuator = allocation.grid, allocation.grid.actuator
     longest_s = min(actuator.most_effort_m_s / actuator.acceleration_m_s2, float(np.diff(grid.spans_s).max()))
     if actuator.impulsive:
-        yield _carved(allocation, float(np.diff(grid.times_s).min(initial=1.0)), actuator.most_firings)
+        yield _greedy_slots(allocation, float(np.diff(grid.times_s).min(initial=1.0)), actuator.most_firings)
         return
     shortest_s = actuator.least_effort_m_s / actuator.acceleration_m_s2
     efforts = gather(allocation)[1]
@@ -102,15 +103,15 @@ def carvings(allocation: Allocation) -> Iterator[Array]:
     for _ in range(12):
         if length_s >= longest_s:
             break
-        yield _carved(allocation, length_s, count)
+        yield _greedy_slots(allocation, length_s, count)
         length_s *= 1.4
-    yield _carved(allocation, longest_s, count)
+    yield _greedy_slots(allocation, longest_s, count)
     if math.isfinite(actuator.most_effort_m_s):
         yield _packed(allocation, longest_s, count)
 
 
 def _packed(allocation: Allocation, length_s: float, count: float) -> Array:
-    """Slots back to back from the start of each span: the most thrust that the limits allow."""
+    """Lay slots back to back from the start of each span, which gives the most thrust that the limits allow."""
     actuator, free_s = allocation.grid.actuator, -math.inf
     slots: list[tuple[float, float]] = []
     for start_s, end_s in allocation.grid.spans_s.tolist():
@@ -123,8 +124,8 @@ def _packed(allocation: Allocation, length_s: float, count: float) -> Array:
     return np.array(slots).reshape(-1, 2)
 
 
-def _carved(allocation: Allocation, length_s: float, count: float) -> Array:
-    """Greedily: take the best free stretch, block the rest before and after it, and repeat."""
+def _greedy_slots(allocation: Allocation, length_s: float, count: float) -> Array:
+    """Place slots greedily: take the free stretch with the longest primer, keep the gap around it, and repeat."""
     grid, actuator = allocation.grid, allocation.grid.actuator
     times_s, strength = grid.times_s, actuator.strength(allocation.primer(grid.times_s))
     gained = np.append(0.0, np.cumsum(np.diff(times_s) * (strength[1:] + strength[:-1]) / 2))

@@ -1,4 +1,4 @@
-"""Firings that an engine can fly: from an allocation of effort to a table of burns."""
+"""A schedule of firings, and its construction from the linear model's allocation of effort."""
 
 from __future__ import annotations
 
@@ -13,14 +13,14 @@ from sidestep.planning.problem.actuator import ROUNDING, TINY, Actuator
 from sidestep.trajectory.burn_table import ActionTable
 
 _TRACE = 2e-5  # A node with less than this share of the effort holds only the barrier's residue.
-_STEERING_LOSS = 2e-5  # The share of its effect that an arc may lose by being flown as straight pieces.
-_HOLDING_LOSS = 1.5e-4  # And the share that it may lose by not being steered at all.
+_STEERING_LOSS = 2e-5  # The share of its effect that an arc may lose by being cut into straight pieces.
+_HOLDING_LOSS = 1.5e-4  # The share of its effect that an arc may lose by not being steered at all.
 _LAST_DIGITS = 1e-13  # The round-off of a sum of efforts.
 _MOST_PIECES = 400
 _LEAST_CELL_S = 1e-3  # A span of one instant still needs a step to take differences over.
 _LEAST_BEND = 1e-12  # Where the primer has no peak, a firing slides as far as it may.
-_TOUCHING = 1e-6  # Of a firing's length: nearer than this to an end of its slot, it presses on it.
-_INSET, _STRONGER = 0.02, 1.1  # Of a firing that fills its slot, the end where the primer is clearly longer stays.
+_TOUCHING = 1e-6  # A firing within this share of its length of an end of its slot touches that end.
+_INSET, _STRONGER = 0.02, 1.1  # A firing that fills its slot is anchored where the primer is clearly longer.
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Schedule:
     def of(
         cls, actuator: Actuator, centres_s: Array, efforts_m_s: Array, slots_s: Array, pieces: list[Array]
     ) -> Schedule:
-        """`pieces` holds the directions of each firing."""
+        """Build a schedule from `pieces`, which holds an array of directions for each firing."""
         owners = np.repeat(np.arange(len(pieces)), [len(each) for each in pieces])
         return cls(actuator, centres_s, efforts_m_s, slots_s, owners, np.concatenate(pieces))
 
@@ -55,13 +55,13 @@ class Schedule:
 
     @property
     def most_efforts_m_s(self) -> Array:
-        """What each firing can deliver in its slot."""
+        """The greatest effort that each firing can deliver in its slot."""
         actuator = self.actuator
         most = np.minimum(actuator.capacity_m_s(self.slots_s[:, 1] - self.slots_s[:, 0]), actuator.most_effort_m_s)
         return np.floor(most / actuator.quantum_m_s + ROUNDING) * actuator.quantum_m_s if actuator.quantum_m_s else most
 
     def table(self) -> ActionTable:
-        """The burns: a row for each piece."""
+        """Tabulate the schedule for the propagators, with a row for each piece of a firing."""
         owners, durations = self.owners, self.efforts_m_s / self.actuator.acceleration_m_s2
         starts, counts = _starts_s(self.centres_s, durations, self.slots_s), np.bincount(owners)
         ranks = np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
@@ -69,7 +69,7 @@ class Schedule:
         return self.actuator.table(starts[owners] + ranks * lengths, lengths, self.directions, efforts)
 
     def with_total(self, total_m_s: float) -> Schedule:
-        """Every firing scaled alike, as far as its limits let it."""
+        """Scale all firings alike towards this total effort, as far as their limits allow."""
         least, most, scale = self.actuator.least_effort_m_s, self.most_efforts_m_s, total_m_s / self.total_m_s
         efforts = np.minimum(np.maximum(scale * self.efforts_m_s, least), most)
         for _ in range(len(efforts)):
@@ -87,7 +87,7 @@ class Schedule:
         return self.of(self.actuator, self.centres_s[kept], self.efforts_m_s[kept], self.slots_s[kept], pieces)
 
     def in_quanta(self, count: int) -> Schedule:
-        """With about this many impulse quanta in all, shared out by the largest remainder."""
+        """Round the firings to about `count` impulse quanta in all, shared out by the largest remainder."""
         quantum = self.actuator.quantum_m_s
         shares = self.with_total(count * quantum).efforts_m_s / quantum
         whole = np.floor(shares + ROUNDING)
@@ -96,7 +96,7 @@ class Schedule:
 
 
 def gather(allocation: Allocation, *, one_a_span: bool = False) -> tuple[Array, Array, Indices]:
-    """The centre, effort and span of each firing: a run of thrusting nodes in one span and one sense."""
+    """Group neighbouring nodes that thrust the same way into firings, and return their centres, efforts and spans."""
     grid, efforts = allocation.grid, allocation.efforts_m_s
     nodes = np.flatnonzero(efforts > min(_TRACE * efforts.sum(), 0.1 * efforts.max()))
     breaks = np.diff(grid.span_of[nodes]) > 0
@@ -112,7 +112,7 @@ def gather(allocation: Allocation, *, one_a_span: bool = False) -> tuple[Array, 
 
 
 def schedule_of(allocation: Allocation, *, one_a_span: bool = False) -> Schedule:
-    """An allocation as firings that follow its primer. Limits on their length and number are not applied."""
+    """Convert an allocation to firings that follow its primer. Limits on their length and number are not applied."""
     grid, actuator = allocation.grid, allocation.grid.actuator
     centres, efforts, spans = gather(allocation, one_a_span=one_a_span)
     durations, rooms = efforts / actuator.acceleration_m_s2, grid.spans_s[spans]
@@ -124,7 +124,7 @@ def schedule_of(allocation: Allocation, *, one_a_span: bool = False) -> Schedule
 
 
 def slots_within(rooms_s: Array, centres_s: Array, efforts_m_s: Array, actuator: Actuator) -> Array:
-    """Each firing's room, cut back where it comes within the engine's gap of the next one's."""
+    """Trim the span that each firing may use, so that neighbouring firings stay the actuator's gap apart."""
     slots, halves = rooms_s.copy(), efforts_m_s / actuator.acceleration_m_s2 / 2
     crowded = slots[1:, 0] - slots[:-1, 1] < actuator.gap_s * (1 - ROUNDING)
     if crowded.any():
@@ -141,7 +141,7 @@ def _starts_s(centres_s: Array, durations_s: Array, slots_s: Array) -> Array:
 
 
 def _slid_to_peak(allocation: Allocation, centres_s: Array, durations_s: Array, spans_s: Array) -> Array:
-    """Off the grid, to where the primer is equally long at both ends of each firing."""
+    """Move each firing's centre off the grid, to where the primer is equally long at both ends of the firing."""
     grid = allocation.grid
     nodes = np.minimum(np.searchsorted(grid.times_s, centres_s), len(grid.times_s) - 1)
     reach_s = np.maximum(grid.cells_s[1, nodes] - grid.cells_s[0, nodes], _LEAST_CELL_S)
@@ -154,7 +154,7 @@ def _slid_to_peak(allocation: Allocation, centres_s: Array, durations_s: Array, 
 
 
 def _anchored(allocation: Allocation, centres_s: Array, durations_s: Array, slots_s: Array) -> Array:
-    """A firing that presses against an end of its slot gets that end as its centre, to stay there as it shrinks."""
+    """Put the centre of a firing that touches an end of its slot at that end, so that it stays there when resized."""
     pressed = np.abs(centres_s[:, None] - slots_s) <= durations_s[:, None] * (0.5 + _TOUCHING)
     if allocation.grid.actuator.impulsive or not pressed.any():
         return centres_s
@@ -165,7 +165,7 @@ def _anchored(allocation: Allocation, centres_s: Array, durations_s: Array, slot
 
 
 def _steering(allocation: Allocation, starts_s: Array, durations_s: Array) -> list[Array]:
-    """For each firing, its pieces' directions on the engine's axes: the primer's mean over each."""
+    """Return each firing's directions on the actuator's axes: the mean of the primer over each of its pieces."""
     actuator = allocation.grid.actuator
     if actuator.one_way:
         return [np.ones((1, 1))] * len(starts_s)
@@ -183,13 +183,13 @@ def _steering(allocation: Allocation, starts_s: Array, durations_s: Array) -> li
 
 
 def _sampled(allocation: Allocation, starts_s: Array, durations_s: Array, counts: list[int]) -> list[Array]:
-    """The primer (samples, axes) at evenly spread times within each firing."""
+    """Sample the primer (samples, axes) at evenly spread times within each firing."""
     times = [starts_s[k] + durations_s[k] * (np.arange(count) + 0.5) / count for k, count in enumerate(counts)]
     return np.split(allocation.primer(np.concatenate(times)).T, np.cumsum(counts)[:-1])
 
 
 def _pieces_needed(primer: Array) -> int:
-    """A piece that turns through an angle loses its square over 24."""
+    """Count the straight pieces that a firing needs to follow the primer. A piece loses (its turn in rad)² / 24."""
     lengths = np.sqrt((primer * primer).sum(axis=1))
     if math.hypot(*primer.sum(axis=0)) >= (1 - _HOLDING_LOSS) * lengths.sum():
         return 1
@@ -199,6 +199,6 @@ def _pieces_needed(primer: Array) -> int:
 
 
 def unit_rows(vectors: Array) -> Array:
-    """Rows of length one; a row of zeros becomes the last axis."""
+    """Scale each row to length one. A row of zeros becomes the last axis."""
     lengths = np.sqrt((vectors * vectors).sum(axis=1, keepdims=True))
     return np.asarray(np.where(lengths > 0, vectors / np.maximum(lengths, TINY), np.eye(vectors.shape[1])[-1]))

@@ -1,8 +1,8 @@
-"""The cheapest way out of several regions at once, with the return: branch and bound over cone programs.
+"""The cheapest manoeuvre out of several forbidden regions, with the return: branch and bound over cone programs.
 
-A conjunction enters only when a solution lands inside its region. It then branches on the facets of an inscribed
-polytope, as in the search for one region, so each branch's program gives a lower bound. Moving the facets out to
-tangent planes gives a plan that truly clears the regions, and so an upper bound.
+A conjunction enters only when a solution lands inside its region. The search then branches on the facets of an
+inscribed polytope, so each branch's program gives a lower bound in the linear model. Moving the facets out to tangent
+planes gives a plan that clears the regions, and so an upper bound.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sidestep.orbits.arrays import Array, Mask
-from sidestep.planning.linear.conditions import meet_all, way_home
+from sidestep.planning.linear.conditions import meet_all, problem_return_conditions
 from sidestep.planning.linear.cone import ConeSolution, first_pool, solve_cone
 from sidestep.planning.linear.grid import Allocation, Condition, Grid
 from sidestep.planning.linear.model import regions_of, sensitivity_of
@@ -39,7 +39,7 @@ Planes = dict[int, Array]
 
 
 class _Row(NamedTuple):
-    """`sign * (normal @ point - 1) >= 0` in one constraint's region."""
+    """One linear condition, `sign * (normal @ point - 1) >= 0`, in the coordinates of a constraint's region."""
 
     constraint: int
     normal: Array
@@ -47,6 +47,8 @@ class _Row(NamedTuple):
 
 
 class _Branch(NamedTuple):
+    """A node of the search tree: the facets chosen so far, and their planes."""
+
     facets: dict[int, Array]
     crossed: Planes
     uncrossed: tuple[_Row, ...]
@@ -55,8 +57,11 @@ class _Branch(NamedTuple):
 
 
 def cheapest_joint(problem: Problem, grid: Grid, *, any_will_do: bool = False) -> Allocation | None:
-    """None where no plan within the budget is found. If `any_will_do`, the search is brief and ends at the first."""
-    search = _Search(problem, grid)
+    """Find the cheapest allocation that meets all constraints and the return; None if none is within the budget.
+
+    With `any_will_do`, the search is brief and ends at the first solution.
+    """
+    search = _JointSearch(problem, grid)
     planes, bound_m_s = search.run(any_will_do)
     if planes is None:
         return None
@@ -69,7 +74,7 @@ def cheapest_joint(problem: Problem, grid: Grid, *, any_will_do: bool = False) -
     return found and replace(found, bound_m_s=bound_m_s)
 
 
-class _Search:
+class _JointSearch:
     def __init__(self, problem: Problem, grid: Grid) -> None:
         self.grid, self.programs = grid, 0
         self.regions = regions_of(problem)
@@ -79,7 +84,7 @@ class _Search:
         }
         self.flat_gains = {index: gains.reshape(len(gains), -1) for index, gains in self.gains.items()}
         self.best_gains = {index: np.abs(gains).max(initial=TINY) for index, gains in self.gains.items()}
-        self.returns = way_home(problem)
+        self.returns = problem_return_conditions(problem)
         self.program = np.empty((len(self.returns), len(grid.actuator.basis), len(grid.times_s)))
         if self.returns:
             self.program[:] = grid.gains(self.returns)
@@ -89,12 +94,12 @@ class _Search:
 
     @property
     def cutoff_m_s(self) -> float:
-        """A branch whose bound reaches this cannot give a plan that is worth having."""
+        """The cost at which a branch can no longer improve enough on the best plan so far."""
         gap = _EASY_GAP if self.programs < _EASY_PROGRAMS else _GAP
         return self.best_m_s if self.best is None else self.best_m_s * (1 - gap)
 
     def run(self, any_will_do: bool) -> tuple[Planes | None, float]:
-        """The best planes found, and a lower bound on any."""
+        """Search, and return the best planes to cross and a lower bound on the linear model's cost."""
         serial, closed_m_s = itertools.count(1), math.inf
         queue = [(0.0, 0, _Branch({}, {}, (), first_pool(len(self.grid.times_s))))]
         while queue and queue[0][0] < self.cutoff_m_s and self.programs < _MOST_PROGRAMS:
@@ -116,7 +121,7 @@ class _Search:
     def _solve(
         self, crossed: Planes, uncrossed: tuple[_Row, ...], pool: Mask, cutoff_m_s: float
     ) -> ConeSolution | None:
-        """None where there is no condition at all."""
+        """Solve the cone program for these planes and the return; None where there is no condition at all."""
         rows, needs = [*itertools.starmap(_Row, crossed.items()), *uncrossed], [each.need for each in self.returns]
         count, returns = len(needs) + len(rows), len(needs)
         if not count:
@@ -132,7 +137,7 @@ class _Search:
         return solve_cone(self.program[:count], np.array(needs), exact, self.grid, pool, _PROGRAM_GAP, cutoff_m_s)
 
     def _points(self, found: ConeSolution | None) -> tuple[dict[int, Array], dict[int, float]]:
-        """Where a solution lands in each region, and the gauge of those that it fails to leave."""
+        """Return where a solution lands in each region, and its gauge in the regions that it is still inside."""
         points = {
             index: region.start + self.flat_gains[index] @ found.reached.ravel() if found else region.start
             for index, region in self.regions.items()
@@ -141,7 +146,7 @@ class _Search:
         return points, {index: gauge for index, gauge in gauges.items() if gauge < _INSIDE}
 
     def _children(self, branch: _Branch, found: ConeSolution | None) -> Iterator[tuple[float, _Branch]]:
-        """The branches on the region that is hardest to leave from here, each with the cost of its facet alone."""
+        """Branch on the region that is hardest to leave. Yield each child with the cost of crossing its facet alone."""
         points, inside = self._points(found)
         fresh = [index for index in inside if index not in branch.crossed]
         if not fresh or (self.best is None and self.programs < _EASY_PROGRAMS):
@@ -161,7 +166,7 @@ class _Search:
             yield least_m_s, _Branch(branch.facets | {index: facet}, crossed, uncrossed, branch.pool)
 
     def _descend(self, indices: list[int], points: dict[int, Array], pool: Mask, *, again: bool) -> None:
-        """From a branch's solution to a local optimum that clears every region, by moving tangent planes."""
+        """Move tangent planes from a branch's solution to a local optimum that clears every region. Keep the best."""
         planes = {index: self.regions[index].tangent(points[index]) for index in indices}
         if not again and any(_alike(planes, tried) for tried in self.tried_sides[-30:]):
             return
@@ -184,7 +189,7 @@ class _Search:
 
 
 def _facets(region: Region, facet: Array | None, point: Array, gains: Array) -> tuple[Array, Mask]:
-    """Facets that replace `facet`, or that first surround the region, and which are narrow: where an exit is likely."""
+    """Split `facet`, or surround the region if it is None. The mask marks the narrow facets at the likely exits."""
     if len(point) != 2:
         facets = region.first_facets() if facet is None else quartered(facet[None])
         return facets, np.zeros(len(facets), dtype=np.bool_)
@@ -209,7 +214,7 @@ def _facets(region: Region, facet: Array | None, point: Array, gains: Array) -> 
 
 
 def _alike(one: Planes, other: Planes) -> bool:
-    """Whether two sets of planes pass each object on much the same side."""
+    """Tell whether two sets of planes pass each object on much the same side."""
     return one.keys() == other.keys() and all(
         normal @ other[index] > _SAME_SIDE * math.sqrt((normal @ normal) * (other[index] @ other[index]))
         for index, normal in one.items()

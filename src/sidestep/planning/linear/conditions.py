@@ -1,4 +1,4 @@
-"""The least effort that meets linear conditions which are already chosen."""
+"""Linear conditions for the return, and the least effort that meets a given set of conditions."""
 
 from collections.abc import Sequence
 
@@ -15,12 +15,12 @@ from sidestep.planning.problem.return_conditions import ReturnConditions
 
 _ROUGH_GAP = 5e-4  # Enough to compare layouts.
 _GAPS = (1e-5, 1e-5, 1e-8)  # Twice to settle where to burn, then finely enough to leave idle nodes empty.
-_LATENESS_PRICE, _LONE_PRICE = 3e-4, 1e-3  # Shares of the cost: above the gaps, and below what a user would notice.
+_LATENESS_PRICE, _ISOLATION_PRICE = 3e-4, 1e-3  # Shares of the cost: above the gaps, yet too small to notice.
 _NEIGHBOURS = np.exp(-(np.linspace(-2, 2, 13) ** 2))
 
 
 def return_conditions(returns: ReturnConditions, needs_m: Array, leeway: float = 0.5) -> list[Condition]:
-    """That burns change the return's measures by `needs_m`. By default some leeway is kept for the correction."""
+    """Require that burns change the return's measures by `needs_m`, to within a share `leeway` of tolerance."""
     found, sensitivity = [], sensitivity_of(returns)
     for measure, need_m, leeway_m in zip(returns.measures, needs_m.tolist(), leeway * returns.leeway_m, strict=True):
         for sign in (1, -1) if leeway_m else (1,):
@@ -28,18 +28,18 @@ def return_conditions(returns: ReturnConditions, needs_m: Array, leeway: float =
     return found
 
 
-def way_home(problem: Problem) -> list[Condition]:
-    """The return, less what burns already flown have done."""
+def problem_return_conditions(problem: Problem) -> list[Condition]:
+    """Build the conditions for the problem's return, which must also undo the burns already executed."""
     if (returns := problem.returns) is None:
         return []
     return return_conditions(returns, -returns.residual(problem.displacement(returns, problem.earlier_burns)))
 
 
 def meet_all(conditions: Sequence[Condition], grid: Grid, *, elastic: bool = False) -> Allocation | None:
-    """If `elastic`, unmet needs only add a penalty to the cost, and the effort may be scattered.
+    """Find the least effort that meets all the conditions; None if they cannot be met.
 
-    Many allocations often cost much the same. Small surcharges choose among them: first for burning far from TCA,
-    which favours the latest way out and the soonest way back, then for burning where little else burns.
+    If `elastic`, unmet conditions only add a penalty to the cost. Many allocations often cost much the same, so small
+    surcharges favour burning near TCA, and then burning beside other burns.
     """
     if len(conditions) == 1 and not conditions[0].exact and not elastic:
         return meet(conditions[0], grid)
@@ -52,12 +52,12 @@ def meet_all(conditions: Sequence[Condition], grid: Grid, *, elastic: bool = Fal
         if not (found.feasible or elastic):
             return None
         efforts = found.efforts_m_s / (1 + surcharge)
-        surcharge = lateness + _loneliness(efforts)
+        surcharge = lateness + _isolation_surcharge(efforts)
     cost = float(efforts.sum()) if found.feasible else found.cost_m_s
     return Allocation(grid, tuple(conditions), found.multipliers, efforts, cost)
 
 
-def _loneliness(efforts_m_s: Array) -> Array:
+def _isolation_surcharge(efforts_m_s: Array) -> Array:
     half = len(_NEIGHBOURS) // 2
     nearby_m_s = np.convolve(efforts_m_s, _NEIGHBOURS)[half:-half]
-    return np.asarray(_LONE_PRICE / (1 + 5 * nearby_m_s / max(nearby_m_s.max(), TINY)))
+    return np.asarray(_ISOLATION_PRICE / (1 + 5 * nearby_m_s / max(nearby_m_s.max(), TINY)))

@@ -1,4 +1,4 @@
-"""The burn times that the linear solvers choose among, and the linear conditions that they meet."""
+"""The grid of burn times that the linear solvers choose among, the conditions that they meet, and their solution."""
 
 from __future__ import annotations
 
@@ -14,31 +14,31 @@ from sidestep.planning.problem.actuator import Actuator
 
 
 class Condition(NamedTuple):
-    """`measure @ displacement >= need` at the sensitivity's time, or equal to it where `exact`."""
+    """A linear condition: `measure @ displacement >= need` at the sensitivity's time, or equal where `exact`."""
 
     sensitivity: Sensitivity
     measure: Array
     need: float
     constraint: int = -1
-    """The conjunction that it stands for, if any."""
+    """The index of the conjunction that it comes from; -1 for a condition of the return."""
     exact: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Nodes that include both ends of each span. Each owns the time that is nearer to it than to its neighbours."""
+    """Candidate burn times (nodes) over the allowed spans. Each node's cell is the time nearer to it than to others."""
 
     spans_s: Array
     actuator: Actuator
     times_s: Array
     span_of: Indices
     cells_s: Array
-    """(2, nodes): the start and end of what each owns."""
+    """(2, nodes): the start and end of each node's cell."""
     caps_m_s: Array
 
     @classmethod
     def over(cls, spans_s: Array, actuator: Actuator, knots_s: Array, nodes: int) -> Grid:
-        """At least as fine as the knots, and with about `nodes` nodes in all where the spans are short."""
+        """Lay a grid over the spans, at least as fine as the knots, and with at least about `nodes` nodes in all."""
         ends = np.interp(spans_s, knots_s, np.arange(len(knots_s), dtype=np.float64))
         lengths = ends[:, 1] - ends[:, 0]
         density = max(1.0, nodes / lengths.sum()) if lengths.any() else 1.0
@@ -54,23 +54,19 @@ class Grid:
         cells[0, firsts], cells[1, lasts] = spans_s.T
         return cls(spans_s, actuator, times, span_of, cells, actuator.capacity_m_s(cells[1] - cells[0]))
 
-    def gains(self, conditions: Sequence[Condition]) -> Array:
-        """(conditions, axes, nodes)."""
-        return condition_gains(conditions, self.actuator, self.times_s)
+    def gains(self, conditions: Sequence[Condition], times_s: Array | None = None) -> Array:
+        """Return each measure's change per unit of effort (conditions, axes, times), by default at the nodes."""
+        times_s = self.times_s if times_s is None else times_s
+        return np.concatenate([self.actuator.gains(c.sensitivity, c.measure[None], times_s) for c in conditions])
 
     def sided(self, gains: Array) -> tuple[Array, Array, bool]:
-        """Gains, caps and `one_way`, for solvers that know only equal thrust both ways, or thrust one way.
+        """Return gains, caps and `one_way` for solvers that know only equal thrust both ways, or thrust one way.
 
-        An engine that is weaker in reverse gets each node twice: all forwards, then all backwards.
+        An actuator that is weaker in reverse gets each node twice: all forwards, then all backwards.
         """
         if self.actuator.reverse == 1:
             return gains, self.caps_m_s, self.actuator.one_way
         return np.concatenate([gains, -self.actuator.reverse * gains], axis=2), np.tile(self.caps_m_s, 2), True
-
-
-def condition_gains(conditions: Sequence[Condition], actuator: Actuator, times_s: Array) -> Array:
-    """(conditions, axes, times): how thrust along each of the engine's axes moves each condition's measure."""
-    return np.concatenate([actuator.gains(each.sensitivity, each.measure[None], times_s) for each in conditions])
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,15 +80,15 @@ class Allocation:
     efforts_m_s: Array
     cost_m_s: float
     bound_m_s: float = 0.0
-    """From a global search: no way out of the regions is cheaper."""
+    """Set by a global search: in the linear model, no solution on this grid is cheaper."""
 
     @property
     def sole_constraint(self) -> int | None:
-        """The constraint behind its one condition, if it has only one."""
+        """The index of the conjunction, where the only condition is to avoid it; otherwise None."""
         index = self.conditions[0].constraint
         return index if len(self.conditions) == 1 and index >= 0 else None
 
     def primer(self, times_s: Array) -> Array:
-        """(axes, times)."""
-        gains = condition_gains(self.conditions, self.grid.actuator, times_s)
+        """Return the primer vector (axes, times): the best direction to thrust in, scaled by the gain of doing so."""
+        gains = self.grid.gains(self.conditions, times_s)
         return np.asarray(self.multipliers @ gains.reshape(len(gains), -1)).reshape(gains.shape[1:])

@@ -29,7 +29,7 @@ _DIFFERENCE_M = 0.01  # With no region: far below any sigma, and far above round
 
 
 def _once(build: Callable[[Any], T]) -> Callable[[Any], T]:
-    """Remembers the result for as long as the argument lives."""
+    """Cache a function of one argument for as long as that argument lives."""
     known: WeakKeyDictionary[Any, T] = WeakKeyDictionary()
     return lambda owner: known[owner] if owner in known else known.setdefault(owner, build(owner))
 
@@ -40,19 +40,19 @@ def sensitivity_of(target: Constraint | ReturnConditions) -> Sensitivity:
 
 
 def horizon(problem: Problem) -> Sensitivity:
-    """The one that reaches furthest; its knots set the grid of burn times."""
+    """Return the sensitivity to the problem's latest time. Its knots set the grid of burn times."""
     return sensitivity_of(max([*problem.constraints, *filter(None, [problem.returns])], key=attrgetter("at_s")))
 
 
 def regions_of(problem: Problem) -> dict[int, Region]:
-    """Those to leave, by the index of their constraint. A best effort shrinks some, and gives up others."""
+    """Return the forbidden regions by the index of their constraint. A best effort shrinks some, and drops others."""
     found = zip(map(region_of, problem.constraints), problem.sizes or [1.0] * len(problem.constraints), strict=True)
     return {k: each if size == 1 else each.scaled(size) for k, (each, size) in enumerate(found) if each and size > 0}
 
 
 @_once
 def region_of(constraint: Constraint) -> Region | None:
-    """None where the goal holds wherever the primary is."""
+    """Build the region of displacements that a constraint's goal forbids; None where the goal always holds."""
     match constraint.goal:
         case TargetSeparation(distance_m):
             return Region(matrix=constraint.axes @ _POSITION / distance_m, start=np.zeros(3))
@@ -79,9 +79,9 @@ def region_of(constraint: Constraint) -> Region | None:
 
 
 def _fitted_region(constraint: Constraint, plane: Array, steps_m: Array) -> Region | None:
-    """The ellipse of a quadratic fitted to the true margin across the encounter plane.
+    """Build an elliptic region from a quadratic fit to the true margin across the encounter plane.
 
-    Each point is reached as a burn would reach it: mostly along the track, and following the orbit's curve.
+    Each sample point is reached as a burn would reach it: mostly along the track, and following the orbit's curve.
     """
     state_m, ease = constraint.conjunction.primary.state_m, np.array([1.0, _ALONG_TRACK_EASE, 1.0])
     to_rtn = ease[:, None] * np.linalg.pinv(plane[:, :3] @ constraint.axes.T * ease)
@@ -109,7 +109,10 @@ def _fitted_region(constraint: Constraint, plane: Array, steps_m: Array) -> Regi
 
 
 def gradient(constraint: Constraint, judgement: Judgement, *, exact: bool = False) -> Array:
-    """Of the margin, with respect to the displacement: the region's, or the truth's by finite differences."""
+    """Return the gradient of a goal's margin with respect to the displacement at TCA.
+
+    It comes from the region where that models the goal, and otherwise, or if `exact`, from finite differences.
+    """
     region = region_of(constraint)
     if region is not None and not exact and constraint.modelled(judgement) and constraint.modelled(constraint.before):
         return np.asarray(region.gradient(region.point(judgement.displacement)) @ region.matrix)

@@ -1,4 +1,4 @@
-"""The global search. Only here does one region to leave differ from several: the primer alone then finds the way."""
+"""The entry to the linear model's search: by the primer vector for one conjunction, else by branch and bound."""
 
 from collections.abc import Sequence
 
@@ -23,7 +23,10 @@ def grid_for(problem: Problem, spans_s: Array) -> Grid:
 
 
 def search(problem: Problem, spans_s: Array, within: float = 1.0, *, any_will_do: bool = False) -> list[Allocation]:
-    """The global optimum on these spans, if the budget allows it. For one conjunction, near rivals follow."""
+    """Find the linear model's optimum on these spans; an empty list if it exceeds the budget.
+
+    For one conjunction, passing on the other side is listed second if it costs at most `within` times as much.
+    """
     if not len(spans_s):
         return []
     grid = grid_for(problem, spans_s)
@@ -38,6 +41,6 @@ def search(problem: Problem, spans_s: Array, within: float = 1.0, *, any_will_do
 def resolve(
     problem: Problem, conditions: Sequence[Condition], spans_s: Array | None = None, *, elastic: bool = False
 ) -> Allocation | None:
-    """The optimum on these spans, by default the problem's, for conditions that are already chosen."""
+    """Find the least effort that meets the given conditions on these spans, by default the problem's own."""
     spans_s = problem.spans_s if spans_s is None else spans_s
     return meet_all(conditions, grid_for(problem, spans_s), elastic=elastic) if len(spans_s) else None

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import MU_M3_S2
 from sidestep.orbits.dynamics import Dynamics
-from sidestep.orbits.forces.full import Full
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.jit.compiled import kernel
 from sidestep.orbits.propagation import STEP_RAD
@@ -24,14 +23,15 @@ class Sensitivity:
     def __init__(self, state_m: Array, at_s: float, first_s: float, forces: Dynamics) -> None:
         self.knots_s, states, responses = forces.impulse_responses(state_m, at_s, first_s)
         self._maps: Array = np.ascontiguousarray(rtn_axes(states) @ responses)  # (knots, 3, 6)
-        self._states, self._flight = states, (state_m, at_s, forces)
+        self._states, self._reference = states, (state_m, at_s, forces)
 
     @cached_property
-    def _air(self) -> tuple[Array, Array, float]:
-        """What a second with one m²/kg more of drag does at each knot: (knots, 6) to the state, and (knots, 1) to the
-        semi-major axis. Last, the usual coefficient."""
-        state_m, at_s, forces = self._flight
-        assert isinstance(forces, Full)
+    def _drag(self) -> tuple[Array, Array, float]:
+        """Return what one second with 1 m²/kg more of ballistic coefficient changes, at each knot.
+
+        The parts are the change of state (knots, 6), that of semi-major axis (knots, 1), and the usual coefficient.
+        """
+        state_m, at_s, forces = self._reference
         drag = forces.drag_m_s2(state_m, at_s, self.knots_s) / forces.ballistic_m2_kg
         moves = ((rtn_axes(self._states) @ drag[:, :, None]) * self._maps).sum(axis=1)
         radii_m, velocities = np.linalg.norm(self._states[:, :3], axis=1), self._states[:, 3:]
@@ -40,11 +40,11 @@ class Sensitivity:
         return moves, rises[:, None].copy(), forces.ballistic_m2_kg
 
     def radian_s(self, times_s: ArrayLike) -> Array:
-        """The orbit's time scale at each time."""
+        """Return the seconds that the satellite takes to move one radian along its orbit, at each time."""
         return np.asarray(np.interp(np.asarray(times_s), self.knots_s[1:], np.diff(self.knots_s)) / STEP_RAD)
 
     def gains(self, measures: Array, basis: Array, times_s: Array) -> Array:
-        """(measures, axes, times): the change in each measure of the state (rows of six) per unit of delta-v.
+        """Return the change in each measure of the state (a row of six) per unit of delta-v: (measures, axes, times).
 
         `basis` has a row for each allowed axis of thrust. A burn after `at_s` has no effect.
         """
@@ -58,7 +58,7 @@ class Sensitivity:
 
     def drag_gains(self, measures: Array, times_s: Array) -> Array:
         """Return the change (measures, 1, times) in each measure per second with one m²/kg more of drag."""
-        return _interpolate(self.knots_s, self._air[0] @ measures.T, np.ascontiguousarray(times_s))[:, None].copy()
+        return _interpolate(self.knots_s, self._drag[0] @ measures.T, np.ascontiguousarray(times_s))[:, None].copy()
 
     def responses(self, burns: Array) -> Array:
         """Return B transposed (burns, 3, 6), averaged over each row of an array of burns."""
@@ -68,20 +68,20 @@ class Sensitivity:
     def effects(self, table: ActionTable) -> Array:
         """Return the displacement (n, 6) that each of a table's burns causes, and then each of its drag arcs."""
         by_burns = np.asarray((table.burns[:, None, 2:] @ self.responses(table.burns))[:, 0])
-        return np.vstack([by_burns, self._over_arcs(self._air[0], table.arcs)]) if len(table.arcs) else by_burns
+        return np.vstack([by_burns, self._over_arcs(self._drag[0], table.arcs)]) if len(table.arcs) else by_burns
 
     def heights_lost_m(self, table: ActionTable) -> Array:
         """Return what each of a table's drag arcs takes from the semi-major axis, beyond the usual decay."""
-        return -self._over_arcs(self._air[1], table.arcs)[:, 0]
+        return -self._over_arcs(self._drag[1], table.arcs)[:, 0]
 
     def _over_arcs(self, rates: Array, arcs: Array) -> Array:
-        doses = arcs[:, 1] * (arcs[:, 2] - self._air[2])
+        doses = arcs[:, 1] * (arcs[:, 2] - self._drag[2])
         return np.asarray(doses[:, None] * _averages(self.knots_s, rates, np.ascontiguousarray(arcs)))
 
 
 @kernel
 def _cubic(knots: Array, time: float, near: int) -> tuple[int, float, float, float, float]:
-    """The first of the four knots around `time`, sought from the knot `near`, and their Lagrange weights."""
+    """Find the four knots around `time`, starting from `near`. Return the first's index and their Lagrange weights."""
     k = near
     while k > 0 and knots[k + 1] > time:
         k -= 1
@@ -111,7 +111,7 @@ def _interpolate(knots: Array, values: Array, times: Array) -> Array:
 
 @kernel
 def _averages(knots: Array, values: Array, table: Array) -> Array:
-    """Two-point Gauss quadrature, on pieces of each burn no longer than the knots' spacing."""
+    """Average the interpolated values over each row's span of time, by piecewise two-point Gauss quadrature."""
     means, k = np.zeros((len(table), values.shape[1])), 0
     for n in range(len(table)):
         start, duration, done = table[n, 0], table[n, 1], 0.0
