@@ -12,7 +12,7 @@ from sidestep.decision.review.review import review
 from sidestep.decision.review.summary import summarise
 from sidestep.model.errors import InputError
 from sidestep.planning.plan import plan
-from sidestep.planning.trades.trajectory import trajectory
+from sidestep.trajectory.planned import plan_trajectory
 
 START = TCA - 5 * HOUR
 STATE = satellite_state(1, START)
@@ -135,7 +135,7 @@ def test_a_flown_return_needs_no_come_back(event):
 
 
 def test_the_plan_s_own_trajectory_is_suspected(planned):
-    found = reviewed(planned, trajectory(planned)[0])
+    found = reviewed(planned, plan_trajectory(planned).ephemeris)
     assert any("not from the plan itself" in warning for warning in found.warnings)
 
 

@@ -12,7 +12,6 @@ from forces_cases import load_satkit_weather, satkit_flight
 from review_cases import HOUR, QUIET_MIDDLES, SPOT_M_S, SPOT_MIDDLES, SPOT_S, around, plan_of, spot_plan
 from scenarios import TCA, craft, crossing, event
 from sidestep.decision.review.review import review
-from sidestep.export.plan_trajectory import plan_trajectory
 from sidestep.formats.ephemerides.ephemeris import read_ephemeris
 from sidestep.formats.results.plan_file import read_plan
 from sidestep.model.advisory import has_code
@@ -23,6 +22,7 @@ from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.forces.atmosphere import weather_table
 from sidestep.orbits.forces.full import Full
 from sidestep.orbits.time import Epoch
+from sidestep.trajectory.planned import plan_trajectory
 from support import shared
 
 

@@ -12,13 +12,13 @@ from drag_cases import ACTIVE, cubesat, low_event, satkit_displacements
 from review_cases import HOUR, plan_of, spot5
 from scenarios import TCA, craft, crossing, event
 from sidestep.export.plan import plan_files, plan_tag, write_plan
-from sidestep.export.plan_trajectory import plan_trajectory
 from sidestep.formats.ephemerides.ephemeris import read_ephemeris
 from sidestep.formats.results.plan_file import read_plan
 from sidestep.model.advisory import has_code
 from sidestep.model.manoeuvres.plan import Burn, DragArc
 from sidestep.orbits.time import Epoch
 from sidestep.screening.objects.states import ephemeris_states
+from sidestep.trajectory.planned import plan_trajectory
 
 DAY = 86400.0
 

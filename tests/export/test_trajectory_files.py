@@ -21,6 +21,7 @@ from sidestep.model.objects.ephemeris import Ephemeris, Segment
 from sidestep.orbits.elements import Elements, state_from_elements
 from sidestep.orbits.propagation import propagate
 from sidestep.orbits.time import Epoch
+from sidestep.trajectory import sampling
 
 START, DAY = Epoch.parse("2025-03-01T06:07:00"), 86400.0
 BURN = START + 3612.345678
@@ -48,7 +49,7 @@ def made_up(span_s=3 * 3600.0):
             covariance_tai_s=times,
             covariances_rtn_m2=covariance(times),
         )
-        for burnt, times in enumerate(providers.sample_times(START, START + span_s, STATE, [BURN]))
+        for burnt, times in enumerate(sampling.TimeGrid(START, START + span_s, sampling.step_s(STATE), [BURN]).times)
     ]
     return Ephemeris(segments=tuple(segments), id="5", name="Héron_2 (b)")
 
@@ -66,8 +67,8 @@ def only(form, **settings):
 )  # fmt: skip
 def test_nasa_s_span_and_step(axis_km, eccentricity, days, states):
     state = state_from_elements(Elements(axis_km * 1e3, eccentricity, 0.5, 0.3, 1.0, 2.0))
-    assert providers.span_s(state) == days * DAY
-    assert states[0] < 2 * np.pi * np.sqrt((axis_km * 1e3) ** 3 / referee.MU) / providers.step_s(state) < states[1]
+    assert sampling.span_s(state) == days * DAY
+    assert states[0] < 2 * np.pi * np.sqrt((axis_km * 1e3) ** 3 / referee.MU) / sampling.step_s(state) < states[1]
 
 
 @pytest.mark.parametrize(("trial", "word"), [(False, "operational"), (True, "special")])

@@ -12,7 +12,8 @@ from sidestep.formats.results.plan_file import plan_from_record, plan_record
 from sidestep.model.advisory import has_code
 from sidestep.orbits.elements import state_from_elements
 from sidestep.orbits.time import Epoch
-from sidestep.planning.trades.trajectory import displacement_of, reference_of
+from sidestep.trajectory.planned import displacement_of
+from sidestep.trajectory.reference import reference_of
 from under_j2 import plan, plan_for
 
 HOME = state_from_elements(ORBITS["leo"])

@@ -151,16 +151,3 @@ class BurnParameters:
             ),
             guess=self.number,
         )
-
-
-def flyable(table: Array, from_s: float) -> Array:
-    """A table of burns in order, without what lies before `from_s`, and with overlaps cut into their sums."""
-    impulses, spans = table[(table[:, 1] == 0) & (table[:, 0] >= from_s)], table[table[:, 1] > 0]
-    starts_s, ends_s = spans[:, 0], spans[:, 0] + spans[:, 1]
-    edges = np.unique(np.maximum(np.concatenate([starts_s, ends_s, impulses[:, 0]]), from_s))
-    acting = (starts_s <= edges[:-1, None]) & (edges[1:, None] <= ends_s)
-    pieces = np.column_stack(
-        [edges[:-1], np.diff(edges), np.diff(edges)[:, None] * (acting @ (spans[:, 2:] / spans[:, 1:2]))]
-    )
-    rows = np.vstack([impulses, pieces[acting.any(axis=1)]])
-    return np.asarray(rows[np.argsort(rows[:, 0], kind="stable")])

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from sidestep.estimation.burns import FIRING_PARTS, BurnParameters, flyable
+from sidestep.estimation.burns import FIRING_PARTS, BurnParameters
 from sidestep.estimation.observations import Observations
 from sidestep.estimation.outliers import consistent
 from sidestep.orbits.arrays import Array, Mask
@@ -17,6 +17,7 @@ from sidestep.orbits.force_models import DEFAULT_BALLISTIC_M2_KG, DEFAULT_REFLEC
 from sidestep.orbits.forces.legs import NO_ARCS
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.propagation import NO_BURNS
+from sidestep.trajectory.burn_table import without_overlaps
 from sidestep.trajectory.covariance import unmodelled
 from sidestep.trajectory.covariance.linear import BALLISTIC, ORBIT_PARTS, Linear, knots_around
 from sidestep.trajectory.covariance.noise import Filtered, Noise, whiten
@@ -71,7 +72,7 @@ class NominalOrbit:
 
     @cached_property
     def burns(self) -> Array:
-        return flyable(np.vstack([NO_BURNS, *(each.table() for each in self.firings)]), 0.0)
+        return without_overlaps(np.vstack([NO_BURNS, *(each.table() for each in self.firings)]), 0.0)
 
     def propagate(self, times_s: Array) -> Array:
         return self.forces.propagate(self.state_m, 0.0, times_s, self.burns, self.exhaust_m_s, self.arcs)

@@ -22,12 +22,10 @@ from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.elements import period_s
 from sidestep.orbits.forces.legs import NO_ARCS
 from sidestep.orbits.time import Epoch
-from sidestep.risk.covariance import is_placeholder
 from sidestep.screening.objects.states import catalog_states
 from sidestep.trajectory.covariance.uncertainty import Estimate, orbit_covariance, whole_covariance
+from sidestep.trajectory.stated import element_set_covariance, lacks_covariance, message_covariance
 
-ELEMENT_SET_M = {"axis_m": 20.0, "along_m": 1000.0, "shape_m": 300.0}
-"""One sigma: a kilometre at first, and about two more each day in low orbit."""
 _LONE_STATE_M = {"axis_m": 5.0, "along_m": 20.0, "shape_m": 10.0}
 """The sigmas assumed for a state that has no covariance, as from an on-board filter."""
 _FITTED_S, _FITTED_REVOLUTIONS = 2 * DAY_S, 4  # Older data tell nothing more of the present.
@@ -132,14 +130,9 @@ def _last_covariance(ephemeris: Ephemeris, state_m: Array) -> Array | None:
 
 def of_message(message: Conjunction, forces: Dynamics) -> Origin:
     ours, rests_on = message.primary, "a message's state"
-    covariance, rough = (
-        whole_covariance(ours.state_m, ours.covariance_rtn_m2),
-        orbit_covariance(ours.state_m, **ELEMENT_SET_M),
-    )
-    if is_placeholder(ours) or not (np.diag(ours.covariance_rtn_m2)[:3] > 0).all():
-        covariance, rests_on = rough, f"{rests_on}, whose covariance is assumed"
-    elif message.from_element_sets:
-        covariance = covariance + rough
+    covariance = message_covariance(ours, rough=message.from_element_sets)
+    if lacks_covariance(ours):
+        rests_on += ", whose covariance is assumed"
     return Origin(Estimate.of_state(forces, message.tca, ours.state_m, covariance), rests_on)
 
 
@@ -154,5 +147,5 @@ def of_element_set(catalog: Catalog, forces: Dynamics) -> Origin:
     nominal = initial_orbit(observations, forces.coarse, (), np.inf, NO_ARCS)
     state_m, fitted = nominal.states_m[-1], nominal.forces
     return Origin(
-        Estimate.of_state(fitted, epoch, state_m, orbit_covariance(state_m, **ELEMENT_SET_M)), "an element set"
+        Estimate.of_state(fitted, epoch, state_m, element_set_covariance(state_m)), "an element set"
     )

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from sidestep.export.plan_trajectory import PlanTrajectory, all_burns, plan_trajectory
 from sidestep.export.trajectory import TrajectoryFiles, trajectory_files
 from sidestep.formats.ephemerides.odm_writer import opm_kvn
 from sidestep.formats.results.plan_file import burn_record, plan_json
@@ -16,6 +15,7 @@ from sidestep.model.objects.catalog import Catalog
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.time import Epoch
 from sidestep.report.plan.page import plan_page
+from sidestep.trajectory.planned import PlanTrajectory, all_burns, plan_trajectory
 
 
 def write_plan(

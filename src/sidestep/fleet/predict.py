@@ -7,20 +7,19 @@ from pathlib import Path
 
 from sidestep.estimation import origins
 from sidestep.estimation.origins import Origin
-from sidestep.estimation.prediction import Prediction, arc_table, flown, limits, thrust_edges, thrusts
+from sidestep.estimation.prediction import Prediction, limits
 from sidestep.export.prediction import prediction_files, prediction_tag
 from sidestep.fleet.ledger.entries import remember_trajectory
 from sidestep.fleet.ledger.outlook import Outlook
 from sidestep.fleet.store.store import open_store
-from sidestep.formats.database import OnWait
-from sidestep.formats.ephemerides import providers
 from sidestep.formats.text.decoding import FilePath
 from sidestep.formats.text.files import write_files
 from sidestep.model.advisory import Advisory, advisory, caution, danger
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import from_tracking, seen_from
-from sidestep.model.errors import InputError
+from sidestep.model.errors import InputError, argument
 from sidestep.model.manoeuvres.ledger import Ledger, among
+from sidestep.formats.database import OnWait
 from sidestep.model.manoeuvres.plan import Burn, Plan
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.model.objects.catalog import Catalog
@@ -28,15 +27,17 @@ from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.times import Time, as_epoch, epoch_or_now
 from sidestep.model.wording import distance_text, duration_text
 from sidestep.orbits.constants import DAY_S
-from sidestep.orbits.forces.full import Full
+from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.forces.weather import SpaceWeather
 from sidestep.orbits.time import Epoch
 from sidestep.screening.objects.states import ephemeris_states
 from sidestep.trajectory.burn_table import exhaust_of, without_burns
 from sidestep.trajectory.forces import forces_for
+from sidestep.trajectory.included.candidates import likeliest
+from sidestep.trajectory.propagation import arc_table, propagate
+from sidestep.trajectory.sampling import LEAD_IN_S, TimeGrid, span_s, step_s, thrust_edges, thrusts
 
 MOST_DAYS = 60
-_LEAD_IN_S = 600.0
 _REPLAY_S = 30 * DAY_S  # Older data are a study of the past, whose present is their own.
 _ANOTHER_ORBIT_M = 100e3
 Orbit = Ephemeris | Conjunction | Catalog
@@ -56,13 +57,13 @@ def predict(
     now: Time | None = None,
     on_wait: OnWait = None,
 ) -> Prediction:
-    """Fit an ephemeris, and fly on for `days` from its last state: by default 7 in low orbit, and 14 elsewhere.
+    """Fit an ephemeris, and propagate for `days` from its last state: by default 7 in low orbit, and 14 elsewhere.
 
-    A message's state or one element set will do, but poorly. The trajectory holds `burns`, the burns of the ledger in
+    A message's state or one element set will do, but poorly. The trajectory includes `burns`, the burns of the ledger in
     `store`, and a `plan`'s in place of those that it would replace. With a plan that is not committed it is a `trial`.
     """
     if days is not None and not 1 / DAY_S <= days <= MOST_DAYS:
-        raise InputError(f"--days must be from a second to {MOST_DAYS} days, not {days:g}")
+        raise InputError(f"{argument('days')} must be from a second to {MOST_DAYS} days, not {days:g}")
     orbit = _of_one(orbit, primary, epoch_or_now(now))
     named, last = _named(orbit, plan, primary)
     if now is None:
@@ -74,16 +75,16 @@ def predict(
     origin = _origin(orbit, _forces(orbit, plan, spacecraft, space_weather), actions, spacecraft, outlook.ledger)
     estimate = origin.estimate
     start = estimate.epoch
-    stop = max(start, last) + (days * DAY_S if days else providers.span_s(estimate.state_m))
-    ahead = [each for each in actions if (start <= each.start or start < each.end) and each.start < stop]
-    times = providers.sample_times(start, stop, estimate.state_m, thrust_edges(ahead))
-    segments, drag_m = flown(estimate, times, ahead, spacecraft)
+    stop = max(start, last) + (days * DAY_S if days else span_s(estimate.state_m))
+    included = tuple(each for each in actions if each.start < stop)
+    grid = TimeGrid(start, stop, step_s(estimate.state_m), thrust_edges(included))
+    path = propagate(estimate, grid.tai_s, included, spacecraft)
     found = Prediction(
-        ephemeris=replace(named, segments=segments),
+        ephemeris=replace(named, segments=grid.segments(path.states_m, path.covariances_rtn_m2)),
         rests_on=origin.rests_on,
         fit=origin.fit,
         forces=estimate.forces,
-        burns=tuple(each for each in actions if each.start < stop),
+        burns=included,
         trial=(named.trial or not outlook.commits(plan.actions if plan else ())) if trial is None else trial,
         warnings=(),
         now=now,
@@ -93,14 +94,14 @@ def predict(
     warnings = (
         *(each for each in orbit.warnings if not (actions and advisory(each).code == "manoeuvres-not-applied")),
         *origin.warnings,
-        *limits(found, drag_m, spacecraft),
+        *limits(found, float(abs(path.drag_shifts_rtn_m[:, 1]).max()), spacecraft),
         *outlook.warnings(start, actions),
         *(() if isinstance(orbit, Conjunction) else _age_warnings(found)),
         *(_plan_warnings(found, plan) if plan else ()),
     )
     if len(found.burns) < len(actions):
         text = f"The trajectory ends before the burn at {actions[len(found.burns)].start.iso(0)}."
-        warnings += (caution("burns-beyond-span", f"{text} Give more --days to have it screened."),)
+        warnings += (caution("burns-beyond-span", f"{text} Give more {argument('days')} to have it screened."),)
     return replace(found, warnings=warnings)
 
 
@@ -115,7 +116,7 @@ def write_prediction(
 ) -> list[Path]:
     """Write trajectory.oem, a file in each of `forms`, prediction.json and report.html: all, or none.
 
-    A store that `predict` was given remembers which burns they hold, to tell what a message that quotes them means.
+    A store that `predict` was given remembers which burns the files include, for messages that quote them.
     """
     files = prediction_files(prediction, forms)
     if prediction.store is not None:
@@ -129,7 +130,7 @@ def write_prediction(
 
 
 def _of_one(orbit: Orbit, primary: str | int | None, now: Epoch) -> Orbit:
-    """With our satellite as a message's primary, or as a catalogue's only object."""
+    """Make our satellite the message's primary, or the catalogue's only object."""
     if isinstance(orbit, Ephemeris):
         return orbit
     if isinstance(orbit, Conjunction):
@@ -137,13 +138,15 @@ def _of_one(orbit: Orbit, primary: str | int | None, now: Epoch) -> Orbit:
     if not isinstance(orbit, Catalog):
         raise InputError(f"orbit must be an ephemeris, a message or an element set, not {type(orbit).__name__}")
     if not str(primary).isdecimal() and len(orbit) != 1:
-        raise orbit.error(f"holds {len(orbit):,} objects, where one is needed", "Give its number with --primary")
+        raise orbit.error(
+            f"holds {len(orbit):,} objects, where one is needed", f"Give its number with {argument('primary')}"
+        )
     number = int(str(primary)) if str(primary).isdecimal() else int(orbit.ids[0])
     return Catalog.from_sets([orbit.at(now.utc_s).element_set(number)], files=orbit.files)
 
 
 def _named(orbit: Orbit, plan: Plan | None, primary: str | int | None) -> tuple[Ephemeris, Epoch]:
-    """The satellite's names, as an ephemeris without states; and the time of the orbit's last state."""
+    """Return the satellite's names, as an ephemeris without states, and the time of the orbit's last state."""
     if isinstance(orbit, Catalog):
         last = Epoch.from_utc_s(float(orbit.epochs_utc_s[0]))
         number, name, designator = str(orbit.ids[0]), orbit.names[0], orbit.international_designators[0]
@@ -155,23 +158,23 @@ def _named(orbit: Orbit, plan: Plan | None, primary: str | int | None) -> tuple[
     if plan is not None:
         ours = plan.conjunctions[0].before.primary
         if number.isdecimal() and ours.id.isdecimal() and int(number) != int(ours.id):
-            fix = "Check both files; if they are of one satellite, give its number with --primary"
+            fix = f"Check both files; if they are of one satellite, give its number with {argument('primary')}"
             raise InputError(f"the plan is for {ours.label}, but the orbit is of {number}", fix=fix)
         number, name, designator = ours.id or number, name or ours.name, designator or ours.international_designator
     trial = isinstance(orbit, Ephemeris) and orbit.trial
     return Ephemeris(segments=(), id=number, name=name, international_designator=designator, trial=trial), last
 
 
-def _forces(orbit: Orbit, plan: Plan | None, spacecraft: Spacecraft | None, weather: SpaceWeather | None) -> Full:
-    """Before any fit. A plan lends its messages' coefficients and its weather."""
+def _forces(orbit: Orbit, plan: Plan | None, spacecraft: Spacecraft | None, weather: SpaceWeather | None) -> Dynamics:
+    """Choose the forces to start a fit from. A plan supplies its messages' coefficients and its space weather."""
     messages = [orbit] if isinstance(orbit, Conjunction) else [each.before for each in plan.given] if plan else []
     weather = weather or (plan.full.weather if plan and plan.full else None)
-    forces = forces_for("full", spacecraft, (each.primary for each in messages), weather)
-    assert isinstance(forces, Full)
-    return forces
+    return forces_for("full", spacecraft, (each.primary for each in messages), weather)
 
 
-def _origin(orbit: Orbit, forces: Full, actions: Sequence[Burn], craft: Spacecraft | None, ledger: Ledger) -> Origin:
+def _origin(
+    orbit: Orbit, forces: Dynamics, actions: Sequence[Burn], craft: Spacecraft | None, ledger: Ledger
+) -> Origin:
     if isinstance(orbit, Conjunction):
         return _before_burns(orbit, forces, actions, craft, ledger)
     if isinstance(orbit, Catalog):
@@ -181,27 +184,24 @@ def _origin(orbit: Orbit, forces: Full, actions: Sequence[Burn], craft: Spacecra
 
 
 def _before_burns(
-    message: Conjunction, forces: Full, actions: Sequence[Burn], craft: Spacecraft | None, ledger: Ledger
+    message: Conjunction, forces: Dynamics, actions: Sequence[Burn], craft: Spacecraft | None, ledger: Ledger
 ) -> Origin:
-    """A message's state, taken back to before the first burn that it lacks or wrongly holds."""
+    """Propagate a message's state back to before the first burn that it lacks or wrongly includes."""
     ours, due = message.primary, [each for each in actions if each.start < message.tca]
-    quoted, seen = ledger.trajectory(ours.ephemeris_name), ours.last_observation or message.created
-    held = [each for each in due if seen and each.start < seen]
-    if quoted:
-        held = [each for each in quoted.burns if each.start < message.tca]
+    held = likeliest(message, due, ledger)
     differing = [each.start for one, other in ((held, due), (due, held)) for each in one if not among(each, other)]
     if not differing:
         return origins.of_message(message, forces)
     start = min(differing)
     for each in sorted((*held, *due), key=lambda burn: burn.start, reverse=True):
-        start = min(start, each.start) if each.end > start - _LEAD_IN_S else start
+        start = min(start, each.start) if each.end > start - LEAD_IN_S else start
     state_m = without_burns(ours.state_m, message.tca, [each for each in held if each.start >= start], craft, forces)
     origin = origins.of_message(replace(message, primary=replace(ours, state_m=state_m)), forces)
-    origin = origin._replace(estimate=origin.estimate.earlier(start - _LEAD_IN_S))
-    if quoted or from_tracking(ours):
+    origin = origin._replace(estimate=origin.estimate.earlier(start - LEAD_IN_S))
+    if ledger.trajectory(ours.ephemeris_name) or from_tracking(ours):
         return origin
     text = f"The message rests on the ephemeris {ours.ephemeris_name}, which is taken to lack the burns from"
-    fix = "If it holds them, they are flown twice: give orbit data instead."
+    fix = "If it includes them, they count twice: give orbit data instead."
     return origin._replace(warnings=(danger("holdings-unknown", f"{text} {min(differing).iso(0)} on. {fix}"),))
 
 
@@ -211,7 +211,7 @@ def _age_warnings(found: Prediction) -> Iterator[Advisory]:
         left = f"only {duration_text(stop - now)}" if stop > now else "none"
         text = f"The orbit data end {duration_text(now - start)} ago, so {left} of the trajectory lies ahead."
         yield caution("old-orbit-data", f"{text} Give newer data.")
-    if start - now > _LEAD_IN_S:
+    if start - now > LEAD_IN_S:
         text = f"The orbit data end {duration_text(start - now)} from now, and the trajectory begins only then."
         yield caution("future-orbit-data", f"{text} They are a prediction, but were taken as measured.")
 
@@ -223,7 +223,7 @@ def _plan_warnings(found: Prediction, plan: Plan) -> Iterator[Advisory]:
     checked = found.fit.observations.start if found.fit and found.fit.explains else path.start
     if unseen := [each for each in plan.actions if each.start < checked]:
         text = f"The plan's burn at {unseen[0].start.iso(0)} lies before the trajectory, and no fit has checked it."
-        yield caution("burn-before-start", f"{text} The orbit is taken to hold it already.")
+        yield caution("burn-before-start", f"{text} The orbit is taken to include it already.")
     if path.start <= outcome.before.tca <= path.stop:
         there_m = ephemeris_states(path, outcome.before.tca.tai_s)[0, :3]
         if (apart_m := math.dist(there_m, outcome.after.primary.state_m[:3])) > _ANOTHER_ORBIT_M:

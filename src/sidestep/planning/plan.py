@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -32,9 +33,10 @@ from sidestep.planning.problem.problem import Problem
 from sidestep.planning.problem.request import ANY_RISK, PlanRequest
 from sidestep.planning.problem.window import TIME_TO_COMMAND_S, Window, resolve_time, window_for
 from sidestep.planning.trades.fewer_firings import simpler_plan, with_fewer_firings
-from sidestep.planning.trades.trajectory import reference_in, require_cover
 from sidestep.planning.trades.waiting import with_alternatives
 from sidestep.trajectory.burn_table import action_table
+from sidestep.trajectory.planned import require_cover
+from sidestep.trajectory.reference import reference_for
 
 _DEFAULT_GOAL, _NO_LIMITS = TargetPc(), Limits()
 
@@ -146,9 +148,10 @@ def plan_for(conjunctions: Sequence[Conjunction], request: PlanRequest) -> Plan:
         warnings = [*warnings, *cautions]
     problem, open_spans_s = request.problem(*times)
     blank = _blank(request, window.conjunctions, window.earliest, window.latest)
+    reference = partial(reference_for, problem.constraints[0].conjunction, problem.forces.precise, blank)
     if ephemeris is not None:
         require_cover(ephemeris, window.earliest, problem.epoch + (problem.returns.at_s if problem.returns else 0.0))
-        warnings = [*warnings, *reference_in(problem, None, ephemeris).warnings]
+        warnings = [*warnings, *reference(None, ephemeris).warnings]
     blank = replace(blank, replay=window.replay, warnings=(*warnings, *window.warnings))
 
     def solved(posed: Problem) -> Plan:
@@ -165,9 +168,9 @@ def plan_for(conjunctions: Sequence[Conjunction], request: PlanRequest) -> Plan:
     else:
         from sidestep.planning.trades.rescreening import Rescreener  # Screening is slow to import, and seldom wanted.
 
-        made = Rescreener(problem, request.catalog, ephemeris, request.clearance_m, request.rescreen_hours).cleared(
-            solved
-        )
+        made = Rescreener(
+            problem, request.catalog, reference(request.catalog, ephemeris), request.clearance_m, request.rescreen_hours
+        ).cleared(solved)
     if request.alternatives:
         made = made if request.fewest_within or collocation else with_fewer_firings(made, problem)
         made = with_alternatives(made, problem)

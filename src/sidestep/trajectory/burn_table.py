@@ -10,12 +10,11 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sidestep.model.errors import InputError, argument
+from sidestep.model.errors import InputError
 from sidestep.model.manoeuvres.burn import NO_GAP_S, Burn, DragArc
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.orbits.arrays import Array, Indices
 from sidestep.orbits.dynamics import Dynamics
-from sidestep.orbits.forces.full import Full
 from sidestep.orbits.forces.legs import NO_ARCS
 from sidestep.orbits.propagation import NO_BURNS
 from sidestep.orbits.time import Epoch
@@ -120,11 +119,6 @@ def change_by(
     if held and table:
         orbit = undone(held, state_m, at_s, exhaust_m_s, forces), at_s, times_s, exhaust_m_s, forces
         return change_by(held + table, *orbit) - change_by(held, *orbit)
-    if not len(table.arcs):
-        return forces.displacement(state_m, at_s, times_s, table.burns, exhaust_m_s)
-    if not isinstance(forces, Full):
-        fix = f"Use {argument('dynamics', 'full')}"
-        raise InputError(f"drag arcs cannot be flown in {forces.name} dynamics", fix=fix)
     return forces.displacement(state_m, at_s, times_s, table.burns, exhaust_m_s, table.arcs)
 
 
@@ -171,9 +165,9 @@ def displacement(
     forces: Dynamics,
     held: Sequence[Burn] = (),
 ) -> Array:
-    """(n, 6): the inertial change that burns and drag arcs cause at rising seconds from `epoch`.
+    """Return the inertial change of state (n, 6) that burns and drag arcs cause at rising seconds from `epoch`.
 
-    `state_m` lacks them. Those `held` are flown either way, and the state has in it the ones before `epoch`.
+    `state_m` lacks `burns`. The burns `held` are executed either way, and `state_m` includes those before `epoch`.
     """
     table, others = action_table(burns, epoch, craft), action_table(held, epoch, craft)
     return change_by(table, state_m, 0.0, times_s, exhaust_of(craft), forces.at(epoch), others)
@@ -182,9 +176,23 @@ def displacement(
 def without_burns(
     state_m: Array, epoch: Epoch, burns: Sequence[Burn], craft: Spacecraft | None, forces: Dynamics
 ) -> Array:
-    """The state at `epoch` had these burns and drag arcs, which it holds, not been flown."""
+    """Remove burns and drag arcs from a state at `epoch` that includes them."""
     return undone(action_table(burns, epoch, craft), state_m, 0.0, exhaust_of(craft), forces.at(epoch))
 
 
 def exhaust_of(craft: Spacecraft | None) -> float:
+    """Return the exhaust speed, or infinity, which means no loss of mass, without a spacecraft."""
     return craft.exhaust_speed_m_s if craft else math.inf
+
+
+def without_overlaps(table: Array, from_s: float) -> Array:
+    """Sort rows of burns, drop what lies before `from_s`, and replace overlapping burns by their sum."""
+    impulses, spans = table[(table[:, 1] == 0) & (table[:, 0] >= from_s)], table[table[:, 1] > 0]
+    starts_s, ends_s = spans[:, 0], spans[:, 0] + spans[:, 1]
+    edges = np.unique(np.maximum(np.concatenate([starts_s, ends_s, impulses[:, 0]]), from_s))
+    acting = (starts_s <= edges[:-1, None]) & (edges[1:, None] <= ends_s)
+    pieces = np.column_stack(
+        [edges[:-1], np.diff(edges), np.diff(edges)[:, None] * (acting @ (spans[:, 2:] / spans[:, 1:2]))]
+    )
+    rows = np.vstack([impulses, pieces[acting.any(axis=1)]])
+    return np.asarray(rows[np.argsort(rows[:, 0], kind="stable")])

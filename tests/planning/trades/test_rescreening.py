@@ -18,8 +18,8 @@ from sidestep.model.objects.ephemeris import Ephemeris, Segment
 from sidestep.orbits.elements import elements_from_state
 from sidestep.orbits.frames import from_inertial, to_inertial
 from sidestep.planning.trades.maps import AT_RISK, CLEAR, outcome_map
-from sidestep.planning.trades.trajectory import displacement_of
 from sidestep.screening.objects.states import catalog_states
+from sidestep.trajectory.planned import displacement_of
 from under_j2 import plan
 
 OURS = (*divmod(START.utc_s / 86400, 1.0), 14.6, 0.001, 98.0, 10.0, 20.0, 30.0, 1e-5)

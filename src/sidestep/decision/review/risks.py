@@ -11,7 +11,6 @@ from sidestep.decision.policy import Policy
 from sidestep.decision.review.drag_arcs import with_arcs
 from sidestep.decision.review.executed import ExecutedBurns
 from sidestep.decision.review.findings import RiskNow
-from sidestep.estimation import prediction
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import Sighting, from_tracking
 from sidestep.model.errors import InputError
@@ -21,6 +20,7 @@ from sidestep.planning.correction.verify import verify
 from sidestep.screening.objects.states import ephemeris_states
 from sidestep.trajectory.burn_table import displacement, without_burns
 from sidestep.trajectory.covariance.uncertainty import Estimate
+from sidestep.trajectory.propagation import propagate
 
 _SIGMAS = np.linspace(-2.0, 2.0, 15)
 
@@ -132,9 +132,7 @@ def _predicted(
 ) -> Iterator[Conjunction]:
     """Yield the event as the fitted orbit predicts it, which is newer than the message's and may differ greatly."""
     if last is not None and last.epoch < before.tca and all(burn.start >= last.epoch for burn in pending):
-        times = np.array([last.epoch.tai_s, before.tca.tai_s])
-        (path,), _ = prediction.flown(last, [times], with_arcs(pending), plan.spacecraft)
-        assert path.covariances_rtn_m2 is not None
+        path = propagate(last, np.array([before.tca.tai_s]), with_arcs(pending), plan.spacecraft)
         ours = replace(before.primary, state_m=path.states_m[-1], covariance_rtn_m2=path.covariances_rtn_m2[-1])
         yield replace(before, primary=ours)
 

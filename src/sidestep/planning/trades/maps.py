@@ -15,9 +15,10 @@ from sidestep.orbits.elements import elements_from_state, period_s
 from sidestep.orbits.time import Epoch
 from sidestep.planning.linear.model import region_of, sensitivity_of
 from sidestep.planning.problem.constraint import Constraint
-from sidestep.planning.trades.trajectory import displacement_of, reference_of
 from sidestep.risk.short_encounter.encounter import encounter_plane
 from sidestep.risk.short_encounter.exact import pc_2d
+from sidestep.trajectory.planned import displacement_of
+from sidestep.trajectory.reference import reference_of
 
 CLEAR, AT_RISK, NOT_SCREENED = "clear", "still at risk", "not screened"
 _UNFITTABLE_PC = 1e-80  # No region can be fitted to a probability this near underflow.

@@ -13,9 +13,10 @@ from sidestep.model.manoeuvres.plan import Plan
 from sidestep.model.objects.catalog import Catalog
 from sidestep.orbits.arrays import Array, Mask
 from sidestep.orbits.time import Epoch
-from sidestep.planning.trades.trajectory import Reference, displacement_of, manoeuvred
 from sidestep.screening.objects.states import catalog_states
 from sidestep.screening.screen import screen
+from sidestep.trajectory.planned import displacement_of, screening_ephemeris
+from sidestep.trajectory.trajectory import Trajectory
 
 _STRAIGHT_S = 60.0  # A pass is taken as straight for this long either side of its TCA.
 _SLOW_M_S = 500.0
@@ -50,8 +51,8 @@ class Neighbours:
     """Objects left out because they already stay within the clearance, where element sets are too coarse."""
 
     @classmethod
-    def of(cls, plan: Plan, reference: Reference, catalog: Catalog, zone: Zone, reach_m: float) -> "Neighbours":
-        path, hours = manoeuvred(plan, reference, zone.start, zone.stop), (zone.stop - zone.start) / 3600
+    def of(cls, plan: Plan, reference: Trajectory, catalog: Catalog, zone: Zone, reach_m: float) -> "Neighbours":
+        path, hours = screening_ephemeris(plan, reference, zone.start, zone.stop), (zone.stop - zone.start) / 3600
         screening = screen(catalog, primaries=[path], start=zone.start, hours=hours, volume=Volume.sphere(reach_m))
         found = screening.approaches
         others = np.array([found.objects[k].id for k in found.pairs[:, 1]], dtype=str)
@@ -82,7 +83,9 @@ class Neighbours:
         return Passes(miss_m, miss_m < np.minimum(clearance_m, self._miss_m(0.0)) - _WORSE_M)
 
 
-def _companions(slow: list[ScreenedObject], reference: Reference, catalog: Catalog, zone: Zone) -> list[ScreenedObject]:
+def _companions(
+    slow: list[ScreenedObject], reference: Trajectory, catalog: Catalog, zone: Zone
+) -> list[ScreenedObject]:
     """Select docked vehicles and close formations: objects that drift within the clearance even with no burns."""
     tai_s = np.arange(zone.start.tai_s, zone.stop.tai_s, _STRAIGHT_S)
     ours, together = reference.states(tai_s), []

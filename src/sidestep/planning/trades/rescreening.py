@@ -14,7 +14,6 @@ from sidestep.model.errors import InputError, require_positive
 from sidestep.model.manoeuvres.goals import TargetMiss
 from sidestep.model.manoeuvres.plan import Outcome, Plan, Rescreening
 from sidestep.model.objects.catalog import Catalog
-from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.wording import distance_text
 from sidestep.orbits.constants import DAY_S
 from sidestep.planning.correction.verify import outcomes_of
@@ -22,10 +21,11 @@ from sidestep.planning.problem.constraint import Constraint
 from sidestep.planning.problem.problem import Problem
 from sidestep.planning.problem.request import LONGEST_PLAN_S
 from sidestep.planning.trades.neighbours import Neighbours, Zone
-from sidestep.planning.trades.trajectory import displacement_of, reference_in
 from sidestep.risk.short_encounter.encounter import closest_approach
 from sidestep.screening.preliminary import to_conjunction
 from sidestep.trajectory.burn_table import action_table
+from sidestep.trajectory.planned import displacement_of
+from sidestep.trajectory.trajectory import Trajectory
 
 _MOST_ROUNDS = 8
 _MOST_CLEARANCE_M = 100e3
@@ -37,7 +37,7 @@ _REUSE_WITHIN_M = 0.9 * _SPARE_REACH_M  # The remainder allows for movement betw
 
 class Rescreener:
     def __init__(
-        self, problem: Problem, catalog: Catalog, ephemeris: Ephemeris | None, clearance_m: float, hours: float
+        self, problem: Problem, catalog: Catalog, reference: Trajectory, clearance_m: float, hours: float
     ) -> None:
         require_positive("the clearance", clearance_m)
         require_positive("the hours to re-screen", hours)
@@ -45,7 +45,7 @@ class Rescreener:
             limits = f"{distance_text(_MOST_CLEARANCE_M)} and {LONGEST_PLAN_S / 3600:,.0f} hours"
             raise InputError(f"re-screening takes a clearance and a span of at most {limits}")
         self.problem, self.catalog, self.clearance_m = problem, catalog, clearance_m
-        self.reference = reference_in(problem, catalog, ephemeris)
+        self.reference = reference
         self.first_s = problem.constraints[0].first_s
         last_s = max(self.first_s + hours * 3600, DAY_S, problem.returns.at_s if problem.returns else 0.0)
         self.wanted = problem.epoch + self.first_s, problem.epoch + last_s
@@ -75,7 +75,7 @@ class Rescreener:
             objects=len(self.catalog),
             start=self.start,
             stop=self.stop,
-            reference=self.reference.name,
+            reference=self.reference.source,
             clearance_m=self.clearance_m,
             rounds=rounds,
             remaining=remaining,

@@ -14,11 +14,11 @@ from sidestep.orbits.frames import rtn_axes
 from sidestep.planning.firings.schedule import unit_rows
 from sidestep.planning.trades.maps import AT_RISK, CLEAR, NOT_SCREENED, BurnMap, OutcomeMap
 from sidestep.planning.trades.sigma_curves import SigmaCurves
-from sidestep.planning.trades.trajectory import displacement_of
 from sidestep.report import page
 from sidestep.report.page import Figure, axis, figure, plot_text
 from sidestep.report.plan.text import speed_unit
 from sidestep.report.sizing.traces import dots, line
+from sidestep.trajectory.planned import displacement_of
 
 _PARTS = ("Radial", "Transverse", "Normal")
 _HOURS = "Hours from closest approach"

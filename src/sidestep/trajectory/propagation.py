@@ -1,0 +1,63 @@
+"""Propagate an orbit estimate through its coming burns, with its covariance."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sidestep.errors import InputError, argument
+from sidestep.model.manoeuvres.burn import Burn, DragArc
+from sidestep.model.manoeuvres.spacecraft import Spacecraft
+from sidestep.orbits.arrays import Array
+from sidestep.orbits.dynamics import Dynamics
+from sidestep.orbits.elements import perigee_radius_m
+from sidestep.orbits.frames import rtn_axes
+from sidestep.orbits.time import Epoch
+from sidestep.trajectory.burn_table import exhaust_of, without_overlaps
+from sidestep.trajectory.covariance import uncertainty
+from sidestep.trajectory.covariance.linear import BALLISTIC, Linear, knots_around
+from sidestep.trajectory.sampling import thrusts
+
+
+class Propagated(NamedTuple):
+    """The result of `propagate`, with a row for each time."""
+
+    states_m: Array
+    covariances_rtn_m2: Array
+    drag_shifts_rtn_m: Array
+    """(n, 6): how far each state would move if drag were twice as strong."""
+
+
+def propagate(
+    estimate: uncertainty.Estimate, tai_s: Array, actions: Sequence[Burn], craft: Spacecraft | None
+) -> Propagated:
+    """Propagate to rising times after the estimate's epoch, through the burns and drag arcs that are not yet over.
+
+    The covariance includes the errors of the estimate, of the density forecast, of the force model and of each burn.
+    """
+    epoch, forces, times_s = estimate.epoch, estimate.forces, tai_s - estimate.epoch.tai_s
+    ahead = [each for each in actions if epoch <= each.start or epoch < each.end]
+    burns, arcs = thrusts(ahead), arc_table(ahead, epoch, forces, craft)
+    rows = np.array([[each.start - epoch, each.duration_s, *each.delta_v_rtn_m_s] for each in burns]).reshape(-1, 5)
+    manoeuvres = without_overlaps(rows, 0.0), exhaust_of(craft), arcs
+    states = forces.propagate(estimate.state_m, 0.0, times_s, *manoeuvres)
+    knots = knots_around(times_s, perigee_radius_m(estimate.state_m))
+    linear = Linear.along(forces, estimate.state_m, knots, *manoeuvres)
+    covariances, biased = estimate.spread(linear)
+    covariances += uncertainty.execution_covariances(linear, epoch, burns, craft)
+    if len(arcs):
+        covariances += uncertainty.arc_covariances(linear, forces, arcs, craft)
+    at = linear.rows(times_s)
+    states += (biased[at].reshape(-1, 2, 3) @ rtn_axes(states)).reshape(-1, 6)
+    shifts = forces.ballistic_m2_kg * linear.matrices[at, :, BALLISTIC]
+    return Propagated(states, uncertainty.finished(covariances[at]), shifts)
+
+
+def arc_table(actions: Sequence[Burn], epoch: Epoch, forces: Dynamics, craft: Spacecraft | None) -> Array:
+    """Tabulate the drag arcs among `actions`. Each scales the ballistic coefficient of `forces`, which may be fitted."""
+    arcs = [each for each in actions if isinstance(each, DragArc)]
+    if arcs and not (craft and craft.drag):
+        fix = f"Give {argument('spacecraft')} a file with [drag]"
+        raise InputError("a drag arc needs the spacecraft's usual area", fix=fix)
+    per_area = forces.ballistic_m2_kg / craft.drag.area_m2 if craft and craft.drag else 0.0
+    return np.array([[each.start - epoch, each.duration_s, per_area * each.area_m2] for each in arcs]).reshape(-1, 3)

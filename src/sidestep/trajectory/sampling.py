@@ -1,0 +1,90 @@
+"""The times at which an ephemeris gives states: the spans and steps that screening providers ask for."""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from sidestep.model.manoeuvres.burn import Burn, DragArc, firings
+from sidestep.model.objects.ephemeris import Segment
+from sidestep.orbits.arrays import Array
+from sidestep.orbits.constants import DAY_S
+from sidestep.orbits.elements import perigee_radius_m, period_s
+from sidestep.orbits.time import Epoch
+
+LONGEST_S = 21 * DAY_S  # SpaceX refuses more.
+LEAD_IN_S = 600.0
+"""An ephemeris that is free to choose its start begins this long before its first burn."""
+_DEEP_SPACE_PERIOD_S = 225 * 60.0
+_STATES_A_REVOLUTION = 100
+_PERIGEE_STEP_RAD = 0.2  # The most of an eccentric orbit that one step may cover, for interpolation to be accurate.
+_LEAST_ROWS = 9  # In a segment, so that any reader can interpolate within it.
+_SHORTEST_SEGMENT_S = 1e-3
+_JUST_BEFORE_S = 1e-6
+
+
+def span_s(state_m: Array) -> float:
+    """Return the span that providers ask for: seven days in low orbit, and NASA's fourteen elsewhere."""
+    return (7 if period_s(state_m) < _DEEP_SPACE_PERIOD_S else 14) * DAY_S
+
+
+def step_s(state_m: Array) -> float:
+    """Return a step of whole minutes that gives about a hundred states a revolution, or more on an eccentric orbit."""
+    perigee_rad_s = float(np.linalg.norm(np.cross(state_m[:3], state_m[3:]))) / perigee_radius_m(state_m) ** 2
+    return 60.0 * max(round(min(period_s(state_m) / _STATES_A_REVOLUTION, _PERIGEE_STEP_RAD / perigee_rad_s) / 60), 1)
+
+
+def thrusts(actions: Iterable[Burn]) -> list[Burn]:
+    """Select the burns that are not drag arcs, in order of time."""
+    return sorted((each for each in actions if not isinstance(each, DragArc)), key=lambda burn: burn.start)
+
+
+def thrust_edges(actions: Iterable[Burn]) -> list[Epoch]:
+    """List the times at which the thruster starts or stops, across which no reader may interpolate."""
+    burns = thrusts(actions)
+    ends = [edge for firing in firings(burns) for edge in (firing[0].start, max(each.end for each in firing))]
+    return [*ends, *(each.start for each in burns if not each.duration_s)]
+
+
+class TimeGrid:
+    """The times of an ephemeris, in segments that meet at `edges`. The row nearest each of `marks` is moved onto it.
+
+    Compute the states at `tai_s`, in which each segment ends a microsecond early so that it lacks an impulse there.
+    """
+
+    def __init__(
+        self, start: Epoch, stop: Epoch, step: float, edges: Iterable[Epoch] = (), marks: Sequence[Epoch] = ()
+    ) -> None:
+        grid = start.tai_s + step * np.arange(math.ceil((stop - start) / step))
+        inner = sorted({edge.tai_s for edge in edges if start < edge < stop})
+        self.times = list[Array]()
+        for since, until in itertools.pairwise([start.tai_s, *inner, stop.tai_s]):
+            if until - since <= _SHORTEST_SEGMENT_S:
+                continue
+            inside = grid[(grid > since + step / 4) & (grid < until - step / 4)]
+            if len(inside) < _LEAST_ROWS - 2:
+                inside = np.round(np.linspace(since, until, _LEAST_ROWS)[1:-1], 6)
+            times = np.concatenate([[since], inside, [until]])
+            for mark in marks:
+                if 0 < (row := int(np.argmin(np.abs(times - mark.tai_s)))) < len(times) - 1:
+                    times[row] = mark.tai_s
+            self.times.append(times)
+        self.tai_s: Array = np.concatenate([np.append(each[:-1], each[-1] - _JUST_BEFORE_S) for each in self.times])
+
+    def segments(self, states_m: Array, covariances_rtn_m2: Array | None = None) -> tuple[Segment, ...]:
+        """Cut the states at `tai_s`, and any covariances, into segments."""
+        states_m, cuts = states_m.copy(), np.cumsum([len(each) for each in self.times])[:-1]
+        states_m[:, :3] += states_m[:, 3:] * (np.concatenate(self.times) - self.tai_s)[:, None]
+        matrices = [None] * len(self.times) if covariances_rtn_m2 is None else np.split(covariances_rtn_m2, cuts)
+        return tuple(
+            Segment(
+                tai_s=tai_s,
+                states_m=states,
+                start=Epoch(float(tai_s[0])),
+                stop=Epoch(float(tai_s[-1])),
+                covariance_tai_s=None if own is None else tai_s,
+                covariances_rtn_m2=own,
+            )
+            for tai_s, states, own in zip(self.times, np.split(states_m, cuts), matrices, strict=True)
+        )
