@@ -57,7 +57,7 @@ def predict(
     now: Time | None = None,
     on_wait: OnWait = None,
 ) -> Prediction:
-    """Fit an ephemeris, and propagate for `days` from its last state: by default 7 in low orbit, and 14 elsewhere.
+    """Fit orbit data, and propagate for `days` from the last state: by default 7 in low orbit, and 14 elsewhere.
 
     A message's state or one element set will do, but poorly. The trajectory includes `burns`, the burns of the ledger in
     `store`, and a `plan`'s in place of those that it would replace. With a plan that is not committed it is a `trial`.

@@ -54,7 +54,7 @@ def propagate(
 
 
 def arc_table(actions: Sequence[Burn], epoch: Epoch, forces: Dynamics, craft: Spacecraft | None) -> Array:
-    """Tabulate the drag arcs among `actions`. Each scales the ballistic coefficient of `forces`, which may be fitted."""
+    """Tabulate the drag arcs among `actions`. Each scales the ballistic coefficient of `forces`."""
     arcs = [each for each in actions if isinstance(each, DragArc)]
     if arcs and not (craft and craft.drag):
         fix = f"Give {argument('spacecraft')} a file with [drag]"

@@ -12,6 +12,7 @@ from sidestep.orbits.arrays import Array
 from sidestep.orbits.time import Epoch
 from sidestep.trajectory.sampling import TimeGrid, thrust_edges
 
+_NO_START, _NO_STOP = Epoch(-math.inf), Epoch(math.inf)
 Sampler = Callable[[Array], Array]
 """A function of rising times, which are given as `Epoch.tai_s`."""
 
@@ -25,8 +26,8 @@ class Trajectory:
     states: Sampler
     covariances: Sampler | None = None
     burns: tuple[Burn, ...] = ()
-    start: Epoch = Epoch(-math.inf)
-    stop: Epoch = Epoch(math.inf)
+    start: Epoch = _NO_START
+    stop: Epoch = _NO_STOP
     breaks: tuple[Epoch, ...] = ()
     """Times at which the states are not smooth, besides those of the burns."""
     warnings: tuple[str, ...] = ()
