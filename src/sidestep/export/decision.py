@@ -19,7 +19,7 @@ def write_decision(
     catalog: Catalog | None = None,
     ephemeris: Ephemeris | None = None,
 ) -> list[Path]:
-    """Write decision.json and decision.html; for a manoeuvre, also what `write_plan` does."""
+    """Write decision.json and decision.html; for a manoeuvre, also the files of `write_plan`."""
     record = decision_record(decision)
     page = decision_page(record | {"plan_file": "plan.json" if decision.plan else None})
     plan_files = write_plan(decision.plan, folder, catalog=catalog, ephemeris=ephemeris) if decision.plan else []

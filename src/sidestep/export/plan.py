@@ -30,7 +30,7 @@ def write_plan(
 ) -> list[Path]:
     """Write plan.json, report.html, maneuver.opm, trajectory.oem and the trajectory in `forms`: all, or none.
 
-    The trajectory is built on `ephemeris`, else on the message, or where that is no better on the satellite's element
+    The trajectory is built on `ephemeris`, else on the message's state or, if that is no better, on the element
     set in `catalog`. Until its burns are committed it is a `trial`. `on_warning` is told how wrong it may be.
     """
     path = plan_trajectory(plan, catalog=catalog, ephemeris=ephemeris)
@@ -55,13 +55,13 @@ def plan_files(
     ephemeris: Ephemeris | None = None,
     created: Epoch | None = None,
 ) -> TrajectoryFiles:
-    """What `write_plan` writes, but for the page. The trajectory begins at `start`, or else when the window opens."""
+    """Render the files of `write_plan` except the page. The trajectory begins at `start`, or when the window opens."""
     path = plan_trajectory(plan, start=start, catalog=catalog, ephemeris=ephemeris)
     return _files(plan, path, tag or plan_tag(plan), forms, created or Epoch.now(), trial=trial)
 
 
 def plan_tag(plan: Plan) -> str:
-    """The same for any two plans whose trajectories hold the same burns of the same satellite."""
+    """Return the tag in the names of a plan's files: a digest of the satellite and of every included burn."""
     burns = [burn_record(burn) for burn in (*plan.displaced_by, *all_burns(plan), *plan.drag_arcs)]
     return hashlib.sha256(repr([plan.conjunctions[0].before.primary.identity, burns]).encode()).hexdigest()[:10]
 

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Iterable
 from dataclasses import replace
 
+from sidestep.errors import argument
 from sidestep.estimation.prediction import Prediction
 from sidestep.export.trajectory import TrajectoryFiles, trajectory_files
 from sidestep.formats.results.plan_file import burn_record
@@ -14,10 +15,10 @@ from sidestep.report.prediction.page import prediction_page
 
 
 def prediction_tag(prediction: Prediction) -> str:
-    """What every name of its files holds. It differs with the satellite, the start and the burns."""
+    """Return the tag in the names of a prediction's files: a digest of the satellite, the start and the burns."""
     path = prediction.ephemeris
-    held = [path.id, path.start.iso(), list(map(burn_record, prediction.burns))]
-    return hashlib.sha256(repr(held).encode()).hexdigest()[:10]
+    identity = [path.id, path.start.iso(), list(map(burn_record, prediction.burns))]
+    return hashlib.sha256(repr(identity).encode()).hexdigest()[:10]
 
 
 def _in_the_file(warning: Advisory) -> bool:
@@ -25,8 +26,8 @@ def _in_the_file(warning: Advisory) -> bool:
 
 
 def prediction_files(prediction: Prediction, forms: Iterable[str]) -> TrajectoryFiles:
-    """Its warnings are those that the forms add."""
-    doubts = [each for each in prediction.warnings if _in_the_file(advisory(each))]
+    """Render a prediction's files. The result has only the warnings that the providers' forms add."""
+    serious = [each for each in prediction.warnings if _in_the_file(advisory(each))]
     files = trajectory_files(
         prediction.ephemeris,
         tag=prediction_tag(prediction),
@@ -34,10 +35,11 @@ def prediction_files(prediction: Prediction, forms: Iterable[str]) -> Trajectory
         trial=prediction.trial,
         created=prediction.now,
         international_designator=prediction.ephemeris.international_designator,
-        comments=[f"Predicted in full dynamics from {prediction.rests_on}.", *doubts],
+        comments=[f"Predicted in full dynamics from {prediction.rests_on}.", *serious],
     )
     if len(files.contents) > 1 and not prediction.ephemeris.id.isdecimal():
-        text = "The files' names lack the catalogue number, by which providers know the satellite. Give --primary."
+        text = "The files' names lack the catalogue number, by which providers know the satellite."
+        text += f" Give {argument('primary')}."
         files = files._replace(warnings=(caution("no-catalog-number", text), *files.warnings))
     shown = replace(prediction, warnings=(*prediction.warnings, *files.warnings))
     record = prediction_record(shown) | {"ephemeris_names": list(files.names)}

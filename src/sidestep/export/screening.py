@@ -19,7 +19,7 @@ MOST_CDMS = 10_000
 def write_screening(screening: Screening, folder: FilePath, approaches: Sequence[Approach] = ()) -> list[Path]:
     """Write approaches.html and approaches.csv, and under cdm/ a preliminary message for each of `approaches`."""
     if len(approaches) > MOST_CDMS:
-        raise InputError(f"at most {MOST_CDMS:,} CDMs are written at once", fix="Lower --top, or name fewer objects")
+        raise InputError(f"at most {MOST_CDMS:,} CDMs are written at once", fix="Ask for fewer approaches")
     contents = {"approaches.csv": "".join(csv_blocks(screening.approaches))}
     links = {"approaches.csv": "Every approach"}
     created = min(Epoch.now(), screening.start)  # A past window is a replay, in which its start is the present.

@@ -22,10 +22,12 @@ Form = Literal["oem", "ocm", "itc"]
 
 
 class TrajectoryFiles(NamedTuple):
+    """Files that are rendered but not yet written."""
+
     contents: dict[str, str]
     """Each file's text, under its name."""
     names: tuple[str, ...]
-    """Every name under which a provider may quote the trajectory as EPHEMERIS_NAME. Each holds the tag."""
+    """Every name under which a provider may quote the trajectory as EPHEMERIS_NAME. Each contains the tag."""
     warnings: tuple[str, ...]
 
 
@@ -39,7 +41,7 @@ def trajectory_files(
     international_designator: str = "",
     comments: Sequence[str] = (),
 ) -> TrajectoryFiles:
-    """trajectory.oem, and a file in each of `forms`, of an ephemeris that has a covariance at every state.
+    """Render trajectory.oem, and a file in each of `forms`, from an ephemeris with a covariance at every state.
 
     A `trial` is a trajectory that may not be flown: providers screen it, but do not take it for the satellite's.
     """
@@ -91,7 +93,7 @@ def _check(ephemeris: Ephemeris, tag: str, forms: set[str]) -> None:
 
 
 def _on_milliseconds(ephemeris: Ephemeris) -> Ephemeris:
-    """Each state moved to the nearest whole millisecond, in which it would otherwise be metres off."""
+    """Propagate each state to the nearest whole millisecond. Rounding only its time would put it metres off."""
     segments = []
     for segment in ephemeris.segments:
         tai_s, rows = np.unique(np.round(segment.tai_s, 3), return_index=True)

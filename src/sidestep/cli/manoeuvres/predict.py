@@ -30,10 +30,10 @@ def command(
     ],
     out: Annotated[Path, typer.Option("--out", metavar="DIR", help="Write the trajectory and its page here.")],
     plan: Annotated[
-        Path | None, typer.Option(metavar="PLAN.json", help="Fly this plan's burns, or those of an OPM.")
+        Path | None, typer.Option(metavar="PLAN.json", help="Include this plan's burns, or those of an OPM.")
     ] = None,
     store: Annotated[
-        Path | None, typer.Option(metavar="FILE.db", help="Fly the ledger's burns, and remember which the files hold.")
+        Path | None, typer.Option(metavar="FILE.db", help="Include the ledger's burns, and record that in it.")
     ] = None,
     spacecraft: Annotated[
         Path | None, typer.Option(metavar="FILE.toml", help="Areas, mass, and the errors of the engine.")
@@ -45,7 +45,7 @@ def command(
     form: Annotated[list[Form] | None, typer.Option(help="Also write this provider's form. May be repeated.")] = None,
     trial: Annotated[
         bool | None,
-        typer.Option("--trial/--operational", help="Default: a trial if it holds a plan that is not committed."),
+        typer.Option("--trial/--operational", help="Default: a trial if it includes a plan that is not committed."),
     ] = None,
     primary: Annotated[
         str | None, typer.Option(metavar="ID", help="The catalogue number, where the orbit data lack it.")
@@ -109,7 +109,7 @@ def _require_ours(names: tuple[str, ...], number: str, source: str) -> None:
 
 
 def _read_orbit(paths: list[Path]) -> "tuple[Orbit, tuple[Burn, ...]]":
-    """With the burns that it lists, if it is an OPM."""
+    """Read orbit data of any kind, and the burns that it lists if it is an OPM."""
     from sidestep.formats.element_sets.catalog import read_catalog
     from sidestep.formats.ephemerides.ephemeris import read_ephemeris, read_orbit_data
     from sidestep.formats.ephemerides.opm_burns import is_opm, opm_burns_of

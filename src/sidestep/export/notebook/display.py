@@ -39,8 +39,10 @@ _LONGEST_TEXT, _MOST_ROWS, _MOST_COLUMNS = 300, 10, 8
 
 
 class View(NamedTuple):
+    """The parts of a result's HTML display."""
+
     sentences: Sequence[str] = ()
-    """After the headline."""
+    """The sentences that follow the headline."""
     facts: Sequence[tuple[str, str]] = ()
     tables: Sequence[Table | None] = ()
 
@@ -70,7 +72,7 @@ def _text(cell: Any) -> str:
 
 
 def _facts(result: Any) -> list[tuple[str, str]]:
-    """Its own figures; or for a curve, the number of its points."""
+    """List a result's scalar fields as text, or for a curve the number of its points."""
     found = [(name, _text(cell)) for name, cell in cells(result, nested=True) if cell not in (None, "")]
     return found or [("points", f"{len(getattr(result, fields(result)[0].name)):,}")]
 

@@ -25,7 +25,7 @@ _TIME_KEYS = ("start", "tca", "decide_by")  # In a JSON record, where a time is 
 
 
 def to_dataframe(results: Any) -> "pd.DataFrame":
-    """A row for each of several results, such as assessments or burns; or one result's main table."""
+    """Return a DataFrame with a row for each of several results, or one result's main table."""
     if hasattr(results, "to_dataframe"):
         return results.to_dataframe()  # type: ignore[no-any-return]
     if isinstance(results, str | Mapping) or not isinstance(results, Iterable):
@@ -51,7 +51,7 @@ def _frame(table: Columns | list[Columns]) -> "pd.DataFrame":
 
 
 def _members(value: Any) -> Iterator[tuple[str, Any]]:
-    """Public fields, then properties."""
+    """Yield the name and value of each public field and property."""
     if isinstance(value, Mapping):
         yield from ((key, Epoch.parse(own) if key in _TIME_KEYS and own else own) for key, own in value.items())
         return
@@ -69,7 +69,7 @@ def _on_axes(name: str, parts: Iterable[Any]) -> Iterator[tuple[str, Any]]:
 
 
 def cells(value: Any, *, nested: bool = False) -> Iterator[tuple[str, Any]]:
-    """All of a value that fits in one row. Its parts' cells have the part's name before their own."""
+    """Flatten a value into the named cells of one row. A nested value's cells take its name as a prefix."""
     if _plain(value):
         yield "value", value
         return
@@ -102,7 +102,7 @@ def _times_of(tai_s: Any) -> Any:
 
 @singledispatch
 def columns_of(result: Any) -> Columns | list[Columns]:
-    """One row; or for a curve, whose fields are all arrays, a row for each point."""
+    """Tabulate a result as one row. A curve, whose fields are all arrays, gets a row for each point."""
     arrays = {each.name: getattr(result, each.name) for each in fields(result)}
     if not all(isinstance(each, np.ndarray) for each in arrays.values()):
         return [dict(cells(result))]
@@ -139,7 +139,7 @@ def _(catalog: Catalog) -> Columns:
 
 @columns_of.register
 def _(ephemeris: Ephemeris) -> Columns:
-    """With the sigmas of position at the states that have a covariance."""
+    """Tabulate an ephemeris's states, with the sigmas of position where it has a covariance."""
     tai_s, states_m, _ = ephemeris.samples()
     columns = {"time": _times_of(tai_s), **dict(zip(_STATE, states_m.T, strict=True))}
     stated: dict[float, Any] = {}

@@ -29,7 +29,7 @@ def _marked(marks: Sequence[tuple[Epoch, str]]) -> dict[str, object]:
 def residual_figure(
     tai_s: Array, residuals_rtn_m: Array, accepted: Mask, marks: Sequence[tuple[Epoch, str]] = ()
 ) -> Figure:
-    """Outliers stand at the edge of the plot, so that they do not flatten the rest."""
+    """Plot a fit's residuals. Outliers are drawn at the edge, so that they do not flatten the rest."""
     shown = np.flatnonzero(accepted)[:: len(tai_s) // _MOST_POINTS + 1]
     times, edge_m = _times(tai_s[shown]), 1.1 * float(np.abs(residuals_rtn_m[accepted]).max())
     traces = [

@@ -42,7 +42,7 @@ def sigma_rows(prediction: Prediction) -> list[list[str]]:
 
 
 def burn_rows(prediction: Prediction) -> list[list[str]]:
-    """Those found in the data, then those ahead."""
+    """Tabulate the burns that the fit found in the data, then the burns ahead."""
     rows = [
         [
             "found" + (", not declared" if each.guess is None else ""),
