@@ -59,7 +59,7 @@ def predict(
 ) -> Prediction:
     """Fit orbit data, and propagate for `days` from the last state: by default 7 in low orbit, and 14 elsewhere.
 
-    A message's state or one element set will do, but poorly. The trajectory includes `burns`, the burns of the ledger in
+    A message's state or one element set will do, but poorly. The trajectory includes `burns`, those of the ledger in
     `store`, and a `plan`'s in place of those that it would replace. A plan that is not committed makes it a `trial`.
     """
     if days is not None and not 1 / DAY_S <= days <= MOST_DAYS:

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from sidestep.formats.ephemerides.providers import step_s
 from sidestep.formats.ephemerides.table_writer import Column, covariance_column, state_column, table_text, time_column
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.time import Epoch
 from sidestep.screening.objects.states import ephemeris_states
+from sidestep.trajectory.sampling import step_s
 
 _CLOCK_COLUMNS = [11, 12, 14, 15, 17, 18, 19, 20, 21, 22]  # The HHMMSS.sss of an ISO time.
 
