@@ -7,8 +7,8 @@ import numpy as np
 
 import sidestep
 from forces_cases import load_satkit_weather, satkit_flight
-from sidestep.estimation.observations import observations_of
 from sidestep.estimation.nominal import coefficients, with_coefficients
+from sidestep.estimation.observations import observations_of
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.frames import rtn_axes

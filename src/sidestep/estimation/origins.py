@@ -146,6 +146,4 @@ def of_element_set(catalog: Catalog, forces: Dynamics) -> Origin:
     observations = Observations(tai_s, catalog_states(catalog, number, tai_s))
     nominal = initial_orbit(observations, forces.coarse, (), np.inf, NO_ARCS)
     state_m, fitted = nominal.states_m[-1], nominal.forces
-    return Origin(
-        Estimate.of_state(fitted, epoch, state_m, element_set_covariance(state_m)), "an element set"
-    )
+    return Origin(Estimate.of_state(fitted, epoch, state_m, element_set_covariance(state_m)), "an element set")

@@ -12,6 +12,7 @@ from sidestep.export.prediction import prediction_files, prediction_tag
 from sidestep.fleet.ledger.entries import remember_trajectory
 from sidestep.fleet.ledger.outlook import Outlook
 from sidestep.fleet.store.store import open_store
+from sidestep.formats.database import OnWait
 from sidestep.formats.text.decoding import FilePath
 from sidestep.formats.text.files import write_files
 from sidestep.model.advisory import Advisory, advisory, caution, danger
@@ -19,7 +20,6 @@ from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import from_tracking, seen_from
 from sidestep.model.errors import InputError, argument
 from sidestep.model.manoeuvres.ledger import Ledger, among
-from sidestep.formats.database import OnWait
 from sidestep.model.manoeuvres.plan import Burn, Plan
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.model.objects.catalog import Catalog

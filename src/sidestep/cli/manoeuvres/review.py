@@ -65,7 +65,7 @@ def command(
 
 
 def _print(record: dict[str, Any]) -> None:
-    from sidestep.report.review.text import return_table, firings_table, risks_table
+    from sidestep.report.review.text import firings_table, return_table, risks_table
 
     tables = [firings_table(record), risks_table(record), return_table(record)]
     output.answer(record["primary"], record["summary"], tables)

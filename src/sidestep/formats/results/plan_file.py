@@ -35,7 +35,6 @@ from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.forces.full import Full
-from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.forces.weather import NO_WEATHER, SpaceWeather
 from sidestep.orbits.time import Epoch
 
