@@ -1,34 +1,10 @@
 """The errors that a user can cause. The command prints them as one message, without a traceback."""
 
 import math
-import re
 from collections.abc import Callable
 from contextvars import ContextVar
 from importlib import import_module
 from types import ModuleType
-
-IN_COMMAND = ContextVar("in_command", default=False)
-"""Errors are written with the command's flags. Outside the command they name the Python arguments instead."""
-
-_FLAG = re.compile(
-    r"`[^`]*`|(?<![\w'\"-])--([a-z][a-z0-9-]*)(?: (\d[\d.e-]*\d|\d|TCA[\w.+-]*\w|orbit|slot|none|primer)\b)?"
-)
-_ARGUMENTS = {"return": "return_to", "each": "a call for each", "top": "the approaches", "firing": "firings"}
-
-
-def _as_argument(flag: re.Match[str]) -> str:
-    name, value = flag.groups()
-    if name is None or name == "upgrade":
-        return flag[0]
-    if (name, value) == ("solver", "primer"):
-        return "collocation=None"
-    argument = _ARGUMENTS.get(name, name.replace("-", "_"))
-    return argument if value is None else f"{argument}={value}" if value[0].isdigit() else f'{argument}="{value}"'
-
-
-def for_caller(text: str) -> str:
-    """A sentence that names flags, as whoever is calling would spell them."""
-    return text if IN_COMMAND.get() else _FLAG.sub(_as_argument, text)
 
 
 def _as_keyword(name: str, value: object) -> str:
@@ -47,9 +23,6 @@ def argument(name: str, value: object = None) -> str:
 class SidestepError(Exception):
     """The base of every error that Sidestep raises on purpose."""
 
-    def __str__(self) -> str:
-        return for_caller(super().__str__())
-
 
 class InputError(SidestepError, ValueError):
     """Bad input: where it is, what is wrong, and what to do.
@@ -64,7 +37,7 @@ class InputError(SidestepError, ValueError):
 
     def __str__(self) -> str:
         where = ", ".join(part for part in (self.source, self.place) if part)
-        words = for_caller(" ".join(part.rstrip(".") + "." for part in (self.problem, self.fix) if part))
+        words = " ".join(part.rstrip(".") + "." for part in (self.problem, self.fix) if part)
         return f"{where}: {words}" if where else words
 
 

@@ -82,9 +82,8 @@ def main(arguments: list[str] | None = None) -> None:
 
 def _run(arguments: list[str]) -> None:
     from sidestep.cli import output
-    from sidestep.model.errors import ARGUMENT_SPELLING, IN_COMMAND, SidestepError
+    from sidestep.model.errors import ARGUMENT_SPELLING, SidestepError
 
-    in_command = IN_COMMAND.set(True)
     spelling = ARGUMENT_SPELLING.set(_as_flag)
     try:
         try:
@@ -101,7 +100,6 @@ def _run(arguments: list[str]) -> None:
         output.error(f"{error.filename or 'output'}: {error.strerror or error}.")
         sys.exit(output.BAD_INPUT)
     finally:
-        IN_COMMAND.reset(in_command)
         ARGUMENT_SPELLING.reset(spelling)
 
 

@@ -20,7 +20,6 @@ from sidestep.formats.results.review_file import review_record
 from sidestep.model.conjunctions.approach import Approaches, Screening
 from sidestep.model.conjunctions.assessment import Assessment
 from sidestep.model.conjunctions.conjunction import Conjunction
-from sidestep.model.errors import for_caller
 from sidestep.model.manoeuvres.plan import Plan
 from sidestep.model.objects.catalog import Catalog
 from sidestep.model.objects.ephemeris import Ephemeris
@@ -55,10 +54,8 @@ def short_text(result: Any) -> str:
 
 
 def html(result: Any) -> str:
-    view = _view(result)
-    facts = [(label, for_caller(text)) for label, text in view.facts]
     values = {"headline": _headline(result), "warnings": getattr(result, "warnings", ()), "most_rows": _MOST_ROWS}
-    return fragment("notebook.html", kind=type(result).__name__, view=view._replace(facts=facts), **values)
+    return fragment("notebook.html", kind=type(result).__name__, view=_view(result), **values)
 
 
 def _text(cell: Any) -> str:
