@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from sidestep.decision.scoring import nearest_upset, not_dominated, scores, totals
+from sidestep.decision.scoring import nearest_tie, not_dominated, scores, totals
 from support import paper_values
 
 PAPER = paper_values("reiter_spencer_2016")
@@ -43,22 +43,22 @@ def test_alike_values_all_score_five():
 
 def test_the_weight_at_which_the_twenty_minute_winner_changes():
     weight, ratio = PAPER["20min_crossover_propellant_weight_and_ratio"]
-    upset = nearest_upset([(1.35, 5, 1), (1, 4.08, 5)], [0.5, 0.4, 0.1])
-    assert (upset.rival, upset.shift) == (1, pytest.approx(0.4 - weight))
-    assert upset.weights[1] / upset.weights[2] == pytest.approx(ratio)
+    tie = nearest_tie([(1.35, 5, 1), (1, 4.08, 5)], [0.5, 0.4, 0.1])
+    assert (tie.rival, tie.shift) == (1, pytest.approx(0.4 - weight))
+    assert tie.weights[1] / tie.weights[2] == pytest.approx(ratio)
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_no_weights_on_a_fine_grid_upset_the_winner_sooner(seed):
+def test_no_weights_on_a_fine_grid_change_the_winner_sooner(seed):
     random = np.random.default_rng(seed)
     scored, weights = scores(random.random((6, 3))), random.dirichlet([1, 1, 1])
     grid = np.array([(a, b, 200 - a - b) for a in range(201) for b in range(201 - a)]) / 200
     others = grid[(grid @ scored.T).argmax(axis=1) != (scored @ weights).argmax()]
-    upset = nearest_upset(scored, weights)
+    tie = nearest_tie(scored, weights)
     if len(others):
-        assert -1e-12 <= np.abs(others - weights).sum(axis=1).min() / 2 - upset.shift < 0.02
+        assert -1e-12 <= np.abs(others - weights).sum(axis=1).min() / 2 - tie.shift < 0.02
     else:
-        assert upset is None
+        assert tie is None
 
 
 def test_dominated_and_repeated_rows_are_dropped():

@@ -146,7 +146,7 @@ def test_a_slightly_indefinite_6x6_is_repaired_and_a_wild_one_set_aside():
     ("changes", "words"),
     [
         ({"covariance_rtn_m2": np.zeros((6, 6))}, "has no covariance"),
-        ({"covariance_rtn_m2": 63781370.0**2 * np.eye(3)}, "place is not known"),
+        ({"covariance_rtn_m2": 63781370.0**2 * np.eye(3)}, "position is not known"),
         ({"covariance_rtn_m2": -1e9 * np.eye(6)}, "not positive definite"),
         ({"state_m": cara()[1][0].secondary.state_m * (1, 1, 1, 2, 2, 2)}, "not an ellipse"),
     ],

@@ -76,10 +76,10 @@ def test_the_forecast_follows_the_probability_that_is_acted_on():
 def test_the_escape_is_the_way_to_the_targets_contour():
     event = head_on((100, 0), (300, 200), 13, hbr_m=8.0)
     edge_m = 300 * math.sqrt(2 * math.log(8**2 / (2 * 300 * 200) / 1e-6))
-    assert ahead([event], 12.9999).escapes_m(1e-6) == pytest.approx((edge_m - 100,) * 2, rel=2e-3)
+    assert ahead([event], 12.9999).displacements_m(1e-6) == pytest.approx((edge_m - 100,) * 2, rel=2e-3)
     up_m = 200 / 300 * math.sqrt(edge_m**2 - 100**2)
-    assert ahead([event], 12.9999).escapes_m(1e-6, np.array([1.0, 5, 0]))[0] == pytest.approx(up_m, rel=2e-3)
-    today_m, waiting_m = ahead([replace(event, created=TCA - 96 * HOUR)]).escapes_m(1e-6)
+    assert ahead([event], 12.9999).displacements_m(1e-6, np.array([1.0, 5, 0]))[0] == pytest.approx(up_m, rel=2e-3)
+    today_m, waiting_m = ahead([replace(event, created=TCA - 96 * HOUR)]).displacements_m(1e-6)
     assert 0 < waiting_m < 0.3 * today_m
 
 

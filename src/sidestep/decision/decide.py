@@ -85,7 +85,7 @@ def decide(
         replay=replay,
     )
     lead = _lead(threats)
-    if lead and lead.level != "act" and (ledger.pending or ledger.displaced_by(now)):  # The burns have done their work.
+    if lead and lead.level != "act" and (ledger.pending or ledger.displaced_by(now)):  # The burns already suffice.
         decision = replace(decision, verdict="watch", decide_by=lead.decide_by)
     elif lead:
         planner = OptionPlanner(
@@ -107,7 +107,7 @@ def decide(
         if each.level == "act" and may_manoeuvre(each) and each.message.secondary.identity not in ledger.fleet
         for text in _labelled(coordination(each, decision.plan, policy), each, len(events))
     ]
-    warnings = [*first, *warnings, *_about_the_burns(decision, warnings, screened=catalog is not None)]
+    warnings = [*first, *warnings, *_burn_warnings(decision, warnings, screened=catalog is not None)]
     return replace(decision, reasons=tuple(reasons.explain(decision, lead)), warnings=tuple(dict.fromkeys(warnings)))
 
 
@@ -116,7 +116,7 @@ def _labelled(warnings: Iterable[str], threat: Threat, events: int) -> list[str]
     return [advisory(text).about(threat.message.secondary.label) if events > 1 else text for text in warnings]
 
 
-def _about_the_burns(decision: Decision, told: Sequence[str], *, screened: bool) -> Iterator[str]:
+def _burn_warnings(decision: Decision, given: Sequence[str], *, screened: bool) -> Iterator[str]:
     if decision.plan is None:
         attempt = decision.vain_effort.warnings if decision.vain_effort else ()
         yield from (text for text in attempt if advisory(text).code in ("other-object", "default-space-weather"))
@@ -125,7 +125,7 @@ def _about_the_burns(decision: Decision, told: Sequence[str], *, screened: bool)
             text = f"These events no longer need the burn committed for {avoiding[0].start.iso(0)}"
             yield note("burn-not-needed", f"{text}, so it could be cancelled.")
         return
-    known = {advisory(text).bare for text in told}
+    known = {advisory(text).bare for text in given}
     yield from (text for text in decision.plan.warnings if advisory(text).bare not in known)
     if (ours := decision.threats[0].conjunction.primary).maneuverable is False and decision.plan.burns:
         yield caution("cannot-manoeuvre", f"The message says that {ours.label} cannot manoeuvre.")
@@ -164,8 +164,10 @@ def _with_options(decision: Decision, planner: OptionPlanner, lead: Threat) -> D
     decision = with_deadline(decision, planner, lead, first)
     decide_by = decision.decide_by
     options = planner.options(starts(lead.conjunction, first, decide_by and decide_by + planner.policy.preparation_s))
-    hurried_s = max(min(planner.policy.preparation_s, notice_s) / 4, least_s)
-    for start in sorted({planner.now + hurried_s, planner.now + least_s}, reverse=True) if lead.level == "act" else ():
+    shortened_s = max(min(planner.policy.preparation_s, notice_s) / 4, least_s)
+    for start in (
+        sorted({planner.now + shortened_s, planner.now + least_s}, reverse=True) if lead.level == "act" else ()
+    ):
         if all(each.refusal for each in options) and first > start > lead.conjunction.tca - _LONGEST_LEAD_S:
             options += planner.options([start])[1:]
     ranking = rank(options, planner.policy.weights)
@@ -176,7 +178,7 @@ def _with_options(decision: Decision, planner: OptionPlanner, lead: Threat) -> D
     if verdict == "manoeuvre" and ranking.options and chosen.plan is None:
         verdict = "no_action"
     plan = chosen.plan if verdict == "manoeuvre" else None
-    planner.warnings += _hurried(plan, planner) if plan and plan.actions else ()
+    planner.warnings += _notice_warnings(plan, planner) if plan and plan.actions else ()
 
     def settled(threat: Threat) -> Threat:
         shares_it = threat is lead or (threat.level == "act" and verdict == "manoeuvre" and not threat.holding_still)
@@ -193,7 +195,7 @@ def _with_options(decision: Decision, planner: OptionPlanner, lead: Threat) -> D
     )
 
 
-def _hurried(plan: Plan, planner: OptionPlanner) -> Iterator[str]:
+def _notice_warnings(plan: Plan, planner: OptionPlanner) -> Iterator[str]:
     if plan.begins(plan.actions[0]) < planner.now + planner.policy.preparation_s - 1e-3:
         text = "The first burn comes sooner than the policy's preparation time: no later one will do."
         yield caution("short-preparation", text)

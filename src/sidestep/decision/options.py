@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from sidestep.decision.decision import HypothesisRisk, Option, Threat
+from sidestep.decision.evaluation import OptionEvaluator
 from sidestep.decision.policy import Policy
-from sidestep.decision.pricing import OptionEvaluator
 from sidestep.decision.threats import revolution_s
 from sidestep.errors import SolverError
 from sidestep.model.advisory import caution
@@ -97,8 +97,8 @@ class OptionPlanner(OptionEvaluator):
                 return
             yield cheap
             last = self.aimed[-1].conjunction
-            hurrying = cheap.homecoming and not cheap.drag_arcs and share == 1 and start == starts[-1]
-            for revolutions in _QUICK_RETURNS_REV if hurrying else ():
+            try_quicker = cheap.homecoming and not cheap.drag_arcs and share == 1 and start == starts[-1]
+            for revolutions in _QUICK_RETURNS_REV if try_quicker else ():
                 deadline = last.tca + revolutions * period_s(last.primary.state_m)
                 if cheap.actions[-1].end <= deadline:
                     break
@@ -108,7 +108,7 @@ class OptionPlanner(OptionEvaluator):
                     break
 
     def _plan(self, recipe: Recipe) -> Plan | None:
-        """Plan by a recipe, once. A lesser event that cannot be cleared is left out, lest it block a dangerous one."""
+        """Plan by a recipe, once. Leave out a lesser event that cannot be cleared, or it would block a risky one."""
         if recipe not in self._plans:
             ahead = [each for each in self.aimed if each.conjunction.tca > recipe.earliest]
             if any(each.level == "act" for each in ahead):

@@ -8,12 +8,12 @@ import numpy as np
 
 from sidestep.decision.decision import Option, Reversal
 from sidestep.decision.policy import Weights
-from sidestep.decision.scoring import nearest_upset, not_dominated, scores, totals
+from sidestep.decision.scoring import nearest_tie, not_dominated, scores, totals
 from sidestep.orbits.arrays import vector3
 
 _LABELS = ("safest", "cheapest", "fastest")
 _DIGITS = (2, 3, 3)  # Significant digits compared. Further digits only show the planner's tolerance.
-_ALIKE = (0.5, 0.01, 0.1)  # The highest ranked option within this share of the best bears the label.
+_ALIKE = (0.5, 0.01, 0.1)  # The highest ranked option within this share of the best gets the label.
 
 
 class Ranking(NamedTuple):
@@ -53,13 +53,13 @@ def rank(options: Sequence[Option], weights: Weights) -> Ranking:
             allowed[k],
             scores=vector3(scored[k]),
             total=float(summed[k]),
-            labels=(*allowed[k].labels, *(label for label, holder in best.items() if holder == k)),
+            labels=(*allowed[k].labels, *(label for label, index in best.items() if index == k)),
         )
         for k in front
     )
     reversal = None
-    if upset := nearest_upset(scored[front], astuple(weights)):
-        probability, propellant, time = vector3(upset.weights)
+    if tie := nearest_tie(scored[front], astuple(weights)):
+        probability, propellant, time = vector3(tie.weights)
         moved = Weights(probability=probability, propellant=propellant, time=time)
-        reversal = Reversal(rival=upset.rival, shift=upset.shift, weights=moved)
+        reversal = Reversal(rival=tie.rival, shift=tie.shift, weights=moved)
     return Ranking(ranked, refused, len(allowed) - unbeaten, unbeaten - len(front), reversal)

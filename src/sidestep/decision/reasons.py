@@ -12,7 +12,7 @@ _NEXT_TO_NOTHING_M_S = 1e-5
 def explain(decision: Decision, lead: Threat | None) -> Iterator[str]:
     """Yield the verdict and then its reasons. `lead` is the event that set the timetable."""
     yield _headline(decision, lead)
-    yield _standing(decision, lead or max(decision.threats, key=lambda each: (not each.holding_still, each.pc)))
+    yield _risk_level(decision, lead or max(decision.threats, key=lambda each: (not each.holding_still, each.pc)))
     if len(decision.threats) > 1:
         yield f"The satellite's {len(decision.threats)} coming events were weighed together."
     yield from _committed(decision)
@@ -46,7 +46,7 @@ def burns_text(plan: Plan) -> str:
     return f"{speed_text(plan.delta_v_m_s)} in {count}, starting at {plan.burns[0].start.iso(0)}"
 
 
-def in_the_way(plan: Plan | None) -> str:
+def binding_limit_text(plan: Plan | None) -> str:
     return f" What stands in the way is {plan.binding_limit}." if plan and plan.binding_limit else ""
 
 
@@ -71,12 +71,13 @@ def _headline(decision: Decision, lead: Threat | None) -> str:
     change = f"from {pc_text(before)} to {pc_text(chosen.pc)}"
     if decision.plan is None:
         words = "A manoeuvre is called for, but no burn within the limits lowers the risk."
-        return words + in_the_way(decision.vain_effort)
+        return words + binding_limit_text(decision.vain_effort)
     if decision.acceptable:
         return f"Manoeuvre: {burns_text(decision.plan)}. The probability falls {change}."
     return (
         f"A manoeuvre is called for, but no option keeps the safety limits. The best effort is "
-        f"{burns_text(decision.plan)}, taking the probability {change}; {chosen.refusal}.{in_the_way(decision.plan)}"
+        f"{burns_text(decision.plan)}, taking the probability {change}; {chosen.refusal}."
+        + binding_limit_text(decision.plan)
     )
 
 
@@ -89,7 +90,7 @@ def _chance(decision: Decision, lead: Threat | None) -> str:
     return f"{words}: on average waiting takes {speed_text(waiting_m_s)}, and burning now {speed_text(now_m_s)}."
 
 
-def _standing(decision: Decision, threat: Threat) -> str:
+def _risk_level(decision: Decision, threat: Threat) -> str:
     policy = decision.policy
     opening = f"The probability of collision with {threat.conjunction.secondary.label} is {pc_text(threat.pc)}"
     if threat.pc != threat.pc_independent:
@@ -141,7 +142,7 @@ def _ranking(decision: Decision, winner: Option) -> Iterator[str]:
     if winner.plan and not winner.plan.actions:
         return
     if winner.target_pc is None:
-        yield f"The target of {pc_text(policy.target_pc)} is out of reach.{in_the_way(winner.plan)}"
+        yield f"The target of {pc_text(policy.target_pc)} is out of reach.{binding_limit_text(winner.plan)}"
     elif decision.plan:
         yield f"This plan ranks first of {count}, and implies a target of {winner.target_pc:.2e}."
     else:

@@ -13,7 +13,7 @@ from sidestep.orbits.arrays import Array, Mask
 _ALIKE = 1e-9  # A relative spread this small is round-off, which must not be stretched over four points.
 
 
-class Upset(NamedTuple):
+class Tie(NamedTuple):
     """The least change of weights at which another option ties with the winner."""
 
     rival: int
@@ -49,14 +49,14 @@ def not_dominated(values: ArrayLike) -> Mask:
     return np.asarray(~(no_worse & (~no_worse.T | earlier)).any(axis=0))
 
 
-def nearest_upset(scored: ArrayLike, weights: ArrayLike) -> Upset | None:
+def nearest_tie(scored: ArrayLike, weights: ArrayLike) -> Tie | None:
     """Find the least change of weights that changes the winner. Return None if no weights would.
 
     Against one rival, the least move takes weight from the criteria where the rival trails most and gives it to
     the one where it leads most.
     """
     table, shares = np.asarray(scored, dtype=np.float64), _shares(weights)
-    upsets = []
+    ties = []
     for rival, lead in enumerate(table - table[np.argmax(table @ shares)]):
         best, moved = int(np.argmax(lead)), shares.copy()
         if lead[best] <= 0:
@@ -66,8 +66,8 @@ def nearest_upset(scored: ArrayLike, weights: ArrayLike) -> Upset | None:
                 step = np.clip(-(moved @ lead) / (lead[best] - lead[giver]), 0, moved[giver])
                 moved[giver] -= step
                 moved[best] += step
-        upsets.append(Upset(rival, float(moved[best] - shares[best]), moved))
-    return min(upsets, key=lambda upset: upset.shift, default=None)
+        ties.append(Tie(rival, float(moved[best] - shares[best]), moved))
+    return min(ties, key=lambda tie: tie.shift, default=None)
 
 
 def _shares(weights: ArrayLike) -> Array:

@@ -13,14 +13,14 @@ from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.time import Epoch
 
 _EARLIER_COMMITS, _EARLIER_TURNS = 3, 5
-_MOST_TURNED = 0.5  # The share of the time left that drag arcs may need. The rest covers low density or worse news.
+_MOST_TIME_SHARE = 0.5  # The share of the time left that drag arcs may need. The rest covers low density or worse news.
 
 
 def with_deadline(decision: Decision, planner: OptionPlanner, lead: Threat, first: Epoch) -> Decision:
     """Set `decide_by` and the cost of waiting: the commit time, or sooner if the target is out of reach by then."""
-    unpriced = replace(decision, decide_by=None if lead.level == "act" else lead.decide_by)
+    without_cost = replace(decision, decide_by=None if lead.level == "act" else lead.decide_by)
     if lead.decide_by is None or (soonest := planner.cheapest(first)) is None:
-        return unpriced
+        return without_cost
     # Earlier times count back from TCA, not on from now, so that they stay the same from one run to the next.
     for k in range((_EARLIER_TURNS if planner.drag_only else _EARLIER_COMMITS) + 1):
         time = lead.conjunction.tca - (lead.conjunction.tca - lead.decide_by) * 1.5**k
@@ -35,19 +35,19 @@ def with_deadline(decision: Decision, planner: OptionPlanner, lead: Threat, firs
                     delta_v_now_m_s=soonest.delta_v_m_s,
                     expected_delta_v_m_s=_expected_m_s(planner, lead, later),
                 )
-            if _leaves_room(later):
+            if _leaves_margin(later):
                 extra_s = max(_avoiding_s(later) - _avoiding_s(soonest), 0.0)
                 return replace(decision, decide_by=time, extra_delta_v_m_s=0.0, extra_time_turned_s=extra_s)
-    return unpriced
+    return without_cost
 
 
 def _avoiding_s(plan: Plan) -> float:
     return sum(arc.duration_s for arc in plan.drag_arcs if arc.purpose == "avoid")
 
 
-def _leaves_room(plan: Plan) -> bool:
+def _leaves_margin(plan: Plan) -> bool:
     duty = plan.spacecraft.drag.duty if plan.spacecraft and plan.spacecraft.drag else 1.0
-    return _avoiding_s(plan) <= _MOST_TURNED * duty * (plan.latest - plan.earliest)
+    return _avoiding_s(plan) <= _MOST_TIME_SHARE * duty * (plan.latest - plan.earliest)
 
 
 def _expected_m_s(planner: OptionPlanner, lead: Threat, later: Plan) -> float | None:
@@ -55,7 +55,7 @@ def _expected_m_s(planner: OptionPlanner, lead: Threat, later: Plan) -> float | 
     if lead.forecast is None:
         return None
     along = rtn_axes(lead.conjunction.primary.state_m)[1]
-    today_m, expected_m = lead.forecast.escapes_m(planner.policy.target_pc, along)
+    today_m, expected_m = lead.forecast.displacements_m(planner.policy.target_pc, along)
     if today_m and later.actions and sum(each.base_pc > planner.policy.target_pc for each in planner.aimed) == 1:
         return later.delta_v_m_s * expected_m / today_m
     drift_s = 3 * (lead.conjunction.tca - later.earliest) * float(np.linalg.norm(lead.forecast.plane.axes @ along))

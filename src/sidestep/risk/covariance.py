@@ -44,7 +44,7 @@ def covariance_doubts(conjunction: Conjunction) -> tuple[str, ...]:
             warnings.append(danger("no-covariance", text))
         elif is_placeholder(body):
             sigma = f"The {role}'s position sigma of {math.sqrt(max(variances)) / 1e3:,.0f} km"
-            warnings.append(danger("no-covariance", f"{sigma} means that its place is not known."))
+            warnings.append(danger("no-covariance", f"{sigma} means that its position is not known."))
         elif body.covariance_method in _NOT_MEASURED and not conjunction.from_element_sets:
             code, origin = _NOT_MEASURED[body.covariance_method]
             text = f"The {role}'s covariance {origin}, so this message is not believed: a low probability from it"

@@ -30,7 +30,7 @@ _LAW_WEIGHT = 0.3  # The default law has the weight of a series over which the l
 _TRACKING_AGE_S = 6 * 3600.0  # How old the last observation is taken to be when a message is made.
 _UPDATE_S = 8 * 3600.0  # Between messages, unless the series shows otherwise.
 # Tracking may do better or worse than expected: factors on the logarithm of the shrinking, each with its weight.
-_LUCK = ((0.1, 0.1), (0.55, 0.25), (1.0, 0.3), (1.45, 0.25), (1.9, 0.1))
+_SCENARIOS = ((0.1, 0.1), (0.55, 0.25), (1.0, 0.3), (1.45, 0.25), (1.9, 0.1))
 _ROUGH = 2.0  # If the probability acted on and the 2-D one differ by more than this factor, the forecast is only rough.
 JUMP_SIGMAS = 3.44
 """The threshold for a jump. In two dimensions it is as rare as three sigmas in one: 0.27%."""
@@ -53,7 +53,7 @@ class Forecast:
     """False if there is only one message, so that the default law alone predicts how the covariance will shrink."""
     warnings: tuple[str, ...]
 
-    def escapes_m(self, target_pc: float, direction: Array | None = None) -> tuple[float, float]:
+    def displacements_m(self, target_pc: float, direction: Array | None = None) -> tuple[float, float]:
         """Return how far a burn must move the miss to reach `target_pc`: today, and on average at the commit time.
 
         The average counts zero where no burn is needed. The miss moves either way along the major axis, or along the
@@ -63,8 +63,10 @@ class Forecast:
         today = np.array([self.plane.clipped_sigma_m(self.hbr_m)])
         sigmas_m, which = np.unique(np.concatenate([today, self.sigmas_m]), axis=0, return_inverse=True)
         reaches_m = np.array([_semi_axes_m(x, y, self.hbr_m, target_pc) for x, y in sigmas_m.tolist()])[which.ravel()]
-        escapes_m = _escapes_m(np.concatenate([[self.today_m], self.misses_m]), reaches_m, way / np.linalg.norm(way))
-        return float(escapes_m[0]), float(self.weights @ escapes_m[1:])
+        displacements_m = _displacements_m(
+            np.concatenate([[self.today_m], self.misses_m]), reaches_m, way / np.linalg.norm(way)
+        )
+        return float(displacements_m[0]), float(self.weights @ displacements_m[1:])
 
 
 def forecast(
@@ -83,8 +85,8 @@ def forecast(
     shrinking, from_series = _log_shrinking(series, sigma_m, min(commit, last.tca), now)
     miss_m, level, warnings = _as_acted_on(plane, hbr_m, act_pc, pc)
     weights, misses_m, sigmas_m = [], [], []
-    for luck, weight in _LUCK:
-        then_m = sigma_m * np.exp(-luck * shrinking)
+    for factor, weight in _SCENARIOS:
+        then_m = sigma_m * np.exp(-factor * shrinking)
         nodes = miss_nodes(_pair(miss_m), _pair(np.sqrt(sigma_m**2 - then_m**2)), _pair(then_m), hbr_m, level)
         weights.append(weight * nodes[:, 0])
         misses_m.append(nodes[:, 1:])
@@ -145,7 +147,7 @@ def _semi_axes_m(major_m: float, minor_m: float, hbr_m: float, pc: float) -> tup
     return x_m, y_m
 
 
-def _escapes_m(misses_m: Array, semi_axes_m: Array, way: Array) -> Array:
+def _displacements_m(misses_m: Array, semi_axes_m: Array, way: Array) -> Array:
     """Return the shorter distance out of each ellipse along the line `way`, or zero for a miss outside it."""
     scale = 1 / np.maximum(semi_axes_m, 1e-9)
     start, step = misses_m * scale, way * scale

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from sidestep.decision.reasons import burns_text, in_the_way
+from sidestep.decision.reasons import binding_limit_text, burns_text
 from sidestep.decision.review.findings import Firing, Review, replaceable
 from sidestep.model.manoeuvres.plan import DragArc
 from sidestep.model.wording import distance_text, duration_text, mass_text, pc_text, speed_text
@@ -77,4 +77,4 @@ def _return(review: Review) -> Iterator[str]:
         ending += " Fly it only if no new decision changes the burns before it." * (to_come or _acting(review))
         yield f"A return to the {review.return_to} is needed: {burns_text(back)}.{ending}"
     else:
-        yield f"A return to the {review.return_to} is needed, but none was found.{in_the_way(back)}"
+        yield f"A return to the {review.return_to} is needed, but none was found.{binding_limit_text(back)}"

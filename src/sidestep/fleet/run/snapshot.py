@@ -12,7 +12,7 @@ from sidestep.fleet.ledger.accounting import RECALL_S, as_it_stands, current
 from sidestep.fleet.run.request import RunSettings
 from sidestep.fleet.store.events import Event, Message
 from sidestep.fleet.store.store import Figure, Store
-from sidestep.model.conjunctions.events import counting
+from sidestep.model.conjunctions.events import newest_message
 from sidestep.model.manoeuvres.ledger import Manoeuvre
 from sidestep.model.progress import Progress
 
@@ -112,7 +112,7 @@ def read_snapshot(store: Store, settings: RunSettings, progress: Progress) -> Sn
 
 def _case(event: Event, figures: Mapping[str, Figure], settings: RunSettings) -> Case:
     given = [each for each in event.messages if each.origin != "derived"] or event.messages
-    newest = counting(given, lambda m: (m.preliminary, m.created_tai_s), lambda m: figures[m.key].pc or 0)
+    newest = newest_message(given, lambda m: (m.preliminary, m.created_tai_s), lambda m: figures[m.key].pc or 0)
     usable = tuple(each for each in given if figures[each.key].pc is not None)
     past = newest.tca_tai_s <= settings.now.tai_s
     return Case(event, *event.sides(settings.fleet), newest, figures[newest.key], past, usable)

@@ -1,4 +1,4 @@
-"""What screening finds: close approaches, and the volume in which they were sought."""
+"""The results of screening: close approaches, and the screening volume."""
 
 from __future__ import annotations
 

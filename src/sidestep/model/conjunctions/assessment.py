@@ -1,4 +1,4 @@
-"""What is known about the risk of one conjunction."""
+"""The result of assessing one conjunction."""
 
 from dataclasses import dataclass, field, fields
 

@@ -19,7 +19,13 @@ from sidestep.orbits.time import Epoch
 NOT_CALCULATED = ("DEFAULT", "ASSUMED")
 """The covariance methods that tell nothing about an orbit's errors."""
 _ASYMMETRY = 1e-6  # The asymmetry that rounding may leave in a covariance, as a correlation.
-_STAND_INS = ("", "unknown", "0", "99999", "999999999")  # What providers call an object that they have not identified.
+_PLACEHOLDER_IDS = (
+    "",
+    "unknown",
+    "0",
+    "99999",
+    "999999999",
+)  # What providers call an object that they have not identified.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,7 +95,7 @@ class SpaceObject:
     @property
     def identity(self) -> str:
         """Return the catalogue number, else the name, or "" if both are placeholders such as UNKNOWN."""
-        return next((text for text in (self.id, self.name) if text.strip().casefold() not in _STAND_INS), "")
+        return next((text for text in (self.id, self.name) if text.strip().casefold() not in _PLACEHOLDER_IDS), "")
 
     @property
     def label(self) -> str:

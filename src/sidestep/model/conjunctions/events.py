@@ -55,14 +55,16 @@ def events(messages: Iterable[T], sighting: Callable[[T], Sighting]) -> list[lis
     return [[message for _, message in group] for group in groups]
 
 
-def counting(messages: Sequence[T], standing: Callable[[T], tuple[bool, float | None]], risk: Callable[[T], Any]) -> T:
-    """Choose the message that counts: the newest precise one, else the newest preliminary one. A tie goes to the
-    riskier.
+def newest_message(
+    messages: Sequence[T], dating: Callable[[T], tuple[bool, float | None]], risk: Callable[[T], Any]
+) -> T:
+    """Return the newest precise message, else the newest preliminary one. Of two equally new, return the riskier.
 
-    `standing` returns whether a message is preliminary and when it was created. An undated message counts as the
-    oldest.
+    `dating` returns whether a message is preliminary and when it was created. An undated one counts as the oldest.
     """
-    ranks = [(not rough, -math.inf if made_s is None else made_s) for rough, made_s in map(standing, messages)]
+    ranks = [
+        (not preliminary, -math.inf if made_s is None else made_s) for preliminary, made_s in map(dating, messages)
+    ]
     best = max(ranks)
     tied = [message for message, rank in zip(messages, ranks, strict=True) if rank == best]
     return max(tied, key=risk) if len(tied) > 1 else tied[0]
@@ -98,7 +100,7 @@ class Series(NamedTuple):
         return " ".join(filter(None, words))
 
 
-def judged(
+def messages_to_judge(
     event: Sequence[Conjunction],
     believed: Callable[[Conjunction], bool],
     risk: Callable[[Conjunction], Any],
@@ -107,28 +109,30 @@ def judged(
     """Select the messages that one event is judged on.
 
     These are the newest of each active series and, if that one is not `believed`, also the newest that is. Messages
-    from element sets are used only if there are no others. `source` names the only series to keep, if the event has it.
+    from element sets are used only if there are no others. `source` names the only series to keep, if it is present.
     """
     precise = [each for each in event if not each.from_element_sets]
     series: dict[Series, list[Conjunction]] = {}
     for message in precise or event:
         series.setdefault(Series.of(message), []).append(message)
-    heads, standing = {}, lambda message: (False, _made_s(message))
+    heads, dating = {}, lambda message: (False, _made_s(message))
     for name, left in sorted(series.items()):
-        heads[name] = [counting(left, standing, risk)]
+        heads[name] = [newest_message(left, dating, risk)]
         while precise and not believed(heads[name][-1]) and (left := [m for m in left if m is not heads[name][-1]]):
-            heads[name][1:] = [counting(left, standing, risk)]
+            heads[name][1:] = [newest_message(left, dating, risk)]
         heads[name][1:] = filter(believed, heads[name][1:])
-    sound = {name: _made_s(found[-1]) for name, found in heads.items() if len(heads) > 1 and believed(found[-1])}
+    believed_at_s = {
+        name: _made_s(found[-1]) for name, found in heads.items() if len(heads) > 1 and believed(found[-1])
+    }
     live = [
         name
         for name in heads
-        if not any(_ends(name, other, at_s - _made_s(heads[name][0])) for other, at_s in sound.items())
+        if not any(_ends(name, other, at_s - _made_s(heads[name][0])) for other, at_s in believed_at_s.items())
     ]
     named = [
         name
         for name in live
-        if name in sound
+        if name in believed_at_s
         and source.casefold() in (name.originator.casefold() or "-", "ephemeris" if name.ours else "tracking")
     ]
     return [message for name in named or live for message in heads[name]]

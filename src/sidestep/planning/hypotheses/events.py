@@ -14,7 +14,7 @@ from typing import NamedTuple
 from sidestep.errors import InputError, argument
 from sidestep.model.advisory import caution, danger, note
 from sidestep.model.conjunctions.conjunction import Conjunction
-from sidestep.model.conjunctions.events import Series, Sighting, events, judged, named_as_trial, seen_from
+from sidestep.model.conjunctions.events import Series, Sighting, events, messages_to_judge, named_as_trial, seen_from
 from sidestep.model.manoeuvres.ledger import Ledger, burns_of
 from sidestep.model.manoeuvres.plan import Burn
 from sidestep.orbits.arrays import Array
@@ -167,7 +167,7 @@ def _of_event(event: list[Conjunction], ledger: Ledger, propagator: Propagator, 
     def believed(message: Conjunction) -> bool:
         return not suspect(message) and (not message.hbr_m or estimate_pc(message).trusted)
 
-    counted, found = judged(event, believed, _risk, source), list[Hypothesis]()
+    counted, found = messages_to_judge(event, believed, _risk, source), list[Hypothesis]()
     only_trials = all(map(is_trial, counted))
     for message in counted:
         trial, others = is_trial(message), [message.secondary]

@@ -98,7 +98,7 @@ def option_notes(decision: Record) -> Iterator[str]:
     elif len(decision["options"]) > 1:
         yield "No weights would change the first option."
     for count, noun, why in (
-        (decision["dominated"], "option", "that another equals or beats on every count"),
+        (decision["dominated"], "option", "that another equals or beats on every criterion"),
         (decision.get("similar", 0), "option", "between these"),
         (len(decision["refused"]) - _MOST_REFUSED, "further option", "outside the safety limits"),
     ):
