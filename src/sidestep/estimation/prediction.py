@@ -22,7 +22,7 @@ from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.force_models import DEFAULT_BALLISTIC_M2_KG
 from sidestep.orbits.time import Epoch
 from sidestep.trajectory.covariance import uncertainty
-from sidestep.trajectory.sampling import thrusts
+from sidestep.trajectory.sampling import position_sigmas_m, thrusts
 
 _DRAG_MATTERS_M = 200.0
 
@@ -49,11 +49,8 @@ class Prediction(Result, rows="ephemeris"):
 
     def sigmas_rtn_m(self, epoch: Time) -> Array:
         """Return one sigma of position on each RTN axis at a time."""
-        tai_s = np.concatenate([each.tai_s for each in self.ephemeris.segments])
-        matrices = np.concatenate([np.asarray(each.covariances_rtn_m2) for each in self.ephemeris.segments])
-        return np.array(
-            [np.interp(as_epoch(epoch, "epoch").tai_s, tai_s, np.sqrt(matrices[:, k, k])) for k in range(3)]
-        )
+        tai_s, sigmas_m = position_sigmas_m(self.ephemeris)
+        return np.array([np.interp(as_epoch(epoch, "epoch").tai_s, tai_s, each) for each in sigmas_m.T])
 
 
 def limits(prediction: Prediction, drag_m: float, spacecraft: Spacecraft | None) -> Iterator[Advisory]:

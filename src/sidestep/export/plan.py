@@ -79,7 +79,6 @@ def _files(
         forms=forms,
         trial=trial,
         created=created,
-        international_designator=satellite.international_designator,
         comments=[*comments, *path.limits],
     )
     at_start = replace(satellite, state_m=ephemeris.segments[0].states_m[0])

@@ -10,7 +10,7 @@ from sidestep.export.trajectory import TrajectoryFiles, trajectory_files
 from sidestep.formats.results.plan_file import burn_record
 from sidestep.formats.results.prediction_file import prediction_record
 from sidestep.formats.text.files import json_text
-from sidestep.model.advisory import Advisory, advisory, caution
+from sidestep.model.advisory import advisory, caution
 from sidestep.report.prediction.page import prediction_page
 
 
@@ -21,20 +21,15 @@ def prediction_tag(prediction: Prediction) -> str:
     return hashlib.sha256(repr(identity).encode()).hexdigest()[:10]
 
 
-def _in_the_file(warning: Advisory) -> bool:
-    return warning.severity == "danger" or warning.code == "rough-trajectory"
-
-
 def prediction_files(prediction: Prediction, forms: Iterable[str]) -> TrajectoryFiles:
     """Render a prediction's files. The result has only the warnings that the providers' forms add."""
-    serious = [each for each in prediction.warnings if _in_the_file(advisory(each))]
+    serious = [w for w in map(advisory, prediction.warnings) if w.severity == "danger" or w.code == "rough-trajectory"]
     files = trajectory_files(
         prediction.ephemeris,
         tag=prediction_tag(prediction),
         forms=forms,
         trial=prediction.trial,
         created=prediction.now,
-        international_designator=prediction.ephemeris.international_designator,
         comments=[f"Predicted in full dynamics from {prediction.rests_on}.", *serious],
     )
     if len(files.contents) > 1 and not prediction.ephemeris.id.isdecimal():

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from pathlib import PurePath
 from typing import Literal, NamedTuple, get_args
 
@@ -14,9 +13,9 @@ from sidestep.formats.ephemerides.ocm_writer import CONTACT_KEYS, ocm_kvn
 from sidestep.formats.ephemerides.odm_writer import oem_kvn
 from sidestep.model.advisory import note
 from sidestep.model.errors import InputError
-from sidestep.model.objects.ephemeris import Ephemeris, Segment
-from sidestep.orbits.constants import MU_M3_S2
+from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.time import Epoch
+from sidestep.trajectory.sampling import on_milliseconds
 
 Form = Literal["oem", "ocm", "itc"]
 
@@ -38,7 +37,6 @@ def trajectory_files(
     forms: Iterable[str] = (),
     trial: bool = False,
     created: Epoch | None = None,
-    international_designator: str = "",
     comments: Sequence[str] = (),
 ) -> TrajectoryFiles:
     """Render trajectory.oem, and a file in each of `forms`, from an ephemeris with a covariance at every state.
@@ -49,10 +47,10 @@ def trajectory_files(
     _check(ephemeris, tag, forms)
     identifier, warnings = providers.message_id(ephemeris, tag, trial=trial), list(providers.refusals(ephemeris))
     comments = ["A trial: these burns are not committed.", *comments] if trial else comments
-    designator, files = international_designator, {}
+    designator, files = ephemeris.international_designator, {}
     if "oem" in forms:
         files[providers.space_track_name(ephemeris, f"{tag}-oem", trial=trial)] = oem_kvn(
-            _on_milliseconds(ephemeris),
+            on_milliseconds(ephemeris),
             created=created,
             international_designator=designator,
             comments=[f"MESSAGE_ID = {identifier}", *comments],  # Version 2.0, which all take, has no such key.
@@ -90,19 +88,3 @@ def _check(ephemeris: Ephemeris, tag: str, forms: set[str]) -> None:
         complete = times is not None and np.array_equal(times, segment.tai_s)
         if not complete or matrices is None or not (np.einsum("nii->ni", matrices) > 0).all():
             raise InputError("providers need a 6x6 covariance at every state, none of them zero", source=ephemeris.file)
-
-
-def _on_milliseconds(ephemeris: Ephemeris) -> Ephemeris:
-    """Propagate each state to the nearest whole millisecond. Rounding only its time would put it metres off."""
-    segments = []
-    for segment in ephemeris.segments:
-        tai_s, rows = np.unique(np.round(segment.tai_s, 3), return_index=True)
-        if len(rows) > 1:
-            assert segment.covariances_rtn_m2 is not None
-            states_m, matrices = segment.states_m[rows], segment.covariances_rtn_m2[rows]
-            gravity = -MU_M3_S2 * states_m[:, :3] / np.linalg.norm(states_m[:, :3], axis=1, keepdims=True) ** 3
-            states_m += (tai_s - segment.tai_s[rows])[:, None] * np.hstack([states_m[:, 3:], gravity])
-            start, stop = (Epoch(float(np.round(end.tai_s, 3))) for end in (segment.start, segment.stop))
-            bare = Segment(tai_s=tai_s, states_m=states_m, start=start, stop=stop)
-            segments.append(replace(bare, covariance_tai_s=tai_s, covariances_rtn_m2=matrices))
-    return replace(ephemeris, segments=tuple(segments))

@@ -17,9 +17,9 @@ from sidestep.formats.text.decoding import FilePath
 from sidestep.formats.text.files import write_files
 from sidestep.model.advisory import Advisory, advisory, caution, danger
 from sidestep.model.conjunctions.conjunction import Conjunction
-from sidestep.model.conjunctions.events import from_tracking, seen_from
+from sidestep.model.conjunctions.events import seen_from
 from sidestep.model.errors import InputError, argument
-from sidestep.model.manoeuvres.ledger import Ledger, among
+from sidestep.model.manoeuvres.ledger import Ledger
 from sidestep.model.manoeuvres.plan import Burn, Plan
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.model.objects.catalog import Catalog
@@ -33,9 +33,9 @@ from sidestep.orbits.time import Epoch
 from sidestep.screening.objects.states import ephemeris_states
 from sidestep.trajectory.burn_table import exhaust_of, without_burns
 from sidestep.trajectory.forces import forces_for
-from sidestep.trajectory.included.candidates import likeliest
-from sidestep.trajectory.propagation import arc_table, propagate
-from sidestep.trajectory.sampling import LEAD_IN_S, TimeGrid, span_s, step_s, thrust_edges, thrusts
+from sidestep.trajectory.included.references import divergence
+from sidestep.trajectory.propagation import arc_table, predicted
+from sidestep.trajectory.sampling import LEAD_IN_S, span_s, step_s, thrusts
 
 MOST_DAYS = 60
 _REPLAY_S = 30 * DAY_S  # Older data are a study of the past, whose present is their own.
@@ -77,10 +77,11 @@ def predict(
     start = estimate.epoch
     stop = max(start, last) + (days * DAY_S if days else span_s(estimate.state_m))
     included = tuple(each for each in actions if each.start < stop)
-    grid = TimeGrid(start, stop, step_s(estimate.state_m), thrust_edges(included))
-    path = propagate(estimate, grid.tai_s, included, spacecraft)
+    path = predicted(estimate, included, spacecraft, origin.rests_on)
+    grid = path.grid(start, stop, step_s(estimate.state_m))
+    assert path.drag_shifts
     found = Prediction(
-        ephemeris=replace(named, segments=grid.segments(path.states_m, path.covariances_rtn_m2)),
+        ephemeris=replace(path.ephemeris(named, grid), trial=named.trial),
         rests_on=origin.rests_on,
         fit=origin.fit,
         forces=estimate.forces,
@@ -94,7 +95,7 @@ def predict(
     warnings = (
         *(each for each in orbit.warnings if not (actions and advisory(each).code == "manoeuvres-not-applied")),
         *origin.warnings,
-        *limits(found, float(abs(path.drag_shifts_rtn_m[:, 1]).max()), spacecraft),
+        *limits(found, float(abs(path.drag_shifts(grid.tai_s)[:, 1]).max()), spacecraft),
         *outlook.warnings(start, actions),
         *(() if isinstance(orbit, Conjunction) else _age_warnings(found)),
         *(_plan_warnings(found, plan) if plan else ()),
@@ -187,22 +188,15 @@ def _before_burns(
     message: Conjunction, forces: Dynamics, actions: Sequence[Burn], craft: Spacecraft | None, ledger: Ledger
 ) -> Origin:
     """Propagate a message's state back to before the first burn that it lacks or wrongly includes."""
-    ours, due = message.primary, [each for each in actions if each.start < message.tca]
-    held = likeliest(message, due, ledger)
-    differing = [each.start for one, other in ((held, due), (due, held)) for each in one if not among(each, other)]
-    if not differing:
+    if (apart := divergence(message, actions, ledger)) is None:
         return origins.of_message(message, forces)
-    start = min(differing)
-    for each in sorted((*held, *due), key=lambda burn: burn.start, reverse=True):
-        start = min(start, each.start) if each.end > start - LEAD_IN_S else start
-    state_m = without_burns(ours.state_m, message.tca, [each for each in held if each.start >= start], craft, forces)
+    ours = message.primary
+    state_m = without_burns(ours.state_m, message.tca, apart.included, craft, forces)
     origin = origins.of_message(replace(message, primary=replace(ours, state_m=state_m)), forces)
-    origin = origin._replace(estimate=origin.estimate.earlier(start - LEAD_IN_S))
-    if ledger.trajectory(ours.ephemeris_name) or from_tracking(ours):
-        return origin
     text = f"The message rests on the ephemeris {ours.ephemeris_name}, which is taken to lack the burns from"
-    fix = "If it includes them, they count twice: give orbit data instead."
-    return origin._replace(warnings=(danger("holdings-unknown", f"{text} {min(differing).iso(0)} on. {fix}"),))
+    fix = "If it includes them, they are flown twice: give orbit data instead."
+    warnings = (danger("holdings-unknown", f"{text} {apart.first.iso(0)} on. {fix}"),) if apart.guessed else ()
+    return origin._replace(estimate=origin.estimate.earlier(apart.common), warnings=warnings)
 
 
 def _age_warnings(found: Prediction) -> Iterator[Advisory]:

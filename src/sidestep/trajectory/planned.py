@@ -66,7 +66,7 @@ def require_cover(ephemeris: Ephemeris, start: Epoch, stop: Epoch) -> None:
 def screening_ephemeris(plan: Plan, reference: Trajectory, start: Epoch, stop: Epoch) -> Ephemeris:
     """Tabulate the reference plus the plan's displacement, without covariances, for re-screening."""
     path, tcas = reference.plus(plan.actions, partial(displacement_of, plan)), [e.before.tca for e in plan.conjunctions]
-    return path.ephemeris(plan.conjunctions[0].before.primary, start, stop, _SCREENING_STEP_S, tcas)
+    return path.ephemeris(plan.conjunctions[0].before.primary, path.grid(start, stop, _SCREENING_STEP_S, tcas))
 
 
 def plan_trajectory(
@@ -87,7 +87,7 @@ def plan_trajectory(
     stop = first + step_s * math.ceil(max(sampling.span_s(ours.state_m), needed - first) / step_s)
     while True:
         try:
-            table = path.ephemeris(ours, first, stop, step_s, [each.before.tca for each in plan.conjunctions])
+            table = path.ephemeris(ours, path.grid(first, stop, step_s, [e.before.tca for e in plan.conjunctions]))
             return PlanTrajectory(table, path.source, (_error_warning(table, path.source, ephemeris), *limits))
         except DecayError as error:
             if not max(moments) < error.epoch <= stop + _BEFORE_DECAY_S or stop <= max(moments) + step_s:
@@ -133,9 +133,8 @@ def _with_plan(plan: Plan, reference: Trajectory) -> Trajectory:
 
 
 def _error_warning(path: Ephemeris, source: str, operators: Ephemeris | None) -> str:
-    tai_s = np.concatenate([each.tai_s for each in path.segments])
-    matrices = np.concatenate([np.asarray(each.covariances_rtn_m2) for each in path.segments])
-    sigmas_m = np.sqrt(np.einsum("nii->n", matrices[:, :3, :3]))
+    tai_s, sigmas_m = sampling.position_sigmas_m(path)
+    sigmas_m = np.linalg.norm(sigmas_m, axis=1)
     soon, late = (distance_text(float(f"{each.max():.2g}")) for each in (sigmas_m[tai_s <= tai_s[0] + DAY_S], sigmas_m))
     text = (
         f"The trajectory rests on {source}. It may be wrong by {soon} within its first day and by {late} within "

@@ -1,6 +1,7 @@
 """Propagate an orbit estimate through its coming burns, with its covariance."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from sidestep.trajectory.burn_table import exhaust_of, without_overlaps
 from sidestep.trajectory.covariance import uncertainty
 from sidestep.trajectory.covariance.linear import BALLISTIC, Linear, knots_around
 from sidestep.trajectory.sampling import thrusts
+from sidestep.trajectory.trajectory import Trajectory
 
 
 class Propagated(NamedTuple):
@@ -26,6 +28,22 @@ class Propagated(NamedTuple):
     covariances_rtn_m2: Array
     drag_shifts_rtn_m: Array
     """(n, 6): how far each state would move if drag were twice as strong."""
+
+
+def predicted(
+    estimate: uncertainty.Estimate, actions: Sequence[Burn], craft: Spacecraft | None, source: str
+) -> Trajectory:
+    """Return the trajectory that `propagate` gives. One integration serves all three of its functions of time."""
+    at = lru_cache(maxsize=1)(lambda times: propagate(estimate, np.frombuffer(times), actions, craft))
+    states, covariances, shifts = (lambda tai_s, k=k: at(tai_s.tobytes())[k] for k in range(3))
+    return Trajectory(
+        source=source,
+        states=states,
+        covariances=covariances,
+        drag_shifts=shifts,
+        burns=tuple(actions),
+        start=estimate.epoch,
+    )
 
 
 def propagate(

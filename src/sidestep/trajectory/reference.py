@@ -10,7 +10,7 @@ import numpy as np
 from sidestep.errors import InputError
 from sidestep.model.advisory import caution
 from sidestep.model.conjunctions.conjunction import Conjunction
-from sidestep.model.manoeuvres.burn import Burn, firings
+from sidestep.model.manoeuvres.burn import Burn
 from sidestep.model.manoeuvres.plan import Plan
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.model.objects.catalog import Catalog
@@ -20,6 +20,7 @@ from sidestep.orbits.arrays import Array
 from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.time import Epoch
 from sidestep.trajectory.burn_table import displacement, without_burns
+from sidestep.trajectory.included.references import lacking_from_element_set, lacking_from_ephemeris
 from sidestep.trajectory.trajectory import Trajectory
 
 MESSAGE_STATE = "the message's state"
@@ -69,7 +70,7 @@ class _Reference:
         return self._adding(self.burns, coast)
 
     def from_ephemeris(self, ephemeris: Ephemeris) -> Trajectory:
-        """Add the burns that the ephemeris lacks: those from the firing on that best explains the message's state."""
+        """Add the burns that the ephemeris lacks, judged by how near they bring it to the message's state."""
         from sidestep.screening.objects.states import ephemeris_states, sparse_warnings  # Slow to import.
 
         given = Trajectory(
@@ -79,9 +80,10 @@ class _Reference:
             stop=ephemeris.stop,
             warnings=(*ephemeris.warnings, *sparse_warnings(ephemeris)),
         )
-        firsts = [Epoch(math.inf), *(f[0].start for f in firings(self.burns) if f[0].start < self.message.tca)]
-        tried = (self._adding([burn for burn in self.burns if burn.start >= first], given) for first in firsts)
-        return self._checked(min(tried, key=self._apart_m), ephemeris.file)
+        lacking = lacking_from_ephemeris(
+            self.burns, self.message.tca, lambda it: self._apart_m(self._adding(it, given))
+        )
+        return self._checked(self._adding(lacking, given), ephemeris.file)
 
     def from_element_set(self, catalog: Catalog) -> Trajectory:
         """Add the burns that come after the element set's epoch."""
@@ -94,9 +96,7 @@ class _Reference:
         given = Trajectory(
             source=f"the element set of {ours.label}", states=partial(catalog_states, catalog, int(ours.id))
         )
-        return self._checked(
-            self._adding([*(each for each in self.flown if each.start >= epoch), *self.fixed], given), ""
-        )
+        return self._checked(self._adding(lacking_from_element_set(epoch, self.flown, self.fixed), given), "")
 
     def _state_without(self, burns: Sequence[Burn]) -> Array:
         return without_burns(self.message.primary.state_m, self.message.tca, burns, self.craft, self.forces)

@@ -3,13 +3,14 @@
 import itertools
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from sidestep.model.manoeuvres.burn import Burn, DragArc, firings
-from sidestep.model.objects.ephemeris import Segment
+from sidestep.model.objects.ephemeris import Ephemeris, Segment
 from sidestep.orbits.arrays import Array
-from sidestep.orbits.constants import DAY_S
+from sidestep.orbits.constants import DAY_S, MU_M3_S2
 from sidestep.orbits.elements import perigee_radius_m, period_s
 from sidestep.orbits.time import Epoch
 
@@ -88,3 +89,25 @@ class TimeGrid:
             )
             for tai_s, states, own in zip(self.times, np.split(states_m, cuts), matrices, strict=True)
         )
+
+
+def on_milliseconds(ephemeris: Ephemeris) -> Ephemeris:
+    """Propagate each state to the nearest whole millisecond. Rounding only its time would put it metres off."""
+    segments = []
+    for segment in ephemeris.segments:
+        tai_s, rows = np.unique(np.round(segment.tai_s, 3), return_index=True)
+        if len(rows) > 1:
+            assert segment.covariances_rtn_m2 is not None
+            states_m, matrices = segment.states_m[rows], segment.covariances_rtn_m2[rows]
+            gravity = -MU_M3_S2 * states_m[:, :3] / np.linalg.norm(states_m[:, :3], axis=1, keepdims=True) ** 3
+            states_m += (tai_s - segment.tai_s[rows])[:, None] * np.hstack([states_m[:, 3:], gravity])
+            start, stop = (Epoch(float(np.round(end.tai_s, 3))) for end in (segment.start, segment.stop))
+            bare = Segment(tai_s=tai_s, states_m=states_m, start=start, stop=stop)
+            segments.append(replace(bare, covariance_tai_s=tai_s, covariances_rtn_m2=matrices))
+    return replace(ephemeris, segments=tuple(segments))
+
+
+def position_sigmas_m(ephemeris: Ephemeris) -> tuple[Array, Array]:
+    """Return the times (n,) and RTN position sigmas (n, 3) of an ephemeris that has a covariance at every state."""
+    variances = [np.einsum("nii->ni", np.asarray(each.covariances_rtn_m2))[:, :3] for each in ephemeris.segments]
+    return np.concatenate([each.tai_s for each in ephemeris.segments]), np.sqrt(np.concatenate(variances))

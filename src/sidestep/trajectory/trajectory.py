@@ -25,6 +25,8 @@ class Trajectory:
     """What it is built on, in words."""
     states: Sampler
     covariances: Sampler | None = None
+    drag_shifts: Sampler | None = None
+    """(n, 6): how far each state would move, on its RTN axes, if drag were twice as strong."""
     burns: tuple[Burn, ...] = ()
     start: Epoch = _NO_START
     stop: Epoch = _NO_STOP
@@ -36,10 +38,16 @@ class Trajectory:
         """Return this trajectory with more burns, which change its states by `displacement`."""
         return replace(self, states=lambda tai_s: self.states(tai_s) + displacement(tai_s), burns=(*self.burns, *burns))
 
-    def ephemeris(
-        self, body: SpaceObject | Ephemeris, start: Epoch, stop: Epoch, step_s: float, marks: Sequence[Epoch] = ()
-    ) -> Ephemeris:
-        """Tabulate the trajectory under the names of `body`, with a segment for each coast and each firing."""
-        grid = TimeGrid(start, stop, step_s, [*thrust_edges(self.burns), *self.breaks], marks)
-        segments = grid.segments(self.states(grid.tai_s), self.covariances(grid.tai_s) if self.covariances else None)
-        return Ephemeris(segments=segments, id=body.id, name=body.name, warnings=self.warnings)
+    def grid(self, start: Epoch, stop: Epoch, step_s: float, marks: Sequence[Epoch] = ()) -> TimeGrid:
+        """Choose the times of an ephemeris, with a segment for each coast and each firing."""
+        return TimeGrid(start, stop, step_s, [*thrust_edges(self.burns), *self.breaks], marks)
+
+    def ephemeris(self, body: SpaceObject | Ephemeris, grid: TimeGrid) -> Ephemeris:
+        """Tabulate the trajectory under the names of `body`. Every ephemeris that Sidestep computes is built here."""
+        return Ephemeris(
+            segments=grid.segments(self.states(grid.tai_s), self.covariances(grid.tai_s) if self.covariances else None),
+            id=body.id,
+            name=body.name,
+            international_designator=body.international_designator,
+            warnings=self.warnings,
+        )

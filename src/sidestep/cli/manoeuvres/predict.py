@@ -90,13 +90,9 @@ def command(
     else:
         output.paragraph(fit.headline(found))
         output.facts(fit.facts(found))
-        for headers, rows, left in (
-            (fit.BURN_HEADERS, fit.burn_rows(found), (0, 1)),
-            (fit.SIGMA_HEADERS, fit.sigma_rows(found), (0,)),
-        ):
-            if rows:
-                output.say()
-                output.table(headers, rows, left)
+        for table in (each for each in (fit.burn_table(found), fit.sigma_table(found)) if each.rows):
+            output.say()
+            output.table(*table)
         output.warnings(found.warnings)
     output.wrote(written, out)
 

@@ -143,14 +143,11 @@ def _(decision: Decision) -> View:
 
 @_view.register
 def _(review: Review) -> View:
-    record, tables = (
-        review_record(review),
-        (review_text.firings_table, review_text.risks_table, review_text.return_table),
-    )
-    return View(record["summary"][1:], tables=[table(record) for table in tables])
+    record = review_record(review)
+    tables = review_text.firings_table(record), review_text.risks_table(record), review_text.return_table(record)
+    return View(record["summary"][1:], tables=tables)
 
 
 @_view.register
 def _(prediction: Prediction) -> View:
-    tables = Table(fit.BURN_HEADERS, fit.burn_rows(prediction)), Table(fit.SIGMA_HEADERS, fit.sigma_rows(prediction))
-    return View(facts=fit.facts(prediction), tables=tables)
+    return View(facts=fit.facts(prediction), tables=[fit.burn_table(prediction), fit.sigma_table(prediction)])

@@ -8,6 +8,7 @@ from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.arrays import Array, Mask
 from sidestep.orbits.time import Epoch
 from sidestep.report.page import BLUE, GREEN, GREY, INK, VERMILION, Figure, axis, figure, plot_text
+from sidestep.trajectory.sampling import position_sigmas_m
 
 _AXES = (("Radial", GREEN), ("Along the track", BLUE), ("Across the track", VERMILION))
 _MOST_POINTS = 1500
@@ -61,10 +62,10 @@ def residual_figure(
 
 
 def sigma_figure(ephemeris: Ephemeris, marks: Sequence[tuple[Epoch, str]] = ()) -> Figure:
-    tai_s = np.concatenate([each.tai_s for each in ephemeris.segments])
-    matrices = np.concatenate([np.asarray(each.covariances_rtn_m2) for each in ephemeris.segments])
+    """Plot one sigma of position on each axis against time."""
+    tai_s, sigmas = position_sigmas_m(ephemeris)
     shown = slice(None, None, len(tai_s) // _MOST_POINTS + 1)
-    times, sigmas = _times(tai_s[shown]), np.sqrt(np.einsum("nii->ni", matrices[shown])).round(3)
+    times, sigmas = _times(tai_s[shown]), sigmas[shown].round(3)
     traces = [
         {"x": times, "y": sigmas[:, k], "name": name, "mode": "lines", "line": {"color": colour, "width": 1.5}}
         for k, (name, colour) in enumerate(_AXES)

@@ -7,9 +7,8 @@ from sidestep.model.wording import count_text, distance_text, duration_text, obj
 from sidestep.orbits.constants import DAY_S
 from sidestep.report.page import render
 from sidestep.report.prediction.figures import residual_figure, sigma_figure
+from sidestep.report.table import Table
 
-SIGMA_HEADERS = ("One sigma", "Radial", "Along", "Across")
-BURN_HEADERS = ("Burn", "Start", "Duration", "Delta-v")
 _DAYS_SHOWN = (1, 3, 7)
 
 
@@ -34,14 +33,15 @@ def facts(prediction: Prediction) -> list[tuple[str, str]]:
     ]
 
 
-def sigma_rows(prediction: Prediction) -> list[list[str]]:
+def sigma_table(prediction: Prediction) -> Table:
     start, stop = prediction.ephemeris.start, prediction.ephemeris.stop
     between = [(f"After {days} d", start + days * DAY_S) for days in _DAYS_SHOWN if start + days * DAY_S + 600 < stop]
     times = [("At the start", start), *between, ("At the end", stop)]
-    return [[label, *map(distance_text, prediction.sigmas_rtn_m(time))] for label, time in times]
+    rows = [[label, *map(distance_text, prediction.sigmas_rtn_m(time))] for label, time in times]
+    return Table(("One sigma", "Radial", "Along", "Across"), rows)
 
 
-def burn_rows(prediction: Prediction) -> list[list[str]]:
+def burn_table(prediction: Prediction) -> Table:
     """Tabulate the burns that the fit found in the data, then the burns ahead."""
     rows = [
         [
@@ -56,7 +56,7 @@ def burn_rows(prediction: Prediction) -> list[list[str]]:
         first, size = firing[0], speed_text(sum(each.delta_v_m_s for each in firing))
         size = f"drag, {first.area_m2:g} m^2" if isinstance(first, DragArc) else size
         rows.append([first.purpose, first.start.iso(0), duration_text(firing[-1].end - first.start), size])
-    return rows
+    return Table(("Burn", "Start", "Duration", "Delta-v"), rows, (0, 1))
 
 
 def prediction_page(prediction: Prediction) -> str:
@@ -72,8 +72,8 @@ def prediction_page(prediction: Prediction) -> str:
         doubtful=any(advisory(each).severity == "danger" for each in prediction.warnings),
         warnings=prediction.warnings,
         facts=facts(prediction),
-        sigmas=(SIGMA_HEADERS, sigma_rows(prediction)),
-        burns=(BURN_HEADERS, burn_rows(prediction)),
+        sigmas=sigma_table(prediction),
+        burns=burn_table(prediction),
         growth=sigma_figure(path, ahead),
         residuals=residuals,
     )

@@ -51,14 +51,6 @@ def observed_until(message: Conjunction) -> Epoch:
     return min(filter(None, (message.primary.last_observation, message.created, message.tca)))
 
 
-def likeliest(message: Conjunction, burns: Sequence[Burn], ledger: Ledger) -> list[Burn]:
-    """Return one best guess: the burns of the file that the message quotes, else those that tracking could see."""
-    if sent := ledger.trajectory(message.primary.ephemeris_name):
-        return [burn for burn in sent.burns if burn.start < message.tca]
-    dated = message.primary.last_observation or message.created
-    return [burn for burn in burns if dated and burn.start < observed_until(message)]
-
-
 def candidates(
     message: Conjunction, history: Sequence[Manoeuvre], recent: Sequence[Manoeuvre], ledger: Ledger
 ) -> Iterator[Included]:
