@@ -81,9 +81,8 @@ class BurnParameters:
 
     @classmethod
     def guessed(cls, guess: BurnGuess, epoch: Epoch, number: int | None) -> Self:
-        return cls(
-            guess, epoch, np.array([*guess.delta_v_rtn_m_s, 1.0, guess.middle - epoch, guess.duration_s]), number
-        )
+        values = np.array([*guess.delta_v_rtn_m_s, 1.0, guess.middle - epoch, guess.duration_s])
+        return cls(guess, epoch, values, number)
 
     @property
     def prior(self) -> tuple[Array, Array]:
@@ -97,9 +96,7 @@ class BurnParameters:
         values = self.values + change
         values[LENGTH] = np.clip(values[LENGTH], self.values[LENGTH] / 2, 2 * self.values[LENGTH])
         if change[TIMING]:
-            values[TIMING] = np.clip(
-                values[TIMING], min(first_s, self.values[TIMING]), max(last_s, self.values[TIMING])
-            )
+            values[TIMING] = values[TIMING].clip(min(first_s, self.values[TIMING]), max(last_s, self.values[TIMING]))
         return replace(self, values=values)
 
     def _layout(self) -> tuple[Array, Array]:
@@ -108,9 +105,8 @@ class BurnParameters:
         if not guess.parts or not guess.duration_s:
             return np.array([0.0, 1.0]), np.zeros((1, 3))
         edges = np.array([*((each.start - guess.start) / guess.duration_s for each in guess.parts), 1.0])
-        return edges, np.array([each.delta_v_rtn_m_s for each in guess.parts]) - np.outer(
-            np.diff(edges), guess.delta_v_rtn_m_s
-        )
+        even = np.outer(np.diff(edges), guess.delta_v_rtn_m_s)
+        return edges, np.array([each.delta_v_rtn_m_s for each in guess.parts]) - even
 
     def table(self) -> Array:
         (edges, steering), values = self._layout(), self.values

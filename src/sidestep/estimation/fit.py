@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -29,13 +28,6 @@ MOST_MISFIT = 12.0
 _MOST_NOISE = 1e-5  # Of the orbit's radius: 70 m in low orbit, which no working receiver exceeds.
 _MOST_REJECTED = 0.2
 _PERSISTENCE = 0.7  # The share of the density's last departure from the model that a prediction keeps.
-
-
-class FittedArc(NamedTuple):
-    """The fitted ballistic coefficient during one drag arc."""
-
-    ballistic_m2_kg: float
-    sigma_m2_kg: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -114,11 +106,6 @@ class OrbitFit:
         found = (each.fitted(self._covariance[k, k]) for each, k in zip(self._final.firings, columns, strict=True))
         return tuple(sorted(found, key=lambda each: each.start))
 
-    @property
-    def arcs(self) -> tuple[FittedArc, ...]:
-        sigmas = np.sqrt(np.diag(self._covariance)[LASTING:])
-        return tuple(map(FittedArc, self._final.arcs[:, 2].tolist(), sigmas.tolist()))
-
     def states(self, tai_s: Array) -> Array:
         """Propagate the fitted orbit, with its burns, to rising times, and return the states (n, 6)."""
         nominal, times_s = self._final, np.atleast_1d(tai_s) - self.tai_s[0]
@@ -154,9 +141,8 @@ class OrbitFit:
         found = list(self.observations.gap_warnings())
         if rejected := int((~self.accepted).sum()):
             worst = distance_text(float(np.linalg.norm(self.residuals_rtn_m[~self.accepted], axis=1).max()))
-            text = (
-                f"{rejected:,} of {len(self.accepted):,} positions were rejected as outliers; the worst is {worst} off."
-            )
+            count = f"{rejected:,} of {len(self.accepted):,} positions"
+            text = f"{count} were rejected as outliers; the worst is {worst} off."
             found.append((caution if rejected > _MOST_REJECTED / 4 * len(self.accepted) else note)("outliers", text))
         if not self.explains:
             missed = f"it misses them by {distance_text(self.rms_m)} (RMS), more than noise and small forces would"
@@ -177,9 +163,7 @@ def initial_orbit(
             state_m=first_state(observations),
             forces=forces,
             given_forces=forces,
-            firings=tuple(
-                BurnParameters.guessed(each, observations.start, number) for number, each in enumerate(burns)
-            ),
+            firings=tuple(BurnParameters.guessed(each, observations.start, k) for k, each in enumerate(burns)),
             exhaust_m_s=exhaust_m_s,
             arcs=arcs,
             given_arcs=arcs,

@@ -44,15 +44,10 @@ def first_state(observations: Observations) -> Array:
     times_s, positions = early.tai_s - early.tai_s[0], early.positions_m
     candidates = list(zip(times_s, early.states_m, strict=True))
     for apart in (1, 4):
-        radians = (times_s[apart:] - times_s[:-apart]) / observations.radian_s
+        spans_s = times_s[apart:] - times_s[:-apart]
+        radians = spans_s / observations.radian_s
         normals = np.cross(positions[:-apart], positions[apart:]) * np.sign(np.sin(radians))[:, None]
-        arcs = lambert(
-            positions[:-apart],
-            positions[apart:],
-            radians * observations.radian_s,
-            normals,
-            revolutions=radians // math.tau,
-        )
+        arcs = lambert(positions[:-apart], positions[apart:], spans_s, normals, revolutions=radians // math.tau)
         candidates += zip(times_s, np.hstack([positions[:-apart], arcs.departure_m_s]), strict=False)
     orbits = [
         OBLATE.coast(state, time_s, times_s)
@@ -77,9 +72,8 @@ def approach(nominal: NominalOrbit) -> NominalOrbit:
             short, sigmas = nominal.prior
             spread_m = max(float(np.median(np.abs(nominal.residuals_m))), 10.0) * math.sqrt(count)
             columns = nominal.columns.reshape(-1, len(short) + 1) / spread_m
-            nominal, moved_m = nominal.stepped(
-                least_squares(columns, short, sigmas * (np.arange(len(short)) < ORBIT_PARTS))[0]
-            )
+            change = least_squares(columns, short, sigmas * (np.arange(len(short)) < ORBIT_PARTS))[0]
+            nominal, moved_m = nominal.stepped(change)
             if moved_m < 100 * _LINEAR_M:
                 break
         if count >= len(whole.tai_s):
@@ -115,9 +109,8 @@ def converge(nominal: NominalOrbit, levels: Levels | None = None) -> Fitted:
         levels, solution = _likeliest_noise(nominal, levels)
         following, moved_m = nominal.stepped(solution.change)
         allowed_s = np.maximum(_SETTLED * np.linalg.norm(solution.root[timings], axis=1), _SETTLED_S)
-        fitted = Fitted(
-            nominal, solution, levels, moved_m < _LINEAR_M and all(abs(solution.change[timings]) <= allowed_s)
-        )
+        timed = all(abs(solution.change[timings]) <= allowed_s)
+        fitted = Fitted(nominal, solution, levels, moved_m < _LINEAR_M and timed)
         if fitted.converged:
             break
         nominal = following

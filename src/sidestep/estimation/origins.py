@@ -61,9 +61,8 @@ def of_ephemeris(
         return Origin(estimate, rests_on, None, (short,) if len(tai_s) > 1 else ())
     count, span = len(fit.tai_s), duration_text(fit.observations.stop - fit.observations.start)
     estimate = fit.last if stated is None else fit.last.widened(stated)
-    return Origin(
-        estimate, f"a fit to {count:,} positions over {span}", fit, (*_cautions(fit), *_surprises(fit, burns))
-    )
+    warnings = (*_cautions(fit), *_surprises(fit, burns))
+    return Origin(estimate, f"a fit to {count:,} positions over {span}", fit, warnings)
 
 
 def _within(burns: Sequence[Burn], observations: Observations) -> list[list[Burn]]:
@@ -93,13 +92,9 @@ def _cautions(fit: OrbitFit) -> Iterator[Advisory]:
     """Yield the fit's warnings. Data simulated in simpler forces get a caution, since their sigmas stay honest."""
     for warning in fit.warnings:
         if warning.code == "unexplained" and fit.sound and fit.misfit <= _SIMPLER_MISFIT:
-            text = (
-                f"The orbit data stray {distance_text(fit.rms_m)} (RMS) from a real orbit, as if made in simpler "
-                "forces."
-            )
-            yield caution(
-                "simpler-forces", f"{text} The covariance is widened to match, and a small burn may be missed."
-            )
+            text = f"The orbit data stray {distance_text(fit.rms_m)} (RMS) from a real orbit, as if made in simpler"
+            text += " forces. The covariance is widened to match, and a small burn may be missed."
+            yield caution("simpler-forces", text)
         else:
             yield warning
 

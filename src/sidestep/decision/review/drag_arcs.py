@@ -30,12 +30,11 @@ def with_drag_burns(plan: Plan) -> Plan:
     """Return the plan with every drag arc replaced by equivalent burns."""
 
     def converted(burns: Iterable[Burn]) -> tuple[Burn, ...]:
-        return tuple(
-            one for each in burns for one in (_drag_burns(each, plan) if isinstance(each, DragArc) else [each])
-        )
+        groups = (_drag_burns(each, plan) if isinstance(each, DragArc) else [each] for each in burns)
+        return tuple(burn for group in groups for burn in group)
 
-    known = {"displaced_by": converted(plan.displaced_by), "fixed_burns": converted(plan.fixed_burns)}
-    return replace(plan, burns=converted(plan.actions), drag_arcs=(), **known)  # type: ignore[arg-type]
+    burns, earlier, fixed = map(converted, (plan.actions, plan.displaced_by, plan.fixed_burns))
+    return replace(plan, burns=burns, drag_arcs=(), displaced_by=earlier, fixed_burns=fixed)
 
 
 def _drag_burns(arc: DragArc, plan: Plan) -> Iterator[DragBurn]:

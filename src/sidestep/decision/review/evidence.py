@@ -31,6 +31,7 @@ _LEAST_M = {"axis_m": 0.1, "along_m": 0.1, "shape_m": 0.1}
 _OTHER_MODEL_M = {"axis_m": 0.5, "along_m": 0.0, "shape_m": 0.5}
 """The error of a state that was determined with other software's forces and frames, when we propagate it."""
 _DRAG_FORECAST_ERROR = 0.3
+_OWN_STATE = "the orbit data's own last state before the burns"
 
 
 class Comparison(NamedTuple):
@@ -106,39 +107,31 @@ def against_propagation(
     before = track.between(-math.inf, sought[0][0].start.tai_s)
     for since, rows in _after(sought, track):
         for row in dict.fromkeys([rows[0], rows[-1]] if before else []):
-            start = Epoch(float(track.tai_s[before[-1]]))
-            state_m, included = (
-                track.states_m[before[-1]],
-                frozenset(burn.start for burn in burns if burn.start < start),
-            )
-            origin = state_m, start, track.covariance(start.tai_s, state_m)
-            yield _propagated(
-                *origin, track, row, since, forces, "the orbit data's own last state before the burns", included
-            )
+            start, state_m = Epoch(float(track.tai_s[before[-1]])), track.states_m[before[-1]]
+            included = frozenset(burn.start for burn in burns if burn.start < start)
+            origin = Comparison(start, state_m, state_m, track.covariance(start.tai_s, state_m), _OWN_STATE, included)
+            yield _propagated(origin, track, row, since, forces)
         for message in (outcome.before for outcome in plan.given):
             row, ours = min(rows, key=lambda row: abs(track.tai_s[row] - message.tca.tai_s)), message.primary
             span_s = abs(track.tai_s[row] - message.tca.tai_s)
             moved = f", propagated in {forces.name} dynamics for {duration_text(span_s)}" if span_s > 60 else ""
             words = f"the state at TCA in the message that the plan was made from{moved}"
             state_m = without_burns(ours.state_m, message.tca, plan.fixed_burns, plan.spacecraft, forces)
-            origin = state_m, message.tca, _data_covariance(state_m, ours.covariance_rtn_m2)
+            covariance = _data_covariance(state_m, ours.covariance_rtn_m2)
             included = frozenset(burn.start for burn in plan.displaced_by if burn.start < message.tca)
-            yield _propagated(*origin, track, row, since, forces, words, included)
+            origin = Comparison(message.tca, state_m, state_m, covariance, words, included)
+            yield _propagated(origin, track, row, since, forces)
 
 
 def against_prediction(
     plan: Plan, sought: Sequence[Planned], track: Track, reference: Ephemeris
 ) -> Iterator[Comparison]:
     """Compare with a prediction at several times, since a burn's effect and the error of drag both grow with time."""
-    own, included = (
-        Track.of_ephemeris(reference),
-        frozenset(burn.start for burn in (*plan.displaced_by, *plan.fixed_burns)),
-    )
+    own = Track.of_ephemeris(reference)
+    included = frozenset(burn.start for burn in (*plan.displaced_by, *plan.fixed_burns))
     words = f"the prediction without the burns in {reference.file or 'the reference'}"
     for since, rows in _after(sought, track):
-        covered = [
-            row for row in rows if reference.start.tai_s <= track.tai_s[row] <= reference.stop.tai_s - ROUNDING_S
-        ]
+        covered = [k for k in rows if reference.start.tai_s <= track.tai_s[k] <= reference.stop.tai_s - ROUNDING_S]
         for row in {covered[(len(covered) - 1) // share] for share in (1, 4, 16, 64)} if covered else ():
             epoch, observed = _observed(track, row, since)
             undisturbed = ephemeris_states(reference, epoch.tai_s)[0]
@@ -153,19 +146,9 @@ def _observed(track: Track, row: int, since: Epoch) -> tuple[Epoch, Array]:
     return epoch, OBLATE.coast(track.states_m[row], track.tai_s[row], epoch.tai_s)
 
 
-def _propagated(
-    state_m: Array,
-    start: Epoch,
-    covariance_rtn: Array,
-    track: Track,
-    row: int,
-    since: Epoch,
-    forces: Dynamics,
-    words: str,
-    included: frozenset[Epoch],
-) -> Comparison:
-    """Compare one row of the track with an undisturbed state that is propagated from `start`."""
-    epoch, observed = _observed(track, row, since)
+def _propagated(origin: Comparison, track: Track, row: int, since: Epoch, forces: Dynamics) -> Comparison:
+    """Propagate the undisturbed state of `origin` to one row of the track, and compare it with that row."""
+    (start, _, state_m, covariance_rtn, words, included), (epoch, observed) = origin, _observed(track, row, since)
     model = orbit_covariance(state_m, **_OTHER_MODEL_M) * min(abs(epoch - start) / period_s(state_m), 1.0)
     undisturbed = forces.at(start).coast(state_m, 0.0, epoch - start)
     covariance = covariances_rtn(forces, state_m, start, covariance_rtn + model, np.array([epoch.tai_s]))[0]

@@ -49,7 +49,7 @@ class Firing:
         return self.measured_m_s / self.planned_m_s if self.measured and self.planned else None
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Residuals:
     """The residuals of the orbit fit: observed less fitted positions."""
 

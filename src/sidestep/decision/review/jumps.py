@@ -77,13 +77,9 @@ class _Steps:
     def __init__(self, track: Track) -> None:
         self.track, self.span_s = track, np.diff(track.tai_s)
         self.usable = self.span_s > 0.2 * np.median(self.span_s)
-        coasted = np.array(
-            [OBLATE.coast(*step) for step in zip(track.states_m, 0 * self.span_s, self.span_s, strict=False)]
-        )
+        coasted = np.array([OBLATE.coast(track.states_m[k], 0.0, span_s) for k, span_s in enumerate(self.span_s)])
         self.axes = rtn_axes(coasted)
-        self.misses = np.einsum("nij,nkj->nki", self.axes, (track.states_m[1:] - coasted).reshape(-1, 2, 3)).reshape(
-            -1, 6
-        )
+        self.misses = ((track.states_m[1:] - coasted).reshape(-1, 2, 3) @ self.axes.mT).reshape(-1, 6)
 
     def during(self, firing: Planned) -> Mask:
         sides_s = self.track.sides_s
@@ -92,9 +88,7 @@ class _Steps:
     def jumps(self, masked: Mask) -> tuple[Array, Array]:
         """Return each step's error less the trend of its unmasked neighbours, and its sigma over their scatter."""
         middles_s, quiet = self.track.tai_s[:-1] + self.span_s / 2, np.flatnonzero(self.usable & ~masked)
-        first = np.clip(
-            np.searchsorted(middles_s[quiet], middles_s) - _NEIGHBOURS // 2, 0, len(quiet) - _NEIGHBOURS - 1
-        )
+        first = (np.searchsorted(middles_s[quiet], middles_s) - _NEIGHBOURS // 2).clip(0, len(quiet) - _NEIGHBOURS - 1)
         near = quiet[first[:, None] + np.arange(_NEIGHBOURS + 1)]
         apart_s = middles_s[near] - middles_s[:, None]
         powers = (apart_s / np.abs(apart_s).max(axis=1, keepdims=True))[..., None] ** np.arange(_TERMS)

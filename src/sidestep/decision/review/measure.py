@@ -149,9 +149,7 @@ def _within(
         for each in forces:
             fit = fit_with_burns(data, each, guesses, exhaust_of(plan.spacecraft))
             if fit.explains or not tried:
-                residuals = Residuals(
-                    tai_s=fit.tai_s, rtn_m=fit.residuals_rtn_m, accepted=fit.accepted, rms_m=fit.rms_m
-                )
+                residuals = Residuals(fit.tai_s, fit.residuals_rtn_m, fit.accepted, fit.rms_m)
                 tried, found = [_from_fit(fit, inside)], Measurements([], residuals, fit.warnings)
             if fit.explains:
                 smooth = track._replace(states_m=fit.states(track.tai_s))

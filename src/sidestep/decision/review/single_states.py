@@ -1,11 +1,12 @@
 """Measures firings from single states, by weighted least squares on the offset from the undisturbed orbit.
 
 One state cannot tell when a firing took place, so each is taken at its planned time. Its unknowns are a scale, and a
-small rotation that is included near zero unless the data say otherwise.
+small rotation that is held near zero unless the data say otherwise.
 """
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -83,24 +84,23 @@ def _together(problem: "_Problem", alone: Array) -> tuple[Array, Array, Array]:
     return unknowns, covariance, sigmas
 
 
+@dataclass(eq=False)
 class _Problem:
-    def __init__(
-        self,
-        comparison: Comparison,
-        firings: Sequence[Planned],
-        known: Sequence[Burn],
-        craft: Spacecraft | None,
-        forces: Dynamics,
-    ) -> None:
-        self.comparison, self.firings, self.known, self.craft, self.forces = comparison, firings, known, craft, forces
-        axes = np.kron(np.eye(2), rtn_axes(comparison.undisturbed_m))
-        self.whitening = np.linalg.solve(np.linalg.cholesky(comparison.covariance_rtn), axes)
-        self.planned = np.tile([1.0, 0.0, 0.0, 0.0], len(firings))
+    """The least-squares problem of one comparison, linearised about the planned firings."""
+
+    comparison: Comparison
+    firings: Sequence[Planned]
+    known: Sequence[Burn]
+    craft: Spacecraft | None
+    forces: Dynamics
+
+    def __post_init__(self) -> None:
+        axes = np.kron(np.eye(2), rtn_axes(self.comparison.undisturbed_m))
+        self.whitening = np.linalg.solve(np.linalg.cholesky(self.comparison.covariance_rtn), axes)
+        self.planned = np.tile([1.0, 0.0, 0.0, 0.0], len(self.firings))
         here = self.unexplained(self.planned)
-        self.slopes = (
-            np.transpose([here - self.unexplained(self.planned + nudge) for nudge in _STEP * np.eye(4 * len(firings))])
-            / _STEP
-        )
+        nudged = self.planned + _STEP * np.eye(len(self.planned))
+        self.slopes = np.transpose([here - self.unexplained(each) for each in nudged]) / _STEP
 
     def firing(self, unknowns: Array, k: int) -> list[Burn]:
         return scaled(self.firings[k], unknowns[4 * k], unknowns[4 * k + 1 : 4 * k + 4])

@@ -35,10 +35,8 @@ def _acting(review: Review) -> bool:
 def _headline(review: Review) -> Iterator[str]:
     share = f"{review.performance:.1%} \N{PLUS-MINUS SIGN} {review.performance_sigma:.1%} (one sigma)"
     own = [each for each in review.firings if set(each.planned) & set(review.planned)]
-    planned_m_s, flown_m_s = (
-        sum(each.planned_m_s for each in own),
-        sum(each.planned_m_s for each in own if each.measured),
-    )
+    planned_m_s = sum(each.planned_m_s for each in own)
+    flown_m_s = sum(each.planned_m_s for each in own if each.measured)
     if not review.from_tracking:
         yield "These orbit data cannot show what was flown."
     if not review.determined:

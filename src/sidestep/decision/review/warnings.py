@@ -49,19 +49,18 @@ def review_warnings(found: Review, parts: Sequence[Measurement]) -> Iterator[str
 def _departures(firing: Firing) -> Iterator[str]:
     if firing.status == "unplanned":
         text = f"The data show a burn of {speed_text(firing.measured_m_s)} at {firing.start.iso(0)} that the plan"
-        yield danger(
-            "unplanned-burn", f"{text} does not. The risk counts it; a return takes it as meant, and leaves it."
-        )
+        text += " does not. The risk counts it; a return takes it as meant, and leaves it."
+        yield danger("unplanned-burn", text)
         return
-    turned = isinstance(firing.planned[0], DragBurn)
-    which = f"The {'drag arc' if turned else 'firing'} planned for {firing.planned[0].start.iso(0)}"
+    is_arc = isinstance(firing.planned[0], DragBurn)
+    which = f"The {'drag arc' if is_arc else 'firing'} planned for {firing.planned[0].start.iso(0)}"
     if firing.status == "not_flown":
         booked = " An orbit cannot show that no propellant flowed, so this review counts it. The ledger does not."
-        booked *= not turned
+        booked *= not is_arc
         yield danger("burn-not-flown", f"{which} had not been flown by the end of the orbit data.{booked}")
     if firing.status in ("late", "early"):
         yield caution("burn-mistimed", f"{which} was {duration_text(abs(firing.delay_s or 0.0))} {firing.status}.")
-    if firing.measured and not turned:
+    if firing.measured and not is_arc:
         aim, got = total_rtn_m_s(firing.planned), total_rtn_m_s(firing.measured)
         angle_deg = math.degrees(math.atan2(float(np.linalg.norm(np.cross(aim, got))), aim @ got))
         if angle_deg > _ASTRAY_DEG:

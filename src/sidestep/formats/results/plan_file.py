@@ -34,7 +34,7 @@ from sidestep.model.manoeuvres.plan import (
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.dynamics import Dynamics
-from sidestep.orbits.forces.full import Full
+from sidestep.orbits.force_models import dynamics_named
 from sidestep.orbits.forces.weather import NO_WEATHER, SpaceWeather
 from sidestep.orbits.time import Epoch
 
@@ -132,7 +132,7 @@ def _forces_record(plan: Plan, full: Dynamics) -> Record:
     return {**_fields(full, _COEFFICIENTS), "space_weather": kept}
 
 
-def _full(record: Record) -> Full:
+def _full(record: Record) -> Dynamics:
     weather = NO_WEATHER
     if kept := record["space_weather"]:
         rows = np.array(msgspec.convert(kept["days"], list[list[float]])).reshape(len(kept["days"]), 11)
@@ -140,7 +140,8 @@ def _full(record: Record) -> Full:
             raise ValueError("space_weather has days out of order, or an index that is negative or not finite")
         observed = -math.inf if kept["last_observed_day"] is None else float(kept["last_observed_day"])
         weather = SpaceWeather(days=rows[:, 0], indices=rows[:, 1:], last_observed_day=observed, file=str(kept["file"]))
-    return _built(Full, record, _COEFFICIENTS, weather=weather)
+    ballistic, reflectivity = (msgspec.convert(record[name], float) for name in _COEFFICIENTS)
+    return dynamics_named("full", ballistic, reflectivity, weather)
 
 
 def plan_json(plan: Plan) -> str:

@@ -70,6 +70,3 @@ def sample_density(weather: SpaceWeather, epoch: Epoch, times_s: Array, places: 
         density[inside, 1] = slope = (here - above) / _RISE_M
         density[inside, 0] = here + slope * places[inside, 0]
     return density
-
-
-sample_air = sample_density

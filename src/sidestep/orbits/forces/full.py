@@ -16,22 +16,13 @@ from sidestep.orbits.forces.acceleration import ANGLE, NODE_COLUMNS, TIME
 from sidestep.orbits.forces.gravity import MAX_DEGREE
 from sidestep.orbits.forces.legs import KICK, NO_ARCS, PUSH, START, leg_table, propagate_legs
 from sidestep.orbits.forces.multistep import REACH, interpolate, value_at
-from sidestep.orbits.forces.path import (
-    COARSE_DEGREE,
-    DEFAULT_BALLISTIC_M2_KG,
-    DEFAULT_REFLECTIVITY_M2_KG,
-    DecayError,
-    ForceModel,
-    Path,
-)
+from sidestep.orbits.forces.path import COARSE_DEGREE, DecayError, ForceModel, Path
 from sidestep.orbits.forces.recent import path_through
 from sidestep.orbits.forces.variations import PARTS
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.jit.compiled import kernel
 from sidestep.orbits.propagation import STEP_RAD, from_rtn
 from sidestep.orbits.time import Epoch
-
-__all__ = ["DEFAULT_BALLISTIC_M2_KG", "DEFAULT_REFLECTIVITY_M2_KG", "Full"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -154,9 +145,7 @@ class Full(ForceModel, Dynamics):
             raise DecayError(path.epoch + down_s)
         change[later:] = (moved - propagate_legs(start, legs, 0.0, times, *tables)[0])[:, :6]
         if self.coarse is not self:  # The coarse and precise orbits drift apart, so rotate between their RTN axes.
-            turn = np.swapaxes(rtn_axes(path.at(times)[:, :6]), 1, 2) @ rtn_axes(
-                self.coast(state_m, at_s, given[later:])
-            )
+            turn = rtn_axes(path.at(times)[:, :6]).mT @ rtn_axes(self.coast(state_m, at_s, given[later:]))
             change[later:] = (change[later:].reshape(-1, 2, 3) @ turn).reshape(-1, 6)
         return change
 

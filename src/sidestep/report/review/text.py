@@ -22,14 +22,13 @@ def _row(firing: Record) -> list[str]:
     result = status.replace("_", " ")
     at = time_text(measured[0]["start"]) if firing["sigma_s"] is not None else _NONE
     at += f" \N{PLUS-MINUS SIGN} {firing['sigma_s']:.0f} s" if (firing["sigma_s"] or 0) >= 0.5 else ""
+    size = f"{speed_text(firing['measured_m_s'])} \N{PLUS-MINUS SIGN} {_rough(firing['sigma_m_s'] or 0.0)}"
     return [
         time_text(planned[0]["start"]) if planned else _NONE,
         speed_text(firing["planned_m_s"]) if planned else _NONE,
         result.upper() if status in ("late", "early", "not_flown", "unplanned") else result,
         at,
-        f"{speed_text(firing['measured_m_s'])} \N{PLUS-MINUS SIGN} {_rough(firing['sigma_m_s'])}"
-        if measured
-        else _NONE,
+        size if measured else _NONE,
         _NONE if firing["performance"] is None else f"{firing['performance']:.1%}",
     ]
 
