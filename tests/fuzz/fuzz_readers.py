@@ -25,14 +25,14 @@ with atheris.instrument_imports(include=["sidestep.formats"], exclude=["sidestep
     from quick_reading import assert_quick_is_careful
     from sidestep.formats.element_sets.catalog import read_catalog
     from sidestep.formats.ephemerides.ephemeris import read_ephemeris
-    from sidestep.formats.ephemerides.opm_burns import read_opm_burns
+    from sidestep.formats.results.burn_files import read_burns
     from sidestep.formats.messages.cdm import read_cdms
     from sidestep.formats.settings.spacecraft import read_spacecraft
     from sidestep.formats.space_weather import read_space_weather
     from sidestep.model.errors import InputError
 
 READERS = {"cdm": read_cdms, "catalog": read_catalog, "ephemeris": read_ephemeris, "spacecraft": read_spacecraft}
-READERS |= {"quick": assert_quick_is_careful, "burns": read_opm_burns}
+READERS |= {"quick": assert_quick_is_careful, "burns": read_burns}
 READERS["weather"] = lambda path: read_space_weather(path).indices
 _DAY = f"2599 1 {'20 ' * 8}160 {'7 ' * 9}0.3 1 100 150.0 0 151.0 152.0 153.0 154.0 155.0"
 SEEDS = SAMPLES | {

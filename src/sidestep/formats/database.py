@@ -18,6 +18,7 @@ from sidestep.model.wording import duration_text
 
 OnWait = Callable[[str], None] | None
 """Called once, with a line that says so, when another process is being waited for."""
+Fill = Callable[[sqlite3.Connection], None]
 
 LONGEST_WAIT_S = 3600.0
 _POLL_S, _UNNOTICED_S = 0.02, 0.5
@@ -41,7 +42,7 @@ class Schema(NamedTuple):
     """Marks the file as ours, so that no other program's database is ever written to."""
     steps: tuple[str, ...]
     """The SQL that leads to each version from the one before. A step, once released, never changes."""
-    fills: Mapping[int, Callable[[sqlite3.Connection], None]] = {}
+    fills: Mapping[int, Fill] = {}
     """For some versions, a function that fills the new tables from the old, in the same transaction."""
 
 
@@ -53,8 +54,8 @@ def own_files(path: Path) -> list[Path]:
 class Database:
     """An open database. Write only inside `writing`."""
 
-    def __init__(self, connection: sqlite3.Connection, path: Path, on_wait: OnWait) -> None:
-        self.connection, self._path, self._on_wait = connection, path, on_wait
+    def __init__(self, connection: sqlite3.Connection, path: Path, on_wait: OnWait, read_only: bool) -> None:
+        self.connection, self._path, self._on_wait, self._read_only = connection, path, on_wait, read_only
 
     @contextmanager
     def reading(self) -> Iterator[None]:
@@ -79,6 +80,9 @@ class Database:
     @contextmanager
     def lock(self, ending: str) -> Iterator[None]:
         """Hold the lock on an empty file beside the database. It ends with the process, however that ends."""
+        if self._read_only:  # Nothing can be changed, so nobody has to be kept out.
+            yield
+            return
         file = Path(f"{self._path.resolve()}{ending}")
         with suppress(OSError):  # Whoever may write the database may take the lock.
             file.touch(exist_ok=False)
@@ -90,6 +94,8 @@ class Database:
 
     def copy_to(self, target: Path) -> None:
         """Write the database as of one moment to a new single file, whole or not at all."""
+        if target.resolve() in own_files(self._path):
+            raise InputError("this name belongs to the store itself", source=str(target), fix="Name a new file")
         if os.path.lexists(target):
             raise InputError("this file exists, and is never overwritten", source=str(target), fix="Name a new file")
         try:
@@ -167,7 +173,7 @@ def open_database(path: Path, schema: Schema, on_wait: OnWait = None, *, upgrade
             def connect(file: Path, options: str = "") -> Database:
                 uri = file.absolute().as_uri() + options
                 connection = sqlite3.connect(uri, uri=True, timeout=_UNNOTICED_S, isolation_level=None)
-                return Database(stack.enter_context(closing(connection)), file, on_wait)
+                return Database(stack.enter_context(closing(connection)), path, on_wait, read_only)
 
             read_only = path.is_file() and not all(os.access(each, os.W_OK) for each in (path, path.resolve().parent))
             in_use = read_only and own_files(path)[3].exists()

@@ -8,7 +8,7 @@ import pytest
 import ephemeris_samples as samples
 from ephemeris_samples import COVARIANCE_M2, START, TIMES_S, fixes, flown, ocm, oem_of, sp3, stamp, stk
 from sidestep.formats.ephemerides.ephemeris import read_ephemeris
-from sidestep.formats.ephemerides.opm_burns import read_opm_burns
+from sidestep.formats.results.burn_files import read_burns
 from sidestep.model.errors import InputError
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.frames import rotate_covariance, rtn_axes
@@ -206,13 +206,13 @@ def test_the_burns_of_an_opm(saved):
     text = samples.burns_opm(
         (3000, 10, "EME2000", axes.T @ [0.01, 0.02, 0.03]), (600, 0, "TNW", [0, 1e-3, 0]), (9000, 5, "RSW", [1, 2, 3])
     )
-    found = read_opm_burns(saved(text))
-    assert (found.satellite.id, found.mass_kg, found.propellant_kg, found.warnings) == ("45018", 150, (0.02,) * 3, ())
+    found = read_burns(saved(text))
+    assert (found.names[0], found.mass_kg, found.propellant_kg, found.warnings) == ("45018", 150, (0.02,) * 3, ())
     assert [(burn.start - START, burn.duration_s) for burn in found.burns] == [(600, 0), (3000, 10), (9000, 5)]
     expected = [[-1e-3, 0, 0], [0.01, 0.02, 0.03], [1, 2, 3]]
     np.testing.assert_allclose([burn.delta_v_rtn_m_s for burn in found.burns], expected, atol=2e-6)
     with pytest.raises(InputError, match="lies within the burn before it"):
-        read_opm_burns(saved(samples.burns_opm((0, 100, "RTN", [0, 1, 0]), (50, 1, "RTN", [0, 1, 0]))))
+        read_burns(saved(samples.burns_opm((0, 100, "RTN", [0, 1, 0]), (50, 1, "RTN", [0, 1, 0]))))
 
 
 def test_an_ephemeris_from_arrays():

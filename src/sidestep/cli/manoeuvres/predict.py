@@ -58,7 +58,8 @@ def command(
     from dataclasses import replace
 
     from sidestep.fleet.predict import predict, write_prediction
-    from sidestep.formats.results.burn_files import OwnBurns, read_burns
+    from sidestep.formats.ephemerides.opm_burns import OwnBurns
+    from sidestep.formats.results.burn_files import read_burns
     from sidestep.formats.results.prediction_file import prediction_record
     from sidestep.formats.space_weather import read_space_weather
     from sidestep.report.prediction import page as fit

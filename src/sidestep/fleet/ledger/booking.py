@@ -6,11 +6,10 @@ from pathlib import Path
 from sidestep.decision.review.findings import Firing, Review
 from sidestep.fleet.ledger.entries import Entry, costed, entry_for
 from sidestep.fleet.store import messages
-from sidestep.fleet.store.events import digest
 from sidestep.fleet.store.manoeuvres import manoeuvres_of
-from sidestep.fleet.store.store import Booking, Record, open_store
+from sidestep.fleet.store.store import Record, open_store
 from sidestep.formats.database import OnWait
-from sidestep.formats.results.burn_files import OwnBurns
+from sidestep.formats.ephemerides.opm_burns import OwnBurns
 from sidestep.formats.results.review_file import review_record
 from sidestep.formats.text.decoding import FilePath
 from sidestep.model.manoeuvres.ledger import MISTIMED, REMEASURED, SAME_TIME, Manoeuvre, same_burn
@@ -21,9 +20,7 @@ def book(review: Review, store: FilePath, *, by: str | None = None, on_wait: OnW
 
     Returns the decisions that the store holds on the plan's events, oldest first.
     """
-    craft, first = review.plan.spacecraft, review.plan.actions[0]
-    satellite = review.risks[0].before.primary.identity
-    key = digest(satellite, round(first.start.tai_s))
+    satellite, start = review.risks[0].before.primary.identity, review.plan.actions[0].start
     with open_store(Path(store), on_wait, by=by, now=review.now) as records:
         with records.writing("review"):
             linked = [  # A plan that was made outside `run` brings its own messages.
@@ -32,10 +29,7 @@ def book(review: Review, store: FilePath, *, by: str | None = None, on_wait: OnW
             ]
             if review.from_tracking:
                 _enter(review, entry_for(records, review.plan, None, review.now))
-            masses = craft.mass_kg if craft else None, review.propellant_kg
-            records.add_review(
-                Booking(key, satellite, first.start.tai_s, *masses), filter(None, linked), review_record(review)
-            )
+            key = records.add_review(satellite, start, filter(None, linked), review_record(review))
         decisions = records.decisions_by_event(review.now)
         events = (event for event, keys in records.reviews_by_event().items() if key in keys)
         found = {each for event in events for each in decisions.get(event, ())}

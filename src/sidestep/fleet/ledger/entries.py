@@ -14,7 +14,8 @@ from sidestep.fleet.ledger.statement import Statement, statement
 from sidestep.fleet.store.manoeuvres import manoeuvres_of, with_propellant
 from sidestep.fleet.store.store import Store, open_store
 from sidestep.formats.database import OnWait
-from sidestep.formats.results.burn_files import OwnBurns, read_burns
+from sidestep.formats.ephemerides.opm_burns import OwnBurns
+from sidestep.formats.results.burn_files import read_burns
 from sidestep.formats.results.plan_file import plan_record
 from sidestep.formats.text.decoding import FilePath
 from sidestep.model.advisory import caution

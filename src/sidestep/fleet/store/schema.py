@@ -6,11 +6,12 @@ Times are seconds since 2000-01-01T00:00:00 TAI. Each `record`, `inputs` and `pl
 import json
 import sqlite3
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 from sidestep.fleet.store import journal
 from sidestep.fleet.store.manoeuvres import burns_in, from_row, manoeuvre_record, manoeuvres_of, to_row, with_propellant
-from sidestep.formats.database import Schema
+from sidestep.formats.database import Fill, Schema
 from sidestep.model.manoeuvres.ledger import Manoeuvre, same_burn
 from sidestep.orbits.time import Epoch
 
@@ -194,13 +195,14 @@ def _fill_version_2(connection: sqlite3.Connection) -> None:
     connection.executemany("INSERT INTO burns VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", map(to_row, ledger.values()))
 
 
-def _fill_version_3(connection: sqlite3.Connection) -> None:
+def _fill_version_3(by: str, now: Epoch | None, connection: sqlite3.Connection) -> None:
     """Open the journal with the ledger as it stands, so that every later change has a known starting point."""
     rows = connection.execute("SELECT * FROM burns WHERE state != 'offered' ORDER BY start_tai_s, plan")
     if changes := [{"kind": "manoeuvre", "was": None, **manoeuvre_record(from_row(row))} for row in rows]:
-        journal.append(connection, Epoch.now(), journal.actor(None), "upgrade", changes)
+        journal.append(connection, now or Epoch.now(), by, "upgrade", changes)
 
 
-STORE_SCHEMA = Schema(
-    "event store", 0x53535445, (_VERSION_1, _VERSION_2, _VERSION_3), {2: _fill_version_2, 3: _fill_version_3}
-)
+def store_schema(by: str, now: Epoch | None) -> Schema:
+    """Return the store's format. The journal records an upgrade as made `by` this person at `now`."""
+    fills: dict[int, Fill] = {2: _fill_version_2, 3: partial(_fill_version_3, by, now)}
+    return Schema("event store", 0x53535445, (_VERSION_1, _VERSION_2, _VERSION_3), fills)

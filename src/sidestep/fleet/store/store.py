@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sidestep.fleet.store import journal
-from sidestep.fleet.store.events import Event, Message, named, oldest_first
+from sidestep.fleet.store.events import Event, Message, digest, named, oldest_first
 from sidestep.fleet.store.manoeuvres import burn_records, burns_in, from_row, manoeuvre_record, to_row
-from sidestep.fleet.store.schema import STORE_SCHEMA
+from sidestep.fleet.store.schema import store_schema
 from sidestep.formats.database import Database, OnWait, open_database
 from sidestep.model.conjunctions.events import Sighting, events
 from sidestep.model.errors import InputError
@@ -39,44 +39,29 @@ class StoredDecision(NamedTuple):
     inputs_digest: str
 
 
-class Booking(NamedTuple):
-    """A reviewed manoeuvre, and the propellant that it took."""
-
-    key: str
-    satellite: str
-    burn_tai_s: float
-    mass_before_kg: float | None
-    propellant_kg: float | None
-
-
 @contextmanager
 def open_store(
-    path: Path, on_wait: OnWait = None, *, by: str | None = None, now: Epoch | None = None, create: bool = True
+    path: Path, on_wait: OnWait = None, *, by: str | None = None, now: Epoch | None = None, create: bool = True, upgrade: bool = True,
 ) -> Iterator["Store"]:
     """Open the store, upgrading it if it is old. The journal records changes as made `by` this person at `now`."""
     by = journal.actor(by)
-    with open_database(path if create else existing(path), STORE_SCHEMA, on_wait) as database:
-        yield Store(database, by, now)
-
-
-def existing(path: Path) -> Path:
-    """Return the path of a store, or refuse it if there is no such file."""
-    if not path.exists():
+    if not (create or path.exists()):
         raise InputError("there is no such store", source=str(path), fix="Name the file that `sidestep run` keeps")
-    return path
+    with open_database(path, store_schema(by, now), on_wait, upgrade=upgrade) as database:
+        yield Store(database, by, now)
 
 
 class Store:
     """An open event store. It holds no lock between transactions, and each change is stored with its journal entry."""
 
     def __init__(self, database: Database, by: str, now: Epoch | None) -> None:
-        self._database, self._db, self._by, self._now = database, database.connection, by, now
+        self.database, self._db, self._by, self._now = database, database.connection, by, now
         self._changes: dict[str, list[Record]] | None = None
         self._ungrouped: set[str] = set()
 
     def reading(self) -> AbstractContextManager[None]:
         """Make every query in the block see one snapshot of the store. Nobody is kept waiting."""
-        return self._database.reading()
+        return self.database.reading()
 
     @contextmanager
     def writing(self, action: str = "") -> Iterator[None]:
@@ -89,7 +74,7 @@ class Store:
             return
         self._changes, self._ungrouped = defaultdict(list), set()
         try:
-            with self._database.writing():
+            with self.database.writing():
                 yield
                 self._regroup()
                 together = [each for changes in self._changes.values() for each in changes]
@@ -100,14 +85,11 @@ class Store:
 
     def one_run(self) -> AbstractContextManager[None]:
         """Wait until no other run is using the store, and keep later runs waiting. Other commands do not wait."""
-        return self._database.lock("-run")
+        return self.database.lock("-run")
 
     def data_version(self) -> int:
         """Return a number that changes whenever another connection has written to the store."""
         return int(self._db.execute("PRAGMA data_version").fetchone()[0])
-
-    def journal(self) -> list[Record]:
-        return list(journal.entries(self._db))
 
     def _note(self, action: str, kind: str, **change: object) -> None:
         assert self._changes is not None
@@ -240,15 +222,17 @@ class Store:
 
     # Reviews.
 
-    def add_review(self, booking: Booking, messages: Iterable[str], record: Record) -> None:
-        """Store a review. An earlier one of the same plan moves to the journal."""
+    def add_review(self, satellite: str, first_burn: Epoch, messages: Iterable[str], record: Record) -> str:
+        """Store a review, and return its key. An earlier one of the same plan moves to the journal."""
+        key, text = digest(satellite, round(first_burn.tai_s)), _text(record)
         with self.writing():
-            was = self._json("SELECT record FROM reviews WHERE key = ?", booking.key)
-            self._insert("reviews", *booking, _text(record), verb="REPLACE")
-            if was != json.loads(_text(record)):
-                self._note("review", "review", key=booking.key, primary_id=booking.satellite, was=was)
+            was = self._json("SELECT record FROM reviews WHERE key = ?", key)
+            self._insert("reviews", key, satellite, first_burn.tai_s, None, record["propellant_kg"], text, verb="REPLACE")
+            if was != json.loads(text):
+                self._note("review", "review", key=key, primary_id=satellite, was=was)
             for message in messages:
-                self._insert("reviewed", message, booking.key)
+                self._insert("reviewed", message, key)
+        return key
 
     def review(self, key: str) -> Record:
         return dict(self._json("SELECT record FROM reviews WHERE key = ?", key))

@@ -1,6 +1,8 @@
 """Reading the manoeuvres of an orbit parameter message (OPM) as burns."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +13,6 @@ from sidestep.formats.text.decoding import FilePath, Text, read_text
 from sidestep.formats.text.record import Record, split_before
 from sidestep.formats.text.syntax import entries_of, layout_of, wrong_kind
 from sidestep.model.advisory import advisory, caution
-from sidestep.model.conjunctions.conjunction import SpaceObject
 from sidestep.model.manoeuvres.plan import Burn
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.arrays import Array, vector3
@@ -26,31 +27,28 @@ _LONG_RAD = 0.35  # Over this arc, a fixed direction and one on RTN axes differ 
 _PARTS = ("MAN_DV_1", "MAN_DV_2", "MAN_DV_3")
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class OperatorBurns:
-    """An OPM's object at its epoch, and its burns in order of time."""
+class OwnBurns(NamedTuple):
+    """The operator's own burns, in order of time. No plan of Sidestep's replaces them."""
 
-    satellite: SpaceObject
-    epoch: Epoch
     burns: tuple[Burn, ...]
-    propellant_kg: tuple[float | None, ...]
-    """The propellant that each burn uses; None where the message gives zero or nothing."""
-    mass_kg: float | None
-    created: Epoch | None
-    file: str
-    warnings: tuple[str, ...]
+    names: tuple[str, ...] = ()
+    """The identifiers and names that the file gives for the satellite."""
+    propellant_kg: tuple[float | None, ...] = ()
+    """The propellant that each burn uses; None where the file gives zero or nothing."""
+    mass_kg: float | None = None
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, burns: Iterable[Burn]) -> "OwnBurns":
+        return cls(tuple(replace(burn, purpose="station-keeping") for burn in sorted(burns, key=lambda b: b.start)))
 
 
 def is_opm(text: Text) -> bool:
     return layout_of(text).kind == "OPM"
 
 
-def read_opm_burns(path: FilePath) -> OperatorBurns:
+def opm_burns_of(text: Text) -> OwnBurns:
     """Read an OPM's burns. A delta-v on other axes is rotated to the RTN axes at the middle of its burn."""
-    return opm_burns_of(read_text(path))
-
-
-def opm_burns_of(text: Text) -> OperatorBurns:
     layout = layout_of(text)
     if layout.kind != "OPM" or layout.syntax not in ("kvn", "xml"):
         raise wrong_kind(text, layout, "OPM", "Give an OPM with a block from MAN_EPOCH_IGNITION for each burn")
@@ -71,15 +69,10 @@ def opm_burns_of(text: Text) -> OperatorBurns:
         parts = _parts_rtn(record, start, duration_s, orbit, burns, warnings)
         burns.append(Burn(start=start, duration_s=duration_s, delta_v_rtn_m_s=vector3(parts)))
     used_kg = (abs(each.number("MAN_DELTA_MASS", "kg")) if each.has("MAN_DELTA_MASS") else 0.0 for each in records)
-    labels = {"id": orbit.id, "name": orbit.name, "international_designator": orbit.international_designator}
-    return OperatorBurns(
-        satellite=SpaceObject(state_m=orbit.segments[0].states_m[0], **labels),  # type: ignore[arg-type]
-        epoch=orbit.start,
-        burns=tuple(burns),
+    return OwnBurns.of(burns)._replace(
+        names=tuple(filter(None, (orbit.id, orbit.name, orbit.international_designator))),
         propellant_kg=tuple(mass_kg or None for mass_kg in used_kg),
         mass_kg=max(keys.number("MASS", "kg"), 0.0) or None if keys.has("MASS") else None,
-        created=orbit.created,
-        file=text.source,
         warnings=tuple(dict.fromkeys(warnings)),
     )
 

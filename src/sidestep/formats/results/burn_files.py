@@ -5,36 +5,20 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from sidestep.errors import argument
-from sidestep.formats.ephemerides.opm_burns import opm_burns_of
+from sidestep.formats.ephemerides.opm_burns import OwnBurns, opm_burns_of
 from sidestep.formats.results.plan_file import MAX_PLAN_BYTES, read_plan
 from sidestep.formats.text.decoding import FilePath, read_text
 from sidestep.model.conjunctions.conjunction import SpaceObject
 from sidestep.model.conjunctions.events import spelling
 from sidestep.model.errors import InputError
+from sidestep.model.manoeuvres.ledger import among
 from sidestep.model.manoeuvres.plan import Burn, Plan
 
 
-class OwnBurns(NamedTuple):
-    """The operator's own burns, which no plan of Sidestep's replaces."""
-
-    burns: tuple[Burn, ...]
-    names: tuple[str, ...] = ()
-    """The identifiers and names that the file gives for the satellite."""
-    propellant_kg: tuple[float | None, ...] = ()
-    warnings: tuple[str, ...] = ()
-
-    @classmethod
-    def of(cls, burns: Iterable[Burn]) -> "OwnBurns":
-        return cls(tuple(replace(burn, purpose="station-keeping") for burn in sorted(burns, key=lambda b: b.start)))
-
-
 def read_burns(path: FilePath) -> Plan | OwnBurns:
+    """Read a plan's JSON or an OPM, whichever the file is."""
     text = read_text(path, max_bytes=MAX_PLAN_BYTES)
-    if text.content.lstrip().startswith(("{", "[")):
-        return read_plan(path)
-    found = opm_burns_of(text)
-    names = found.satellite.id, found.satellite.name, found.satellite.international_designator
-    return OwnBurns(OwnBurns.of(found.burns).burns, tuple(filter(None, names)), found.propellant_kg, found.warnings)
+    return read_plan(path) if text.content.lstrip().startswith(("{", "[")) else opm_burns_of(text)
 
 
 def burns_for(satellite: SpaceObject, paths: Iterable[FilePath]) -> list[Burn]:
@@ -54,5 +38,5 @@ def burns_for(satellite: SpaceObject, paths: Iterable[FilePath]) -> list[Burn]:
     plans.sort(key=lambda plan: plan.earliest)
     for plan, later in zip(plans, [*plans[1:], None], strict=False):
         burns += (burn for burn in plan.actions if later is None or burn.start < later.earliest)
-    # A plan repeats the operator's burns with their times rounded, so duplicates are dropped.
-    return list({(burn.start.iso(3), type(burn)): burn for burn in burns}.values())
+    # A plan repeats the operator's burns, with their times rounded.
+    return [burn for count, burn in enumerate(burns) if not among(burn, burns[:count])]
