@@ -1,6 +1,7 @@
 """The errors that a user can cause. The command prints them as one message, without a traceback."""
 
 import math
+from collections.abc import Collection
 from collections.abc import Callable
 from contextvars import ContextVar
 from importlib import import_module
@@ -63,3 +64,9 @@ def require_positive(name: str, value: float, *, or_zero: bool = False) -> None:
     """Refuse a quantity that is negative, zero (unless allowed), infinite or not a number."""
     if not (math.isfinite(value) and (value > 0 or (or_zero and value == 0))):
         raise InputError(f"{name} must be {'zero or more' if or_zero else 'above zero'}, not {value:g}")
+
+
+def require_choice(name: str, value: str, choices: Collection[str]) -> None:
+    """Refuse a value that is not among the choices."""
+    if value not in choices:
+        raise InputError(f"{name} {value!r} is not one of {', '.join(choices)}")

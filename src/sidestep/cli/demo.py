@@ -18,11 +18,12 @@ def command(
     output.announce_compiling()
     on_two_cores()
     from sidestep.demo.iridium import SPACECRAFT, input_files, iridium_cosmos
+    from sidestep.export.plan import write_plan
     from sidestep.formats.text.files import write_files
     from sidestep.planning.plan import plan
 
     made = plan(iridium_cosmos(), spacecraft=SPACECRAFT, alternatives=True)
-    plan_output.write(made, out)
+    write_plan(made, out)
     inputs = write_files(out, input_files())
     plan_output.show(made, as_json=as_json)
     output.notice(f"Its page is {out / 'report.html'}, and its inputs are {' and '.join(map(str, inputs))}.")

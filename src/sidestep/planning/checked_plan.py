@@ -3,12 +3,11 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 from sidestep.model.advisory import advisory, caution
 from sidestep.model.errors import SolverError
 from sidestep.model.manoeuvres.collocation import Collocation
-from sidestep.model.manoeuvres.plan import Burn, DragArc, Plan, ReturnResult, firings
+from sidestep.model.manoeuvres.plan import Burn, DragArc, Plan, ReturnResult, Status, firings
 from sidestep.model.wording import distance_text, speed_text
 from sidestep.orbits.arrays import Array
 from sidestep.planning.correction.best_effort import best_effort, binding_limit
@@ -27,36 +26,30 @@ _NO_BURN_M_S = 1e-8  # A total delta-v below this is zero to the precision of an
 def checked_plan(blank: Plan, problem: Problem, open_spans_s: Array, collocation: Collocation | None = None) -> Plan:
     """Solve the problem, and return `blank` filled in with the best burns and what they achieve."""
     if problem.safe_already and not _away(problem):
-        return _Checked(problem, None).as_plan(blank, status="not_needed", lower_bound_m_s=0.0)
+        return CheckedBurns(problem, None).as_plan(blank, "not_needed", 0.0)
     if collocation:
         from sidestep.planning.collocation.solver import collocate, require_supported
 
         require_supported(problem)
     solution = solve(problem)
-    checked = _Checked(problem, solution.trial if solution else None)
+    checked = CheckedBurns(problem, solution.trial if solution else None)
     if solution and checked.succeeds:
         if collocation:
-            checked = _Checked(problem, collocate(problem, solution.trial, collocation))
+            checked = CheckedBurns(problem, collocate(problem, solution.trial, collocation))
             if not checked.succeeds:
                 raise SolverError("The burns from collocation do not meet the goal. Use the primer solver.")
             blank = replace(blank, solver="collocation")
-        return checked.as_plan(blank, status="planned", lower_bound_m_s=solution.linear_optimum_m_s)
+        return checked.as_plan(blank, "planned", solution.linear_optimum_m_s)
     if (checked.shortfall or not checked.burns) and not problem.safe_already:
-        effort = _Checked(problem, best_effort(problem))
-        checked = min(_Checked(problem, None), checked, effort, key=lambda each: each.shortfall)
+        effort = CheckedBurns(problem, best_effort(problem))
+        checked = min(CheckedBurns(problem, None), checked, effort, key=lambda each: each.shortfall)
     elif checked.shortfall:  # A return that makes a conjunction unsafe is worse than no return.
-        checked = _Checked(problem, None)
+        checked = CheckedBurns(problem, None)
     if checked.succeeds:  # The linear model was slightly pessimistic.
-        return checked.as_plan(blank, status="planned")
+        return checked.as_plan(blank, "planned")
     too_late = not checked.shortfall and not checked.result.met
     limit = _TOO_LATE if too_late else binding_limit(problem, open_spans_s)
-    return checked.as_plan(blank, status="infeasible", binding_limit=limit)
-
-
-def plan_if_sound(blank: Plan, problem: Problem, trial: CheckedSchedule) -> Plan | None:
-    """Build the plan for a schedule of firings, or return None if they miss a goal or break a limit."""
-    checked = _Checked(problem, trial)
-    return checked.as_plan(blank, status="planned") if checked.succeeds else None
+    return checked.as_plan(blank, "infeasible", limit=limit)
 
 
 def _away(problem: Problem) -> bool:
@@ -72,7 +65,7 @@ def _with_return_named(burns: tuple[Burn, ...]) -> tuple[Burn, ...]:
     return (*itertools.chain(*earlier), *(replace(burn, purpose="return") for burn in last)) if earlier else burns
 
 
-class _Checked:
+class CheckedBurns:
     """The burns exactly as the plan will list them, with the result of propagating them."""
 
     def __init__(self, problem: Problem, trial: CheckedSchedule | None) -> None:
@@ -83,15 +76,14 @@ class _Checked:
         self.result = result = evaluate(problem, table)
         self.shortfall = sum(max(-judgement.margin, 0.0) for judgement in result.judgements)
         returns, moved = problem.returns, result.return_displacement
-        self.returned = not (returns and burns) or (
-            moved is not None and returns is not None and returns.reached(moved)
-        )
+        self.returned = returns is None or moved is None or not burns or returns.reached(moved)
 
     @property
     def succeeds(self) -> bool:
         return bool(self.burns) and self.returned and self.result.met
 
-    def as_plan(self, blank: Plan, **verdict: Any) -> Plan:
+    def as_plan(self, blank: Plan, status: Status, optimum_m_s: float | None = None, limit: str | None = None) -> Plan:
+        """Fill in `blank` with these burns, their results and their warnings."""
         reports, back = reports_on(self.problem, self.result), self._return_result()
         warnings = list(blank.warnings)
         for outcome, own in reports:
@@ -105,7 +97,9 @@ class _Checked:
             conjunctions=tuple(outcome for outcome, _ in reports),
             homecoming=back,
             warnings=tuple(dict.fromkeys([*warnings, *self._cautions(back)])),
-            **verdict,
+            status=status,
+            lower_bound_m_s=optimum_m_s,
+            binding_limit=limit,
         )
 
     def _return_result(self) -> ReturnResult | None:

@@ -18,7 +18,7 @@ from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.elements import period_s
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.sunlight import sun_clearance_rad, sun_direction
-from sidestep.planning.correction.drag_limits import return_time_s
+from sidestep.planning.correction.drag_limits import pushes_m_s2
 from sidestep.planning.correction.evaluation import evaluate
 from sidestep.planning.firings.candidates import workable
 from sidestep.planning.linear.model import horizon, sensitivity_of
@@ -65,8 +65,13 @@ def _return_time_s(problem: Problem, from_s: float, *, to_slot: bool) -> float:
     times_s = from_s + np.array([0.0, revolution_s])
     moved = change_by(table, last.state_m, last.at_s, times_s, exhaust_of(problem.spacecraft), problem.forces)
     path = problem.forces.coast(last.state_m, last.at_s, times_s)
-    first_m, last_m = (rtn_axes(path)[:, 1] * moved[:, :3]).sum(axis=1).tolist()
-    return return_time_s(problem, last, first_m, (last_m - first_m) / revolution_s, to_slot=to_slot)
+    ahead_m, later_m = (rtn_axes(path)[:, 1] * moved[:, :3]).sum(axis=1).tolist()
+    drift_m_s = (later_m - ahead_m) / revolution_s
+    away, back = (3 * each for each in pushes_m_s2(problem, last)[:: 1 if drift_m_s >= 0 else -1])
+    if not away * back > 0:
+        return math.inf
+    furthest_m = abs(ahead_m) + drift_m_s**2 / (2 * back)
+    return abs(drift_m_s) / back + to_slot * math.sqrt(2 * furthest_m * (1 / away + 1 / back))
 
 
 def with_drag_figures(plan: Plan, problem: Problem) -> Plan:

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 import typer
 
+import sidestep
 from sidestep.cli import options, output
 from sidestep.cli.compile import on_two_cores
 from sidestep.cli.conjunctions.assess import SizesFile
@@ -62,8 +62,6 @@ def command(
 ) -> None:
     """Plan the cheapest burns that make every conjunction of one satellite safe, and check them by propagation."""
     from sidestep.formats.messages.cdm import read_batch
-    from sidestep.formats.sizes import read_sizes
-    from sidestep.model.manoeuvres.goals import Limits
     from sidestep.planning.problem.request import PlanRequest
 
     if hbr_m is not None:
@@ -73,7 +71,7 @@ def command(
         catalog=options.catalog_from(catalog),
         ephemeris=options.ephemeris_from(ephemeris),
         goal=flags.goal(target_pc, target_miss_m, target_separation_m, keep_out_box_m, radial_clearance),
-        limits=Limits(no_burn=spans, no_eclipse=no_eclipse, max_burns=max_burns, max_delta_v_m_s=max_delta_v_m_s),
+        limits=sidestep.Limits(no_burn=spans, no_eclipse=no_eclipse, max_burns=max_burns, max_delta_v_m_s=max_delta_v_m_s),
         collocation=flags.collocation(solver, nodes, node_count, objective, weights),
         spacecraft=options.spacecraft_from(spacecraft),
         now=options.time_from("--now", now),
@@ -90,7 +88,7 @@ def command(
         rescreen_hours=rescreen_hours,
         alternatives=not each or out is not None,
     )
-    known_sizes, faults = read_sizes(sizes) if sizes else None, output.Faults()
+    known_sizes, faults = sidestep.read_sizes(sizes) if sizes else None, output.Faults()
     messages = list(read_batch(files, faults.report))
     plans = []
     if messages:
@@ -103,7 +101,9 @@ def command(
             others = options.burns_from(burns, given[0], primary)
             return plan_messages(given, request, hbr_m=hbr_m, sizes=known_sizes, primary=primary, burns=others)
 
-        write = partial(plan_output.write, catalog=request.catalog, ephemeris=request.ephemeris)
+        def write(made: "Plan", folder: Path, on_warning: Callable[[str], None] | None = None) -> list[Path]:
+            return sidestep.write_plan(made, folder, catalog=request.catalog, ephemeris=request.ephemeris, on_warning=on_warning)
+
         if each:
             plans = _plan_each(messages, planner, write, faults, out, as_json)
         else:

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sidestep.model.errors import InputError
+import sidestep
+from sidestep.errors import InputError, require_choice
 
 if TYPE_CHECKING:
-    from sidestep.model.manoeuvres.collocation import Collocation
     from sidestep.model.manoeuvres.goals import Goal
     from sidestep.orbits.forces.weather import SpaceWeather
 
@@ -74,27 +74,21 @@ def goal(
     box_m: tuple[float, float, float] | None,
     clearance: tuple[float, float] | None,
 ) -> "Goal":
-    from sidestep.model.manoeuvres import goals
-
     asked: list[Goal | None] = [
-        None if pc is None else goals.TargetPc(pc),
-        None if miss_m is None else goals.TargetMiss(miss_m),
-        None if separation_m is None else goals.TargetSeparation(separation_m),
-        None if box_m is None else goals.KeepOutBox(*box_m),
-        None if clearance is None else goals.RadialClearance(*clearance),
+        None if pc is None else sidestep.TargetPc(pc),
+        None if miss_m is None else sidestep.TargetMiss(miss_m),
+        None if separation_m is None else sidestep.TargetSeparation(separation_m),
+        None if box_m is None else sidestep.KeepOutBox(*box_m),
+        None if clearance is None else sidestep.RadialClearance(*clearance),
     ]
-    first, *others = [each for each in asked if each] or [goals.TargetPc()]
+    first, *others = [each for each in asked if each] or [sidestep.TargetPc()]
     if others:
         raise InputError(f"a plan has one goal, but both '{first}' and '{others[0]}' are given", fix="Keep one of them")
     return first
 
 
 def space_weather_from(path: Path | None) -> "SpaceWeather | None":
-    if path is None:
-        return None
-    from sidestep.formats.space_weather import read_space_weather
-
-    return read_space_weather(path)
+    return sidestep.read_space_weather(path) if path else None
 
 
 def no_burn_spans(texts: list[str] | None) -> tuple[tuple[str, str], ...]:
@@ -110,16 +104,13 @@ def no_burn_spans(texts: list[str] | None) -> tuple[tuple[str, str], ...]:
 
 def collocation(
     solver: str, nodes: str | None, count: int | None, objective: str | None, weights: tuple[float, float, float] | None
-) -> "Collocation | None":
-    from sidestep.model.manoeuvres.collocation import Collocation
-
+) -> "sidestep.Collocation | None":
     chosen: dict[str, Any] = {"nodes": nodes, "count": count, "objective": objective or (weights and "weighted")}
     chosen |= zip(("time_weight", "propellant_weight", "impulse_weight"), weights or (), strict=False)
     chosen = {name: value for name, value in chosen.items() if value is not None}
     if solver == "collocation":
-        return Collocation(**chosen)
-    if solver != "primer":
-        raise InputError(f"the solver {solver!r} is not one of primer, collocation")
+        return sidestep.Collocation(**chosen)
+    require_choice("the solver", solver, ("primer", "collocation"))
     if chosen:
         fix = "Add --solver collocation"
         raise InputError("--nodes, --node-count, --objective and --weights are for collocation", fix=fix)

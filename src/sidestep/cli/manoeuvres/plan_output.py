@@ -1,8 +1,7 @@
-"""Prints plans, and writes their folders."""
+"""Prints one plan in full, or a batch of plans as a table."""
 
 from collections.abc import Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from sidestep.cli import output
 
@@ -39,9 +38,3 @@ def show_batch(plans: Sequence["Plan"]) -> None:
     if not all(plan.rescreening for plan in plans):
         output.say("\nThe new trajectories were not checked against other objects (use --catalog).")
     output.warnings(text.batch_warnings(plans))
-
-
-def write(plan: "Plan", folder: Path, **references: Any) -> list[Path]:
-    from sidestep.export.plan import write_plan
-
-    return write_plan(plan, folder, **references)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from sidestep.model.errors import InputError, require_positive
+from sidestep.errors import InputError, require_choice, require_positive
 
 Nodes = Literal[
     "legendre-gauss", "legendre-radau", "legendre-lobatto", "chebyshev-gauss", "chebyshev-radau", "chebyshev-lobatto"
@@ -11,7 +11,6 @@ Nodes = Literal[
 Objective = Literal["propellant", "impulse", "time", "weighted"]
 
 NODE_FAMILIES: tuple[Nodes, ...] = get_args(Nodes)
-OBJECTIVES: tuple[Objective, ...] = get_args(Objective)
 FEWEST_NODES, MOST_NODES = 8, 200
 
 
@@ -32,12 +31,8 @@ class Collocation:
     impulse_weight: float = 0.0
 
     def __post_init__(self) -> None:
-        for name, value, choices in (
-            ("node family", self.nodes, NODE_FAMILIES),
-            ("objective", self.objective, OBJECTIVES),
-        ):
-            if value not in choices:
-                raise InputError(f"the {name} {value!r} is not one of {', '.join(choices)}")
+        require_choice("the node family", self.nodes, NODE_FAMILIES)
+        require_choice("the objective", self.objective, get_args(Objective))
         if not (isinstance(self.count, int) and FEWEST_NODES <= self.count <= MOST_NODES):
             raise InputError(
                 f"the number of nodes must be a whole number from {FEWEST_NODES} to {MOST_NODES}, not {self.count}"

@@ -155,7 +155,7 @@ class Plan(Result, rows="actions"):
     height_lost_m: float | None = None
     """What the drag arcs take from the semi-major axis, beyond the usual decay. Negative where they save height."""
     least_time_turned_s: float | None = None
-    """The linear model's lower bound on the time turned. For drag arcs it replaces `lower_bound_m_s`."""
+    """The least time turned in the linear model, an estimate. For drag arcs it replaces `lower_bound_m_s`."""
     pc_in_other_air: float | None = None
     """The highest probability after the drag arcs, if the density is 25% below or above its forecast."""
     sigma_range: tuple[float, float] | None = None

@@ -34,9 +34,8 @@ _ON_BOUNDARY = 0.01  # A smaller margin is near enough for the first fit of the 
 def collocate(problem: Problem, start: CheckedSchedule, options: Collocation) -> CheckedSchedule:
     """Solve by collocation, convert the thrust history to firings, and scale them until they meet the goal.
 
-    `start` is the default solver's plan. A failure raises `SolverError`, and a problem out of scope `InputError`.
+    `start` is the default solver's plan, for a problem that `require_supported` accepts. A failure raises `SolverError`.
     """
-    require_supported(problem)
     schedule = firings(optimal_history(problem, start, options), problem.actuator, problem.spans_s)
     if not unhindered(schedule):
         raise InputError(

@@ -53,12 +53,3 @@ def drag_limit(problem: Problem) -> str:
     return (
         f"the notice: {duration_text(given_s)} before closest approach is too little, as drag at {height} needs {needs}"
     )
-
-
-def return_time_s(problem: Problem, at: Constraint, ahead_m: float, drift_m_s: float, *, to_slot: bool) -> float:
-    """Estimate the least time for a return by drag, from `ahead_m` ahead of the slot and drifting at `drift_m_s`."""
-    away, back = (3 * each for each in pushes_m_s2(problem, at)[:: 1 if drift_m_s >= 0 else -1])
-    if not away * back > 0:
-        return math.inf
-    furthest_m = abs(ahead_m) + drift_m_s**2 / (2 * back)
-    return abs(drift_m_s) / back + to_slot * math.sqrt(2 * furthest_m * (1 / away + 1 / back))

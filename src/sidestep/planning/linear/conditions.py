@@ -13,7 +13,6 @@ from sidestep.planning.problem.actuator import TINY
 from sidestep.planning.problem.problem import Problem
 from sidestep.planning.problem.return_conditions import ReturnConditions
 
-_ROUGH_GAP = 5e-4  # Enough to compare layouts.
 _GAPS = (1e-5, 1e-5, 1e-8)  # Twice to settle where to burn, then finely enough to leave idle nodes empty.
 _LATENESS_PRICE, _ISOLATION_PRICE = 3e-4, 1e-3  # Shares of the cost: above the gaps, yet too small to notice.
 _NEIGHBOURS = np.exp(-(np.linspace(-2, 2, 13) ** 2))
@@ -35,26 +34,24 @@ def problem_return_conditions(problem: Problem) -> list[Condition]:
     return return_conditions(returns, -returns.residual(problem.displacement(returns, problem.earlier_burns)))
 
 
-def meet_all(conditions: Sequence[Condition], grid: Grid, *, elastic: bool = False) -> Allocation | None:
+def meet_all(conditions: Sequence[Condition], grid: Grid) -> Allocation | None:
     """Find the least effort that meets all the conditions; None if they cannot be met.
 
-    If `elastic`, unmet conditions only add a penalty to the cost. Many allocations often cost much the same, so small
-    surcharges favour burning near TCA, and then burning beside other burns.
+    Many allocations often cost much the same, so small surcharges favour burning near TCA, and then beside other burns.
     """
-    if len(conditions) == 1 and not conditions[0].exact and not elastic:
+    if len(conditions) == 1 and not conditions[0].exact:
         return meet(conditions[0], grid)
     gains, pool = grid.gains(conditions), first_pool(len(grid.times_s))
     needs, exact = np.array([each.need for each in conditions]), np.array([each.exact for each in conditions])
     lateness = _LATENESS_PRICE * np.abs(grid.times_s) / max(np.abs(grid.times_s).max(), 1.0)
     surcharge = lateness
-    for gap in (_ROUGH_GAP,) if elastic else _GAPS:
+    for gap in _GAPS:
         found = solve_cone(gains / (1 + surcharge), needs, exact, grid, pool, gap)
-        if not (found.feasible or elastic):
+        if not found.feasible:
             return None
         efforts = found.efforts_m_s / (1 + surcharge)
         surcharge = lateness + _isolation_surcharge(efforts)
-    cost = float(efforts.sum()) if found.feasible else found.cost_m_s
-    return Allocation(grid, tuple(conditions), found.multipliers, efforts, cost)
+    return Allocation(grid, tuple(conditions), found.multipliers, efforts, float(efforts.sum()))
 
 
 def _isolation_surcharge(efforts_m_s: Array) -> Array:

@@ -38,9 +38,7 @@ def search(problem: Problem, spans_s: Array, within: float = 1.0, *, any_will_do
     return [each for each in found if 0 < each.cost_m_s <= problem.actuator.budget_m_s]
 
 
-def resolve(
-    problem: Problem, conditions: Sequence[Condition], spans_s: Array | None = None, *, elastic: bool = False
-) -> Allocation | None:
+def resolve(problem: Problem, conditions: Sequence[Condition], spans_s: Array | None = None) -> Allocation | None:
     """Find the least effort that meets the given conditions on these spans, by default the problem's own."""
     spans_s = problem.spans_s if spans_s is None else spans_s
-    return meet_all(conditions, grid_for(problem, spans_s), elastic=elastic) if len(spans_s) else None
+    return meet_all(conditions, grid_for(problem, spans_s)) if len(spans_s) else None

@@ -83,10 +83,8 @@ class PlanRequest:
     """Warnings about the inputs, which the plan passes on."""
 
     def __post_init__(self) -> None:
-        named = ("dynamics", self.dynamics, get_args(DynamicsName)), ("return", self.return_to, get_args(ReturnTo))
-        for name, value, choices in named:
-            if value not in choices:
-                raise InputError(f"the {name} {value!r} is not one of {', '.join(choices)}")
+        require_choice("the dynamics", self.dynamics, get_args(DynamicsName))
+        require_choice("the return", self.return_to, get_args(ReturnTo))
         check_method(self.pc_method)
         require_positive("the time from the last burn to TCA", self.last_burn_lead_s, or_zero=True)
         if self.return_by is not None and self.return_to == "none":

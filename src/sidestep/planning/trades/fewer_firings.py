@@ -1,12 +1,11 @@
 """Finds a simpler plan, with fewer firings, that costs little more than the cheapest."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 from sidestep.model.manoeuvres.plan import FewerFirings, Plan, firings
-from sidestep.planning.checked_plan import plan_if_sound
+from sidestep.planning.checked_plan import CheckedBurns
 from sidestep.planning.correction.differential import corrected
-from sidestep.planning.correction.evaluation import CheckedSchedule, evaluate
+from sidestep.planning.correction.evaluation import evaluate
 from sidestep.planning.correction.solver import tangent_conditions
 from sidestep.planning.firings.candidates import Candidate, candidates_for
 from sidestep.planning.firings.layouts import cut_short
@@ -20,9 +19,12 @@ _MOST_CORRECTED = 3
 
 def simpler_plan(cheapest: Plan, blank: Plan, problem: Problem, within: float) -> Plan | None:
     """Return a plan with fewer firings that costs at most the share `within` more than `cheapest`, if there is one."""
-    for trial in _trials(cheapest, problem, within):
-        if found := plan_if_sound(blank, problem, trial):
-            return replace(found, lower_bound_m_s=cheapest.lower_bound_m_s)
+    actuator = problem.actuator
+    most_m_s = min((1 + within) * actuator.spent_m_s(cheapest.actions), actuator.most_delta_v_m_s)
+    capped = replace(problem, actuator=replace(actuator, most_delta_v_m_s=most_m_s))
+    for candidate in _candidates(cheapest, capped)[::-1][:_MOST_CORRECTED]:
+        if (checked := CheckedBurns(capped, corrected(problem, candidate))).succeeds:
+            return checked.as_plan(blank, "planned", cheapest.lower_bound_m_s)
     return None
 
 
@@ -32,17 +34,6 @@ def with_fewer_firings(plan: Plan, problem: Problem) -> Plan:
         return plan
     extra = problem.actuator.spent_m_s(simpler.actions) / problem.actuator.spent_m_s(plan.actions) - 1
     return replace(plan, fewer_firings=FewerFirings(firings=len(firings(simpler.actions)), extra=extra))
-
-
-def _trials(cheapest: Plan, problem: Problem, within: float) -> Iterator[CheckedSchedule]:
-    """Yield corrected schedules that are safe and within the extra cost, with the fewest firings first."""
-    actuator = problem.actuator
-    most_m_s = min((1 + within) * actuator.spent_m_s(cheapest.actions), actuator.most_delta_v_m_s)
-    capped = replace(problem, actuator=replace(actuator, most_delta_v_m_s=most_m_s))
-    for candidate in _candidates(cheapest, capped)[::-1][:_MOST_CORRECTED]:
-        trial = corrected(problem, candidate)
-        if trial.result.met and capped.actuator.affords(trial.schedule.total_m_s):
-            yield trial
 
 
 def _candidates(cheapest: Plan, problem: Problem) -> list[Candidate]:
