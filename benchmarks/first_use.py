@@ -28,7 +28,7 @@ def main():
         if arguments[0] != "compile":
             with TemporaryDirectory() as cache, earlier_release() as variables:
                 before = seconds(variables, cache, *arguments)[0]
-            report("Over release 0.1.0's", wall / before, at_most=0.5, detail=f"{before:.3g} s")
+            report("Over the last release's", wall / before, detail=f"{before:.3g} s")
 
 
 if __name__ == "__main__":

@@ -58,7 +58,7 @@ def main():
             timed_run(Path(scratch, "inbox 1000"), Path(scratch, "earlier warm-up"), variables)
             earlier_s = timed_run(inbox, Path(scratch, "earlier"), variables)[0]
     detail = f"{first_s[10_000]:.0f} against {earlier_s:.0f} s"
-    report("10,000 messages, time over release 0.1.0's", first_s[10_000] / earlier_s, at_most=1.5, detail=detail)
+    report("10,000 messages, time over the release's", first_s[10_000] / earlier_s, at_most=1.1, detail=detail)
     report("10,000 messages over 1,000", first_s[10_000] / first_s[1_000], at_most=12)
     report("Peak memory for 10,000 messages, MB", peak_mb[10_000], at_most=1000)
 

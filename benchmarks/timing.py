@@ -11,7 +11,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT.parent / "shared" / "data"
 SIDESTEP = str(Path(sys.executable).with_name("sidestep"))
-RELEASE = "cd53dc6"
+RELEASE = "703b196"
 sys.path.append(str(ROOT / "tests"))  # Benchmarks build their cases with the tests' helpers.
 
 
@@ -37,7 +37,7 @@ def report(label, value, *, at_least=None, at_most=None, detail=""):
 
 @contextmanager
 def earlier_release():
-    """The variables under which a process runs release 0.1.0, which is taken from the git history."""
+    """The variables under which a process runs the last release, which is taken from the git history."""
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE, "src"])
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 import referee
-from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
-from sidestep.model.manoeuvres.spacecraft import Spacecraft, Thruster
+from sidestep import Conjunction, Spacecraft, SpaceObject, Thruster
 from sidestep.orbits.elements import Elements, state_from_elements
 from sidestep.orbits.propagation import propagate
 from sidestep.orbits.time import Epoch
