@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from sidestep.errors import InputError
 from sidestep.formats.ephemerides.ephemeris import ephemeris_of
 from sidestep.formats.ephemerides.quick import quick_ephemeris
 from sidestep.formats.text.decoding import decode
 from sidestep.formats.text.packing import Stamped
-from sidestep.model.errors import InputError
 
 
 def assert_quick_is_careful(path):

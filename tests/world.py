@@ -54,8 +54,8 @@ def fly(state, burns, until_s, from_s=0.0):
     return _coast(state, until_s - from_s)
 
 
-def orbit(chance):
-    radius, tilt, angle = RADIUS + chance.uniform(550e3, 850e3), chance.uniform(0.9, 1.75), chance.uniform(0, math.tau)
+def orbit(chance, heights_m=(550e3, 850e3)):
+    radius, tilt, angle = RADIUS + chance.uniform(*heights_m), chance.uniform(0.9, 1.75), chance.uniform(0, math.tau)
     out, on = np.array([math.cos(angle), math.sin(angle), 0.0]), np.array([-math.sin(angle), math.cos(angle), 0.0])
     return np.append(radius * out, math.sqrt(MU / radius) * (math.cos(tilt) * on + [0, 0, math.sin(tilt)]))
 
@@ -146,11 +146,15 @@ def _head(kind, made_s):
     return head, meta
 
 
-def opm(state, burn):
-    """The operator's own burn, for a satellite that is at `state` at the start."""
-    head, meta = _head("OPM", 0.0)
-    lines = [*head, *meta, f"EPOCH = {stamp(0.0)}", *_state_lines(state), f"MAN_EPOCH_IGNITION = {stamp(burn[0])}"]
-    lines += ["MAN_DURATION = 0", "MAN_DELTA_MASS = -0.002", "MAN_REF_FRAME = RTN"]
+def opm(state, burn, epoch_s=0.0, duration_s=0.0, flow_kg_s=0.0):
+    """The operator's own burn, for a satellite that is at `state` at the epoch."""
+    head, meta = _head("OPM", epoch_s)
+    lines = [*head, *meta, f"EPOCH = {stamp(epoch_s)}", *_state_lines(state), f"MAN_EPOCH_IGNITION = {stamp(burn[0])}"]
+    lines += [
+        f"MAN_DURATION = {duration_s:.6g}",
+        f"MAN_DELTA_MASS = {-(duration_s * flow_kg_s or 0.002):.6g}",
+        "MAN_REF_FRAME = RTN",
+    ]
     return "\n".join([*lines, *(f"MAN_DV_{k} = {part / 1e3:.12f}" for k, part in enumerate(burn[1], 1))]) + "\n"
 
 

@@ -1,8 +1,7 @@
 """The errors that a user can cause. The command prints them as one message, without a traceback."""
 
 import math
-from collections.abc import Collection
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextvars import ContextVar
 from importlib import import_module
 from types import ModuleType

@@ -11,8 +11,8 @@ from scenarios import TCA, craft
 from sidestep.decision.decide import decide
 from sidestep.decision.policy import Mission, Policy, Weights
 from sidestep.decision.ranking import rank
+from sidestep.errors import InputError
 from sidestep.formats.results.plan_file import read_plan
-from sidestep.model.errors import InputError
 from sidestep.planning.plan import plan
 from support import shared
 

@@ -1,8 +1,8 @@
 import pytest
 
 from sidestep.decision.policy import Policy, Weights
+from sidestep.errors import InputError
 from sidestep.formats.settings.policy import read_policy
-from sidestep.model.errors import InputError
 
 
 def policy_of(tmp_path, text):

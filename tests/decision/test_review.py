@@ -10,7 +10,7 @@ from fleet_cases import HOUR, last_state, message, minutes, satellite_state, tru
 from scenarios import ELECTRIC, TCA, craft
 from sidestep.decision.review.review import review
 from sidestep.decision.review.summary import summarise
-from sidestep.model.errors import InputError
+from sidestep.errors import InputError
 from sidestep.planning.plan import plan
 from sidestep.trajectory.planned import plan_trajectory
 

@@ -12,11 +12,11 @@ from forces_cases import load_satkit_weather, satkit_flight
 from review_cases import HOUR, QUIET_MIDDLES, SPOT_M_S, SPOT_MIDDLES, SPOT_S, around, plan_of, spot_plan
 from scenarios import TCA, craft, crossing, event
 from sidestep.decision.review.review import review
+from sidestep.errors import InputError
 from sidestep.formats.ephemerides.ephemeris import read_ephemeris
 from sidestep.formats.results.plan_file import read_plan
 from sidestep.model.advisory import has_code
 from sidestep.model.conjunctions.conjunction import OrbitFit
-from sidestep.model.errors import InputError
 from sidestep.model.manoeuvres.plan import Burn, DragArc
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.forces.atmosphere import weather_table

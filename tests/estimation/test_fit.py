@@ -9,11 +9,11 @@ import pytest
 
 from forces_cases import load_satkit_weather, satkit_flight
 from real_orbits import SPOT_BURNS, cut, orbit, weather
+from sidestep.errors import InputError
 from sidestep.estimation.burns import BurnGuess
 from sidestep.estimation.detection import fit_with_burns
 from sidestep.estimation.observations import Observations, ShortDataError, observations_of
 from sidestep.model.advisory import has_code
-from sidestep.model.errors import InputError
 from sidestep.model.manoeuvres.plan import Burn
 from sidestep.orbits.constants import DAY_S, EARTH_RADIUS_M, MU_M3_S2
 from sidestep.orbits.forces.full import Full

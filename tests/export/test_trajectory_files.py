@@ -11,12 +11,12 @@ from hypothesis import given, strategies as st
 from scipy.interpolate import BarycentricInterpolator
 
 import referee
+from sidestep.errors import InputError
 from sidestep.export.trajectory import trajectory_files
 from sidestep.formats.ephemerides import providers
 from sidestep.formats.ephemerides.ephemeris import read_ephemeris
 from sidestep.formats.ephemerides.table_writer import covariance_column, state_column, table_text, time_column
 from sidestep.formats.text.files import write_files
-from sidestep.model.errors import InputError
 from sidestep.model.objects.ephemeris import Ephemeris, Segment
 from sidestep.orbits.elements import Elements, state_from_elements
 from sidestep.orbits.propagation import propagate

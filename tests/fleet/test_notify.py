@@ -12,11 +12,11 @@ import pytest
 from fleet_cases import GREEN, HOUR, YELLOW, message, write
 from scenarios import TCA
 from sidestep.decision.policy import Policy
+from sidestep.errors import InputError, MissingExtraError
 from sidestep.fleet.notify import destinations, send_alerts
 from sidestep.fleet.run.status import EventStatus, Run
 from sidestep.fleet.store.store import open_store
 from sidestep.model.advisory import caution, note
-from sidestep.model.errors import InputError, MissingExtraError
 
 SECRET = "m4deUpT0ken"
 WATCHED = EventStatus(

@@ -14,8 +14,8 @@ import pytest
 import sidestep
 from fleet_cases import GREEN, HOUR, YELLOW, message, write
 from scenarios import TCA, craft
+from sidestep.errors import InputError
 from sidestep.fleet.run import assessing, intake
-from sidestep.model.errors import InputError
 
 forking = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 

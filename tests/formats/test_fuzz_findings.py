@@ -3,8 +3,8 @@
 import pytest
 
 from message_samples import SPACECRAFT
+from sidestep.errors import InputError
 from sidestep.formats.settings.spacecraft import read_spacecraft
-from sidestep.model.errors import InputError
 
 
 @pytest.mark.parametrize(

@@ -23,13 +23,13 @@ from message_samples import SAMPLES, with_checksum
 
 with atheris.instrument_imports(include=["sidestep.formats"], exclude=["sidestep.formats.ephemerides.scanning"]):
     from quick_reading import assert_quick_is_careful
+    from sidestep.errors import InputError
     from sidestep.formats.element_sets.catalog import read_catalog
     from sidestep.formats.ephemerides.ephemeris import read_ephemeris
-    from sidestep.formats.results.burn_files import read_burns
     from sidestep.formats.messages.cdm import read_cdms
+    from sidestep.formats.results.burn_files import read_burns
     from sidestep.formats.settings.spacecraft import read_spacecraft
     from sidestep.formats.space_weather import read_space_weather
-    from sidestep.model.errors import InputError
 
 READERS = {"cdm": read_cdms, "catalog": read_catalog, "ephemeris": read_ephemeris, "spacecraft": read_spacecraft}
 READERS |= {"quick": assert_quick_is_careful, "burns": read_burns}

@@ -6,8 +6,8 @@ import pytest
 import referee
 from risk_cases import cara
 from scenarios import event
+from sidestep.errors import InputError
 from sidestep.model.conjunctions.conjunction import Conjunction
-from sidestep.model.errors import InputError
 from sidestep.risk.assess import assess
 
 EVENT, ROW = cara()[0]

@@ -11,8 +11,8 @@ import satkit
 from numba import njit
 
 from forces_cases import force_case, load_satkit_weather, satkit_flight
+from sidestep.errors import InputError
 from sidestep.formats.space_weather import read_space_weather
-from sidestep.model.errors import InputError
 from sidestep.orbits.constants import DAY_S, EARTH_RADIUS_M, J2, MU_M3_S2
 from sidestep.orbits.dynamics import OBLATE
 from sidestep.orbits.forces.atmosphere import weather_table

@@ -9,8 +9,8 @@ import pytest
 import exhaustive
 import referee
 from scenarios import ELECTRIC, ORBITS, TCA, cluster, craft, esa_conjunctions, event
+from sidestep.errors import InputError
 from sidestep.formats.messages.cdm import read_cdm
-from sidestep.model.errors import InputError
 from sidestep.model.manoeuvres.goals import Limits, TargetMiss, TargetPc
 from sidestep.model.manoeuvres.plan import firings
 from sidestep.planning.trades.sigma_curves import sigma_curves

@@ -10,7 +10,7 @@ import exhaustive
 import referee
 from scenarios import ELECTRIC, ORBITS, TCA, cluster, craft, crossing, event
 from sidestep.demo.iridium import iridium_cosmos
-from sidestep.model.errors import InputError
+from sidestep.errors import InputError
 from sidestep.model.manoeuvres.goals import KeepOutBox, Limits, TargetMiss, TargetSeparation
 from sidestep.model.manoeuvres.plan import firings
 from sidestep.orbits.propagation import propagate

@@ -10,7 +10,7 @@ from scipy.stats import ncx2
 import referee
 from risk_cases import alfano, cara, changed, iridium_cosmos, sample, variation
 from scenarios import ORBITS
-from sidestep.model.errors import InputError
+from sidestep.errors import InputError
 from sidestep.orbits.elements import state_from_elements
 from sidestep.risk.estimate import PC_METHODS, estimate_pc
 from sidestep.risk.long_encounter.overlap import MODEL_SHAPE, SCRATCH_SHAPE, overlap_at

@@ -10,8 +10,8 @@ from hypothesis import given, strategies as st
 
 import referee
 from risk_cases import alfano, cara, changed, iridium_cosmos, sample
+from sidestep.errors import InputError
 from sidestep.formats.messages.cdm import read_cdm
-from sidestep.model.errors import InputError
 from sidestep.risk.estimate import estimate_pc
 from sidestep.risk.short_encounter.encounter import closest_approach, encounter_plane
 from sidestep.risk.short_encounter.exact import pc_2d

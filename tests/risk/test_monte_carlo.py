@@ -8,7 +8,7 @@ from scipy.special import erfcinv
 from scipy.stats import binomtest
 
 from risk_cases import alfano, cara, sample
-from sidestep.model.errors import InputError
+from sidestep.errors import InputError
 from sidestep.orbits.frames import rotate_covariance, rtn_axes
 from sidestep.risk.estimate import estimate_pc
 from sidestep.risk.sampling.monte_carlo import Sampling

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from risk_cases import cara, iridium_cosmos
-from sidestep.model.errors import InputError
+from sidestep.errors import InputError
 from sidestep.risk.estimate import estimate_pc
 from sidestep.risk.short_encounter import published
 from sidestep.risk.short_encounter.exact import pc_2d

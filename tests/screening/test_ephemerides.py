@@ -15,8 +15,8 @@ from screening_cases import (
     reference_ephemeris,
     rows_of,
 )
+from sidestep.errors import InputError
 from sidestep.model.conjunctions.approach import Volume
-from sidestep.model.errors import InputError
 from sidestep.screening.objects.states import catalog_states, ephemeris_states
 from sidestep.screening.screen import screen
 

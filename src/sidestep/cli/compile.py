@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from sidestep.cli import options, output
-from sidestep.model.errors import SidestepError
+from sidestep.errors import SidestepError
 
 _FEW_MESSAGES = 10  # Assessing one message in plain Python takes about a fiftieth of the time that compiling does.
 _PYTHON_BUDGET_S = 5.0

@@ -82,7 +82,7 @@ def main(arguments: list[str] | None = None) -> None:
 
 def _run(arguments: list[str]) -> None:
     from sidestep.cli import output
-    from sidestep.model.errors import ARGUMENT_SPELLING, SidestepError
+    from sidestep.errors import ARGUMENT_SPELLING, SidestepError
 
     spelling = ARGUMENT_SPELLING.set(_as_flag)
     try:

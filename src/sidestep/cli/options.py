@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 import typer
 
 import sidestep
+from sidestep.errors import InputError
 from sidestep.model.conjunctions.events import seen_from
-from sidestep.model.errors import InputError
 from sidestep.orbits.time import Epoch
 
 Messages = Annotated[

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
-from sidestep.model.errors import InputError, SidestepError
+from sidestep.errors import InputError, SidestepError
 from sidestep.model.progress import Progress
 from sidestep.report.table import Table
 

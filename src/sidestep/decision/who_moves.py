@@ -14,10 +14,10 @@ import numpy as np
 from sidestep.decision.decision import Threat
 from sidestep.decision.options import policy_limits
 from sidestep.decision.policy import Policy
+from sidestep.errors import SidestepError
 from sidestep.model.advisory import caution, danger
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import from_tracking
-from sidestep.model.errors import SidestepError
 from sidestep.model.manoeuvres.goals import TargetPc
 from sidestep.model.manoeuvres.plan import Plan
 from sidestep.model.manoeuvres.spacecraft import Spacecraft

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sidestep.errors import InputError
 from sidestep.estimation.burns import LENGTH, TIMING
 from sidestep.estimation.nominal import Levels, NominalOrbit, Solution, coefficients, least_squares, with_coefficients
 from sidestep.estimation.observations import FEWEST_POSITIONS, Observations
-from sidestep.model.errors import InputError
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import EARTH_RADIUS_M, MU_M3_S2
 from sidestep.orbits.dynamics import OBLATE

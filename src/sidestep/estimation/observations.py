@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sidestep.errors import InputError
 from sidestep.model.advisory import Advisory, caution, note
-from sidestep.model.errors import InputError
 from sidestep.model.objects.ephemeris import SAME_TIME_S, Ephemeris, joined
 from sidestep.model.wording import count_text, duration_text
 from sidestep.orbits.arrays import Array, Mask

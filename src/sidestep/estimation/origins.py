@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sidestep.errors import InputError
 from sidestep.estimation.burns import BurnGuess
 from sidestep.estimation.detection import fit_with_burns
 from sidestep.estimation.fit import OrbitFit, initial_orbit
 from sidestep.estimation.observations import Observations, ShortDataError, observations_of
 from sidestep.model.advisory import Advisory, caution, note
 from sidestep.model.conjunctions.conjunction import Conjunction
-from sidestep.model.errors import InputError
 from sidestep.model.manoeuvres.plan import Burn, firings
 from sidestep.model.objects.catalog import Catalog
 from sidestep.model.objects.ephemeris import Ephemeris

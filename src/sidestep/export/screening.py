@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from sidestep.errors import InputError
 from sidestep.formats.messages.cdm_writer import cdm_kvn
 from sidestep.formats.results.approaches import csv_blocks
 from sidestep.formats.text.decoding import FilePath
 from sidestep.formats.text.files import distinct_names, write_files
 from sidestep.model.conjunctions.approach import Approach, Screening
-from sidestep.model.errors import InputError
 from sidestep.orbits.time import Epoch
 from sidestep.report.screening.page import screening_page
 from sidestep.screening.preliminary import to_conjunction

@@ -6,12 +6,12 @@ from tempfile import TemporaryDirectory
 from urllib.parse import urlencode
 from urllib.request import HTTPErrorProcessor, Request, build_opener
 
+from sidestep.errors import InputError
 from sidestep.fetch import downloads
 from sidestep.fetch.downloads import Answer, Download, NotAskedError, ServiceError, StopError, reply_excerpt
 from sidestep.formats.text.decoding import FilePath
 from sidestep.formats.text.files import safe_name, write_files
 from sidestep.model.advisory import caution
-from sidestep.model.errors import InputError
 from sidestep.model.times import Time
 from sidestep.version import __version__
 

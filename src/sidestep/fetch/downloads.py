@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from sidestep.errors import SidestepError
 from sidestep.formats.database import Database, Schema, open_database
 from sidestep.formats.text.decoding import FilePath
 from sidestep.model.advisory import warning_fields
-from sidestep.model.errors import SidestepError
 from sidestep.model.result import Result
 from sidestep.model.times import Time, epoch_or_now
 from sidestep.orbits.constants import DAY_S

@@ -15,13 +15,13 @@ from functools import partial
 from typing import Any, Literal, NamedTuple
 from urllib.parse import quote, quote_plus, urlsplit
 
+from sidestep.errors import InputError, argument, import_extra
 from sidestep.fetch import downloads
 from sidestep.fetch.downloads import Cache, Download, NotAskedError, OutageError, ServiceError, reply_excerpt
 from sidestep.formats.text.decoding import FilePath
 from sidestep.formats.text.files import write_files
 from sidestep.formats.text.quantities import catalog_number
 from sidestep.model.advisory import caution
-from sidestep.model.errors import InputError, argument, import_extra
 from sidestep.model.times import Time, epoch_or_now
 from sidestep.orbits.time import Epoch
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from sidestep.errors import InputError, argument
 from sidestep.estimation import origins
 from sidestep.estimation.origins import Origin
 from sidestep.estimation.prediction import Prediction, limits
@@ -18,7 +19,6 @@ from sidestep.formats.text.files import write_files
 from sidestep.model.advisory import Advisory, advisory, caution, danger
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import seen_from
-from sidestep.model.errors import InputError, argument
 from sidestep.model.manoeuvres.ledger import Ledger
 from sidestep.model.manoeuvres.plan import Burn, Plan
 from sidestep.model.manoeuvres.spacecraft import Spacecraft

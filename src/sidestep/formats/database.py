@@ -13,7 +13,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-from sidestep.model.errors import InputError
+from sidestep.errors import InputError
 from sidestep.model.wording import duration_text
 
 OnWait = Callable[[str], None] | None

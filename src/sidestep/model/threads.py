@@ -2,7 +2,7 @@
 
 import os
 
-from sidestep.model.errors import InputError
+from sidestep.errors import InputError
 
 MAX_THREADS = 256
 

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import TYPE_CHECKING, TypeAlias, Union
 
-from sidestep.model.errors import InputError
+from sidestep.errors import InputError
 from sidestep.orbits.time import Epoch
 
 if TYPE_CHECKING:

@@ -4,8 +4,8 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
+from sidestep.errors import SolverError
 from sidestep.model.advisory import advisory, caution
-from sidestep.model.errors import SolverError
 from sidestep.model.manoeuvres.collocation import Collocation
 from sidestep.model.manoeuvres.plan import Burn, DragArc, Plan, ReturnResult, Status, firings
 from sidestep.model.wording import distance_text, speed_text

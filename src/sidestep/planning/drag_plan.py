@@ -7,9 +7,8 @@ from itertools import islice
 
 import numpy as np
 
-from sidestep.errors import argument
+from sidestep.errors import InputError, argument
 from sidestep.model.advisory import caution, danger, note
-from sidestep.model.errors import InputError
 from sidestep.model.manoeuvres.forces import weather_warnings
 from sidestep.model.manoeuvres.plan import OTHER_AIR, Plan
 from sidestep.model.manoeuvres.spacecraft import Radiation
@@ -71,7 +70,7 @@ def _return_time_s(problem: Problem, from_s: float, *, to_slot: bool) -> float:
     if not away * back > 0:
         return math.inf
     furthest_m = abs(ahead_m) + drift_m_s**2 / (2 * back)
-    return abs(drift_m_s) / back + to_slot * math.sqrt(2 * furthest_m * (1 / away + 1 / back))
+    return math.fabs(drift_m_s) / back + to_slot * math.sqrt(2 * furthest_m * (1 / away + 1 / back))
 
 
 def with_drag_figures(plan: Plan, problem: Problem) -> Plan:

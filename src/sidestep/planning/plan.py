@@ -9,12 +9,11 @@ from functools import partial
 
 import numpy as np
 
-from sidestep.errors import argument
+from sidestep.errors import InputError, argument
 from sidestep.model.advisory import caution, note
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import seen_from
 from sidestep.model.conjunctions.sizes import Sizes, sized
-from sidestep.model.errors import InputError
 from sidestep.model.manoeuvres.collocation import Collocation
 from sidestep.model.manoeuvres.goals import Goal, Limits, TargetPc, When
 from sidestep.model.manoeuvres.plan import Burn, Plan, ReturnTo

@@ -5,9 +5,9 @@ The 2-D model counts as valid where it agrees with the 3-D value, which does not
 
 from dataclasses import dataclass, replace
 
+from sidestep.errors import InputError
 from sidestep.model.advisory import danger, note
 from sidestep.model.conjunctions.conjunction import Conjunction
-from sidestep.model.errors import InputError
 from sidestep.model.wording import count_text, pc_text
 from sidestep.risk.covariance import covariance_doubts
 from sidestep.risk.long_encounter.curved import AGREEMENT, USABLE, Curved, curved_probability, judge_2d

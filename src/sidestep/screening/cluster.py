@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
 
-from sidestep.model.errors import InputError, import_extra
+from sidestep.errors import InputError, import_extra
 from sidestep.screening.tracks.ephemerides import release_states
 
 _PATIENCE_S = 20

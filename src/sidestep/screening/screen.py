@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sidestep.errors import InputError, argument, require_positive
 from sidestep.model.advisory import caution, danger, note
 from sidestep.model.conjunctions.approach import (
     DEFAULT_VOLUME,
@@ -18,7 +19,6 @@ from sidestep.model.conjunctions.approach import (
     Volume,
 )
 from sidestep.model.conjunctions.sizes import Sizes
-from sidestep.model.errors import InputError, argument, require_positive
 from sidestep.model.objects.catalog import Catalog
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.progress import Progress

@@ -10,7 +10,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sidestep.model.errors import InputError, require_positive
+from sidestep.errors import InputError, require_positive
 from sidestep.model.manoeuvres.goals import KeepOutBox
 from sidestep.model.result import Result
 from sidestep.orbits.arrays import Array, Indices, Vector3, vector3

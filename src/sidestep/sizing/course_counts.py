@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sidestep.errors import InputError
 from sidestep.model.advisory import caution, note
-from sidestep.model.errors import InputError
 from sidestep.model.result import Result
 from sidestep.model.wording import count_text, distance_text, speed_text
 from sidestep.orbits.arrays import Array, Indices

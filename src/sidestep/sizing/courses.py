@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sidestep.model.errors import InputError, require_positive
+from sidestep.errors import InputError, require_positive
 from sidestep.model.result import Result
 from sidestep.model.wording import distance_text
 from sidestep.orbits.arrays import Array, Mask, Vector3, vector3

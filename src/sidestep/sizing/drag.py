@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sidestep.model.errors import InputError, require_positive
+from sidestep.errors import InputError, require_positive
 from sidestep.model.manoeuvres.spacecraft import Drag, Spacecraft
 from sidestep.model.result import Result
 from sidestep.orbits.arrays import Array

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from sidestep.errors import InputError
 from sidestep.model.advisory import caution
-from sidestep.model.errors import InputError
 from sidestep.model.objects.catalog import Catalog
 from sidestep.model.progress import Progress
 from sidestep.model.times import Time, as_epoch

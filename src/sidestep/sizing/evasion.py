@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sidestep.errors import require_positive
 from sidestep.model.advisory import advisory, danger
-from sidestep.model.errors import require_positive
 from sidestep.model.result import Result
 from sidestep.model.wording import distance_text
 from sidestep.orbits.arrays import Array, Vector3, vector3

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sidestep.model.errors import InputError
+from sidestep.errors import InputError
 from sidestep.orbits.arrays import Array, Vector3, vector3
 from sidestep.sizing.motion import transition
 from sidestep.sizing.orbit import Orbit, time_grid_s

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sidestep.errors import InputError
 from sidestep.model.advisory import caution
-from sidestep.model.errors import InputError
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.dynamics import TWO_BODY, ZONAL, Dynamics
 from sidestep.orbits.frames import rtn_axes

@@ -9,8 +9,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
+from sidestep.errors import InputError, require_positive
 from sidestep.model.advisory import caution
-from sidestep.model.errors import InputError, require_positive
 from sidestep.model.manoeuvres.goals import KeepOutBox
 from sidestep.model.result import Result
 from sidestep.model.wording import duration_text, speed_text

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sidestep.errors import InputError, require_positive
 from sidestep.model.advisory import advisory, caution, note
 from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
-from sidestep.model.errors import InputError, require_positive
 from sidestep.model.manoeuvres.goals import KeepOutBox
 from sidestep.model.manoeuvres.plan import Plan, ReturnTo
 from sidestep.model.manoeuvres.spacecraft import THRUSTER_CLASSES, Spacecraft, Thruster

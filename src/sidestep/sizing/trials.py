@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sidestep.errors import InputError
 from sidestep.model.advisory import caution
-from sidestep.model.errors import InputError
 from sidestep.model.progress import Progress
 from sidestep.model.result import Result
 from sidestep.model.wording import duration_text, speed_text

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sidestep.model.errors import InputError
+from sidestep.errors import InputError
 from sidestep.model.manoeuvres.burn import NO_GAP_S, Burn, DragArc
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.orbits.arrays import Array, Indices

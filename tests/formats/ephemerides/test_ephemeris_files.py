@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from message_samples import OPM, ROWS, SAMPLES, kvn, oem, oem_segment, starlink, term
+from sidestep.errors import InputError
 from sidestep.formats.ephemerides.ephemeris import read_ephemeris
-from sidestep.model.errors import InputError
 from sidestep.orbits.constants import EARTH_RATE_RAD_S
 from sidestep.orbits.time import Epoch
 from support import shared

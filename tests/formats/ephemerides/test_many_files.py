@@ -9,9 +9,9 @@ import pytest
 
 from ephemeris_samples import COVARIANCE_M2, START, TIMES_S, flown, itc_of, oem_of
 from quick_reading import assert_quick_is_careful
+from sidestep.errors import InputError
 from sidestep.formats.ephemerides.many import read_ephemerides
 from sidestep.formats.text import packing
-from sidestep.model.errors import InputError
 from sidestep.screening.screen import screen
 from support import shared
 

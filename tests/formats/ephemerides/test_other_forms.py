@@ -7,9 +7,9 @@ import pytest
 
 import ephemeris_samples as samples
 from ephemeris_samples import COVARIANCE_M2, START, TIMES_S, fixes, flown, ocm, oem_of, sp3, stamp, stk
+from sidestep.errors import InputError
 from sidestep.formats.ephemerides.ephemeris import read_ephemeris
 from sidestep.formats.results.burn_files import read_burns
-from sidestep.model.errors import InputError
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.frames import rotate_covariance, rtn_axes
 from support import shared

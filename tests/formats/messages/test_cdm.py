@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from message_samples import AXES, STATES_KM, TRIANGLE, cdm_forms, flat, kvn, sections, table, term, xml
+from sidestep.errors import InputError
 from sidestep.formats.messages.cdm import parse_cdms, read_batch, read_cdm, read_cdms
 from sidestep.formats.messages.cdm_writer import cdm_kvn, cdm_xml
-from sidestep.model.errors import InputError
 from sidestep.orbits.time import Epoch
 
 FORMS = pytest.mark.parametrize("form", ["kvn", "xml", "json", "csv"])

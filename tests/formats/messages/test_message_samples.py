@@ -6,10 +6,10 @@ import re
 import numpy as np
 import pytest
 
+from sidestep.errors import InputError
 from sidestep.formats.element_sets.catalog import read_catalog
 from sidestep.formats.ephemerides.ephemeris import read_ephemeris
 from sidestep.formats.messages.cdm import read_cdm
-from sidestep.model.errors import InputError
 from sidestep.orbits.frames import rotate_covariance, rtn_axes
 from support import shared, shared_rows
 

@@ -1,7 +1,7 @@
 import pytest
 
+from sidestep.errors import InputError
 from sidestep.formats.settings.spacecraft import read_spacecraft
-from sidestep.model.errors import InputError
 from sidestep.model.manoeuvres.spacecraft import Spacecraft, Thruster
 
 SMALLEST = "mass_kg = 2000\n[thruster]\nthrust_n = 180\nisp_s = 300\n"

@@ -7,8 +7,8 @@ import sys
 import pytest
 
 from message_samples import SAMPLES, tle
+from sidestep.errors import InputError
 from sidestep.formats.messages.cdm import parse_cdms
-from sidestep.model.errors import InputError
 
 CAPPED = """
 import resource, sys

@@ -10,11 +10,11 @@ import pytest
 
 from ephemeris_samples import TIMES_S, every_form, fixes, flown
 from message_samples import OMM, SAMPLES as MESSAGES, flat, kvn, sections, table, tle, xml
+from sidestep.errors import InputError
 from sidestep.formats.element_sets.catalog import read_catalog
 from sidestep.formats.ephemerides.ephemeris import read_ephemeris
 from sidestep.formats.messages.cdm import read_cdm
 from sidestep.formats.settings.spacecraft import read_spacecraft
-from sidestep.model.errors import InputError
 
 READERS = {"cdm": read_cdm, "catalog": read_catalog, "ephemeris": read_ephemeris, "spacecraft": read_spacecraft}
 SAMPLES = MESSAGES | {"ephemeris": MESSAGES["ephemeris"] | every_form()}

@@ -9,7 +9,7 @@ import pytest
 
 import referee
 from scenarios import ELECTRIC, TCA, cluster, craft, event
-from sidestep.model.errors import InputError, MissingExtraError, SolverError
+from sidestep.errors import InputError, MissingExtraError, SolverError
 from sidestep.model.manoeuvres.collocation import Collocation
 from sidestep.model.manoeuvres.goals import KeepOutBox, Limits, RadialClearance, TargetMiss, TargetPc, TargetSeparation
 from sidestep.planning.collocation import transcription

@@ -10,9 +10,9 @@ from scipy.optimize import least_squares, minimize_scalar
 import referee
 from scenarios import crossing
 from screening_cases import START, catalog_of, satellites
+from sidestep.errors import InputError
 from sidestep.formats.messages.cdm_writer import cdm_kvn
 from sidestep.formats.results.plan_file import read_plan
-from sidestep.model.errors import InputError
 from sidestep.model.manoeuvres.goals import Limits
 from sidestep.model.objects.ephemeris import Ephemeris, Segment
 from sidestep.orbits.elements import elements_from_state

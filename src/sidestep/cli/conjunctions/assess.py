@@ -10,7 +10,7 @@ import typer
 
 from sidestep.cli import options, output
 from sidestep.cli.compile import without_compiling
-from sidestep.model.errors import InputError, require_positive
+from sidestep.errors import InputError, require_positive
 from sidestep.model.progress import Progress
 
 if TYPE_CHECKING:

@@ -12,8 +12,8 @@ import typer
 import sidestep
 from sidestep.cli import options, output
 from sidestep.cli.conjunctions.assess import SizesFile
+from sidestep.errors import InputError
 from sidestep.model.advisory import danger
-from sidestep.model.errors import InputError
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

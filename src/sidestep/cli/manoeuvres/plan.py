@@ -12,8 +12,8 @@ from sidestep.cli import options, output
 from sidestep.cli.compile import on_two_cores
 from sidestep.cli.conjunctions.assess import SizesFile
 from sidestep.cli.manoeuvres import plan_options as flags, plan_output
+from sidestep.errors import InputError, SolverError, require_positive
 from sidestep.model.advisory import danger
-from sidestep.model.errors import InputError, SolverError, require_positive
 
 if TYPE_CHECKING:
     from sidestep.model.conjunctions.conjunction import Conjunction
@@ -71,7 +71,9 @@ def command(
         catalog=options.catalog_from(catalog),
         ephemeris=options.ephemeris_from(ephemeris),
         goal=flags.goal(target_pc, target_miss_m, target_separation_m, keep_out_box_m, radial_clearance),
-        limits=sidestep.Limits(no_burn=spans, no_eclipse=no_eclipse, max_burns=max_burns, max_delta_v_m_s=max_delta_v_m_s),
+        limits=sidestep.Limits(
+            no_burn=spans, no_eclipse=no_eclipse, max_burns=max_burns, max_delta_v_m_s=max_delta_v_m_s
+        ),
         collocation=flags.collocation(solver, nodes, node_count, objective, weights),
         spacecraft=options.spacecraft_from(spacecraft),
         now=options.time_from("--now", now),
@@ -102,7 +104,9 @@ def command(
             return plan_messages(given, request, hbr_m=hbr_m, sizes=known_sizes, primary=primary, burns=others)
 
         def write(made: "Plan", folder: Path, on_warning: Callable[[str], None] | None = None) -> list[Path]:
-            return sidestep.write_plan(made, folder, catalog=request.catalog, ephemeris=request.ephemeris, on_warning=on_warning)
+            return sidestep.write_plan(
+                made, folder, catalog=request.catalog, ephemeris=request.ephemeris, on_warning=on_warning
+            )
 
         if each:
             plans = _plan_each(messages, planner, write, faults, out, as_json)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sidestep.cli import options, output
-from sidestep.model.errors import InputError
+from sidestep.errors import InputError
 
 if TYPE_CHECKING:
     from sidestep.fleet.predict import Orbit

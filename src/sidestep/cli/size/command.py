@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, get_type_hints
 import typer
 
 from sidestep.cli import output
-from sidestep.model.errors import InputError
+from sidestep.errors import InputError
 
 if TYPE_CHECKING:
     from sidestep.sizing import Orbit

@@ -9,7 +9,7 @@ import typer
 from sidestep.cli import options, output
 from sidestep.cli.size import evasion as size_evasion
 from sidestep.cli.size.command import OrbitFlags, show, with_orbit_flags
-from sidestep.model.errors import InputError
+from sidestep.errors import InputError
 
 if TYPE_CHECKING:
     from sidestep.model.manoeuvres.goals import KeepOutBox

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sidestep.model.errors import InputError
+from sidestep.errors import InputError
 from sidestep.model.manoeuvres.plan import Burn, DragArc, Plan
 from sidestep.orbits.arrays import Vector3, vector3
 from sidestep.orbits.elements import period_s

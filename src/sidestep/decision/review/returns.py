@@ -11,8 +11,8 @@ from sidestep.decision.review.drag_arcs import with_arcs
 from sidestep.decision.review.executed import ExecutedBurns
 from sidestep.decision.review.findings import Review
 from sidestep.decision.review.risks import verified, with_others
+from sidestep.errors import SidestepError
 from sidestep.model.advisory import caution
-from sidestep.model.errors import SidestepError
 from sidestep.model.manoeuvres.plan import Burn, Plan
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.orbits.arrays import Array

@@ -13,8 +13,8 @@ from sidestep.decision.review.returns import as_it_now_is, with_return
 from sidestep.decision.review.risks import risk_now
 from sidestep.decision.review.sources import Orbit, caveat_of, one_orbit, tracked_until
 from sidestep.decision.review.warnings import review_warnings
+from sidestep.errors import InputError
 from sidestep.model.advisory import has_code, note
-from sidestep.model.errors import InputError
 from sidestep.model.manoeuvres.plan import Plan, ReturnTo
 from sidestep.model.manoeuvres.scaling import scaled
 from sidestep.model.objects.ephemeris import Ephemeris

@@ -11,9 +11,9 @@ from sidestep.decision.policy import Policy
 from sidestep.decision.review.drag_arcs import with_arcs
 from sidestep.decision.review.executed import ExecutedBurns
 from sidestep.decision.review.findings import RiskNow
+from sidestep.errors import InputError
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import Sighting, from_tracking
-from sidestep.model.errors import InputError
 from sidestep.model.manoeuvres.plan import Burn, Outcome, Plan
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.planning.correction.verify import verify

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from sidestep.errors import InputError
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import from_tracking, named_as_trial, seen_from
-from sidestep.model.errors import InputError
 from sidestep.model.manoeuvres.plan import Plan
 from sidestep.model.objects.ephemeris import Ephemeris, joined
 from sidestep.orbits.time import Epoch

@@ -124,9 +124,7 @@ def _(result: Assessment) -> View:
 
 @_view.register
 def _(plan: Plan) -> View:
-    outcomes = Table(plan_text.CONJUNCTION_HEADERS, plan_text.conjunction_rows(plan), (0, 1))
-    burns = plan_text.burns_table(plan.actions, plan.conjunctions[0].before.tca) if plan.actions else None
-    return View(facts=plan_text.facts(plan), tables=[burns, outcomes])
+    return View(facts=plan_text.facts(plan), tables=plan_text.tables(plan))
 
 
 @_view.register

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sidestep.errors import InputError, import_extra
 from sidestep.model.conjunctions.approach import Approaches
 from sidestep.model.conjunctions.conjunction import Conjunction
-from sidestep.model.errors import InputError, import_extra
 from sidestep.model.objects.catalog import NUMBER_FIELDS, Catalog
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.time import Epoch

@@ -9,13 +9,13 @@ import os
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
+from sidestep.errors import InputError, argument, require_positive
 from sidestep.fleet.ledger.entries import BurnSource, Entry, known_as, open_entry
 from sidestep.fleet.ledger.statement import Statement, statement
 from sidestep.fleet.store.store import open_store
 from sidestep.formats.database import OnWait
 from sidestep.formats.text.decoding import FilePath
 from sidestep.model.advisory import caution, danger
-from sidestep.model.errors import InputError, argument, require_positive
 from sidestep.model.manoeuvres.burn import NO_GAP_S
 from sidestep.model.manoeuvres.ledger import among
 from sidestep.model.times import Time, epoch_or_now

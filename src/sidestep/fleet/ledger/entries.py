@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from sidestep.errors import InputError, argument
 from sidestep.fleet.ledger.accounting import RECALL_S, current
 from sidestep.fleet.ledger.statement import Statement, statement
 from sidestep.fleet.store.manoeuvres import manoeuvres_of, with_propellant
@@ -20,7 +21,6 @@ from sidestep.formats.results.plan_file import plan_record
 from sidestep.formats.text.decoding import FilePath
 from sidestep.model.advisory import caution
 from sidestep.model.conjunctions.events import spelling
-from sidestep.model.errors import InputError, argument
 from sidestep.model.manoeuvres.burn import Burn
 from sidestep.model.manoeuvres.ledger import Manoeuvre, SentTrajectory, State, burns_of, by_plan, same_burn
 from sidestep.model.manoeuvres.plan import Plan

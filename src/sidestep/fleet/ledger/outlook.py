@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
+from sidestep.errors import InputError, argument
 from sidestep.fleet.ledger.accounting import RECALL_S, current, ledger_of
 from sidestep.fleet.ledger.entries import known_as
 from sidestep.fleet.store.store import open_store
 from sidestep.formats.database import OnWait
 from sidestep.formats.text.decoding import FilePath
 from sidestep.model.advisory import Advisory, caution, danger
-from sidestep.model.errors import InputError, argument
 from sidestep.model.manoeuvres.ledger import Ledger, among, burns_of
 from sidestep.model.manoeuvres.plan import Burn, Plan
 from sidestep.model.objects.ephemeris import Ephemeris

@@ -27,7 +27,7 @@ def update_decisions(
     """
     sides = [side for case in snapshot.cases for side in _sides(store, snapshot, case)]
     groups = [group for group in _joint_groups(sides) if any(case.usable for case in group)]
-    standing, made = {}, set()
+    standing, made = dict[str, str](), set[str]()
     for done, group in enumerate(groups):
         inputs_digest = _inputs_digest(snapshot, group)
         key = store.standing_decision(inputs_digest, snapshot.settings.now)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sidestep.decision.policy import Policy, with_policy_radius
-from sidestep.errors import InputError, require_positive
+from sidestep.errors import require_choice, require_positive
 from sidestep.fleet.store.events import digest
 from sidestep.model.conjunctions.events import spelling
 from sidestep.model.progress import Progress
@@ -45,8 +45,7 @@ class RunSettings:
 
     def __post_init__(self) -> None:
         require_positive("the length of the screening in hours", self.hours)
-        if self.dynamics not in ("full", "j2", "two-body"):
-            raise InputError(f"the dynamics {self.dynamics!r} is not one of full, j2, two-body")
+        require_choice("the dynamics", self.dynamics, ("full", "j2", "two-body"))
         if self.hbr_m is not None:
             require_positive("the hard-body radius", self.hbr_m)
 

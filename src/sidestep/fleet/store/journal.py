@@ -6,7 +6,7 @@ import sqlite3
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from sidestep.model.errors import InputError, argument
+from sidestep.errors import InputError, argument
 from sidestep.orbits.time import Epoch
 
 _LONGEST_NAME = 200

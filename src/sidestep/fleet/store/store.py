@@ -8,13 +8,13 @@ from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from sidestep.errors import InputError
 from sidestep.fleet.store import journal
 from sidestep.fleet.store.events import Event, Message, digest, named, oldest_first
 from sidestep.fleet.store.manoeuvres import burn_records, burns_in, from_row, manoeuvre_record, to_row
 from sidestep.fleet.store.schema import store_schema
 from sidestep.formats.database import Database, OnWait, open_database
 from sidestep.model.conjunctions.events import Sighting, events
-from sidestep.model.errors import InputError
 from sidestep.model.manoeuvres.ledger import Manoeuvre, SentTrajectory
 from sidestep.orbits.time import Epoch
 
@@ -41,7 +41,13 @@ class StoredDecision(NamedTuple):
 
 @contextmanager
 def open_store(
-    path: Path, on_wait: OnWait = None, *, by: str | None = None, now: Epoch | None = None, create: bool = True, upgrade: bool = True,
+    path: Path,
+    on_wait: OnWait = None,
+    *,
+    by: str | None = None,
+    now: Epoch | None = None,
+    create: bool = True,
+    upgrade: bool = True,
 ) -> Iterator["Store"]:
     """Open the store, upgrading it if it is old. The journal records changes as made `by` this person at `now`."""
     by = journal.actor(by)
@@ -227,7 +233,9 @@ class Store:
         key, text = digest(satellite, round(first_burn.tai_s)), _text(record)
         with self.writing():
             was = self._json("SELECT record FROM reviews WHERE key = ?", key)
-            self._insert("reviews", key, satellite, first_burn.tai_s, None, record["propellant_kg"], text, verb="REPLACE")
+            self._insert(
+                "reviews", key, satellite, first_burn.tai_s, None, record["propellant_kg"], text, verb="REPLACE"
+            )
             if was != json.loads(text):
                 self._note("review", "review", key=key, primary_id=satellite, was=was)
             for message in messages:

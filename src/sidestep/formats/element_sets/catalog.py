@@ -8,6 +8,7 @@ from pathlib import PurePath
 
 import numpy as np
 
+from sidestep.errors import InputError
 from sidestep.formats.element_sets.batch import Batch
 from sidestep.formats.element_sets.omm import read_omms
 from sidestep.formats.element_sets.tle import read_tles
@@ -15,7 +16,6 @@ from sidestep.formats.text.decoding import FilePath, Text, read_text
 from sidestep.formats.text.inputs import expand
 from sidestep.formats.text.syntax import layout_of, wrong_kind
 from sidestep.model.advisory import advisory, caution
-from sidestep.model.errors import InputError
 from sidestep.model.objects.catalog import Catalog
 from sidestep.model.wording import count_text
 

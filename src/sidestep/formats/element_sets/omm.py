@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sidestep.errors import InputError
 from sidestep.formats.element_sets.batch import RANGES, USUAL_METADATA, Batch, check_skipped, out_of_range
 from sidestep.formats.element_sets.omm_columns import read_usual_csv
 from sidestep.formats.text import states
@@ -12,7 +13,6 @@ from sidestep.formats.text.quantities import catalog_number
 from sidestep.formats.text.record import Record, split_before
 from sidestep.formats.text.syntax import Layout, entries_of
 from sidestep.formats.text.tables import records_of
-from sidestep.model.errors import InputError
 from sidestep.orbits.constants import DAY_S
 
 _STARTS = ("CCSDS_OMM_VERS", "<OMM>")

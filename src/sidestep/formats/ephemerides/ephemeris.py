@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from sidestep.errors import InputError
 from sidestep.formats.ephemerides import fixes
 from sidestep.formats.ephemerides.itc import is_itc, read_itc
 from sidestep.formats.ephemerides.ocm import read_ocm
@@ -14,7 +15,6 @@ from sidestep.formats.text.inputs import expand
 from sidestep.formats.text.packing import Stamped
 from sidestep.formats.text.syntax import layout_of, wrong_kind
 from sidestep.model.conjunctions.conjunction import Conjunction
-from sidestep.model.errors import InputError
 from sidestep.model.objects.ephemeris import Ephemeris, joined
 
 _MESSAGES = {"OEM": read_oem, "OPM": read_opm, "OCM": read_ocm}

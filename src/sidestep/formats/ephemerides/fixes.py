@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sidestep.errors import InputError
 from sidestep.formats.ephemerides.state_table import MAX_STATES, NO_VELOCITY, StateTable, assembled, stem_of
 from sidestep.formats.ephemerides.velocity_units import UNITS_M_S, fitting_units
 from sidestep.formats.text import states
@@ -18,7 +19,6 @@ from sidestep.formats.text.quantities import identifier
 from sidestep.formats.text.record import Record
 from sidestep.formats.text.tables import csv_header, csv_records
 from sidestep.model.advisory import caution, note
-from sidestep.model.errors import InputError
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.wording import count_text
 from sidestep.orbits.arrays import Array

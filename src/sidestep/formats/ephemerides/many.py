@@ -5,11 +5,11 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import replace
 
+from sidestep.errors import InputError
 from sidestep.formats.ephemerides.ephemeris import ephemerides_in
 from sidestep.formats.text.decoding import FilePath
 from sidestep.formats.text.inputs import expand
 from sidestep.formats.text.packing import Stamped
-from sidestep.model.errors import InputError
 from sidestep.model.objects.ephemeris import Ephemeris, Segment, SegmentOrigin
 from sidestep.model.progress import Progress
 from sidestep.model.threads import thread_count

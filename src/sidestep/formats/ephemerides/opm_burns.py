@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from sidestep.formats.ephemerides.odm import read_opm
 from sidestep.formats.text import states
-from sidestep.formats.text.decoding import FilePath, Text, read_text
+from sidestep.formats.text.decoding import Text
 from sidestep.formats.text.record import Record, split_before
 from sidestep.formats.text.syntax import entries_of, layout_of, wrong_kind
 from sidestep.model.advisory import advisory, caution

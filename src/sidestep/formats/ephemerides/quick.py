@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sidestep.errors import InputError
 from sidestep.formats.ephemerides import itc, odm, scanning
 from sidestep.formats.ephemerides.state_table import MAX_SEGMENTS, MAX_STATES, StateTable
 from sidestep.formats.text import states
@@ -17,7 +18,6 @@ from sidestep.formats.text.decoding import REFETCH, Text, decode
 from sidestep.formats.text.packing import Stamped
 from sidestep.formats.text.record import Record
 from sidestep.formats.text.syntax import HEAD_LENGTH, entries_of, layout_of
-from sidestep.model.errors import InputError
 from sidestep.model.objects.ephemeris import SAME_TIME_S, Ephemeris, Segment, covariance_rows
 from sidestep.orbits.arrays import Array, Indices, frozen
 from sidestep.orbits.time import Epoch

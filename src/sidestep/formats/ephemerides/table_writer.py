@@ -9,8 +9,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from sidestep.errors import InputError
 from sidestep.formats.text.states import LOWER_TRIANGLE
-from sidestep.model.errors import InputError
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.time import Epoch
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 
+from sidestep.errors import InputError
 from sidestep.formats.messages.cdm_fields import COVARIANCE_KEYS, CdmSections, conjunction_of
 from sidestep.formats.messages.cdm_flat import COLUMNS, flat_message, flat_records, is_flat
 from sidestep.formats.text.decoding import FilePath, Text, decode, quoted, read_text
@@ -10,7 +11,6 @@ from sidestep.formats.text.record import Entry, Record, split_before
 from sidestep.formats.text.syntax import Layout, check_ending, entries_of, layout_of, wrong_kind
 from sidestep.formats.text.tables import records_of
 from sidestep.model.conjunctions.conjunction import Conjunction
-from sidestep.model.errors import InputError
 
 MAX_BAD_MESSAGES = 1000
 """Reading a file stops after this many bad messages."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sidestep.errors import InputError
 from sidestep.formats.messages.cdm_orbit import space_object
 from sidestep.formats.messages.cdm_radius import combined_radius
 from sidestep.formats.text import states
@@ -14,7 +15,6 @@ from sidestep.formats.text.decoding import Text, printable
 from sidestep.formats.text.record import Record
 from sidestep.model.advisory import advisory, caution, danger, has_code, note
 from sidestep.model.conjunctions.conjunction import Conjunction
-from sidestep.model.errors import InputError
 from sidestep.model.wording import distance_text, speed_text
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.earth_orientation import stale_warning

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from sidestep.errors import InputError
 from sidestep.formats.text.kvn_writer import UNKNOWN, number_text, time_text
 from sidestep.formats.text.quantities import identifier, quantity
 from sidestep.formats.text.record import Record
 from sidestep.model.advisory import note
 from sidestep.model.conjunctions.conjunction import OrbitFit, SpaceObject
-from sidestep.model.errors import InputError
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.time import Epoch
 

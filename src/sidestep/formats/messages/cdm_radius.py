@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
+from sidestep.errors import InputError
 from sidestep.formats.text.record import Record
 from sidestep.model.advisory import caution, note
-from sidestep.model.errors import InputError
 
 _MAX_RADIUS_M = 1e5
 _COMBINED = {

@@ -1,16 +1,13 @@
 """Files that list a satellite's burns: a plan's JSON, or an OPM of the operator's own."""
 
 from collections.abc import Iterable
-from dataclasses import replace
-from typing import NamedTuple
 
-from sidestep.errors import argument
+from sidestep.errors import InputError, argument
 from sidestep.formats.ephemerides.opm_burns import OwnBurns, opm_burns_of
 from sidestep.formats.results.plan_file import MAX_PLAN_BYTES, read_plan
 from sidestep.formats.text.decoding import FilePath, read_text
 from sidestep.model.conjunctions.conjunction import SpaceObject
 from sidestep.model.conjunctions.events import spelling
-from sidestep.model.errors import InputError
 from sidestep.model.manoeuvres.ledger import among
 from sidestep.model.manoeuvres.plan import Burn, Plan
 

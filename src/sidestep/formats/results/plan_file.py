@@ -13,12 +13,12 @@ from typing import Any, TypeVar, get_type_hints
 import msgspec
 import numpy as np
 
+from sidestep.errors import InputError
 from sidestep.formats.messages.object_record import object_from_record, object_record
 from sidestep.formats.text.decoding import FilePath, printable, read_text
 from sidestep.formats.text.files import json_text
 from sidestep.model.advisory import Advisory, advisory, warning_fields, warnings_in
 from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
-from sidestep.model.errors import InputError
 from sidestep.model.manoeuvres import goals
 from sidestep.model.manoeuvres.plan import (
     Burn,

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
+from sidestep.errors import InputError
 from sidestep.formats.settings.toml import read_settings, spelling
 from sidestep.formats.text.decoding import FilePath, printable, quoted
-from sidestep.model.errors import InputError
 from sidestep.model.manoeuvres.spacecraft import THRUSTER_CLASSES, Spacecraft
 
 _CLASS_BY_SPELLING = {spelling(name): name for name in THRUSTER_CLASSES} | {

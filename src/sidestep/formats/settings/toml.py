@@ -9,10 +9,10 @@ from typing import Any, TypeVar
 import msgspec
 from msgspec import inspect
 
+from sidestep.errors import InputError
 from sidestep.formats.text.decoding import FilePath, Text, printable, quoted, read_text
 from sidestep.formats.text.quantities import number as parse_number
 from sidestep.formats.text.syntax import MAX_DEPTH
-from sidestep.model.errors import InputError
 
 T = TypeVar("T")
 _Section = dict[str, Any]

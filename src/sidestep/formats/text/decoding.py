@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
+from sidestep.errors import InputError
 from sidestep.formats.text.packing import MAX_FILE_BYTES as MAX_FILE_BYTES, FilePath as FilePath, read_bytes, unpacked
 from sidestep.model.advisory import note
-from sidestep.model.errors import InputError
 
 MAX_LINES = 10_000_000
 MAX_NAME_LENGTH = 200

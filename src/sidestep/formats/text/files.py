@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
+from sidestep.errors import InputError
 from sidestep.formats.text.decoding import FilePath
-from sidestep.model.errors import InputError
 
 
 def safe_name(text: str) -> str:

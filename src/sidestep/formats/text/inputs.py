@@ -4,8 +4,8 @@ import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+from sidestep.errors import InputError
 from sidestep.formats.text.packing import FilePath, is_clutter, members_of
-from sidestep.model.errors import InputError
 
 
 def expand(paths: FilePath | Iterable[FilePath], on_error: Callable[[InputError], None] | None = None) -> list[Path]:

@@ -14,7 +14,7 @@ from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple
 
-from sidestep.model.errors import InputError
+from sidestep.errors import InputError
 
 FilePath = str | os.PathLike[str]
 

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import repeat
 
+from sidestep.errors import InputError
 from sidestep.formats.text.decoding import printable, quoted
 from sidestep.formats.text.quantities import quantity
-from sidestep.model.errors import InputError
 from sidestep.orbits.time import Epoch
 
 Entry = tuple[str, str, int]

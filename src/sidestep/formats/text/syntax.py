@@ -5,9 +5,9 @@ from collections.abc import Container, Iterator
 from typing import Literal, NamedTuple
 from xml.parsers import expat
 
+from sidestep.errors import InputError
 from sidestep.formats.text.decoding import REFETCH, Text, quoted
 from sidestep.formats.text.record import Entry
-from sidestep.model.errors import InputError
 
 MAX_DEPTH = 32
 HEAD_LENGTH = 2**16

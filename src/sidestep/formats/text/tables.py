@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 from itertools import chain, islice
 from typing import Any
 
+from sidestep.errors import InputError
 from sidestep.formats.text.decoding import REFETCH, Text, quoted
 from sidestep.formats.text.quantities import is_unit
 from sidestep.formats.text.record import MAX_KEYS, Entry, Record
 from sidestep.formats.text.syntax import MAX_DEPTH, Layout
-from sidestep.model.errors import InputError
 
 MAX_JSON_VALUES = 12_000_000
 

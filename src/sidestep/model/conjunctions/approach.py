@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple, overload
 
 import numpy as np
 
-from sidestep.model.errors import InputError, require_positive
+from sidestep.errors import InputError, require_positive
 from sidestep.model.result import Result
 from sidestep.model.wording import LEAST_SHOWN_PC, object_label
 from sidestep.orbits.arrays import Array, Indices, Mask, Vector3, vector3

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+from sidestep.errors import require_positive
 from sidestep.model.advisory import advisory, caution
 from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
-from sidestep.model.errors import require_positive
 
 
 class Size(NamedTuple):

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sidestep.model.errors import InputError, require_positive
+from sidestep.errors import InputError, require_positive
 from sidestep.model.times import Time
 
 LEAST_TARGET_PC = 1e-100

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
-from sidestep.model.errors import InputError
+from sidestep.errors import InputError
 from sidestep.model.manoeuvres.burn import Burn, Purpose, firings
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.time import Epoch

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, get_args
 
-from sidestep.model.errors import InputError, require_positive
+from sidestep.errors import InputError, require_positive
 from sidestep.orbits.arrays import Vector3
 from sidestep.orbits.constants import G0_M_S2
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sidestep.errors import InputError
 from sidestep.model.advisory import caution
-from sidestep.model.errors import InputError
 from sidestep.model.result import Result
 from sidestep.model.wording import count_text
 from sidestep.orbits.arrays import Array, Indices, frozen

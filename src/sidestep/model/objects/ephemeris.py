@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sidestep.model.errors import InputError
+from sidestep.errors import InputError
 from sidestep.model.result import Result
 from sidestep.model.times import Time, as_epoch
 from sidestep.model.wording import object_label

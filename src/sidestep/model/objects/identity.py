@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sidestep.model.errors import InputError
+from sidestep.errors import InputError
 from sidestep.model.objects.designators import designator
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.wording import distance_text

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from sidestep.model.errors import InputError, argument
+from sidestep.errors import InputError, argument
 from sidestep.model.manoeuvres.collocation import Collocation, Nodes
 from sidestep.orbits.arrays import Array, Indices, Mask
 from sidestep.orbits.constants import MU_M3_S2

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sidestep.model.errors import InputError, SolverError, argument
+from sidestep.errors import InputError, SolverError, argument
 from sidestep.model.manoeuvres.collocation import Collocation
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.propagation import STEP_RAD
@@ -34,7 +34,7 @@ _ON_BOUNDARY = 0.01  # A smaller margin is near enough for the first fit of the 
 def collocate(problem: Problem, start: CheckedSchedule, options: Collocation) -> CheckedSchedule:
     """Solve by collocation, convert the thrust history to firings, and scale them until they meet the goal.
 
-    `start` is the default solver's plan, for a problem that `require_supported` accepts. A failure raises `SolverError`.
+    `start` is the default solver's plan, for a problem that `require_supported` accepts. Raises `SolverError`.
     """
     schedule = firings(optimal_history(problem, start, options), problem.actuator, problem.spans_s)
     if not unhindered(schedule):

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import polynomial
 
-from sidestep.model.errors import SolverError, import_extra
+from sidestep.errors import SolverError, import_extra
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.elements import semi_major_axis_m
 from sidestep.planning.collocation.dynamics import STATES, Expression, Units, equations, steering

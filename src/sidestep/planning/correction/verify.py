@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from sidestep.errors import InputError
 from sidestep.model.advisory import advisory, caution, danger, note
 from sidestep.model.conjunctions.conjunction import Conjunction
-from sidestep.model.errors import InputError
 from sidestep.model.manoeuvres.goals import Goal, TargetPc
 from sidestep.model.manoeuvres.plan import USUAL_SIGMA_RANGE, Burn, Outcome
 from sidestep.model.manoeuvres.spacecraft import Spacecraft

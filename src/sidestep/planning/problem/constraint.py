@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sidestep.errors import InputError
 from sidestep.model.conjunctions.conjunction import Conjunction
-from sidestep.model.errors import InputError
 from sidestep.model.manoeuvres.goals import Goal, KeepOutBox, RadialClearance, TargetMiss, TargetPc, TargetSeparation
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.dynamics import Dynamics

@@ -9,8 +9,8 @@ from typing import get_args
 
 import numpy as np
 
+from sidestep.errors import InputError, argument, require_choice, require_positive
 from sidestep.model.conjunctions.conjunction import Conjunction
-from sidestep.model.errors import InputError, argument, require_positive
 from sidestep.model.manoeuvres.collocation import Collocation
 from sidestep.model.manoeuvres.goals import Goal, Limits, TargetPc, When
 from sidestep.model.manoeuvres.plan import USUAL_SIGMA_RANGE, Burn, ReturnTo

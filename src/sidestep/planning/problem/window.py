@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sidestep.errors import argument
+from sidestep.errors import InputError, argument
 from sidestep.model.advisory import caution, note
 from sidestep.model.conjunctions.conjunction import Conjunction
-from sidestep.model.errors import InputError
 from sidestep.model.manoeuvres.goals import When
 from sidestep.model.times import Time, as_epoch, epoch_or_now
 from sidestep.orbits.arrays import Array

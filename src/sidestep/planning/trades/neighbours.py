@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sidestep.errors import InputError
 from sidestep.model.conjunctions.approach import CO_MOVING_M_S, Approaches, ScreenedObject, Screening, Volume
 from sidestep.model.conjunctions.events import SAME_EVENT_S
-from sidestep.model.errors import InputError
 from sidestep.model.manoeuvres.plan import Plan
 from sidestep.model.objects.catalog import Catalog
 from sidestep.orbits.arrays import Array, Mask

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from sidestep.errors import InputError, require_positive
 from sidestep.model.advisory import caution, danger
-from sidestep.model.errors import InputError, require_positive
 from sidestep.model.manoeuvres.goals import TargetMiss
 from sidestep.model.manoeuvres.plan import Outcome, Plan, Rescreening
 from sidestep.model.objects.catalog import Catalog

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sidestep.errors import InputError
 from sidestep.model.conjunctions.conjunction import Conjunction
-from sidestep.model.errors import InputError
 from sidestep.orbits.arrays import Array
 from sidestep.risk.covariance import covariance_root, is_placeholder
 from sidestep.risk.long_encounter.equinoctial import ORBIT_SHAPE, fill_orbit, shorter_period_s

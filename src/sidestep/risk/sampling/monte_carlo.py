@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from sidestep.model.errors import InputError
+from sidestep.errors import InputError
 from sidestep.model.progress import Progress
 from sidestep.model.threads import thread_count
 from sidestep.orbits.arrays import Array, Indices

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sidestep.errors import InputError
 from sidestep.model.advisory import caution, danger
 from sidestep.model.conjunctions.conjunction import Conjunction
-from sidestep.model.errors import InputError
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import MU_M3_S2
 from sidestep.orbits.jit.compiled import kernel

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sidestep.model.errors import InputError
+from sidestep.errors import InputError
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.jit.compiled import kernel
 from sidestep.orbits.jit.inner_kernels import inner_kernel

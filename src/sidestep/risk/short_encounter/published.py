@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sidestep.model.errors import InputError
+from sidestep.errors import InputError
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.search import root
 from sidestep.risk.short_encounter.exact import UNDERFLOW_SIGMAS, pc_2d

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sidestep.errors import InputError
 from sidestep.model.advisory import danger
 from sidestep.model.conjunctions.approach import FromEphemerides
-from sidestep.model.errors import InputError
 from sidestep.model.objects.ephemeris import SAME_TIME_S, Ephemeris, Segment
 from sidestep.orbits.arrays import Array, Indices
 from sidestep.orbits.coasting import circular_rates, coasted

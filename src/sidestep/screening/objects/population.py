@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from sidestep.errors import InputError
 from sidestep.model.conjunctions.approach import ScreenedObject
-from sidestep.model.errors import InputError
 from sidestep.model.objects.catalog import Catalog
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.arrays import Indices

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from pathlib import PurePath
 from typing import NamedTuple
 
+from sidestep.errors import InputError
 from sidestep.model.advisory import advisory, danger
 from sidestep.model.conjunctions.approach import ScreenedObject
-from sidestep.model.errors import InputError
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.objects.identity import Labels
 from sidestep.screening.objects.joining import Joined, join_objects

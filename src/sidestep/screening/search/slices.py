@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from sidestep.errors import InputError
 from sidestep.model.conjunctions.approach import Volume, offsets_rtn_m
-from sidestep.model.errors import InputError
 from sidestep.model.progress import Progress
 from sidestep.orbits.arrays import Array, Mask
 from sidestep.orbits.sgp4.model import Records
