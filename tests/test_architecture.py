@@ -37,3 +37,16 @@ def test_nothing_imports_upwards():
     command = [Path(sys.executable).with_name("lint-imports"), "--no-cache"]
     result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
     assert result.returncode == 0, result.stdout
+
+
+def test_every_module_that_the_page_names_exists():
+    page = (ROOT / "docs/architecture.md").read_text()
+    paths = [path for path in re.findall(r"`(\w+(?:/\w+)+)`", page) if not path.startswith("tests/")]
+    assert len(paths) > 30
+    assert not [path for path in paths if not ((SOURCE / path).is_dir() or (SOURCE / f"{path}.py").exists())]
+
+
+def test_no_code_outside_orbits_asks_which_dynamics_it_has():
+    asking = re.compile(r"isinstance\([^)]*\b(Full|Dynamics|Analytic|Oblate)\b")
+    outside = (path for path in SOURCE.rglob("*.py") if SOURCE / "orbits" not in path.parents)
+    assert not [path for path in outside if asking.search(path.read_text())]

@@ -137,7 +137,7 @@ class Week:
         return [*(each.entered for each in self.routine if each.entered), *(each.ordered for each in self.commanded)]
 
     def knowable(self, ours_before_s=math.inf):
-        """As flown where tracking, a review or the fixes have shown that, and else as entered: no tool can know more."""
+        """As flown where tracking, a review or fixes have shown that, else as entered: no tool can know more."""
         shown_s = max(self.observed_s, self.fixed_s - HOUR if self.orbit_data else 0.0)
         own = (each.flown if each.flown[0] < shown_s else each.entered for each in self.routine)
         ours = (each.flown if each.measured or each.flown[0] < shown_s else each.ordered for each in self.commanded)

@@ -113,7 +113,7 @@ class Truth:
         return np.array(found) @ TO_EME2000.T
 
     def supposed(self, burns, base, time_s):
-        """The state with `burns` in place of `base`. Their difference is propagated in a gravity field of low degree."""
+        """The state with `burns` in place of `base`. The difference is propagated in a field of low degree."""
         other, same = (self.states(each, [time_s], _QUICK_DEGREE)[0] for each in (burns, base))
         return displaced(self.states(base, [time_s])[0], *offset(other, same))
 
@@ -126,7 +126,7 @@ class Truth:
         return (np.trapezoid(response * density, times_s) for density in (assumed - at(times_s), assumed))
 
     def fixes(self, chance, burns, first_s, last_s):
-        """A receiver's file: Earth-fixed, a minute apart, with 2 m of noise, a slow error of 1 m, wild points and a gap."""
+        """Earth-fixed positions a minute apart, with 2 m of noise, a slow error of 1 m, wild points and a gap."""
         times_s = np.arange(first_s + 60, last_s + 1, 60.0)
         if chance.random() < 0.25:
             gap_s = chance.uniform(first_s, last_s)

@@ -25,8 +25,10 @@ class Desk:
             return connection.execute(query).fetchall()
 
     def tables(self):
+        """Every row, but without the journal's readings of the machine's clock."""
         names = self.rows("SELECT name FROM sqlite_master WHERE type = 'table'")
-        return {name: sorted(self.rows(f"SELECT * FROM {name}"), key=repr) for (name,) in names}
+        columns = {"journal": "entry, iif(action = 'upgrade', 0, now_tai_s), actor, action, changes"}
+        return {name: sorted(self.rows(f"SELECT {columns.get(name, '*')} FROM {name}"), key=repr) for (name,) in names}
 
     def pages(self):
         return {str(path.relative_to(self.site)): path.read_bytes() for path in self.site.rglob("*") if path.is_file()}

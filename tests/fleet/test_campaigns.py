@@ -13,10 +13,10 @@ def test_an_operator_who_does_what_run_says_is_never_misled(seed, tmp_path):
     assert [score[name] for name in ("unalerted", "unknowable", "harmful", "undecided")] == [0] * 4
 
 
-@pytest.mark.parametrize("left_out", ["_MISTIMED_S", "_SAME_MEASURED_S"])
+@pytest.mark.parametrize("left_out", ["MISTIMED", "REMEASURED"])
 def test_a_late_burn_that_two_reviews_find_is_entered_once(tmp_path, monkeypatch, left_out):
     """Either rule must do alone: the earlier plan's review knows it for a late one, or its own plan's mends that."""
-    monkeypatch.setattr(booking, left_out, 0.0)
+    monkeypatch.setattr(booking, left_out, getattr(booking, left_out)._replace(start_s=0.0))
     assert Campaign(239, tmp_path).play()["undecided"] == 0
     (store,) = tmp_path.glob("*.db")
     burns = command("burns", "list", "--store", store, "--now", "2024-05-07T16:10:00")

@@ -129,30 +129,39 @@ def of_version_1(desk):
     return desk
 
 
+def of_version_2(desk):
+    with closing(sqlite3.connect(desk.store)) as connection:
+        connection.executescript((Path(__file__).parents[1] / "promises/703b196/store.sql").read_text())
+    return desk
+
+
+@pytest.fixture(params=[of_version_1, of_version_2])
+def old(request):
+    return request.param
+
+
 @pytest.fixture
-def commits(other_desk):
+def commits(other_desk, old):
     """A commit for each of three satellites, each of which also migrates the store; and the tables after them all."""
     plans = [sidestep.plan(message(k, tca=TCA + 9 * HOUR), now=TCA, dynamics="j2") for k in (1, 2, 3)]
     steps = [lambda desk, plan=plan: sidestep.commit_burns(plan, desk.store, now=TCA) and 0 for plan in plans]
-    reference = of_version_1(other_desk("reference"))
+    reference = old(other_desk("reference"))
     for step in steps:
         step(reference)
     assert TCA in [plan.burns[0].start for plan in plans]  # A burn at the stated present is not yet past.
     assert len(reference.rows("SELECT * FROM burns WHERE state = 'committed'")) >= 3
+    assert [each["action"] for each in sidestep.read_journal(reference.store)] == ["upgrade", *["commit"] * 3]
     return steps, reference.tables()
 
 
 @forking
-def test_kills_during_the_migration_and_commits_lose_nothing(commits, other_desk):
+def test_kills_during_the_migration_and_commits_lose_nothing(commits, old, other_desk):
     steps, tables = commits
     started = time.perf_counter()
-    assert (
-        status_of(forked(lambda: sum(step(timed) for timed in [of_version_1(other_desk("timed"))] for step in steps)))
-        == 0
-    )
+    assert status_of(forked(lambda: sum(step(timed) for timed in [old(other_desk("timed"))] for step in steps))) == 0
     whole_s, chance, stages = time.perf_counter() - started, random.Random(7), []
     for attempt in range(400):
-        desk = of_version_1(other_desk(f"killed {attempt}"))
+        desk = old(other_desk(f"killed {attempt}"))
         child = forked(lambda desk=desk: sum(step(desk) for step in steps))
         time.sleep(chance.uniform(0, whole_s))
         os.kill(child, signal.SIGKILL)
@@ -168,18 +177,20 @@ def test_kills_during_the_migration_and_commits_lose_nothing(commits, other_desk
 
 
 @forking
-def test_commits_at_once_migrate_once_and_lose_nothing(commits, desk):
+def test_commits_at_once_migrate_once_and_lose_nothing(commits, old, desk):
     steps, tables = commits
-    of_version_1(desk)
+    old(desk)
     assert [status_of(child) for child in [forked(lambda step=step: step(desk)) for step in steps * 2]] == [0] * 6
-    assert desk.tables() == tables
+    found = desk.tables()
+    assert sorted(row[1:] for row in found.pop("journal")) == sorted(row[1:] for row in tables.pop("journal"))
+    assert found == tables
 
 
 @forking
 @pytest.mark.parametrize("migrated", [False, True])
-def test_a_full_disk_stops_a_migration_or_a_commit_and_changes_nothing(commits, desk, migrated):
+def test_a_full_disk_stops_a_migration_or_a_commit_and_changes_nothing(commits, old, desk, migrated):
     steps, tables = commits
-    of_version_1(desk)
+    old(desk)
     if migrated:
         sidestep.list_burns(desk.store)
     before = desk.tables()
@@ -210,7 +221,7 @@ def test_the_migration_keeps_every_row_and_makes_past_recommendations_unknown(de
     found = sidestep.list_burns(desk.store, now=TCA + 48 * HOUR).burns
     assert [(each["start"], each["state"]) for each in found] == [(start, "unknown") for start in recommended]
     assert recommended
-    assert desk.rows("PRAGMA user_version") == [(2,)]
+    assert desk.rows("PRAGMA user_version") == [(3,)]
     after = desk.tables()
     assert {name: after[name] for name in before} == before
 

@@ -74,3 +74,13 @@ def test_its_store_opens_whole(release, tmp_path):
     with closing(sqlite3.connect(tmp_path / "events.db")) as store:
         for name, rows in before.items():
             assert rows <= set(store.execute(f"SELECT {columns[name]} FROM {name}")), name
+
+
+def test_its_ledger_reads_as_it_did_and_opens_the_journal(release, tmp_path):
+    with closing(sqlite3.connect(tmp_path / "events.db")) as store:
+        store.executescript((release / "store.sql").read_text())
+    burns = sidestep.list_burns(tmp_path / "events.db", now="2009-02-10T16:00:00").burns
+    if (release / "ledger.json").exists():
+        assert holds(list(burns), frozen(release, "ledger"))
+    (entry,) = sidestep.read_journal(tmp_path / "events.db")
+    assert [each["id"] for each in entry["changes"]] == [each["id"] for each in burns] != []

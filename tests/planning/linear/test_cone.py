@@ -41,7 +41,7 @@ def by_clarabel(gains, needs, exact, grid):
     blocks = [(-rows[exact], -(needs / scale)[exact]), (-rows[~exact], -(needs / scale)[~exact])]
     if np.isfinite(grid.caps_m_s).all():
         blocks.append((sparse.kron(each, np.eye(1, axes + 1)), grid.caps_m_s))
-    if grid.engine.one_way:
+    if grid.actuator.one_way:
         blocks.append((sparse.kron(each, -np.eye(1, 2, 1)), np.zeros(nodes)))
     cones = [clarabel.ZeroConeT(int(exact.sum())), clarabel.NonnegativeConeT(sum(len(b) for _, b in blocks[1:]))]
     blocks.append((-sparse.identity(nodes * (axes + 1)), np.zeros(nodes * (axes + 1))))

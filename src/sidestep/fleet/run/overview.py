@@ -81,7 +81,7 @@ class Overview:
             pc=figures.pc,
             pc_method=figures.pc_method,
             trusted=figures.trusted,
-            miss_m=figures.miss_m,
+            miss_m=risk.miss_m if figures.miss_m is None else figures.miss_m,
             preliminary=bool(message.preliminary),
             needs_radius=risk.hbr_m is None,
             source=(finding or risk).source,

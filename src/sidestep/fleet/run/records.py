@@ -46,7 +46,7 @@ class EventFinding(Struct, frozen=True, kw_only=True):
     pc_without_committed: float = 0.0
     pc_method: str
     trusted: bool
-    miss_m: float
+    miss_m: float | None = None
 
 
 class DecisionSummary(_WithWarnings, frozen=True, kw_only=True):
