@@ -47,6 +47,6 @@ def test_every_module_that_the_page_names_exists():
 
 
 def test_no_code_outside_orbits_asks_which_dynamics_it_has():
-    asking = re.compile(r"isinstance\([^)]*\b(Full|Dynamics|Analytic|Oblate)\b")
+    asking = re.compile(r"isinstance\([^)]*\b(Full|Dynamics|Zonal)\b")
     outside = (path for path in SOURCE.rglob("*.py") if SOURCE / "orbits" not in path.parents)
     assert not [path for path in outside if asking.search(path.read_text())]

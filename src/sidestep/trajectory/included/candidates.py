@@ -54,7 +54,7 @@ def observed_until(message: Conjunction) -> Epoch:
 def candidates(
     message: Conjunction, history: Sequence[Manoeuvre], recent: Sequence[Manoeuvre], ledger: Ledger
 ) -> Iterator[Included]:
-    """Yield each set of burns that the message could include, if `history` is what the satellite really flies.
+    """Yield each set of burns that the message could include, if `history` is what the satellite really executes.
 
     `recent` has those manoeuvres and the ones of every other plan: an operator may have sent out any of them.
     """

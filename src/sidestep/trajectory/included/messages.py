@@ -30,7 +30,7 @@ from sidestep.trajectory.included.candidates import (
 )
 
 History = tuple[Manoeuvre, ...]
-"""One possibility of which manoeuvres the satellite really flies."""
+"""One possibility of which manoeuvres the satellite really executes."""
 
 _SIGMAS2 = 3.5**2  # A candidate is ruled out when its squared misfit exceeds the best one's by this much.
 _LEAST_ERROR_M = 10.0  # Added to a covariance that may be too small.
