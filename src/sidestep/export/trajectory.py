@@ -10,8 +10,7 @@ import numpy as np
 from sidestep.errors import InputError
 from sidestep.formats.ephemerides import providers
 from sidestep.formats.ephemerides.itc_writer import itc_text
-from sidestep.formats.ephemerides.ocm_writer import CONTACT_KEYS, ocm_kvn
-from sidestep.formats.ephemerides.odm_writer import oem_kvn
+from sidestep.formats.ephemerides.odm_writer import CONTACT_KEYS, ocm_kvn, oem_kvn
 from sidestep.model.advisory import note
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.time import Epoch

@@ -12,7 +12,7 @@ from sgp4.api import Satrec
 from message_samples import OMM, omm_forms, table, tle, with_checksum
 from sidestep.errors import InputError
 from sidestep.formats.element_sets.catalog import read_catalog
-from sidestep.formats.element_sets.omm_columns import read_usual_csv
+from sidestep.formats.element_sets.omm import read_usual_csv
 from sidestep.formats.text.decoding import decode
 from sidestep.model.objects.catalog import ElementSet
 from support import shared

@@ -11,8 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from sidestep.errors import InputError
-from sidestep.formats.ephemerides.state_table import MAX_STATES, NO_VELOCITY, StateTable, assembled, stem_of
-from sidestep.formats.ephemerides.velocity_units import UNITS_M_S, fitting_units
+from sidestep.formats.ephemerides.state_table import (
+    MAX_STATES,
+    NO_VELOCITY,
+    UNITS_M_S,
+    StateTable,
+    assembled,
+    fitting_units,
+    stem_of,
+)
 from sidestep.formats.text import states
 from sidestep.formats.text.decoding import Text
 from sidestep.formats.text.quantities import identifier

@@ -163,9 +163,8 @@ def _covariances(block: _OcmBlock, clock: _Clock, table: StateTable) -> Iterator
         return
     size, scales = _SIZES[kind], _scales(keys, "COV_UNITS", _SIZES[kind])
     # Where each term of a row belongs. Of a full matrix, only the triangle that holds covariances is used.
-    places = {"LTM": np.tril_indices(size), "UTM": np.triu_indices(size)}.get(ordering) or np.divmod(
-        np.arange(size**2), size
-    )
+    triangles = {"LTM": np.tril_indices(size), "UTM": np.triu_indices(size)}
+    places = triangles.get(ordering) or np.divmod(np.arange(size**2), size)
     for row in block.rows:
         tai_s, values = _words(row, len(places[0]), table, clock)
         matrix = np.zeros((9, 9))

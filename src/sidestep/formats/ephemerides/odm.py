@@ -153,9 +153,8 @@ def _kvn_covariances(entries: Iterator[Entry], table: StateTable, line: int) -> 
             terms += table.numbers(words, at)
         if len(rows) != 6:
             raise text.error(f"the covariance has {len(rows)} rows, not 6", group[-1][2], REFETCH)
-        table.covariances.append(
-            Covariance(tai_s, states.axes_of(record, "COV_REF_FRAME", table.frame), terms, group[0][2])
-        )
+        axes = states.axes_of(record, "COV_REF_FRAME", table.frame)
+        table.covariances.append(Covariance(tai_s, axes, terms, group[0][2]))
 
 
 def _object_id(metadata: Record) -> str:

@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sidestep.formats.ephemerides.state_table import NO_VELOCITY, StateTable, assembled
-from sidestep.formats.ephemerides.velocity_units import UNITS_M_S, fitting_units
+from sidestep.formats.ephemerides.state_table import NO_VELOCITY, UNITS_M_S, StateTable, assembled, fitting_units
 from sidestep.formats.text import states
 from sidestep.formats.text.decoding import REFETCH, Text, printable, quoted
 from sidestep.formats.text.syntax import HEAD_LENGTH

@@ -1,7 +1,7 @@
 """States and covariances as an ephemeris file gives them, and their conversion to a checked `Segment`."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 from typing import NamedTuple
@@ -16,6 +16,7 @@ from sidestep.model.advisory import caution, note
 from sidestep.model.objects.ephemeris import SAME_TIME_S, Ephemeris, Segment, segments_of
 from sidestep.model.wording import count_text
 from sidestep.orbits.arrays import Array
+from sidestep.orbits.constants import EARTH_RATE_RAD_S, MU_M3_S2
 from sidestep.orbits.earth_orientation import stale_warning
 from sidestep.orbits.frames import EARTH_FIXED, covariances_on_rtn, to_inertial
 from sidestep.orbits.time import Epoch
@@ -32,6 +33,9 @@ _HEADER_LENGTH = 8192
 _SHORTFALL_S = 1.0
 _MAX_REACH_S = 86400.0
 _SPAN_S = Epoch.parse("1900-01-01").tai_s, Epoch.parse("2199-12-31").tai_s
+UNITS_M_S = {"m/s": 1.0, "km/s": 1e3, "dm/s": 0.1, "cm/s": 0.01, "mm/s": 1e-3}
+_NOISE_M = 100.0  # More than a receiver errs by between two fixes.
+_MOST_RAD = 1.0
 
 
 class Covariance(NamedTuple):
@@ -240,3 +244,22 @@ def assembled(
         file=text.source,
         warnings=tuple(dict.fromkeys([*warnings, *text.spelling_warnings([name])])),
     )
+
+
+def fitting_units(tai_s: Array, rows: Array, units_m_s: Mapping[str, float] = UNITS_M_S) -> list[str]:
+    """Return the units in which the velocities agree with the positions, best first; all of them if nothing tells.
+
+    `rows` holds positions in metres and velocities as they were written, NaN where there are none.
+    """
+    steps_s = np.diff(tai_s)
+    angles = steps_s * (np.sqrt(MU_M3_S2 / np.linalg.norm(rows[1:, :3], axis=1) ** 3) + EARTH_RATE_RAD_S)
+    means = np.clip(rows[1:, 3:] / 2 + rows[:-1, 3:] / 2, -1e12, 1e12)
+    used = (steps_s > 0) & (angles < _MOST_RAD) & np.isfinite(means).all(axis=1)
+    if not used.any():
+        return list(units_m_s)
+    chords = np.diff(rows[:, :3], axis=0)[used] / steps_s[used, None]
+    # On a circle, a chord's rate is a twelfth of the squared angle above the mean of its ends' velocities.
+    allowed = np.linalg.norm(chords, axis=1) * (angles[used] ** 2 / 4 + 1e-3) + _NOISE_M / steps_s[used]
+    misses = {name: np.linalg.norm(size * means[used] - chords, axis=1) for name, size in units_m_s.items()}
+    fitting = [name for name in misses if np.median(misses[name] / allowed) < 1]
+    return sorted(fitting, key=lambda name: np.median(misses[name]))

@@ -39,9 +39,8 @@ def read_stk(text: Text) -> Ephemeris:
     states.require_earth(keys, "CENTRALBODY")
     kinds = [name for name in sections if name.startswith("EPHEMERIS")]
     if len(kinds) != 1 or kinds[0] not in _STATE_SIZES:
-        problem = (
-            f"holds {quoted(', '.join(kinds)) if kinds else 'no states'}, where one table of Cartesian states is needed"
-        )
+        found = quoted(", ".join(kinds)) if kinds else "no states"
+        problem = f"holds {found}, where one table of Cartesian states is needed"
         raise text.error(problem, fix="Export it as EphemerisTimePosVel")
     if not ended:
         raise text.error("the ephemeris has no END Ephemeris", fix="The file may be cut short: fetch it again")
@@ -82,15 +81,11 @@ def _sections(text: Text) -> tuple[Record, dict[str, Rows], bool]:
             keys.extend([(key, " ".join(words[1:]), line)])
         if len(keys.entries) + len(sections) > MAX_KEYS:
             raise text.error(f"has more than the limit of {MAX_KEYS:,} keywords", line)
-        if not ended and key != "END" and any(sections.get(name) for name in _STATE_SIZES):
-            _require_keyword(key, text, line)
+        # Any keyword after the states but a covariance's would hide the states that follow it.
+        expected = ended or key == "END" or key.startswith(("COVARIANCE", "NUMBEROFCOVARIANCE"))
+        if not expected and any(sections.get(name) for name in _STATE_SIZES):
+            raise text.error(f"{quoted(key)} stands among the states", line, REFETCH)
     return keys, sections, ended
-
-
-def _require_keyword(key: str, text: Text, line: int) -> None:
-    """Refuse any keyword after the states but a covariance's, since it would hide the states that follow it."""
-    if not key.startswith(("COVARIANCE", "NUMBEROFCOVARIANCE")):
-        raise text.error(f"{quoted(key)} stands among the states", line, REFETCH)
 
 
 def _dated(stamp: str, table: StateTable, line: int) -> float:

@@ -60,18 +60,18 @@ def covariance_column(covariances_m2: Array, terms_a_line: Sequence[int]) -> Col
 @cache
 def _groups() -> NDArray[np.uint32]:
     """Return a table of the four ASCII digits of each number below 10,000."""
-    return np.asarray(
-        (np.arange(10_000)[:, None] // [1000, 100, 10, 1] % 10 + ord("0")).astype(np.uint8).view("u4")[:, 0]
-    )
+    codes = np.arange(10_000)[:, None] // [1000, 100, 10, 1] % 10 + ord("0")
+    return np.asarray(codes.astype(np.uint8).view("u4")[:, 0])
 
 
-def _digits(numbers: NDArray[np.int64]) -> Column:
-    """Convert whole numbers to (..., 16) ASCII digits, with leading zeros."""
-    groups, high = np.empty((*numbers.shape, 4), np.uint32), numbers // 10**8
-    for column, half in ((0, high), (2, numbers - high * 10**8)):
-        upper = half // 10_000
-        groups[..., column], groups[..., column + 1] = _groups().take(upper), _groups().take(half - upper * 10_000)
-    return groups.view(np.uint8)
+def digits(numbers: NDArray[np.int64], width: int) -> Column:
+    """Convert whole numbers from zero up to (..., width) ASCII digits, with leading zeros."""
+    groups = np.empty((*numbers.shape, (width + 3) // 4), np.uint32)
+    for column in range(groups.shape[-1] - 1, 0, -1):
+        rest = numbers // 10_000
+        groups[..., column], numbers = _groups().take(numbers - 10_000 * rest), rest
+    groups[..., 0] = _groups().take(numbers)
+    return groups.view(np.uint8)[..., -width:]
 
 
 def _require_below(values: Array, limit: float) -> None:
@@ -82,11 +82,11 @@ def _require_below(values: Array, limit: float) -> None:
 def _fixed(values: Array, decimals: int, *, whole: int) -> Column:
     _require_below(values, 10.0**whole - 1)
     numbers = np.rint(np.abs(values) * 10.0**decimals).astype(np.int64)
-    digits, text = _digits(numbers), np.empty((*values.shape, 19), np.uint8)
+    figures, text = digits(numbers, 16), np.empty((*values.shape, 19), np.uint8)
     for place in range(whole - 1):
-        digits[..., place] *= numbers >= 10 ** (15 - place)
+        figures[..., place] *= numbers >= 10 ** (15 - place)
     text[..., 0], text[..., 1], text[..., 2 + whole] = ord(" "), (values < 0) * ord("-"), ord(".")
-    text[..., 2 : 2 + whole], text[..., 3 + whole :] = digits[..., :whole], digits[..., whole:]
+    text[..., 2 : 2 + whole], text[..., 3 + whole :] = figures[..., :whole], figures[..., whole:]
     return text.reshape(len(values), -1)
 
 
@@ -99,11 +99,10 @@ def _scientific(values: Array) -> Column:
     scales = 10.0 ** (15 - np.arange(-_LARGEST_EXPONENT - 1, _LARGEST_EXPONENT + 1))
     scaled = size * scales.take(exponent + _LARGEST_EXPONENT + 1) * written
     # Within rounding of a power of ten, the logarithm may fall on its other side.
-    digits = _digits(np.minimum(np.rint(scaled).astype(np.int64), 10**16 - 1))
+    figures = digits(np.minimum(np.rint(scaled).astype(np.int64), 10**16 - 1), 16)
     text = np.empty((*values.shape, 23), np.uint8)
     text[...] = np.frombuffer(b"\x000.000000000000000e+00 ", np.uint8)
-    text[..., 0], text[..., 1], text[..., 3:18] = (values < 0) * np.uint8(ord("-")), digits[..., 0], digits[..., 1:]
+    text[..., 0], text[..., 1], text[..., 3:18] = (values < 0) * np.uint8(ord("-")), figures[..., 0], figures[..., 1:]
     text[..., 19] += (exponent < 0) * np.uint8(ord("-") - ord("+"))
-    pairs = _groups().take(np.abs(exponent))[..., None].view(np.uint8)
-    text[..., 20], text[..., 21] = pairs[..., 2], pairs[..., 3]
+    text[..., 20], text[..., 21] = np.moveaxis(digits(np.abs(exponent), 2), -1, 0)
     return text

@@ -1,7 +1,5 @@
 """Writing a conjunction as a version 1.0 CDM (CCSDS 508.0-B-1), in KVN or XML, with states on EME2000 axes."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from itertools import chain
@@ -32,7 +30,7 @@ class _Element(NamedTuple):
     """An XML element. KVN has the same fields in the same order, without the blocks."""
 
     name: str
-    parts: Sequence[_Element | _Field]
+    parts: Sequence["_Element | _Field"]
 
 
 def cdm_kvn(
@@ -144,9 +142,8 @@ def _segment(number: int, body: SpaceObject, from_element_sets: bool) -> _Elemen
         _Element("stateVector", [*dcp, *_numbers(STATE_KEYS, body.state_m / 1e3)]),
         _Element("covarianceMatrix", [*assumed, *_numbers(COVARIANCE_KEYS, body.covariance_rtn_m2[LOWER_TRIANGLE])]),
     ]
-    return _Element(
-        "segment", [_Element("metadata", metadata), _Element("data", [each for each in blocks if each.parts])]
-    )
+    data = _Element("data", [each for each in blocks if each.parts])
+    return _Element("segment", [_Element("metadata", metadata), data])
 
 
 def _numbers(keys: dict[str, str], values: Iterable[float]) -> list[_Field]:

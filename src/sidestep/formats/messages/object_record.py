@@ -45,13 +45,18 @@ def _known(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _checked(owner: type, values: Mapping[str, Any]) -> dict[str, Any]:
-    types, checked = _types(owner), {}
-    for name in values.keys() & types.keys():
-        value = values[name]
-        try:
-            checked[name] = value and Epoch.parse(value) if name in _TIMES else msgspec.convert(value, types[name])
-        except (ValueError, AttributeError) as error:
-            raise ValueError(f"{name}: {error}") from None
-        if any(isinstance(x, float) and not math.isfinite(x) for x in (value if isinstance(value, list) else [value])):
-            raise ValueError(f"{name} is not finite")
+    known = {name: values[name] for name in values.keys() & _types(owner).keys()}
+    return known | {name: checked_field(owner, name, own) for name, own in known.items() if own or name not in _TIMES}
+
+
+def checked_field(owner: type, name: str, value: Any) -> Any:
+    """Convert a JSON value to the type that a dataclass declares for this field, or raise `ValueError`."""
+    declared = _types(owner)[name]
+    is_time = declared is Epoch or (declared == Epoch | None and value is not None)
+    try:
+        checked = Epoch.parse(value) if is_time else msgspec.convert(value, declared)
+    except (ValueError, AttributeError) as error:
+        raise ValueError(f"{name}: {error}") from None
+    if any(isinstance(x, float) and not math.isfinite(x) for x in (value if isinstance(value, list) else [value])):
+        raise ValueError(f"{name} is not finite")
     return checked

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from sidestep.formats.ephemerides.table_writer import Column, time_column
 from sidestep.formats.results import cells
 from sidestep.model.advisory import warning_fields
 from sidestep.model.conjunctions.approach import Approaches, Screening
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import DAY_S
-from sidestep.orbits.time import Epoch
 
 VERSION = 1
 _FIELDS = (
@@ -24,10 +24,8 @@ _BLOCK = 5_000
 def csv_blocks(approaches: Approaches) -> Iterator[str]:
     """Yield the CSV header, then a row for each approach, in a few long strings of whole lines."""
     yield ",".join(_FIELDS) + "\n"
-    ids, names = (
-        cells.labels([item.id for item in approaches.objects]),
-        cells.labels([item.name for item in approaches.objects]),
-    )
+    ids = cells.labels([item.id for item in approaches.objects])
+    names = cells.labels([item.name for item in approaches.objects])
     for block, lengths_km, ages_days in _blocks(approaches):
         yield cells.lines(
             [
@@ -81,21 +79,11 @@ def _json_id(text: str) -> int | str:
     return int(text) if text.isascii() and text.isdigit() and len(text) < 16 else text
 
 
-def _utc_stamps(tai_s: Array) -> cells.Cells:
-    """Format rising times as `Epoch.iso` does, but far faster where no leap second falls among them."""
-    first, last = Epoch(float(tai_s[0]) - 1), Epoch(float(tai_s[-1]) + 1)
-    behind_s = round(first.tai_s - first.utc_s)
-    if behind_s != round(last.tai_s - last.utc_s):
-        return cells.verbatim([Epoch(time).iso() for time in tai_s.tolist()])
-    whole, fraction = np.divmod(tai_s - behind_s, 1.0)
-    microseconds = whole.astype(np.int64) * 10**6 + np.rint(fraction * 1e6).astype(np.int64)
-    moments = np.datetime64("2000-01-01", "us") + microseconds.astype("timedelta64[us]")
-    stamps: cells.Cells = moments.astype("S27").view(np.uint8).reshape(-1, 27)
-    stamps[:, -1] = ord("Z")
-    return stamps
+def _utc_stamps(tai_s: Array) -> Column:
+    return np.pad(time_column(tai_s, 6), ((0, 0), (0, 1)), constant_values=ord("Z"))
 
 
-def _age_cells(days: Array) -> cells.Cells:
+def _age_cells(days: Array) -> Column:
     """Format the ages of element sets without trailing zeros. An ephemeris has no age, and gets an empty cell."""
     table = cells.fixed(np.nan_to_num(days), 3)
     table[:, -1] *= table[:, -1] != ord("0")

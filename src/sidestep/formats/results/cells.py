@@ -6,18 +6,15 @@ The cells of a column are the rows of an array of UTF-8 bytes. Zeros fill them t
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sidestep.orbits.arrays import Array, Indices
+from sidestep.formats.ephemerides.table_writer import Column, digits
+from sidestep.orbits.arrays import Array
 
-Cells = NDArray[np.uint8]
-
-_FOURS = (np.arange(10_000)[:, None] // [1000, 100, 10, 1] % 10 + ord("0")).astype(np.uint8).view(np.uint32).ravel()
 _NEAR_A_TIE = 1e-4
 """A scaled value this near to a half may have been rounded the wrong way, so Python formats it instead."""
 
 
-def lines(columns: Sequence[Cells]) -> str:
+def lines(columns: Sequence[Column]) -> str:
     ends = np.cumsum([cells.shape[1] + 1 for cells in columns])
     table = np.full((len(columns[0]), ends[-1]), ord(","), np.uint8)
     for cells, end in zip(columns, ends - 1, strict=True):
@@ -26,12 +23,12 @@ def lines(columns: Sequence[Cells]) -> str:
     return table.tobytes().translate(None, b"\0").decode("utf-8", "surrogatepass")
 
 
-def verbatim(texts: Sequence[str]) -> Cells:
+def verbatim(texts: Sequence[str]) -> Column:
     table = np.array([text.encode("utf-8", "surrogatepass") for text in texts], dtype=np.bytes_)
     return table.view(np.uint8).reshape(len(texts), table.itemsize)
 
 
-def labels(texts: Sequence[str]) -> Cells:
+def labels(texts: Sequence[str]) -> Column:
     """Format text from files as cells, escaped so that neither a spreadsheet nor a terminal will execute it."""
     joined = " ".join(["", *texts])
     if joined.isprintable() and not any(mark in joined for mark in (" =", " +", " -", " @", ",", '"', ";")):
@@ -47,44 +44,32 @@ def _harmless(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if "," in text or '"' in text or ";" in text else text
 
 
-def each_distinct(values: Array, write: Callable[[float], str]) -> Cells:
+def each_distinct(values: Array, write: Callable[[float], str]) -> Column:
     """Format a column that has few different values, by calling `write` once for each."""
     distinct, places = np.unique(values, return_inverse=True)
     return verbatim([*map(write, distinct.tolist())]).take(places, axis=0)
 
 
-def digits(numbers: Indices, width: int) -> Cells:
-    """Format whole numbers from zero up, with leading zeros."""
-    fours = np.empty((len(numbers), (width + 3) // 4), np.uint32)
-    for column in reversed(range(fours.shape[1])):
-        rest = numbers // 10_000
-        fours[:, column], numbers = _FOURS.take(numbers - 10_000 * rest), rest
-    return fours.view(np.uint8)[:, -width:]
-
-
-def fixed(values: Array, decimals: int) -> Cells:
+def fixed(values: Array, decimals: int) -> Column:
     """Format numbers with a fixed count of decimals, as `%.6f` does for six."""
     scaled = np.abs(values) * 10.0**decimals
     return _mended(_pointed(values, scaled, decimals), values, scaled, f"%.{decimals}f")
 
 
-def scientific(values: Array, decimals: int) -> Cells:
+def scientific(values: Array, decimals: int) -> Column:
     """Format numbers in scientific notation, as `%.3e` does for three decimals."""
     with np.errstate(all="ignore"):
         exponents = np.nan_to_num(np.floor(np.log10(np.abs(values))), posinf=0, neginf=0).astype(np.int64)
         scaled = np.where(values == 0, 0.0, np.abs(values) * 10.0 ** (decimals - exponents))
     scaled[(scaled > 10 ** (decimals + 1) - 0.5) | (scaled < 10**decimals) & (values != 0)] = np.nan
     tail = np.empty((len(values), 5), np.uint8)
-    tail[:, 0], tail[:, 1], tail[:, 2:] = (
-        ord("e"),
-        np.where(exponents < 0, ord("-"), ord("+")),
-        digits(np.abs(exponents), 3),
-    )
+    tail[:, 0], tail[:, 1] = ord("e"), np.where(exponents < 0, ord("-"), ord("+"))
+    tail[:, 2:] = digits(np.abs(exponents), 3)
     tail[:, 2] *= np.abs(exponents) >= 100
     return _mended(np.hstack([_pointed(values, scaled, decimals), tail]), values, scaled, f"%.{decimals}e")
 
 
-def _pointed(values: Array, scaled: Array, decimals: int) -> Cells:
+def _pointed(values: Array, scaled: Array, decimals: int) -> Column:
     whole = np.rint(np.where(scaled < 1e11, scaled, 0.0)).astype(np.int64)
     before = max(len(str(whole.max(initial=0))) - decimals, 1)
     figures, cells = digits(whole, before + decimals), np.empty((len(values), before + decimals + 2), np.uint8)
@@ -95,7 +80,7 @@ def _pointed(values: Array, scaled: Array, decimals: int) -> Cells:
     return cells
 
 
-def _mended(cells: Cells, values: Array, scaled: Array, style: str) -> Cells:
+def _mended(cells: Column, values: Array, scaled: Array, style: str) -> Column:
     """Rewrite with Python's own formatting the few cells that are near a rounding tie, very large or not finite."""
     with np.errstate(invalid="ignore"):
         rows = np.flatnonzero(~((np.abs(scaled - np.rint(scaled)) < 0.5 - _NEAR_A_TIE) & (scaled < 1e11)))

@@ -7,14 +7,13 @@ import json
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
-from functools import cache
-from typing import Any, TypeVar, get_type_hints
+from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
 
 from sidestep.errors import InputError
-from sidestep.formats.messages.object_record import object_from_record, object_record
+from sidestep.formats.messages.object_record import checked_field, object_from_record, object_record
 from sidestep.formats.text.decoding import FilePath, printable, read_text
 from sidestep.formats.text.files import json_text
 from sidestep.model.advisory import Advisory, advisory, warning_fields, warnings_in
@@ -44,7 +43,6 @@ MAX_PLAN_BYTES = 32 * 2**20
 T = TypeVar("T")
 Record = dict[str, Any]
 
-_types_of: Callable[[type], dict[str, Any]] = cache(get_type_hints)
 _GOALS: dict[str, type[goals.Goal]] = {
     "pc": goals.TargetPc,
     "miss": goals.TargetMiss,
@@ -75,6 +73,7 @@ _ADDED: dict[type, tuple[str, ...]] = {
 """Fields that release 0.1.0 did not have. They are written only where they differ from their default."""
 _ADDED_TO_SPACECRAFT = ("drag", "radiation", "radius_m")
 _OTHER_BURNS = ("drag_arcs", "displaced_by", "fixed_burns")
+_MOTION = ("state_m", "covariance_rtn_m2")
 _FEWER = ("firings", "extra")
 _COEFFICIENTS = ("ballistic_m2_kg", "reflectivity_m2_kg")
 _WEATHER_KEPT_DAYS = 35  # Kept on either side of the plan: enough to propagate it again and to review it.
@@ -158,10 +157,6 @@ def _fields(value: Any, names: tuple[str, ...]) -> Record:
     return record | warning_fields(value.warnings) if coded else record
 
 
-def _motion_record(body: SpaceObject) -> Record:
-    return {"state_m": body.state_m.tolist(), "covariance_rtn_m2": body.covariance_rtn_m2.tolist()}
-
-
 def _outcome_record(outcome: Outcome) -> Record:
     message = outcome.before
     bodies = {"primary": message.primary, "secondary": message.secondary}
@@ -174,7 +169,7 @@ def _outcome_record(outcome: Outcome) -> Record:
             **_fields(message, _MESSAGE),
             **{role: object_record(body) for role, body in bodies.items()},
         },
-        "primary_after": _motion_record(outcome.after.primary),
+        "primary_after": {key: getattr(outcome.after.primary, key).tolist() for key in _MOTION},
     }
 
 
@@ -246,19 +241,8 @@ def _each(records: list[Record], read: Callable[[Record], T]) -> tuple[T, ...]:
 
 def _built(type_: type[T], record: Mapping[str, Any], names: tuple[str, ...], **others: object) -> T:
     """Build a dataclass from the named fields of a record, checking each against its declared type."""
-    types, values = _types_of(type_), {}
-    for name in (*names, *(name for name in _ADDED.get(type_, ()) if name in record)):
-        value = record[name]
-        try:
-            if types[name] is Epoch or (types[name] == Epoch | None and value is not None):
-                values[name] = Epoch.parse(value)
-            else:
-                values[name] = msgspec.convert(value, types[name])
-        except (ValueError, AttributeError) as error:
-            raise ValueError(f"{name}: {error}") from None
-        parts = value if isinstance(value, list) else [value]
-        if any(isinstance(part, float) and not math.isfinite(part) for part in parts):
-            raise ValueError(f"{name} is not finite")
+    added = [name for name in _ADDED.get(type_, ()) if name in record]
+    values = {name: checked_field(type_, name, record[name]) for name in (*names, *added)}
     return type_(**values | ({"warnings": warnings_in(record)} if "warnings" in names else {}), **others)
 
 
@@ -271,7 +255,7 @@ def _outcome(record: Record) -> Outcome:
     message = record["message"]
 
     def body(role: str, motion: Record) -> SpaceObject:
-        return object_from_record(message[role] | {key: motion[key] for key in ("state_m", "covariance_rtn_m2")})
+        return object_from_record(message[role] | {key: motion[key] for key in _MOTION})
 
     secondary = body("secondary", message["secondary"])
     before, after = (

@@ -12,14 +12,10 @@ VERSION = 1
 _DAYS_SHOWN = (0, 1, 3, 7)
 
 
-def days_shown(prediction: Prediction) -> list[float]:
-    """List the days ahead at which a prediction's sigmas are quoted."""
-    span = (prediction.ephemeris.stop - prediction.ephemeris.start) / DAY_S
-    return [*(days for days in _DAYS_SHOWN if days < span - 0.01), round(span, 6)]
-
-
 def prediction_record(prediction: Prediction) -> dict[str, Any]:
     path, forces = prediction.ephemeris, prediction.forces
+    span_d = (path.stop - path.start) / DAY_S
+    days_shown = [*(days for days in _DAYS_SHOWN if days < span_d - 0.01), round(span_d, 6)]
     return {
         "format": "sidestep-prediction",
         "version": VERSION,
@@ -34,8 +30,7 @@ def prediction_record(prediction: Prediction) -> dict[str, Any]:
         "reflectivity_m2_kg": forces.reflectivity_m2_kg,
         "burns": list(map(burn_record, prediction.burns)),
         "sigmas": [
-            {"days": days, "rtn_m": prediction.sigmas_rtn_m(path.start + days * DAY_S).tolist()}
-            for days in days_shown(prediction)
+            {"days": days, "rtn_m": prediction.sigmas_rtn_m(path.start + days * DAY_S).tolist()} for days in days_shown
         ],
         "fit": prediction.fit and _fit_record(prediction.fit),
         **warning_fields(prediction.warnings),

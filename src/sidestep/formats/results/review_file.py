@@ -13,6 +13,7 @@ _PLAIN = (
     "planned_delta_v_m_s delta_v_m_s performance performance_sigma determined reference propellant_kg "
     "propellant_left_kg return_to orbit_offset_m slot_offset_m come_back_needed from_tracking dynamics"
 )
+_FIRING = ("status", "performance", "planned_m_s", "measured_m_s", "sigma_m_s", "delay_s", "sigma_s")
 
 
 def review_record(review: Review) -> Record:
@@ -40,10 +41,7 @@ def _come_back(back: Plan) -> Record:
 
 def _firing(firing: Firing) -> Record:
     return {
-        **{
-            name: getattr(firing, name)
-            for name in ("status", "performance", "planned_m_s", "measured_m_s", "sigma_m_s", "delay_s", "sigma_s")
-        },
+        **{name: getattr(firing, name) for name in _FIRING},
         "planned": list(map(burn_record, firing.planned)),
         "measured": list(map(burn_record, firing.measured)),
     }

@@ -106,12 +106,10 @@ def impossibility(state_m: list[float], frame: str) -> str:
 def possible(states_m: Array, frame: str) -> Mask:
     """Mark the (n, 6) states that certainly pass the checks of `impossibility`."""
     position, velocity = states_m[:, :3], states_m[:, 3:]
-    radii2, speeds2, along = (
-        np.einsum("ij,ij->i", *pair) for pair in ((position,) * 2, (velocity,) * 2, (position, velocity))
-    )
+    pairs = (position, position), (velocity, velocity), (position, velocity)
+    radii2, speeds2, along = (np.einsum("ij,ij->i", *pair) for pair in pairs)
     moves = (speeds2 * (1 - 1e-9) - 1) * radii2 > along**2
     if frame in EARTH_FIXED:
         moves |= radii2 - position[:, 2] ** 2 > 2e10
-    return np.asarray(
-        moves & (radii2 > _POLAR_RADIUS_M**2) & (radii2 < _MAX_RADIUS_M**2) & (speeds2 < _MAX_SPEED_M_S**2)
-    )
+    in_range = (radii2 > _POLAR_RADIUS_M**2) & (radii2 < _MAX_RADIUS_M**2)
+    return np.asarray(moves & in_range & (speeds2 < _MAX_SPEED_M_S**2))
