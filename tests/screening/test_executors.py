@@ -13,9 +13,8 @@ from screening_cases import START, made_up_catalog, reference_ephemeris, rows_of
 from sidestep.formats.ephemerides.many import read_ephemerides
 from sidestep.formats.ephemerides.odm_writer import oem_kvn
 from sidestep.model.conjunctions.approach import Volume
-from sidestep.screening.cluster import dask_executor
 from sidestep.screening.objects.population import Population
-from sidestep.screening.screen import screen
+from sidestep.screening.screen import dask_executor, screen
 
 CATALOG = made_up_catalog(13, 1500)
 SETTINGS = {

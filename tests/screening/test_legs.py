@@ -17,7 +17,7 @@ from sidestep.orbits.jit.compiled import kernel
 from sidestep.orbits.jit.lanes import LANES, store
 from sidestep.screening.objects.population import Population
 from sidestep.screening.search import legs
-from sidestep.screening.search.candidates import Candidates
+from sidestep.screening.search.slices import Candidates
 from sidestep.screening.search.sweep import sweep_all, sweep_primaries
 from sidestep.screening.tracks.element_sets import ElementTracks
 from sidestep.screening.tracks.sketches import ERROR_M, sketch_positions

@@ -15,7 +15,7 @@ from sidestep.risk.long_encounter.uncertain import UncertainPair, uncertain_pair
 from sidestep.risk.sampling.monte_carlo import FEW_HITS, Sampling, monte_carlo
 from sidestep.risk.shared_drag import SHARED, correlated_probability
 from sidestep.risk.short_encounter.encounter import EncounterPlane, encounter_plane
-from sidestep.risk.short_encounter.formulas import FORMULAS
+from sidestep.risk.short_encounter.published import FORMULAS
 
 PC_METHODS = ("auto", "2d", "3d", "monte-carlo", *FORMULAS)
 RADII_M = (1e-3, 1e5)
@@ -54,9 +54,8 @@ class Estimate:
         """
         if self.pc_correlated is None or drag_error == "independent":
             return self.pc
-        return (
-            self.pc_correlated if drag_error == "shared" and self.method == "2d" else max(self.pc, self.pc_correlated)
-        )
+        replaces = drag_error == "shared" and self.method == "2d"
+        return self.pc_correlated if replaces else max(self.pc, self.pc_correlated)
 
 
 def check_method(method: str) -> None:

@@ -1,13 +1,13 @@
-"""Finding every close approach in a window of time."""
+"""Finding every close approach in a window of time, on threads or on a Dask cluster."""
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import nullcontext
+from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 
 import numpy as np
 
-from sidestep.errors import InputError, argument, require_positive
+from sidestep.errors import InputError, argument, import_extra, require_positive
 from sidestep.model.advisory import caution, danger, note
 from sidestep.model.conjunctions.approach import (
     DEFAULT_VOLUME,
@@ -33,11 +33,13 @@ from sidestep.screening import preliminary
 from sidestep.screening.objects.population import Population, Primary
 from sidestep.screening.objects.states import inertial_from_teme
 from sidestep.screening.search.slices import Search
+from sidestep.screening.tracks.ephemerides import release_states
 
 MAX_HOURS = 24 * 366
 MAX_AGE_YEARS = 5
 MAX_OBJECTS = 1_000_000
 _BLOCK = 10_000
+_PATIENCE_S = 20
 
 
 def screen(
@@ -188,3 +190,21 @@ def _covariances(
     approaches = replace(approaches, from_ephemerides=given, ephemeris_rows=rows, covariances_rtn_m2=covariances)
     covariances[~approaches.assumed] = given.covariances_rtn_m2[rows[~approaches.assumed], :3, :3]
     return approaches, warnings
+
+
+@contextmanager
+def dask_executor(address: str) -> Iterator[Executor]:
+    """Yield an executor that runs tasks on a running Dask scheduler. The scheduler reassigns a lost worker's tasks."""
+    distributed = import_extra("distributed", "cluster", "Screening on a Dask cluster")
+    fix = "Check the address, such as tcp://host:8786, and that the scheduler and its workers run this Sidestep"
+    try:
+        client = distributed.Client(address, timeout=_PATIENCE_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers ({error})", source=address, fix=fix) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_PATIENCE_S)
+            yield client.get_executor(pure=False)
+            client.run(release_states, on_error="ignore")
+        except (OSError, CancelledError, ImportError, distributed.KilledWorker) as error:
+            raise InputError(f"the cluster could not do the work ({error})", source=address, fix=fix) from None

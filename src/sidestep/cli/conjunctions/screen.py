@@ -18,8 +18,6 @@ from sidestep.model.advisory import danger
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-    from sidestep.model.conjunctions.approach import Volume
-
 Sizes = tuple[float, float, float] | None
 _PRESETS = "leo-500, leo-750, leo-1200, leo-2000, ephemeris, deep-space, deep-space-10"
 _RADIUS = "Combined hard-body radius, in place of the assumed one."
@@ -68,8 +66,7 @@ def command(
 
     from sidestep.cli.conjunctions.screen_output import print_csv, print_json, print_table, write_folder
     from sidestep.formats.element_sets.catalog import read_catalog
-    from sidestep.screening.cluster import dask_executor
-    from sidestep.screening.screen import screen
+    from sidestep.screening.screen import dask_executor, screen
 
     faults = output.Faults()
     catalog = read_catalog(*catalogs, on_error=faults.report) if catalogs else None
@@ -132,7 +129,7 @@ def _read(
         return read_ephemerides(paths, on_error=on_error, threads=threads, executor=executor, progress=bar)
 
 
-def _volume(distance_km: float | None, ellipsoid_km: Sizes, box_km: Sizes, preset: str | None) -> "Volume":
+def _volume(distance_km: float | None, ellipsoid_km: Sizes, box_km: Sizes, preset: str | None) -> "sidestep.Volume":
     from sidestep.model.conjunctions.approach import DEFAULT_VOLUME, Volume
 
     if sum(given is not None for given in (distance_km, ellipsoid_km, box_km, preset)) > 1:

@@ -1,11 +1,9 @@
 """The results of screening: close approaches, and the screening volume."""
 
-from __future__ import annotations
-
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Literal, NamedTuple, overload
+from typing import Literal, NamedTuple, Self, overload
 
 import numpy as np
 
@@ -41,11 +39,11 @@ class Volume:
                 raise InputError(f"the screening distance can be at most {MAX_HALF_SIZE_M / 1e3:,.0f} km")
 
     @classmethod
-    def sphere(cls, radius_m: float) -> Volume:
+    def sphere(cls, radius_m: float) -> Self:
         return cls((radius_m, radius_m, radius_m))
 
     @classmethod
-    def preset(cls, name: str) -> Volume:
+    def preset(cls, name: str) -> Self:
         """Return the standard ellipsoid of this name in `PRESETS_KM`."""
         if name.lower() not in PRESETS_KM:
             raise InputError(f"there is no screening volume {name!r}", fix=f"Choose from {', '.join(PRESETS_KM)}")
@@ -179,7 +177,7 @@ class Approaches(Result, Sequence[Approach]):
     def relative_speed_m_s(self) -> Array:
         return np.asarray(np.linalg.norm(self.states_m[:, 1, 3:] - self.states_m[:, 0, 3:], axis=1))
 
-    def involving(self, ids: Container[str]) -> Approaches:
+    def involving(self, ids: Container[str]) -> Self:
         """Select the approaches in which either object has one of these identifiers."""
         named = np.array([item.id in ids for item in self.objects], dtype=bool)
         return self[np.flatnonzero(named[self.pairs].any(axis=1))]
@@ -193,8 +191,8 @@ class Approaches(Result, Sequence[Approach]):
     @overload
     def __getitem__(self, rows: int) -> Approach: ...
     @overload
-    def __getitem__(self, rows: slice | Indices | Mask) -> Approaches: ...
-    def __getitem__(self, rows: int | slice | Indices | Mask) -> Approach | Approaches:
+    def __getitem__(self, rows: slice | Indices | Mask) -> Self: ...
+    def __getitem__(self, rows: int | slice | Indices | Mask) -> Approach | Self:
         if not isinstance(rows, int | np.integer):
             return replace(self, **{column.name: getattr(self, column.name)[rows] for column in fields(self)[2:]})
         (files, matrices), own = self.from_ephemerides, self.ephemeris_rows[rows].tolist()

@@ -56,9 +56,8 @@ def sized(
         lacking = [
             body.label for body, size in ((conjunction.primary, ours), (conjunction.secondary, theirs)) if not size
         ]
-        return replace(
-            conjunction, warnings=(*warnings, caution("no-size", f"No size is known for {' or '.join(lacking)}."))
-        )
+        no_size = caution("no-size", f"No size is known for {' or '.join(lacking)}.")
+        return replace(conjunction, warnings=(*warnings, no_size))
     source = f"the primary's {ours[0]} from {ours[1]}, and the secondary's {theirs[0]} from {theirs[1]}"
     return replace(conjunction, hbr_m=combined_radius_m(ours[0], theirs[0]), hbr_source=source, warnings=warnings)
 

@@ -1,10 +1,8 @@
 """A catalogue of SGP4 element sets, stored as columns, and the choice of an object's set for a given time."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -63,7 +61,7 @@ class Sets(NamedTuple):
     def epochs_utc_s(self) -> Array:
         return (self.elements[:, 0] + self.elements[:, 1]) * DAY_S
 
-    def take(self, rows: Indices) -> Sets:
+    def take(self, rows: Indices) -> "Sets":
         names, designators = (tuple(map(column.__getitem__, rows.tolist())) for column in self[1:3])
         return Sets(self.ids[rows], names, designators, self.elements[rows])
 
@@ -132,7 +130,7 @@ class Catalog(Result):
         files: Iterable[str] = (),
         skipped: Iterable[str] = (),
         warnings: Iterable[str] = (),
-    ) -> Catalog:
+    ) -> Self:
         """Build a catalogue from columns in any order. Of several sets for one object and epoch, the last is kept."""
         numbers = np.asarray(ids, dtype=np.int64)
         table = np.asarray(elements, dtype=np.float64).reshape(len(numbers), len(NUMBER_FIELDS))
@@ -155,7 +153,7 @@ class Catalog(Result):
         files: Iterable[str] = (),
         skipped: Iterable[str] = (),
         warnings: Iterable[str] = (),
-    ) -> Catalog:
+    ) -> Self:
         """Build a catalogue from `ElementSet` records in any order."""
         ids, elements = [record.id for record in sets], [record[3:] for record in sets]
         names, designators = [record.name for record in sets], [record.international_designator for record in sets]
@@ -194,14 +192,13 @@ class Catalog(Result):
         """Return every element set, older ones included, sorted by number and then by epoch."""
         return self.history or Sets(self.ids, self.names, self.international_designators, self.elements)
 
-    def at(self, utc_s: float) -> Catalog:
+    def at(self, utc_s: float) -> Self:
         """Return a catalogue with only each object's set nearest in epoch to a time, given as `Epoch.utc_s`."""
         if not self.history:
             return self
         since_s, until_s = self.history.turns_utc_s()
-        return replace(
-            self, history=None, **self.history.take(np.flatnonzero((since_s <= utc_s) & (utc_s < until_s)))._asdict()
-        )
+        nearest = self.history.take(np.flatnonzero((since_s <= utc_s) & (utc_s < until_s)))
+        return replace(self, history=None, **nearest._asdict())
 
 
 def _lasts(ids: Indices) -> Indices:

@@ -1,12 +1,10 @@
 """A trajectory given as a table of states."""
 
-from __future__ import annotations
-
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import PurePath
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,12 +23,12 @@ _RADII_M = 6356752.0, 2e9  # From the Earth's poles to beyond its sphere of infl
 
 
 class CovarianceStore(Protocol):
-    def read(self, segment: Segment, rows: Indices) -> Array:
+    def read(self, segment: "Segment", rows: Indices) -> Array:
         """Read (len(rows), 6, 6) RTN covariances of a segment. Raise `InputError` if their file has changed."""
 
 
 class Source(Protocol):
-    def segments(self) -> list[Segment]:
+    def segments(self) -> list["Segment"]:
         """Read all the segments of the file again."""
 
 
@@ -140,7 +138,7 @@ class Ephemeris(Result):
         covariance_frame: str = "RTN",
         id: str | int = "",
         name: str = "",
-    ) -> Ephemeris:
+    ) -> Self:
         """From n times, (n, 6) states in m and m/s on the axes of `frame`, and any (n, 6, 6) or (n, 3, 3) covariances.
 
         A time without a zone is UTC. A time that is repeated marks an impulse.

@@ -83,9 +83,8 @@ def _mismatch(pairs: Array, given: Array) -> Array:
     """Sum the squared differences within each pair of (n, 2, 6, 6) matrices, scaled by the sigmas of `given`."""
     variances = np.abs(np.diagonal(given, axis1=2, axis2=3)).sum(axis=1)
     variances += 1e-12 * _NUDGES**2 * (variances / _NUDGES**2).max(axis=1, keepdims=True) + 1e-30
-    return np.asarray(
-        ((pairs[:, 1] - pairs[:, 0]) ** 2 / (variances[:, :, None] * variances[:, None])).sum(axis=(1, 2))
-    )
+    scales = variances[:, :, None] * variances[:, None]
+    return np.asarray(((pairs[:, 1] - pairs[:, 0]) ** 2 / scales).sum(axis=(1, 2)))
 
 
 def _transitions(states_m: Array, offsets_s: Array) -> Array:
@@ -93,9 +92,8 @@ def _transitions(states_m: Array, offsets_s: Array) -> Array:
     count = len(states_m)
     nudges = (np.kron(np.eye(2), np.ones((3, 3))) * np.tile(rtn_axes(states_m), (2, 2))) * _NUDGES[:, None]
     starts = states_m[:, None] + np.concatenate([np.zeros((count, 1, 6)), nudges], axis=1)
-    ends = coasted(np.repeat(starts, 2, axis=0).reshape(-1, 6), np.repeat(offsets_s, 7), _STEP_RAD).reshape(
-        count, 2, 7, 6
-    )
+    both_ways = np.repeat(starts, 2, axis=0).reshape(-1, 6)
+    ends = coasted(both_ways, np.repeat(offsets_s, 7), _STEP_RAD).reshape(count, 2, 7, 6)
     moves = ((ends[:, :, 1:] - ends[:, :, :1]) / _NUDGES[:, None]).reshape(count, 2, 12, 3)
     away = (moves @ np.swapaxes(rtn_axes(ends[:, :, 0]), 2, 3)).reshape(count, 2, 6, 6)
     # `away` is the transposed matrix from the state to the offset. It is symplectic, so swapping blocks inverts it.

@@ -92,9 +92,8 @@ class _CatalogAtTime:
         if lost and not labels.contradict(theirs):
             return CatalogMatch(row)
         confirmed = labels.names_agree(theirs) or labels.designator == theirs.designator != ""
-        apart = (
-            "another name" if lost else f"lies {distance_text(np.linalg.norm((theirs_m - state_m)[:3]).item())} away"
-        )
+        apart_m = np.linalg.norm((theirs_m - state_m)[:3]).item()
+        apart = "another name" if lost else f"lies {distance_text(apart_m)} away"
         clash = f"{ephemeris.label} has the number of {self._label(row)}, but {apart}."
         if confirmed and could_be_one(state_m, theirs_m, older_s + MANOEUVRE_AGE_S):
             text = "One of them is out of date or in a wrong frame. Both are screened, though not against each other."
@@ -140,6 +139,5 @@ class _CatalogAtTime:
         return CatalogMatch(maybe_same=docked, warnings=(caution("may-be-one", text),))
 
     def _replacing(self, ephemeris: Ephemeris, row: int, why: str) -> CatalogMatch:
-        return CatalogMatch(
-            row, warnings=(note("matched", f"{ephemeris.label} takes the place of {self._label(row)}: {why}."),)
-        )
+        matched = note("matched", f"{ephemeris.label} takes the place of {self._label(row)}: {why}.")
+        return CatalogMatch(row, warnings=(matched,))

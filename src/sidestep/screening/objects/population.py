@@ -1,23 +1,46 @@
-"""The objects of one screening: its primaries, the ephemerides that replace element sets, and all their tracks."""
+"""The objects of one screening: ephemerides merged, matched with the catalogue and named; primaries; and tracks."""
 
 from collections.abc import Sequence
 from functools import cached_property
+from pathlib import PurePath
+from typing import NamedTuple
 
 import numpy as np
 
 from sidestep.errors import InputError
+from sidestep.model.advisory import advisory, caution, danger, note
 from sidestep.model.conjunctions.approach import ScreenedObject
 from sidestep.model.objects.catalog import Catalog
 from sidestep.model.objects.ephemeris import Ephemeris
-from sidestep.orbits.arrays import Indices
+from sidestep.model.objects.identity import Labels
+from sidestep.orbits.arrays import Array, Indices
 from sidestep.orbits.time import Epoch
-from sidestep.screening.objects.coverage import element_set_spans
-from sidestep.screening.objects.roster import roster
+from sidestep.screening.objects.joining import Joined, join_objects
+from sidestep.screening.objects.matching import CatalogMatch, catalog_labels, match_catalog
+from sidestep.screening.preliminary import assumed_radius_m
 from sidestep.screening.tracks.element_sets import ElementTracks
-from sidestep.screening.tracks.ephemerides import ephemeris_tracks
+from sidestep.screening.tracks.ephemerides import covered, ephemeris_tracks, in_blocks
+from sidestep.screening.tracks.smoothing import interpolation_warnings, stretches
 
 Primary = int | str | Ephemeris
 """A catalogue number, an object's name or international designator, or an ephemeris."""
+_LEAST_GAP_S = 1e-3
+_FILES_A_TASK = 64
+
+
+class EphemerisObject(NamedTuple):
+    """One object, with one trajectory that covers some of the window."""
+
+    ephemeris: Ephemeris
+    item: ScreenedObject
+    primary: bool
+    twin: int
+    row: int | None
+    """The catalogue row that this ephemeris replaces."""
+    maybe_same: tuple[int, ...]
+    """Other catalogue rows that may be this object, and so are not screened against it."""
+    called: frozenset[str]
+    """Every identifier and name that its files give it."""
 
 
 class Population:
@@ -47,10 +70,9 @@ class Population:
         self.warnings = [*self.sets.warnings(self.in_use, self.primaries), *warnings, *gaps]
         from_elements = self.sets.tracks(spans_s[:, 0] < spans_s[:, 1])
         if self.entries:
-            from_elements["since_s"] = np.maximum(
-                from_elements["since_s"], spans_s[self.sets.rows, 0].clip(max=window_s)
-            )
-            from_elements["until_s"] = np.minimum(from_elements["until_s"], spans_s[self.sets.rows, 1])
+            since_s, until_s = spans_s[self.sets.rows].T
+            from_elements["since_s"] = np.maximum(from_elements["since_s"], since_s.clip(max=window_s))
+            from_elements["until_s"] = np.minimum(from_elements["until_s"], until_s)
         from_tables, self.pieces = ephemeris_tracks(self.ephemerides, start, window_s, threads)
         twins = len(self.sets) + np.array([entry.twin for entry in self.entries], dtype=np.int64)
         for entry, twin in zip(self.entries, twins.tolist(), strict=True):
@@ -112,3 +134,112 @@ class Population:
         sets, others = keys[keys < count], keys[keys >= count] - count
         objects = *self.sets.describe(sets), *map(self.describe, others.tolist())
         return objects, np.concatenate([self.sets.rows[sets], others]), places.reshape(rows.shape)
+
+
+def element_set_spans(entries: Sequence[EphemerisObject], sets: ElementTracks) -> tuple[Array, list[str]]:
+    """Return the (n, 2) start and end of the time in which each catalogue row is used, and warnings about gaps.
+
+    An element set that an ephemeris replaces is still used in that ephemeris's longest gap, except for a primary.
+    """
+    start, warnings = sets.start, list[str]()
+    spans_s = np.tile([-np.inf, np.inf], (len(sets.catalog), 1))
+    if not entries:
+        return spans_s, warnings
+    tracks, usable_s = sets.tracks(np.ones(len(spans_s), dtype=bool)), -spans_s
+    np.minimum.at(usable_s[:, 0], sets.rows, tracks["since_s"])
+    np.maximum.at(usable_s[:, 1], sets.rows, tracks["until_s"])
+    taken = {entry.row for entry in entries if entry.primary}
+    spans_s[[entry.row for entry in entries if entry.row is not None]] = np.inf, -np.inf
+    for entry in entries:
+        edges_s = [edge_s for _, *span_s in covered(entry.ephemeris, start, sets.window_s) for edge_s in span_s]
+        gaps = list(zip([0.0, *edges_s[1::2]], [*edges_s[::2], sets.window_s], strict=True))
+        if entry.row is not None and entry.row not in taken:
+            taken.add(entry.row)
+            longest = max(gaps, key=lambda gap: gap[1] - gap[0])
+            since_s, until_s = np.clip(usable_s[entry.row], *longest).tolist()
+            if until_s - since_s > _LEAST_GAP_S:
+                spans_s[entry.row] = since_s, until_s
+                gaps = [*(gap for gap in gaps if gap != longest), (longest[0], since_s), (until_s, longest[1])]
+                text = f"{entry.item.label} has no ephemeris from {start + since_s} to {start + until_s}"
+                warnings.append(note("element-set-serves", f"{text}, so its element set is used there."))
+        for first_s, last_s in sorted(gap for gap in gaps if gap[1] - gap[0] > _LEAST_GAP_S):
+            text = f"{entry.item.label} was not screened from {start + first_s} to {start + last_s}"
+            warnings.append(caution("ephemeris-gap", f"{text}, where its ephemeris has no states."))
+    return spans_s, warnings
+
+
+def roster(
+    primaries: Sequence[Ephemeris], others: Sequence[Ephemeris], sets: ElementTracks, threads: int
+) -> tuple[list[EphemerisObject], list[str]]:
+    """Merge the ephemerides and match them with the catalogue. Return one entry for each object, and warnings."""
+    given, chosen = list(dict.fromkeys([*primaries, *others])), set(primaries)
+    in_blocks(lambda some: list(map(stretches, some)), given, _FILES_A_TASK, threads)  # Fills the cache on all cores.
+    labels = list(map(Labels.of_ephemeris, given))
+    matches = match_catalog(given, labels, sets)
+    labels = [
+        own if match.row is None else catalog_labels(sets, match.row)
+        for own, match in zip(labels, matches, strict=True)
+    ]
+    objects, warnings = join_objects(given, labels, chosen)
+    entries = []
+    for joined in objects:
+        parts, matched = [given[k] for k in joined.parts], [matches[k] for k in joined.parts]
+        primary = not chosen.isdisjoint(parts)
+        if not covered(joined.ephemeris, sets.start, sets.window_s):
+            if primary:
+                raise _outside_error(joined.ephemeris, sets)
+            warnings.append(danger("unused-ephemeris", f"Not used: {_outside_error(joined.ephemeris, sets)}"))
+            continue
+        entries.append(_entry(joined, parts, matched, primary, sets))
+        for part, match in zip(parts, matched, strict=True):
+            warnings += (advisory(each).about(part.file) if part.file else each for each in part.warnings)
+            warnings += match.warnings
+        warnings += interpolation_warnings(joined.ephemeris, sets.start.tai_s, sets.start.tai_s + sets.window_s)
+    return _with_unique_ids(entries), warnings
+
+
+def _with_unique_ids(entries: list[EphemerisObject]) -> list[EphemerisObject]:
+    """Rename different objects that share an identifier, each after its own name or else its file.
+
+    An object keeps the identifier if the catalogue confirms it, or if it is the only primary that has it.
+    """
+    users: dict[str, set[int]] = {}
+    primaries: dict[str, set[int]] = {}
+    for entry in entries:
+        for label in (entry.item.id, entry.item.name):
+            users.setdefault(label, set()).add(entry.twin)
+        if entry.primary and entry.item.id:
+            primaries.setdefault(entry.item.id, set()).add(entry.twin)
+    for place, entry in enumerate(entries):
+        item = entry.item
+        keeps = entry.row is not None or primaries.get(item.id) == {entry.twin}
+        if not keeps and len(users[item.id]) > 1 and (item.id or len(users[item.name]) > 1):
+            own = item.name if item.name and len(users[item.name]) == 1 else PurePath(entry.ephemeris.file).name
+            entries[place] = entry._replace(item=item._replace(id=own or f"{item.id} #{place + 1}".lstrip()))
+    return entries
+
+
+def _entry(
+    joined: Joined, parts: list[Ephemeris], matches: list[CatalogMatch], primary: bool, sets: ElementTracks
+) -> EphemerisObject:
+    ephemeris, row = joined.ephemeris, next((each.row for each in matches if each.row is not None), None)
+    own_id, name, designator = ephemeris.id, ephemeris.name, ephemeris.international_designator
+    if row is not None:
+        own_id, listed_name, designator = sets.describe([row])[0][:3]
+        name = name or listed_name
+    elif any(each.false_number for each in matches):
+        own_id = name if name and not name.isdigit() else PurePath(ephemeris.file).name or f"not {own_id}"
+    item = ScreenedObject(own_id, name, designator, assumed_radius_m(name), None)
+    maybe_same = tuple({other for each in matches for other in each.maybe_same})
+    called = frozenset(label.upper() for each in parts for label in (each.id, each.name) if label)
+    if ephemeris.trial and not primary and row is not None:  # A trial may never be executed: keep the element set too.
+        maybe_same, row = (*maybe_same, row), None
+    return EphemerisObject(ephemeris, item, primary, joined.twin, row, maybe_same, called)
+
+
+def _outside_error(ephemeris: Ephemeris, sets: ElementTracks) -> InputError:
+    return InputError(
+        f"the ephemeris covers no part of the window from {sets.start} to {sets.start + sets.window_s}",
+        source=ephemeris.file or ephemeris.name or ephemeris.id,
+        fix=f"It needs two states or more, and runs from {ephemeris.start} to {ephemeris.stop}",
+    )

@@ -101,9 +101,8 @@ class ElementTracks:
         yield from self._twin_warnings(used, ours if primaries else used)
 
     def _choice_warnings(self, in_use: Mask) -> Iterator[str]:
-        several = in_use & (
-            np.bincount(np.searchsorted(self.catalog.ids, self.catalog.sets.ids), None, len(in_use)) > 1
-        )
+        owners = np.searchsorted(self.catalog.ids, self.catalog.sets.ids)
+        several = in_use & (np.bincount(owners, minlength=len(in_use)) > 1)
         if several.any():
             changing = np.count_nonzero(in_use[np.unique(self.rows[len(in_use) :])])
             yield note(

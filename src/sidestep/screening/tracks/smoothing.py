@@ -114,10 +114,8 @@ class _Intervals:
         return tables, flaws
 
     def _as_given(self, first: int, beyond: int) -> SmoothTable:
-        tai_s = self.tai_s[first : beyond + 1]
-        return SmoothTable(
-            tai_s, self.states_m[first : beyond + 1], float(tai_s[0]), float(tai_s[-1]), self.origin, first
-        )
+        tai_s, states_m = self.tai_s[first : beyond + 1], self.states_m[first : beyond + 1]
+        return SmoothTable(tai_s, states_m, float(tai_s[0]), float(tai_s[-1]), self.origin, first)
 
     def _rough(self, gaps: Mask) -> Mask:
         departures_m, sizes_m = self.left.departures_m, self.left.effects_m
