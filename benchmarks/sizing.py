@@ -6,8 +6,7 @@ import numpy as np
 from timing import best_seconds, report
 
 from sidestep.sizing import Orbit, count_courses
-from sidestep.sizing.course_counts import SPEED_EDGES_M_S, even_times_s, sphere
-from sidestep.sizing.courses import course_velocity_m_s
+from sidestep.sizing.courses import SPEED_EDGES_M_S, course_velocity_m_s, even_times_s, sphere
 
 RANGE_M, DIRECTIONS, TIMES = 3000.0, 1000, 1000
 LOOPED_DIRECTIONS = 20  # The loop costs the same for every direction, so it is timed on these and scaled.

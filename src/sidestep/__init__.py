@@ -11,9 +11,9 @@ from sidestep.version import __version__ as __version__
 
 
 def _notebook_views() -> _result.Views:
-    from sidestep.export.notebook import display, figures, frames
+    from sidestep.export.notebook import display, frames
 
-    return _result.Views(display.short_text, display.html, frames.frame_of, figures.figures)
+    return _result.Views(display.short_text, display.html, frames.frame_of, display.figures)
 
 
 _result.Result._views = _notebook_views

@@ -13,7 +13,7 @@ from sidestep.errors import InputError
 from sidestep.formats.messages.cdm import read_cdm
 from sidestep.model.manoeuvres.goals import Limits, TargetMiss, TargetPc
 from sidestep.model.manoeuvres.plan import firings
-from sidestep.planning.trades.sigma_curves import sigma_curves
+from sidestep.planning.trades.maps import sigma_curves
 from sidestep.risk.estimate import estimate_pc
 from sidestep.risk.short_encounter.sensitivity import with_scaled_errors
 from support import shared

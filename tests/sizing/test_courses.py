@@ -9,8 +9,7 @@ from scipy.optimize import brentq
 from sidestep import InputError
 from sidestep.orbits.hill import to_hill_frame
 from sidestep.sizing import MassLaw, Orbit, collision_course, count_courses
-from sidestep.sizing.course_counts import SPEED_EDGES_M_S, sphere
-from sidestep.sizing.courses import course_velocity_m_s
+from sidestep.sizing.courses import SPEED_EDGES_M_S, course_velocity_m_s, sphere
 from sizing_flight import scipy_path
 from support import paper_values
 

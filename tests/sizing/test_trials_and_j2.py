@@ -14,7 +14,7 @@ from sidestep.orbits.elements import semi_major_axis_m
 from sidestep.orbits.frames import from_inertial, rotation_from_inertial, to_inertial
 from sidestep.orbits.propagation import propagate
 from sidestep.risk.short_encounter.encounter import encounter_plane
-from sidestep.risk.short_encounter.formulas import crossing_of
+from sidestep.risk.short_encounter.published import crossing_of
 from sidestep.sizing import Orbit, j2_effect, trial_burns
 from sidestep.sizing.oblateness import mean_semi_major_axis_m
 from sizing_flight import axes, scipy_path

@@ -1,6 +1,7 @@
 """Rendering of self-contained HTML pages and their Plotly figures. A page fetches nothing from the network."""
 
 import json
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -8,11 +9,12 @@ from contextvars import ContextVar
 from functools import cache
 from html import escape
 from importlib.resources import files
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
+from numpy.typing import ArrayLike
 
 from sidestep.model import wording
 from sidestep.orbits.time import Epoch
@@ -26,6 +28,7 @@ BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072b2", "#d55e00", "#009e73", "
 GREY, INK = "#7a8491", "#1c2530"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY, INK)
 _OUTLINE = ContextVar[list[str | Figure]]("outline")  # Collects headings and plots for `figures_of`.
+Trace = dict[str, Any]
 
 
 def axis(title: str, **settings: Any) -> dict[str, Any]:
@@ -121,15 +124,41 @@ def _environment() -> Environment:
     return environment
 
 
-def render(template: str, *, title: str, plotly_src: str = "", **values: Any) -> str:
-    """Render a page from a template that extends `base.html`.
+def render(template: str, *, plotly_src: str = "", **values: Any) -> str:
+    """Render a template. A whole page extends `base.html`, and needs a `title`.
 
     Plotly is embedded, unless `plotly_src` gives the relative path of a copy that the pages of a site share.
     The functions of `model.wording` are filters: `{{ miss_m | distance }}`.
     """
-    return _environment().get_template(template).render(title=title, plotly_src=plotly_src, **values)
+    return _environment().get_template(template).render(plotly_src=plotly_src, **values)
 
 
-def fragment(template: str, **values: Any) -> str:
-    """Render a template that gives a piece of HTML and not a whole page."""
-    return _environment().get_template(template).render(**values)
+class Plot(NamedTuple):
+    title: str
+    note: str
+    figure: Figure
+
+
+def line(name: str, x: ArrayLike | list[Epoch], y: ArrayLike, colour: str = BLUE, **style: Any) -> Trace:
+    return {"name": name, "x": x, "y": y, "mode": "lines", "line": {"color": colour, "width": 2, **style}}
+
+
+def dots(name: str, x: Any, y: ArrayLike, colour: str = VERMILION, symbol: str = "circle", size: int = 10) -> Trace:
+    marker = {"color": colour, "size": size, "symbol": symbol}
+    return {"name": name, "x": x, "y": y, "mode": "markers", "marker": marker}
+
+
+def bars(name: str, labels: Sequence[str], values: ArrayLike, texts: Sequence[str], colour: str = BLUE) -> Trace:
+    style = {"type": "bar", "marker": {"color": colour}, "textposition": "outside", "cliponaxis": False}
+    return {"name": name, "x": labels, "y": values, "text": texts, **style}
+
+
+def log_axis(title: str, shown: ArrayLike) -> dict[str, Any]:
+    """Return a log axis that spans `shown`, with ticks at 1, 2 and 5 if the span is short, else at powers of ten."""
+    low, high = math.log10(np.min(shown)) - 0.1, math.log10(np.max(shown)) + 0.15
+    ticks = "D2" if high - low < 4 else math.ceil((high - low) / 10)
+    return axis(title, type="log", range=[low, high], dtick=ticks, minorloglabels="complete")
+
+
+def time_axis(title: str) -> dict[str, Any]:
+    return axis(title, exponentformat="none", separatethousands=True)

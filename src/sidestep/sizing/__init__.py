@@ -1,16 +1,14 @@
 """Design studies: what avoidance costs, and which engine is able to do it. None needs a conjunction message."""
 
 from sidestep.sizing.box import box_curve, box_dodge
-from sidestep.sizing.course_counts import count_courses
-from sidestep.sizing.courses import collision_course
+from sidestep.sizing.courses import collision_course, count_courses
 from sidestep.sizing.drag import drag_notice
-from sidestep.sizing.element_sets import trial_burns_in_catalog
 from sidestep.sizing.evasion import engine_to_clear, evade, evasion_curve
 from sidestep.sizing.mass_law import MassLaw
 from sidestep.sizing.oblateness import j2_effect
 from sidestep.sizing.orbit import Orbit
 from sidestep.sizing.thrusters import MissionProfile, compare_thrusters, notional_conjunction, propellant_kg
-from sidestep.sizing.trials import trial_burns
+from sidestep.sizing.trials import trial_burns, trial_burns_in_catalog
 
 __all__ = [
     "MassLaw",

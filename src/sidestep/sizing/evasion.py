@@ -109,9 +109,8 @@ def _propagate_thrust(orbit: Orbit, engine: MassLaw, time_s: float) -> tuple[Arr
     """Propagate the thrust as many short two-body burns, and return the RTN displacement and the final state."""
     knots_s = mass_law.thrust_knots_s(orbit, engine, time_s, 256)
     delta_v_m_s = np.outer(np.diff(log_mass_lost(engine, knots_s)), engine.exhaust_rtn_m_s)
-    return propagated_offset(
-        orbit.state_m, np.column_stack([knots_s[:-1], np.diff(knots_s), delta_v_m_s]), time_s, TWO_BODY
-    )
+    burns = np.column_stack([knots_s[:-1], np.diff(knots_s), delta_v_m_s])
+    return propagated_offset(orbit.state_m, burns, time_s, TWO_BODY)
 
 
 def evade(orbit: Orbit, engine: MassLaw, time_s: float) -> Evasion:

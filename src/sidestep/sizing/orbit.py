@@ -1,9 +1,8 @@
 """The orbit that a study is about, and the spans of time that a study may cover on it."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import astuple, dataclass, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -54,7 +53,7 @@ class Orbit:
             )
 
     @classmethod
-    def at_altitude(cls, altitude_m: float, apogee_altitude_m: float | None = None, **angles_deg: float) -> Orbit:
+    def at_altitude(cls, altitude_m: float, apogee_altitude_m: float | None = None, **angles_deg: float) -> Self:
         """Make a circular orbit or, with an apogee, one whose perigee is `altitude_m` above the equatorial radius."""
         if apogee_altitude_m is None or altitude_m <= 0:
             return cls(EARTH_RADIUS_M + altitude_m, **angles_deg)
@@ -64,7 +63,7 @@ class Orbit:
         return cls(axis_m, (apogee_altitude_m - altitude_m) / (2 * axis_m), **angles_deg)
 
     @classmethod
-    def preset(cls, name: str) -> Orbit:
+    def preset(cls, name: str) -> Self:
         """Make the orbit `leo` (800 km, sun-synchronous), `meo` (radius 26,560 km at 55 deg) or `geo`."""
         if name.lower() not in _PRESETS:
             raise InputError(f"the orbit {name!r} is not one of {', '.join(_PRESETS)}")
@@ -72,13 +71,13 @@ class Orbit:
         return cls.at_altitude(altitude_m, inclination_deg=inclination_deg)
 
     @classmethod
-    def from_mean_motion(cls, rev_per_day: float, eccentricity: float = 0.0, **angles_deg: float) -> Orbit:
+    def from_mean_motion(cls, rev_per_day: float, eccentricity: float = 0.0, **angles_deg: float) -> Self:
         """Make an orbit by Kepler's third law. An element set's mean elements, used so, err by some kilometres."""
         require_positive("the mean motion", rev_per_day)
         return cls(MU_M3_S2 ** (1 / 3) * (DAY_S / math.tau / rev_per_day) ** (2 / 3), eccentricity, **angles_deg)
 
     @classmethod
-    def from_state(cls, state_m: ArrayLike) -> Orbit:
+    def from_state(cls, state_m: ArrayLike) -> Self:
         """Make an orbit from an inertial position and velocity, as six numbers."""
         state = np.asarray(state_m, dtype=np.float64)
         if state.shape != (6,) or not np.isfinite(state).all() or not np.cross(state[:3], state[3:]).any():
@@ -112,11 +111,11 @@ class Orbit:
     def apogee_altitude_m(self) -> float:
         return self.semi_major_axis_m * (1 + self.eccentricity) - EARTH_RADIUS_M
 
-    def at_anomaly(self, true_anomaly_deg: float) -> Orbit:
+    def at_anomaly(self, true_anomaly_deg: float) -> Self:
         """Return the same orbit with the satellite at another true anomaly."""
         return replace(self, true_anomaly_deg=true_anomaly_deg)
 
-    def after(self, seconds: float) -> Orbit:
+    def after(self, seconds: float) -> Self:
         """Return the same orbit with the satellite `seconds` further on in two-body motion; earlier if negative."""
         if not math.isfinite(seconds):
             raise InputError(f"the time must be a finite number, not {seconds:g}")

@@ -2,18 +2,14 @@
 
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import typer
 
+import sidestep
 from sidestep.cli import options, output
-from sidestep.cli.size import evasion as size_evasion
 from sidestep.cli.size.command import OrbitFlags, show, with_orbit_flags
 from sidestep.errors import InputError
-
-if TYPE_CHECKING:
-    from sidestep.model.manoeuvres.goals import KeepOutBox
-    from sidestep.sizing import Orbit
 
 app = typer.Typer(
     help="Size the propulsion for avoidance: design studies that need no conjunction message.",
@@ -29,12 +25,16 @@ HalfSizes = Annotated[
 ]
 Ellipsoid = Annotated[_Three, typer.Option(metavar="R T N", help="Semi-axes of the ellipsoid to keep empty.")]
 Dynamics = Annotated[Literal["j2", "two-body"], typer.Option(help="The force model.")]
+TimeS = Annotated[float, typer.Option(metavar="T", help="Seconds to the collision.")]
+RangeM = Annotated[float, typer.Option(metavar="D", help="How far away the object starts.")]
+Exhaust = Annotated[_Three, typer.Option(metavar="R T N", help="The exhaust speed, as a vector along the thrust.")]
+DecayRate = Annotated[float, typer.Option(metavar="G", help="The propellant falls as exp(-G t).")]
+MassRatio = Annotated[float, typer.Option(metavar="CHI", help="Dry mass over propellant mass.")]
+_RANGE_M, _EXHAUST_M_S, _DECAY_RATE_PER_S, _MASS_RATIO = 3000.0, (0.0, 2500.0, 0.0), 1e-6, 10.0
 
 
-def _box(half_sizes_m: _Three | None) -> "KeepOutBox | None":
-    from sidestep.model.manoeuvres.goals import KeepOutBox
-
-    return KeepOutBox(*half_sizes_m) if half_sizes_m else None
+def _box(half_sizes_m: _Three | None) -> "sidestep.KeepOutBox | None":
+    return sidestep.KeepOutBox(*half_sizes_m) if half_sizes_m else None
 
 
 @app.command()
@@ -55,9 +55,7 @@ def box(
 
     The anomaly is that of the closest approach.
     """
-    from sidestep.sizing import box_dodge
-
-    dodge = box_dodge(
+    dodge = sidestep.sizing.box_dodge(
         orbit.build(),
         3600 * lead_h,
         _box(half_sizes_m),
@@ -91,19 +89,17 @@ def thrusters(
 
     Compares six classes of thruster, unless you give your own. The anomaly is that of the closest approach.
     """
-    from sidestep.formats.settings.spacecraft import read_spacecraft
-    from sidestep.model.manoeuvres.spacecraft import Thruster
     from sidestep.sizing import MissionProfile, compare_thrusters
 
     own, on_board_kg = None, None
     if spacecraft is not None and (mass_kg, thrust_n, isp_s) == (None, None, None):
-        read = read_spacecraft(spacecraft)
+        read = sidestep.read_spacecraft(spacecraft)
         mass_kg, own, on_board_kg = read.mass_kg, {read.name or "own": read.required_thruster}, read.propellant_kg
     elif spacecraft is not None or mass_kg is None or (thrust_n is None) != (isp_s is None):
         fix = "Give --mass-kg alone, or with both --thrust-n and --isp-s; or give only --spacecraft"
         raise InputError("the study needs one description of the satellite", fix=fix)
     elif thrust_n is not None and isp_s is not None:
-        own = {"own": Thruster(thrust_n=thrust_n, isp_s=isp_s)}
+        own = {"own": sidestep.Thruster(thrust_n=thrust_n, isp_s=isp_s)}
     with output.progress_bar("Planning") as progress:
         study = compare_thrusters(
             orbit.build(),
@@ -118,6 +114,7 @@ def thrusters(
     show("thrusters", study, out, as_json)
 
 
+@app.command()
 def drag(
     spacecraft: Annotated[
         Path | None, typer.Option(metavar="FILE.toml", help="Mass, areas and limits, in place of the next five flags.")
@@ -141,19 +138,18 @@ def drag(
     as_json: options.Json = False,
 ) -> None:
     """The notice needed to dodge by changing the drag area, against height, area and solar activity."""
-    from sidestep.formats.settings.spacecraft import read_spacecraft
-    from sidestep.model.manoeuvres.spacecraft import Drag, Spacecraft
+    from sidestep.model.manoeuvres.spacecraft import Drag
     from sidestep.sizing.drag import FLUXES, HEIGHTS_M, drag_notice
 
     if spacecraft is not None and {mass_kg, area_m2, min_area_m2, max_area_m2, coefficient} == {None}:
-        craft = read_spacecraft(spacecraft)
+        craft = sidestep.read_spacecraft(spacecraft)
     elif spacecraft is not None or mass_kg is None or area_m2 is None:
         fix = "Give --mass-kg and --area-m2 with --min-area-m2 or --max-area-m2; or give only --spacecraft"
         raise InputError("the study needs one description of the satellite", fix=fix)
     else:
         coefficient = Drag.coefficient if coefficient is None else coefficient
         areas = Drag(area_m2=area_m2, min_area_m2=min_area_m2, max_area_m2=max_area_m2, coefficient=coefficient)
-        craft = Spacecraft(mass_kg=mass_kg, drag=areas)
+        craft = sidestep.Spacecraft(mass_kg=mass_kg, drag=areas)
     study = drag_notice(
         craft,
         separation_m,
@@ -165,8 +161,83 @@ def drag(
     show("drag", study, out, as_json)
 
 
-for _study in (drag, size_evasion.evade, size_evasion.course, size_evasion.courses):
-    app.command()(_study)
+@app.command()
+@with_orbit_flags
+def evade(
+    orbit: OrbitFlags,
+    time_s: TimeS,
+    exhaust_m_s: Exhaust = _EXHAUST_M_S,
+    decay_rate_per_s: DecayRate = _DECAY_RATE_PER_S,
+    mass_ratio: MassRatio = _MASS_RATIO,
+    clear_m: Annotated[float | None, typer.Option(metavar="D", help="Find the engine that clears this size.")] = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """The miss from continuous thrust under an exponential mass law.
+
+    The anomaly is that of ignition.
+    """
+    from sidestep import sizing
+
+    engine = sizing.MassLaw(exhaust_rtn_m_s=exhaust_m_s, decay_rate_per_s=decay_rate_per_s, mass_ratio=mass_ratio)
+    evasion = sizing.evade(orbit.build(), engine, time_s)
+    inverse = None if clear_m is None else sizing.engine_to_clear(evasion.orbit, engine, time_s, clear_m)
+    show("evade", evasion, out, as_json, inverse=inverse)
+
+
+@app.command()
+@with_orbit_flags
+def course(
+    orbit: OrbitFlags,
+    time_s: TimeS,
+    azimuth_deg: Annotated[float, typer.Option(metavar="A", help="The object's azimuth, from radial to along-track.")],
+    elevation_deg: Annotated[float, typer.Option(metavar="E", help="The object's angle above the orbit plane.")],
+    range_m: RangeM = _RANGE_M,
+    exhaust_m_s: Exhaust = _EXHAUST_M_S,
+    decay_rate_per_s: DecayRate = _DECAY_RATE_PER_S,
+    mass_ratio: MassRatio = _MASS_RATIO,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """One collision course, with the engine off and on.
+
+    The anomaly is that of the start.
+    """
+    from sidestep import sizing
+
+    engine = sizing.MassLaw(exhaust_rtn_m_s=exhaust_m_s, decay_rate_per_s=decay_rate_per_s, mass_ratio=mass_ratio)
+    found = sizing.collision_course(orbit.build(), range_m, azimuth_deg, elevation_deg, time_s, engine=engine)
+    show("course", found, out, as_json)
+
+
+@app.command()
+@with_orbit_flags
+def courses(
+    orbit: OrbitFlags,
+    time_s: Annotated[
+        float | None, typer.Option(metavar="T", help="The longest time to collision. Default: one period.")
+    ] = None,
+    times: Annotated[
+        int, typer.Option(metavar="N", min=1, max=1_000_000, help="How many evenly spaced times to try.")
+    ] = 1000,
+    directions: Annotated[int, typer.Option(metavar="N", help="Directions, spread evenly over a sphere.")] = 1000,
+    range_m: RangeM = _RANGE_M,
+    speed_edge_m_s: Annotated[
+        list[float] | None, typer.Option(metavar="V", help="An edge between bands. May be repeated.")
+    ] = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Collision courses from all directions, counted by speed.
+
+    The anomaly is that of the start.
+    """
+    from sidestep.sizing.courses import SPEED_EDGES_M_S, count_courses, even_times_s
+
+    chosen, edges_m_s = orbit.build(), sorted(speed_edge_m_s or SPEED_EDGES_M_S)
+    times_s = even_times_s(chosen, chosen.period_s if time_s is None else time_s, times)
+    count = count_courses(chosen, range_m, times_s, directions=directions, speed_edges_m_s=edges_m_s)
+    show("courses", count, out, as_json)
 
 
 @app.command()
@@ -203,11 +274,10 @@ def j2(
     show("j2", effect, out, as_json)
 
 
-def _neighbour(text: str) -> "Orbit":
+def _neighbour(text: str) -> "sidestep.sizing.Orbit":
     try:
-        a_km, e, inclination, node, perigee, anomaly = map(
-            float, text.replace("\N{MINUS SIGN}", "-").replace(",", " ").split()
-        )
+        words = text.replace("\N{MINUS SIGN}", "-").replace(",", " ").split()
+        a_km, e, inclination, node, perigee, anomaly = map(float, words)
     except ValueError:
         fix = "Give a (km), e, inclination, node, perigee and true anomaly (deg), with decimal points"
         raise InputError(f"--neighbour {text!r} is not six numbers", fix=fix) from None
@@ -242,15 +312,12 @@ def trials(
 
     Give an orbit and neighbours as elements at one instant, or give --catalog and --primary.
     """
-    from sidestep.formats.element_sets.catalog import read_catalog
-    from sidestep.sizing import trial_burns, trial_burns_in_catalog
-
     if catalog and primary is not None and orbit == OrbitFlags() and not neighbour:
         epoch = options.time_from("--start", start)
-        study = partial(trial_burns_in_catalog, read_catalog(*catalog), primary, start=epoch)
+        study = partial(sidestep.sizing.trial_burns_in_catalog, sidestep.read_catalog(*catalog), primary, start=epoch)
     elif not catalog and primary is None and start is None:
         others = {f"neighbour {k}": _neighbour(text) for k, text in enumerate(neighbour or (), 1)}
-        study = partial(trial_burns, orbit.build(), neighbours=others)
+        study = partial(sidestep.sizing.trial_burns, orbit.build(), neighbours=others)
     else:
         fix = "Give --catalog with --primary and any --start, or else an orbit with any --neighbour"
         raise InputError("the study takes either element sets or elements", fix=fix)

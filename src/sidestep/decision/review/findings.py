@@ -27,7 +27,7 @@ class Firing:
     """Empty for a firing that was not planned."""
     status: FiringStatus
     measured: tuple[Burn, ...] = ()
-    """Empty unless the data show that it was flown."""
+    """Empty unless the data show that it was executed."""
     planned_m_s: float = 0.0
     measured_m_s: float = 0.0
     """For a drag arc, both are the delta-v that the change of drag gives."""
@@ -92,7 +92,7 @@ class Review(Result, rows="firings"):
     achieved: tuple[Burn, ...]
     """The same burns, as fitted."""
     performance: float
-    """Delta-v achieved over delta-v planned, for the firings that were flown; about zero if none was."""
+    """Delta-v achieved over delta-v planned, for the firings that were executed; about zero if none was."""
     performance_sigma: float
     determined: bool
     """False where the data cannot tell a firing from the planned one, which everything else then assumes."""

@@ -45,9 +45,8 @@ class Measured(NamedTuple):
 
     @property
     def absent(self) -> bool:
-        return abs(self.size_m_s) < max(3 * self.sigma_m_s, _NOTHING * size_m_s(self.planned)) and (
-            size_m_s(self.burns) < max(10 * self.sigma_m_s, CONCLUSIVE_SIGMA * size_m_s(self.planned))
-        )
+        none_along = abs(self.size_m_s) < max(3 * self.sigma_m_s, _NOTHING * size_m_s(self.planned))
+        return none_along and size_m_s(self.burns) < max(10 * self.sigma_m_s, CONCLUSIVE_SIGMA * size_m_s(self.planned))
 
     def widened(self, share: float = 0.0) -> "Measured":
         """Widen the sigma so that two sigma reach the planned size, and add a further `share` of that size."""

@@ -30,7 +30,7 @@ def risk_now(
 ) -> RiskNow:
     """Assess a conjunction from the orbit data's own state at TCA, or else from the message and the burns.
 
-    `caveat` says why the orbit data cannot show that anything was flown, if they cannot.
+    `caveat` says why the orbit data cannot show that any burn was executed, if they cannot.
     """
     before, pending = planned.before, [burn for burn in executed.uncovered if burn.start < planned.before.tca]
 

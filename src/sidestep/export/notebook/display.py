@@ -1,4 +1,4 @@
-"""A result as a line of text and as HTML: the answer, its warnings, and the tables that the command prints."""
+"""A result in a notebook: a line of text, HTML with the command's tables, and the Plotly figures of its page."""
 
 from collections.abc import Sequence
 from dataclasses import fields
@@ -6,7 +6,7 @@ from datetime import datetime
 from functools import singledispatch
 from itertools import islice
 from textwrap import shorten
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -20,21 +20,32 @@ from sidestep.formats.results.review_file import review_record
 from sidestep.model.conjunctions.approach import Approaches, Screening
 from sidestep.model.conjunctions.assessment import Assessment
 from sidestep.model.conjunctions.conjunction import Conjunction
-from sidestep.model.manoeuvres.plan import Plan
+from sidestep.model.manoeuvres.plan import Outcome, Plan
 from sidestep.model.objects.catalog import Catalog
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.wording import count_text, object_label
 from sidestep.report.assessment import text as assessment_text
+from sidestep.report.assessment.encounter import encounter_figure
+from sidestep.report.assessment.page import assessment_page
 from sidestep.report.decision import text as decision_text
-from sidestep.report.page import fragment
+from sidestep.report.decision.page import decision_page
+from sidestep.report.page import Figure, figures_of, plain_figure, render
 from sidestep.report.plan import text as plan_text
+from sidestep.report.plan.page import plan_page
 from sidestep.report.prediction import page as fit
+from sidestep.report.prediction.page import prediction_page
 from sidestep.report.review import text as review_text
+from sidestep.report.review.page import review_page
 from sidestep.report.screening import text as screening_text
-from sidestep.report.sizing.page import STUDIES
+from sidestep.report.screening.page import screening_page
+from sidestep.report.sizing.page import STUDIES, sizing_page
 from sidestep.report.table import Table
 
 _LONGEST_TEXT, _MOST_ROWS, _MOST_COLUMNS = 300, 10, 8
+if TYPE_CHECKING:
+    import plotly.graph_objects as go
+
+_PLANE = "The encounter plane"
 
 
 class View(NamedTuple):
@@ -55,7 +66,7 @@ def short_text(result: Any) -> str:
 
 def html(result: Any) -> str:
     values = {"headline": _headline(result), "warnings": getattr(result, "warnings", ()), "most_rows": _MOST_ROWS}
-    return fragment("notebook.html", kind=type(result).__name__, view=_view(result), **values)
+    return render("notebook.html", plotly_src="", kind=type(result).__name__, view=_view(result), **values)
 
 
 def _text(cell: Any) -> str:
@@ -149,3 +160,25 @@ def _(review: Review) -> View:
 @_view.register
 def _(prediction: Prediction) -> View:
     return View(facts=fit.facts(prediction), tables=[fit.burn_table(prediction), fit.sigma_table(prediction)])
+
+
+def figures(result: Any) -> "dict[str, go.Figure]":
+    import plotly.graph_objects as go
+
+    return {heading: go.Figure(drawn).update_layout(template="none") for heading, drawn in _plots(result).items()}
+
+
+@singledispatch
+def _plots(result: Any) -> dict[str, Figure]:
+    study = STUDIES.get(type(result))
+    return figures_of(lambda: sizing_page(study.summary(result), study.plots(result))) if study else {}
+
+
+_plots.register(Conjunction, lambda event: {_PLANE: plain_figure(encounter_figure(event))})
+_plots.register(Outcome, lambda each: {_PLANE: plain_figure(encounter_figure(each.before, each.after))})
+_plots.register(Assessment, lambda result: figures_of(lambda: assessment_page(result)))
+_plots.register(Plan, lambda plan: figures_of(lambda: plan_page(plan, reference="")))
+_plots.register(Screening, lambda screening: figures_of(lambda: screening_page(screening)))
+_plots.register(Decision, lambda decision: figures_of(lambda: decision_page(decision_record(decision))))
+_plots.register(Review, lambda review: figures_of(lambda: review_page(review, review_record(review))))
+_plots.register(Prediction, lambda prediction: figures_of(lambda: prediction_page(prediction)))

@@ -1,11 +1,9 @@
 """The mesh: segments from the first chance to thrust until closest approach, and the nodes within them."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -77,7 +75,7 @@ class Mesh:
     """The span that each segment lies in; -1 where the engine is off."""
 
     @classmethod
-    def over(cls, constraint: Constraint, spans_s: Array, options: Collocation) -> Mesh:
+    def over(cls, constraint: Constraint, spans_s: Array, options: Collocation) -> Self:
         """Build a mesh whose segments last at most a revolution, and lie wholly inside or outside the spans."""
         knots_s = sensitivity_of(constraint).knots_s
         knots_rad = STEP_RAD * np.arange(len(knots_s))
@@ -106,7 +104,7 @@ class Mesh:
         """The index in `bounds_s` at which the last chance to thrust ends."""
         return int(np.flatnonzero(self.segment_spans != _COAST)[-1]) + 1
 
-    def cut_off_at(self, time_s: float) -> Mesh:
+    def cut_off_at(self, time_s: float) -> Self:
         """Return the mesh with the end of thrust moved to this time."""
         bounds_s = self.bounds_s.copy()
         bounds_s[self.cut_off] = time_s

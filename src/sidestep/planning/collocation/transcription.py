@@ -4,19 +4,19 @@ Collocation is in integral form: the polynomial through the rates at a segment's
 there. That treats all six families alike, and keeps the dense part of the program linear and constant.
 """
 
-from __future__ import annotations
-
 import io
+import math
 from contextlib import redirect_stderr
-from typing import NamedTuple
+from types import ModuleType
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.polynomial import polynomial
 
 from sidestep.errors import SolverError, import_extra
 from sidestep.orbits.arrays import Array
+from sidestep.orbits.constants import EARTH_RADIUS_M, MU_M3_S2
 from sidestep.orbits.elements import semi_major_axis_m
-from sidestep.planning.collocation.dynamics import STATES, Expression, Units, equations, steering
 from sidestep.planning.collocation.mesh import Mesh
 from sidestep.planning.firings.schedule import Schedule
 from sidestep.planning.linear.model import gradient, region_of, sensitivity_of
@@ -24,6 +24,10 @@ from sidestep.planning.linear.regions import Polytope
 from sidestep.planning.problem.constraint import Constraint, Judgement
 from sidestep.planning.problem.problem import Problem
 
+Expression = Any
+"""CasADi has no type information."""
+STATES = 7
+"""The displacement from the undisturbed path, in position and velocity, and the effort spent."""
 _STRETCH_DEGREE = 7
 _MOST_TILT = 1.0  # A right angle from the primer, each way.
 _TILT_PENALTY = 1e-3  # Without it an idle node has no best direction, and IPOPT takes several times as long.
@@ -39,6 +43,67 @@ _IPOPT = {
     "bound_relax_factor": 0.0,
     "nlp_scaling_method": "none",
 }
+
+
+class Units(NamedTuple):
+    """The program's scales: the orbit's semi-major axis, the initial guess's effort, and the unit of thrust."""
+
+    axis_m: float
+    effort_m_s: float
+    acceleration_m_s2: float
+
+    @property
+    def time_s(self) -> float:
+        return math.sqrt(self.axis_m**3 / MU_M3_S2)
+
+    @property
+    def orbit(self) -> Array:
+        return np.repeat([self.axis_m, self.axis_m / self.time_s], 3)
+
+    @property
+    def state(self) -> Array:
+        return np.repeat([self.effort_m_s * self.time_s, self.effort_m_s], [3, 4])
+
+
+def equations(casadi: ModuleType, problem: Problem, units: Units) -> Expression:
+    """Build the CasADi function from a node's state, thrust, throttle and setting to the state's rate.
+
+    The thrust is on the RTN axes. A setting is the undisturbed state, then the rate of time. As in Encke's method
+    nothing is linearised, yet the displacement keeps all its digits.
+    """
+    given = state, thrust, throttle, setting = [casadi.SX.sym("given", rows) for rows in (STATES, 3, 1, 7)]
+    size = units.effort_m_s * units.time_s / units.axis_m
+    base, offset = setting[:3], state[:3]
+    position, velocity = base + size * offset, setting[3:6] + size * state[3:6]
+
+    def oblateness(at: Expression) -> Expression:
+        square = casadi.sumsqr(at)
+        strength = 1.5 * problem.forces.j2 * (EARTH_RADIUS_M / units.axis_m) ** 2 / square**2.5
+        return strength * (5 * at[2] ** 2 / square - casadi.DM([1, 1, 3])) * at
+
+    square = casadi.sumsqr(base)
+    weakening = casadi.expm1(-1.5 * casadi.log1p(size * casadi.dot(offset, base + position) / square))
+    gravity = -(offset + position * weakening / size) / square**1.5 + (oblateness(position) - oblateness(base)) / size
+
+    pole = casadi.cross(position, velocity)
+    radial, normal = position / casadi.norm_2(position), pole / casadi.norm_2(pole)
+    axes = casadi.horzcat(radial, casadi.cross(normal, radial), normal)
+    push = units.acceleration_m_s2 * units.time_s / units.effort_m_s
+    mass = 1 - state[6] * (units.effort_m_s / problem.actuator.exhaust_m_s)
+    rate = setting[6] * casadi.vertcat(state[3:6], gravity + push / mass * axes @ thrust, push * throttle)
+    return casadi.Function("rate", given, [rate], {"cse": True})
+
+
+def steering(casadi: ModuleType, tilts: int) -> Expression:
+    """Build the CasADi function from a node's control and frame to its thrust.
+
+    A control is the throttle, then the stereographic coordinates of the direction about the frame's first column.
+    Unlike angles they have no pole nearby, and unlike a vector they need no constraint.
+    """
+    control, frame = casadi.SX.sym("control", 1 + tilts), casadi.SX.sym("frame", 3, 1 + tilts)
+    tilt = control[1:, 0]
+    direction = casadi.vertcat(1 - casadi.sumsqr(tilt), 2 * tilt) / (1 + casadi.sumsqr(tilt))
+    return casadi.Function("thrust", [control, frame], [control[0] * frame @ direction])
 
 
 class Cost(NamedTuple):
@@ -61,7 +126,7 @@ class Boundary(NamedTuple):
     bend: Array
 
     @classmethod
-    def at(cls, constraint: Constraint, judgement: Judgement) -> Boundary:
+    def at(cls, constraint: Constraint, judgement: Judgement) -> Self:
         anchor, slope = judgement.displacement, gradient(constraint, judgement, exact=True)
         scale, region = abs(float(slope @ anchor)), region_of(constraint)
         if not scale > 0:

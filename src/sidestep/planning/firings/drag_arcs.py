@@ -102,9 +102,8 @@ def _joined(schedule: Schedule, problem: Problem, count: int) -> Schedule | None
     rooms_s = problem.spans_s[np.searchsorted(problem.spans_s[:, 0], centres_s, side="right") - 1]
     pieces = [schedule.directions[group[:1]] for group in groups]
     for _ in range(2 * _ROUNDS):
-        schedule = Schedule.of(
-            actuator, centres_s, efforts, slots_within(rooms_s, centres_s, efforts, actuator), pieces
-        )
+        slots_s = slots_within(rooms_s, centres_s, efforts, actuator)
+        schedule = Schedule.of(actuator, centres_s, efforts, slots_s, pieces)
         drifts_m = _drifts_m(schedule, problem)
         shares = np.linalg.lstsq(drifts_m, wanted_m - drifts_m.sum(axis=1), rcond=_RANK)[0]
         efforts = efforts * (1 + np.clip(_DAMPING * shares, -0.5, 1.0))

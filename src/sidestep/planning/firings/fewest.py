@@ -128,10 +128,9 @@ class _LayoutSearch:
         effort_m_s = max(best.efforts_m_s[firing] + best.unmet_m_s / price, self.total_m_s / len(best.windows))
         places = self.windows(np.arange(0.0, len(grid.times_s), 1 + self.room), effort_m_s)
         on_s, off_s, gap_s = grid.cells_s[0], grid.cells_s[1], grid.actuator.gap_s
-        apart = (on_s[places[:, :1]] >= off_s[others[:, 1]] + gap_s) | (
-            off_s[places[:, 1:]] <= on_s[others[:, 0]] - gap_s
-        )
-        places = places[apart.all(axis=1)]
+        after = on_s[places[:, :1]] >= off_s[others[:, 1]] + gap_s
+        before = off_s[places[:, 1:]] <= on_s[others[:, 0]] - gap_s
+        places = places[(after | before).all(axis=1)]
         bounds_m_s, trial = np.zeros(len(places)), best
         for _ in range(_MOST_PLACES if len(places) else 0):
             bounds_m_s = np.maximum(bounds_m_s, self._bounds_m_s(trial.multipliers, others, places))

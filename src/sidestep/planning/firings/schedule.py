@@ -1,9 +1,8 @@
 """A schedule of firings, and its construction from the linear model's allocation of effort."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from sidestep.planning.linear.grid import Allocation
 from sidestep.planning.problem.actuator import ROUNDING, TINY, Actuator
 from sidestep.trajectory.burn_table import ActionTable
 
-_TRACE = 2e-5  # A node with less than this share of the effort holds only the barrier's residue.
+_TRACE = 2e-5  # Below this share of the total, a node's effort is the interior-point solver's noise.
 _STEERING_LOSS = 2e-5  # The share of its effect that an arc may lose by being cut into straight pieces.
 _HOLDING_LOSS = 1.5e-4  # The share of its effect that an arc may lose by not being steered at all.
 _LAST_DIGITS = 1e-13  # The round-off of a sum of efforts.
@@ -25,7 +24,7 @@ _INSET, _STRONGER = 0.02, 1.1  # A firing that fills its slot is anchored where 
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """Firings in order of time, each made of pieces of equal length that hold one direction."""
+    """Firings in order of time, each made of pieces of equal length with a fixed RTN direction."""
 
     actuator: Actuator
     centres_s: Array
@@ -38,9 +37,7 @@ class Schedule:
     """(pieces, 3) unit vectors on the RTN axes."""
 
     @classmethod
-    def of(
-        cls, actuator: Actuator, centres_s: Array, efforts_m_s: Array, slots_s: Array, pieces: list[Array]
-    ) -> Schedule:
+    def of(cls, actuator: Actuator, centres_s: Array, efforts_m_s: Array, slots_s: Array, pieces: list[Array]) -> Self:
         """Build a schedule from `pieces`, which holds an array of directions for each firing."""
         owners = np.repeat(np.arange(len(pieces)), [len(each) for each in pieces])
         return cls(actuator, centres_s, efforts_m_s, slots_s, owners, np.concatenate(pieces))
@@ -68,7 +65,7 @@ class Schedule:
         lengths, efforts = (durations / counts)[owners], (self.efforts_m_s / counts)[owners]
         return self.actuator.table(starts[owners] + ranks * lengths, lengths, self.directions, efforts)
 
-    def with_total(self, total_m_s: float) -> Schedule:
+    def with_total(self, total_m_s: float) -> Self:
         """Scale all firings alike towards this total effort, as far as their limits allow."""
         least, most, scale = self.actuator.least_effort_m_s, self.most_efforts_m_s, total_m_s / self.total_m_s
         efforts = np.minimum(np.maximum(scale * self.efforts_m_s, least), most)
@@ -81,12 +78,12 @@ class Schedule:
             efforts = np.minimum(np.maximum(efforts, least), most)
         return replace(self, efforts_m_s=efforts)
 
-    def without(self, firing: int) -> Schedule:
+    def without(self, firing: int) -> Self:
         kept = np.delete(np.arange(len(self.efforts_m_s)), firing)
         pieces = [self.directions[self.owners == each] for each in kept]
         return self.of(self.actuator, self.centres_s[kept], self.efforts_m_s[kept], self.slots_s[kept], pieces)
 
-    def in_quanta(self, count: int) -> Schedule:
+    def in_quanta(self, count: int) -> Self:
         """Round the firings to about `count` impulse quanta in all, shared out by the largest remainder."""
         quantum = self.actuator.quantum_m_s
         shares = self.with_total(count * quantum).efforts_m_s / quantum

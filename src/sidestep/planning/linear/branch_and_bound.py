@@ -5,8 +5,6 @@ inscribed polytope, so each branch's program gives a lower bound in the linear m
 planes gives a plan that clears the regions, and so an upper bound.
 """
 
-from __future__ import annotations
-
 import heapq
 import itertools
 import math

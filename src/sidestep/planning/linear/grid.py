@@ -1,10 +1,8 @@
 """The grid of burn times that the linear solvers choose among, the conditions that they meet, and their solution."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -37,7 +35,7 @@ class Grid:
     caps_m_s: Array
 
     @classmethod
-    def over(cls, spans_s: Array, actuator: Actuator, knots_s: Array, nodes: int) -> Grid:
+    def over(cls, spans_s: Array, actuator: Actuator, knots_s: Array, nodes: int) -> Self:
         """Lay a grid over the spans, at least as fine as the knots, and with at least about `nodes` nodes in all."""
         ends = np.interp(spans_s, knots_s, np.arange(len(knots_s), dtype=np.float64))
         lengths = ends[:, 1] - ends[:, 0]

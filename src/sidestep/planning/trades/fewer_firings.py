@@ -46,11 +46,9 @@ def _candidates(cheapest: Plan, problem: Problem) -> list[Candidate]:
     allocation = resolve(problem, conditions) if conditions else None
     while allocation and too_few < (count := (too_few + enough + 1) // 2) < enough:
         actuator = replace(problem.actuator, most_firings=count)
-        fewer = (
-            replace(problem, actuator=actuator),
-            replace(allocation, grid=replace(allocation.grid, actuator=actuator)),
-        )
-        offers = [each for each in candidates_for(*fewer, searching=False) if not cut_short(each.schedule)]
+        limited = replace(allocation, grid=replace(allocation.grid, actuator=actuator))
+        layouts = candidates_for(replace(problem, actuator=actuator), limited, searching=False)
+        offers = [each for each in layouts if not cut_short(each.schedule)]
         best = min(offers, key=_likely_m_s, default=None)
         if best and actuator.affords(_likely_m_s(best)):
             found.append(best)

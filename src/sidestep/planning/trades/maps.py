@@ -1,4 +1,4 @@
-"""Maps of what a single impulse would achieve at other times and sizes than the plan's."""
+"""What a single impulse would achieve at other times and sizes than the plan's, and the plan under other sigmas."""
 
 import math
 from dataclasses import replace
@@ -7,22 +7,28 @@ from typing import NamedTuple
 import numpy as np
 
 from sidestep.model.manoeuvres.goals import LEAST_TARGET_PC, TargetPc
-from sidestep.model.manoeuvres.plan import Burn, Plan
+from sidestep.model.manoeuvres.plan import USUAL_SIGMA_RANGE, Burn, Plan
 from sidestep.model.objects.catalog import Catalog
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.arrays import Array, vector3
 from sidestep.orbits.elements import elements_from_state, period_s
 from sidestep.orbits.time import Epoch
+from sidestep.planning.correction.evaluation import evaluate
 from sidestep.planning.linear.model import region_of, sensitivity_of
-from sidestep.planning.problem.constraint import Constraint
+from sidestep.planning.problem.constraint import Constraint, Judgement
+from sidestep.planning.problem.request import PlanRequest
 from sidestep.risk.short_encounter.encounter import encounter_plane
 from sidestep.risk.short_encounter.exact import pc_2d
+from sidestep.trajectory.burn_table import action_table
 from sidestep.trajectory.planned import displacement_of
 from sidestep.trajectory.reference import reference_of
 
 CLEAR, AT_RISK, NOT_SCREENED = "clear", "still at risk", "not screened"
 _UNFITTABLE_PC = 1e-80  # No region can be fitted to a probability this near underflow.
 _MOST_REACH_M = 150e3
+_POINTS, _POINTS_IF_LONG = 33, 9
+_BEYOND = 2.0  # The curves go on by this factor past each end of the range.
+_MOST_CONJUNCTIONS = 4  # This many of the riskiest before the burns are drawn, and as many after.
 
 
 class BurnMap(NamedTuple):
@@ -124,7 +130,7 @@ def _name_new_conjunctions(
     plan: Plan, burns: BurnMap, outcomes: Array, catalog: Catalog, ephemeris: Ephemeris | None
 ) -> None:
     """Mark the impulses in `outcomes` that create a conjunction, from one wide screening of the undisturbed orbit."""
-    from sidestep.planning.trades.neighbours import Neighbours, Zone
+    from sidestep.planning.trades.rescreening import Neighbours, Zone
 
     def alone(row: int, column: int) -> Plan:
         delta_v = vector3(burns.sizes_m_s[row] * burns.direction_rtn)
@@ -148,3 +154,37 @@ def _name_new_conjunctions(
         if worsened.any():
             nearest = neighbours.approaches[int(np.argmin(np.where(worsened, miss_m, np.inf)))]
             outcomes[row, column] = nearest.secondary.label
+
+
+class SigmaCurves(NamedTuple):
+    """The highest probability among the conjunctions at each factor on the sigmas, before and after the burns."""
+
+    factors: Array
+    before: Array
+    after: Array
+
+
+def sigma_curves(plan: Plan) -> SigmaCurves | None:
+    """Compute a plan's curves of probability against the factor on the sigmas; None if no message gives one."""
+    known = [each for each in plan.given if each.pc_before is not None]
+    if not known:
+        return None
+    chosen = sorted(known, key=lambda each: -(each.pc_before or 0.0))[:_MOST_CONJUNCTIONS]
+    chosen += sorted(known, key=lambda each: -(each.worst_pc_after or 0.0))[:_MOST_CONJUNCTIONS]
+    epoch, weather = plan.conjunctions[0].before.tca, plan.forces.weather
+    request = PlanRequest(
+        spacecraft=plan.spacecraft, dynamics=plan.dynamics, space_weather=weather, fixed_burns=plan.fixed_burns
+    )
+    problem = request.posed(list(dict.fromkeys(each.before for each in chosen)), epoch, plan.earliest - epoch)
+    result = evaluate(problem, action_table(plan.actions, epoch, plan.spacecraft))
+    ends = (*USUAL_SIGMA_RANGE, *(plan.sigma_range or ()))
+    count = _POINTS_IF_LONG if any(each.long for each in problem.constraints) else _POINTS
+    factors = np.union1d(np.geomspace(min(ends) / _BEYOND, max(ends) * _BEYOND, count).round(6), (*ends, 1.0))
+
+    def curve(constraint: Constraint, judged: Judgement) -> list[float]:
+        path = judged.after, judged.error_covariance, judged.arcs
+        return [constraint.probability(*path, factor=factor)[0].pc for factor in factors.tolist()]
+
+    before = np.max([curve(each, each.before) for each in problem.constraints], axis=0)
+    after = np.max(list(map(curve, problem.constraints, result.judgements)), axis=0) if plan.actions else before
+    return SigmaCurves(factors, before, after)

@@ -75,9 +75,8 @@ def _sweep_figure(sweep: Sweep, title: str, used: float, pc: float) -> Figure:
             traces.append({"x": sweep.values, "y": [v or None for v in values], "name": name, "line": style})
     marker = {"color": VERMILION, "size": 10}
     traces.append({"x": [used], "y": [pc or None], "name": "As assessed", "mode": "markers", "marker": marker})
-    logs = np.log10(
-        [value for value in (*sweep.pc_2d, *sweep.pc_3d, *sweep.pc_correlated, pc) if value] or [1e-10, 1.0]
-    )
+    plotted = [value for value in (*sweep.pc_2d, *sweep.pc_3d, *sweep.pc_correlated, pc) if value]
+    logs = np.log10(plotted or [1e-10, 1.0])
     floor = min(logs.max() - _DECADES, np.log10(pc) - 1 if pc > 1e-30 else 0.0)
     y = axis("Probability of collision", type="log", dtick=1, range=[max(logs.min(), floor) - 0.2, logs.max() + 0.2])
     first = int(np.floor(np.log10(sweep.values[0])))

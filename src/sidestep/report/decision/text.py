@@ -120,13 +120,13 @@ def _weights_text(weights: Mapping[str, float]) -> str:
 def burns_table(burns: Sequence[Record], record: Record, tca: str = "") -> Table:
     """Tabulate burns or drag arcs. Times count from `tca`, or by default from the first TCA in `record`."""
     from sidestep.model.manoeuvres.plan import Burn, DragArc  # These load NumPy, which an idle run does without.
-    from sidestep.report.plan import drag_text, text as plan_text
+    from sidestep.report.plan import text as plan_text
 
     values = [
         (DragArc if "area_m2" in burn else Burn)(**{**burn, "start": Epoch.parse(burn["start"])}) for burn in burns
     ]
     if arcs := [each for each in values if isinstance(each, DragArc)]:
-        return drag_text.arc_times(arcs)
+        return plan_text.arc_times(arcs)
     return plan_text.burns_table(values, Epoch.parse(tca or min(each["tca"] for each in record["conjunctions"])))
 
 

@@ -6,18 +6,11 @@ from sidestep.decision.review.findings import Review
 from sidestep.report.assessment.encounter import encounter_figure
 from sidestep.report.decision import text as decision_text
 from sidestep.report.decision.text import Record
-from sidestep.report.page import Figure, render
-from sidestep.report.prediction.figures import residual_figure
+from sidestep.report.page import render
+from sidestep.report.prediction.page import residual_figure
 from sidestep.report.review import text as review_text
 
 _MOST_PLOTS = 5
-
-
-def residuals_figure(review: Review) -> Figure | None:
-    if (left := review.residuals) is None:
-        return None
-    marks = [(each.start, each.status.replace("_", " ")) for each in review.firings if each.status != "not_covered"]
-    return residual_figure(left.tai_s, left.rtn_m, left.accepted, marks)
 
 
 def review_page(review: Review, record: Record, decisions: Sequence[Record] = ()) -> str:
@@ -25,6 +18,8 @@ def review_page(review: Review, record: Record, decisions: Sequence[Record] = ()
     riskiest = sorted(review.risks, key=lambda risk: -(risk.pc_before or 0))[:_MOST_PLOTS]
     settled = review.determined and all(each.status in ("flown", "not_covered") for each in review.firings)
     levels = {risk.level for risk in review.risks}
+    marks = [(each.start, each.status.replace("_", " ")) for each in review.firings if each.status != "not_covered"]
+    left = review.residuals
     return render(
         "review.html",
         title=f"Final report for {record['primary']}",
@@ -34,5 +29,5 @@ def review_page(review: Review, record: Record, decisions: Sequence[Record] = ()
         text=decision_text,
         review_text=review_text,
         tone="bad" if "act" in levels or not settled else "good" if levels == {"clear"} else "",
-        residuals=residuals_figure(review),
+        residuals=left and residual_figure(left.tai_s, left.rtn_m, left.accepted, marks),
     )

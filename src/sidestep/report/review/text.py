@@ -13,16 +13,13 @@ def firings_table(review: Record) -> Table:
     return Table(_HEADERS, [_row(each) for each in review.get("firings", ())], [0, 2, 3])
 
 
-def _rough(m_s: float) -> str:
-    return speed_text(float(f"{m_s:.2g}"))
-
-
 def _row(firing: Record) -> list[str]:
     planned, measured, status = firing["planned"], firing["measured"], firing["status"]
     result = status.replace("_", " ")
     at = time_text(measured[0]["start"]) if firing["sigma_s"] is not None else _NONE
     at += f" \N{PLUS-MINUS SIGN} {firing['sigma_s']:.0f} s" if (firing["sigma_s"] or 0) >= 0.5 else ""
-    size = f"{speed_text(firing['measured_m_s'])} \N{PLUS-MINUS SIGN} {_rough(firing['sigma_m_s'] or 0.0)}"
+    sigma_m_s = float(f"{firing['sigma_m_s'] or 0.0:.2g}")
+    size = f"{speed_text(firing['measured_m_s'])} \N{PLUS-MINUS SIGN} {speed_text(sigma_m_s)}"
     return [
         time_text(planned[0]["start"]) if planned else _NONE,
         speed_text(firing["planned_m_s"]) if planned else _NONE,

@@ -40,13 +40,12 @@ def timeline_figure(screening: Screening) -> Figure:
     return figure(traces, times, axis("Miss distance (km)", rangemode="tozero"), showlegend=True)
 
 
-def screening_page(screening: Screening, *, files: Mapping[str, str] | None = None, plotly_src: str = "") -> str:
+def screening_page(screening: Screening, *, files: Mapping[str, str] | None = None) -> str:
     """Render a screening as HTML. `files` maps the relative path of each file to link to its title."""
     ranking = screening.ranked(_MOST_LINES)
     return render(
         "screening.html",
         title="Close approaches",
-        plotly_src=plotly_src,
         screening=screening,
         text=text,
         ranking=ranking,

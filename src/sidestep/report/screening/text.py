@@ -29,20 +29,16 @@ def folded(screening: Screening) -> list[str]:
     """Shorten a screening's warnings to the first few of each kind, every danger, and all that name a primary."""
     counts: Counter[str] = Counter()
     ours = [item.name or item.id for item in screening.primaries[:_MOST_ALIKE] if item.name or item.id]
-    shown = []
+    shown: list[str] = []
     for warning in map(advisory, dict.fromkeys(screening.warnings)):
         exempt = warning.severity == "danger" or any(name in warning for name in ours)
         counts[warning.code] += not exempt
         if exempt or counts[warning.code] <= _MOST_ALIKE:
             shown.append(warning)
     more = ((code, count - _MOST_ALIKE) for code, count in counts.items() if count > _MOST_ALIKE)
-    return [
-        *shown,
-        *(
-            note(code, f"And {count:,} more of the kind '{code}'. `sidestep screen --json` lists them all.")
-            for code, count in more
-        ),
-    ]
+    for code, count in more:
+        shown.append(note(code, f"And {count:,} more of the kind '{code}'. `sidestep screen --json` lists them all."))
+    return shown
 
 
 def headline(screening: Screening) -> str:
@@ -67,16 +63,14 @@ def _pair_cells(approach: Approach) -> list[str]:
     return [approach.primary.label, approach.secondary.label, time, distance_text(approach.miss_m)]
 
 
-def _covariance_cell(approach: Approach) -> str:
-    return " / ".join("assumed" if own is None else "own" for own in approach.own_covariances_rtn_m2)
-
-
 def pass_table(ranking: Sequence[Ranked]) -> tuple[tuple[str, ...], Rows]:
     """Return the headers and rows of the table of passes. With ephemerides, a column marks assumed covariances."""
     passes, rows = [line.approach for line in ranking if not line.co_moving], pass_rows(ranking)
     if not any(None in approach.element_ages_s for approach in passes):
         return PASS_HEADERS, rows
-    return (*PASS_HEADERS, "Covariances"), [[*row, _covariance_cell(a)] for row, a in zip(rows, passes, strict=True)]
+    for row, approach in zip(rows, passes, strict=True):
+        row.append(" / ".join("assumed" if own is None else "own" for own in approach.own_covariances_rtn_m2))
+    return (*PASS_HEADERS, "Covariances"), rows
 
 
 def pass_rows(ranking: Sequence[Ranked]) -> Rows:

@@ -7,8 +7,7 @@ from typing import NamedTuple
 from sidestep.model.wording import count_text, distance_text, duration_text, mass_text, speed_text
 from sidestep.report.table import Table
 from sidestep.sizing.box import FACES, BoxDodge, box_curve
-from sidestep.sizing.course_counts import CourseCount, SpeedBand
-from sidestep.sizing.courses import Course
+from sidestep.sizing.courses import Course, CourseCount, SpeedBand
 from sidestep.sizing.drag import DragStudy
 from sidestep.sizing.evasion import EngineToClear, Evasion
 from sidestep.sizing.mass_law import MassLaw
