@@ -8,14 +8,14 @@ from timing import best_seconds, report
 
 import drag_cases as cases  # isort: skip
 from scenarios import ELECTRIC, TCA, craft, crossing  # isort: skip
+from forces_cases import forget
 from sidestep.model.manoeuvres.plan import DragArc
-from sidestep.orbits.forces import recent
 from sidestep.planning.correction.verify import verify
 from sidestep.planning.plan import plan
 
 
 def afresh(message, spacecraft, weather, earliest):
-    recent.forget()
+    forget()
     return plan(message, spacecraft=spacecraft, space_weather=weather, earliest=earliest)
 
 

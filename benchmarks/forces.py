@@ -8,11 +8,10 @@ from functools import partial
 import satkit
 from timing import best_seconds, report
 
-from forces_cases import force_case, load_satkit_weather, satkit_flight
+from forces_cases import force_case, forget, load_satkit_weather, satkit_flight
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.forces import sky
 from sidestep.orbits.forces.atmosphere import weather_table
-from sidestep.orbits.forces.recent import forget
 
 TOLERANCES = (1e-7, 3e-8, 1e-8, 3e-9, 1e-9, 3e-10, 1e-10, 3e-11, 1e-11, 1e-12)
 SAME_M, ROUGH_M = 0.02, 1.0  # satkit need come no closer than the first, though Sidestep does.

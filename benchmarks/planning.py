@@ -8,9 +8,9 @@ from timing import DATA, best_seconds, report
 
 import exhaustive
 import referee
+from forces_cases import forget
 from scenarios import cluster, crossing, esa_conjunctions
 from sidestep import Epoch, TargetPc, plan, read_catalog, read_cdm, screen
-from sidestep.orbits.forces.recent import forget
 from sidestep.planning.correction.evaluation import evaluate
 from sidestep.planning.linear.model import region_of, sensitivity_of
 from sidestep.planning.plan import plan_for

@@ -9,11 +9,10 @@ import numpy as np
 from scipy.optimize import brentq
 
 import referee
-from forces_cases import load_satkit_weather, satkit_flight, steady_weather
+from forces_cases import forget, load_satkit_weather, satkit_flight, steady_weather
 from scenarios import crossing
 from sidestep.model.manoeuvres.spacecraft import Drag, Spacecraft
 from sidestep.orbits.elements import Elements, state_from_elements
-from sidestep.orbits.forces import recent
 from sidestep.orbits.forces.atmosphere import weather_table
 
 QUIET, ACTIVE = steady_weather(75.0, 4.0), steady_weather(200.0, 15.0)
@@ -96,10 +95,10 @@ def even_air():
     def sampled(_weather, _epoch, _times_s, places):
         return np.tile([math.log(EVEN_KG_M3), 0.0], (len(places), 1))
 
-    recent.forget()
+    forget()
     with mock.patch("sidestep.orbits.forces.path.sample_density", sampled):
         yield
-    recent.forget()
+    forget()
 
 
 def even_push_m_s2(craft, area_m2):

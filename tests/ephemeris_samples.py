@@ -2,13 +2,21 @@
 
 import numpy as np
 
-from sidestep.orbits.frames import from_inertial
+from sidestep.orbits.frames import _rotation, _turned, cross
 from sidestep.orbits.propagation import propagate
 from sidestep.orbits.time import Epoch
 
 START = Epoch.parse("2024-03-01T00:00:00")
 STATE = np.array([4910931.8, 4884031.5, 1012327.1, -3355.633, 2040.788, 6445.795])
 COVARIANCE_M2 = np.fromfunction(lambda i, j: (1 + i + j) * (0.1 + 9.9 * (i == j)), (6, 6))
+
+
+def from_inertial(states, frame, tai_s):
+    """Convert states from EME2000 to `frame`."""
+    given = np.asarray(states, dtype=np.float64)
+    matrix, spin = _rotation(frame, np.asarray(tai_s, dtype=np.float64))
+    position = _turned(matrix, given[..., :3])
+    return np.concatenate([position, _turned(matrix, given[..., 3:]) - cross(spin, position)], axis=-1)
 
 
 def flown(times_s, frame="EME2000", state=STATE):

@@ -40,8 +40,8 @@ from sidestep.formats.ephemerides.ephemeris import read_ephemeris as read_epheme
 from sidestep.formats.ephemerides.many import read_ephemerides as read_ephemerides
 from sidestep.formats.messages.cdm import read_cdm as read_cdm, read_cdms as read_cdms
 from sidestep.formats.results.plan_file import read_plan as read_plan
-from sidestep.formats.settings.policy import read_policy as read_policy
 from sidestep.formats.settings.spacecraft import read_spacecraft as read_spacecraft
+from sidestep.formats.settings.toml import read_policy as read_policy
 from sidestep.formats.sizes import read_sizes as read_sizes
 from sidestep.formats.space_weather import read_space_weather as read_space_weather
 from sidestep.model.conjunctions.approach import Approach as Approach, Screening as Screening, Volume as Volume

@@ -2,7 +2,7 @@ import pytest
 
 from sidestep.decision.policy import Policy, Weights
 from sidestep.errors import InputError
-from sidestep.formats.settings.policy import read_policy
+from sidestep.formats.settings.toml import read_policy
 
 
 def policy_of(tmp_path, text):

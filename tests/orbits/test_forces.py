@@ -10,7 +10,7 @@ import pytest
 import satkit
 from numba import njit
 
-from forces_cases import force_case, load_satkit_weather, satkit_flight
+from forces_cases import force_case, forget, load_satkit_weather, satkit_flight
 from sidestep.errors import InputError
 from sidestep.formats.space_weather import read_space_weather
 from sidestep.orbits.constants import DAY_S, EARTH_RADIUS_M, J2, MU_M3_S2
@@ -19,7 +19,6 @@ from sidestep.orbits.forces.atmosphere import weather_table
 from sidestep.orbits.forces.full import Full
 from sidestep.orbits.forces.gravity import FIELD_MU_M3_S2, harmonic_pull, harmonics
 from sidestep.orbits.forces.path import DecayError
-from sidestep.orbits.forces.recent import forget
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.jit.intrinsics import SUMS, WIDTH
 from sidestep.orbits.propagation import NO_BURNS, STEP_RAD

@@ -4,8 +4,9 @@ import erfa
 import numpy as np
 import pytest
 
+from ephemeris_samples import from_inertial
 from sidestep.orbits.earth_orientation import orientation, stale_warning
-from sidestep.orbits.frames import FRAMES, from_inertial, rtn_axes, to_inertial
+from sidestep.orbits.frames import FRAMES, rtn_axes, to_inertial
 from sidestep.orbits.sunlight import sun_direction
 from sidestep.orbits.time import Epoch
 

@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from ephemeris_samples import from_inertial
 from risk_cases import iridium_cosmos
 from sidestep import Conjunction, Epoch, InputError, SpaceObject, assess, xu_xiong_factor
 from sidestep.model.manoeuvres.goals import KeepOutBox
 from sidestep.orbits.constants import J2
 from sidestep.orbits.elements import semi_major_axis_m
-from sidestep.orbits.frames import from_inertial, rotation_from_inertial, to_inertial
+from sidestep.orbits.frames import rotation_from_inertial, to_inertial
 from sidestep.orbits.propagation import propagate
 from sidestep.risk.short_encounter.encounter import encounter_plane
 from sidestep.risk.short_encounter.published import crossing_of

@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import sidestep
 from sidestep.cli import options, output
 from sidestep.errors import SidestepError
 
@@ -34,7 +35,7 @@ def command(as_json: options.Json = False) -> None:
 
 def on_two_cores() -> None:
     """Compile the force and probability kernels in two processes at once, if neither is compiled yet."""
-    from sidestep.demo.rehearsal import first_probability
+    from sidestep.demo.iridium import iridium_cosmos
     from sidestep.model.threads import thread_count
     from sidestep.orbits.forces.legs import propagate_legs
     from sidestep.orbits.jit.kernel_cache import is_compiled
@@ -46,14 +47,14 @@ def on_two_cores() -> None:
     code = "from sidestep.cli.compile import _forces; _forces()"
     # Whatever the other process fails to compile, this one will when it needs it.
     with suppress(OSError), subprocess.Popen([sys.executable, "-P", "-c", code], stderr=subprocess.DEVNULL):
-        first_probability()
+        sidestep.assess(iridium_cosmos())
 
 
 def _forces() -> None:
-    from sidestep.demo.rehearsal import first_plan
+    from sidestep.demo.iridium import iridium_cosmos
 
     with without_compiling(1, math.inf):
-        first_plan()
+        sidestep.plan(iridium_cosmos(), earliest="TCA-1rev", pc_method="2d")
 
 
 def without_compiling(messages: int, budget_s: float = _PYTHON_BUDGET_S) -> AbstractContextManager[None]:

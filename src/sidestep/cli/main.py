@@ -75,7 +75,8 @@ def main(arguments: list[str] | None = None) -> None:
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
     except Exception:
-        if _was_interrupted():  # Extension modules turn an interrupt into an ImportError or a SystemError.
+        # Extension modules turn an interrupt into an ImportError or a SystemError. `_interrupt` leaves this trace.
+        if signal.getsignal(signal.SIGINT) is signal.SIG_DFL:
             sys.exit(INTERRUPTED)
         raise
 
@@ -123,10 +124,6 @@ def _interrupt(*_: object) -> None:
     """Handle Ctrl-C: the first raises `KeyboardInterrupt`, which leaves files in order. A second kills at once."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     raise KeyboardInterrupt
-
-
-def _was_interrupted() -> bool:
-    return signal.getsignal(signal.SIGINT) is signal.SIG_DFL
 
 
 def _unraisable(fault: "sys.UnraisableHookArgs") -> None:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from sidestep.errors import InputError, SidestepError
 from sidestep.model.progress import Progress
-from sidestep.report.table import Table
+from sidestep.model.wording import Table
 
 BAD_INPUT = 2
 NO_PLAN = 3

@@ -1,7 +1,5 @@
 """Evaluating one course of action: its cost, the risk that it leaves, and the safety limits that it breaks."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 

@@ -13,14 +13,6 @@ _START = "2025-01-01T00:00:00"
 _OBJECTS = 100  # Enough objects for screening to use its spatial grid. The first two meet.
 
 
-def first_probability() -> None:
-    sidestep.assess(iridium_cosmos())
-
-
-def first_plan() -> None:
-    sidestep.plan(iridium_cosmos(), earliest="TCA-1rev", pc_method="2d")
-
-
 def _probability(folder: Path) -> None:
     event, sampling = iridium_cosmos(), sidestep.Sampling(samples=1000)
     sidestep.assess(event, pc_method="monte-carlo", sampling=sampling)

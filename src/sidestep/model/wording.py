@@ -1,9 +1,12 @@
 """Formatting of quantities and names, shared by tables, pages and messages."""
 
+import re
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 LEAST_SHOWN_PC = 1e-10
 """Smaller probabilities are not told apart: no covariance describes the errors that far into the tails."""
+_DESIGNATOR = re.compile(r"((?:19|20)\d\d|\d\d)(?:[-_ ](\d{1,3})|(\d{3}))[-_ ]?([A-Z]{1,3})", re.ASCII)
 
 
 def pc_text(pc: float | None) -> str:
@@ -54,6 +57,18 @@ def object_label(name: str, identifier: str) -> str:
     return f"{name} ({identifier})" if name and identifier and name != identifier else name or identifier
 
 
+def designator(text: str) -> str:
+    """Spell an international designator in the catalogue's form; empty if the text is none.
+
+    >>> [designator(text) for text in ("1998-067-A", "98067A", "1998-67a", "25544")]
+    ['1998-067A', '1998-067A', '1998-067A', '']
+    """
+    if not (match := _DESIGNATOR.fullmatch(text.strip().upper())):
+        return ""
+    year = int(match[1]) + (0 if len(match[1]) == 4 else 2000 if int(match[1]) < 57 else 1900)
+    return f"{year}-{int(match[2] or match[3]):03d}{match[4]}"
+
+
 def by_rows(notes: Sequence[Iterable[str]]) -> list[str]:
     """Merge the notes of a table's rows, so that each is listed once with the numbers of its rows.
 
@@ -65,3 +80,12 @@ def by_rows(notes: Sequence[Iterable[str]]) -> list[str]:
         for text in dict.fromkeys(texts):
             rows.setdefault(text, []).append(str(number))
     return [f"{'All' if len(found) == len(notes) else '#' + ', '.join(found)}: {text}" for text, found in rows.items()]
+
+
+class Table(NamedTuple):
+    """Formatted cells, which both the terminal and the pages can show."""
+
+    headers: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    left: Sequence[int] = (0,)
+    """The columns that align left."""

@@ -7,8 +7,7 @@ import numpy as np
 
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import EARTH_RADIUS_M, J2, MU_M3_S2
-from sidestep.orbits.jit.compiled import kernel
-from sidestep.orbits.jit.inner_kernels import inline_kernel
+from sidestep.orbits.jit.compiled import inline_kernel, kernel
 
 FINE_RAD = 0.015
 """A step, as an angle around the orbit, whose error is about a centimetre a revolution."""

@@ -93,16 +93,8 @@ def to_inertial(states: ArrayLike, frame: str, tai_s: ArrayLike) -> Array:
     given = np.asarray(states, dtype=np.float64)
     matrix, spin = _rotation(frame, np.asarray(tai_s, dtype=np.float64))
     back = np.swapaxes(matrix, -1, -2)
-    velocity = given[..., 3:] + _cross(spin, given[..., :3]) if spin.any() else given[..., 3:]
+    velocity = given[..., 3:] + cross(spin, given[..., :3]) if spin.any() else given[..., 3:]
     return np.concatenate([_turned(back, given[..., :3]), _turned(back, velocity)], axis=-1)
-
-
-def from_inertial(states: ArrayLike, frame: str, tai_s: ArrayLike) -> Array:
-    """Convert states from EME2000 to `frame`."""
-    given = np.asarray(states, dtype=np.float64)
-    matrix, spin = _rotation(frame, np.asarray(tai_s, dtype=np.float64))
-    position = _turned(matrix, given[..., :3])
-    return np.concatenate([position, _turned(matrix, given[..., 3:]) - _cross(spin, position)], axis=-1)
 
 
 def rtn_axes(states: ArrayLike) -> Array:
@@ -112,12 +104,12 @@ def rtn_axes(states: ArrayLike) -> Array:
     """
     given = np.asarray(states, dtype=np.float64)
     axes = np.empty((*given.shape[:-1], 3, 3))
-    axes[..., 0, :], axes[..., 2, :] = given[..., :3], _cross(given[..., :3], given[..., 3:])
-    axes[..., 1, :] = _cross(axes[..., 2, :], given[..., :3])
+    axes[..., 0, :], axes[..., 2, :] = given[..., :3], cross(given[..., :3], given[..., 3:])
+    axes[..., 1, :] = cross(axes[..., 2, :], given[..., :3])
     return np.asarray(axes / np.sqrt((axes * axes).sum(axis=-1, keepdims=True)))
 
 
-def _cross(a: Array, b: Array) -> Array:
+def cross(a: Array, b: Array) -> Array:
     """Return the cross product, with a fifth of the overhead of `np.cross`."""
     return a.take(_NEXT, -1) * b.take(_LAST, -1) - a.take(_LAST, -1) * b.take(_NEXT, -1)
 
@@ -134,7 +126,7 @@ def rotate_covariance(covariance: Array, rotation: Array) -> Array:
 def rtn_from_tnw(states: Array) -> Array:
     """Return matrices (n, 3, 3) that convert from TNW axes (velocity, inward normal, orbit pole) to RTN axes."""
     axes, along = rtn_axes(states), states[:, 3:] / np.linalg.norm(states[:, 3:], axis=1, keepdims=True)
-    return np.asarray(axes @ np.stack([along, _cross(axes[:, 2], along), axes[:, 2]], axis=-1))
+    return np.asarray(axes @ np.stack([along, cross(axes[:, 2], along), axes[:, 2]], axis=-1))
 
 
 def covariances_on_rtn(matrices: Array, axes: str, tai_s: Array, states: Array) -> Array:

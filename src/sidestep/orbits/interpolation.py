@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sidestep.orbits.arrays import Array, Indices
-from sidestep.orbits.jit.compiled import kernel
-from sidestep.orbits.jit.inner_kernels import inline_kernel, inner_kernel
+from sidestep.orbits.jit.compiled import inline_kernel, inner_kernel, kernel
 from sidestep.orbits.jit.intrinsics import WIDTH as WIDTH, subtract_row
 from sidestep.orbits.jit.pointers import on_stack
 
@@ -31,15 +30,11 @@ class Pieces(NamedTuple):
     def states(self, times_s: Array) -> Array:
         """Evaluate the states (n, 6). Times outside the pieces are extrapolated, which the caller must prevent."""
         rows = np.maximum(np.searchsorted(self.origins_s, times_s, side="right") - 1, 0)
-        return evaluate(self.factors[rows], times_s - self.origins_s[rows])
-
-
-def evaluate(factors: Array, elapsed_s: Array) -> Array:
-    """Evaluate each of n polynomials at its own time, and return the states (n, 6)."""
-    states = factors[:, -1]
-    for power in range(TERMS - 2, -1, -1):
-        states = states * elapsed_s[:, None] + factors[:, power]
-    return states
+        factors, elapsed_s = self.factors[rows], times_s - self.origins_s[rows]
+        states = factors[:, -1]
+        for power in range(TERMS - 2, -1, -1):
+            states = states * elapsed_s[:, None] + factors[:, power]
+        return states
 
 
 @inline_kernel

@@ -1,7 +1,5 @@
 """The planner's entry points: `plan` for avoidance, and `plan_return` for a return alone."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace

@@ -73,7 +73,7 @@ def _assess(conjunction: Conjunction, method: str, window_s: Window, sampling: S
     (x_m, y_m), (major_m, minor_m) = plane.miss_m.tolist(), plane.clipped_sigma_m(hbr_m)
     relative = (conjunction.primary.state_m - conjunction.secondary.state_m).tolist()
     closest_s, closest_miss_m = closest_approach(conjunction)
-    maximum = maximum_over_scale(plane, hbr_m)
+    pc_max, sigma_scale = maximum_over_scale(plane, hbr_m)
     pc_square = band_probability(x_m, major_m, hbr_m) * band_probability(y_m, minor_m, hbr_m)
     said = has_code(conjunction.warnings, "preliminary")
     preliminary = [_PRELIMINARY] if conjunction.from_element_sets and not said else []
@@ -98,9 +98,9 @@ def _assess(conjunction: Conjunction, method: str, window_s: Window, sampling: S
         closest_miss_m=closest_miss_m,
         plane_miss_m=(x_m, y_m),
         plane_sigma_m=(major_m, minor_m),
-        pc_max=max(maximum.pc, estimate.pc_2d),
-        pc_max_sigma_scale=maximum.sigma_scale,
-        diluted=maximum.sigma_scale < 1 and maximum.pc > (1 + _SAME) * estimate.pc_2d,
+        pc_max=max(pc_max, estimate.pc_2d),
+        pc_max_sigma_scale=sigma_scale,
+        diluted=sigma_scale < 1 and pc_max > (1 + _SAME) * estimate.pc_2d,
         pc_max_primary_unknown=maximum_knowing_only(conjunction.secondary, plane, hbr_m),
         pc_max_secondary_unknown=maximum_knowing_only(conjunction.primary, plane, hbr_m),
         pc_square=pc_square,

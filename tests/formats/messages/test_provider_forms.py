@@ -8,7 +8,7 @@ from message_samples import elements, flat, kvn, sections, table, xml
 from sidestep.errors import InputError
 from sidestep.formats.messages.cdm import parse_cdms, read_batch
 from sidestep.formats.messages.object_record import object_record
-from sidestep.formats.settings.policy import read_policy
+from sidestep.formats.settings.toml import read_policy
 from support import shared
 
 TRACKING = {"EPHEMERIS_NAME": "ours.oem", "TIME_LASTOB_END": "2024-03-01T00:00:00", "ACTUAL_OD_SPAN": "48 [h]"}

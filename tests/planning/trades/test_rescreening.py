@@ -8,6 +8,7 @@ import pytest
 from scipy.optimize import least_squares, minimize_scalar
 
 import referee
+from ephemeris_samples import from_inertial
 from scenarios import crossing
 from screening_cases import START, catalog_of, satellites
 from sidestep.errors import InputError
@@ -16,7 +17,7 @@ from sidestep.formats.results.plan_file import read_plan
 from sidestep.model.manoeuvres.goals import Limits
 from sidestep.model.objects.ephemeris import Ephemeris, Segment
 from sidestep.orbits.elements import elements_from_state
-from sidestep.orbits.frames import from_inertial, to_inertial
+from sidestep.orbits.frames import to_inertial
 from sidestep.planning.trades.maps import AT_RISK, CLEAR, outcome_map
 from sidestep.screening.objects.states import catalog_states
 from sidestep.trajectory.planned import displacement_of

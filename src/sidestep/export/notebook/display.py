@@ -23,7 +23,7 @@ from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.manoeuvres.plan import Outcome, Plan
 from sidestep.model.objects.catalog import Catalog
 from sidestep.model.objects.ephemeris import Ephemeris
-from sidestep.model.wording import count_text, object_label
+from sidestep.model.wording import Table, count_text, object_label
 from sidestep.report.assessment import text as assessment_text
 from sidestep.report.assessment.encounter import encounter_figure
 from sidestep.report.assessment.page import assessment_page
@@ -39,7 +39,6 @@ from sidestep.report.review.page import review_page
 from sidestep.report.screening import text as screening_text
 from sidestep.report.screening.page import screening_page
 from sidestep.report.sizing.page import STUDIES, sizing_page
-from sidestep.report.table import Table
 
 _LONGEST_TEXT, _MOST_ROWS, _MOST_COLUMNS = 300, 10, 8
 if TYPE_CHECKING:

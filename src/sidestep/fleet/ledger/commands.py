@@ -3,8 +3,6 @@
 Each command is one transaction, which the journal records under the name `by`, or else the login name.
 """
 
-from __future__ import annotations
-
 import os
 from collections.abc import Collection, Iterator
 from pathlib import Path

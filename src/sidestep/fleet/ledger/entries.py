@@ -1,7 +1,5 @@
 """Finding a plan's manoeuvres in the ledger, and entering them."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence

@@ -1,7 +1,5 @@
 """The ledger as the operator reads it."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

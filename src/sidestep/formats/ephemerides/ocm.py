@@ -14,8 +14,8 @@ from sidestep.formats.text.quantities import identifier, is_unit, quantity
 from sidestep.formats.text.record import MAX_KEYS, Entry, Record
 from sidestep.formats.text.syntax import Layout, entries_of
 from sidestep.model.advisory import caution
-from sidestep.model.objects.designators import designator
 from sidestep.model.objects.ephemeris import SAME_TIME_S, Ephemeris
+from sidestep.model.wording import designator
 from sidestep.orbits.arrays import Array
 
 _SIZES = {"CARTP": 3, "CARTPV": 6, "CARTPVA": 9}

@@ -11,8 +11,8 @@ from sidestep.formats.text.quantities import identifier
 from sidestep.formats.text.record import MAX_KEYS, Entry, Record, split_before
 from sidestep.formats.text.syntax import HEAD_LENGTH, Layout, check_ending, entries_of
 from sidestep.model.advisory import caution
-from sidestep.model.objects.designators import designator
 from sidestep.model.objects.ephemeris import Ephemeris, Segment
+from sidestep.model.wording import designator
 from sidestep.orbits.time import Epoch
 
 _COVARIANCE_KEYS = states.covariance_terms(("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT"), "km")

@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sidestep.orbits.arrays import Array, Indices
-from sidestep.orbits.jit.compiled import kernel
-from sidestep.orbits.jit.inner_kernels import inline_kernel, inner_kernel
+from sidestep.orbits.jit.compiled import inline_kernel, inner_kernel, kernel
 from sidestep.orbits.jit.intrinsics import BLOCK as BLOCK, bit_count, classify_bytes, trailing_zeros
 
 Bytes = NDArray[np.uint8]

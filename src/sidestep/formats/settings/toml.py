@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import msgspec
 from msgspec import inspect
 
+from sidestep.decision.policy import Policy
 from sidestep.errors import InputError
 from sidestep.formats.text.decoding import FilePath, Text, printable, quoted, read_text
 from sidestep.formats.text.quantities import number as parse_number
@@ -221,3 +222,8 @@ def _explained(error: msgspec.ValidationError, text: Text) -> InputError:
         return _error(text, (*keys, cause.problem.split()[0]), cause.problem, cause.fix)
     words = re.sub(r"`(\w+)(?: \| null)?`", lambda name: _TYPE_WORDS.get(name[1], name[1]), words)
     return _error(text, keys, f"{_dotted(keys) or 'a setting'} is wrong: {printable(words[0].lower() + words[1:])}")
+
+
+def read_policy(path: FilePath) -> Policy:
+    """Read a policy from TOML. Every key is optional, and an unknown key is an error."""
+    return read_settings(path, Policy, inheriting="satellites")

@@ -1,8 +1,7 @@
 """A predicted close approach of two objects, as one message describes it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, replace
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -147,7 +146,7 @@ class Conjunction(Result):
         covariance_frame: str = "RTN",
         ids: tuple[str | int, str | int] = ("", ""),
         names: tuple[str, str] = ("", ""),
-    ) -> Conjunction:
+    ) -> Self:
         """Build a conjunction from arrays, with the primary's values first.
 
         States are (2, 6), at TCA, in m and m/s. Covariances are (2, 6, 6) or (2, 3, 3). The frames are those of
@@ -177,11 +176,11 @@ class Conjunction(Result):
     def by_role(self) -> tuple[tuple[str, SpaceObject], ...]:
         return ("primary", self.primary), ("secondary", self.secondary)
 
-    def swapped(self) -> Conjunction:
+    def swapped(self) -> Self:
         """Return the same conjunction with the primary and the secondary exchanged."""
         return replace(self, primary=self.secondary, secondary=self.primary)
 
-    def with_radius(self, hbr_m: float | None) -> Conjunction:
+    def with_radius(self, hbr_m: float | None) -> Self:
         """Return the conjunction with this hard-body radius, or unchanged if `hbr_m` is None."""
         return self if hbr_m is None else replace(self, hbr_m=hbr_m, hbr_source="given by the user")
 
@@ -196,3 +195,29 @@ class Conjunction(Result):
                 + argument("sizes"),
             )
         return self.hbr_m
+
+
+T = TypeVar("T")
+
+
+def _copy(value: T, **changes: Any) -> T:
+    """Copy a value without validating it again: a search makes thousands."""
+    copy = object.__new__(type(value))
+    vars(copy).update(vars(value), **changes)
+    return copy
+
+
+def moved(message: Conjunction, displacement: Array, added_rtn_m2: Array | None) -> Conjunction:
+    """Copy a conjunction with its primary displaced, and with any covariance added to the primary's."""
+    ours = _copy(message.primary, state_m=frozen(message.primary.state_m + displacement))
+    return _copy(message, primary=ours if added_rtn_m2 is None else _widened(ours, (added_rtn_m2 + added_rtn_m2.T) / 2))
+
+
+def widened(message: Conjunction, ours_rtn_m2: Array, theirs_rtn_m2: Array) -> Conjunction:
+    """Copy a conjunction with covariance added to each object's."""
+    ours, theirs = _widened(message.primary, ours_rtn_m2), _widened(message.secondary, theirs_rtn_m2)
+    return _copy(message, primary=ours, secondary=theirs)
+
+
+def _widened(body: SpaceObject, added_rtn_m2: Array) -> SpaceObject:
+    return _copy(body, covariance_rtn_m2=frozen(body.covariance_rtn_m2 + added_rtn_m2))

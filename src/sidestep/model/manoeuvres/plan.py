@@ -1,7 +1,5 @@
 """A manoeuvre plan, and what it was checked to achieve."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The spacecraft and its engine. Field names are the keys of the spacecraft file."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, get_args

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sidestep.errors import InputError
-from sidestep.model.objects.designators import designator
 from sidestep.model.objects.ephemeris import Ephemeris
-from sidestep.model.wording import distance_text
+from sidestep.model.wording import designator, distance_text
 from sidestep.orbits.arrays import Array, Mask
 from sidestep.orbits.coasting import FINE_RAD, circular_rates, coasted
 from sidestep.orbits.constants import DAY_S, MU_M3_S2
+from sidestep.orbits.frames import cross
 
 COPY_M = 5.0
 """Paths this close are copies of one trajectory: two separate spacecraft cannot stay so near."""
@@ -98,13 +98,9 @@ def _scale(state: Array) -> float:
     return max(math.hypot(*state[:3].tolist()) / _LOW_ORBIT_M, 1.0)
 
 
-def _momenta(states: Array) -> Array:
-    return states[..., [1, 2, 0]] * states[..., [5, 3, 4]] - states[..., [2, 0, 1]] * states[..., [4, 5, 3]]
-
-
 def could_be_one(one: Array, others: Array, age_s: Array | float) -> Mask:
     """Tell whether states at one time can be predictions of one object, the older of which is `age_s` old."""
-    turned = _momenta(others) - _momenta(one)
+    turned = cross(others[..., :3], others[..., 3:]) - cross(one[..., :3], one[..., 3:])
     orbits_apart_m = np.sqrt((turned * turned).sum(axis=-1) * math.hypot(*one[:3].tolist()) / MU_M3_S2)
     same_orbit = orbits_apart_m <= _scale(one) * NEAR_M * (1 + np.abs(age_s) / DAY_S)
     return np.asarray(same_orbit & (separation_m(one, others) <= reach_m(one, age_s)))

@@ -12,8 +12,7 @@ from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import EARTH_RADIUS_M, EARTH_RATE_RAD_S
 from sidestep.orbits.forces.gravity import harmonic_pull
 from sidestep.orbits.forces.sky import MOON, PHASE, POLE, SKY_COLUMNS, SKY_STEP_S, SUN
-from sidestep.orbits.jit.compiled import kernel
-from sidestep.orbits.jit.inner_kernels import inline_kernel, inner_kernel
+from sidestep.orbits.jit.compiled import inline_kernel, inner_kernel, kernel
 from sidestep.orbits.jit.intrinsics import SUMS, WIDTH
 
 DEGREE, BALLISTIC, REFLECTIVITY, LOVE, STEP, SKY_START, TURNED, DENSITY_START, DENSITY_STEP, THRUST = range(10)

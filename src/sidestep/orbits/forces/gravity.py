@@ -13,7 +13,7 @@ from typing import Literal
 import numpy as np
 
 from sidestep.orbits.arrays import Array, aligned
-from sidestep.orbits.jit.inner_kernels import inner_kernel
+from sidestep.orbits.jit.compiled import inner_kernel
 from sidestep.orbits.jit.intrinsics import SUMS, WIDTH, sum_degrees
 
 GravityModel = Literal["EGM2008", "EGM96"]

@@ -13,8 +13,7 @@ from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import EARTH_RADIUS_M
 from sidestep.orbits.forces.acceleration import ANGLE, LOSS, NODE_COLUMNS, THRUST, TIME, look_up, perturb, workspace
 from sidestep.orbits.forces.gravity import FIELD_MU_M3_S2
-from sidestep.orbits.jit.compiled import kernel
-from sidestep.orbits.jit.inner_kernels import inner_kernel
+from sidestep.orbits.jit.compiled import inner_kernel, kernel
 
 REACH = 4
 """The nodes on each side of the middle one."""

@@ -3,7 +3,6 @@
 import math
 import threading
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -36,17 +35,6 @@ _MOST_ECCENTRIC = 0.98
 _PIECE_RAD_BY_HEIGHT = ((130e3, 180e3, 300e3), (0.5, 3.0, 25.0))
 """The length of a piece by altitude. Density is sampled along a drag-free orbit, which a low satellite soon leaves."""
 _VACUUM = np.empty((0, 2))
-
-
-class _StepSizes(NamedTuple):
-    step_rad: float
-    density_step_rad: float
-    piece_rad: float
-
-    @classmethod
-    def of(cls, degree: int, *, coarse: bool) -> "_StepSizes":
-        """Choose step sizes: good to metres a day and 1e-3 of drag's effect if coarse, else centimetres and 1e-4."""
-        return cls(_LONGEST_STEP_RAD, 0.4, 25.0) if coarse else cls(2.2 / (degree + 28), 0.2, 8.0)
 
 
 class DecayError(InputError):
@@ -97,17 +85,19 @@ class Path:
         self.model, self.epoch = model, epoch
         self._measure(state_m)
         degree = min(model.degree, suited_degree(self.perigee_m))
-        self._steps = _StepSizes.of(degree, coarse=model.degree <= COARSE_DEGREE)
+        # Good to metres a day and 1e-3 of drag's effect if coarse, else centimetres and 1e-4.
+        sizes = (_LONGEST_STEP_RAD, 0.4, 25.0) if model.degree <= COARSE_DEGREE else (2.2 / (degree + 28), 0.2, 8.0)
+        step_rad, density_step_rad, self._piece_rad = sizes
         pole_rad = math.acosh(1 / max(self._eccentricity, 1e-3))
         self._rough_step_rad = min(_LONGEST_STEP_RAD, pole_rad / _POLE_STEPS)
-        self._step_rad = min(self._rough_step_rad, self._steps.step_rad, math.tau * _LONGEST_STEP_S / self._period_s)
+        self._step_rad = min(self._rough_step_rad, step_rad, math.tau * _LONGEST_STEP_S / self._period_s)
         self._terms, self._setup = harmonics(model.gravity, degree), np.zeros(entry.SETUP_SIZE)
         fixed = degree, model.ballistic_m2_kg, model.reflectivity_m2_kg, _LOVE_NUMBER * model.tides, self._step_rad
         self._setup[: entry.SKY_START] = fixed
         self._setup[entry.TURNED] = EARTH_RATE_RAD_S * epoch.tai_s % math.tau
         # The angle over which the density falls e-fold shrinks as the root of the eccentricity.
         finer = 1 + math.floor(math.sqrt(self._eccentricity / _NEARLY_CIRCULAR))
-        self._setup[entry.DENSITY_STEP] = self._steps.density_step_rad / finer
+        self._setup[entry.DENSITY_STEP] = density_step_rad / finer
         self._density, self._first_sample, self._lock = _VACUUM, 0, threading.RLock()
         start = np.append(state_m, (0.0, math.remainder(angle_rad, self._setup[entry.DENSITY_STEP])))
         if leg is not None:
@@ -184,7 +174,7 @@ class Path:
         longest_rad = float(np.interp(height_m, *_PIECE_RAD_BY_HEIGHT))
         if self._setup[entry.THRUST : entry.LOSS].any():
             return REACH if self._step_rad < self._setup[entry.STEP] else math.ceil(0.5 / self._step_rad)
-        return math.ceil(min(longest_rad, 2 * abs(node[ANGLE]) + 1, self._steps.piece_rad) / self._step_rad)
+        return math.ceil(min(longest_rad, 2 * abs(node[ANGLE]) + 1, self._piece_rad) / self._step_rad)
 
     def covers(self, time_s: float) -> bool:
         nodes = self.nodes

@@ -26,8 +26,7 @@ from sidestep.orbits.forces.acceleration import (
 )
 from sidestep.orbits.forces.gravity import FIELD_MU_M3_S2, harmonic_pull
 from sidestep.orbits.forces.multistep import REACH, START_ROUNDS, WEIGHTS, WINDOW
-from sidestep.orbits.jit.compiled import kernel
-from sidestep.orbits.jit.inner_kernels import inner_kernel
+from sidestep.orbits.jit.compiled import inner_kernel, kernel
 
 PARTS = 8
 """Columns of a matrix: the six of the state, then the ballistic coefficient and the reflectivity."""

@@ -1,4 +1,4 @@
-"""The decorator that every compiled kernel uses, and a hook for when one is compiled."""
+"""The decorators of compiled kernels, and a hook for when one is compiled."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -45,3 +45,13 @@ def on_compile(callback: Callable[[], object]) -> None:
             pass
 
     event.register("numba:compile", Listener())
+
+
+_INNER = {"no_cpython_wrapper": True, "_nrt": False}
+
+inner_kernel = kernel(**_INNER)
+"""For a kernel that only other kernels call and that allocates nothing. It compiles and runs faster."""
+inline_kernel = kernel(forceinline=True, **_INNER)
+"""Inlined by LLVM into the caller: for the body of a hot loop."""
+pasted_kernel = kernel(inline="always", **_INNER)
+"""Inlined by Numba before compiling: for thin wrappers, each of which would otherwise optimise a large kernel again."""

@@ -96,3 +96,18 @@ def classify_bytes(_: Any, data: Any, at: Any) -> Any:
 def bit_count(_: Any, bits: Any) -> Any:
     """Count the bits that are set."""
     return types.int64(types.uint64), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """Return a * b + c, as one fused instruction where the processor has it.
+
+    Left to choose, the compiler fuses differently in fresh and in cached code, and the last digits would differ.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        double = arguments[0].type
+        function = builder.module.declare_intrinsic("llvm.fmuladd", [double], ir.FunctionType(double, [double] * 3))
+        return builder.call(function, arguments)
+
+    return types.float64(types.float64, types.float64, types.float64), generate

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sidestep.orbits.arrays import Array
-from sidestep.orbits.jit.compiled import kernel
-from sidestep.orbits.jit.inner_kernels import inner_kernel, pasted_kernel
+from sidestep.orbits.jit.compiled import inner_kernel, kernel, pasted_kernel
 from sidestep.orbits.sgp4.deep_space import ANOMALY, BODY_MOTION, ECCENTRICITY
 from sidestep.orbits.sgp4.model import J2, J3, KE, RADIUS_M, Record, Records
 from sidestep.orbits.sgp4.propagator import (

@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from sidestep.orbits.arrays import Array, aligned
-from sidestep.orbits.jit.compiled import kernel
-from sidestep.orbits.jit.inner_kernels import inline_kernel, inner_kernel, multiply_add, pasted_kernel
+from sidestep.orbits.jit.compiled import inline_kernel, inner_kernel, kernel, pasted_kernel
+from sidestep.orbits.jit.intrinsics import multiply_add
 from sidestep.orbits.sgp4.deep_space import (
     ACROSS,
     ANOMALY,

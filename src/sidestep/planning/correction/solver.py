@@ -1,7 +1,6 @@
 """The main solver: it searches the linear model, lays out firings, and corrects them in the nonlinear dynamics."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -46,7 +45,7 @@ def solve(problem: Problem) -> Solution | None:
     if not attempts:
         return None
     attempts.sort(key=lambda attempt: _rank(problem, attempt[0]))
-    trial = _best(problem, (_reaimed(problem, *attempt) for attempt in attempts[:2]))
+    trial = min((_reaimed(problem, *attempt) for attempt in attempts[:2]), key=lambda each: _rank(problem, each))
     if problem.returns:
         trial = without_tiny_firings(problem, trial)
     modelled = allocations and problem.modelled and _modelled_at(problem, trial)
@@ -107,10 +106,6 @@ def _rank(problem: Problem, trial: CheckedSchedule) -> tuple[bool, bool, float, 
     if problem.sizes and not problem.returns:
         short = -min(trial.result.margin, 0.0)
     return not problem.actuator.affords(total_m_s), trial.result.margin < 0, short, not trial.result.met, total_m_s
-
-
-def _best(problem: Problem, trials: Iterable[CheckedSchedule]) -> CheckedSchedule:
-    return min(trials, key=lambda trial: _rank(problem, trial))
 
 
 def _best_attempt(problem: Problem, allocation: Allocation, *, searching: bool) -> Attempt | None:

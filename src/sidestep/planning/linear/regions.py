@@ -5,11 +5,10 @@ centre. A point's gauge is its distance from the centre over the boundary's: bel
 margin is the goal's own measure, zero on the boundary and positive where the goal is met.
 """
 
-from __future__ import annotations
-
 import itertools
 import math
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -42,7 +41,7 @@ class Region:
     def point(self, displacement: Array) -> Array:
         return np.asarray(self.start + self.matrix @ displacement)
 
-    def scaled(self, size: float) -> Region:
+    def scaled(self, size: float) -> Self:
         return replace(self, size=size)
 
     def reach(self, directions: Array) -> Array:
@@ -122,7 +121,7 @@ class Contour(Region):
     @classmethod
     def of(
         cls, axes: Array, miss_m: Array, sigma_m: tuple[float, float], hbr_m: float, pc: float, error: float = 0.0
-    ) -> Contour | None:
+    ) -> Self | None:
         """Build the region for the target `pc`; None where even a miss of zero stays below the target."""
         model = (*sigma_m, hbr_m, math.log(pc), float(miss_m[0]), float(miss_m[1]), float(error))
         if _margin(0.0, 0.0, model) >= 0:

@@ -1,7 +1,5 @@
 """What moves the satellite, as the solver models it: the interface of an actuator, and the thruster."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence

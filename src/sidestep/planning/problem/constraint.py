@@ -1,7 +1,5 @@
 """A conjunction's goal as a constraint, and the nonlinear margin by which a displacement of the primary meets it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
@@ -11,14 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sidestep.errors import InputError
-from sidestep.model.conjunctions.conjunction import Conjunction
+from sidestep.model.conjunctions.conjunction import Conjunction, moved
 from sidestep.model.manoeuvres.goals import Goal, KeepOutBox, RadialClearance, TargetMiss, TargetPc, TargetSeparation
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.elements import period_s
 from sidestep.orbits.frames import rotate_covariance, rtn_axes
 from sidestep.planning.problem.long_encounter import Arc, path_miss_m, path_pc
-from sidestep.planning.problem.moved import moved
 from sidestep.planning.problem.sigma_range import LEAST_PC, SigmaRange, with_factor, worst_estimate, worst_factor
 from sidestep.risk.estimate import Estimate, estimate_pc
 from sidestep.risk.long_encounter.uncertain import are_neighbours

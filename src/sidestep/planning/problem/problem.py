@@ -1,8 +1,7 @@
 """The optimisation problem that the solvers take."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -54,7 +53,7 @@ class Problem:
         """The time from which the actuator may be used again, after the burns already executed."""
         return (self.displaced_by + self.earlier_burns).end_s + self.actuator.gap_s
 
-    def avoiding_from(self, first_s: float) -> Problem:
+    def avoiding_from(self, first_s: float) -> Self:
         """Return this problem without its return, and with no burn before `first_s`."""
         spans_s = np.maximum(self.spans_s, [first_s, -np.inf])
         room = self.actuator.fits(spans_s[:, 1] - spans_s[:, 0]) & (self.spans_s[:, 0] < self.return_from_s)

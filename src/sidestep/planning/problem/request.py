@@ -1,7 +1,5 @@
 """The typed request for a plan, and how it becomes a `Problem`."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace

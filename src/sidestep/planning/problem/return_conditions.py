@@ -1,7 +1,5 @@
 """The conditions under which the satellite is back on its mission orbit, or in its slot."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cached_property

@@ -6,12 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from sidestep.errors import InputError, argument
-from sidestep.model.conjunctions.conjunction import Conjunction
+from sidestep.model.conjunctions.conjunction import Conjunction, widened
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.jit.compiled import kernel
 from sidestep.orbits.search import closed_in, golden_section
-from sidestep.planning.problem.moved import widened
 from sidestep.risk.estimate import Estimate
 from sidestep.risk.long_encounter.vectors import Triple, mix
 from sidestep.risk.short_encounter.encounter import encounter_plane

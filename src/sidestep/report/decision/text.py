@@ -3,9 +3,17 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-from sidestep.model.wording import chance_text, count_text, distance_text, duration_text, mass_text, pc_text, speed_text
+from sidestep.model.wording import (
+    Table,
+    chance_text,
+    count_text,
+    distance_text,
+    duration_text,
+    mass_text,
+    pc_text,
+    speed_text,
+)
 from sidestep.orbits.time import Epoch
-from sidestep.report.table import Table
 
 Record = Mapping[str, Any]
 

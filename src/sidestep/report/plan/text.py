@@ -7,10 +7,18 @@ from sidestep.errors import argument
 from sidestep.model.manoeuvres.goals import TargetPc
 from sidestep.model.manoeuvres.plan import OTHER_AIR, USUAL_SIGMA_RANGE, Burn, DragArc, Outcome, Plan, firings
 from sidestep.model.manoeuvres.spacecraft import Drag, Spacecraft
-from sidestep.model.wording import by_rows, count_text, distance_text, duration_text, mass_text, pc_text, speed_text
+from sidestep.model.wording import (
+    Table,
+    by_rows,
+    count_text,
+    distance_text,
+    duration_text,
+    mass_text,
+    pc_text,
+    speed_text,
+)
 from sidestep.orbits.arrays import Vector3
 from sidestep.orbits.time import Epoch
-from sidestep.report.table import Table
 
 SUMMARY_HEADERS = ("#", "File", "Status", "Delta-v", "First burn (UTC)", "Pc before", "Pc after", "Miss after")
 

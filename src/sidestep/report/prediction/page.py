@@ -8,12 +8,11 @@ from sidestep.estimation.prediction import Prediction
 from sidestep.model.advisory import advisory
 from sidestep.model.manoeuvres.plan import DragArc, firings
 from sidestep.model.objects.ephemeris import Ephemeris
-from sidestep.model.wording import count_text, distance_text, duration_text, object_label, speed_text
+from sidestep.model.wording import Table, count_text, distance_text, duration_text, object_label, speed_text
 from sidestep.orbits.arrays import Array, Mask
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.time import Epoch
 from sidestep.report.page import BLUE, GREEN, GREY, INK, VERMILION, Figure, axis, dots, figure, line, plot_text, render
-from sidestep.report.table import Table
 from sidestep.trajectory.sampling import position_sigmas_m
 
 _DAYS_SHOWN = (1, 3, 7)

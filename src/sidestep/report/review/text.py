@@ -1,8 +1,7 @@
 """The tables of a review, alike in the terminal and on pages. They are made from the JSON record."""
 
-from sidestep.model.wording import speed_text
+from sidestep.model.wording import Table, speed_text
 from sidestep.report.decision.text import Record, burns_table, risks_table as risks_table, time_text
-from sidestep.report.table import Table
 
 _NONE = "-"
 _HEADERS = ("Planned for", "Delta-v", "Result", "Measured at", "Measured", "Of plan")

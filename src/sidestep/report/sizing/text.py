@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from dataclasses import astuple
 from typing import NamedTuple
 
-from sidestep.model.wording import count_text, distance_text, duration_text, mass_text, speed_text
-from sidestep.report.table import Table
+from sidestep.model.wording import Table, count_text, distance_text, duration_text, mass_text, speed_text
 from sidestep.sizing.box import FACES, BoxDodge, box_curve
 from sidestep.sizing.courses import Course, CourseCount, SpeedBand
 from sidestep.sizing.drag import DragStudy

@@ -12,8 +12,7 @@ import numpy as np
 
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import MU_M3_S2
-from sidestep.orbits.jit.compiled import kernel
-from sidestep.orbits.jit.inner_kernels import inner_kernel
+from sidestep.orbits.jit.compiled import inner_kernel, kernel
 from sidestep.risk.long_encounter.vectors import Triple, cross, dot, mix, rtn_triad, triple
 
 Elements = tuple[float, float, float, float, float, float]

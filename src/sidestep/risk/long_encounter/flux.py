@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sidestep.orbits.jit.inner_kernels import inner_kernel
+from sidestep.orbits.jit.compiled import inner_kernel
 from sidestep.risk.long_encounter.overlap import Overlap
 from sidestep.risk.long_encounter.vectors import Triple, apply, cross, dot, mix, perpendicular, product, unit
 from sidestep.risk.short_encounter.exact import disc_probability

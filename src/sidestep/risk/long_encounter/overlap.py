@@ -8,8 +8,7 @@ import math
 from typing import NamedTuple
 
 from sidestep.orbits.arrays import Array
-from sidestep.orbits.jit.compiled import kernel
-from sidestep.orbits.jit.inner_kernels import inner_kernel
+from sidestep.orbits.jit.compiled import inner_kernel, kernel
 from sidestep.risk.long_encounter.equinoctial import add_linear_model
 from sidestep.risk.long_encounter.vectors import Matrix, Triple, apply, dot, mix, product, quotient
 from sidestep.risk.short_encounter.exact import LEAST_SIGMA_RADII, nearest_in_ball

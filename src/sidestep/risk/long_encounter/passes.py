@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from sidestep.orbits.arrays import Array
-from sidestep.orbits.jit.compiled import kernel
-from sidestep.orbits.jit.inner_kernels import pasted_kernel
+from sidestep.orbits.jit.compiled import kernel, pasted_kernel
 from sidestep.risk.long_encounter.flux import BLUR_RADII, crossing, disc_rate, inside_probability, sphere_rate
 from sidestep.risk.long_encounter.overlap import MODEL_SHAPE, SCRATCH_SHAPE, overlap_at
 from sidestep.risk.long_encounter.search import NEGLIGIBLE, scan

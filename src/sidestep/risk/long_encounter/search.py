@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from sidestep.orbits.arrays import Array
-from sidestep.orbits.jit.compiled import kernel
-from sidestep.orbits.jit.inner_kernels import inner_kernel, pasted_kernel
+from sidestep.orbits.jit.compiled import inner_kernel, kernel, pasted_kernel
 from sidestep.orbits.search import FRESH, false_position
 from sidestep.risk.long_encounter.overlap import overlap_at
 from sidestep.risk.sampling.pairs import radian_s

@@ -3,7 +3,7 @@
 import math
 
 from sidestep.orbits.arrays import Array
-from sidestep.orbits.jit.inner_kernels import inner_kernel
+from sidestep.orbits.jit.compiled import inner_kernel
 
 Triple = tuple[float, float, float]
 Matrix = tuple[Triple, Triple, Triple]

@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sidestep.orbits.arrays import Array
-from sidestep.orbits.jit.compiled import kernel
-from sidestep.orbits.jit.inner_kernels import inner_kernel
+from sidestep.orbits.jit.compiled import inner_kernel, kernel
 from sidestep.risk.long_encounter.overlap import MODEL_SHAPE, SCRATCH_SHAPE, dot_errors, overlap_at
 from sidestep.risk.long_encounter.uncertain import UncertainPair
 from sidestep.risk.long_encounter.vectors import apply, dot, mix

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from sidestep.orbits.arrays import Array
-from sidestep.orbits.jit.compiled import kernel
-from sidestep.orbits.jit.inner_kernels import inner_kernel
+from sidestep.orbits.jit.compiled import inner_kernel, kernel
 from sidestep.orbits.search import FRESH, MOST_STEPS, false_position, narrowed
 from sidestep.risk.long_encounter.equinoctial import Elements, elements_with, mean_elements, relative_state
 from sidestep.risk.long_encounter.vectors import dot

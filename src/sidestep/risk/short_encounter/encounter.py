@@ -10,8 +10,7 @@ from sidestep.model.advisory import caution, danger
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import MU_M3_S2
-from sidestep.orbits.jit.compiled import kernel
-from sidestep.orbits.jit.inner_kernels import inner_kernel
+from sidestep.orbits.jit.compiled import inner_kernel, kernel
 from sidestep.risk.long_encounter.equinoctial import ORBIT_SHAPE, fill_orbit, shorter_period_s
 from sidestep.risk.long_encounter.vectors import Triple, cross, dot, mix, perpendicular, rtn_triad, triple, unit
 from sidestep.risk.sampling.pairs import nearest_minimum

@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 
 from sidestep.errors import InputError
 from sidestep.orbits.arrays import Array
-from sidestep.orbits.jit.compiled import kernel
-from sidestep.orbits.jit.inner_kernels import inner_kernel
+from sidestep.orbits.jit.compiled import inner_kernel, kernel
 from sidestep.risk.long_encounter.vectors import Triple, dot, mix, product, quotient
 
 LEAST_SIGMA_RADII = 1e-4

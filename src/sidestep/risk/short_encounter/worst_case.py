@@ -1,7 +1,6 @@
 """The largest 2-D probability that is possible when a covariance is not trusted."""
 
 import math
-from typing import NamedTuple
 
 from sidestep.model.conjunctions.conjunction import SpaceObject
 from sidestep.orbits.frames import rtn_axes
@@ -13,11 +12,6 @@ from sidestep.risk.short_encounter.exact import plane_probability
 
 _LOG_SCALES = 18  # Sigmas are scaled by up to e to this power, either way.
 _NO_COVARIANCE = (0.0, 0.0, 0.0)
-
-
-class Maximum(NamedTuple):
-    pc: float
-    sigma_scale: float
 
 
 @kernel
@@ -40,12 +34,12 @@ def _maximise(x: float, y: float, fixed: Triple, scaled: Triple, radius: float) 
     return best, math.exp(at)
 
 
-def maximum_over_scale(plane: EncounterPlane, hbr_m: float) -> Maximum:
+def maximum_over_scale(plane: EncounterPlane, hbr_m: float) -> tuple[float, float]:
     """Find the largest probability when every sigma of both objects is multiplied by one factor, and that factor."""
     (x_m, y_m), (major_m, minor_m) = plane.miss_m.tolist(), plane.sigma_m.tolist()
     if major_m == 0:
-        return Maximum(plane.probability(hbr_m), 1.0)
-    return Maximum(*_maximise(x_m, y_m, _NO_COVARIANCE, (major_m**2, 0.0, minor_m**2), float(hbr_m)))
+        return plane.probability(hbr_m), 1.0
+    return _maximise(x_m, y_m, _NO_COVARIANCE, (major_m**2, 0.0, minor_m**2), float(hbr_m))
 
 
 def maximum_knowing_only(known: SpaceObject, plane: EncounterPlane, hbr_m: float) -> float:

@@ -8,8 +8,7 @@ import math
 from typing import Any
 
 from sidestep.orbits.arrays import Indices
-from sidestep.orbits.jit.compiled import kernel
-from sidestep.orbits.jit.inner_kernels import inline_kernel, inner_kernel
+from sidestep.orbits.jit.compiled import inline_kernel, inner_kernel, kernel
 from sidestep.orbits.jit.lanes import LANES, Lanes, Table, load, spread, store, transpose
 from sidestep.screening.tracks.sketches import ACCELERATION_M_S2, ERROR_M, radial_share, sketch_positions
 

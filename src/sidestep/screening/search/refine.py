@@ -3,8 +3,7 @@
 import numpy as np
 
 from sidestep.orbits.arrays import Array, Indices
-from sidestep.orbits.jit.compiled import kernel
-from sidestep.orbits.jit.inner_kernels import inner_kernel, pasted_kernel
+from sidestep.orbits.jit.compiled import inner_kernel, kernel, pasted_kernel
 from sidestep.orbits.search import FRESH, MOST_STEPS, false_position, narrowed
 from sidestep.orbits.sgp4.model import Record, Records
 from sidestep.screening.tracks.track import evaluate_track

@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sidestep.orbits.arrays import Indices
-from sidestep.orbits.jit.compiled import kernel
-from sidestep.orbits.jit.inner_kernels import inline_kernel, inner_kernel
+from sidestep.orbits.jit.compiled import inline_kernel, inner_kernel, kernel
 from sidestep.orbits.jit.lanes import LANES, Table, load, new_table, spread, store, transpose
 from sidestep.screening.search.legs import (
     BOW,

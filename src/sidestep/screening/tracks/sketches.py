@@ -8,8 +8,7 @@ import math
 from typing import Any
 
 from sidestep.orbits.arrays import Array, Indices, Mask
-from sidestep.orbits.jit.compiled import kernel
-from sidestep.orbits.jit.inner_kernels import inline_kernel, inner_kernel
+from sidestep.orbits.jit.compiled import inline_kernel, inner_kernel, kernel
 from sidestep.orbits.jit.lanes import LANES, Lanes, Table, load
 from sidestep.orbits.sgp4.bounds import derivative_bounds
 from sidestep.orbits.sgp4.model import J2, J3, RADIUS_M, Record, Records

@@ -6,8 +6,7 @@ import numpy as np
 
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.interpolation import TERMS, WIDTH, fit_piece
-from sidestep.orbits.jit.compiled import kernel
-from sidestep.orbits.jit.inner_kernels import inline_kernel, inner_kernel
+from sidestep.orbits.jit.compiled import inline_kernel, inner_kernel, kernel
 from sidestep.orbits.jit.pointers import doubles_at, on_stack
 from sidestep.orbits.sgp4.bounds import length_m
 from sidestep.orbits.sgp4.model import Record, Records

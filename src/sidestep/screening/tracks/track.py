@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sidestep.orbits.arrays import Array, Indices
-from sidestep.orbits.jit.compiled import kernel
-from sidestep.orbits.jit.inner_kernels import inner_kernel, pasted_kernel
+from sidestep.orbits.jit.compiled import inner_kernel, kernel, pasted_kernel
 from sidestep.orbits.sgp4.bounds import envelope, length_m
 from sidestep.orbits.sgp4.model import Record, Records
 from sidestep.orbits.sgp4.propagator import propagate_batch

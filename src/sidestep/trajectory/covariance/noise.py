@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sidestep.orbits.arrays import Array, Mask
-from sidestep.orbits.jit.compiled import kernel
-from sidestep.orbits.jit.inner_kernels import inner_kernel
+from sidestep.orbits.jit.compiled import inner_kernel, kernel
 from sidestep.trajectory.covariance.linear import Linear
 
 DENSITY, RECEIVER, NOISE_SIZE = 6, 7, 10
