@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+import sidestep
 from sidestep.cli import options, output
 from sidestep.cli.compile import on_two_cores
 from sidestep.cli.manoeuvres import plan_output
@@ -18,23 +19,18 @@ def command(
     output.announce_compiling()
     on_two_cores()
     from sidestep.demo.iridium import SPACECRAFT, input_files, iridium_cosmos
-    from sidestep.export.plan import write_plan
     from sidestep.formats.text.files import write_files
-    from sidestep.planning.plan import plan
 
-    made = plan(iridium_cosmos(), spacecraft=SPACECRAFT, alternatives=True)
-    write_plan(made, out)
+    made = sidestep.plan(iridium_cosmos(), spacecraft=SPACECRAFT, alternatives=True)
+    sidestep.write_plan(made, out)
     inputs = write_files(out, input_files())
     plan_output.show(made, as_json=as_json)
     output.notice(f"Its page is {out / 'report.html'}, and its inputs are {' and '.join(map(str, inputs))}.")
     if not as_json:  # That is one object: the plan.
-        _play_the_loop(out / "made-up-fleet")
+        from sidestep.demo.loop import play
 
-
-def _play_the_loop(folder: Path) -> None:
-    from sidestep.demo.loop import play
-
-    output.say("\nA few days of the daily loop, for a made-up satellite\n")
-    for time, command, outcome in play(folder):
-        output.paragraph(f"{time.to_datetime():%b %d %H:%M}  {command:<12}  {outcome}")
-    output.say(f"\nOpen {folder / 'site' / 'index.html'} to see what its operator does.")
+        folder = out / "made-up-fleet"
+        output.say("\nA few days of the daily loop, for a made-up satellite\n")
+        for time, command, outcome in play(folder):
+            output.paragraph(f"{time.to_datetime():%b %d %H:%M}  {command:<12}  {outcome}")
+        output.say(f"\nOpen {folder / 'site' / 'index.html'} to see what its operator does.")

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sidestep.errors import InputError
+from sidestep.errors import require_choice
 from sidestep.model.advisory import caution
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.dynamics import TWO_BODY, ZONAL, Dynamics
@@ -21,8 +21,7 @@ def nonlinear(evidence: str) -> str:
 
 def zonal(name: str) -> Dynamics:
     """Return the two-body or J2 dynamics by name. A design study has no date, so it cannot use the full forces."""
-    if name not in ZONAL:
-        raise InputError(f"the dynamics {name!r} is not one of {', '.join(ZONAL)}")
+    require_choice("the dynamics", name, ZONAL)
     return ZONAL[name]
 
 

@@ -4,17 +4,15 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+import sidestep
 from sidestep.cli import options, output
 from sidestep.cli.compile import without_compiling
 from sidestep.errors import InputError, require_positive
 from sidestep.model.progress import Progress
-
-if TYPE_CHECKING:
-    from sidestep.model.conjunctions.assessment import Assessment
 
 SizesFile = Annotated[
     Path | None, typer.Option("--sizes", metavar="FILE", help="Radii by catalogue number, where a message gives none.")
@@ -45,15 +43,12 @@ def command(
     window_s = None if half_window_s is None else (-half_window_s, half_window_s)
 
     from sidestep.formats.messages.cdm import read_batch
-    from sidestep.formats.sizes import read_sizes
     from sidestep.model.conjunctions.sizes import sized
-    from sidestep.risk.assess import assess
     from sidestep.risk.estimate import check_method
-    from sidestep.risk.sampling.monte_carlo import Sampling
 
     check_method(pc_method)
-    sampling, faults = Sampling(samples=samples, seed=seed, threads=threads), output.Faults()
-    table = read_sizes(sizes) if sizes else None
+    sampling, faults = sidestep.Sampling(samples=samples, seed=seed, threads=threads), output.Faults()
+    table = sidestep.read_sizes(sizes) if sizes else None
     conjunctions, results = list(read_batch(files, faults.report)), []
     output.announce_compiling()
     # A page recomputes the probability for many radii and sigmas, so there it pays to compile.
@@ -65,7 +60,7 @@ def command(
             sampling = replace(sampling, progress=_share_of(bar, number, len(conjunctions)))
             try:
                 event = sized(event, hbr_m=hbr_m, sizes=table)
-                results.append(assess(event, pc_method=pc_method, window_s=window_s, sampling=sampling))
+                results.append(sidestep.assess(event, pc_method=pc_method, window_s=window_s, sampling=sampling))
             except InputError as error:
                 faults.report(error, event.file)
                 continue
@@ -76,10 +71,8 @@ def command(
     if results and not as_json:
         _print(results)
     if results and out is not None:
-        from sidestep.export.assessments import write_assessments
-
         with output.progress_bar("Writing") as bar:
-            written = write_assessments(results, out, progress=bar)
+            written = sidestep.write_assessments(results, out, progress=bar)
         output.wrote(written, out)
     faults.end()
 
@@ -89,7 +82,7 @@ def _share_of(bar: Progress, number: int, count: int) -> Progress:
     return lambda done, total: bar(number * total + done, count * total)
 
 
-def _print(results: Sequence["Assessment"]) -> None:
+def _print(results: Sequence["sidestep.Assessment"]) -> None:
     from sidestep.report.assessment import text
 
     if len(results) > 1:

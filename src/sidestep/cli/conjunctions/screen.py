@@ -65,11 +65,10 @@ def command(
     region, first = _volume(distance_km, ellipsoid_km, box_km, volume), options.time_from("--start", start)
 
     from sidestep.cli.conjunctions.screen_output import print_csv, print_json, print_table, write_folder
-    from sidestep.formats.element_sets.catalog import read_catalog
     from sidestep.screening.screen import dask_executor, screen
 
     faults = output.Faults()
-    catalog = read_catalog(*catalogs, on_error=faults.report) if catalogs else None
+    catalog = sidestep.read_catalog(*catalogs, on_error=faults.report) if catalogs else None
     table = sidestep.read_sizes(sizes) if sizes else None
     output.announce_compiling()
     with dask_executor(scheduler) if scheduler else nullcontext() as executor:
@@ -123,10 +122,9 @@ def _read(
 ) -> list["sidestep.Ephemeris"]:
     if not paths:
         return []
-    from sidestep.formats.ephemerides.many import read_ephemerides
 
     with output.progress_bar("Reading") as bar:
-        return read_ephemerides(paths, on_error=on_error, threads=threads, executor=executor, progress=bar)
+        return sidestep.read_ephemerides(paths, on_error=on_error, threads=threads, executor=executor, progress=bar)
 
 
 def _volume(distance_km: float | None, ellipsoid_km: Sizes, box_km: Sizes, preset: str | None) -> "sidestep.Volume":

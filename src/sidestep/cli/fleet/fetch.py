@@ -1,15 +1,13 @@
 """`sidestep fetch`: the only command that uses the network."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import typer
 
+import sidestep
 from sidestep.cli import options, output
 from sidestep.model.wording import count_text
-
-if TYPE_CHECKING:
-    from sidestep.fetch.downloads import Download
 
 app = typer.Typer(
     help="Download element sets, conjunction messages or space weather, within each service's rate rules.",
@@ -82,7 +80,7 @@ def space_weather(
     _show(fetch_space_weather(out, all_years=all_years, cache=cache, base_url=url), as_json)
 
 
-def _show(download: "Download", as_json: bool) -> None:
+def _show(download: "sidestep.Download", as_json: bool) -> None:
     if as_json:
         output.json_line(download.record())
         return

@@ -5,15 +5,13 @@ from dataclasses import asdict, replace
 from functools import wraps
 from inspect import Parameter, signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, get_type_hints
+from typing import Annotated, Any, NamedTuple, get_type_hints
 
 import typer
 
+import sidestep
 from sidestep.cli import output
 from sidestep.errors import InputError
-
-if TYPE_CHECKING:
-    from sidestep.sizing import Orbit
 
 _Six = tuple[float, float, float, float, float, float]
 
@@ -34,7 +32,7 @@ class OrbitFlags(NamedTuple):
         float | None, typer.Option(metavar="F", help="True anomaly. Default: the orbit's, else 0.")
     ] = None
 
-    def build(self) -> "Orbit":
+    def build(self) -> "sidestep.sizing.Orbit":
         from sidestep.sizing import Orbit
 
         if sum(way is not None for way in (self.preset, self.altitude_km, self.elements)) != 1:

@@ -3,17 +3,14 @@
 from collections.abc import Iterable
 
 from sidestep.errors import InputError
-from sidestep.formats.ephemerides import fixes
-from sidestep.formats.ephemerides.itc import is_itc, read_itc
+from sidestep.formats.ephemerides import fixes, itc, sp3, stk
 from sidestep.formats.ephemerides.ocm import read_ocm
 from sidestep.formats.ephemerides.odm import read_oem, read_opm
-from sidestep.formats.ephemerides.sp3 import is_sp3, read_sp3
-from sidestep.formats.ephemerides.stk import is_stk, read_stk
 from sidestep.formats.messages.cdm import single_cdm
 from sidestep.formats.text.decoding import FilePath, Text, decode, read_text
 from sidestep.formats.text.inputs import expand
 from sidestep.formats.text.packing import Stamped
-from sidestep.formats.text.syntax import layout_of, wrong_kind
+from sidestep.formats.text.syntax import HEAD_LENGTH, layout_of, wrong_kind
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.objects.ephemeris import Ephemeris, joined
 
@@ -72,10 +69,12 @@ def _parsed(text: Text) -> list[Ephemeris]:
     layout = layout_of(text)
     if layout.syntax in ("kvn", "xml") and layout.kind in _MESSAGES:
         return [_MESSAGES[layout.kind](text, layout)]
-    if is_sp3(text):
-        return read_sp3(text)
-    for recognises, read in ((is_stk, read_stk), (is_itc, read_itc), (fixes.has_fixes, fixes.read_fixes)):
-        if not layout.kind and recognises(text):
+    if sp3.OPENING.search(text.content, 0, HEAD_LENGTH):
+        return sp3.read_sp3(text)
+    for mark, read in ((stk.OPENING, stk.read_stk), (itc.STATE_LINE, itc.read_itc)):
+        if not layout.kind and mark.search(text.content, 0, HEAD_LENGTH):
             return [read(text)]
+    if not layout.kind and fixes.has_fixes(text):
+        return [fixes.read_fixes(text)]
     fix = f"Give an OEM, OPM or OCM with its CCSDS version line, modified ITC, SP3, STK's .e, or {fixes.FORM}"
     raise wrong_kind(text, layout, "ephemeris", fix)

@@ -13,22 +13,17 @@ from sidestep.formats.ephemerides.state_table import Covariance, StateTable, ass
 from sidestep.formats.text import states
 from sidestep.formats.text.decoding import REFETCH, Text, printable, quoted
 from sidestep.formats.text.quantities import catalog_number
-from sidestep.formats.text.syntax import HEAD_LENGTH
 from sidestep.model.advisory import caution, note
 from sidestep.model.objects.ephemeris import Ephemeris, Segment
 from sidestep.orbits.time import Epoch
 
 _STAMP = re.compile(r"(\d{4})(\d{3})(\d\d)(\d\d)(\d\d(?:\.\d*)?)", re.ASCII)
-_STATE_LINE = re.compile(r"^[ \t]*+\d{13}(?:\.\d*)?[ \t]", re.MULTILINE)
+STATE_LINE = re.compile(r"^[ \t]*+\d{13}(?:\.\d*)?[ \t]", re.MULTILINE)
 _STOP = re.compile(r"ephemeris_stop: ?([\d-]{10} [\d:.]{8,20})", re.IGNORECASE)
 _CREATED = re.compile(r"created: ?([\d-]{10} [\d:.]{8,20})", re.IGNORECASE)
 _FRAMES = {"MEME": "EME2000", "TEME": "TEME", "ITRF": "ITRF"}
 _FILE_NAME = re.compile(r"(MEME|TEME|ITRF)_([^_]*)_([^_]+)[_.]", re.IGNORECASE)
 _OTHER_FILE_NAME = re.compile(r"([A-Z][A-Z0-9]*)_([A-Z]?\d+)_([^_]+)_", re.IGNORECASE)
-
-
-def is_itc(text: Text) -> bool:
-    return _STATE_LINE.search(text.content, 0, HEAD_LENGTH) is not None
 
 
 @dataclass
@@ -79,7 +74,7 @@ class Heading:
 
 
 def read_itc(text: Text) -> Ephemeris:
-    first = _STATE_LINE.search(text.content)
+    first = STATE_LINE.search(text.content)
     above = text.content[: first.start() if first else 0].split("\n")
     heading = Heading.of(text, above)
     table, terms = heading.table, None

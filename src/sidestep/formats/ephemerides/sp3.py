@@ -15,7 +15,7 @@ from sidestep.model.wording import count_text
 
 MAX_SATELLITES = 999
 
-_OPENING = re.compile(r"^[ \t]*+#[a-d][PV] ?\d{4}[ \t].*$", re.MULTILINE | re.IGNORECASE)
+OPENING = re.compile(r"^[ \t]*+#[a-d][PV] ?\d{4}[ \t].*$", re.MULTILINE | re.IGNORECASE)
 _FIELD = re.compile(r" *[-+]?\d*\.\d+", re.ASCII)
 _TERRESTRIAL = re.compile(r"\b(?:ITR|IG[SB]|WGS|CTS|SLR|ECEF|PZ)", re.IGNORECASE)
 _INERTIAL = re.compile(r"\b(J2000|J2K|EME00|GCRF|ICRF|TEME)\b", re.IGNORECASE)
@@ -37,13 +37,9 @@ class _Records:
     missing: int = 0
 
 
-def is_sp3(text: Text) -> bool:
-    return _OPENING.search(text.content, 0, HEAD_LENGTH) is not None
-
-
 def read_sp3(text: Text) -> list[Ephemeris]:
     """Read one ephemeris for each satellite in an SP3 file, named by its code. Clocks and accuracies are ignored."""
-    opening = _OPENING.search(text.content, 0, HEAD_LENGTH)
+    opening = OPENING.search(text.content, 0, HEAD_LENGTH)
     inertial = _INERTIAL.search(opening[0]) if opening and not _TERRESTRIAL.search(opening[0][40:52]) else None
     frame = states.known_frame(inertial[1].upper().replace("EME00", "EME2000")) if inertial else "ITRF"
     satellites, ended = _records(text, text.content.count("\n", 0, opening.start() if opening else 0))

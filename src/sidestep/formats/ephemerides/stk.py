@@ -9,12 +9,11 @@ from sidestep.formats.ephemerides.state_table import MAX_STATES, NO_VELOCITY, Co
 from sidestep.formats.text import states
 from sidestep.formats.text.decoding import REFETCH, Text, quoted
 from sidestep.formats.text.record import MAX_KEYS, Record
-from sidestep.formats.text.syntax import HEAD_LENGTH
 from sidestep.model.advisory import caution
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.time import Epoch
 
-_OPENING = re.compile(r"^[ \t]*+(?:stk\.v\.\d|BEGIN[ \t]+Ephemeris\b)", re.MULTILINE | re.IGNORECASE)
+OPENING = re.compile(r"^[ \t]*+(?:stk\.v\.\d|BEGIN[ \t]+Ephemeris\b)", re.MULTILINE | re.IGNORECASE)
 _DATE = re.compile(r"(\d\d?) +([A-Za-z]{3}) +(\d{4}) +(\S+)", re.ASCII)
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _STATE_SIZES = {"EPHEMERISTIMEPOS": 3, "EPHEMERISTIMEPOSVEL": 6, "EPHEMERISTIMEPOSVELACC": 9}
@@ -27,10 +26,6 @@ _LENGTHS_M = {"METERS": 1.0, "M": 1.0, "KILOMETERS": 1e3, "KM": 1e3, "FEET": 0.3
 _TIME_FORMATS = ("EPSEC", "UTCG", "ISO-YMD")
 
 Rows = list[tuple[list[str], int]]
-
-
-def is_stk(text: Text) -> bool:
-    return _OPENING.search(text.content, 0, HEAD_LENGTH) is not None
 
 
 def read_stk(text: Text) -> Ephemeris:

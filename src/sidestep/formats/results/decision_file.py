@@ -29,8 +29,7 @@ def decision_record(decision: Decision) -> Record:
         "delta_v_now_m_s": decision.delta_v_now_m_s,
         "expected_delta_v_m_s": decision.expected_delta_v_m_s,
         "acceptable": decision.acceptable,
-        "burns": _burns(decision.plan),
-        "drag_arcs": _drag_arcs(decision.plan),
+        **action_fields(decision.plan),
         "conjunctions": [_threat(threat) for threat in decision.threats],
         "options": [_option(option) for option in decision.options],
         "refused": [_option(option) for option in decision.refused],
@@ -45,20 +44,17 @@ def decision_record(decision: Decision) -> Record:
     }
 
 
-def _plain(value: Any, *others: str) -> Record:
+def plain_fields(value: Any, *others: str) -> Record:
     """Return a dataclass's fields as a record, except `others`, which are not JSON values as they stand."""
     return {field.name: getattr(value, field.name) for field in fields(value) if field.name not in others}
 
 
-def _burns(plan: Plan | None) -> list[Record]:
-    return list(map(burn_record, plan.burns)) if plan else []
+def action_fields(plan: Plan | None) -> Record:
+    burns, arcs = (plan.burns, plan.drag_arcs) if plan else ((), ())
+    return {"burns": list(map(burn_record, burns)), "drag_arcs": list(map(burn_record, arcs))}
 
 
-def _drag_arcs(plan: Plan | None) -> list[Record]:
-    return list(map(burn_record, plan.drag_arcs)) if plan else []
-
-
-def _event(conjunction: Conjunction) -> Record:
+def event_fields(conjunction: Conjunction) -> Record:
     return {"file": conjunction.file, **conjunction.secondary.named("secondary"), "tca": conjunction.tca.iso()}
 
 
@@ -68,8 +64,8 @@ def _threat(threat: Threat) -> Record:
         name = str(Series.of(each.hypothesis.message))
         series[name] = max(series.get(name, 0.0), each.pc)
     return {
-        **_event(threat.conjunction),
-        **_plain(threat, "conjunction", "message", "risks", "quiet_from", "forecast", "warnings"),
+        **event_fields(threat.conjunction),
+        **plain_fields(threat, "conjunction", "message", "risks", "quiet_from", "forecast", "warnings"),
         "chance_of_burn": threat.chance_of_burn,
         "decide_by": threat.decide_by and threat.decide_by.iso(),
         "pc_without_committed": threat.base_pc,
@@ -82,8 +78,7 @@ def _threat(threat: Threat) -> Record:
 def _option(option: Option) -> Record:
     plan = option.plan
     return {
-        **_plain(option, "plan"),
+        **plain_fields(option, "plan"),
         "firings": len(firings(plan.burns)) if plan else 0,
-        "burns": _burns(plan),
-        "drag_arcs": _drag_arcs(plan),
+        **action_fields(plan),
     }

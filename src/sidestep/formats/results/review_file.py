@@ -1,13 +1,10 @@
 """Converts a review of executed burns to a JSON value, which its page is drawn from and the event store keeps."""
 
-from dataclasses import fields
-
 from sidestep.decision.review.findings import Firing, Review, RiskNow
 from sidestep.decision.review.summary import summarise
-from sidestep.formats.results.decision_file import VERSION, Record
+from sidestep.formats.results.decision_file import VERSION, Record, action_fields, event_fields, plain_fields
 from sidestep.formats.results.plan_file import burn_record
 from sidestep.model.advisory import warning_fields
-from sidestep.model.manoeuvres.plan import Plan
 
 _PLAIN = (
     "planned_delta_v_m_s delta_v_m_s performance performance_sigma determined reference propellant_kg "
@@ -29,14 +26,9 @@ def review_record(review: Review) -> Record:
         "achieved_burns": list(map(burn_record, review.achieved)),
         "firings": list(map(_firing, review.firings)),
         "conjunctions": list(map(_risk, review.risks)),
-        "come_back": back and _come_back(back),
+        "come_back": back and {"status": back.status, "delta_v_m_s": back.delta_v_m_s, **action_fields(back)},
         **warning_fields(review.warnings),
     }
-
-
-def _come_back(back: Plan) -> Record:
-    burns, arcs = (list(map(burn_record, each)) for each in (back.burns, back.drag_arcs))
-    return {"status": back.status, "delta_v_m_s": back.delta_v_m_s, "burns": burns, "drag_arcs": arcs}
 
 
 def _firing(firing: Firing) -> Record:
@@ -48,5 +40,4 @@ def _firing(firing: Firing) -> Record:
 
 
 def _risk(risk: RiskNow) -> Record:
-    plain = {field.name: getattr(risk, field.name) for field in fields(risk) if field.name not in ("before", "after")}
-    return {"file": risk.before.file, **risk.before.secondary.named("secondary"), "tca": risk.before.tca.iso(), **plain}
+    return event_fields(risk.before) | plain_fields(risk, "before", "after")

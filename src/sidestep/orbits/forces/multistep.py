@@ -33,7 +33,7 @@ def _weights() -> Array:
     return np.asarray((np.append(nodes, REACH + 1)[:, None] ** powers / powers + _BERNOULLI) @ lagrange.T)
 
 
-WEIGHTS = _weights()
+_WEIGHTS = _weights()
 
 
 @inner_kernel
@@ -56,11 +56,11 @@ def _rates(y: Array, perturbation: Array, setup: Array, step_rad: float, rates: 
 
 
 @inner_kernel
-def _combine(total: Array, rates: Array, first: int, row: int, sign: float, y: Array) -> None:
-    for i in range(NODE_COLUMNS):
+def combine(size: int, total: Array, rates: Array, first: int, row: int, sign: float, y: Array) -> None:
+    for i in range(size):  # Numba compiles a copy for each constant size.
         change = 0.0
         for k in range(WINDOW):
-            change += WEIGHTS[row, k] * rates[first + k, i]
+            change += _WEIGHTS[row, k] * rates[first + k, i]
         y[i] = total[i] + sign * change
 
 
@@ -78,9 +78,9 @@ def integrate(
     for k in range(WINDOW):
         _rates(start, perturbations[k], setup, step_rad, rates[k])
     for turn in range(1, START_ROUNDS + 1):
-        _combine(start, rates, 0, REACH, -1.0, total)  # The sum for which the middle node is the start.
+        combine(NODE_COLUMNS, start, rates, 0, REACH, -1.0, total)  # The sum for which the middle node is the start.
         for k in range(WINDOW):
-            _combine(total, rates, 0, k, 1.0, nodes[k])
+            combine(NODE_COLUMNS, total, rates, 0, k, 1.0, nodes[k])
         for k in range(WINDOW if turn < START_ROUNDS else 0):
             if turn % _ROUNDS_A_REFRESH == 0:
                 look_up(sky, setup, nodes[k, TIME], now)
@@ -90,7 +90,7 @@ def integrate(
 
     done, down = 0, False
     while done < steps and (until_s - nodes[done + REACH, TIME]) * step_rad > 0:
-        _combine(total, rates, done, WINDOW, 1.0, y)
+        combine(NODE_COLUMNS, total, rates, done, WINDOW, 1.0, y)
         radius2 = y[0] * y[0] + y[1] * y[1] + y[2] * y[2]
         if radius2 <= REENTRY_RADIUS_M**2 or math.isnan(radius2):
             down = True
@@ -101,11 +101,11 @@ def integrate(
         done += 1
         for i in range(NODE_COLUMNS):
             total[i] += rates[done + REACH, i]
-        _combine(total, rates, done, WINDOW - 1, 1.0, y)
+        combine(NODE_COLUMNS, total, rates, done, WINDOW - 1, 1.0, y)
         _rates(y, found, setup, step_rad, rates[done + WINDOW - 1])
-        _combine(total, rates, done, REACH, 1.0, nodes[done + REACH])
+        combine(NODE_COLUMNS, total, rates, done, REACH, 1.0, nodes[done + REACH])
     for k in range(REACH + 1, WINDOW):
-        _combine(total, rates, done, k, 1.0, nodes[done + k])
+        combine(NODE_COLUMNS, total, rates, done, k, 1.0, nodes[done + k])
     return nodes[: done + WINDOW], down
 
 

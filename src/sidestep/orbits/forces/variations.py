@@ -25,7 +25,7 @@ from sidestep.orbits.forces.acceleration import (
     workspace,
 )
 from sidestep.orbits.forces.gravity import FIELD_MU_M3_S2, harmonic_pull
-from sidestep.orbits.forces.multistep import REACH, START_ROUNDS, WEIGHTS, WINDOW
+from sidestep.orbits.forces.multistep import REACH, START_ROUNDS, WINDOW, combine
 from sidestep.orbits.jit.compiled import inner_kernel, kernel
 
 PARTS = 8
@@ -102,15 +102,6 @@ def _rates(gradient: Array, matrix: Array, sign: int, adjoint: bool, rates: Arra
             rates[at], rates[half + at] = seconds * top, seconds * bottom
 
 
-@inner_kernel
-def _combine(total: Array, rates: Array, first: int, row: int, sign: float, matrix: Array) -> None:
-    for i in range(_SIZE):
-        change = 0.0
-        for k in range(WINDOW):
-            change += WEIGHTS[row, k] * rates[first + k, i]
-        matrix[i] = total[i] + sign * change
-
-
 @kernel
 def transitions(gradient: Array, start: int, adjoint: bool) -> Array:
     """Integrate the derivatives (n, 6 * `PARTS`) of each node's state by the state at the node `start`.
@@ -125,18 +116,18 @@ def transitions(gradient: Array, start: int, adjoint: bool) -> Array:
         for k in range(WINDOW):
             _rates(gradient[start], unit, sign, adjoint, rates[k])
         for _ in range(START_ROUNDS):
-            _combine(unit, rates, 0, REACH, -1.0, total)
+            combine(_SIZE, unit, rates, 0, REACH, -1.0, total)
             for k in range(WINDOW):
-                _combine(total, rates, 0, k, 1.0, found[start + sign * (k - REACH)])
+                combine(_SIZE, total, rates, 0, k, 1.0, found[start + sign * (k - REACH)])
             for k in range(WINDOW):
                 node = start + sign * (k - REACH)
                 _rates(gradient[node], found[node], sign, adjoint, rates[k])
         for done in range((len(gradient) - 1 - start if sign > 0 else start) - REACH):
             node = start + sign * (done + REACH + 1)
-            _combine(total, rates, done, WINDOW, 1.0, found[node])
+            combine(_SIZE, total, rates, done, WINDOW, 1.0, found[node])
             _rates(gradient[node], found[node], sign, adjoint, rates[done + WINDOW])
             for i in range(_SIZE):
                 total[i] += rates[done + REACH + 1, i]
-            _combine(total, rates, done + 1, WINDOW - 1, 1.0, found[node])
+            combine(_SIZE, total, rates, done + 1, WINDOW - 1, 1.0, found[node])
             _rates(gradient[node], found[node], sign, adjoint, rates[done + WINDOW])
     return found

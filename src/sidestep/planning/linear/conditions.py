@@ -45,16 +45,12 @@ def meet_all(conditions: Sequence[Condition], grid: Grid) -> Allocation | None:
     needs, exact = np.array([each.need for each in conditions]), np.array([each.exact for each in conditions])
     lateness = _LATENESS_PRICE * np.abs(grid.times_s) / max(np.abs(grid.times_s).max(), 1.0)
     surcharge = lateness
+    half = len(_NEIGHBOURS) // 2
     for gap in _GAPS:
         found = solve_cone(gains / (1 + surcharge), needs, exact, grid, pool, gap)
         if not found.feasible:
             return None
         efforts = found.efforts_m_s / (1 + surcharge)
-        surcharge = lateness + _isolation_surcharge(efforts)
+        nearby_m_s = np.convolve(efforts, _NEIGHBOURS)[half:-half]
+        surcharge = lateness + _ISOLATION_PRICE / (1 + 5 * nearby_m_s / max(nearby_m_s.max(), TINY))
     return Allocation(grid, tuple(conditions), found.multipliers, efforts, float(efforts.sum()))
-
-
-def _isolation_surcharge(efforts_m_s: Array) -> Array:
-    half = len(_NEIGHBOURS) // 2
-    nearby_m_s = np.convolve(efforts_m_s, _NEIGHBOURS)[half:-half]
-    return np.asarray(_ISOLATION_PRICE / (1 + 5 * nearby_m_s / max(nearby_m_s.max(), TINY)))
