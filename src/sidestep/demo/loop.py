@@ -1,4 +1,4 @@
-"""A few days of the daily loop, for a made-up satellite whose thruster is a little weak."""
+"""A few days of the daily loop, for a made-up satellite whose thruster delivers 90% of the plan."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace

@@ -79,7 +79,7 @@ class OrbitFit:
 
     @property
     def sound(self) -> bool:
-        """Return whether the data lie on some smooth orbit, though perhaps one in other forces."""
+        """Return whether the data lie on some smooth orbit, though perhaps under a different force model."""
         radius_m = max(float(np.linalg.norm(self._final.state_m[:3])), EARTH_RADIUS_M)
         quiet = self.noise_m <= _MOST_NOISE * radius_m
         return quiet and self._fitted.converged and bool(self.accepted.mean() >= 1 - _MOST_REJECTED)

@@ -61,7 +61,7 @@ def first_state(observations: Observations) -> Array:
 
 
 def approach(nominal: NominalOrbit) -> NominalOrbit:
-    """Bring the orbit close enough to linearise, by unweighted least squares in coarse forces over growing arcs."""
+    """Bring the orbit close enough to linearise: unweighted least squares over growing arcs, coarse force model."""
     whole, forces = nominal.observations, nominal.forces
     span_s = 2 * math.sqrt(float(np.linalg.norm(nominal.state_m[:3])) ** 3 / MU_M3_S2)
     nominal = replace(nominal, forces=forces.coarse)

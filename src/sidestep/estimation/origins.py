@@ -89,7 +89,7 @@ def _fit(
 
 
 def _cautions(fit: OrbitFit) -> Iterator[Advisory]:
-    """Yield the fit's warnings. Data simulated in simpler forces get a caution, since their sigmas stay honest."""
+    """Yield the fit's warnings. Data from a simpler force model get a caution, since their sigmas stay honest."""
     for warning in fit.warnings:
         if warning.code == "unexplained" and fit.sound and fit.misfit <= _SIMPLER_MISFIT:
             text = f"The orbit data stray {distance_text(fit.rms_m)} (RMS) from a real orbit, as if made in simpler"

@@ -121,7 +121,7 @@ class Dynamics(ABC):
     ) -> Array:
         """Return the change of state (n, 6), at rising times, that burns and arcs make to the orbit through `state_m`.
 
-        Both orbits are propagated in the same forces, so most of the model's error cancels.
+        Both orbits are propagated under the same force model, so most of the model's error cancels.
         """
 
 

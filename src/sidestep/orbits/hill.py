@@ -1,4 +1,4 @@
-"""Hill's equations: linear motion about a circular orbit, on its rotating radial, transverse and normal axes.
+"""Hill's equations: linearised relative motion about a circular orbit, on its rotating RTN axes.
 
     x'' - 2n y' - 3n^2 x = fx        y'' + 2n x' = fy        z'' + n^2 z = fz
 

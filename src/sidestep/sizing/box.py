@@ -21,7 +21,7 @@ from sidestep.sizing.orbit import Orbit, checked_times_s, time_grid_s
 
 FACES = ("radial", "transverse", "normal")
 _HALF_SIZE_RANGE_M = (1e-3, 1e7)
-_DIFFERENCE_STEP = 1e-5  # Of the lead time, or of a radian: suits central differences.
+_DIFFERENCE_STEP = 1e-5  # Of the lead time, or of the time per radian of orbit: suits central differences.
 _EQUAL = 1e-9  # Peaks that differ by less are equal but for round-off.
 
 
@@ -138,7 +138,7 @@ def box_dodge(
 ) -> BoxDodge:
     """Find the smallest impulse, `lead_s` before closest approach, that moves the satellite to the box's surface.
 
-    The orbit's true anomaly is that of the closest approach. There is no return. The result is exact in linear motion,
+    The true anomaly is that of closest approach. There is no return. The result is exact in linearised relative motion,
     and is checked by nonlinear propagation.
     """
     box = box or usual_box(orbit)

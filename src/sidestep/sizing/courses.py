@@ -1,6 +1,6 @@
 """Collision courses: the relative velocity that brings an object from a given offset to the satellite on time.
 
-With r(t) = A r0 + B v0, the course is v0 = -inverse(B) A r0 (de Jesus, de Sousa and Vieira Neto, 2020). Vectors
+With r(t) = A r0 + B v0, the velocity is v0 = -inverse(B) A r0 (de Jesus, de Sousa and Vieira Neto, 2020). Vectors
 are on the satellite's rotating RTN axes, and the orbit's true anomaly is that of the start.
 """
 
@@ -41,13 +41,13 @@ class EvadedCourse:
 
     evasion: Evasion
     least_range_m: float
-    """Up to twice the time of collision, in linear motion."""
+    """Up to twice the time of collision, in linearised relative motion."""
     least_range_time_s: float
 
 
 @dataclass(frozen=True, kw_only=True)
 class Course(Result):
-    """One collision course in linear motion, with the miss that two-body propagation gives for it."""
+    """One collision course in linearised relative motion, with the miss that two-body propagation gives for it."""
 
     orbit: Orbit
     position_rtn_m: Vector3
@@ -60,7 +60,7 @@ class Course(Result):
     warnings: tuple[str, ...]
 
     def range_m(self, times_s: ArrayLike, engine: MassLaw | None = None) -> Array:
-        """Return the distance between the objects in linear motion, with the satellite's `engine` on if given."""
+        """Return the objects' distance in linearised relative motion, with the satellite's `engine` on if given."""
         times = checked_times_s(self.orbit, "the time", times_s, or_zero=True)
         offsets_m = transition(self.orbit, times)[..., :3, :] @ (self.position_rtn_m + self.velocity_rtn_m_s)
         if engine:
@@ -112,7 +112,7 @@ def check_range(orbit: Orbit, range_m: float) -> None:
 
 
 def course_velocity_m_s(orbit: Orbit, position_rtn_m: Vector3, time_s: float) -> Array:
-    """Return the starting relative velocity that collides after `time_s`, in linear motion."""
+    """Return the starting relative velocity that collides after `time_s`, in linearised relative motion."""
     steering, flat, edge_on = course_matrices(orbit, np.asarray(time_s))
     in_plane_m, across_m = math.hypot(*position_rtn_m[:2]), abs(position_rtn_m[2])
     for singular, part_m, where in ((flat, in_plane_m, "in"), (edge_on, across_m, "across")):
@@ -140,7 +140,7 @@ def collision_course(
     *,
     engine: MassLaw | None = None,
 ) -> Course:
-    """Find the course of an object that starts `range_m` away and hits the satellite after `time_s`.
+    """Find the collision course of an object that starts `range_m` away and hits the satellite after `time_s`.
 
     The azimuth runs from radial towards along-track, and the elevation towards the orbit's normal.
     """
@@ -185,13 +185,13 @@ def unit_vectors(azimuth: Array, elevation: Array) -> Array:
 
 @dataclass(frozen=True, kw_only=True)
 class SpeedBand:
-    """The courses that start at `from_m_s` or faster, but below `to_m_s` (None for the last band)."""
+    """The collision courses that start at `from_m_s` or faster, but below `to_m_s` (None for the last band)."""
 
     from_m_s: float
     to_m_s: float | None
     courses: int
     flown_miss_m: float | None
-    """The miss that two-body propagation gives for the band's fastest course at its longest time."""
+    """The miss that two-body propagation gives for the band's fastest collision course at its longest time."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -220,7 +220,7 @@ def sphere(count: int) -> Array:
 
 
 def _count_by_band(steering: Array, positions_m: Array, edges_m_s: Array) -> Indices:
-    """Count the courses in each speed band, as (times, bands). Squared speed is a quadratic form in position."""
+    """Count collision courses by speed band, as (times, bands). Squared speed is a quadratic form in position."""
     forms = (np.swapaxes(steering, 1, 2) @ steering).reshape(-1, 9)
     products = (positions_m.T[:, None] * positions_m.T[None]).reshape(9, -1)
     slower = np.empty((len(forms), len(edges_m_s)), dtype=np.int64)
@@ -249,7 +249,7 @@ def count_courses(
     directions: int = 1000,
     speed_edges_m_s: Sequence[float] = SPEED_EDGES_M_S,
 ) -> CourseCount:
-    """Count the courses from a sphere of directions, at each time to collision, by their starting speed."""
+    """Count collision courses from a sphere of directions, at each time to collision, by their starting speed."""
     check_range(orbit, range_m)
     edges_m_s = np.array(speed_edges_m_s, dtype=np.float64, ndmin=1)
     _check_sweep(directions, np.size(times_s), edges_m_s)

@@ -55,7 +55,7 @@ class DragStudy(Result, rows="notices"):
     separation_m: float
     inclination_deg: float
     lead_s: float | None
-    """The notice that is expected, if one was given."""
+    """The lead time that is expected, if one was given."""
     notices: tuple[DragNotice, ...]
     """By rising height, then flux."""
 

@@ -1,7 +1,7 @@
 """Continuous evasion under the exponential mass law: what an engine clears, and which engine clears a given size.
 
 The miss is the range at the time of the collision, which equals the displacement that the thrust causes, whatever
-the course. The paper reads it as the largest object avoided; that is an upper bound, since the range may be less
+the collision course. The paper reads it as the largest object avoided: an upper bound, since the range may be less
 just before or after. The orbit's true anomaly is that of ignition.
 """
 
@@ -32,7 +32,7 @@ _PROPAGATION_NOISE = 1e-11  # Round-off between two propagations, as a share of 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class EvasionCurve(Result):
-    """The displacement that an engine causes by each of `time_s`, in linear motion. Miss by time is the risk curve."""
+    """An engine's displacement by each of `time_s`, in linearised relative motion. Miss by time is the risk curve."""
 
     time_s: Array
     displacement_rtn_m: Array
@@ -44,7 +44,7 @@ class EvasionCurve(Result):
 
 @dataclass(frozen=True, kw_only=True)
 class Evasion(Result):
-    """The miss that an engine achieves by one time, in linear motion and by two-body propagation."""
+    """The miss that an engine achieves by one time, in linearised relative motion and by two-body propagation."""
 
     orbit: Orbit
     engine: MassLaw
@@ -93,7 +93,7 @@ def _first_order_changes(orbit: Orbit, times_s: Array, relative: Array) -> tuple
 
 
 def evasion_curve(orbit: Orbit, engine: MassLaw, times_s: ArrayLike) -> EvasionCurve:
-    """Compute displacement, miss, delta-v and eccentricity at each time since ignition, in linear motion only."""
+    """Compute displacement, miss, delta-v and eccentricity by time since ignition, in linearised relative motion."""
     times = checked_times_s(orbit, "the time to collision", times_s, or_zero=True)
     relative = forced_state(orbit, engine, times)
     return EvasionCurve(
@@ -114,7 +114,7 @@ def _propagate_thrust(orbit: Orbit, engine: MassLaw, time_s: float) -> tuple[Arr
 
 
 def evade(orbit: Orbit, engine: MassLaw, time_s: float) -> Evasion:
-    """Compute the miss that an engine gives in `time_s`. Warns where two-body propagation contradicts linear motion."""
+    """Compute the miss that an engine gives in `time_s`. Warns where two-body propagation contradicts linearisation."""
     time = checked_times_s(orbit, "the time to collision", time_s)
     relative = forced_state(orbit, engine, time)
     eccentricity, energy_j_kg, momentum_m2_s = map(float, _first_order_changes(orbit, time, relative))
@@ -146,7 +146,7 @@ def evade(orbit: Orbit, engine: MassLaw, time_s: float) -> Evasion:
 
 
 def misses_m(orbit: Orbit, engine: MassLaw, times_s: ArrayLike) -> Array:
-    """Return the miss that the engine gives by each time, in linear motion."""
+    """Return the miss that the engine gives by each time, in linearised relative motion."""
     return np.asarray(np.linalg.norm(forced_state(orbit, engine, times_s)[..., :3], axis=-1))
 
 

@@ -1,4 +1,4 @@
-"""An engine whose propellant decays exponentially, and the linear motion that it causes.
+"""An engine whose propellant decays exponentially, and the linearised relative motion that it causes.
 
 The model is that of de Jesus, de Sousa and Vieira Neto (Global Journal of Researches in Engineering D 20(1), 2020).
 With decay rate g and mass ratio chi, the mass goes as chi + exp(-g t), and the acceleration is ve q(t), where

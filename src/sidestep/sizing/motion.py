@@ -1,4 +1,4 @@
-"""Linear motion near any orbit: Hill's equations on a circle, else the integrated transition matrix."""
+"""Linearised relative motion near any orbit: Hill's equations on a circle, else the integrated transition matrix."""
 
 import numpy as np
 from numpy.typing import ArrayLike

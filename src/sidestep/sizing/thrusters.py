@@ -81,7 +81,7 @@ class ThrusterComparison(Result, rows="thrusters"):
     mass_kg: float
     mission: MissionProfile
     impulse_delta_v_m_s: float
-    """The cheapest impulse within the notice, in linear motion."""
+    """The cheapest impulse within the lead time, in linearised relative motion."""
     thrusters: tuple[ThrusterFit, ...]
     warnings: tuple[str, ...]
 

@@ -29,7 +29,7 @@ _DISPLACEMENT_ERROR = 1e-3  # As a share of a burn's effect.
 _GNSS_M = {"axis_m": 1.0, "along_m": 10.0, "shape_m": 2.0}
 _LEAST_M = {"axis_m": 0.1, "along_m": 0.1, "shape_m": 0.1}
 _OTHER_MODEL_M = {"axis_m": 0.5, "along_m": 0.0, "shape_m": 0.5}
-"""The error of a state that was determined with other software's forces and frames, when we propagate it."""
+"""The error of a state that was determined with another force model and frames, when we propagate it."""
 _DRAG_FORECAST_ERROR = 0.3
 _OWN_STATE = "the orbit data's own last state before the burns"
 
@@ -42,7 +42,7 @@ class Comparison(NamedTuple):
     undisturbed_m: Array
     covariance_rtn: Array
     reference: str
-    """What stands for the undisturbed orbit, in words."""
+    """The source of the undisturbed orbit, in words."""
     included: frozenset[Epoch]
     """The ignition times of the burns that the undisturbed state already includes."""
 
@@ -56,7 +56,7 @@ class Track(NamedTuple):
     tai_s: Array
     states_m: Array
     sides_s: Array
-    """Times nudged so that a state at an impulse falls after it if it opens a segment, before if it closes one."""
+    """Times nudged to just after an impulse for the first state of a segment, and just before it for the last."""
     covariances: Sequence[tuple[float, Array]]
 
     @classmethod
@@ -102,7 +102,7 @@ def _after(sought: Sequence[Planned], track: Track) -> Iterator[tuple[Epoch, lis
 def against_propagation(
     plan: Plan, sought: Sequence[Planned], known: Sequence[Burn], track: Track, forces: Dynamics
 ) -> Iterator[Comparison]:
-    """Compare with the last state before the `sought` firings, and with each message's, propagated in `forces`."""
+    """Compare with the last state before the `sought` firings, and with each message's, propagated under `forces`."""
     burns = [*known, *(burn for firing in sought for burn in firing)]
     before = track.between(-math.inf, sought[0][0].start.tai_s)
     for since, rows in _after(sought, track):

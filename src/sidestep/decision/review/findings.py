@@ -33,7 +33,7 @@ class Firing:
     """For a drag arc, both are the delta-v that the change of drag gives."""
     sigma_m_s: float | None = None
     sigma_s: float | None = None
-    """The sigma of its time. None where the data do not give the time, and the planned one stands."""
+    """The sigma of its time. None where the data do not give the time, so the planned time is kept."""
 
     @property
     def start(self) -> Epoch:
@@ -97,7 +97,7 @@ class Review(Result, rows="firings"):
     determined: bool
     """False where the data cannot tell a firing from the planned one, which everything else then assumes."""
     reference: str
-    """What stood for the undisturbed orbit, in words."""
+    """The source of the undisturbed orbit, in words."""
     risks: tuple[RiskNow, ...]
     propellant_kg: float | None
     propellant_left_kg: float | None

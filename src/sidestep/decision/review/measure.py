@@ -65,7 +65,7 @@ def planned_firings(plan: Plan) -> list[Planned]:
 def measure(
     plan: Plan, orbit: Ephemeris | Conjunction, known: Epoch, reference: Ephemeris | None, forces: Sequence[Dynamics]
 ) -> Measurements:
-    """Measure the firings that end by `known`, the end of tracking, in the first of `forces` that fits the data."""
+    """Measure the firings that end by `known`, the end of tracking, under the first force model that fits."""
     start = plan.burns[0].start - _AROUND_S
     stop = min(known, max(plan.burns[-1].end, *(each.before.tca for each in plan.given)) + _AROUND_S)
     ended = [each for each in planned_firings(plan) if each[-1].end <= known + ROUNDING_S]
@@ -104,7 +104,7 @@ def measure(
 
 
 def _may_be_partial(found: Measured, ours: SpaceObject) -> bool:
-    """Return whether a weak result may come from tracking on both sides of the burn, fitted as one coast."""
+    """Return whether a delta-v below the plan may come from fitting tracking across the burn as one coast."""
     if not (from_tracking(ours) and ours.last_observation and ours.fit.span_d):
         return False
     across = ours.last_observation - ours.fit.span_d * DAY_S < found.planned[0].start

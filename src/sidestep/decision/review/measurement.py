@@ -59,7 +59,7 @@ class Measurement(NamedTuple):
     explains: bool
     """Whether the burns leave nothing unexplained in the data."""
     reference: str
-    """What stood for the undisturbed orbit, in words."""
+    """The source of the undisturbed orbit, in words."""
 
 
 def size_m_s(burns: Iterable[Burn]) -> float:

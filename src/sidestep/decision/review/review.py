@@ -82,7 +82,7 @@ def review(
         last=measured.last,
         caveat="" if explained else "the burns do not explain the orbit data",
     )
-    # A weak burn is booked in full: the orbit does not tell less flow from a lower Isp.
+    # A burn that fell short is booked in full: the orbit does not tell less flow from a lower Isp.
     spent_m_s = sum(max(size_m_s(one.planned), size_m_s(one.measured)) for one, _ in own)
     spent_m_s += max(share, 1.0) * size_m_s(burn for burn in others if burn.start < now and burn in plan.burns)
     craft = plan.spacecraft
@@ -114,7 +114,7 @@ def review(
 
 
 def _as_reviewed(plan: Plan, dynamics: DynamicsName, weather: SpaceWeather | None) -> Plan:
-    """Restate the plan in the review's forces, with drag arcs as burns and the operator's burns marked as such."""
+    """Restate the plan under the review's force model, with drag arcs as burns and the operator's burns marked."""
     ours = (each.before.primary for each in plan.conjunctions)
     forces = forces_for(dynamics, plan.spacecraft, ours, weather or plan.forces.weather)
     fixed = tuple(replace(burn, purpose="station-keeping") for burn in plan.fixed_burns)
@@ -201,7 +201,7 @@ def with_return(found: Review, plan: Plan, executed: ExecutedBurns, share: float
         )
     except SidestepError as error:
         return _warned(found, caution("no-come-back", f"The return could not be planned: {error}"))
-    # With the conjunction as it now stands, this plan can be reviewed in its turn.
+    # With the conjunction updated for the burns, this plan can be reviewed in its turn.
     outcomes = (verified(replace(plan, spacecraft=craft), last.after, back.actions, others),)
     back = replace(back, conjunctions=outcomes, goal=plan.goal, replay=plan.replay, displaced_by=(*earlier, *burns))
     unscreened = caution("not-screened", "The return has not been screened against other objects.")

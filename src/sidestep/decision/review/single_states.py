@@ -69,7 +69,7 @@ def _prior(count: int, common: float, own: Sequence[float]) -> Array:
 
 
 def _together(problem: "_Problem", alone: Array) -> tuple[Array, Array, Array]:
-    """Fit one thruster's scale to firings that the data cannot tell apart. Return unknowns, covariance and sigmas.
+    """Fit one delta-v scale to all firings that the data cannot separate. Return unknowns, covariance and sigmas.
 
     A firing counts as measured only if the others, from a working thruster, could not have done the same without it.
     """

@@ -1,4 +1,4 @@
-"""A review in words: its summary, whose first sentence can stand alone, and its warnings."""
+"""A review in words: its summary, whose first sentence can be read alone, and its warnings."""
 
 import math
 from collections.abc import Iterator, Sequence

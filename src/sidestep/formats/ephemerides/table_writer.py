@@ -47,7 +47,7 @@ def state_column(states_m: Array) -> Column:
 
 
 def covariance_column(covariances_m2: Array, terms_a_line: Sequence[int]) -> Column:
-    """Format covariances as a column: the lower triangle by rows, in km and km/s, with `terms_a_line` on each line.
+    """Format each covariance as text: its lower triangle by rows, in km and km/s, in lines of `terms_a_line` terms.
 
     Each term has the sixteen digits that the standards allow. After a week the largest axis can be a million times the
     least, and with fewer digits the matrix would not stay positive definite.

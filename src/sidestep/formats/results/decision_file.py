@@ -45,7 +45,7 @@ def decision_record(decision: Decision) -> Record:
 
 
 def plain_fields(value: Any, *others: str) -> Record:
-    """Return a dataclass's fields as a record, except `others`, which are not JSON values as they stand."""
+    """Return a dataclass's fields as a record, except `others`, which are not JSON values until converted."""
     return {field.name: getattr(value, field.name) for field in fields(value) if field.name not in others}
 
 

@@ -235,7 +235,7 @@ class Ranked(NamedTuple):
 
     approach: Approach
     minima: int
-    """How many approaches the line stands for."""
+    """How many approaches the line represents."""
 
     @property
     def co_moving(self) -> bool:

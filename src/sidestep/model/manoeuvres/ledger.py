@@ -87,7 +87,7 @@ class Manoeuvre:
 
     @property
     def spent_m_s(self) -> float:
-        """The delta-v that costs propellant: a weak burn uses as much as was planned."""
+        """The delta-v that costs propellant: a burn that under-delivers uses as much as was planned."""
         return max(self.planned_m_s, self.delta_v_m_s)
 
     @property

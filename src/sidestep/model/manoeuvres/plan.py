@@ -140,7 +140,7 @@ class Plan(Result, rows="actions"):
     replay: bool = False
     """True where TCA is past, so that "now" was the message's creation date."""
     binding_limit: str | None = None
-    """For an infeasible plan, the limit that stands in the way, in words."""
+    """For an infeasible plan, the limit that prevents a solution, in words."""
     price_of_waiting: tuple[Commitment, ...] = ()
     latest_start: Epoch | None = None
     """The latest first ignition from which a checked plan still meets the goal, for a finite engine."""

@@ -1,4 +1,4 @@
-"""Burns and drag arcs as they would act if they were weak, strong or misaligned."""
+"""Burns and drag arcs as they would act with an error of magnitude or of pointing."""
 
 from collections.abc import Sequence
 from dataclasses import replace

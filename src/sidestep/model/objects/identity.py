@@ -83,7 +83,7 @@ def state_near(ephemeris: Ephemeris, tai_s: float) -> Array:
 
 
 def separation_m(one: Array, other: Array) -> Array:
-    """Return the larger of two states' distance and the drift that their velocity difference causes in a radian."""
+    """Return the larger of the position difference and the velocity difference times the time per radian of orbit."""
     gaps = np.linalg.norm((other - one).reshape(*np.broadcast_shapes(one.shape, other.shape)[:-1], 2, 3), axis=-1)
     return np.asarray(np.maximum(gaps[..., 0], gaps[..., 1] / circular_rates(one[..., :3])))
 

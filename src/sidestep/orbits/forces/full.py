@@ -128,7 +128,7 @@ class Full(ForceModel, Dynamics):
     def displacement(
         self, state_m: Array, at_s: float, times_s: ArrayLike, burns: Array, exhaust_m_s: float, arcs: Array = NO_ARCS
     ) -> Array:
-        """Return the change of state that burns and arcs make, always computed in the coarse forces."""
+        """Return the change of state that burns and arcs make, always computed under the coarse force model."""
         given = np.array(times_s, dtype=np.float64, ndmin=1)
         change = np.zeros((len(given), 6))
         first_s = min(burns[0, 0] if len(burns) else math.inf, arcs[:, 0].min() if len(arcs) else math.inf)

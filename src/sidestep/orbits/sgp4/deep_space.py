@@ -44,7 +44,7 @@ DEEP_FIELDS = [
     ("angle", "f8"),  # The resonant angle, its rate without the pull, and how often it holds the node.
     ("angle_rate", "f8"),
     ("node_multiple", "f8"),
-    ("checkpoint", "f8", 3),  # A time from which to integrate, with the angle's drift and the motion's gain by then.
+    ("checkpoint", "f8", 3),  # A time from which to integrate, with the angle's drift and mean motion's change by then.
 ]
 
 

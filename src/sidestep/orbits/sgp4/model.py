@@ -40,7 +40,7 @@ MODEL = np.dtype(
         ("node_rate", "f8"),
         ("node_drag", "f8"),  # Times t^2.
         ("shrink", "f8", 4),  # The root of the axis falls by these times t, t^2, t^3 and t^4.
-        ("lead", "f8", 4),  # The anomaly gains these times t^2, t^3, t^4 and t^5.
+        ("lead", "f8", 4),  # The mean anomaly grows by these times t^2, t^3, t^4 and t^5.
         ("ripple", "f8"),  # The eccentricity falls by this times the sine of the anomaly.
         ("ripple_offset", "f8"),
         # Drag moves an angle from perigee to anomaly: swap_rate t + swap (1 + eta cos(anomaly))^3 - swap_offset.

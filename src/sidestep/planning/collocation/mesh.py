@@ -131,7 +131,7 @@ class Mesh:
 
     @property
     def lengths_s(self) -> Array:
-        """The time that each node stands for. Together they fill the mesh."""
+        """Each node's quadrature weight, in seconds. Together they fill the mesh."""
         return self.rates_s * np.tile(self.rule.weights, len(self.segment_spans))
 
     def undisturbed(self, times_s: Array) -> Array:

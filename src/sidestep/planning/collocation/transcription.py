@@ -97,8 +97,8 @@ def equations(casadi: ModuleType, problem: Problem, units: Units) -> Expression:
 def steering(casadi: ModuleType, tilts: int) -> Expression:
     """Build the CasADi function from a node's control and frame to its thrust.
 
-    A control is the throttle, then the stereographic coordinates of the direction about the frame's first column.
-    Unlike angles they have no pole nearby, and unlike a vector they need no constraint.
+    A control is the throttle, then the direction in stereographic coordinates. The frame's first column is the
+    direction at coordinates zero. Unlike angles they have no pole nearby, and unlike a vector they need no constraint.
     """
     control, frame = casadi.SX.sym("control", 1 + tilts), casadi.SX.sym("frame", 3, 1 + tilts)
     tilt = control[1:, 0]
@@ -147,7 +147,7 @@ class Guess(NamedTuple):
     """The gradient of the goal's margin at the displacement that the firings cause. It gives the primer vector."""
 
     def thrust_m_s2(self, mesh: Mesh) -> Array:
-        """Return the mean acceleration over the time that each node stands for."""
+        """Return the mean acceleration over each node's share of the time."""
         cells_s = mesh.bounds_s[0] + np.append(0.0, np.cumsum(mesh.lengths_s))
         return np.diff(self._spent_m_s(cells_s)) / mesh.lengths_s
 

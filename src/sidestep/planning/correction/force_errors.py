@@ -35,7 +35,7 @@ def force_warnings(problem: Problem, table: ActionTable, result: Evaluation) -> 
 
 
 def _pc_beyond_goal(other: Problem, table: ActionTable, result: Evaluation, scale: float) -> float:
-    """Return the highest probability well above its goal, or zero, for ± `scale` times the effect of `other` forces."""
+    """Return the highest Pc well above goal, or zero, for ± `scale` times the change that the `other` model makes."""
     highest = 0.0
     for constraint, judged in zip(other.constraints, result.judgements, strict=True):
         if judged.estimate and 0 <= judged.margin < NEAR and not judged.arcs:

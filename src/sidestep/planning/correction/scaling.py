@@ -10,7 +10,7 @@ from sidestep.planning.problem.problem import Problem
 
 _MOST_EVALUATIONS = 40
 _JUMP = 1e-5  # A bracket narrower than this share of the effort has met a jump, as where the Pc method changes.
-_SAME_MARGIN = 1e-6  # A smaller gain in margin does not justify more effort.
+_SAME_MARGIN = 1e-6  # A smaller rise in margin does not justify more effort.
 _ON_TARGET = 0.75  # The margin may differ from the cushion by this share of it, and is then still safe.
 
 

@@ -25,7 +25,7 @@ _WORTHWHILE = 1e-3  # A round that saves a smaller share of the cost is the last
 _MASS_LOST = 1e-4  # A smaller share of the mass changes the optimum by less than the grid does.
 _MOST_CANDIDATES = 6  # The most layouts of a joint plan to correct, since each takes many propagations.
 _TYPICAL_STEEPNESS = 20.0  # Margins are divided by it, so that multipliers compare with those of the regions' planes.
-_BEST_EFFORT_SHARE = 0.999  # The share of a best effort's gain to ask for again: all of it may be infeasible.
+_BEST_EFFORT_SHARE = 0.999  # The share of a best effort's rise in margin to ask for again: all may be infeasible.
 _SAME_PEAK, _RIVAL_PEAK = 0.99, 0.5  # Primer peaks above this share are tried: in a good model, and a poor one.
 
 Attempt = tuple[CheckedSchedule, Candidate]

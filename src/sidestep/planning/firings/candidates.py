@@ -31,7 +31,7 @@ class Candidate(NamedTuple):
 def other_revolutions(problem: Problem, allocation: Allocation, share: float) -> list[Allocation]:
     """Move a plan of one brief firing to the primer's first and last other peaks that reach `share` of the highest.
 
-    In a head-on encounter each revolution offers the same gain, and only nonlinear propagation can tell them apart.
+    In a head-on encounter a burn widens the miss equally on each revolution; only nonlinear propagation ranks them.
     """
     grid, burning = allocation.grid, np.flatnonzero(allocation.efforts_m_s)
     if np.ptp(burning) > _BRIEF_NODES:
@@ -75,7 +75,7 @@ def _as_arcs(problem: Problem, allocation: Allocation, *, searching: bool) -> It
             yield Candidate(fewer, allocation)
             if alone or not sole:
                 return
-        if not searching:  # Other layouts take long, and are for a cap that must be kept.
+        if not searching:  # Other layouts take long, and are for a hard limit on the number of firings.
             return
     layouts = _laid_out(problem, allocation, searching=searching)
     whole = [Candidate(each, found) for laid_out, found in layouts if (each := scaled_to_need(laid_out, found))]

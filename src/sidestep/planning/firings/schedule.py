@@ -24,7 +24,7 @@ _INSET, _STRONGER = 0.02, 1.1  # A firing that fills its slot is anchored where 
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """Firings in order of time, each made of pieces of equal length with a fixed RTN direction."""
+    """Firings in order of time. Each is cut into pieces of equal duration, and each piece has one RTN direction."""
 
     actuator: Actuator
     centres_s: Array

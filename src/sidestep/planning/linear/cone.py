@@ -1,6 +1,6 @@
 """The cone program behind joint plans: the least delta-v that meets several linear conditions at once.
 
-It minimises the sum of |u_k|, subject to sum of G_k u_k >= need (or = need) and |u_k| <= cap_k.
+It minimises the sum of |u_k|, subject to sum of G_k u_k >= need (or = need) and a delta-v limit |u_k| <= cap_k.
 
 The program has thousands of unknowns but few conditions, so it is solved through its dual, which has one multiplier for
 each condition: maximise `m @ need - sum of cap_k * max(|G_k' m| - 1, 0)`. Newton's method follows the central path of a
@@ -27,7 +27,7 @@ _STILL_PROMISING = 0.03  # A node whose primer ends shorter than one by more tha
 _UNMET = 1e-5  # Tolerated shortfall, as a share of the hardest need. Differential correction removes far more.
 _NO_CURVATURE = 1e-15  # A pivot below this share of its diagonal is round-off.
 _TO_BOUNDARY = 0.9  # A step stops short of a multiplier's limit, where the barrier is infinite.
-_LEAST_EFFORT = 1e-12  # Replaces zero in a unit or a cap that is divided by.
+_LEAST_EFFORT = 1e-12  # Replaces zero in a divisor: the unit of effort, or a node's delta-v limit.
 
 
 class ConeSolution(NamedTuple):
@@ -53,7 +53,7 @@ def first_pool(nodes: int) -> Mask:
 def solve_cone(
     gains: Array, needs: Array, exact: Mask, grid: Grid, pool: Mask, gap: float, cutoff_m_s: float = math.inf
 ) -> ConeSolution:
-    """Solve the cone program for `gains` (conditions, axes, nodes). Conditions marked `exact` are equalities.
+    """Solve the cone program. `gains` (conditions, axes, nodes) are sensitivities to delta-v; `exact` marks equalities.
 
     `pool` marks the nodes to try first, and is updated in place to warm-start a related program. The solver stops
     early, with no feasible solution, once its lower bound reaches `cutoff_m_s`.
@@ -251,7 +251,7 @@ def _line_search(
 
 @kernel
 def _scales(gains: Array, needs: Array, exact: Mask) -> tuple[Array, float]:
-    """Return a factor that brings each condition's gains near one, and the effort that the hardest one needs."""
+    """Return a factor that brings each condition's sensitivities near one, and the effort that the hardest needs."""
     scales, unit_m_s = np.empty(len(needs)), _LEAST_EFFORT
     for i in range(len(needs)):
         row = gains[i].ravel()
@@ -262,7 +262,7 @@ def _scales(gains: Array, needs: Array, exact: Mask) -> tuple[Array, float]:
 
 @kernel
 def _pooled(gains: Array, scales: Array, caps_m_s: Array, unit_m_s: float, members: Indices) -> tuple[Array, Array]:
-    """Return the scaled gains and caps of the pool's nodes, padded with idle nodes to fill the SIMD registers."""
+    """Return the pool nodes' scaled sensitivities and delta-v limits, padded with idle nodes to fill SIMD registers."""
     padded = -(-len(members) // 16) * 16
     pooled, caps = np.zeros((len(gains), gains.shape[1], padded)), np.ones(padded)
     for n in range(len(members)):

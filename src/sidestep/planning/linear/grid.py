@@ -36,7 +36,7 @@ class Grid:
 
     @classmethod
     def over(cls, spans_s: Array, actuator: Actuator, knots_s: Array, nodes: int) -> Self:
-        """Lay a grid over the spans, at least as fine as the knots, and with at least about `nodes` nodes in all."""
+        """Lay a grid over the spans, at least as fine as the times `knots_s`, and with about `nodes` or more."""
         ends = np.interp(spans_s, knots_s, np.arange(len(knots_s), dtype=np.float64))
         lengths = ends[:, 1] - ends[:, 0]
         density = max(1.0, nodes / lengths.sum()) if lengths.any() else 1.0
@@ -58,9 +58,9 @@ class Grid:
         return np.concatenate([self.actuator.gains(c.sensitivity, c.measure[None], times_s) for c in conditions])
 
     def sided(self, gains: Array) -> tuple[Array, Array, bool]:
-        """Return gains, caps and `one_way` for solvers that know only equal thrust both ways, or thrust one way.
+        """Return sensitivities, delta-v limits and `one_way`, for solvers that assume equal or one-way thrust.
 
-        An actuator that is weaker in reverse gets each node twice: all forwards, then all backwards.
+        If reverse thrust is lower, the nodes are listed twice as one-way: first for forward thrust, then for reverse.
         """
         if self.actuator.reverse == 1:
             return gains, self.caps_m_s, self.actuator.one_way
@@ -74,7 +74,7 @@ class Allocation:
     grid: Grid
     conditions: tuple[Condition, ...]
     multipliers: Array
-    """The primer is the sum of the conditions' gains with these weights."""
+    """The primer is the sum of the conditions' sensitivities to delta-v, with these weights."""
     efforts_m_s: Array
     cost_m_s: float
     bound_m_s: float = 0.0
@@ -87,6 +87,6 @@ class Allocation:
         return index if len(self.conditions) == 1 and index >= 0 else None
 
     def primer(self, times_s: Array) -> Array:
-        """Return the primer vector (axes, times): the best direction to thrust in, scaled by the gain of doing so."""
+        """Return the primer vector (axes, times): the best thrust direction, scaled by the benefit per m/s."""
         gains = self.grid.gains(self.conditions, times_s)
         return np.asarray(self.multipliers @ gains.reshape(len(gains), -1)).reshape(gains.shape[1:])

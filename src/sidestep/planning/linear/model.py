@@ -40,7 +40,7 @@ def sensitivity_of(target: Constraint | ReturnConditions) -> Sensitivity:
 
 
 def horizon(problem: Problem) -> Sensitivity:
-    """Return the sensitivity to the problem's latest time. Its knots set the grid of burn times."""
+    """Return the sensitivity to the problem's latest time. Its sample times set the grid of burn times."""
     return sensitivity_of(max([*problem.constraints, *filter(None, [problem.returns])], key=attrgetter("at_s")))
 
 

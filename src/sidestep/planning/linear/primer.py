@@ -23,7 +23,7 @@ _FAVOURED = (0.1, 1.0, 0.01)  # Ranks the RTN axes, to choose between mirror ima
 
 
 def crossing_costs(region: Region, gains: Array, grid: Grid, normals: Array) -> Array:
-    """Return the least effort that crosses each plane `normal @ x = 1`; infinite where the engine is too weak."""
+    """Return the least effort that crosses each plane `normal @ x = 1`; infinite where the thrust is too low."""
     needs = np.maximum(1 - normals @ region.start, _LEAST_NEED)
     gains, caps_m_s, one_way = grid.sided(gains)
     return _costs(gains, caps_m_s, np.ascontiguousarray(normals), needs, one_way)
@@ -48,7 +48,7 @@ def cheapest_exits(region: Region, sensitivity: Sensitivity, grid: Grid, within:
 
 
 def meet(condition: Condition, grid: Grid, bound_m_s: float = 0.0) -> Allocation | None:
-    """Find the least effort that meets one linear condition; None where the engine is too weak."""
+    """Find the least effort that meets one linear condition; None where the thrust is too low."""
     strength = grid.actuator.strength(grid.gains([condition])[0])
     level = _level(strength, grid.caps_m_s, float(condition.need))
     if not level > 0:

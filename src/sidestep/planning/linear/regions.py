@@ -36,7 +36,7 @@ class Region:
     steepness: float = DISTANCE_MARGIN
     """The rise of the margin with the gauge, at the boundary."""
     size: float = 1.0
-    """Below one where the goal is out of reach and a smaller region stands in for it."""
+    """Below one where the goal is out of reach and a smaller region replaces it."""
 
     def point(self, displacement: Array) -> Array:
         return np.asarray(self.start + self.matrix @ displacement)

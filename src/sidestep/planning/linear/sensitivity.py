@@ -14,7 +14,7 @@ from sidestep.orbits.jit.compiled import kernel
 from sidestep.orbits.propagation import STEP_RAD
 from sidestep.trajectory.burn_table import ActionTable
 
-_FEW = 4  # With this many knots to each time, it is quicker to interpolate whole maps than to project every knot's.
+_FEW = 4  # Above this many tabulated times per time asked for, interpolating before projecting is quicker.
 
 
 class Sensitivity:

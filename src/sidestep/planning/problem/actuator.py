@@ -48,7 +48,7 @@ class Actuator(ABC):
     steady: ClassVar[bool]
     """Whether its force is the same at all times, so that a firing can be moved without being resized."""
     least_gain: ClassVar[float] = 0.0
-    """The least gain of margin for which a best effort is worth making."""
+    """The least rise in margin for which a best effort is worth making."""
 
     acceleration_m_s2: float = math.inf
     """Infinite for impulses."""
@@ -147,7 +147,7 @@ class Actuator(ABC):
         return np.asarray(self.exhaust_m_s * np.log1p(efforts_m_s / mass_after))
 
     def strength(self, primer: Array) -> Array:
-        """Return the gain of a push in the best allowed direction, for primer vectors (axes, times)."""
+        """Return the benefit per m/s of a push in the best allowed direction, for primer vectors (axes, times)."""
         if self.symmetric:
             return np.asarray(np.sqrt((primer * primer).sum(axis=0)))
         return np.asarray(np.maximum(primer[0], 0.0 if self.one_way else -self.reverse * primer[0]))

@@ -60,7 +60,7 @@ class Constraint:
     sigma_range: SigmaRange | None = None
     """The factors on the sigmas within which a probability goal must hold."""
     backs: Conjunction | None = None
-    """The message that this constraint adds a second demand to, if any: a cap, or the shared drag error."""
+    """The message that this constraint adds a second demand to, if any: a Pc ceiling, or the shared drag error."""
     density_error: float = 0.0
     """One sigma of the displacement as a share of it, where drag alone causes the displacement."""
 

@@ -49,7 +49,7 @@ class PlanRequest:
     """Goals that replace `goal` for single conjunctions."""
     sigma_range: SigmaRange | None = None
     highest_pcs: Mapping[Conjunction, float | None] | None = None
-    """If given, these caps must hold over `sigma_range`, and the goals only for the sigmas as stated."""
+    """If given, these Pc ceilings must hold over `sigma_range`, and the goals only for the sigmas as stated."""
     drag_error: str = "independent"
     """With "larger", the goal also holds with the drag error that both objects share; with "shared", only then."""
     spacecraft: Spacecraft | None = None
@@ -132,7 +132,7 @@ class PlanRequest:
         return replace(problem, displaced_by=flown, fixed_burns=fixed)
 
     def _demands(self, own: Constraint) -> Iterator[Constraint]:
-        """Yield a message's constraint, its cap over the range of sigmas, and both with the shared drag error."""
+        """Yield a message's constraint, its Pc ceiling over the sigma range, and both with shared drag error."""
         message, demands = own.conjunction, [own]
         if highest_pc := (self.highest_pcs or {}).get(message):
             factors = self.sigma_range or USUAL_SIGMA_RANGE

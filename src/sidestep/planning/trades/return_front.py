@@ -251,7 +251,7 @@ class Drift:
         start_m, nominal = radius_m[:, None] * axes[:, 0], coasted + gap
         turns = np.floor((swept_rad + np.arctan2(nominal[:, 1], nominal[:, 0])) / math.tau)
         flight_s = flight_s + np.interp(arrivals_s, self.times_s, self._lags_s)
-        # With the phase free, a longer flight to the same point stands for a point further back in the same time.
+        # With the phase free, a longer flight to the same point is equivalent to a point further back in the same time.
         flights_s = flight_s + np.array([[0.0], [_PROBE_S]][: 1 + self._phase_free])
         best, least_m_s = np.zeros((len(turns), 2, 3)), np.full(len(turns), np.inf)
         for larger, k in ((False, np.arange(len(turns))), (True, np.flatnonzero(turns > 0))):

@@ -28,7 +28,7 @@ def event_page(
 ) -> str:
     """Render the page from stored JSON.
 
-    `messages` are assessments, oldest first. `decision` is the one that stands, or for a past event the last one.
+    `messages` are assessments, oldest first. `decision` is the one in force, or for a past event the last one.
     `files` are the links of each option, by its number, and `burns` are the satellite's manoeuvres.
     """
     dated = [each for each in messages if each["created"]]

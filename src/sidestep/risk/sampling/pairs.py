@@ -24,7 +24,7 @@ def _range(orbits: Array, first: Elements, second: Elements, t: float) -> Range:
 
 @kernel
 def radian_s(orbits: Array, t: float) -> float:
-    """Return the seconds in which the lower object turns through about a radian of its orbit."""
+    """Return the lower object's approximate time per radian of orbit."""
     return relative_state(orbits, mean_elements(orbits[0]), mean_elements(orbits[1]), t)[2]
 
 
@@ -34,7 +34,7 @@ def _closest(orbits: Array, first: Elements, second: Elements, closing: Range, o
     bracket, nearest = (closing[0], opening[0], closing[2], opening[2], FRESH), opening
     for _ in range(MOST_STEPS):
         t = false_position(bracket)
-        if not abs((t - nearest[0]) * nearest[2]) >= 1e-12 * (1 + nearest[1]):  # A bound on any further gain.
+        if not abs((t - nearest[0]) * nearest[2]) >= 1e-12 * (1 + nearest[1]):  # Bounds any further improvement.
             break
         nearest = _range(orbits, first, second, t)
         bracket = narrowed(bracket, t, nearest[2])

@@ -28,7 +28,7 @@ _NUDGES = np.repeat([1.0, 1e-3], 3)  # In m and m/s.
 
 
 class Brackets(NamedTuple):
-    """The tabulated covariances just before and just after each of n times. A lone covariance stands for both."""
+    """The tabulated covariances just before and just after each of n times. A lone covariance serves as both."""
 
     matrices: Array
     """(n, 2, 6, 6) on RTN axes; zero where there is none."""

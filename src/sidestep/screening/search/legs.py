@@ -1,7 +1,7 @@
 """Bounding each track over a leg (five steps) by an outline, and finding the steps in which two tracks may be close.
 
-A track is given by its sketch (simplified SGP4), by samples at every step, or, far from the Earth, by samples at the
-ends of the leg. Columns number the tracks of those three kinds in turn, each kind in whole blocks of `LANES`.
+A track is given by simplified SGP4 (a "sketch"), by samples at every step, or, far from the Earth, by samples at the
+ends of the leg. A track's index (its `column`) runs over those three kinds in turn, each in whole blocks of `LANES`.
 """
 
 import math
@@ -17,7 +17,7 @@ _PARTS = (LANES - 1) // LEG_STEPS
 """The number of parts that each step is split into when one pair is tested."""
 
 Leg = tuple[Table, Table, Table, float, float]
-"""One leg's data: sketches, (x, y, z, margin) at each step, the same at its two ends, its start time, and the step."""
+"""One leg's data: simplified SGP4, (x, y, z, margin) at each step, the same at its ends, its start, and the step."""
 
 # An outline is one row of a table. The track stays within the margin of a curve: the chord from start to end, plus a
 # fraction of the bow (its offset at mid-leg). That fraction, from 0 to 1, depends on the time alone.
@@ -26,7 +26,7 @@ MARGIN, FLOOR, CEILING, SLABS = range(9, 13)
 LEVELS = 2048
 """An outline's floor and ceiling are its least and greatest radius, each rounded to one of this many levels."""
 SLAB_BITS = 4
-"""Slabs divide each component of the direction from the Earth's centre. An outline packs its first and last slab."""
+"""A slab is an equal interval of x, y or z of the unit position vector. An outline packs its first and last on each."""
 
 _SQUARE, _NODES, _SECOND, _CLOCK = range(0, 4 * 2 * LANES, 2 * LANES)  # Parts of the working space.
 WORK_ROWS = _CLOCK + 2
@@ -130,7 +130,7 @@ def _bend_m(sketches: Table, top: int, step_s: float) -> Lanes:
 
 @kernel(_nrt=False)
 def outline_leg(leg: Leg, distance_m: float, side: int, work: Table, outlines: Table, keys: Table) -> None:
-    """Fill a row of `outlines` for each column, and copy its floor and slabs to the two rows of `keys`.
+    """Fill a row of `outlines` for each track, and copy its least radius and direction intervals to `keys`.
 
     Outlines are grown by half the distance, so those of two tracks that come within the distance intersect.
     """

@@ -131,7 +131,7 @@ class Candidates:
         self.tables, self.reach_m, self.check = (tracks, models, pieces), reach_m, check
         self.primary, self.deep = tracks["primary"].copy(), np.zeros(len(tracks), bool)
         self.deep[: len(models)] = models["deep"]
-        # A deep-space track may take two columns.
+        # A deep-space track may take two indices: one for coarse samples and one for fine.
         width = _whole_blocks(len(tracks) + int(self.deep.sum())) + 3 * LANES
         self.bounds, self.batches = np.empty((3, len(tracks))), new_batches(1)
         self.sketches, self.outlines, self.keys = new_table(width), new_table(width), new_table(2, width)
@@ -163,7 +163,7 @@ class Candidates:
             yield np.column_stack([rows[pairs[places, :2]], number * LEG_STEPS + steps])
 
     def lay_out(self, edges_s: Array) -> tuple[Indices, list[Leg]]:
-        """Prepare a slice. Return the track in each column (-1 for padding), and the data of each leg."""
+        """Prepare a slice. Return the track at each sweep index (-1 for padding), and each leg's data."""
         tracks, models, _ = self.tables
         start_s, stop_s = float(edges_s[0]), float(edges_s[-1])
         bound_tracks(tracks, models, start_s, stop_s, self.bounds)

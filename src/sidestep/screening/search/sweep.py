@@ -1,6 +1,6 @@
 """Finding the pairs of tracks whose outlines (bounding shapes) intersect during one leg.
 
-Both sweeps write pairs of columns to `pairs`, and return their number even if `pairs` is too short.
+Both sweeps write pairs of track indices to `pairs`, and return their number even if `pairs` is too short.
 """
 
 import math
@@ -30,7 +30,7 @@ from sidestep.screening.search.legs import (
 
 MOST_SLABS = 10
 _COLUMN_SHIFT = 32
-"""An entry packs a column, shifted by this, above one bit for each slab of each axis that its outline reaches."""
+"""An entry is a track's index, shifted by this, plus a bit for each interval of direction (slab) that it reaches."""
 
 Space = tuple[NDArray[np.int64], NDArray[np.uint32], NDArray[np.uint32], Table, Table]
 
@@ -40,7 +40,7 @@ _sqrt: Any = math.sqrt
 
 
 def new_space(count: int) -> Space:
-    """Allocate the buffers for a sweep of up to `count` columns."""
+    """Allocate the working arrays for finding close pairs among up to `count` tracks."""
     width = (count // LANES + 3 | 1) * LANES  # An odd number of cache lines keeps rows from evicting each other.
     entries, starts, queue = np.zeros((4, width), np.int64), np.empty(LEVELS + 2, np.uint32), np.empty(width, np.uint32)
     return entries, starts, queue, new_table(LANES), new_table(LANES, width)
@@ -75,7 +75,7 @@ def _close(cell: Table, one: int, first: int) -> int:
 
 @inner_kernel
 def _append_pairs(close: int, entries: Indices, one: int, first: int, earlier: int, pairs: Indices, found: int) -> int:
-    """Append the pairs marked in `close`, except any that share an `earlier` slab: another cell has those."""
+    """Append track pairs marked in `close`. Skip those that also share a cell searched before (`earlier` bits)."""
     other = first
     while close:
         if close & 1 and not entries[one] & entries[other] & earlier:
@@ -88,7 +88,7 @@ def _append_pairs(close: int, entries: Indices, one: int, first: int, earlier: i
 
 @kernel(_nrt=False)
 def sweep_primaries(outlines: Table, columns: Indices, primaries: int, space: Space, pairs: Indices) -> int:
-    """Test each of the first `primaries` of `columns` against all the columns that follow it."""
+    """Test each of the first `primaries` tracks in `columns` against all the tracks that follow it."""
     entries, _, _, square, cell = space
     found: int = _signed(0)
     for k in range(len(columns)):
@@ -104,7 +104,7 @@ def sweep_primaries(outlines: Table, columns: Indices, primaries: int, space: Sp
 
 @inner_kernel
 def _sort(keys: Table, count: int, starts: NDArray[np.uint32], entries: Indices) -> int:
-    """Sort the columns by floor into `entries` (a counting sort), skipping absent ones. Return how many there are."""
+    """Counting-sort the tracks by least radius into `entries`, skipping absent ones. Return how many there are."""
     for level in range(len(starts)):
         starts[level] = 0
     for column in range(count):
@@ -125,7 +125,7 @@ def _sort(keys: Table, count: int, starts: NDArray[np.uint32], entries: Indices)
 
 @inline_kernel
 def _select(source: Indices, count: int, bit: int, target: Indices) -> int:
-    """Copy the entries that reach a slab, and count them. A rejected entry is overwritten, which spares a branch."""
+    """Copy and count the tracks that reach one interval of direction. Overwriting rejects spares a branch."""
     kept: int = _signed(0)
     for k in range(count):
         entry = target[_index(kept)] = source[_index(k)]
@@ -135,7 +135,7 @@ def _select(source: Indices, count: int, bit: int, target: Indices) -> int:
 
 @inner_kernel
 def _sweep_cell(outlines: Table, count: int, earlier: int, space: Space, pairs: Indices, found: int) -> int:
-    """Test each outline of a cell against those whose floors lie in its range of radius, `LANES` in each round.
+    """Test each outline of a cell against those whose least radius is in its range, `LANES` in each round.
 
     An inner loop for each outline would be slower, because the processor cannot predict where it ends.
     """
@@ -158,7 +158,7 @@ def _sweep_cell(outlines: Table, count: int, earlier: int, space: Space, pairs: 
 
 @kernel(_nrt=False)
 def sweep_all(outlines: Table, keys: Table, count: int, side: int, space: Space, pairs: Indices) -> int:
-    """Test all against all: in each cell, where three slabs cross, the outlines whose ranges of radius overlap."""
+    """Test all against all: in each cell of a 3-D grid of directions, the tracks whose ranges of radius overlap."""
     entries = space[0]
     found: int = _signed(0)
     present = _sort(keys, count, space[1], entries[0])

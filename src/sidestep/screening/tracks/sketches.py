@@ -33,7 +33,7 @@ from sidestep.orbits.sgp4.model import J2, J3, RADIUS_M, Record, Records
     ACCELERATION_M_S2,  # The bound of the full theory.
 ) = range(LANES)
 _MOST_ERROR_M = 2000.0
-"""Above this error, refining a sketch's extra candidate pairs would cost more than running full SGP4."""
+"""Above this error, refining the extra candidate pairs of simplified SGP4 would cost more than full SGP4."""
 _ROUNDING = 1e-5
 """An error allowance, relative to the orbit's size, for single precision, truncated series and small-angle terms."""
 _SINE = tuple((-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(6))
@@ -50,7 +50,7 @@ def _mean_latitude(m: Record, t: float) -> float:
 
 @inner_kernel
 def _fit(m: Record, start_s: float, stop_s: float, sketch: Table, lane: int) -> float:
-    """Fit one object's sketch into a lane of a block, and return a bound on its position error in metres."""
+    """Fit one object's simplified SGP4 into a lane of a block, and return a bound on its position error in metres."""
     t, half = m.age + (start_s + stop_s) / 120, (stop_s - start_s) / 120
     root = 1 - t * (m.shrink[0] + t * (m.shrink[1] + t * (m.shrink[2] + t * m.shrink[3])))
     a, e = m.axis * root * root, max(m.eccentricity + m.eccentricity_rate * t + m.ripple_offset, 1e-6)
@@ -94,7 +94,7 @@ def fit_sketches(
     table: Table,
     done: Mask,
 ) -> None:
-    """Fit a sketch to each of `rows` that allows one, and mark those in `done`. `bounds` are from `bound_tracks`."""
+    """Fit simplified SGP4 to each of `rows` that allows it, marked in `done`. `bounds` are from `bound_tracks`."""
     count = 0
     for k in range(len(rows)):
         row, lane, block = rows[k], count % LANES, table[count - count % LANES :]
@@ -120,7 +120,7 @@ def _turned(sine: Lanes, cosine: Lanes, sin_step: Lanes, cos_step: Lanes) -> tup
 
 @inline_kernel
 def sketch_positions(table: Table, top: int, time_s: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """Evaluate the TEME positions of the block of sketches that starts at row `top`."""
+    """Evaluate the TEME positions of the block of simplified SGP4 models that starts at row `top`."""
     half_turns = load(table, top + _HALF_TURNS, 0) + load(table, top + _HALF_TURNS_RATE, 0) * time_s
     whole = _floor(half_turns + 0.5)
     x, sign = half_turns - whole, 1 - 2 * whole + 4 * _floor(0.5 * whole)
@@ -150,6 +150,6 @@ def sketch_positions(table: Table, top: int, time_s: Lanes) -> tuple[Lanes, Lane
 
 @inline_kernel
 def radial_share(table: Table, top: int) -> Lanes:
-    """Bound the second derivative of each sketch's radius, as a fraction of its bound on acceleration."""
+    """Bound the second derivative of each object's radius, as a fraction of its bound on acceleration."""
     ex, ey = load(table, top + _EX, 0), load(table, top + _EY, 0)
     return _sqrt(ex * ex + ey * ey) + 4 * load(table, top + _OBLATE, 0)

@@ -46,7 +46,7 @@ class Linear:
         exhaust_m_s: float = math.inf,
         arcs: Array = NO_ARCS,
     ) -> Self:
-        """Linearise the orbit from `state_m` at time zero, in the coarse forces. Burns need rising times."""
+        """Linearise the orbit from `state_m` at time zero, under the coarse force model. Burns need rising times."""
         states, found = forces.coarse.propagate_with_derivatives(state_m, 0.0, times_s, burns, exhaust_m_s, arcs)
         axes, first = rtn_axes(states), np.eye(ORBIT_PARTS)
         first[:6, :6] = np.kron(np.eye(2), axes[0].T)
