@@ -5,8 +5,6 @@ tables whose velocity is not quite the rate of their position. Where samples are
 matches both position and velocity at up to four of them (Hermite).
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from sidestep.orbits.arrays import Array, Indices
@@ -17,24 +15,6 @@ from sidestep.orbits.jit.pointers import on_stack
 TERMS = 8
 _FINE_SPREAD = 43.1 * 0.2**TERMS
 """The limit for Lagrange's method, whose error grows with the product of the angles to its nodes: steps of 0.2 rad."""
-
-
-class Pieces(NamedTuple):
-    """A piecewise polynomial. Each piece takes the seconds since its origin, and is valid until the next origin."""
-
-    origins_s: Array
-    """(n,) rising."""
-    factors: Array
-    """(n, TERMS, 6): by power of time, for position and velocity."""
-
-    def states(self, times_s: Array) -> Array:
-        """Evaluate the states (n, 6). Times outside the pieces are extrapolated, which the caller must prevent."""
-        rows = np.maximum(np.searchsorted(self.origins_s, times_s, side="right") - 1, 0)
-        factors, elapsed_s = self.factors[rows], times_s - self.origins_s[rows]
-        states = factors[:, -1]
-        for power in range(TERMS - 2, -1, -1):
-            states = states * elapsed_s[:, None] + factors[:, power]
-        return states
 
 
 @inline_kernel
@@ -131,8 +111,11 @@ def _fit(times_s: Array, states: Array, first: int, origins_s: Array, out: Array
         fit_piece(times_s, states, first + piece, origins_s[piece], out[piece])
 
 
-def fit_pieces(times_s: Array, states: Array, start_s: float, stop_s: float) -> Pieces:
-    """Fit the polynomials that cover `start_s` to `stop_s`, from two or more samples at strictly rising times."""
+def interpolated(times_s: Array, states: Array, start_s: float, stop_s: float, wanted_s: Array) -> Array:
+    """Fit the polynomials that cover `start_s` to `stop_s`, from two or more samples at strictly rising times.
+
+    Return their states (n, 6) at `wanted_s`. Times outside that span are extrapolated.
+    """
     last = len(times_s) - 2
     first = int(np.clip(np.searchsorted(times_s, start_s, side="right") - 1, 0, last))
     last = int(np.clip(np.searchsorted(times_s, stop_s, side="left") - 1, first, last))
@@ -141,4 +124,9 @@ def fit_pieces(times_s: Array, states: Array, start_s: float, stop_s: float) -> 
     factors = np.zeros((len(origins_s), TERMS, WIDTH))
     tables = (np.array(times_s, dtype=np.float64), np.array(states, dtype=np.float64, order="C"))
     _fit(*tables, first, origins_s, factors)
-    return Pieces(origins_s, factors[:, :, :6])
+    rows = np.maximum(np.searchsorted(origins_s, wanted_s, side="right") - 1, 0)
+    factors, elapsed_s = factors[rows, :, :6], wanted_s - origins_s[rows]
+    found = factors[:, -1]
+    for power in range(TERMS - 2, -1, -1):
+        found = found * elapsed_s[:, None] + factors[:, power]
+    return found

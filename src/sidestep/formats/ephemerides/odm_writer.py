@@ -12,7 +12,7 @@ from sidestep.model.manoeuvres.plan import Burn
 from sidestep.model.manoeuvres.spacecraft import THRUSTER_CLASSES, Spacecraft, Thruster
 from sidestep.model.objects.ephemeris import Ephemeris, Segment
 from sidestep.orbits.arrays import Array
-from sidestep.orbits.interpolation import fit_pieces
+from sidestep.orbits.interpolation import interpolated
 from sidestep.orbits.time import Epoch
 
 _PURPOSES = {
@@ -201,10 +201,11 @@ def _with_spare_states(segment: Segment) -> tuple[Array, Array, Array]:
     tai_s, zero_s, shares = segment.tai_s, segment.tai_s[0], np.arange(1, _SPARE + 1) / _SPARE
     step_s, own_s = float(np.median(np.diff(tai_s))), tai_s - zero_s
     before, after = np.round(tai_s[0] - step_s * shares[::-1], 6), np.round(tai_s[-1] + step_s * shares, 6)
-    first, last = (fit_pieces(own_s, segment.states_m, at_s, at_s) for at_s in (0.0, own_s[-1]))
+    first = interpolated(own_s, segment.states_m, 0.0, 0.0, before - zero_s)
+    last = interpolated(own_s, segment.states_m, own_s[-1], own_s[-1], after - zero_s)
     assert segment.covariances_rtn_m2 is not None
     return (
         np.concatenate([before, tai_s, after]),
-        np.concatenate([first.states(before - zero_s), segment.states_m, last.states(after - zero_s)]),
+        np.concatenate([first, segment.states_m, last]),
         np.pad(segment.covariances_rtn_m2, [(_SPARE, _SPARE), (0, 0), (0, 0)], "edge"),
     )

@@ -10,7 +10,7 @@ from sidestep.model.objects.catalog import Catalog
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.frames import rotation_from_inertial
-from sidestep.orbits.interpolation import fit_pieces
+from sidestep.orbits.interpolation import interpolated
 from sidestep.orbits.sgp4.bounds import lifetimes
 from sidestep.orbits.sgp4.propagator import prepare_models, teme_states
 from sidestep.orbits.time import Epoch
@@ -61,8 +61,7 @@ def ephemeris_states(ephemeris: Ephemeris, tai_s: ArrayLike) -> Array:
         places = np.searchsorted([table.first_s for table in run[1:]], times, side="right")
         for place in np.unique(places[inside]).tolist():
             rows, table = inside & (places == place), run[place]
-            pieces = fit_pieces(table.tai_s, table.states_m, times[rows].min(), times[rows].max())
-            states[rows] = pieces.states(times[rows])
+            states[rows] = interpolated(table.tai_s, table.states_m, times[rows].min(), times[rows].max(), times[rows])
     if len(missing := times[np.isnan(states[:, 0])]):
         fix = f"Its states run from {ephemeris.start} to {ephemeris.stop}; give one that spans that time"
         raise InputError(f"the ephemeris does not cover {Epoch(float(missing.min()))}", source=ephemeris.file, fix=fix)
