@@ -14,10 +14,9 @@ from sidestep.errors import (
 )
 from sidestep.estimation.prediction import Prediction as Prediction
 from sidestep.export.assessments import write_assessments as write_assessments
-from sidestep.export.decision import write_decision as write_decision
+from sidestep.export.decision import write_decision as write_decision, write_review as write_review
 from sidestep.export.notebook.frames import to_dataframe as to_dataframe
 from sidestep.export.plan import write_plan as write_plan
-from sidestep.export.review import write_review as write_review
 from sidestep.export.screening import write_screening as write_screening
 from sidestep.fetch.celestrak import fetch_celestrak as fetch_celestrak, fetch_space_weather as fetch_space_weather
 from sidestep.fetch.downloads import Download as Download
@@ -30,8 +29,7 @@ from sidestep.fleet.ledger.commands import (
     list_burns as list_burns,
     set_propellant as set_propellant,
 )
-from sidestep.fleet.ledger.records import backup as backup, read_journal as read_journal
-from sidestep.fleet.ledger.statement import Statement as Statement
+from sidestep.fleet.ledger.statement import Statement as Statement, backup as backup, read_journal as read_journal
 from sidestep.fleet.loop import run as run
 from sidestep.fleet.predict import predict as predict, write_prediction as write_prediction
 from sidestep.fleet.run.status import Run as Run

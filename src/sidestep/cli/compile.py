@@ -36,7 +36,7 @@ def command(as_json: options.Json = False) -> None:
 def on_two_cores() -> None:
     """Compile the force and probability kernels in two processes at once, if neither is compiled yet."""
     from sidestep.demo.iridium import iridium_cosmos
-    from sidestep.model.threads import thread_count
+    from sidestep.model.progress import thread_count
     from sidestep.orbits.forces.legs import propagate_legs
     from sidestep.orbits.jit.kernel_cache import is_compiled
     from sidestep.risk.long_encounter.passes import expected_entries

@@ -151,7 +151,7 @@ def _present(conjunctions: Sequence[Conjunction], now: Epoch) -> tuple[Epoch, bo
 
 
 def _lead(threats: Sequence[Threat]) -> Threat | None:
-    """Return the event that sets the timetable: the first to act on, else the first to watch, precise data first."""
+    """Return the event that sets the timetable: the earliest to act on, or else the earliest to watch."""
     open_ = [each for each in threats if each.verdict != "no_action"]
     return min(open_, key=lambda each: (each.level != "act") * (1 + each.conjunction.from_element_sets), default=None)
 

@@ -27,7 +27,7 @@ class HypothesisRisk(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Threat(Result):
-    """One conjunction event of the satellite, with its verdict. The figures are those of the riskiest hypothesis."""
+    """One conjunction event of the satellite, with its verdict. Its figures take the worst case of unknown burns."""
 
     conjunction: Conjunction
     """The message, moved onto the trajectory that has every executed and committed burn."""

@@ -115,7 +115,7 @@ def coordination(threat: Threat, ours: Plan | None, policy: Policy) -> Iterator[
 
 
 def _both_dodging(before: Conjunction, after: Conjunction, ours: Plan) -> tuple[float, float]:
-    """Return the probability if the other object also makes its cheapest dodge, and the worst over `_SIZES`."""
+    """Return the probability if the other object also makes its cheapest dodge, and for its worst size of dodge."""
     goal = ours.goal if isinstance(ours.goal, TargetPc) else TargetPc()
     theirs = plan(before.swapped(), goal=goal, earliest=ours.earliest, now=ours.earliest, dynamics="j2")
     moved_m = theirs.conjunctions[0].after.primary.state_m - before.secondary.state_m

@@ -9,7 +9,6 @@ import numpy as np
 from sidestep.errors import argument
 from sidestep.estimation.fit import OrbitFit
 from sidestep.model.advisory import Advisory, caution, note
-from sidestep.model.manoeuvres.forces import weather_warnings
 from sidestep.model.manoeuvres.plan import Burn
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.model.objects.ephemeris import Ephemeris
@@ -22,6 +21,7 @@ from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.force_models import DEFAULT_BALLISTIC_M2_KG
 from sidestep.orbits.time import Epoch
 from sidestep.trajectory.covariance import uncertainty
+from sidestep.trajectory.forces import weather_warnings
 from sidestep.trajectory.sampling import position_sigmas_m, thrusts
 
 _DRAG_MATTERS_M = 200.0

@@ -117,7 +117,7 @@ def write_prediction(
 ) -> list[Path]:
     """Write trajectory.oem, a file in each of `forms`, prediction.json and report.html: all, or none.
 
-    A store that `predict` was given remembers which burns the files include, for messages that quote them.
+    If `predict` had a store, it records the files' burns, so that later messages based on them can be interpreted.
     """
     files = prediction_files(prediction, forms)
     if prediction.store is not None:

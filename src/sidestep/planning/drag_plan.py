@@ -9,7 +9,6 @@ import numpy as np
 
 from sidestep.errors import InputError, argument
 from sidestep.model.advisory import caution, danger, note
-from sidestep.model.manoeuvres.forces import weather_warnings
 from sidestep.model.manoeuvres.plan import OTHER_AIR, Plan
 from sidestep.model.manoeuvres.spacecraft import Radiation
 from sidestep.model.wording import distance_text, duration_text, pc_text
@@ -25,7 +24,7 @@ from sidestep.planning.problem.drag_surface import DragSurface
 from sidestep.planning.problem.problem import Problem
 from sidestep.planning.problem.request import PlanRequest
 from sidestep.trajectory.burn_table import ActionTable, action_table, change_by, exhaust_of
-from sidestep.trajectory.forces import message_ballistic_m2_kg
+from sidestep.trajectory.forces import message_ballistic_m2_kg, weather_warnings
 
 _ROOM = 2.0  # The deadline over the least time for a return: density varies, and eccentricity must be undone too.
 _LONGEST_RETURN_S = 21 * DAY_S

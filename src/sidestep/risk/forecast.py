@@ -124,7 +124,7 @@ def _is_fitted(message: Conjunction) -> bool:
 def _as_acted_on(
     plane: EncounterPlane, hbr_m: float, act_pc: float, pc: float | None
 ) -> tuple[Array, float, tuple[str, ...]]:
-    """Return a miss, a threshold and warnings that make the 2-D model as close to calling for a burn as `pc` is."""
+    """Adjust the miss or the threshold, so that the 2-D value has the same ratio to the threshold as `pc` has."""
     flat, sigma_m = plane.probability(hbr_m), plane.clipped_sigma_m(hbr_m)
     if not pc or pc == flat:
         return plane.miss_m, act_pc, ()

@@ -21,8 +21,7 @@ from sidestep.model.conjunctions.approach import (
 from sidestep.model.conjunctions.sizes import Sizes
 from sidestep.model.objects.catalog import Catalog
 from sidestep.model.objects.ephemeris import Ephemeris
-from sidestep.model.progress import Progress
-from sidestep.model.threads import thread_count
+from sidestep.model.progress import Progress, thread_count
 from sidestep.model.times import Time, epoch_or_now
 from sidestep.model.wording import count_text
 from sidestep.orbits.arrays import Indices

@@ -5,16 +5,16 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from sidestep.model.advisory import caution
+from sidestep.errors import argument
+from sidestep.model.advisory import Advisory, caution
 from sidestep.model.conjunctions.conjunction import SpaceObject
-from sidestep.model.manoeuvres.forces import weather_warnings
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import EARTH_RADIUS_M
 from sidestep.orbits.dynamics import Dynamics, DynamicsName
 from sidestep.orbits.elements import perigee_radius_m, period_s
 from sidestep.orbits.force_models import DEFAULT_BALLISTIC_M2_KG, dynamics_named
-from sidestep.orbits.forces.weather import SpaceWeather
+from sidestep.orbits.forces.weather import DEFAULT_AP, DEFAULT_FLUX, SpaceWeather
 from sidestep.orbits.time import Epoch
 
 DENSITY_ERROR = 0.2  # One sigma of a forecast of atmospheric density, as a share. NASA's messages use this figure.
@@ -76,3 +76,17 @@ def drag_warnings(forces: Dynamics, start: Epoch, stop: Epoch, share: float) -> 
         if forces.ballistic_m2_kg is DEFAULT_BALLISTIC_M2_KG:
             text = f"Drag matters to this plan, and assumes {DEFAULT_BALLISTIC_M2_KG} m^2/kg of coefficient times area"
             yield caution("default-drag", f"{text} over mass. Give the satellite's under [drag] in its file.")
+
+
+def weather_warnings(weather: SpaceWeather, start: Epoch, stop: Epoch) -> tuple[Advisory, ...]:
+    """Warn if the space weather is stale or a default over a span in which drag matters."""
+    basis = weather.basis(start, stop)
+    fix = f"Give {argument('space_weather')} a recent file, as from: sidestep fetch space-weather"
+    if basis == "stale":
+        problem = "The space weather is stale, so drag rests on a long-range forecast, and may be off by half or more."
+        return (caution("stale-space-weather", f"{problem} {fix}"),)
+    if basis == "default":
+        cause = "The space-weather file does not cover this time" if len(weather.days) else "No space weather was given"
+        assumed = f"so drag assumes F10.7 = {DEFAULT_FLUX:g} and Ap = {DEFAULT_AP:g}, and may be off several times over"
+        return (caution("default-space-weather", f"{cause}, {assumed}. {fix}"),)
+    return ()

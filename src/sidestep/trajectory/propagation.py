@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,15 +18,6 @@ from sidestep.trajectory.covariance import uncertainty
 from sidestep.trajectory.covariance.linear import BALLISTIC, Linear, knots_around
 from sidestep.trajectory.sampling import thrusts
 from sidestep.trajectory.trajectory import Trajectory
-
-
-class Propagated(NamedTuple):
-    """The result of `propagate`, with a row for each time."""
-
-    states_m: Array
-    covariances_rtn_m2: Array
-    drag_shifts_rtn_m: Array
-    """(n, 6): how far each state would move if drag were twice as strong."""
 
 
 def predicted(
@@ -48,10 +38,11 @@ def predicted(
 
 def propagate(
     estimate: uncertainty.Estimate, tai_s: Array, actions: Sequence[Burn], craft: Spacecraft | None
-) -> Propagated:
+) -> tuple[Array, Array, Array]:
     """Propagate to rising times after the estimate's epoch, through the burns and drag arcs that are not yet over.
 
-    The covariance includes the errors of the estimate, of the density forecast, of the force model and of each burn.
+    Returns the states, their RTN covariances, and how far each state would move if drag were twice as strong. A
+    covariance includes the errors of the estimate, of the density forecast, of the force model and of each burn.
     """
     epoch, forces, times_s = estimate.epoch, estimate.forces, tai_s - estimate.epoch.tai_s
     ahead = [each for each in actions if epoch <= each.start or epoch < each.end]
@@ -68,7 +59,7 @@ def propagate(
     at = linear.rows(times_s)
     states += (biased[at].reshape(-1, 2, 3) @ rtn_axes(states)).reshape(-1, 6)
     shifts = forces.ballistic_m2_kg * linear.matrices[at, :, BALLISTIC]
-    return Propagated(states, uncertainty.finished(covariances[at]), shifts)
+    return states, uncertainty.finished(covariances[at]), shifts
 
 
 def arc_table(actions: Sequence[Burn], epoch: Epoch, forces: Dynamics, craft: Spacecraft | None) -> Array:

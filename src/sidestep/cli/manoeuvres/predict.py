@@ -1,18 +1,19 @@
 """`sidestep predict`: the satellite's trajectory ahead, in the forms that screening providers take."""
 
 import re
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+import sidestep
 from sidestep.cli import options, output
 from sidestep.errors import InputError
 
 if TYPE_CHECKING:
     from sidestep.fleet.predict import Orbit
-    from sidestep.model.manoeuvres.plan import Burn
 
 _ELEMENT_SET = re.compile(r"^1 [ \w]{5}.{50,70}\n2 |MEAN_MOTION", re.MULTILINE)
 
@@ -55,25 +56,21 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Fit orbit data, and write the trajectory ahead with its covariance."""
-    from dataclasses import replace
-
-    from sidestep.fleet.predict import predict, write_prediction
     from sidestep.formats.ephemerides.opm_burns import OwnBurns
     from sidestep.formats.results.burn_files import read_burns
     from sidestep.formats.results.prediction_file import prediction_record
-    from sidestep.formats.space_weather import read_space_weather
     from sidestep.report.prediction import page as fit
 
     output.announce_compiling()
     present, (data, burns) = options.time_from("--now", now), _read_orbit(orbit)
     given = read_burns(plan) if plan else None
-    found = predict(
+    found = sidestep.predict(
         data,
         plan=None if isinstance(given, OwnBurns) else given,
         burns=(*burns, *given.burns) if isinstance(given, OwnBurns) else burns,
         store=store,
         spacecraft=options.spacecraft_from(spacecraft),
-        space_weather=read_space_weather(space_weather) if space_weather else None,
+        space_weather=sidestep.read_space_weather(space_weather) if space_weather else None,
         days=days,
         primary=primary,
         trial=trial,
@@ -84,7 +81,7 @@ def command(
         _require_ours(given.names, found.ephemeris.id, str(plan))
     added: list[str] = list(given.warnings) if isinstance(given, OwnBurns) else []
     forms = [each.value for each in form or ()]
-    written = write_prediction(found, out, forms=forms, by=by, on_wait=output.notice, on_warning=added.append)
+    written = sidestep.write_prediction(found, out, forms=forms, by=by, on_wait=output.notice, on_warning=added.append)
     found = replace(found, warnings=(*found.warnings, *added))
     if as_json:
         output.json_line(prediction_record(found) | {"files": list(map(str, written))})
@@ -105,9 +102,8 @@ def _require_ours(names: tuple[str, ...], number: str, source: str) -> None:
         raise InputError(problem, source=source, fix="Check both files, and --primary")
 
 
-def _read_orbit(paths: list[Path]) -> "tuple[Orbit, tuple[Burn, ...]]":
+def _read_orbit(paths: list[Path]) -> "tuple[Orbit, tuple[sidestep.Burn, ...]]":
     """Read orbit data of any kind, and the burns that it lists if it is an OPM."""
-    from sidestep.formats.element_sets.catalog import read_catalog
     from sidestep.formats.ephemerides.ephemeris import read_ephemeris, read_orbit_data
     from sidestep.formats.ephemerides.opm_burns import is_opm, opm_burns_of
     from sidestep.formats.text.decoding import read_text
@@ -116,5 +112,5 @@ def _read_orbit(paths: list[Path]) -> "tuple[Orbit, tuple[Burn, ...]]":
         return read_ephemeris(paths), ()
     text = read_text(paths[0])
     if _ELEMENT_SET.search(text.content[:5000]):
-        return read_catalog(paths[0]), ()
+        return sidestep.read_catalog(paths[0]), ()
     return read_orbit_data(paths[0]), opm_burns_of(text).burns if is_opm(text) and "MAN_DV_1" in text.content else ()

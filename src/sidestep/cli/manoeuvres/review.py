@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+import sidestep
 from sidestep.cli import options, output
 from sidestep.cli.manoeuvres import plan_options
 
@@ -37,15 +38,12 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Measure each flown burn, give the risk now, and plan the return."""
-    from sidestep.decision.review.review import review
-    from sidestep.fleet.ledger.booking import book
     from sidestep.formats.ephemerides.ephemeris import read_orbit_data
-    from sidestep.formats.results.plan_file import read_plan
     from sidestep.formats.results.review_file import review_record
 
     output.announce_compiling()
-    found = review(
-        read_plan(plan),
+    found = sidestep.review(
+        sidestep.read_plan(plan),
         [read_orbit_data(path) for path in orbit],
         reference=options.ephemeris_from(reference),
         policy=options.policy_from(policy),
@@ -54,12 +52,10 @@ def command(
         dynamics=dynamics,
         space_weather=plan_options.space_weather_from(space_weather),
     )
-    decisions = book(found, store, by=by, on_wait=output.notice) if store else []
+    decisions = sidestep.book(found, store, by=by, on_wait=output.notice) if store else []
     (output.json_line if as_json else _print)(review_record(found))
     if out is not None:
-        from sidestep.export.review import write_review
-
-        output.wrote(write_review(found, out, decisions), out)
+        output.wrote(sidestep.write_review(found, out, decisions), out)
     if found.come_back_needed and not (found.come_back and found.come_back.status == "planned"):
         raise typer.Exit(output.NO_PLAN)
 

@@ -15,7 +15,7 @@ FiringStatus = Literal["flown", "late", "early", "not_flown", "unplanned", "unde
 
 
 def replaceable(burn: Burn, plan: Plan, now: Epoch) -> bool:
-    """Return whether a new return may replace this burn. One before TCA must stay, since the risk counts on it."""
+    """Tell whether this is a return burn that can still be withdrawn. A burn before TCA cannot be."""
     return burn.purpose == "return" and burn.start >= max(now, *(each.before.tca for each in plan.given))
 
 

@@ -132,8 +132,8 @@ def _predicted(
 ) -> Iterator[Conjunction]:
     """Yield the event as the fitted orbit predicts it, which is newer than the message's and may differ greatly."""
     if last is not None and last.epoch < before.tca and all(burn.start >= last.epoch for burn in pending):
-        path = propagate(last, np.array([before.tca.tai_s]), with_arcs(pending), plan.spacecraft)
-        ours = replace(before.primary, state_m=path.states_m[-1], covariance_rtn_m2=path.covariances_rtn_m2[-1])
+        states_m, covariances, _ = propagate(last, np.array([before.tca.tai_s]), with_arcs(pending), plan.spacecraft)
+        ours = replace(before.primary, state_m=states_m[-1], covariance_rtn_m2=covariances[-1])
         yield replace(before, primary=ours)
 
 

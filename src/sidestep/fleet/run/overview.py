@@ -149,7 +149,7 @@ def _as_decided(status: EventStatus, decision: DecisionSummary, finding: EventFi
 
 
 def _warnings_about(status: EventStatus, decision: DecisionSummary) -> Iterator[Advisory]:
-    """Yield a joint decision's warnings about one event, and its general ones if the event shares its verdict."""
+    """Yield a decision's warnings about one event. Add the general ones if that event's verdict is the decision's."""
     others = {each.secondary for each in decision.conjunctions} - {status.secondary}
     general = not others or status.verdict in ("manoeuvre", "undecided", decision.verdict)
     for warning in decision.advisories:

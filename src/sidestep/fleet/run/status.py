@@ -1,6 +1,6 @@
 """The result of a run: the status of each event, as the fleet page lists it and the JSON prints it."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, get_args
 
@@ -60,12 +60,8 @@ class EventStatus:
         return get_args(EventVerdict).index(self.verdict), time_s, -(self.pc or 0.0)
 
     def record(self) -> Record:
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return (
-            values
-            | {"tca": self.tca.iso(), "due": self.due and self.due.iso(), "alert": self.alert}
-            | warning_fields(self.warnings)
-        )
+        derived = {"tca": self.tca.iso(), "due": self.due and self.due.iso(), "alert": self.alert}
+        return vars(self) | derived | warning_fields(self.warnings)
 
 
 @dataclass(frozen=True, kw_only=True)

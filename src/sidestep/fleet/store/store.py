@@ -321,16 +321,15 @@ class Store:
     # Statuses and alerts.
 
     def statuses(self) -> dict[str, Record]:
-        """Return how each event stood at the latest run."""
+        """Return each event's status as of the latest run."""
         return {event: json.loads(record) for event, record in self._db.execute("SELECT * FROM statuses")}
 
     def set_statuses(self, statuses: Mapping[str, Record]) -> None:
-        """Store how these events stand. The journal records each change of verdict."""
+        """Store the latest status of these events. The journal records each change of verdict."""
         with self.writing():
             for event, record in statuses.items():
                 old = self._json("SELECT record FROM statuses WHERE event = ?", event)
-                if old != record:
-                    self._insert("statuses", event, _text(record), verb="REPLACE")
+                self._insert("statuses", event, _text(record), verb="REPLACE")
                 if (old and old["verdict"]) != record["verdict"]:
                     was = old and {"verdict": old["verdict"]}
                     self._note("status", "event", event=event, verdict=record["verdict"], was=was)

@@ -11,8 +11,7 @@ from sidestep.formats.text.decoding import FilePath
 from sidestep.formats.text.inputs import expand
 from sidestep.formats.text.packing import Stamped
 from sidestep.model.objects.ephemeris import Ephemeris, Segment, SegmentOrigin
-from sidestep.model.progress import Progress
-from sidestep.model.threads import thread_count
+from sidestep.model.progress import Progress, thread_count
 
 _MOST_FILES_A_TASK = 32
 _LEAST_TASKS = 256

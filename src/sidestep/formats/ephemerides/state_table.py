@@ -190,7 +190,7 @@ class StateTable:
         return np.asarray(held @ matrices @ np.swapaxes(held, 1, 2))
 
     def _states_at(self, wanted: Array, times: Array, inertial: Array) -> Array:
-        """Return the states at the `wanted` times, propagated from the nearest rows well enough to give their axes."""
+        """Return the states at the `wanted` times, roughly propagated from the nearest rows, for their RTN axes."""
         nearest = np.searchsorted((times[:-1] + times[1:]) / 2, wanted)
         found, offsets_s = inertial[nearest], wanted - times[nearest]
         if np.abs(offsets_s).max() > SAME_TIME_S:

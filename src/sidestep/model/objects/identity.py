@@ -107,7 +107,7 @@ def could_be_one(one: Array, others: Array, age_s: Array | float) -> Mask:
 
 
 def predicted_from_s(ephemeris: Ephemeris) -> float:
-    """Return when a prediction's age starts: its creation, if up to three days before its start, or else its start."""
+    """Return the epoch that an ephemeris is predicted from: its creation if recent, or else its first state's time."""
     start_s = ephemeris.start.tai_s
     return (
         ephemeris.created.tai_s

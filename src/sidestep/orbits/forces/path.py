@@ -68,9 +68,9 @@ class ForceModel:
 
 
 class Path:
-    """An orbit through `state_m` at `epoch`, from which times count. A `leg` adds thrust, for up to `span_s`.
+    """An orbit through `state_m` at `epoch`, from which times count. `leg` is any thrust, for up to `span_s`.
 
-    A path that continues from another's `angle_rad` samples the density at the same places as the other would have.
+    `angle_rad` is the angle that an earlier path has swept, so that this one samples the density on the same grid.
     """
 
     def __init__(

@@ -211,7 +211,7 @@ class _Slopes:
         self.firsts = np.flatnonzero(np.diff(schedule.owners, prepend=-1))
 
     def of(self, sensitivity: Sensitivity) -> Array:
-        """Return the derivatives (firings, 5, 6) of the state at the sensitivity's time."""
+        """Return the derivatives (firings, 5, 6) of the state at TCA or the deadline by each firing's parameters."""
         effects, burns = sensitivity.effects(self.table), self.table.burns
         slopes = np.zeros((len(effects), 5, 6))
         slopes[:, 0] = (effects - sensitivity.effects(self.smaller)) / self._NUDGE

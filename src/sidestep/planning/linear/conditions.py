@@ -28,7 +28,7 @@ def return_conditions(returns: ReturnConditions, needs_m: Array, leeway: float =
 
 
 def problem_return_conditions(problem: Problem) -> list[Condition]:
-    """Build the conditions for the problem's return, which must also undo the burns already executed."""
+    """Build the conditions for regaining the mission orbit, which must also undo the burns already executed."""
     if (returns := problem.returns) is None:
         return []
     return return_conditions(returns, -returns.residual(problem.displacement(returns, problem.earlier_burns)))

@@ -26,8 +26,8 @@ _STEEPEST = 7.0  # With the density error counted, the usual limit on the slope 
 class DragSurface(Actuator):
     """An actuator with one axis, whose force follows the atmosphere's density.
 
-    Effort is the time turned, times a nominal acceleration, so the least effort is the least time. Forwards along the
-    axis means the larger of the two changes of area, and backwards the other.
+    Effort is the time spent in a changed attitude, times a nominal acceleration. The axis points towards the greatest
+    area or the least, whichever differs more from the usual area.
     """
 
     noun, steady = "arc", False

@@ -269,7 +269,7 @@ class Drift:
 
 
 def _apsidal_share(state_m: Array, j2: float) -> float:
-    """Return the share of a revolution by which J2 advances the perigee. A burn's effect repeats with the perigee."""
+    """Return the advance of the perigee under J2 in one orbit, as a fraction of a revolution."""
     axis_m, eccentricity, inclination_rad = elements_from_state(state_m)[:3]
     closeness = EARTH_RADIUS_M / (axis_m * (1 - eccentricity**2))
     return 1.5 * j2 * closeness**2 * (1 - 1.5 * math.sin(inclination_rad) ** 2)

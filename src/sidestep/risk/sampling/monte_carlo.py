@@ -8,8 +8,7 @@ from functools import partial
 import numpy as np
 
 from sidestep.errors import InputError
-from sidestep.model.progress import Progress
-from sidestep.model.threads import thread_count
+from sidestep.model.progress import Progress, thread_count
 from sidestep.orbits.arrays import Array, Indices
 from sidestep.orbits.jit.compiled import kernel
 from sidestep.risk.long_encounter.uncertain import UncertainPair

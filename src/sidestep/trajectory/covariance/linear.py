@@ -75,7 +75,7 @@ class Linear:
         return np.asarray(self.matrices[..., :6] @ summed)
 
     def pushed(self, accelerations: Array) -> Array:
-        """Return the effects (n, 6, k) of k accelerations (n, 3, k) that are given at the knots."""
+        """Return the change of state (n, 6, k) at each time that each of k acceleration histories (n, 3, k) causes."""
         rates = self._backwards[..., 3:] @ accelerations
         return self._carried((rates[1:] + rates[:-1]) * (np.diff(self.times_s) / 2)[:, None, None])
 

@@ -36,7 +36,7 @@ def density_error(weather: SpaceWeather, start: Epoch, stop: Epoch) -> float:
 
 
 def bias_drifts_m_s2(state_m: Array, reflectivity_m2_kg: float, white_m_s15: float) -> Array:
-    """Return the biases' drift sigmas: larger for a satellite that is lighter, noisier or higher than those tested."""
+    """Return how far each unmodelled acceleration may change after a fit: more for a light or a high satellite."""
     high = semi_major_axis_m(state_m) > _CHECKED_RADIUS_M
     factor: float = max(1.0, reflectivity_m2_kg / _CHECKED_M2_KG, white_m_s15 / WHITE_M_S15, _UNCHECKED * high)
     return np.asarray(factor * _BIAS_DRIFT_M_S2)
