@@ -12,6 +12,7 @@ from sidestep.errors import (
     SidestepError as SidestepError,
     SolverError as SolverError,
 )
+from sidestep.estimation.assess import assess as assess
 from sidestep.estimation.prediction import Prediction as Prediction
 from sidestep.export.assessments import write_assessments as write_assessments
 from sidestep.export.decision import write_decision as write_decision, write_review as write_review
@@ -66,7 +67,6 @@ from sidestep.model.objects.ephemeris import Ephemeris as Ephemeris
 from sidestep.orbits.time import Epoch as Epoch
 from sidestep.planning.correction.verify import verify as verify
 from sidestep.planning.plan import plan as plan, plan_return as plan_return
-from sidestep.risk.assess import assess as assess
 from sidestep.risk.sampling.monte_carlo import Sampling as Sampling
 from sidestep.risk.short_encounter.exact import pc_2d as pc_2d
 from sidestep.risk.short_encounter.published import (

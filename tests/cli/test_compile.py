@@ -7,10 +7,10 @@ import sys
 
 from numba.core.caching import NullCache
 
+from sidestep.estimation.assess import assess
 from sidestep.formats.messages.cdm import read_cdm
 from sidestep.orbits.jit.compiled import kernel
 from sidestep.orbits.jit.interpreted import interpreted
-from sidestep.risk.assess import assess
 from support import shared
 
 # After the rehearsals, each kernel has been called, or is called by one that has.

@@ -4,11 +4,11 @@ from dataclasses import replace
 import pytest
 
 from sidestep.errors import InputError
+from sidestep.estimation.assess import assess
 from sidestep.formats.messages.cdm import parse_cdms, read_cdm
 from sidestep.formats.messages.cdm_writer import cdm_kvn
 from sidestep.formats.sizes import read_sizes
 from sidestep.model.conjunctions.sizes import Size, sized
-from sidestep.risk.assess import assess
 from support import shared
 
 NASA = shared("cara/sizes_2024-09-01.csv")

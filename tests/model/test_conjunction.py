@@ -7,8 +7,8 @@ import referee
 from risk_cases import cara
 from scenarios import event
 from sidestep.errors import InputError
+from sidestep.estimation.assess import assess
 from sidestep.model.conjunctions.conjunction import Conjunction
-from sidestep.risk.assess import assess
 
 EVENT, ROW = cara()[0]
 STATES = np.array([body.state_m for _, body in EVENT.by_role()])

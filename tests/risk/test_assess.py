@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from risk_cases import alfano, cara, changed, iridium_cosmos, sample, variation
+from sidestep.estimation.assess import assess
 from sidestep.formats.messages.cdm import read_cdm
 from sidestep.formats.messages.cdm_writer import cdm_kvn
 from sidestep.planning.correction.verify import verify
 from sidestep.report.assessment.encounter import encounter_figure
-from sidestep.risk.assess import assess
 from sidestep.risk.estimate import estimate_pc
 from sidestep.risk.sampling.monte_carlo import Sampling
 from sidestep.risk.short_encounter.encounter import encounter_plane

@@ -3,9 +3,9 @@ from dataclasses import replace
 import pytest
 
 from risk_cases import cara, changed
+from sidestep.estimation.assess import assess
 from sidestep.formats.messages.cdm import read_cdm
 from sidestep.model.conjunctions.conjunction import OrbitFit
-from sidestep.risk.assess import assess
 from sidestep.risk.quality import orbit_flags
 from support import shared
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from risk_cases import cara, changed, sample
-from sidestep.risk.assess import assess
+from sidestep.estimation.assess import assess
 from sidestep.risk.estimate import estimate_pc
 from sidestep.risk.shared_drag import with_shared_drag
 from sidestep.risk.short_encounter.sensitivity import with_scaled_errors

@@ -8,6 +8,7 @@ import typer
 import sidestep
 from sidestep.errors import InputError
 from sidestep.model.conjunctions.events import seen_from
+from sidestep.model.manoeuvres.ledger import Ledger
 from sidestep.orbits.time import Epoch
 
 Messages = Annotated[
@@ -32,6 +33,10 @@ CatalogFiles = Annotated[
 ]
 EphemerisFile = Annotated[
     Path | None, typer.Option("--ephemeris", metavar="FILE", help="Our trajectory without the burns, as the reference.")
+]
+OrbitFiles = Annotated[
+    list[Path] | None,
+    typer.Option("--orbit", metavar="ORBIT", help="Our own orbit data: a file or a folder. May be repeated."),
 ]
 PolicyFile = Annotated[
     Path | None, typer.Option("--policy", metavar="FILE.toml", help="Thresholds, limits and weights.")
@@ -67,13 +72,13 @@ def catalog_from(paths: list[Path] | None) -> "sidestep.Catalog | None":
     return sidestep.read_catalog(*paths) if paths else None
 
 
-def ephemeris_from(path: Path | None) -> "sidestep.Ephemeris | None":
+def ephemeris_from(path: Path | list[Path] | None) -> "sidestep.Ephemeris | None":
     return sidestep.read_ephemeris(path) if path else None
 
 
-def burns_from(paths: list[Path] | None, message: "sidestep.Conjunction", primary: str | None) -> list["sidestep.Burn"]:
+def burns_from(paths: list[Path] | None, message: "sidestep.Conjunction", primary: str | None) -> Ledger:
     if not paths:
-        return []
+        return Ledger()
     from sidestep.formats.results.burn_files import burns_for
 
     return burns_for(seen_from(message, primary).primary, paths)

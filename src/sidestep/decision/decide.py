@@ -12,6 +12,7 @@ from sidestep.decision.threats import threat_of
 from sidestep.decision.timetable import starts, with_deadline
 from sidestep.decision.who_moves import coordination, may_manoeuvre
 from sidestep.errors import InputError, argument
+from sidestep.estimation.own_orbit import OwnOrbit
 from sidestep.model.advisory import advisory, caution, note
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import seen_from
@@ -27,11 +28,12 @@ from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.dynamics import DynamicsName
 from sidestep.orbits.forces.weather import SpaceWeather
 from sidestep.orbits.time import Epoch
-from sidestep.planning.hypotheses.events import event_hypotheses
+from sidestep.planning.hypotheses.events import event_hypotheses, orbit_of, replay_time
 from sidestep.planning.hypotheses.propagator import Propagator
 
 _LONGEST_LEAD_S = 7 * DAY_S
 _MOST_RESCREENINGS = 3
+_MUCH_SAFER = 2.0
 
 
 def decide(
@@ -48,30 +50,35 @@ def decide(
     catalog: Catalog | None = None,
     ephemeris: Ephemeris | None = None,
     burns: Iterable[Burn] | Ledger = (),
+    orbit: Ephemeris | OwnOrbit | None = None,
     now: Time | None = None,
 ) -> Decision:
     """Decide between no action, watch and manoeuvre for all the conjunctions of one satellite, and rank the options.
 
     Each event is judged by the newest message of each series, with the `burns` applied: those that have begun count as
     executed, and the others as committed. If every TCA is past, the decision is replayed as of the newest message's
-    creation. With a `catalog`, the chosen plan is re-screened, about the `ephemeris` if one is given.
+    creation. With a `catalog`, the chosen plan is re-screened, about the `ephemeris` if one is given. With `orbit`, the
+    primary comes from a fit to those orbit data, and the message's counts too unless they rule it out.
     """
     messages = [conjunctions] if isinstance(conjunctions, Conjunction) else list(conjunctions)
     if not messages:
         raise InputError("there is no conjunction to decide on")
     ours = seen_from(messages[0], primary).primary
     policy = (policy or Policy()).of(ours.id, ours.name)
-    now, replay = _present(sorted(messages, key=lambda each: each.tca), epoch_or_now(now))
+    data = orbit if isinstance(orbit, Ephemeris) else None
+    now, replay = _present(sorted(messages, key=lambda each: each.tca), epoch_or_now(now), data)
     ledger, propagator = Ledger.of(burns, now), Propagator(spacecraft, dynamics, space_weather)
     sized = [with_policy_radius(seen_from(message, primary), policy, hbr_m, sizes, spacecraft) for message in messages]
-    threats, warnings = [], list[str]()
-    events = event_hypotheses(sized, primary, ledger, propagator, policy.believe)
+    if not isinstance(orbit, OwnOrbit | None):
+        orbit = orbit_of(orbit, sized[0], ledger, propagator, now, 3600 * policy.stale_orbit_h)
+    threats, warnings = [], list(orbit.warnings if orbit else ())
+    events = event_hypotheses(sized, primary, ledger, propagator, policy.believe, orbit)
     for event in events:
         if (last := max((each.message for each in event.hypotheses), key=lambda each: each.tca)).tca <= now:
             text = f"{last.file or last.secondary.label} is left out: its TCA, {last.tca}, is past."
             warnings.append(note("past-event", text))
         else:
-            threats.append(threat := threat_of(event, ledger, policy, pc_method, now))
+            threats.append(threat := threat_of(event, ledger, policy, pc_method, now, spacecraft))
             warnings += _labelled(threat.warnings, threat, len(events))
     if not threats:
         raise InputError("by the newest messages every TCA is past", fix=_ask_for_now())
@@ -121,7 +128,10 @@ def _burn_warnings(decision: Decision, given: Sequence[str], *, screened: bool) 
         attempt = decision.vain_effort.warnings if decision.vain_effort else ()
         yield from (text for text in attempt if advisory(text).code in ("other-object", "default-space-weather"))
         avoiding = [burn for burn in decision.committed if burn.purpose == "avoid"]
-        if avoiding and all(each.trusted and each.base_pc < decision.policy.watch_pc for each in decision.threats):
+        if avoiding and all(
+            each.level == "clear" and each.trusted and each.base_pc < decision.policy.watch_pc
+            for each in decision.threats
+        ):
             text = f"These events no longer need the burn committed for {avoiding[0].start.iso(0)}"
             yield note("burn-not-needed", f"{text}, so it could be cancelled.")
         return
@@ -138,12 +148,12 @@ def _ask_for_now() -> str:
     return f"Give the time of the decision with {argument('now')}"
 
 
-def _present(conjunctions: Sequence[Conjunction], now: Epoch) -> tuple[Epoch, bool]:
+def _present(conjunctions: Sequence[Conjunction], now: Epoch, data: Ephemeris | None) -> tuple[Epoch, bool]:
     """Return the time of the decision, and whether it is a replay because every TCA is past."""
     last = conjunctions[-1]
     if last.tca > now:
         return now, False
-    created = max((each.created for each in conjunctions if each.created), default=last.tca)
+    created = replay_time(conjunctions, data) or last.tca
     if created >= last.tca:
         problem = "TCA is past, and the message has no creation date before it to replay from"
         raise InputError(problem, source=last.file, fix=_ask_for_now())
@@ -170,11 +180,16 @@ def _with_options(decision: Decision, planner: OptionPlanner, lead: Threat) -> D
     ):
         if all(each.refusal for each in options) and first > start > lead.conjunction.tca - _LONGEST_LEAD_S:
             options += planner.options([start])[1:]
-    ranking = rank(options, planner.policy.weights)
+    ranking = rank(options, planner.policy)
     verdict: Verdict = "watch" if decide_by else "manoeuvre"
     if verdict == "manoeuvre" and planner.catalog is not None:
         ranking = _rescreened(planner, options)
     chosen = next(iter(ranking.options or ranking.refused))
+    if not ranking.options and planner.ledger.pending:  # A committed best effort gives way only to a much better one.
+        committed = next(each for each in ranking.refused if each.plan is None)
+        if chosen.pc > committed.pc / _MUCH_SAFER:
+            chosen = committed
+            ranking = ranking._replace(refused=(committed, *(each for each in ranking.refused if each.plan)))
     if verdict == "manoeuvre" and ranking.options and chosen.plan is None:
         verdict = "no_action"
     plan = chosen.plan if verdict == "manoeuvre" else None
@@ -196,6 +211,13 @@ def _with_options(decision: Decision, planner: OptionPlanner, lead: Threat) -> D
 
 
 def _notice_warnings(plan: Plan, planner: OptionPlanner) -> Iterator[str]:
+    if plan.pauses:
+        text = "No burn fits beside the thrust that you have committed, so this plan pauses that thrust instead."
+        yield caution("pauses-thrust", f"{text} The delta-v that is left out is not made up.")
+    elif plan.status == "planned" and planner.policy.return_to != "none" and not plan.return_result:
+        yield caution(
+            "no-return", "No safe plan within the limits also returns to the mission orbit, so this one does not."
+        )
     if plan.begins(plan.actions[0]) < planner.now + planner.policy.preparation_s - 1e-3:
         text = "The first burn comes sooner than the policy's preparation time: no later one will do."
         yield caution("short-preparation", text)
@@ -210,10 +232,10 @@ def _rescreened(planner: OptionPlanner, options: list[Option]) -> Ranking:
     """Re-screen the leading option and rank again, until a screened one leads. Screening all would be too slow."""
     screened: list[Option] = []
     for _ in range(_MOST_RESCREENINGS):
-        ranking = rank(screened + options, planner.policy.weights)
+        ranking = rank(screened + options, planner.policy)
         leader = next(iter(ranking.options or ranking.refused))
         if leader.plan is None or any(leader.plan is each.plan for each in screened):
             return ranking
         screened.append(planner.rescreened(leader))
         options = [each for each in options if each.plan is not leader.plan]
-    return rank(screened + [each for each in options if each.plan is None], planner.policy.weights)
+    return rank(screened + [each for each in options if each.plan is None], planner.policy)

@@ -8,7 +8,7 @@ from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.manoeuvres.plan import Burn, Plan
 from sidestep.model.result import Result
 from sidestep.orbits.time import Epoch
-from sidestep.planning.hypotheses.events import Hypothesis
+from sidestep.planning.hypotheses.hypothesis import Hypothesis
 from sidestep.risk.forecast import Forecast
 
 Verdict = Literal["no_action", "watch", "manoeuvre"]
@@ -48,12 +48,27 @@ class Threat(Result):
     pc_correlated: float | None = None
     """The probability without and with the drag error that both objects share. The policy picks `pc` from these."""
     forecast: Forecast | None = None
+    question: str = ""
+    """Why a low probability does not clear the event, if there is a reason beyond `trusted`."""
     warnings: tuple[str, ...] = ()
 
     @property
     def chance_of_burn(self) -> float | None:
         """Return the chance that the event will call for a burn at the commit time, or None once that has passed."""
         return self.forecast.chance_of_burn if self.forecast else None
+
+    @property
+    def pc_orbit(self) -> float | None:
+        """Return the probability on the satellite's own orbit, or None without orbit data."""
+        return max((each.pc for each in self.risks if each.hypothesis.on_own_orbit), default=None)
+
+    @property
+    def pc_message(self) -> float | None:
+        """Return the probability that the message itself gives, or None without orbit data."""
+        return max(
+            (each.hypothesis.base.pc_message or 0.0 for each in self.risks if each.hypothesis.on_own_orbit),
+            default=None,
+        )
 
     @property
     def plausible(self) -> list[HypothesisRisk]:

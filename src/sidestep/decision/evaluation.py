@@ -12,6 +12,7 @@ from sidestep.model.manoeuvres.plan import OTHER_AIR, Burn, Outcome, Plan, any_o
 from sidestep.model.manoeuvres.scaling import in_thinner_air, scaled
 from sidestep.model.wording import pc_text
 from sidestep.orbits.constants import DAY_S
+from sidestep.orbits.time import Epoch
 from sidestep.planning.correction.verify import verify
 from sidestep.planning.hypotheses.propagator import Propagator
 from sidestep.planning.problem.sigma_range import with_factor, worst_estimate, worst_factor
@@ -31,6 +32,7 @@ class OptionEvaluator:
     propagator: Propagator
     pc_method: str
     ledger: Ledger
+    now: Epoch
     _worst: dict[tuple[Conjunction, Conjunction], float] = field(default_factory=dict)
 
     def worst_pc(self, before: Conjunction, after: Conjunction | None = None) -> float:
@@ -42,7 +44,7 @@ class OptionEvaluator:
 
     def _outcomes(self, risks: Sequence[HypothesisRisk], burns: Sequence[Burn]) -> tuple[Outcome, ...]:
         conjunctions, goal = [each.hypothesis.base for each in risks], TargetPc(self.policy.target_pc)
-        fixed, forces = self.ledger.station_keeping, vars(self.propagator)
+        fixed, forces = self.ledger.fixed_burns(self.now), vars(self.propagator)
         return verify(conjunctions, burns, goal=goal, pc_method=self.pc_method, fixed_burns=fixed, **forces)
 
     @property
@@ -63,12 +65,14 @@ class OptionEvaluator:
             found = self._with_every_threat(found)
             outcomes = found.conjunctions[: len(risks)]
             after, ends = [_pc_to_act_on(each, policy) for each in outcomes], [each.after for each in outcomes]
-            weakened = scaled(found.burns, 1 - policy.underperformance)
+            weakened = scaled([*found.burns, *found.pauses], 1 - policy.underperformance)
             weakened += in_thinner_air(found.drag_arcs, OTHER_AIR, craft.drag) if craft and craft.drag else []
             weak = [_pc_to_act_on(outcome, policy) for outcome in self._outcomes(risks, weakened)]
         worst = [self.worst_pc(each.hypothesis.base, end) for each, end in zip(risks, ends, strict=True)]
         pc, pc_if_failed = (any_of(self._by_event(pcs)) for pcs in (after, [each.base_pc for each in risks]))
-        delta_v_m_s = found.delta_v_m_s if found else sum(burn.delta_v_m_s for burn in self.ledger.pending)
+        delta_v_m_s = (
+            found.delta_v_m_s if found else sum(b.delta_v_m_s for b in self.ledger.pending if b.purpose != "pause")
+        )
         used_kg = craft.propellant_for_kg(delta_v_m_s) if craft else None
         away_s = 0.0 if found is None else found.homecoming.time_away_s if found.homecoming else None
         lifetime_s, cost = self._losses(delta_v_m_s, away_s or 0.0)

@@ -10,6 +10,7 @@ from sidestep.decision.policy import Policy
 from sidestep.decision.threats import revolution_s
 from sidestep.errors import SolverError
 from sidestep.model.advisory import caution
+from sidestep.model.manoeuvres.burn import Burn
 from sidestep.model.manoeuvres.goals import Limits, TargetPc
 from sidestep.model.manoeuvres.plan import Plan
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
@@ -19,9 +20,11 @@ from sidestep.orbits.elements import period_s
 from sidestep.orbits.time import Epoch
 from sidestep.planning.plan import plan_for
 from sidestep.planning.problem.request import PlanRequest
+from sidestep.trajectory.sampling import thrusts
 
 _TARGET_SHARES = (1.0, 0.1, 0.01)
 _QUICK_RETURNS_REV = (0.75, 1.5, 4.0)  # Return deadlines after the last TCA. The first feasible one is an option.
+_MOST_PAUSED = 2  # Of the operator's burns before an event, the longest are tried for a pause.
 _NO_WORSE = 1.5  # The factor that a lesser risk may grow by, so that it does not block every burn.
 _HEADROOM = 0.85  # Plans aim at this share of the limit, so that a 1% error in the displacement does not break it.
 
@@ -35,6 +38,7 @@ class Recipe(NamedTuple):
     returning: bool = True
     by_drag: bool = False
     rescreen: bool = False
+    pausing: Burn | None = None
 
 
 def policy_limits(policy: Policy, spacecraft: Spacecraft | None) -> Limits:
@@ -50,7 +54,6 @@ class OptionPlanner(OptionEvaluator):
     """Plans the options of one satellite. Plans must clear the `aimed` threats, and are checked against all."""
 
     aimed: Sequence[Threat]
-    now: Epoch
     catalog: Catalog | None
     ephemeris: Ephemeris | None
     warnings: list[str] = field(default_factory=list)
@@ -63,22 +66,36 @@ class OptionPlanner(OptionEvaluator):
 
     def cheapest(self, earliest: Epoch) -> Plan | None:
         """Return the cheapest plan that reaches the policy's target from this time, if there is one."""
-        found = self._plan(Recipe(self.policy.target_pc, earliest))
-        return found if found and found.status != "infeasible" else None
+        plans = map(self._plan, self._means(earliest))
+        return next((each for each in plans if each and each.status != "infeasible"), None)
 
     def options(self, starts: Sequence[Epoch]) -> list[Option]:
         """Return doing nothing and the plans from each start. If none is feasible, add a best effort from the first."""
-        plans = [found for start in starts for found in self._plans_from(start, starts)]
-        if (craft := self.propagator.spacecraft) and craft.thruster and craft.can_turn:
-            turned = self._plan(Recipe(self.policy.target_pc, starts[0], by_drag=True))
-            plans += [turned] if turned and turned.status == "planned" else []
-        if not plans and (effort := self._plan(Recipe(self.policy.target_pc, starts[0], returning=False))):
-            plans = [effort]
-            self.vain_effort = None if effort.actions or effort.status != "infeasible" else effort
-            if effort.status == "planned" and self.policy.return_to != "none":
-                text = "No plan within the limits also returns to the mission orbit, so this one does not."
-                self.warnings.append(caution("no-return", text))
-        return [self.option(None), *(self.option(found) for found in plans if found.actions or self.ledger.pending)]
+        options, craft = list[Option](), self.propagator.spacecraft
+        for means in self._means(starts[0]):
+            plans = [found for start in starts for found in self._plans_from(means._replace(earliest=start), starts)]
+            if craft and craft.thruster and craft.can_turn and not means.pausing:
+                turned = self._plan(means._replace(by_drag=True))
+                plans += [turned] if turned and turned.status == "planned" else []
+            options += [self.option(found) for found in plans if found.actions or self.ledger.pending]
+            if any(not each.refusal for each in options) or any(not each.actions for each in plans):
+                break
+        else:
+            if not options and (effort := self._plan(Recipe(self.policy.target_pc, starts[0], returning=False))):
+                self.vain_effort = None if effort.actions else effort
+                options = [self.option(effort)] if effort.actions or self.ledger.pending else []
+        return [self.option(None), *options]
+
+    def _means(self, earliest: Epoch) -> Iterator[Recipe]:
+        """Yield the ways to dodge, the best first: with a return, without one, or by pausing the operator's thrust."""
+        yield (recipe := Recipe(self.policy.target_pc, earliest))
+        if self.policy.return_to != "none":
+            yield recipe._replace(returning=False)
+        tca = min((each.conjunction.tca for each in self.aimed if each.level == "act"), default=earliest)
+        spans_s = {b: min(b.end, tca) - max(b.start, earliest) for b in thrusts(self.ledger.fixed_burns(self.now))}
+        usable = (burn for burn, span_s in spans_s.items() if span_s > 0 and burn.delta_v_m_s)
+        for burn in sorted(usable, key=lambda each: -spans_s[each])[:_MOST_PAUSED]:
+            yield recipe._replace(returning=False, pausing=burn)
 
     def rescreened(self, option: Option) -> Option:
         """Plan the option again so that it also stays clear of every object in the catalogue."""
@@ -87,11 +104,11 @@ class OptionPlanner(OptionEvaluator):
         found = self._plan(recipe._replace(rescreen=True))
         return self.option(found) if found else replace(option, refusal="it could not be re-screened")
 
-    def _plans_from(self, start: Epoch, starts: Sequence[Epoch]) -> Iterator[Plan]:
+    def _plans_from(self, means: Recipe, starts: Sequence[Epoch]) -> Iterator[Plan]:
         """Yield the plans from one start. The first start also tries stricter targets, and the last a quick return."""
-        acting = any(each.level == "act" for each in self.aimed)
+        acting, start = any(each.level == "act" for each in self.aimed), means.earliest
         for share in _TARGET_SHARES if acting and start == starts[0] else _TARGET_SHARES[:1]:
-            recipe = Recipe(float(f"{self.policy.target_pc * share:.12g}"), start)
+            recipe = means._replace(target_pc=float(f"{self.policy.target_pc * share:.12g}"))
             cheap = self._plan(recipe)
             if cheap is None or cheap.status == "infeasible":
                 return
@@ -158,7 +175,8 @@ class OptionPlanner(OptionEvaluator):
             return_to=policy.return_to if recipe.returning else "none",
             return_by=recipe.return_by,
             displaced_by=self.ledger.displaced_by(self.now),
-            fixed_burns=self.ledger.station_keeping,
+            fixed_burns=self.ledger.fixed_burns(self.now),
+            pausing=recipe.pausing,
             now=self.now,
             catalog=self.catalog if recipe.rescreen else None,
             ephemeris=self.ephemeris if recipe.rescreen else None,

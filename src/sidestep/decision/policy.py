@@ -5,9 +5,10 @@ from __future__ import annotations
 from dataclasses import astuple, dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Literal
 
-from sidestep.errors import InputError, require_positive
+from sidestep.errors import InputError, require_choice, require_positive
 from sidestep.model.advisory import caution
 from sidestep.model.conjunctions.events import spelling
+from sidestep.model.times import STALE_ORBIT_S
 
 if TYPE_CHECKING:
     from sidestep.model.conjunctions.conjunction import Conjunction
@@ -16,7 +17,8 @@ if TYPE_CHECKING:
 
 Level = Literal["clear", "watch", "act"]
 _LONGEST = {"commit_lead_h": 720, "preparation_min": 10080, "run_interval_min": 10080}
-_POSITIVE = ("max_delta_v_m_s", "max_burns", "orbit_tolerance_m", "slot_tolerance_m", "assumed_hbr_m", "quiet_h")
+_POSITIVE = ("max_delta_v_m_s", "max_burns", "orbit_tolerance_m", "slot_tolerance_m", "assumed_hbr_m")
+_POSITIVE_H = ("quiet_h", "stale_orbit_h")
 
 
 def _require_share(name: str, value: float) -> None:
@@ -78,6 +80,10 @@ class Policy:
     """How often decisions are made. One that would fall due before the next is made now."""
     quiet_h: float = 24.0
     """A series without a message for this long, as closest approach nears, raises a warning."""
+    stale_orbit_h: float = STALE_ORBIT_S / 3600
+    """Orbit data that end longer ago than this are not used."""
+    forms: tuple[str, ...] = ()
+    """The providers' forms that a run keeps in its outbox, beside an OEM: any of "oem", "ocm" and "itc"."""
     believe: str = ""
     """The series that counts where an event has it: "tracking", "ephemeris" or an originator. By default all do."""
     last_burn_lead_h: float = 3.0
@@ -100,6 +106,8 @@ class Policy:
     assumed_hbr_m: float | None = None
     """The combined radius for messages that give none."""
     act_on_element_sets: bool = False
+    ranking: Literal["absolute", "reiter-spencer"] = "absolute"
+    """How options are scored: on fixed scales, or by the published rule, from the best option to the worst."""
     weights: Weights = Weights()
     mission: Mission = Mission()
     satellites: dict[str, Policy] = field(default_factory=dict, hash=False)
@@ -116,7 +124,7 @@ class Policy:
             require_positive(name, value := getattr(self, name), or_zero=True)
             if value > _LONGEST.get(name, value):
                 raise InputError(f"{name} must be at most {_LONGEST[name]}, not {value:g}")
-        for name in _POSITIVE:
+        for name in (*_POSITIVE, *_POSITIVE_H):
             if (value := getattr(self, name)) is not None:
                 require_positive(name, value)
         for name in ("failure_probability", "underperformance", "fewer_firings_share", "fewer_arcs_share"):
@@ -125,6 +133,10 @@ class Policy:
             raise InputError(f"the return is {self.return_to!r}, not one of none, orbit, slot")
         if self.drag_error not in ("larger", "independent", "shared"):
             raise InputError(f"drag_error is {self.drag_error!r}, not one of larger, independent, shared")
+        require_choice("the ranking", self.ranking, ("absolute", "reiter-spencer"))
+        object.__setattr__(self, "forms", tuple(self.forms))
+        for form in self.forms:
+            require_choice("the form", form, ("oem", "ocm", "itc"))
         object.__setattr__(self, "sigma_range", tuple(self.sigma_range))
         if not (len(self.sigma_range) == 2 and 0.01 <= self.sigma_range[0] <= 1 <= self.sigma_range[1] <= 100):
             problem = "sigma_range is two factors, one from 0.01 to 1 and one from 1 to 100"

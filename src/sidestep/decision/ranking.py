@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sidestep.decision.decision import Option, Reversal
-from sidestep.decision.policy import Weights
-from sidestep.decision.scoring import nearest_tie, not_dominated, scores, totals
+from sidestep.decision.policy import Policy, Weights
+from sidestep.decision.scoring import absolute_scores, nearest_tie, not_dominated, scores, totals
 from sidestep.orbits.arrays import vector3
 
 _LABELS = ("safest", "cheapest", "fastest")
@@ -25,7 +25,7 @@ class Ranking(NamedTuple):
     reversal: Reversal | None
 
 
-def rank(options: Sequence[Option], weights: Weights) -> Ranking:
+def rank(options: Sequence[Option], policy: Policy) -> Ranking:
     """Score and rank the acceptable options. Keep the winner, the best on each criterion, and doing nothing."""
     options = [replace(each, labels=() if each.plan else ("do nothing",)) for each in options]
     refused = tuple(sorted((each for each in options if each.refusal), key=lambda each: (each.pc, each.delta_v_m_s)))
@@ -33,12 +33,13 @@ def rank(options: Sequence[Option], weights: Weights) -> Ranking:
     if not allowed:
         return Ranking((), refused, 0, 0, None)
     burnt = any(each.delta_v_m_s for each in allowed)  # Where no option burns, the cost is the time turned.
-    costs = [each.delta_v_m_s if burnt else each.time_turned_s for each in allowed]
+    costs = [each.delta_v_m_s if burnt else each.time_turned_s or _left_out_m_s(each) for each in allowed]
     values = np.array(
         [(each.pc, cost, each.time_away_s or each.time_turned_s) for each, cost in zip(allowed, costs, strict=True)]
     )
     rounded = np.array([[float(f"{x:.{n}g}") for x, n in zip(row, _DIGITS, strict=True)] for row in values])
-    scored = scores(rounded)
+    absolute, weights = policy.ranking == "absolute", policy.weights
+    scored = absolute_scores(rounded, policy.target_pc, policy.highest_pc) if absolute else scores(rounded)
     summed = totals(scored, astuple(weights))
     front = sorted(np.flatnonzero(not_dominated(rounded)).tolist(), key=lambda k: (-summed[k], values[k, 0]))
     burning = [k for k in front if allowed[k].plan]
@@ -63,3 +64,7 @@ def rank(options: Sequence[Option], weights: Weights) -> Ranking:
         moved = Weights(probability=probability, propellant=propellant, time=time)
         reversal = Reversal(rival=tie.rival, shift=tie.shift, weights=moved)
     return Ranking(ranked, refused, len(allowed) - unbeaten, unbeaten - len(front), reversal)
+
+
+def _left_out_m_s(option: Option) -> float:
+    return sum(each.delta_v_m_s for each in option.plan.pauses) if option.plan else 0.0

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from sidestep.decision.decision import Decision, Option, Threat
+from sidestep.model.manoeuvres.burn import pauses_text
 from sidestep.model.manoeuvres.plan import OTHER_AIR, DragArc, Plan, any_of, firings
 from sidestep.model.wording import chance_text, count_text, duration_text, pc_text, speed_text
 
@@ -27,7 +28,8 @@ def explain(decision: Decision, lead: Threat | None) -> Iterator[str]:
 def _committed(decision: Decision) -> Iterator[str]:
     if not decision.committed:
         return
-    noun = f"committed {'drag arc' if isinstance(decision.committed[0], DragArc) else 'burn'}"
+    first = decision.committed[0]
+    noun = f"committed {'drag arc' if isinstance(first, DragArc) else 'pause' if first.purpose == 'pause' else 'burn'}"
     burns = f"{count_text(len(firings(decision.committed)), noun)}, from {decision.committed[0].start.iso(0)}"
     if decision.plan:
         yield f"This replaces {burns}. Withdraw the old commands before then."
@@ -40,6 +42,8 @@ def burns_text(plan: Plan) -> str:
     if plan.drag_arcs:
         arcs = count_text(len(plan.drag_arcs), "drag arc")
         return f"{duration_text(plan.time_turned_s)} turned in {arcs}, starting at {plan.actions[0].start.iso(0)}"
+    if plan.pauses:
+        return pauses_text(plan.pauses)
     if not plan.burns:
         return "withdraw the committed burns, and execute none"
     count = count_text(len(firings(plan.burns)), "burn")
@@ -53,6 +57,8 @@ def binding_limit_text(plan: Plan | None) -> str:
 def _headline(decision: Decision, lead: Threat | None) -> str:
     if decision.verdict == "no_action":
         return "No action beyond the committed burns." if decision.committed else "No action."
+    if lead and lead.question and decision.verdict == "watch":
+        return f"Watch{', and fly the committed burns' * bool(decision.committed)}. {lead.question}"
     if decision.decide_by and not (decision.options or decision.refused):
         committed = ", and fly the committed burns" if decision.committed else ""
         return f"Watch{committed}. No further burn is called for on today's figures."
@@ -69,6 +75,8 @@ def _headline(decision: Decision, lead: Threat | None) -> str:
     chosen = (decision.options or decision.refused)[0]
     before = any_of(each.pc for each in decision.threats if not each.holding_still)
     change = f"from {pc_text(before)} to {pc_text(chosen.pc)}"
+    if decision.plan is None and decision.committed:
+        return f"Fly the committed burns. They leave {pc_text(before)}, but no plan within the limits is much safer."
     if decision.plan is None:
         words = "A manoeuvre is called for, but no burn within the limits lowers the risk."
         return words + binding_limit_text(decision.vain_effort)
@@ -103,6 +111,8 @@ def _risk_level(decision: Decision, threat: Threat) -> str:
         if threat.pc < policy.act_pc:
             return f"{opening}, above the highest acceptable risk of {pc_text(policy.highest_pc)}."
         return f"{opening}, at or above the act threshold of {pc_text(policy.act_pc)}."
+    if threat.question:
+        return f"{opening}, but that does not clear the event."
     if threat.conjunction.from_element_sets:
         return f"{opening}, from element sets and so preliminary. Ask for a precise message before any burn."
     if not threat.trusted:
@@ -110,6 +120,8 @@ def _risk_level(decision: Decision, threat: Threat) -> str:
     unsettled = any(policy.level(each.pc) == "act" or each.hypothesis.unlikely for each in threat.risks)
     if unsettled or threat.pc < policy.watch_pc:
         return f"{opening}, but a question remains open, so the event is not cleared: see the warnings."
+    if threat.pc >= policy.act_pc:
+        return f"{opening} with the committed burns, which is within the highest acceptable risk, so they stand."
     ending = "" if threat.decide_by else ", and the last time to decide has passed"
     return f"{opening}: worth watching, but below the act threshold of {pc_text(policy.act_pc)}{ending}."
 

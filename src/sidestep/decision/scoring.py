@@ -1,6 +1,7 @@
 """Weighted scores from 1 to 5, on arrays with a row for each option and a column for each criterion.
 
-The rule reproduces the score tables of Reiter and Spencer (IAC-16.A6.7.5, 2016), who do not state one.
+`scores` reproduces the score tables of Reiter and Spencer (IAC-16.A6.7.5, 2016), who do not state their rule. It
+stretches any difference over the whole scale, however small. `absolute_scores` does not.
 """
 
 from typing import NamedTuple
@@ -9,8 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sidestep.orbits.arrays import Array, Mask
+from sidestep.orbits.constants import DAY_S
 
 _ALIKE = 1e-9  # A relative spread this small is round-off, which must not be stretched over four points.
+_DECADE, _DECADES = 0.02, 2  # Below the target, so many points for each factor of ten, for so many of them.
 
 
 class Tie(NamedTuple):
@@ -34,6 +37,24 @@ def scores(values: ArrayLike) -> Array:
     above, spread = table - table.min(axis=0), np.ptp(table, axis=0)
     differs = spread > _ALIKE * np.abs(table).max(axis=0)
     return np.asarray(5 - 4 * np.divide(above, spread, out=np.zeros_like(above), where=differs))
+
+
+def absolute_scores(values: ArrayLike, target_pc: float, highest_pc: float) -> Array:
+    """Score columns of probability, cost and seconds away, each from 5 down to 1, on scales that have a meaning.
+
+    Probability scores 1 at `highest_pc` and just under 5 at `target_pc`, and gains little below that. The cheapest
+    manoeuvre's cost takes one point, as does a day away; further cost and time take ever less.
+
+    >>> absolute_scores([[3e-8, 1.0, 0.0], [3e-6, 3.0, 86400.0]], 3e-6, 1e-4).round(2).tolist()
+    [[5.0, 4.0, 5.0], [4.96, 3.0, 4.0]]
+    """
+    pc, cost, away_s = np.asarray(values, dtype=np.float64).T
+    decades = np.log10(np.maximum(pc, target_pc * 10.0**-_DECADES) / target_pc)
+    at_target = 5 - _DECADE * _DECADES
+    slope = (at_target - 1) / max(np.log10(highest_pc / target_pc), 1.0)
+    probability = np.maximum(at_target - decades * np.where(decades > 0, slope, _DECADE), 1.0)
+    units = np.array([cost / cost[cost > 0].min(initial=np.inf), away_s / DAY_S])
+    return np.column_stack([probability, *(5 - 4 * units / (units + 3))])
 
 
 def totals(scored: ArrayLike, weights: ArrayLike) -> Array:

@@ -4,16 +4,19 @@ from collections.abc import Iterator, Sequence
 from itertools import compress
 
 from sidestep.decision.decision import HypothesisRisk, Threat
+from sidestep.decision.doubts import negligible_anyway, open_questions
 from sidestep.decision.policy import Level, Policy
 from sidestep.model.advisory import caution, danger, note
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import SAME_EVENT_S, Series
 from sidestep.model.manoeuvres.ledger import Ledger
+from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.model.wording import duration_text, pc_text
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.elements import period_s
 from sidestep.orbits.time import Epoch
-from sidestep.planning.hypotheses.events import ONLY_TRIALS, EventHypotheses
+from sidestep.planning.hypotheses.events import ONLY_TRIALS
+from sidestep.planning.hypotheses.hypothesis import EventHypotheses
 from sidestep.risk.estimate import final_estimate
 from sidestep.risk.forecast import forecast, jump_warnings
 from sidestep.risk.quality import orbit_warnings
@@ -28,19 +31,24 @@ def revolution_s(conjunction: Conjunction) -> float:
     return min(period_s(conjunction.primary.state_m), DAY_S)
 
 
-def threat_of(event: EventHypotheses, ledger: Ledger, policy: Policy, pc_method: str, now: Epoch) -> Threat:
+def threat_of(
+    event: EventHypotheses, ledger: Ledger, policy: Policy, pc_method: str, now: Epoch, craft: Spacecraft | None
+) -> Threat:
     """Judge one event: its probability under each hypothesis, its level, its deadline and its warnings."""
     estimates = [final_estimate(each.flown, pc_method) for each in event.hypotheses]
-    risks, levels = [], []
+    risks, levels, doubtful = [], [], []
     for hypothesis, estimate in zip(event.hypotheses, estimates, strict=True):
         pc = estimate.to_act_on(policy.drag_error)
         base = estimate if hypothesis.base is hypothesis.flown else final_estimate(hypothesis.base, pc_method)
         risks.append(HypothesisRisk(hypothesis, pc, base.to_act_on(policy.drag_error)))
-        trusted = estimate.trusted and not event.only_trials
-        level = policy.level(pc, trusted=trusted, preliminary=hypothesis.message.from_element_sets)
-        levels.append(min(_LEVELS.index(level), 1 if hypothesis.unlikely else 2))
+        clears = estimate.trusted or (pc < policy.watch_pc and negligible_anyway(hypothesis.flown, policy))
+        doubtful.append(event.only_trials or not clears)
+        level = policy.level(pc, trusted=not doubtful[-1], preliminary=hypothesis.message.from_element_sets)
+        dodged = risks[-1].base_pc > pc and pc <= policy.highest_pc  # The committed plan stands.
+        levels.append(min(_LEVELS.index(level), 1 if hypothesis.unlikely or dodged else 2))
     worst = max(range(len(risks)), key=lambda k: (not risks[k].hypothesis.unlikely, risks[k].pc))
-    hypothesis, estimate, level = risks[worst].hypothesis, estimates[worst], _LEVELS[max(levels)]
+    questions = list(open_questions(event, ledger, policy, craft)) if max(levels) < 2 else []
+    hypothesis, estimate, level = risks[worst].hypothesis, estimates[worst], _LEVELS[max(*levels, bool(questions))]
     conjunction, tca = hypothesis.flown, hypothesis.flown.tca
     still = any(
         other == conjunction.secondary.identity and abs(tca.tai_s - tca_s) <= SAME_EVENT_S
@@ -53,8 +61,7 @@ def threat_of(event: EventHypotheses, ledger: Ledger, policy: Policy, pc_method:
         times = [time for time in times if time >= now + policy.run_interval_s]
     elif level == "watch":
         times.append(tca - revolution_s(conjunction) - policy.preparation_s)
-        untrusted = event.only_trials or not all(each.trusted for each in estimates)
-        if untrusted or any(policy.level(each.pc) == "act" for each in risks):
+        if questions or any(doubtful) or any(policy.level(each.pc) == "act" for each in risks):
             times.append(tca)  # An open question stays a watch until closest approach.
     decide_by = None if level == "clear" or still else min((time for time in times if time > now), default=None)
     quiet_from = None
@@ -64,15 +71,19 @@ def threat_of(event: EventHypotheses, ledger: Ledger, policy: Policy, pc_method:
     earlier = series[: series.index(hypothesis.message)]
     outlook = forecast([*earlier, conjunction], commit, policy.act_pc, now=now, pc=risks[worst].pc)
     warnings = [
+        *questions,
         *(text for each in risks for text in each.hypothesis.message.warnings),
         *(text for k, each in enumerate(estimates) if k == worst or not each.trusted for text in each.warnings),
         *event.warnings,
-        *orbit_warnings(hypothesis.message),
+        *orbit_warnings(hypothesis.flown if hypothesis.on_own_orbit else hypothesis.message),
         *(jump_warnings(earlier[-1], hypothesis.message) if earlier and not event.burning else ()),
         *(outlook.warnings if outlook and level != "clear" else ()),
         *_trials(event.trials, policy, pc_method),
         *_quiet(hypothesis.message, quiet_from, now),
     ]
+    if level == "clear" and not estimate.trusted:
+        text = "The pass is so distant that this doubt cannot matter, even with every sigma three times as large."
+        warnings.append(note("negligible-anyway", text))
     if event.only_trials:
         warnings.append(caution("trial-only", ONLY_TRIALS))
     # Beside a trusted probability, a low one that is not trusted neither calls for a burn nor constrains one.
@@ -86,6 +97,7 @@ def threat_of(event: EventHypotheses, ledger: Ledger, policy: Policy, pc_method:
         pc_independent=estimate.pc,
         pc_correlated=estimate.pc_correlated,
         forecast=outlook,
+        question=questions[0] if questions else "",
         pc_method=estimate.method,
         trusted=estimate.trusted and not event.only_trials,
         miss_m=closest_approach(conjunction)[1],

@@ -14,6 +14,7 @@ from sidestep.trajectory.covariance.linear import Linear
 STEERING, TIMING, LENGTH, FIRING_PARTS = 3, 4, 5, 6
 """Indices of a burn's parameters, after its RTN delta-v: the factor on its steering, its middle, and its duration."""
 _NUDGE_S = 1.0
+_ROUND_OFF = 1e-9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +30,8 @@ class BurnGuess:
     duration_sigma_s: float = 0.0
     parts: tuple[Burn, ...] = ()
     """The burns that make up a steered firing; otherwise empty."""
+    sustained: bool = False
+    """True for low thrust that goes on for revolutions, steadily or in arcs."""
 
     @classmethod
     def of(cls, firing: list[Burn], *, sigma_s: float = 0.0) -> Self:
@@ -64,6 +67,7 @@ class FittedBurn:
     """The burns to propagate for this firing."""
     guess: int | None
     """The index of its guess; None if it was not planned."""
+    sustained: bool = False
 
     @property
     def middle(self) -> Epoch:
@@ -127,12 +131,18 @@ class BurnParameters:
             found[..., part, None] = linear.fired(both, signed)
         return found
 
-    def fitted(self, covariance: Array) -> FittedBurn:
-        (edges, steering), table = self._layout(), self.table()
+    @property
+    def size_slope(self) -> Array:
+        """The derivatives of the firing's size by its first parameters: along the plan, or else along itself."""
+        edges, steering = self._layout()
         planned = self.guessed(self.guess, self.epoch, None).table()[:, 2:]
-        aims = planned if planned.any() and self.number is not None else table[:, 2:]
-        aims = aims / np.maximum(np.linalg.norm(aims, axis=1, keepdims=True), 1e-300)
-        slope = np.append(np.diff(edges) @ aims, (aims * steering).sum())
+        aims = planned if planned.any() and self.number is not None else self.table()[:, 2:]
+        sizes = np.linalg.norm(aims, axis=1, keepdims=True)
+        aims = aims * (sizes > _ROUND_OFF * sizes.max()) / np.maximum(sizes, 1e-300)
+        return np.append(np.diff(edges) @ aims, (aims * steering).sum())
+
+    def fitted(self, covariance: Array) -> FittedBurn:
+        table, slope = self.table(), self.size_slope
         return FittedBurn(
             start=self.epoch + table[0, 0],
             duration_s=float(self.values[LENGTH]),
@@ -142,8 +152,11 @@ class BurnParameters:
             size_m_s=float(slope @ self.values[:TIMING]),
             size_sigma_m_s=math.sqrt(slope @ covariance[:TIMING, :TIMING] @ slope),
             parts=tuple(
-                Burn(start=self.epoch + row[0], duration_s=float(row[1]), delta_v_rtn_m_s=vector3(row[2:]))
+                Burn(
+                    start=self.epoch + row[0], duration_s=float(row[1]), delta_v_rtn_m_s=vector3(row[2:]), measured=True
+                )
                 for row in table
             ),
             guess=self.number,
+            sustained=self.guess.sustained,
         )

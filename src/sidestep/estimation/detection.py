@@ -177,11 +177,18 @@ def fit_with_burns(
     Where the plan does not explain the data, the search starts again without it, and the likelier fit is kept. Each row
     of `arcs` is a start as `Epoch.tai_s`, a duration and a ballistic coefficient.
     """
-    nominal = initial_orbit(observations, forces, burns, exhaust_m_s, arcs)
-    planned, as_planned = nominal.firings, converge(nominal)
+    return searched(converge(initial_orbit(observations, forces, burns, exhaust_m_s, arcs)))
+
+
+def searched(as_planned: Fitted) -> OrbitFit:
+    """Search a fit with the planned burns for others, and for planned ones that were flown at another time."""
+    nominal = as_planned.nominal
+    steady = [each for each in nominal.firings if each.guess.sustained]
+    guesses = (each for each in nominal.firings if not each.guess.sustained)
+    planned = [BurnParameters.guessed(each.guess, each.epoch, each.number) for each in guesses]
     fits = [_search(as_planned)]
     if planned and (fits[0] is not as_planned or not _all_seen(as_planned) or not OrbitFit(as_planned).explains):
-        blind = _search(_refit(as_planned, ()))
-        if blind.nominal.firings:
-            fits.append(_search(_refit(blind, _matched(blind.nominal.firings, planned, nominal.times_s[-1]))))
-    return OrbitFit(min(fits, key=lambda each: _score(each, planned)))
+        blind = _search(_refit(as_planned, steady))
+        if found := blind.nominal.firings[len(steady) :]:
+            fits.append(_search(_refit(blind, [*steady, *_matched(found, planned, nominal.times_s[-1])])))
+    return OrbitFit(min(fits, key=lambda each: _score(each, [*steady, *planned])))

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sidestep.estimation.burns import BurnGuess, BurnParameters, FittedBurn
+from sidestep.estimation.burns import LENGTH, TIMING, BurnGuess, BurnParameters, FittedBurn
 from sidestep.estimation.iteration import Fitted, approach, first_state
 from sidestep.estimation.nominal import NominalOrbit, coefficients, with_coefficients
 from sidestep.estimation.observations import Observations
@@ -20,13 +20,14 @@ from sidestep.orbits.frames import rtn_axes
 from sidestep.trajectory.covariance import unmodelled
 from sidestep.trajectory.covariance.linear import BALLISTIC, ORBIT_PARTS, REFLECTIVITY
 from sidestep.trajectory.covariance.noise import DENSITY, NOISE_SIZE
-from sidestep.trajectory.covariance.uncertainty import Estimate
+from sidestep.trajectory.covariance.uncertainty import Estimate, ThrustLevel
 from sidestep.trajectory.covariance.unmodelled import LASTING
 
 MOST_MISFIT = 12.0
 """The largest `misfit` that is accepted. Real orbits reach 4."""
 _MOST_NOISE = 1e-5  # Of the orbit's radius: 70 m in low orbit, which no working receiver exceeds.
 _MOST_REJECTED = 0.2
+_SWITCHING_S05 = 150.0  # The root of some hours, in seconds.
 _PERSISTENCE = 0.7  # The share of the density's last departure from the model that a prediction keeps.
 
 
@@ -73,9 +74,21 @@ class OrbitFit:
         return self._fitted.levels.white_m_s15 / unmodelled.WHITE_M_S15
 
     @property
+    def cost(self) -> float:
+        """Return minus twice the logarithm of the likelihood."""
+        return self._fitted.solution.cost
+
+    @property
     def explains(self) -> bool:
         """Return whether noise and the usual unmodelled forces account for the residuals."""
-        return self.misfit <= MOST_MISFIT and self.sound
+        return self.misfit <= MOST_MISFIT and self.sound and self._steady_enough
+
+    @property
+    def _steady_enough(self) -> bool:
+        """Whether the noise that is put down to thrust is no more than switching that thrust on and off would make."""
+        on = (each for each in self._fitted.nominal.firings if each.guess.sustained)
+        most_m_s2 = max((np.abs(each.table()[:, 2:]).sum() / each.values[LENGTH] for each in on), default=0.0)
+        return bool(self.thrust_noise_m_s15 <= _SWITCHING_S05 * most_m_s2)
 
     @property
     def sound(self) -> bool:
@@ -112,6 +125,11 @@ class OrbitFit:
         before = nominal.forces.coast(nominal.state_m, 0.0, times_s[times_s < 0])
         return np.vstack([before, nominal.propagate(times_s[times_s >= 0])])
 
+    @property
+    def thrust_noise_m_s15(self) -> float:
+        """Return the process noise that the variations of sustained thrust need."""
+        return self._fitted.levels.thrust_m_s15 * self._fitted.nominal.thrusting
+
     @cached_property
     def last(self) -> Estimate:
         """Return the best estimate at the last observation, from which to predict. It weights recent data most."""
@@ -134,7 +152,25 @@ class OrbitFit:
             covariance=covariance,
             biases_m_s2=moved[ORBIT_PARTS:],
             white_m_s15=self._fitted.levels.white_m_s15,
+            thrust=self._announced_thrust(spread),
         )
+
+    def _announced_thrust(self, spread: Array) -> ThrustLevel | None:
+        """Return the level of the planned sustained thrust. `spread` is the root of the last state's covariance."""
+        for k, firing in enumerate(self._final.firings):
+            if firing.guess.sustained and firing.number is not None:
+                on = [each for each in firing.guess.parts if each.delta_v_m_s]
+                planned_m_s = sum(each.delta_v_m_s for each in on) or math.hypot(*firing.guess.delta_v_rtn_m_s)
+                slope = firing.size_slope / planned_m_s
+                root = slope @ self._fitted.solution.root[self._final.firing_columns(k)][:TIMING]
+                return ThrustLevel(
+                    share=float(slope @ firing.values[:TIMING]),
+                    variance=float(root @ root),
+                    covariances=tuple((spread @ root).tolist()),
+                    noise_m_s15=self.thrust_noise_m_s15,
+                    planned_m_s2=planned_m_s / (sum(each.duration_s for each in on) or firing.guess.duration_s),
+                )
+        return None
 
     @property
     def warnings(self) -> tuple[Advisory, ...]:
@@ -153,8 +189,15 @@ class OrbitFit:
 
 
 def initial_orbit(
-    observations: Observations, forces: Dynamics, burns: Sequence[BurnGuess], exhaust_m_s: float, arcs: Array
+    observations: Observations,
+    forces: Dynamics,
+    burns: Sequence[BurnGuess],
+    exhaust_m_s: float,
+    arcs: Array,
+    unplanned: Sequence[BurnGuess] = (),
 ) -> NominalOrbit:
+    """Find an orbit that is close enough to the data to linearise about, with these planned and unplanned burns."""
+    numbered = [*enumerate(burns), *((None, each) for each in unplanned)]
     observations.require_enough()
     forces, arcs = forces.at(observations.start), np.asarray(arcs - [observations.tai_s[0], 0, 0])
     return approach(
@@ -163,8 +206,9 @@ def initial_orbit(
             state_m=first_state(observations),
             forces=forces,
             given_forces=forces,
-            firings=tuple(BurnParameters.guessed(each, observations.start, k) for k, each in enumerate(burns)),
+            firings=tuple(BurnParameters.guessed(each, observations.start, k) for k, each in numbered),
             exhaust_m_s=exhaust_m_s,
+            thrusting=any(each.sustained for _, each in numbered),
             arcs=arcs,
             given_arcs=arcs,
         )

@@ -11,7 +11,7 @@ from sidestep.errors import InputError
 from sidestep.estimation.burns import LENGTH, TIMING
 from sidestep.estimation.nominal import Levels, NominalOrbit, Solution, coefficients, least_squares, with_coefficients
 from sidestep.estimation.observations import FEWEST_POSITIONS, Observations
-from sidestep.orbits.arrays import Array
+from sidestep.orbits.arrays import Array, Mask
 from sidestep.orbits.constants import EARTH_RADIUS_M, MU_M3_S2
 from sidestep.orbits.dynamics import OBLATE
 from sidestep.orbits.elements import perigee_radius_m, semi_major_axis_m
@@ -20,7 +20,7 @@ from sidestep.trajectory.covariance import unmodelled
 from sidestep.trajectory.covariance.linear import ORBIT_PARTS
 
 _FIRST_POSITIONS = 16
-_GROWTH = 6
+_GROWTH, _GROWTH_THRUSTING = 6, 2
 _MOST_ROUNDS = 12
 _LINEAR_M = 20.0  # A last step this small errs by millimetres, so it need not be propagated.
 _SETTLED = 0.3  # Burn times have converged once they change by less than this share of their sigma.
@@ -72,19 +72,27 @@ def approach(nominal: NominalOrbit) -> NominalOrbit:
             short, sigmas = nominal.prior
             spread_m = max(float(np.median(np.abs(nominal.residuals_m))), 10.0) * math.sqrt(count)
             columns = nominal.columns.reshape(-1, len(short) + 1) / spread_m
-            change = least_squares(columns, short, sigmas * (np.arange(len(short)) < ORBIT_PARTS))[0]
+            change = least_squares(columns, short, sigmas * _free_at_first(nominal))[0]
             nominal, moved_m = nominal.stepped(change)
             if moved_m < 100 * _LINEAR_M:
                 break
         if count >= len(whole.tai_s):
             return replace(nominal, forces=with_coefficients(forces, coefficients(nominal.forces)))
-        span_s *= _GROWTH
+        span_s *= _GROWTH_THRUSTING if nominal.thrusting else _GROWTH
+
+
+def _free_at_first(nominal: NominalOrbit) -> Mask:
+    """Mark the parameters that `approach` adjusts: the orbit's, and the delta-v of sustained thrust."""
+    free = np.arange(len(nominal.prior[0])) < ORBIT_PARTS
+    for number, each in enumerate(nominal.firings):
+        free[nominal.firing_columns(number)][:TIMING] = each.guess.sustained
+    return free
 
 
 def _likeliest_noise(nominal: NominalOrbit, near: Levels) -> tuple[Levels, Solution]:
     """Find the most likely noise levels, each to a factor of about 1.4, by a compass search."""
     least = _LEAST_NOISE if nominal.forces.realistic else _LEAST_MADE_UP_NOISE
-    free = range(len(least) if nominal.observations.fixes else len(least) - 1)
+    free = np.flatnonzero([True, True, nominal.observations.fixes, nominal.thrusting]).tolist()
 
     @cache
     def solved(place: tuple[int, ...]) -> tuple[Levels, Solution]:

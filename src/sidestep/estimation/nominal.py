@@ -25,6 +25,7 @@ from sidestep.trajectory.covariance.unmodelled import LASTING
 
 _UNKNOWN_STATE = np.repeat([1e5, 100.0], 3)
 _COEFFICIENT_SIGMAS = np.array([2.0, 1.0])  # Sigmas as shares. That of drag also covers a wrong level of density.
+_THRUSTING_SIGMAS = np.array([0.5, 0.5])  # The data can hardly tell drag from steady thrust.
 
 
 def coefficients(forces: Dynamics) -> Array:
@@ -41,6 +42,7 @@ class Levels(NamedTuple):
     sigma_m: float
     white_m_s15: float
     receiver_m: float
+    thrust_m_s15: float = 1e-8
 
 
 class Solution(NamedTuple):
@@ -65,6 +67,8 @@ class NominalOrbit:
     exhaust_m_s: float = math.inf
     arcs: Array = field(default_factory=lambda: NO_ARCS)
     given_arcs: Array = field(default_factory=lambda: NO_ARCS)
+    thrusting: bool = False
+    """True if the firings include sustained thrust, whose variations are then estimated as process noise."""
 
     @cached_property
     def times_s(self) -> Array:
@@ -89,7 +93,7 @@ class NominalOrbit:
 
     @cached_property
     def accepted(self) -> Mask:
-        return consistent(self.residuals_m)
+        return consistent(self.times_s, self.residuals_m)
 
     @cached_property
     def linear(self) -> Linear:
@@ -119,7 +123,7 @@ class NominalOrbit:
         usual = np.maximum(given, (DEFAULT_BALLISTIC_M2_KG, DEFAULT_REFLECTIVITY_M2_KG)) * self.forces.realistic
         parts = [
             (np.zeros(6), _UNKNOWN_STATE),
-            (given - coefficients(self.forces), _COEFFICIENT_SIGMAS * usual),
+            (given - coefficients(self.forces), (_THRUSTING_SIGMAS if self.thrusting else _COEFFICIENT_SIGMAS) * usual),
             (0 * unmodelled.BIAS_M_S2, unmodelled.BIAS_M_S2 * self.forces.realistic),
             (arcs - self.arcs[:, 2], _COEFFICIENT_SIGMAS[0] * np.maximum(arcs, usual[0])),
             *((each.prior[0] - each.values, each.prior[1]) for each in self.firings),
@@ -134,7 +138,7 @@ class NominalOrbit:
     def noise(self, levels: Levels) -> Noise:
         share = unmodelled.density_error(self.forces.weather, self.observations.start, self.observations.stop)
         drag = share * self.forces.ballistic_m2_kg, unmodelled.DRAG_MEMORY_S
-        return Noise(levels.white_m_s15, *drag, levels.sigma_m, levels.receiver_m)
+        return Noise(levels.white_m_s15, *drag, levels.sigma_m, levels.receiver_m, levels.thrust_m_s15 * self.thrusting)
 
     @cached_property
     def columns(self) -> Array:

@@ -1,37 +1,75 @@
 """The state that a prediction starts from: a fit to orbit data, or failing that one state or one element set."""
 
+import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from sidestep.errors import InputError
 from sidestep.estimation.burns import BurnGuess
-from sidestep.estimation.detection import fit_with_burns
 from sidestep.estimation.fit import OrbitFit, initial_orbit
+from sidestep.estimation.low_thrust import as_one_firing, fit_with_thrust, sustained_among, unannounced_level
 from sidestep.estimation.observations import Observations, ShortDataError, observations_of
 from sidestep.model.advisory import Advisory, caution, note
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.manoeuvres.plan import Burn, firings
+from sidestep.model.manoeuvres.scaling import scaled
 from sidestep.model.objects.catalog import Catalog
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.wording import distance_text, duration_text, speed_text
-from sidestep.orbits.arrays import Array
+from sidestep.orbits.arrays import Array, vector3
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.elements import period_s
 from sidestep.orbits.forces.legs import NO_ARCS
 from sidestep.orbits.time import Epoch
 from sidestep.screening.objects.states import catalog_states
-from sidestep.trajectory.covariance.uncertainty import Estimate, orbit_covariance, whole_covariance
+from sidestep.trajectory.covariance.uncertainty import (
+    DEFAULT_MAGNITUDE_ERROR,
+    Estimate,
+    orbit_covariance,
+    whole_covariance,
+)
 from sidestep.trajectory.stated import element_set_covariance, lacks_covariance, message_covariance
 
 _LONE_STATE_M = {"axis_m": 5.0, "along_m": 20.0, "shape_m": 10.0}
 """The sigmas assumed for a state that has no covariance, as from an on-board filter."""
 _FITTED_S, _FITTED_REVOLUTIONS = 2 * DAY_S, 4  # Older data tell nothing more of the present.
 _TIMING_S = 60.0
+_MOST_NAMED = 4
 _SIMPLER_MISFIT = 500.0  # A gravity field of degree 8 stays below this, and J2 alone does not.
-_AS_PLANNED, _SURE_SIGMAS = 0.2, 3.0
+_AS_PLANNED, _SURE_SIGMAS, _DETERMINED = 0.2, 3.0, 0.1
+_SETTLED_RAD, _SETTLED_POSITIONS = 1.5, 12  # Fewer data after a burn could as well be a receiver's error.
+
+
+class MeasuredFiring(NamedTuple):
+    """What a fit found of one firing."""
+
+    planned: tuple[Burn, ...]
+    """Empty if it was not declared."""
+    found: tuple[Burn, ...]
+    size_m_s: float
+    sigma_m_s: float
+    sigma_s: float = 0.0
+    """The sigma of its time."""
+    sustained: bool = True
+    """Whether it is a part of sustained thrust."""
+
+    @property
+    def planned_m_s(self) -> float:
+        return sum(each.delta_v_m_s for each in self.planned)
+
+    @property
+    def determined(self) -> bool:
+        """Whether the data give its size to a tenth, or show that it differs from the plan."""
+        differs = abs(self.size_m_s - self.planned_m_s) > _SURE_SIGMAS * self.sigma_m_s
+        return differs or self.sigma_m_s <= _DETERMINED * self.planned_m_s
+
+    @property
+    def skipped(self) -> bool:
+        return self.determined and self.size_m_s < max(_SURE_SIGMAS * self.sigma_m_s, _DETERMINED * self.planned_m_s)
 
 
 class Origin(NamedTuple):
@@ -40,17 +78,30 @@ class Origin(NamedTuple):
     """What the estimate rests on, in words, such as "one state"."""
     fit: OrbitFit | None = None
     warnings: tuple[str, ...] = ()
+    measured: tuple[MeasuredFiring, ...] = ()
+
+
+class FitError(InputError):
+    """No orbit explains the data, so no trajectory can rest on them."""
+
+
+def fitted_span_s(state_m: Array) -> float:
+    """Return how much of the data one fit takes."""
+    return max(_FITTED_S, _FITTED_REVOLUTIONS * min(period_s(state_m), 10 * DAY_S))
 
 
 def of_ephemeris(
     ephemeris: Ephemeris, forces: Dynamics, burns: Sequence[Burn], exhaust_m_s: float, arcs: Array
 ) -> Origin:
-    """Fit the last days of an ephemeris, with those `burns` and `arcs` (timed in `Epoch.tai_s`) that lie within."""
+    """Fit the last days of an ephemeris, with those `burns` and `arcs` (timed in `Epoch.tai_s`) that lie within.
+
+    Raises `FitError` if no orbit explains the data.
+    """
     tai_s, states_m, velocities_given = ephemeris.samples()
     stop, stated = Epoch(float(tai_s[-1])), _last_covariance(ephemeris, states_m[-1])
-    span_s = max(_FITTED_S, _FITTED_REVOLUTIONS * min(period_s(states_m[-1]), 10 * DAY_S))
+    span_s = fitted_span_s(states_m[-1])
     try:
-        fit = _fit(observations_of(ephemeris, stop - span_s), forces, burns, exhaust_m_s, arcs)
+        return of_observations(observations_of(ephemeris, stop - span_s), forces, burns, exhaust_m_s, arcs, stated)
     except ShortDataError as error:
         if ephemeris.fixes or not velocities_given[-1]:
             raise
@@ -59,39 +110,112 @@ def of_ephemeris(
         rests_on = "one state" + (", whose covariance is assumed" if stated is None else "")
         estimate = Estimate.of_state(forces, stop, states_m[-1], covariance)
         return Origin(estimate, rests_on, None, (short,) if len(tai_s) > 1 else ())
-    count, span = len(fit.tai_s), duration_text(fit.observations.stop - fit.observations.start)
+
+
+def of_observations(
+    observations: Observations,
+    forces: Dynamics,
+    burns: Sequence[Burn],
+    exhaust_m_s: float,
+    arcs: Array,
+    stated: Array | None = None,
+) -> Origin:
+    """Fit all of the observations. `stated` is a 6x6 covariance to add to that of the last state."""
+    fit, warnings = (fitter := _Fitter(forces, burns, exhaust_m_s, arcs)).longest(observations), list[str]()
+    if since := _unsettled_from(fit):
+        late = observations.tai_s >= since.tai_s
+        fit = fitter.longest(observations[~late])
+        text = f"The last {late.sum()} positions, from {since.iso(0)}, leave the orbit, and are not used."
+        warnings.append(caution("unsettled-end", f"{text} They are too few to tell a burn from a receiver's error."))
+    if not (fit.explains or (fit.sound and fit.misfit <= _SIMPLER_MISFIT)):
+        problem = f"the fit failed: it misses the orbit data by {distance_text(fit.rms_m)} (RMS)"
+        fix = "Look for a wrong frame or time scale, another satellite's data, or thrust that was not declared"
+        raise FitError(problem, source=observations.source, fix=fix)
+    measured = tuple(fitter.measured(fit)) if fit.explains else ()
+    # Until the data can tell, a burn at their end is known better from its plan.
+    recent = fit.observations.stop - math.tau * fit.observations.radian_s
+    if trusted := [each.planned for each in measured if not each.determined and each.planned[-1].end > recent]:
+        fit = replace(fitter, trusted=trusted).fit(fit.observations)
     estimate = fit.last if stated is None else fit.last.widened(stated)
-    warnings = (*_cautions(fit), *_surprises(fit, burns))
-    return Origin(estimate, f"a fit to {count:,} positions over {span}", fit, warnings)
+    if fit.explains and (thrust := unannounced_level(fit)):
+        estimate = replace(estimate, thrust=thrust)
+        mean_m_s2 = math.hypot(*thrust.unannounced_rtn_m_s2 or ())
+        text = f"The data end in thrust that nobody announced, of {mean_m_s2:.2g} m/s^2"
+        advice = "Most of it is taken to go on, with a wide covariance. Commit its OPM for a sharp trajectory."
+        warnings.append(caution("unannounced-thrust", f"{text} on average. {advice}"))
+    rests_on = (
+        f"a fit to {len(fit.tai_s):,} positions over {duration_text(fit.observations.stop - fit.observations.start)}"
+    )
+    return Origin(estimate, rests_on, fit, (*_cautions(fit), *warnings, *_surprises(measured)), measured)
 
 
-def _within(burns: Sequence[Burn], observations: Observations) -> list[list[Burn]]:
-    return [each for each in firings(burns) if observations.start <= each[-1].end and each[0].start < observations.stop]
+@dataclass(frozen=True)
+class _Fitter:
+    """The forces and the declared burns with which any span of the data is fitted."""
+
+    forces: Dynamics
+    burns: Sequence[Burn]
+    exhaust_m_s: float
+    arcs: Array
+    trusted: Sequence[tuple[Burn, ...]] = ()
+    """Firings that are taken to be close to their plan."""
+
+    def _declared(self, data: Observations) -> tuple[list[Sequence[Burn]], list[Sequence[Burn]]]:
+        """Return the firings within the data: those that are fitted one by one, and those of sustained thrust."""
+        within = [each for each in firings(self.burns) if data.start <= each[-1].end and each[0].start < data.stop]
+        sustained = sustained_among(within, data)
+        return [each for each in within if each not in sustained], sustained
+
+    def fit(self, data: Observations) -> OrbitFit:
+        single, sustained = self._declared(data)
+        guesses = [self._guess(each) for each in single] + ([as_one_firing(sustained, data)] if sustained else [])
+        during = (self.arcs[:, 0] < data.tai_s[-1]) & (self.arcs[:, 0] + self.arcs[:, 1] > data.tai_s[0])
+        return fit_with_thrust(data, self.forces, guesses, self.exhaust_m_s, self.arcs[during])
+
+    def _guess(self, firing: Sequence[Burn]) -> BurnGuess:
+        if tuple(firing) not in self.trusted:
+            return BurnGuess.of(list(firing), sigma_s=_TIMING_S)
+        guess = BurnGuess.of(list(firing))
+        return replace(guess, sigma_m_s=vector3(np.multiply(guess.sigma_m_s, DEFAULT_MAGNITUDE_ERROR)))
+
+    def longest(self, data: Observations) -> OrbitFit:
+        """Fit all the data, or only their last quarter if nothing longer can be explained."""
+        whole, late = self.fit(data), data.tai_s >= (data.tai_s[0] + 3 * data.tai_s[-1]) / 4
+        if whole.explains or data.stop - data[late].start < 4 * np.pi * data.radian_s:
+            return whole
+        try:
+            return recent if (recent := self.fit(data[late])).explains else whole
+        except ShortDataError:
+            return whole
+
+    def measured(self, fit: OrbitFit) -> Iterator[MeasuredFiring]:
+        """Yield what the fit found of each firing. Each arc of sustained thrust gets the level that they share."""
+        single, sustained = self._declared(fit.observations)
+        for burn in fit.burns:
+            if burn.guess is None or not burn.sustained:
+                planned = () if burn.guess is None else tuple(single[burn.guess])
+                yield MeasuredFiring(
+                    planned, burn.parts, burn.size_m_s, burn.size_sigma_m_s, burn.sigma_s, burn.sustained
+                )
+            elif thrust := fit.last.thrust:
+                for arc in sustained:
+                    size_m_s = sum(each.delta_v_m_s for each in arc)
+                    sizes_m_s = thrust.share * size_m_s, math.sqrt(thrust.variance) * size_m_s
+                    yield MeasuredFiring(tuple(arc), tuple(scaled(arc, thrust.share)), *sizes_m_s)
 
 
-def _fit(
-    observations: Observations, forces: Dynamics, burns: Sequence[Burn], exhaust_m_s: float, arcs: Array
-) -> OrbitFit:
-    """Fit all the data, or only their last quarter if nothing longer can be explained."""
-
-    def fit(some: Observations) -> OrbitFit:
-        guesses = [BurnGuess.of(each, sigma_s=_TIMING_S) for each in _within(burns, some)]
-        during = (arcs[:, 0] < some.tai_s[-1]) & (arcs[:, 0] + arcs[:, 1] > some.tai_s[0])
-        return fit_with_burns(some, forces, guesses, exhaust_m_s, arcs[during])
-
-    whole, late = fit(observations), observations.tai_s >= (observations.tai_s[0] + 3 * observations.tai_s[-1]) / 4
-    if whole.explains or observations.stop - observations[late].start < 4 * np.pi * observations.radian_s:
-        return whole
-    try:
-        return recent if (recent := fit(observations[late])).explains else whole
-    except ShortDataError:
-        return whole
+def _unsettled_from(fit: OrbitFit) -> Epoch | None:
+    """Return the start of the first undeclared burn that too few positions follow, unless it cannot be outliers."""
+    data, used_s = fit.observations, fit.tai_s[fit.accepted]
+    settled_s = min(used_s[-1] - _SETTLED_RAD * data.radian_s, used_s[-min(_SETTLED_POSITIONS, len(used_s))])
+    late = [each for each in fit.burns if each.guess is None and not each.sustained and each.start.tai_s > settled_s]
+    return late[0].start - _TIMING_S if len(late) > (0 if data.fixes else 1) else None
 
 
 def _cautions(fit: OrbitFit) -> Iterator[Advisory]:
     """Yield the fit's warnings. Data from a simpler force model get a caution, since their sigmas stay honest."""
     for warning in fit.warnings:
-        if warning.code == "unexplained" and fit.sound and fit.misfit <= _SIMPLER_MISFIT:
+        if warning.code == "unexplained":
             text = f"The orbit data stray {distance_text(fit.rms_m)} (RMS) from a real orbit, as if made in simpler"
             text += " forces. The covariance is widened to match, and a small burn may be missed."
             yield caution("simpler-forces", text)
@@ -99,18 +223,23 @@ def _cautions(fit: OrbitFit) -> Iterator[Advisory]:
             yield warning
 
 
-def _surprises(fit: OrbitFit, burns: Sequence[Burn]) -> Iterator[Advisory]:
-    planned = _within(burns, fit.observations)
-    for burn in fit.burns if fit.explains else ():
-        found = f"{speed_text(burn.size_m_s)} at {burn.middle.iso(0)}"
-        if burn.guess is None:
-            yield note("unplanned-burn", f"The data show a burn that was not declared, of {found}. It is in the fit.")
+def _surprises(measured: Sequence[MeasuredFiring]) -> Iterator[Advisory]:
+    """Yield a warning for each undeclared burn, and for the first few that differ from their plan."""
+    differing = 0
+    for each in measured:
+        start, end = each.found[0].start, each.found[-1].end
+        found = f"{speed_text(each.size_m_s)} at {(start + (end - start) / 2).iso(0)}"
+        if not each.planned:
+            if not each.sustained:
+                yield note(
+                    "unplanned-burn", f"The data show a burn that was not declared, of {found}. It is in the fit."
+                )
             continue
-        size_m_s, start = sum(each.delta_v_m_s for each in planned[burn.guess]), planned[burn.guess][0].start
-        off = abs(burn.size_m_s - size_m_s) > max(_AS_PLANNED * size_m_s, _SURE_SIGMAS * burn.size_sigma_m_s)
-        if off or abs(burn.start - start) > _SURE_SIGMAS * max(burn.sigma_s, _TIMING_S):
-            meant = f"The burn of {speed_text(size_m_s)} at {start.iso(0)}"
-            yield caution("burn-differs", f"{meant} shows in the data as {found}. Later burns are taken as planned.")
+        off = abs(each.size_m_s - each.planned_m_s) > max(_AS_PLANNED * each.planned_m_s, _SURE_SIGMAS * each.sigma_m_s)
+        late = abs(start - each.planned[0].start) > _SURE_SIGMAS * max(each.sigma_s, _TIMING_S)
+        if (off or late) and (differing := differing + 1) <= _MOST_NAMED:
+            meant = f"The burn of {speed_text(each.planned_m_s)} at {each.planned[0].start.iso(0)}"
+            yield caution("burn-differs", f"{meant} shows in the data as {found}.")
 
 
 def _last_covariance(ephemeris: Ephemeris, state_m: Array) -> Array | None:

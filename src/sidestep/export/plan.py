@@ -85,7 +85,9 @@ def _files(
     if plan.drag_arcs:
         comments.append("An OPM has no field for drag arcs. They are these, and plan.json is the file to commit:")
         comments += [f"Show {arc.area_m2:g} m**2 from {arc.start.iso(0)} to {arc.end.iso(0)}" for arc in plan.drag_arcs]
-    burns = [burn for burn in all_burns(plan) if ephemeris.start <= burn.start]
+    comments += [f"Thrust is off from {pause.start.iso(0)} to {pause.end.iso(0)}" for pause in plan.pauses]
+    ahead = (burn for burn in all_burns(plan) if ephemeris.start <= burn.end)
+    burns = [burn if ephemeris.start <= burn.start else burn.between(ephemeris.start, burn.end) for burn in ahead]
     contents = {
         "plan.json": plan_json(replace(plan, warnings=tuple(dict.fromkeys([*plan.warnings, *ephemeris.warnings])))),
         "maneuver.opm": opm_kvn(at_start, ephemeris.start, burns, plan.spacecraft, created=created, comments=comments),

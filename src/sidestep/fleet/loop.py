@@ -1,4 +1,4 @@
-"""One run of the daily loop: take in messages, screen, assess, decide, publish and alert.
+"""One run of the daily loop: take in messages, fit orbits, screen, decide, publish and alert.
 
 Each stage finds its work in the store and writes in short transactions, so a run finishes whatever a killed one left.
 The stages that compute are imported only when they have work: a run with nothing new loads no numerical library.
@@ -6,25 +6,32 @@ The stages that compute are imported only when they have work: a run with nothin
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
+import logging
+import sqlite3
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sidestep.decision.policy import Policy
-from sidestep.errors import InputError
+from sidestep.errors import InputError, argument
 from sidestep.fleet.notify import destinations, send_alerts
 from sidestep.fleet.run.decisions import update_decisions
 from sidestep.fleet.run.intake import files_of, take_in
+from sidestep.fleet.run.orbits import orbit_folders, update_orbits
+from sidestep.fleet.run.outbox import update_outbox
 from sidestep.fleet.run.overview import Overview
 from sidestep.fleet.run.request import RunRequest, RunSettings
+from sidestep.fleet.run.satellites import satellite_status
 from sidestep.fleet.run.snapshot import read_snapshot
-from sidestep.fleet.run.status import Run
+from sidestep.fleet.run.status import EventStatus, Run, SatelliteStatus, UnfinishedRunError
 from sidestep.fleet.site.publish import INDEX, publish
 from sidestep.fleet.store.store import Store, open_store
 from sidestep.formats.text.decoding import FilePath
 from sidestep.formats.text.inputs import listed
-from sidestep.model.advisory import caution
+from sidestep.model.advisory import advisory, caution
 from sidestep.model.progress import Progress
 from sidestep.model.times import Time, epoch_or_now
 
@@ -48,6 +55,8 @@ def run(
     primaries: Sequence[str | int] = (),
     catalog: Catalog | None = None,
     ephemerides: FilePath | Iterable[FilePath] = (),
+    orbits: FilePath | None = None,
+    outbox: FilePath | None = None,
     hours: float = 72.0,
     hbr_m: float | None = None,
     pc_method: str = "auto",
@@ -69,11 +78,18 @@ def run(
     at each stage that has work. A second run on the same store waits for the first, after calling `on_wait` with a
     line that says so; other commands do not wait. The journal names `by`, or else the login name, as the actor.
     Alerts go to each Apprise URL in `notify`; a failed delivery is in `errors`, and the next run tries again.
+
+    `orbits` has a folder of orbit data for each satellite, named by its number. Those satellites are judged from their
+    own orbits, their burns are measured, and their committed trajectories are kept in `outbox`. If the site cannot be
+    written, the alerts still go out, and the `InputError` that is then raised has the result as `run`.
     """
+    if outbox is not None and orbits is None:
+        raise InputError(f"{argument('outbox')} needs {argument('orbits')}: its trajectories are fitted to orbit data")
+    folders, strays = orbit_folders(Path(orbits)) if orbits is not None else ({}, [])
     settings = RunSettings(
         policy=policy or Policy(),
         spacecraft=spacecraft,
-        primaries=primaries,
+        primaries=(*primaries, *folders),
         catalog=catalog,
         hours=hours,
         hbr_m=None if hbr_m is None else float(hbr_m),
@@ -87,6 +103,8 @@ def run(
     request = RunRequest(
         messages=listed(messages),
         ephemerides=listed(ephemerides),
+        orbits=folders,
+        outbox=None if outbox is None else Path(outbox),
         store=Path(store),
         site=Path(out),
         settings=settings,
@@ -99,58 +117,103 @@ def run(
     ):
         if now is None:  # The wait for another run may have been long.
             request = replace(request, settings=replace(settings, now=epoch_or_now(None)))
-        result, policies = _run_stages(records, request)
-        return replace(result, errors=(*result.errors, *send_alerts(result, recipients, records, policies)))
+        result, policies, failures = _run_stages(records, request, strays)
+        told = replace(result, errors=(*result.errors, *failures))
+        result = replace(result, errors=(*result.errors, *send_alerts(told, recipients, records, policies)))
+    if failures:
+        raise UnfinishedRunError(failures[0], result)
+    return result
 
 
-def _run_stages(store: Store, request: RunRequest) -> tuple[Run, dict[str, Policy]]:
-    """Do all but send the alerts. Return the result, and the policy that applies to each event."""
-    errors: list[InputError] = []
+def _run_stages(
+    store: Store, request: RunRequest, errors: list[InputError]
+) -> tuple[Run, dict[str, Policy], list[InputError]]:
+    """Do all but send the alerts. Return the result, each event's and satellite's policy, and failures to write."""
+    settings, warnings = request.settings, list[str]()
     new = take_in(store, files_of(request.messages, request.store, errors.append), errors.append, request.progress)
-    warnings: list[str] = []
+    store.set_spacecraft({name: asdict(craft) for name, craft in settings.every_spacecraft.items()})
+    orbits = update_orbits(store, request)
     ephemerides = files_of(request.ephemerides, request.store, errors.append)
     if request.ephemerides and not ephemerides:
         warnings.append(caution("no-ephemerides", "No ephemeris was found, so none was screened."))
-    if request.settings.catalog is not None or ephemerides:
-        from sidestep.fleet.run.screening import screen_fleet
-
-        screened, notes = screen_fleet(store, ephemerides, request.settings, request.progress, errors.append)
-        warnings += notes
-        new |= screened
-    overview, made = _decide_and_publish(store, request, tuple(dict.fromkeys([*map(str, errors), *warnings])))
-    cases = overview.cases
-    changed = {case.event.id for case in cases if any(each.key in new for each in case.event.messages)}
-    changed |= {event for event, key in overview.standing.items() if key in made}
-    shown = (case for case in cases if case.event.id in changed or not case.past)
-    events = [replace(overview.status(case), changed=case.event.id in changed) for case in shown]
-    overview.store_statuses(events)
-    result = Run(
-        now=request.settings.now,
-        index=request.site / INDEX,
-        messages_stored=sum(len(case.event.messages) for case in cases),
-        messages_new=len(new),
-        events_stored=len(cases),
-        decisions_new=len(made),
-        events=tuple(sorted(events, key=lambda event: event.urgency)),
-        errors=tuple(errors),
-        warnings=tuple(dict.fromkeys(warnings)),
-    )
-    return result, {case.event.id: overview.snapshot.policy(case) for case in cases}
-
-
-def _decide_and_publish(store: Store, request: RunRequest, notices: Sequence[str]) -> tuple[Overview, set[str]]:
-    """Decide and update the site, and do both again if someone changed the ledger or added a message meanwhile.
-
-    Returns the final state of the fleet, and the keys of the decisions that were made.
-    """
-    made: set[str] = set()
+    made, failures = set[str](), list[InputError]()
+    # If someone changes the ledger or adds a message meanwhile, everything that depends on them is done again.
     for passes_left in reversed(range(_MOST_PASSES + 1)):
-        snapshot = read_snapshot(store, request.settings, request.progress)
-        cases, standing, new = update_decisions(store, snapshot, request.progress, only_look_up=not passes_left)
-        made |= new
-        overview = Overview(store, snapshot, cases, standing, notices)
+        snapshot, notes, unread = (
+            read_snapshot(store, settings, request.progress, orbits),
+            list[str](),
+            list[InputError](),
+        )
+        if settings.catalog is not None or ephemerides:
+            from sidestep.fleet.run.screening import screen_fleet
+
+            screened, notes = screen_fleet(store, ephemerides, snapshot, request.progress, unread.append)
+            if screened:
+                new |= screened
+                snapshot = replace(
+                    read_snapshot(store, settings, request.progress, orbits), data_version=snapshot.data_version
+                )
+        decisions = update_decisions(store, snapshot, request.progress, only_look_up=not passes_left)
+        made |= decisions.made
+        notices = tuple(dict.fromkeys([*map(str, (*errors, *unread)), *warnings, *notes]))
+        overview = Overview(store, snapshot, decisions.cases, decisions.by_event, decisions.returns, notices)
         if snapshot.is_current(store) or not passes_left:
-            publish(overview, request.site, request.progress)
+            failures, events = [], _event_statuses(overview, new, made)
+            with _postponed(failures, request.store):
+                overview.store_statuses(events)
+            satellites = _satellite_statuses(overview, events, request)
+            with _postponed(failures, request.site):
+                publish(overview, satellites, request.site, request.progress)
         if snapshot.is_current(store):
             break
-    return overview, made
+    matters = (advisory(text).about(each.primary) for each in satellites if each.alert for text in each.warnings)
+    result = Run(
+        now=settings.now,
+        index=request.site / INDEX,
+        messages_stored=sum(len(case.event.messages) for case in overview.cases),
+        messages_new=len(new),
+        events_stored=len(overview.cases),
+        decisions_new=len(made),
+        events=tuple(events),
+        satellites=tuple(satellites),
+        errors=(*errors, *unread),
+        warnings=tuple(dict.fromkeys([*(each for each in matters if each.severity != "note"), *warnings, *notes])),
+    )
+    policies = {case.event.id: snapshot.policy(case) for case in overview.cases}
+    return result, policies | {each.primary_id: snapshot.policy_of(each.primary_id) for each in satellites}, failures
+
+
+def _event_statuses(overview: Overview, new: set[str], made: set[str]) -> list[EventStatus]:
+    """List the coming events, and the past ones with a `new` message, by urgency. `made` are the new decisions."""
+    changed = {case.event.id for case in overview.cases if any(each.key in new for each in case.event.messages)}
+    changed |= {event for event, key in overview.standing.items() if key in made}
+    shown = (case for case in overview.cases if case.event.id in changed or not case.past)
+    events = (replace(overview.status(case), changed=case.event.id in changed) for case in shown)
+    return sorted(events, key=lambda event: event.urgency)
+
+
+def _satellite_statuses(
+    overview: Overview, events: Sequence[EventStatus], request: RunRequest
+) -> list[SatelliteStatus]:
+    """Bring the outbox up to date, and sum up each satellite."""
+    coming = defaultdict(list)
+    for event in (each for each in events if each.verdict != "history"):
+        coming[event.primary_id].append(event)
+    sent = update_outbox(overview.store, overview.snapshot, request.outbox, request.progress) if request.outbox else {}
+    names = sorted({*overview.snapshot.satellites, *coming})
+    return [satellite_status(overview, name, coming[name], sent.get(name)) for name in names]
+
+
+@contextmanager
+def _postponed(failures: list[InputError], path: Path) -> Iterator[None]:
+    """Note a failure of the block and go on, so that it cannot hold back the verdicts and the alerts."""
+    try:
+        yield
+    except InputError as error:
+        failures.append(error)
+    except Exception as error:
+        if not isinstance(error, OSError | sqlite3.Error):
+            logging.getLogger(__name__).exception("Writing %s failed", path)
+        failures.append(
+            InputError(f"cannot be written: {error}", source=str(path), fix="Free some space and run again")
+        )

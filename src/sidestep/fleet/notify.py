@@ -7,6 +7,7 @@ that record, so the next run makes up for one that failed. A URL is a secret: no
 import hashlib
 import logging
 import re
+import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -16,10 +17,10 @@ from msgspec import Struct, convert, to_builtins
 
 from sidestep.decision.policy import Policy
 from sidestep.errors import InputError, argument, import_extra
-from sidestep.fleet.run.status import EventStatus, Run
+from sidestep.fleet.run.status import EventStatus, Run, SatelliteStatus
 from sidestep.fleet.store.events import digest
 from sidestep.fleet.store.store import Store
-from sidestep.model.advisory import advisory
+from sidestep.model.advisory import advisory, has_code
 from sidestep.model.wording import count_text, duration_text, pc_text
 from sidestep.orbits.time import Epoch
 
@@ -85,53 +86,62 @@ def destinations(urls: str | Iterable[str]) -> list[Destination]:
 
 
 def send_alerts(run: Run, to: Sequence[Destination], store: Store, policies: dict[str, Policy]) -> list[InputError]:
-    """Send one message to each destination that has news, and return the failures. `policies` are by event."""
-    marks = {event.event: _mark(event, run.now, policies[event.event]) for event in run.events}
+    """Send one message to each destination that has news, and return the failures. `policies` are by subject."""
+    subjects: dict[str, EventStatus | SatelliteStatus] = {each.event: each for each in run.events}
+    subjects |= {each.primary_id: each for each in run.satellites}
+    marks = {name: _mark(each, run.now, policies[name]) for name, each in subjects.items()}
     faults, failures = {digest(str(error)): str(error) for error in run.errors}, []
     for destination in to:
         told = store.notified(destination.key)
         own = told.get(_THE_RUN, {"faults": []})
         causes = {
-            each.event: _cause(each, marks[each.event], convert(told.get(each.event), _Told | None))
-            for each in run.events
+            name: _cause(each, marks[name], convert(told.get(name), _Told | None)) for name, each in subjects.items()
         }
-        news = [_news(each, cause, run) for each in run.events if (cause := causes[each.event])]
+        news = [_news(each, cause, run) for name, each in subjects.items() if (cause := causes[name])]
         if fresh := [text for key, text in faults.items() if key not in own["faults"]]:
             news.append(_News(f"{count_text(len(fresh), 'input')} could not be used", fresh[0]))
         if not news or _delivered(destination, news, run, own.get("failed")):
             updates = {event: to_builtins(marks[event]) for event, cause in causes.items() if cause}
-            store.set_notified(destination.key, updates | {_THE_RUN: {"faults": list(faults)}})
+            updates[_THE_RUN] = {"faults": list(faults)}
         else:
             since = own.get("failed", run.now.iso(0))
-            store.set_notified(destination.key, {_THE_RUN: own | {"failed": since}})
+            updates = {_THE_RUN: own | {"failed": since}}
             problem = f"{count_text(len(news), 'alert')} could not be delivered to {destination.label}, since {since}"
             failures.append(
                 InputError(problem, fix="The next run tries again. For the cause: `apprise -vv -b test URL`")
             )
+        with suppress(sqlite3.Error):  # On a full disk the next run tells it all again, which does no harm.
+            store.set_notified(destination.key, updates)
     return failures
 
 
-def _mark(event: EventStatus, now: Epoch, policy: Policy) -> _Told:
+def _mark(status: EventStatus | SatelliteStatus, now: Epoch, policy: Policy) -> _Told:
+    if isinstance(status, EventStatus):
+        advice, pc, due = (status.verdict, status.acceptable, status.trusted, status.plan_file), status.pc, status.due
+    else:  # Its events tell of their own plans and deadlines.
+        own = has_code(status.warnings, "return-needed")
+        advice, pc = ("manoeuvre", True, True, status.plan_file if own else None), None
+        due = status.due if own else None
     reminders = 0
-    if event.due:
-        left_s = event.due - now - policy.preparation_s * (event.verdict == "manoeuvre")
+    if due:
+        left_s = due - now - policy.preparation_s * (advice[0] == "manoeuvre")
         reminders = sum(left_s < each + policy.run_interval_s for each in _REMINDERS_S)
     return _Told(
-        alert=event.alert,
-        advice=(event.verdict, event.acceptable, event.trusted, event.plan_file),
-        warnings=sorted({each.code for each in map(advisory, event.warnings) if each.severity != "note"}),
-        pc=max(event.pc or 0.0, policy.watch_pc),
-        due_tai_s=event.due.tai_s if event.due else 0.0,
+        alert=status.alert,
+        advice=advice,
+        warnings=sorted({each.code for each in map(advisory, status.warnings) if each.severity != "note"}),
+        pc=max(pc or 0.0, policy.watch_pc),
+        due_tai_s=due.tai_s if due else 0.0,
         reminders=reminders,
     )
 
 
-def _cause(event: EventStatus, mark: _Told, told: _Told | None) -> str:
-    """Return why the event has to be reported, or an empty text if it does not."""
+def _cause(status: EventStatus | SatelliteStatus, mark: _Told, told: _Told | None) -> str:
+    """Return why the event or satellite has to be reported, or an empty text if it does not."""
     if not (told and told.alert):
-        return "new" if event.alert else ""
-    if not event.alert:
-        return "cleared" if event.verdict == "no_action" else ""
+        return "new" if status.alert else ""
+    if not status.alert:
+        return "" if mark.advice[0] == "history" else "cleared"
     if (
         mark.advice != told.advice
         or set(mark.warnings) - set(told.warnings)
@@ -142,18 +152,21 @@ def _cause(event: EventStatus, mark: _Told, told: _Told | None) -> str:
     return "deadline near" if mark.reminders > told.reminders else ""
 
 
-def _news(event: EventStatus, cause: str, run: Run) -> _News:
+def _news(status: EventStatus | SatelliteStatus, cause: str, run: Run) -> _News:
     from sidestep.report.decision.text import VERDICTS
 
-    due = f", due in {duration_text(max(event.due - run.now, 0.0))}" if event.due else ""
-    verdict = VERDICTS[event.verdict] + ("" if event.acceptable else ", NO ACCEPTABLE PLAN")
-    figure = (
-        "no probability" if event.pc is None else f"Pc {pc_text(event.pc)}" + " (not trusted)" * (not event.trusted)
-    )
-    lines = [event.summary, f"TCA {event.tca.iso(0)}, {figure}."]
-    lines += [each for each in map(advisory, event.warnings) if each.severity != "note"] if event.alert else []
-    lines += [f"Plan: {event.plan_file}"] if event.plan_file else []
-    return _News(f"{event.primary} and {event.secondary}: {verdict}{due} ({cause})", "\n".join(lines))
+    due = f", due in {duration_text(max(status.due - run.now, 0.0))}" if status.due else ""
+    lines = [status.summary]
+    if isinstance(status, EventStatus):
+        verdict = VERDICTS[status.verdict] + ("" if status.acceptable else ", NO ACCEPTABLE PLAN")
+        headline, doubt = f"{status.primary} and {status.secondary}: {verdict}", " (not trusted)" * (not status.trusted)
+        figure = "no probability" if status.pc is None else f"Pc {pc_text(status.pc)}{doubt}"
+        lines.append(f"TCA {status.tca.iso(0)}, {figure}.")
+    else:
+        headline = f"{status.primary}: {VERDICTS['undecided' if status.alert else 'no_action']}"
+    lines += [each for each in map(advisory, status.warnings) if each.severity != "note"] if status.alert else []
+    lines += [f"Plan: {status.plan_file}"] if status.plan_file else []
+    return _News(f"{headline}{due} ({cause})", "\n".join(dict.fromkeys(lines)))
 
 
 def _delivered(destination: Destination, news: Sequence[_News], run: Run, failed: str | None) -> bool:

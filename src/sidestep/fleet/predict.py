@@ -60,7 +60,8 @@ def predict(
     """Fit orbit data, and propagate for `days` from the last state: by default 7 in low orbit, and 14 elsewhere.
 
     A message's state or one element set will do, but poorly. The trajectory includes `burns`, those of the ledger in
-    `store`, and a `plan`'s in place of those that it would replace. A plan that is not committed makes it a `trial`.
+    `store`, and a `plan`'s in place of those that it would replace.
+    Any coming burn that is not committed makes it a `trial`.
     """
     if days is not None and not 1 / DAY_S <= days <= MOST_DAYS:
         raise InputError(f"{argument('days')} must be from a second to {MOST_DAYS} days, not {days:g}")
@@ -71,7 +72,9 @@ def predict(
         now = made if Epoch.now() - last > _REPLAY_S else Epoch.now()
     now = as_epoch(now, "now")
     outlook = Outlook(now) if store is None else Outlook.read(store, named, now, last, on_wait)
-    actions, spacecraft = outlook.actions(plan, tuple(burns)), spacecraft or (plan.spacecraft if plan else None)
+    own = tuple(burns)
+    proposed = (*(plan.actions if plan else ()), *(each for each in own if each.end > now))
+    actions, spacecraft = outlook.actions(plan, own), spacecraft or (plan.spacecraft if plan else None)
     origin = _origin(orbit, _forces(orbit, plan, spacecraft, space_weather), actions, spacecraft, outlook.ledger)
     estimate = origin.estimate
     start = estimate.epoch
@@ -86,7 +89,7 @@ def predict(
         fit=origin.fit,
         forces=estimate.forces,
         burns=included,
-        trial=(named.trial or not outlook.commits(plan.actions if plan else ())) if trial is None else trial,
+        trial=(named.trial or not outlook.commits(proposed)) if trial is None else trial,
         warnings=(),
         now=now,
         store=None if store is None else Path(store).absolute(),

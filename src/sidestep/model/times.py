@@ -42,3 +42,14 @@ def hold_epochs(value: object, *names: str) -> None:
     for name in names:
         if (time := getattr(value, name)) is not None and type(time) is not Epoch:
             object.__setattr__(value, name, as_epoch(time, name))
+
+
+STALE_ORBIT_S = 36 * 3600.0
+"""By default, orbit data that end longer ago than this are not used."""
+
+
+def staleness(last: Epoch, now: Epoch, most_s: float) -> str:
+    """Say that orbit data which end at `last` are too old, if they are."""
+    if now - last <= most_s:
+        return ""
+    return f"the orbit data are stale: they end at {last.iso(0)}, over {most_s / 3600:g} hours ago"

@@ -92,7 +92,8 @@ class CheckedBurns:
         burns = _with_return_named(self.burns) if back and self.returned else self.burns
         return replace(
             blank,
-            burns=tuple(each for each in burns if not isinstance(each, DragArc)),
+            burns=tuple(each for each in burns if not isinstance(each, DragArc) and each.purpose != "pause"),
+            pauses=tuple(each for each in burns if each.purpose == "pause"),
             drag_arcs=tuple(each for each in burns if isinstance(each, DragArc)),
             conjunctions=tuple(outcome for outcome, _ in reports),
             homecoming=back,

@@ -14,6 +14,7 @@ from sidestep.model.conjunctions.events import seen_from
 from sidestep.model.conjunctions.sizes import Sizes, sized
 from sidestep.model.manoeuvres.collocation import Collocation
 from sidestep.model.manoeuvres.goals import Goal, Limits, TargetPc, When
+from sidestep.model.manoeuvres.ledger import Ledger
 from sidestep.model.manoeuvres.plan import Burn, Plan, ReturnTo
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.model.objects.catalog import Catalog
@@ -24,7 +25,7 @@ from sidestep.orbits.forces.weather import SpaceWeather
 from sidestep.orbits.time import Epoch
 from sidestep.planning.checked_plan import checked_plan
 from sidestep.planning.drag_plan import with_drag_figures, with_time_to_return
-from sidestep.planning.hypotheses.events import to_plan_for
+from sidestep.planning.hypotheses.events import replay_time, to_plan_for
 from sidestep.planning.hypotheses.propagator import Propagator
 from sidestep.planning.problem.problem import Problem
 from sidestep.planning.problem.request import ANY_RISK, PlanRequest
@@ -57,6 +58,7 @@ def plan(
     return_by: When | None = None,
     primary: str | int | None = None,
     burns: Iterable[Burn] = (),
+    orbit: Ephemeris | None = None,
     catalog: Catalog | None = None,
     ephemeris: Ephemeris | None = None,
     clearance_m: float = 1000.0,
@@ -72,7 +74,8 @@ def plan(
     `return_to` adds a return, by default within a day. `primary` says which object is ours, by number or name. The goal
     holds at every factor on the sigmas within `sigma_range`. A spacecraft without a thruster, or with `by_drag`, gets
     the drag arcs that take the least time turned. Of the satellite's other `burns`, those that have begun count as
-    executed; of the rest, station-keeping stays and the plan replaces any others.
+    executed; of the rest, station-keeping stays and the plan replaces any others. With `orbit`, the satellite's own
+    orbit data, the primary comes from a fit to them, and the message's counts too unless they rule it out.
 
     With a `catalog`, the new trajectory is screened for at least `rescreen_hours`, and may not bring any object within
     `clearance_m`. That trajectory is built on `ephemeris` if one is given. `collocation` chooses that solver.
@@ -100,7 +103,7 @@ def plan(
         alternatives=alternatives,
     )
     messages = [conjunctions] if isinstance(conjunctions, Conjunction) else conjunctions
-    return plan_messages(messages, request, hbr_m=hbr_m, sizes=sizes, primary=primary, burns=burns)
+    return plan_messages(messages, request, hbr_m=hbr_m, sizes=sizes, primary=primary, burns=burns, orbit=orbit)
 
 
 def plan_messages(
@@ -110,13 +113,16 @@ def plan_messages(
     hbr_m: float | None = None,
     sizes: Sizes | None = None,
     primary: str | int | None = None,
-    burns: Iterable[Burn] = (),
+    burns: Iterable[Burn] | Ledger = (),
+    orbit: Ephemeris | None = None,
 ) -> Plan:
     """Choose the messages that count, apply the satellite's other burns to them, and plan."""
     craft = request.spacecraft
     radius_m, propagator = craft.radius_m if craft else None, Propagator(craft, request.dynamics, request.space_weather)
     messages = [sized(seen_from(each, primary), hbr_m=hbr_m, sizes=sizes, radius_m=radius_m) for each in messages]
-    known = to_plan_for(messages, primary, burns, propagator, epoch_or_now(request.now))
+    known = to_plan_for(messages, primary, burns, propagator, now := epoch_or_now(request.now), orbit)
+    if orbit and request.earliest is None and all(each.tca <= now for each in messages):
+        request = replace(request, earliest=replay_time(messages, orbit))
     request = replace(request, warnings=known.warnings, displaced_by=known.displaced_by, fixed_burns=known.fixed_burns)
     return plan_for(known.conjunctions, request)
 
@@ -144,7 +150,7 @@ def plan_for(conjunctions: Sequence[Conjunction], request: PlanRequest) -> Plan:
         request, cautions = with_time_to_return(request, avoidance, max(window.earliest - avoidance.epoch, 0.0))
         warnings = [*warnings, *cautions]
     problem, open_spans_s = request.problem(*times)
-    blank = _blank(request, window.conjunctions, window.earliest, window.latest)
+    blank = blank_plan(request, window.conjunctions, window.earliest, window.latest)
     reference = partial(reference_for, problem.constraints[0].conjunction, problem.forces.precise, blank)
     if ephemeris is not None:
         require_cover(ephemeris, window.earliest, problem.epoch + (problem.returns.at_s if problem.returns else 0.0))
@@ -238,12 +244,13 @@ def plan_return(
     by_s = request.deadline_s([conjunction], first_s)
     open_spans_s = np.array([[first_s, by_s]] if first_s < by_s else []).reshape(-1, 2)
     problem = request.returning(problem, conjunction, first_s, first_s, by_s)
-    blank = _blank(request, [conjunction], epoch + first_s, epoch + by_s)
+    blank = blank_plan(request, [conjunction], epoch + first_s, epoch + by_s)
     problem = request.within(problem, open_spans_s, [conjunction])
     return with_drag_figures(checked_plan(blank, problem, open_spans_s), problem)
 
 
-def _blank(request: PlanRequest, conjunctions: Sequence[Conjunction], earliest: Epoch, latest: Epoch) -> Plan:
+def blank_plan(request: PlanRequest, conjunctions: Sequence[Conjunction], earliest: Epoch, latest: Epoch) -> Plan:
+    """Return a plan with the request's settings, and as yet no burns or outcomes."""
     forces = request.forces(conjunctions)
     return Plan(
         status="not_needed",

@@ -1,13 +1,10 @@
 """Assessing a conjunction: its probability of collision, and the supporting figures."""
 
 import math
-from collections.abc import Iterable
-from typing import overload
 
 from sidestep.model.advisory import caution, has_code
 from sidestep.model.conjunctions.assessment import Assessment
 from sidestep.model.conjunctions.conjunction import Conjunction
-from sidestep.model.conjunctions.sizes import Sizes, sized
 from sidestep.model.wording import pc_text
 from sidestep.risk.estimate import Estimate, estimate_pc, final_estimate
 from sidestep.risk.long_encounter.curved import AGREEMENT
@@ -25,48 +22,8 @@ _PRELIMINARY = caution(
 )
 
 
-@overload
-def assess(
-    conjunction: Conjunction,
-    *,
-    hbr_m: float | None = None,
-    sizes: Sizes | None = None,
-    pc_method: str = "auto",
-    window_s: Window = None,
-    sampling: Sampling | None = None,
-) -> Assessment: ...
-@overload
-def assess(
-    conjunction: Iterable[Conjunction],
-    *,
-    hbr_m: float | None = None,
-    sizes: Sizes | None = None,
-    pc_method: str = "auto",
-    window_s: Window = None,
-    sampling: Sampling | None = None,
-) -> list[Assessment]: ...
-def assess(
-    conjunction: Conjunction | Iterable[Conjunction],
-    *,
-    hbr_m: float | None = None,
-    sizes: Sizes | None = None,
-    pc_method: str = "auto",
-    window_s: Window = None,
-    sampling: Sampling | None = None,
-) -> Assessment | list[Assessment]:
-    """Assess one conjunction, or each of several.
-
-    `hbr_m` replaces the message's combined radius; `sizes`, by catalogue number, serves where it has none.
-    `pc_method` is "auto", "2d", "3d", "monte-carlo", "chan", "chen", "xu-xiong" or "patera"; whichever it is, the 2-D
-    model is tested. `window_s` is the first and last second after TCA in which a first contact counts; by default it
-    is this encounter, up to half an orbit either way.
-    """
-    if isinstance(conjunction, Conjunction):
-        return _assess(sized(conjunction, hbr_m=hbr_m, sizes=sizes), pc_method, window_s, sampling)
-    return [_assess(sized(each, hbr_m=hbr_m, sizes=sizes), pc_method, window_s, sampling) for each in conjunction]
-
-
-def _assess(conjunction: Conjunction, method: str, window_s: Window, sampling: Sampling | None) -> Assessment:
+def assess_one(conjunction: Conjunction, method: str, window_s: Window, sampling: Sampling | None) -> Assessment:
+    """Compute every figure of an `Assessment` for a conjunction that has its radius."""
     tested = estimate_pc(conjunction, method, window_s=window_s, sampling=sampling, always_test=True)
     estimate = final_estimate(conjunction, method, found=tested, window_s=window_s, sampling=sampling)
     hbr_m, plane = float(conjunction.required_hbr_m()), encounter_plane(conjunction)

@@ -100,7 +100,7 @@ def _log_shrinking(series: Sequence[Conjunction], sigma_m: Array, commit: Epoch,
     """Predict the logarithm of each sigma now over its value at the commit time. Say if the series was used."""
     last = series[-1]
     made = min(last.created or now, commit)
-    dated = [(each.created, each) for each in series[:-1] if each.created and each.created < made and _is_fitted(each)]
+    dated = [(each.created, each) for each in series[:-1] if each.created and each.created < made and is_fitted(each)]
 
     def log_span(time: Epoch) -> float:
         return math.log(last.tca - time + _TRACKING_AGE_S)
@@ -117,7 +117,8 @@ def _log_shrinking(series: Sequence[Conjunction], sigma_m: Array, commit: Epoch,
     return powers * (log_span(made) - log_span(final)), bool(dated)
 
 
-def _is_fitted(message: Conjunction) -> bool:
+def is_fitted(message: Conjunction) -> bool:
+    """Tell whether both covariances come from an orbit determination."""
     return not (message.from_element_sets or covariance_doubts(message))
 
 
@@ -169,7 +170,7 @@ def jump_sigmas(before: Conjunction, after: Conjunction) -> float:
 
 def jump_warnings(before: Conjunction, after: Conjunction) -> tuple[str, ...]:
     """Return a warning if an update moved the miss further than the two covariances explain."""
-    if not (_is_fitted(before) and _is_fitted(after)) or (sigmas := jump_sigmas(before, after)) <= JUMP_SIGMAS:
+    if not (is_fitted(before) and is_fitted(after)) or (sigmas := jump_sigmas(before, after)) <= JUMP_SIGMAS:
         return ()
     old_m, new_m = (distance_text(math.hypot(*encounter_plane(each).miss_m)) for each in (before, after))
     text = f"The last update moved the miss from {old_m} to {new_m}, by {sigmas:.1f} sigmas, which is further than its"

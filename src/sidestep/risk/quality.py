@@ -3,12 +3,19 @@
 A flag is a reason to ask for tracking. It changes no probability, and never makes an event less urgent.
 """
 
+import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from sidestep.model.advisory import Advisory, caution
 from sidestep.model.conjunctions.conjunction import NOT_CALCULATED, Conjunction, SpaceObject
+from sidestep.model.wording import distance_text, pc_text
 from sidestep.orbits.constants import DAY_S
+from sidestep.risk.covariance import covariance_doubts
+from sidestep.risk.short_encounter.encounter import encounter_plane
+from sidestep.risk.short_encounter.worst_case import maximum_over_scale
 
+_BLIND_PC = 1e-6  # A hundredth of the usual threshold to act.
 _LEAST_RESIDUALS_PERCENT = 80.0
 _MOST_RMS = {"payload": 1.5, "rocket body": 2.0, "debris": 5.0}
 _MOST_AGE_D = ((0.0006, 10.0), (0.009, 5.0), (float("inf"), 3.0))  # Up to each rate of energy dissipation, in W/kg.
@@ -28,11 +35,39 @@ def orbit_flags(conjunction: Conjunction) -> dict[str, list[str]]:
 
 def orbit_warnings(conjunction: Conjunction) -> tuple[Advisory, ...]:
     """Return a warning for each failed criterion. A default covariance is left to the probability's own warnings."""
-    return tuple(
+    faults = (
         caution(code, f"The {role}'s orbit {fault}. Ask for more tracking.")
         for role, body in conjunction.by_role()
         for code, fault in _faults(body, conjunction)
     )
+    return (*faults, found.warning) if (found := poorly_known(conjunction)) else tuple(faults)
+
+
+class PoorlyKnown(NamedTuple):
+    pc: float
+    pc_max: float
+    """The highest probability that smaller sigmas could give."""
+    warning: Advisory
+
+
+def poorly_known(conjunction: Conjunction) -> PoorlyKnown | None:
+    """Tell if the miss lies within sigmas so wide that even a miss of zero would give a negligible probability."""
+    if conjunction.hbr_m is None or conjunction.from_element_sets or covariance_doubts(conjunction):
+        return None
+    plane, hbr_m = encounter_plane(conjunction), conjunction.hbr_m
+    major_m, minor_m = plane.clipped_sigma_m(hbr_m)
+    if hbr_m**2 / (2 * major_m * minor_m) > _BLIND_PC or (best := maximum_over_scale(plane, hbr_m)).sigma_scale >= 1:
+        return None
+    role, body = max(conjunction.by_role(), key=lambda each: each[1].covariance_rtn_m2[:3, :3].trace())
+    radial, along = (distance_text(math.sqrt(max(body.covariance_rtn_m2[k, k], 0.0))) for k in (0, 1))
+    who, ask = "The other object", "Ask the provider for more tracking of it, and for a message with a new covariance"
+    if role == "primary":
+        who, ask = "Our satellite", "Send the provider an ephemeris with a covariance, and ask for a new message"
+    text = (
+        f"{who} is too poorly known to judge this pass: with sigmas of {radial} radially and {along} along the track, "
+        f"any miss gives a low probability. Smaller sigmas could give {pc_text(best.pc)}. {ask}."
+    )
+    return PoorlyKnown(plane.probability(hbr_m), best.pc, caution("poorly-known", text))
 
 
 def _faults(body: SpaceObject, conjunction: Conjunction) -> Iterator[tuple[str, str]]:

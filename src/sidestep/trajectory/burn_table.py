@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sidestep.errors import InputError
-from sidestep.model.manoeuvres.burn import NO_GAP_S, Burn, DragArc
+from sidestep.model.manoeuvres.burn import NO_GAP_S, OVERLAP_S, Burn, DragArc
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.orbits.arrays import Array, Indices
 from sidestep.orbits.dynamics import Dynamics
@@ -19,14 +19,15 @@ from sidestep.orbits.forces.legs import NO_ARCS
 from sidestep.orbits.propagation import NO_BURNS
 from sidestep.orbits.time import Epoch
 
-_OVERLAP_S = 1e-3  # Files round their times.
 _MOST_SHOTS, _UNDONE_M_S = 8, 1e-7  # An error of this size drifts by 3 cm a day.
+_SHOT_S = 4 * 3600.0  # Longer thrust is removed a piece at a time: shooting converges only over a small displacement.
 
 
 class ActionTable:
     """Burns and drag arcs, each kind in order of time. Times are seconds from an epoch that the caller keeps.
 
     A row of `burns` is start, duration and RTN delta-v. A row of `arcs` is start, duration and ballistic coefficient.
+    Burns that overlap add up.
     """
 
     def __init__(self, burns: Array = NO_BURNS, arcs: Array = NO_ARCS) -> None:
@@ -91,16 +92,27 @@ def action_table(actions: Sequence[Burn], epoch: Epoch, craft: Spacecraft | None
         if not (math.isfinite(each.duration_s + each.delta_v_m_s) and each.duration_s >= 0):
             raise InputError("a burn has a negative duration, or a value that is not finite")
         if not isinstance(each, DragArc):
-            burns.append([each.start - epoch, each.duration_s, *each.delta_v_rtn_m_s])
+            burns.append(burn_row(each, epoch, craft.performance if craft else 1.0))
         elif each.area_m2 > 0 and (ballistic_m2_kg := craft and craft.ballistic_m2_kg(each.area_m2)):
             arcs.append([each.start - epoch, each.duration_s, ballistic_m2_kg])
         else:
             raise InputError("a drag arc needs an area above zero, and a spacecraft with [drag]")
-    for rows in (burns, arcs):
-        rows.sort()
-        if any(one[0] + one[1] > other[0] + _OVERLAP_S for one, other in itertools.pairwise(rows)):
-            raise InputError("two burns overlap in time")
-    return ActionTable(np.array(burns, np.float64).reshape(-1, 5), np.array(arcs, np.float64).reshape(-1, 3))
+    for one, other in itertools.pairwise(arcs := sorted(arcs)):  # A new attitude ends the one before.
+        one[1] = min(one[1], other[0] - one[0])
+    return ActionTable(np.array(sorted(burns), np.float64).reshape(-1, 5), np.array(arcs, np.float64).reshape(-1, 3))
+
+
+def burn_row(burn: Burn, epoch: Epoch, performance: float) -> list[float]:
+    """Return a burn's start, duration and delivered delta-v. That is a share of it, unless it was measured."""
+    share = 1.0 if burn.measured else performance
+    return [burn.start - epoch, burn.duration_s, *(share * each for each in burn.delta_v_rtn_m_s)]
+
+
+def require_apart(actions: Sequence[Burn]) -> None:
+    """Refuse a list in which two burns, or two drag arcs, overlap."""
+    in_order = sorted(actions, key=lambda each: (isinstance(each, DragArc), each.start))
+    if any(type(a) is type(b) and a.end > b.start + OVERLAP_S for a, b in itertools.pairwise(in_order)):
+        raise InputError("two burns overlap in time")
 
 
 def change_by(
@@ -119,7 +131,7 @@ def change_by(
     if held and table:
         orbit = undone(held, state_m, at_s, exhaust_m_s, forces), at_s, times_s, exhaust_m_s, forces
         return change_by(held + table, *orbit) - change_by(held, *orbit)
-    return forces.displacement(state_m, at_s, times_s, table.burns, exhaust_m_s, table.arcs)
+    return forces.displacement(state_m, at_s, times_s, _summed(table.burns, exhaust_m_s), exhaust_m_s, table.arcs)
 
 
 def propagate_actions(
@@ -127,7 +139,7 @@ def propagate_actions(
 ) -> Array:
     """Propagate a state through a table's burns and drag arcs, and return the states (n, 6) at rising times."""
     if not len(table.arcs):
-        return forces.propagate(state_m, start_s, times_s, table.burns, exhaust_m_s)
+        return forces.propagate(state_m, start_s, times_s, _summed(table.burns, exhaust_m_s), exhaust_m_s)
     return forces.coast(state_m, start_s, times_s) + change_by(table, state_m, start_s, times_s, exhaust_m_s, forces)
 
 
@@ -144,7 +156,7 @@ def _undone(burns: bytes, arcs: bytes, state: bytes, at_s: float, exhaust_m_s: f
     """Remove the firings from last to first, each by shooting for the state at its ignition."""
     table = ActionTable(np.frombuffer(burns).reshape(-1, 5), np.frombuffer(arcs).reshape(-1, 3))
     state_m, now_s = np.frombuffer(state).copy(), at_s
-    for firing in table.firings()[::-1]:
+    for firing in [piece for whole in table.firings() for piece in _pieces(whole, at_s, exhaust_m_s)][::-1]:
         start_s, end_s = firing.start_s, min(firing.end_s, now_s)
         state_m = wanted = forces.coast(state_m, now_s, start_s)
         for _ in range(_MOST_SHOTS):
@@ -154,6 +166,15 @@ def _undone(burns: bytes, arcs: bytes, state: bytes, at_s: float, exhaust_m_s: f
             if math.hypot(*error[3:]) < _UNDONE_M_S:
                 break
     return forces.coast(state_m, now_s, at_s)
+
+
+def _pieces(firing: ActionTable, until_s: float, exhaust_m_s: float) -> list[ActionTable]:
+    """Cut a long firing into pieces of `_SHOT_S`, as far as `until_s`."""
+    cuts_s = np.arange(firing.start_s, min(firing.end_s, until_s), _SHOT_S)
+    if len(cuts_s) < 2 or len(firing.arcs):
+        return [firing]
+    rows = without_overlaps(firing.burns, -math.inf, exhaust_m_s, cuts_s)
+    return [ActionTable(each) for each in np.split(rows, np.searchsorted(rows[:, 0], cuts_s[1:]))]
 
 
 def displacement(
@@ -185,14 +206,23 @@ def exhaust_of(craft: Spacecraft | None) -> float:
     return craft.exhaust_speed_m_s if craft else math.inf
 
 
-def without_overlaps(table: Array, from_s: float) -> Array:
-    """Sort rows of burns, drop what lies before `from_s`, and replace overlapping burns by their sum."""
+def _summed(burns: Array, exhaust_m_s: float) -> Array:
+    apart = len(burns) < 2 or (burns[:-1, 0] + burns[:-1, 1] <= burns[1:, 0] + OVERLAP_S).all()
+    return burns if apart else without_overlaps(burns, -math.inf, exhaust_m_s)
+
+
+def without_overlaps(table: Array, from_s: float, exhaust_m_s: float = math.inf, cuts_s: ArrayLike = ()) -> Array:
+    """Sort rows of burns, drop what lies before `from_s`, and replace overlapping burns by their sum.
+
+    Burns are also cut at `cuts_s`. A later piece of a burn gets more delta-v, as the satellite is lighter by then.
+    """
     impulses, spans = table[(table[:, 1] == 0) & (table[:, 0] >= from_s)], table[table[:, 1] > 0]
     starts_s, ends_s = spans[:, 0], spans[:, 0] + spans[:, 1]
-    edges = np.unique(np.maximum(np.concatenate([starts_s, ends_s, impulses[:, 0]]), from_s))
+    edges = np.unique(np.maximum(np.concatenate([starts_s, ends_s, impulses[:, 0], cuts_s]), from_s))
+    elapsed = np.clip((edges[:, None] - starts_s) / spans[:, 1], 0.0, 1.0)
+    ratios = np.maximum(np.linalg.norm(spans[:, 2:], axis=1) / exhaust_m_s, 1e-30)
+    shares = np.diff(-np.log1p(elapsed * np.expm1(-ratios)) / ratios, axis=0)
+    pieces = np.column_stack([edges[:-1], np.diff(edges), shares @ spans[:, 2:]])
     acting = (starts_s <= edges[:-1, None]) & (edges[1:, None] <= ends_s)
-    pieces = np.column_stack(
-        [edges[:-1], np.diff(edges), np.diff(edges)[:, None] * (acting @ (spans[:, 2:] / spans[:, 1:2]))]
-    )
     rows = np.vstack([impulses, pieces[acting.any(axis=1)]])
     return np.asarray(rows[np.argsort(rows[:, 0], kind="stable")])

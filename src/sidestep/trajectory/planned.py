@@ -43,7 +43,7 @@ class PlanTrajectory(NamedTuple):
 
 def all_burns(plan: Plan) -> list[Burn]:
     """List the plan's burns and the operator's own, in order of time."""
-    return sampling.thrusts([*plan.burns, *plan.fixed_burns])
+    return sampling.thrusts([*plan.burns, *plan.pauses, *plan.fixed_burns])
 
 
 def displacement_of(plan: Plan, tai_s: Array) -> Array:
@@ -79,7 +79,8 @@ def plan_trajectory(
     path, ours = _with_plan(plan, _with_covariances(plan, catalog, ephemeris)), plan.conjunctions[0].before.primary
     if plan.actions and ephemeris:
         require_cover(ephemeris, plan.actions[0].start, max(plan.actions[-1].end, plan.given[0].before.tca))
-    moments = [*(e.before.tca for e in plan.given), *(edge for burn in plan.actions for edge in (burn.start, burn.end))]
+    tcas = [max(each.before.tca, plan.earliest) for each in plan.given]  # A return may be planned days after TCA.
+    moments = [*tcas, *(edge for burn in plan.actions for edge in (burn.start, burn.end))]
     needed = max(max(moments) + DAY_S, plan.rescreening.stop if plan.rescreening else plan.latest)
     first = min(min(moments) - sampling.LEAD_IN_S, max(start or plan.earliest, needed - sampling.LONGEST_S + 60.0))
     first = max(Epoch(first.tai_s - first.utc_s % 60), path.start)  # Providers' file names give whole minutes.

@@ -8,12 +8,12 @@ import numpy as np
 from sidestep.errors import InputError, argument
 from sidestep.model.manoeuvres.burn import Burn, DragArc
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
-from sidestep.orbits.arrays import Array
+from sidestep.orbits.arrays import Array, vector3
 from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.elements import perigee_radius_m
 from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.time import Epoch
-from sidestep.trajectory.burn_table import exhaust_of, without_overlaps
+from sidestep.trajectory.burn_table import burn_row, exhaust_of, without_overlaps
 from sidestep.trajectory.covariance import uncertainty
 from sidestep.trajectory.covariance.linear import BALLISTIC, Linear, knots_around
 from sidestep.trajectory.sampling import thrusts
@@ -46,20 +46,42 @@ def propagate(
     """
     epoch, forces, times_s = estimate.epoch, estimate.forces, tai_s - estimate.epoch.tai_s
     ahead = [each for each in actions if epoch <= each.start or epoch < each.end]
-    burns, arcs = thrusts(ahead), arc_table(ahead, epoch, forces, craft)
-    rows = np.array([[each.start - epoch, each.duration_s, *each.delta_v_rtn_m_s] for each in burns]).reshape(-1, 5)
-    manoeuvres = without_overlaps(rows, 0.0), exhaust_of(craft), arcs
+    burns, arcs = (
+        [each for each in thrusts(actions) if epoch <= each.start or epoch < each.end],
+        arc_table(ahead, epoch, forces, craft),
+    )
+    sustained, share = (
+        _sustained(estimate, burns, float(times_s[-1])),
+        estimate.thrust.share if estimate.thrust else 1.0,
+    )
+    burns, performance = [each for each in burns if each not in sustained], craft.performance if craft else 1.0
+    rows = [*(burn_row(each, epoch, performance) for each in burns), *(burn_row(b, epoch, share) for b in sustained)]
+    manoeuvres = without_overlaps(np.reshape(rows, (-1, 5)), 0.0, exhaust_of(craft)), exhaust_of(craft), arcs
     states = forces.propagate(estimate.state_m, 0.0, times_s, *manoeuvres)
     knots = knots_around(times_s, perigee_radius_m(estimate.state_m))
     linear = Linear.along(forces, estimate.state_m, knots, *manoeuvres)
     covariances, biased = estimate.spread(linear)
     covariances += uncertainty.execution_covariances(linear, epoch, burns, craft)
+    if estimate.thrust and sustained:
+        whole = without_overlaps(np.array([burn_row(each, epoch, 1.0) for each in sustained]), 0.0)
+        covariances += uncertainty.thrust_covariances(linear, whole, estimate.thrust)
     if len(arcs):
         covariances += uncertainty.arc_covariances(linear, forces, arcs, craft)
     at = linear.rows(times_s)
     states += (biased[at].reshape(-1, 2, 3) @ rtn_axes(states)).reshape(-1, 6)
     shifts = forces.ballistic_m2_kg * linear.matrices[at, :, BALLISTIC]
     return states, uncertainty.finished(covariances[at]), shifts
+
+
+def _sustained(estimate: uncertainty.Estimate, burns: Sequence[Burn], span_s: float) -> list[Burn]:
+    """Return the burns ahead that the estimate's level of thrust applies to."""
+    thrust, epoch = estimate.thrust, estimate.epoch
+    own = [each for each in burns if each.purpose == "station-keeping" and each.duration_s]
+    if thrust and thrust.unannounced_rtn_m_s2:  # It goes on until thrust that has been announced takes over.
+        span_s = min([span_s, *(each.start - epoch for each in own if each.duration_s >= uncertainty.LOW_THRUST_S)])
+        delta_v = vector3(np.multiply(thrust.unannounced_rtn_m_s2, span_s))
+        return [Burn(start=epoch, duration_s=span_s, delta_v_rtn_m_s=delta_v)] if span_s > 0 else []
+    return [each for each in own if thrust and 0.5 < each.delta_v_m_s / each.duration_s / thrust.planned_m_s2 < 2]
 
 
 def arc_table(actions: Sequence[Burn], epoch: Epoch, forces: Dynamics, craft: Spacecraft | None) -> Array:

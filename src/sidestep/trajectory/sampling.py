@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sidestep.model.manoeuvres.burn import Burn, DragArc, firings
+from sidestep.model.manoeuvres.burn import Burn, DragArc, as_commanded, firings
 from sidestep.model.objects.ephemeris import Ephemeris, Segment
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import DAY_S, MU_M3_S2
@@ -37,8 +37,8 @@ def step_s(state_m: Array) -> float:
 
 
 def thrusts(actions: Iterable[Burn]) -> list[Burn]:
-    """Select the burns that are not drag arcs, in order of time."""
-    return sorted((each for each in actions if not isinstance(each, DragArc)), key=lambda burn: burn.start)
+    """List the spans of thrust in order of time: the burns that are not drag arcs, less any pauses."""
+    return as_commanded(each for each in actions if not isinstance(each, DragArc))
 
 
 def thrust_edges(actions: Iterable[Burn]) -> list[Epoch]:

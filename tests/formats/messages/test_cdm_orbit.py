@@ -4,13 +4,13 @@ from dataclasses import fields, replace
 import pytest
 from lxml import etree
 
+from sidestep.estimation.assess import assess
 from sidestep.formats.messages.cdm import parse_cdms, read_cdm, read_cdms
 from sidestep.formats.messages.cdm_writer import cdm_kvn, cdm_xml
 from sidestep.formats.messages.object_record import object_from_record, object_record
 from sidestep.model.advisory import tag_of
 from sidestep.model.conjunctions.conjunction import SpaceObject
 from sidestep.orbits.time import Epoch
-from sidestep.risk.assess import assess
 from support import shared
 
 DEFAULT = shared("faults/default-covariance/m2.cdm")

@@ -24,6 +24,9 @@ def command(
     hbr_m: options.HbrM = None,
     sizes: SizesFile = None,
     pc_method: options.PcMethod = "auto",
+    orbit: options.OrbitFiles = None,
+    spacecraft: Annotated[Path | None, typer.Option(metavar="FILE.toml", help="Mass and areas, for --orbit.")] = None,
+    space_weather: Annotated[Path | None, typer.Option(metavar="FILE", help="CelesTrak's, for --orbit.")] = None,
     half_window_s: Annotated[
         float | None,
         typer.Option(metavar="S", help="Count contacts that begin this close to TCA. Default: this encounter."),
@@ -51,9 +54,16 @@ def command(
     table = sidestep.read_sizes(sizes) if sizes else None
     conjunctions, results = list(read_batch(files, faults.report)), []
     output.announce_compiling()
+    if data := options.ephemeris_from(orbit):
+        from sidestep.estimation.own_orbit import on_own_orbit
+        from sidestep.formats.space_weather import read_space_weather
+
+        weather = read_space_weather(space_weather) if space_weather else None
+        given = [sized(each, hbr_m=hbr_m, sizes=table) for each in conjunctions]
+        conjunctions = list(on_own_orbit(given, data, options.spacecraft_from(spacecraft), weather))
     # A page recomputes the probability for many radii and sigmas, so there it pays to compile.
     with (
-        without_compiling(len(conjunctions)) if out is None else nullcontext(),
+        without_compiling(len(conjunctions)) if out is None and not data else nullcontext(),
         output.progress_bar("Assessing") as bar,
     ):
         for number, event in enumerate(conjunctions):

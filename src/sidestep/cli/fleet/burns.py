@@ -1,6 +1,5 @@
 """`sidestep burns`: the ledger of what each satellite has flown, and is about to."""
 
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -9,7 +8,7 @@ import typer
 
 import sidestep
 from sidestep.cli import output
-from sidestep.cli.options import By, Json, Now, time_from
+from sidestep.cli.options import By, Json, Now, spacecraft_from, time_from
 from sidestep.cli.output import notice
 
 app = typer.Typer(
@@ -23,41 +22,66 @@ Primary = Annotated[str | None, typer.Option("--primary", metavar="ID", help="Nu
 Firings = Annotated[
     list[int] | None, typer.Option("--firing", metavar="N", help="Only this firing, counted from 1. May be repeated.")
 ]
+Replaces = Annotated[
+    list[str] | None,
+    typer.Option("--replaces", metavar="ID", help="The burn, or whole plan, that this re-issues. May be repeated."),
+]
+Add = Annotated[bool, typer.Option("--add", help="Enter it beside a burn that it overlaps or resembles.")]
+Engine = Annotated[
+    Path | None,
+    typer.Option("--spacecraft", metavar="FILE.toml", help="The engine to check an OPM by. Default: the last run's."),
+]
 _time = partial(time_from, "--now")
 
 
 @app.command()
 def commit(
-    plan: PlanFile, store: Store, primary: Primary = None, now: Now = None, by: By = None, as_json: Json = False
+    plan: PlanFile,
+    store: Store,
+    primary: Primary = None,
+    replaces: Replaces = None,
+    add: Add = False,
+    spacecraft: Engine = None,
+    now: Now = None,
+    by: By = None,
+    as_json: Json = False,
 ) -> None:
     """The plan will be flown, in place of the avoidance and return burns that have not begun."""
-    _show(sidestep.commit_burns(plan, store, primary=primary, now=_time(now), by=by, on_wait=notice), as_json)
+    enter = partial(sidestep.commit_burns, replaces=replaces or (), add=add, spacecraft=spacecraft_from(spacecraft))
+    _show(enter(plan, store, primary=primary, now=_time(now), by=by, on_wait=notice), as_json)
 
 
-def _with_firings(function: str) -> Callable[..., None]:
-    """Make the command for a change that may apply to only some of a plan's firings."""
-
-    def command(
-        plan: PlanOrId,
-        store: Store,
-        firing: Firings = None,
-        primary: Primary = None,
-        now: Now = None,
-        by: By = None,
-        as_json: Json = False,
-    ) -> None:
-        change = getattr(sidestep, function)  # Not before it is needed, as that imports NumPy.
-        _show(
-            change(plan, store, firings=firing or (), primary=primary, now=_time(now), by=by, on_wait=notice), as_json
-        )
-
-    return command
+@app.command()
+def cancel(
+    plan: PlanOrId,
+    store: Store,
+    firing: Firings = None,
+    primary: Primary = None,
+    now: Now = None,
+    by: By = None,
+    as_json: Json = False,
+) -> None:
+    """The plan was not flown, or will not be."""
+    change = partial(sidestep.cancel_burns, plan, store, firings=firing or ())
+    _show(change(primary=primary, now=_time(now), by=by, on_wait=notice), as_json)
 
 
-app.command("cancel", help="The plan was not flown, or will not be.")(_with_firings("cancel_burns"))
-app.command("flown", help="The plan's burns that are due were flown. Its later ones are committed.")(
-    _with_firings("confirm_burns")
-)
+@app.command()
+def flown(
+    plan: PlanOrId,
+    store: Store,
+    firing: Firings = None,
+    primary: Primary = None,
+    replaces: Replaces = None,
+    add: Add = False,
+    spacecraft: Engine = None,
+    now: Now = None,
+    by: By = None,
+    as_json: Json = False,
+) -> None:
+    """The plan's burns that are due were flown. Its later ones are committed."""
+    enter = partial(sidestep.confirm_burns, replaces=replaces or (), add=add, spacecraft=spacecraft_from(spacecraft))
+    _show(enter(plan, store, firings=firing or (), primary=primary, now=_time(now), by=by, on_wait=notice), as_json)
 
 
 @app.command()

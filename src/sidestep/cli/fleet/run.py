@@ -1,6 +1,8 @@
 """`sidestep run`: one run of the daily loop, suitable for cron."""
 
 import re
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -35,6 +37,13 @@ def command(
         list[Path] | None,
         typer.Option(metavar="FILE", help="Ephemerides to screen, ours and others', or folders. May be repeated."),
     ] = None,
+    orbits: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Orbit data, in a folder DIR/NUMBER for each satellite.")
+    ] = None,
+    outbox: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Keep each satellite's committed trajectory here, for the provider."),
+    ] = None,
     hours: Annotated[float, typer.Option(metavar="H", help="How far ahead to screen the fleet.")] = 72.0,
     hbr_m: options.HbrM = None,
     pc_method: options.PcMethod = "auto",
@@ -51,6 +60,8 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Store new messages, decide for each satellite, and update the fleet's site."""
+    from sidestep.fleet.run.status import UnfinishedRunError
+
     if any(re.match(r"\w{2,}:/", file.as_posix()) for file in files or ()):  # An error would print its secret.
         raise sidestep.InputError("a URL was given in place of a file", fix="Put --notify before each URL")
     with output.progress_bar("Working") as bar:
@@ -59,7 +70,8 @@ def command(
             output.announce_compiling()  # Only once there is work, since it imports Numba.
             bar(done, total)
 
-        result = sidestep.run(
+        run = partial(
+            sidestep.run,
             files or (),
             store=store,
             out=out,
@@ -68,6 +80,8 @@ def command(
             primaries=primary or (),
             catalog=options.catalog_from(catalog),
             ephemerides=ephemeris or (),
+            orbits=orbits,
+            outbox=outbox,
             hours=hours,
             hbr_m=hbr_m,
             pc_method=pc_method,
@@ -81,12 +95,16 @@ def command(
             progress=progress,
             on_wait=output.notice,
         )
-    for error in result.errors:
-        output.error(error)
+        try:
+            result = run()
+        except UnfinishedRunError as error:
+            result = replace(error.run, errors=(*error.run.errors, error))
     for record in [*(each.record() for each in result.events), result.record()] if as_json else ():
         output.json_line(record)
     if not as_json:
         _print_table(result)
+    for fault in result.errors:
+        output.error(fault)
     if result.errors:
         raise typer.Exit(output.BAD_INPUT)
     if not all(event.acceptable for event in result.events):
@@ -126,7 +144,10 @@ def _print_table(result: "sidestep.Run") -> None:
         output.paragraph(line)
     output.warnings(f"{each.primary} and {each.secondary}: {text}" for each in shown for text in each.warnings)
     output.warnings(result.warnings)
+    for each in (each for each in result.satellites if each.plan_file):
+        output.say(f"{each.primary}: the plan to commit is {result.index.parent / str(each.plan_file)}")
+    alerts = len(result.alerts) + sum(each.alert for each in result.satellites)
     output.say(
         f"{count_text(result.messages_stored, 'message')} stored, {result.messages_new:,} new; "
-        f"{count_text(result.events_stored, 'event')}, {count_text(len(result.alerts), 'alert')}. See {result.index}."
+        f"{count_text(result.events_stored, 'event')}, {count_text(alerts, 'alert')}. See {result.index}."
     )

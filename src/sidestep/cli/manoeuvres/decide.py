@@ -15,6 +15,7 @@ def command(
     spacecraft: options.SpacecraftFile = None,
     primary: options.Primary = None,
     burns: options.BurnFiles = None,
+    orbit: options.OrbitFiles = None,
     hbr_m: options.HbrM = None,
     pc_method: options.PcMethod = "auto",
     sizes: SizesFile = None,
@@ -37,6 +38,7 @@ def command(
     decision = sidestep.decide(
         messages,
         burns=options.burns_from(burns, messages[0], primary) if messages else (),
+        orbit=options.ephemeris_from(orbit),
         policy=options.policy_from(policy),
         spacecraft=options.spacecraft_from(spacecraft),
         primary=primary,

@@ -55,6 +55,7 @@ def command(
     weights: flags.Weights = None,
     primary: options.Primary = None,
     burns: options.BurnFiles = None,
+    orbit: options.OrbitFiles = None,
     now: options.Now = None,
     each: flags.Each = False,
     out: options.Out = None,
@@ -92,7 +93,7 @@ def command(
     )
     known_sizes, faults = sidestep.read_sizes(sizes) if sizes else None, output.Faults()
     messages = list(read_batch(files, faults.report))
-    plans = []
+    plans, data = [], options.ephemeris_from(orbit)
     if messages:
         output.announce_compiling()
         if request.forces([]).realistic:
@@ -101,7 +102,9 @@ def command(
 
         def planner(*given: "Conjunction") -> "Plan":
             others = options.burns_from(burns, given[0], primary)
-            return plan_messages(given, request, hbr_m=hbr_m, sizes=known_sizes, primary=primary, burns=others)
+            return plan_messages(
+                given, request, hbr_m=hbr_m, sizes=known_sizes, primary=primary, burns=others, orbit=data
+            )
 
         def write(made: "Plan", folder: Path, on_warning: Callable[[str], None] | None = None) -> list[Path]:
             return sidestep.write_plan(

@@ -73,7 +73,7 @@ def command(
         space_weather=sidestep.read_space_weather(space_weather) if space_weather else None,
         days=days,
         primary=primary,
-        trial=trial,
+        trial=False if trial is None and burns and not given else trial,  # An OPM's own burns are part of its orbit.
         now=present,
         on_wait=output.notice,
     )

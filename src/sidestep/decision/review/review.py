@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from sidestep.decision.options import policy_limits
 from sidestep.decision.policy import Policy
 from sidestep.decision.review.drag_arcs import with_arcs, with_drag_burns
@@ -18,21 +16,19 @@ from sidestep.errors import InputError, SidestepError
 from sidestep.model.advisory import caution, has_code, note
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import from_tracking, named_as_trial, seen_from
-from sidestep.model.manoeuvres.plan import Burn, Plan, ReturnTo
+from sidestep.model.manoeuvres.plan import Plan, ReturnTo
 from sidestep.model.manoeuvres.scaling import scaled
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.model.objects.ephemeris import Ephemeris, joined
 from sidestep.model.times import Time, epoch_or_now
-from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.dynamics import DynamicsName
-from sidestep.orbits.elements import period_s
 from sidestep.orbits.forces.weather import SpaceWeather
-from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.time import Epoch
 from sidestep.planning.plan import plan_return
-from sidestep.trajectory.burn_table import displacement, without_burns
+from sidestep.trajectory.burn_table import without_burns
 from sidestep.trajectory.forces import forces_for
+from sidestep.trajectory.offsets import offsets_after
 
 _OLD_DATA_S = 30 * DAY_S
 Orbit = Ephemeris | Conjunction
@@ -56,6 +52,8 @@ def review(
     prediction without the burns. `return_to` defaults to the plan's return, and without one to the policy's.
     """
     policy = policy or Policy()
+    if plan.pauses:
+        raise InputError("a pause cannot be reviewed on its own", fix="Give the orbit data to `sidestep run --orbits`")
     if not (plan.actions and plan.conjunctions):
         raise InputError("the plan has no burns to review", fix="Give the plan that was flown")
     orbit = one_orbit(orbit, plan)
@@ -119,7 +117,8 @@ def _as_reviewed(plan: Plan, dynamics: DynamicsName, weather: SpaceWeather | Non
     forces = forces_for(dynamics, plan.spacecraft, ours, weather or plan.forces.weather)
     fixed = tuple(replace(burn, purpose="station-keeping") for burn in plan.fixed_burns)
     full = forces if forces.realistic else None
-    return with_drag_burns(replace(plan, dynamics=dynamics, full=full, fixed_burns=fixed))
+    craft = plan.spacecraft and plan.spacecraft.delivering(1.0)  # The review measures the performance afresh.
+    return with_drag_burns(replace(plan, dynamics=dynamics, full=full, fixed_burns=fixed, spacecraft=craft))
 
 
 def _performance(own: Sequence[tuple[Firing, Measured]]) -> tuple[float, float]:
@@ -172,7 +171,7 @@ def with_return(found: Review, plan: Plan, executed: ExecutedBurns, share: float
     message, others, burns = with_others(plan, last.before, lacking, plan.fixed_burns)
     earliest = max(found.now + policy.preparation_s, message.tca + 60.0, *(burn.end for burn in burns))
     original_m = without_burns(message.primary.state_m, message.tca, earlier, plan.spacecraft, plan.forces.coarse)
-    orbit_m, slot_m = _offsets_m(plan, original_m, message.tca, [*earlier, *burns], earliest)
+    orbit_m, slot_m = offsets_after(original_m, message.tca, [*earlier, *burns], earliest, plan.spacecraft, plan.forces)
     off_slot = found.return_to == "slot" and slot_m > policy.slot_tolerance_m
     needed = found.return_to != "none" and (orbit_m > policy.orbit_tolerance_m or off_slot)
     found = replace(found, orbit_offset_m=orbit_m, slot_offset_m=slot_m)
@@ -210,23 +209,6 @@ def with_return(found: Review, plan: Plan, executed: ExecutedBurns, share: float
 
 def _warned(found: Review, *texts: str) -> Review:
     return replace(found, warnings=(*found.warnings, *texts))
-
-
-def _offsets_m(plan: Plan, state_m: Array, epoch: Epoch, burns: Sequence[Burn], start: Epoch) -> tuple[float, float]:
-    """Return the largest offset from the original orbit in one revolution, and from the slot within a day."""
-    forces = plan.forces.coarse.at(epoch)
-    revolution_s = period_s(state_m)
-    times_s = start - epoch + np.append(np.linspace(0, revolution_s, 33), max(DAY_S, revolution_s))
-    undisturbed = forces.coast(state_m, 0.0, times_s)
-    moved = displacement(state_m, epoch, burns, times_s, plan.spacecraft, forces)
-    # Measure the offset from the orbit at the undisturbed satellite's nearest point along the track.
-    nearest_s, position_m = times_s.copy(), (undisturbed + moved)[:, :3]
-    for _ in range(3):
-        gap_m = position_m - undisturbed[:, :3]
-        nearest_s += np.einsum("ni,ni->n", gap_m, undisturbed[:, 3:]) / (undisturbed[:, 3:] ** 2).sum(axis=1)
-        undisturbed = forces.coast(state_m, 0.0, nearest_s)
-    across_m = np.einsum("nij,nj->ni", rtn_axes(undisturbed), position_m - undisturbed[:, :3])
-    return float(np.linalg.norm(across_m[:-1], axis=1).max()), float(np.linalg.norm(moved[:, :3], axis=1).max())
 
 
 def as_it_now_is(spacecraft: Spacecraft, used_kg: float, performance: float) -> Spacecraft:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from statistics import median
 from typing import TYPE_CHECKING
 
 from sidestep.model.manoeuvres.ledger import Ledger, Manoeuvre, SentTrajectory
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 RECALL_S = 45 * DAY_S
 """No message about a coming event lacks an older burn, or quotes an older trajectory."""
+_LATEST_BURNS, _MEASURABLE_M_S, _NOTICEABLE = 6, 2e-3, 0.02
 
 
 def current(manoeuvres: Iterable[Manoeuvre], now: Epoch) -> list[Manoeuvre]:
@@ -31,11 +33,23 @@ def ledger_of(manoeuvres: Iterable[Manoeuvre], trajectories: Iterable[SentTrajec
     )
 
 
+def usual_performance(manoeuvres: Sequence[Manoeuvre], given: float) -> float:
+    """Estimate the share of the commanded delta-v that the thruster delivers, from its latest measured burns.
+
+    The `given` share counts as one of them, so that a single weak burn is only half believed.
+    """
+    measured = (each for each in manoeuvres if each.state == "flown" and each.measured and each.announced)
+    shares = (each.delta_v_m_s / each.planned_m_s for each in measured if each.planned_m_s >= _MEASURABLE_M_S)
+    share = median([given, *[each for each in shares if 0.5 < each < 1.5][-_LATEST_BURNS:]])
+    return given if abs(share - given) < _NOTICEABLE else round(share, 3)
+
+
 def as_it_stands(
     craft: Spacecraft, manoeuvres: Sequence[Manoeuvre], gauge: tuple[float, float] | None = None
 ) -> Spacecraft:
     """Subtract from the spacecraft the propellant that was burnt, and set aside that of the operator's coming burns.
 
+    The thruster gets the performance that its measured burns show.
     Each manoeuvre starts from the mass in its own plan, so one that the spacecraft file already reflects is not
     subtracted twice. A `gauge` (a time and the propellant then) overrules the file and every earlier manoeuvre.
     """
@@ -52,4 +66,5 @@ def as_it_stands(
             aside_kg += used_kg
     used_kg, full_kg = max(start_kg - mass_kg, 0.0), gauge[1] if gauge else craft.propellant_kg
     left_kg = full_kg and max(full_kg - used_kg - aside_kg, 0.0)
+    craft = craft.delivering(usual_performance(manoeuvres, craft.performance))
     return replace(craft, mass_kg=start_kg - min(used_kg, full_kg or used_kg), propellant_kg=left_kg)

@@ -83,5 +83,4 @@ def _unplanned(found: Firing, entry: Entry) -> Manoeuvre:
         if same_burn(each.burns, new.burns, MISTIMED)
     ]
     match = min(near, key=lambda each: (each.state == "cancelled", abs(each.start - found.start)), default=new)
-    measured = (replace(each, purpose=match.purpose) for each in found.measured)
-    return replace(match.flown("measured", measured), propellant_kg=None)
+    return replace(match.flown("measured", found.measured), propellant_kg=None)

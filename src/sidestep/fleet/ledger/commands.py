@@ -3,11 +3,12 @@
 Each command is one transaction, which the journal records under the name `by`, or else the login name.
 """
 
-import os
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from sidestep.errors import InputError, argument, require_positive
+from sidestep.fleet.ledger.accounting import current, ledger_of
+from sidestep.fleet.ledger.admission import admit, interrupts
 from sidestep.fleet.ledger.entries import BurnSource, Entry, known_as, open_entry
 from sidestep.fleet.ledger.statement import Statement, statement
 from sidestep.fleet.store.store import open_store
@@ -15,7 +16,8 @@ from sidestep.formats.database import OnWait
 from sidestep.formats.text.decoding import FilePath
 from sidestep.model.advisory import caution, danger
 from sidestep.model.manoeuvres.burn import NO_GAP_S
-from sidestep.model.manoeuvres.ledger import among
+from sidestep.model.manoeuvres.ledger import SAME_TIME, among
+from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.model.times import Time, epoch_or_now
 
 
@@ -24,11 +26,18 @@ def commit_burns(
     store: FilePath,
     *,
     primary: str | int | None = None,
+    replaces: str | Collection[str] = (),
+    add: bool = False,
+    spacecraft: Spacecraft | None = None,
     now: Time | None = None,
     by: str | None = None,
     on_wait: OnWait = None,
 ) -> Statement:
-    """Record that a plan will be flown, in place of the avoidance and return burns that have not begun."""
+    """Record that a plan will be flown, in place of the avoidance and return burns that have not begun.
+
+    A burn that overlaps a live one, or looks like its re-issue, is refused unless it `replaces` that one's ID or `add`
+    is set. The operator's own burns must suit the engine of `spacecraft`, by default the latest run's.
+    """
     with open_entry("commit", plan, store, primary, now, by, on_wait) as entry:
         begun = [each for each in entry.manoeuvres if each.start < entry.now - NO_GAP_S]
         ahead = [each for each in entry.manoeuvres if each not in begun]
@@ -37,12 +46,14 @@ def commit_burns(
         if missed := next((each for each in begun if not each.real), None):
             raise InputError(
                 f"the plan's burn at {missed.start.iso(0)} is past, so it can no longer be committed",
-                source=str(plan) if isinstance(plan, str | os.PathLike) else "",
+                source=entry.source,
                 fix="If it was flown, use `sidestep burns flown`. If not, run again for a new plan",
             )
+        admit(entry, [each for each in ahead if not each.real], replaces, add, spacecraft)
         entry.warnings += _plan_warnings(entry)
         entry.set("committed", (each for each in ahead if each.state != "flown"))
         entry.take_over()
+        _withdraw_orphans(entry)
         return entry.statement("Committed. Run again to see every event on this trajectory.")
 
 
@@ -59,6 +70,22 @@ def _plan_warnings(entry: Entry) -> Iterator[str]:
             yield danger("plan-overtaken", text)
 
 
+def _withdraw_orphans(entry: Entry) -> None:
+    """Cancel each return that has nothing left to return from, and each pause whose thrust is gone."""
+    manoeuvres = current(entry.store.manoeuvres(entry.satellite), entry.now)
+    dodging = any(each.purpose == "avoid" and each.state == "committed" for each in manoeuvres)
+    # A plan's own return is kept unless its dodge was cancelled: the ledger may lack the burns that it undoes.
+    undone = {each.plan for each in manoeuvres if each.purpose == "avoid" and each.state == "cancelled"}
+    doubtful = {each.plan for each in manoeuvres if each.state == "unknown"}
+    home = not (dodging or ledger_of(manoeuvres, (), entry.now).displaced_by(entry.now))
+    for each in manoeuvres:
+        lone = home and each.replaceable and each.purpose == "return" and each.plan in undone - doubtful
+        if lone or (each.real and each.purpose == "pause" and not interrupts(each, manoeuvres)):
+            entry.put([each.changed("cancelled")])
+            text = f"The {each.purpose} at {each.start.iso(0)} has no purpose now, so it is cancelled too."
+            entry.warnings.append(caution("also-cancelled", f"{text} Withdraw its command."))
+
+
 def cancel_burns(
     plan: BurnSource,
     store: FilePath,
@@ -69,22 +96,39 @@ def cancel_burns(
     by: str | None = None,
     on_wait: OnWait = None,
 ) -> Statement:
-    """Record that a plan, some of its `firings` counted from 1, or the manoeuvre with an ID is not flown."""
+    """Record that a plan, some of its `firings` counted from 1, or the manoeuvre with an ID is not flown.
+
+    A return goes with its dodge. The operator's own thrust that is under way is taken to stop now.
+    """
     with open_entry("cancel", plan, store, primary, now, by, on_wait) as entry:
         chosen = entry.chosen(firings)
-        if not chosen and all(each.state == "flown" for each in entry.manoeuvres):
+        running = [
+            each
+            for each in chosen or entry.manoeuvres
+            if each.real and each.operators_own and each.start + SAME_TIME.start_s < entry.now < each.end
+        ]
+        if not (chosen or running) and all(each.state == "flown" for each in entry.manoeuvres):
             fix = f"To overrule that, give {argument('firings')}"
             raise InputError("the ledger has every burn of this plan as flown", fix=fix)
         open_ = [each for each in entry.manoeuvres if each.state in ("committed", "recommended", "offered")]
         under_way = not chosen and any(each.at(entry.now).state == "committed" for each in open_)
-        due = [each for each in open_ if under_way and each.at(entry.now).state == "flown"]
-        entry.put(each.changed("unknown" if each in due else "cancelled") for each in chosen or open_)
+        due = [
+            each for each in open_ if (under_way or (running and not chosen)) and each.at(entry.now).state == "flown"
+        ]
+        due = [each for each in due if each not in running]
+        rest = [each for each in chosen or open_ if each not in running]
+        entry.put(each.changed("unknown" if each in due else "cancelled") for each in rest)
+        for each in running:
+            entry.put([each.ended(entry.now)])
+            text = f"The thrust of {each.id} is under way, so it counts until now. If it never began, cancel it again."
+            entry.warnings.append(caution("cut-short", text))
         for each in due:
             text = (
                 f"Firing {each.number}, at {each.start.iso(0)}, was already due, so it is now unknown. Say "
                 f"`sidestep burns flown {each.id}` or `sidestep burns cancel {each.id}`."
             )
             entry.warnings.append(danger("unknown-burn", text))
+        _withdraw_orphans(entry)
         return entry.statement("Cancelled. Run again to see every event without these burns.")
 
 
@@ -94,13 +138,16 @@ def confirm_burns(
     *,
     firings: Collection[int] = (),
     primary: str | int | None = None,
+    replaces: str | Collection[str] = (),
+    add: bool = False,
+    spacecraft: Spacecraft | None = None,
     now: Time | None = None,
     by: str | None = None,
     on_wait: OnWait = None,
 ) -> Statement:
     """Record that a plan's due burns, some of its `firings`, or the manoeuvre with an ID were flown as planned.
 
-    The plan's later burns stay committed.
+    The plan's later burns stay committed. Burns that are new to the ledger are checked as by `commit_burns`.
     """
     with open_entry("flown", plan, store, primary, now, by, on_wait) as entry:
         chosen, new = entry.chosen(firings), entry.new
@@ -110,9 +157,11 @@ def confirm_burns(
             raise InputError(f"the burn at {early.start.iso(0)} is still to come", fix=fix)
         if not chosen and any(each.real or each.state == "unknown" for each in entry.manoeuvres):
             due = [each for each in due if each.state != "cancelled"]
+        admit(entry, entry.manoeuvres if new else [each for each in due if not each.real], replaces, add, spacecraft)
         entry.put(each.flown("reported") for each in due if each.state != "flown")
         if new:
             entry.take_over()
+        _withdraw_orphans(entry)
         return entry.statement("Entered as flown. `sidestep review` measures what the burns really did.")
 
 

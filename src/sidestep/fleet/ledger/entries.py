@@ -44,6 +44,8 @@ class Entry:
     warnings: list[str] = field(default_factory=list)
     named: tuple[int, ...] = ()
     """The number of the manoeuvre whose ID the caller gave."""
+    source: str = ""
+    """The file that the burns came from."""
 
     @property
     def others(self) -> list[Manoeuvre]:
@@ -157,7 +159,7 @@ def open_entry(
         return
     given = read_burns(burns) if isinstance(burns, str | os.PathLike) else burns
     with open_store(Path(store), on_wait, by=by, now=present) as records, records.writing(action):
-        yield entry_for(records, given, primary, present, source)
+        yield replace(entry_for(records, given, primary, present, source), source=source)
 
 
 def entry_for(
@@ -167,10 +169,7 @@ def entry_for(
     if isinstance(given, Plan):
         ours, warnings = given.conjunctions[0].before.primary, list[str]()
         satellite = _satellite(store, (ours.identity, ours.name), primary, warnings, source, strict=True)
-        made = max((each.before.created for each in given.conjunctions if each.before.created), default=given.earliest)
-        if all(burn.purpose == "return" for burn in given.actions):  # A return plan is younger than its messages.
-            made = given.earliest
-        new = costed(manoeuvres_of(satellite, given.actions, "offered", min(made, now)), given)
+        new = costed(manoeuvres_of(satellite, given.actions, "offered", min(given.made, now)), given)
         return Entry(store, satellite, (new and store.manoeuvres_of_plan(new[0].plan)) or new, now, given, warnings)
     own = given if isinstance(given, OwnBurns) else OwnBurns.of(given)
     warnings = list(own.warnings)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sidestep.fleet.ledger.accounting import current
 from sidestep.fleet.store import journal
-from sidestep.fleet.store.manoeuvres import manoeuvre_record
+from sidestep.fleet.store.manoeuvres import ledger_records
 from sidestep.fleet.store.store import Record, Store, open_store
 from sidestep.formats.database import OnWait
 from sidestep.formats.text.decoding import FilePath
@@ -29,7 +29,7 @@ def statement(
     store: Store, now: Epoch, satellite: str | None, summary: str = "", warnings: Sequence[str] = ()
 ) -> Statement:
     """Describe one satellite's manoeuvres, or all, as of `now`."""
-    burns = tuple(map(manoeuvre_record, current(store.manoeuvres(satellite), now)))
+    burns = tuple(ledger_records(current(store.manoeuvres(satellite), now)))
     return Statement(now=now, summary=summary, burns=burns, warnings=tuple(warnings))
 
 

@@ -6,24 +6,30 @@ from dataclasses import asdict, dataclass, replace
 from typing import NamedTuple
 
 from sidestep.decision.decide import decide
-from sidestep.decision.decision import Decision
+from sidestep.decision.decision import LEAST_NOTICE_S, Decision
 from sidestep.decision.policy import Policy
+from sidestep.decision.returning import ReturnPlanner
 from sidestep.decision.who_moves import Contender, choose_mover
 from sidestep.errors import SidestepError
+from sidestep.estimation.own_orbit import OwnOrbit
 from sidestep.fleet.ledger.accounting import RECALL_S, ledger_of
 from sidestep.fleet.run.request import RunSettings
 from sidestep.fleet.run.snapshot import Case, Snapshot
 from sidestep.fleet.store import messages
 from sidestep.fleet.store.events import digest, file_word
 from sidestep.fleet.store.store import Record, Store, StoredDecision
-from sidestep.formats.results.decision_file import VERSION, decision_record
+from sidestep.formats.results.decision_file import VERSION, action_fields, decision_record
+from sidestep.formats.results.estimate_file import estimate_from_record
 from sidestep.formats.results.plan_file import plan_record
 from sidestep.model.advisory import advisory, caution, danger, note, warning_fields
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.manoeuvres.ledger import Ledger
 from sidestep.model.manoeuvres.plan import Plan
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
-from sidestep.planning.hypotheses.events import MOST_CONJUNCTIONS
+from sidestep.orbits.constants import DAY_S
+from sidestep.orbits.time import Epoch
+from sidestep.planning.hypotheses.events import MOST_CONJUNCTIONS, event_hypotheses
+from sidestep.planning.hypotheses.propagator import Propagator
 from sidestep.version import __version__
 
 _RETRY_S = 3600.0
@@ -46,6 +52,7 @@ class DecisionInputs:
     spacecraft: Spacecraft | None
     messages: Sequence[LoadedMessage]
     ledger: Ledger
+    orbit: OwnOrbit | None
     warnings: Sequence[str]
 
 
@@ -65,7 +72,7 @@ def gather_inputs(store: Store, snapshot: Snapshot, group: Sequence[Case], input
     """Load the messages and ledgers for the decision on one satellite's `group` of events."""
     first, settings = group[0], snapshot.settings
     cases = sorted((case for case in group if case.usable), key=lambda case: -(case.figure.pc or 0))[:MOST_CONJUNCTIONS]
-    craft, warnings = snapshot.spacecraft(first), []
+    craft, warnings = snapshot.spacecraft_of(first.satellite), []
     if left_out := [case.current.label(case.other) for case in group if case not in cases]:
         named = ", ".join(left_out[:5]) + (f" and {len(left_out) - 5} more" if len(left_out) > 5 else "")
         warnings.append(danger("events-not-weighed", f"This decision takes no account of the events with {named}."))
@@ -80,7 +87,14 @@ def gather_inputs(store: Store, snapshot: Snapshot, group: Sequence[Case], input
         fleet[other] = ledger_of(theirs, store.trajectories(other, since), settings.now)
     ledger = ledger_of(snapshot.manoeuvres[first.satellite], store.trajectories(first.satellite, since), settings.now)
     still = tuple((case.other, case.current.tca_tai_s) for case in cases if case.holding_still)
+    orbit = None
+    if stored := snapshot.usable_orbit(first.satellite):
+        unsettled = tuple(each for each in stored.advisories if each.code == "unsettled-end")
+        orbit = OwnOrbit(estimate_from_record(stored.estimate, settings.space_weather), stored.rests_on, unsettled)
+    elif problem := snapshot.orbit_problem(first.satellite):
+        orbit = OwnOrbit.unusable(problem)
     return DecisionInputs(
+        orbit=orbit,
         satellite=first.satellite,
         digest=inputs_digest,
         settings=settings,
@@ -96,24 +110,57 @@ def gather_inputs(store: Store, snapshot: Snapshot, group: Sequence[Case], input
     )
 
 
-def decide_satellite(inputs: DecisionInputs) -> DecisionResult:
-    """Make the decision. A failure becomes an "undecided" result, so that the rest of the fleet is still served."""
-    now, chosen, options = inputs.settings.now, None, {}
+def decide_satellite(inputs: DecisionInputs, *, of_return: bool = False) -> DecisionResult:
+    """Decide on the events, or check the return. A failure becomes "undecided", so that the others are still served."""
+    now, chosen, options = inputs.settings.now, None, list[Plan | None]()
     try:
-        decision = _decide(inputs)
-        record, expires, chosen = _record(decision, inputs.messages), decision.expires, decision.plan
-        shown = [each.plan for each in decision.options] or [chosen]
-        options = {number: plan for number, plan in enumerate(shown, 1) if plan}
+        if of_return:
+            record, expires, chosen = _check_return(inputs)
+        else:
+            decision = _decide(inputs)
+            record, expires, chosen = _record(decision, inputs.messages), decision.expires, decision.plan
+            options = [each.plan for each in decision.options]
     except Exception as error:
         record, expires = _failure_record(error, inputs), now + _RETRY_S
-    key = digest(inputs.digest, now.tai_s)
+    key, shown = digest(inputs.digest, now.tai_s), {k: plan for k, plan in enumerate(options or [chosen], 1) if plan}
     stem = f"plans/{file_word(inputs.satellite)}_{now.to_datetime():%Y%m%dT%H%M%S}_{key[:6]}"
-    record["plan_file"] = chosen and f"{stem}.json"
-    record["option_folders"] = {str(number): f"{stem}/{number}" for number in options}
+    record["plan_file"] = chosen and (f"{stem}/1/plan.json" if of_return else f"{stem}.json")
+    record["option_folders"] = {str(number): f"{stem}/{number}" for number in shown}
     stored = StoredDecision(key, inputs.satellite, now.tai_s, expires.tai_s, inputs.digest)
-    newest = list({each.event: each.key for each in inputs.messages}.values())
+    newest = [] if of_return else list({each.event: each.key for each in inputs.messages}.values())
     plan = plan_record(chosen) if chosen else None
-    return DecisionResult(stored, newest, _inputs_record(inputs), record, plan, options)
+    return DecisionResult(stored, newest, _inputs_record(inputs), record, plan, shown)
+
+
+def _check_return(inputs: DecisionInputs) -> tuple[Record, Epoch, Plan | None]:
+    """Return the record of a check on the return, when it expires, and any plan."""
+    settings, now = inputs.settings, inputs.settings.now
+    propagator = Propagator(inputs.spacecraft, settings.dynamics, settings.space_weather)
+    sized = [settings.with_radius(each.conjunction) for each in inputs.messages]
+    events = event_hypotheses(sized, None, inputs.ledger, propagator, inputs.policy.believe, inputs.orbit)
+    found = ReturnPlanner(
+        hypotheses=[each for event in events for each in event.hypotheses],
+        ledger=inputs.ledger,
+        policy=inputs.policy,
+        propagator=propagator,
+        now=now,
+        catalog=settings.catalog,
+    ).finding()
+    record = {
+        "version": VERSION,
+        "now": now.iso(),
+        "verdict": "manoeuvre" if found.needed else "no_action",
+        "reasons": [found.summary],
+        "acceptable": bool(found.plan) or not found.needed,
+        "due": found.due and found.due.iso(),
+        "orbit_offset_m": found.offsets.orbit_m,
+        "slot_offset_m": found.offsets.slot_m,
+        **action_fields(found.plan),
+        "conjunctions": [],
+        **warning_fields(found.warnings),
+    }
+    times = [now + DAY_S, *(each.tca for each in sized), *([found.due - LEAST_NOTICE_S / 2] if found.due else ())]
+    return record, min(time for time in times if time > now), found.plan
 
 
 def _decide(inputs: DecisionInputs) -> Decision:
@@ -129,6 +176,7 @@ def _decide(inputs: DecisionInputs) -> Decision:
         space_weather=settings.space_weather,
         catalog=settings.catalog,
         burns=inputs.ledger,
+        orbit=inputs.orbit,
         now=settings.now,
     )
     own = [text for text in decision.warnings if advisory(text).code != "superseded"]
@@ -167,6 +215,7 @@ def _inputs_record(inputs: DecisionInputs) -> Record:
         "policy": asdict(inputs.policy),
         "catalog": settings.catalog and {"files": settings.catalog.files, "digest": settings.catalog_digest},
         "burns": [(each.plan, each.number, each.satellite, each.state, each.basis) for each in counted],
+        "orbit": inputs.orbit and inputs.orbit.rests_on,
         "spacecraft": inputs.spacecraft and asdict(inputs.spacecraft),
     }
 
@@ -197,7 +246,7 @@ def mover_of(store: Store, snapshot: Snapshot, sides: Sequence[Case]) -> tuple[s
         dodges = (each for each in snapshot.manoeuvres[case.satellite] if each.purpose == "avoid")
         has_burn = any(each.state != "cancelled" and first_s < each.start.tai_s < tca_s for each in dodges)
         message = settings.with_radius(messages.load(store, case.usable[-1], case.satellite))
-        return Contender(message, snapshot.spacecraft(case), snapshot.policy(case), has_burn)
+        return Contender(message, snapshot.spacecraft_of(case.satellite), snapshot.policy(case), has_burn)
 
     pair = contender(sides[0]), contender(sides[1])
     index, reason = choose_mover(pair, settings.now, settings.dynamics, settings.space_weather)

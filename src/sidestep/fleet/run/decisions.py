@@ -2,9 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
-from sidestep.fleet.ledger.accounting import current
+from sidestep.fleet.ledger.accounting import current, ledger_of
 from sidestep.fleet.run.snapshot import Case, Snapshot
 from sidestep.fleet.store.events import digest
 from sidestep.fleet.store.store import Store
@@ -17,30 +18,64 @@ if TYPE_CHECKING:
 _JOINT_SPAN_S = 14 * DAY_S
 
 
-def update_decisions(
-    store: Store, snapshot: Snapshot, progress: Progress, *, only_look_up: bool
-) -> tuple[list[Case], dict[str, str], set[str]]:
-    """Decide for each satellite that has no stored decision on the same inputs.
+class Decisions(NamedTuple):
+    """The keys of the decisions that stand. One is missing if its inputs changed while it was computed."""
 
-    Returns each event from the side that moves, the key of the decision that stands for each coming event, and the
-    keys of the new decisions. An event has no decision if its satellite's inputs changed while that was computed.
-    """
+    cases: list[Case]
+    """Each event, from the side that moves."""
+    by_event: dict[str, str]
+    returns: dict[str, str]
+    """For each satellite that is off its orbit or has burns to come, the check that they end on it."""
+    made: set[str]
+    """Those that are new."""
+
+
+def update_decisions(store: Store, snapshot: Snapshot, progress: Progress, *, only_look_up: bool) -> Decisions:
+    """Decide for each satellite that has no stored decision on the same inputs, and check each one's return."""
     sides = [side for case in snapshot.cases for side in _sides(store, snapshot, case)]
     groups = [group for group in _joint_groups(sides) if any(case.usable for case in group)]
-    standing, made = dict[str, str](), set[str]()
-    for done, group in enumerate(groups):
-        inputs_digest = _inputs_digest(snapshot, group)
+    found = Decisions([case for case in sides if not case.holding_still], {}, {}, set())
+
+    def decided(group: Sequence[Case], done: int, *, of_return: bool = False) -> str | None:
+        inputs_digest = (
+            digest(_inputs_digest(snapshot, group), "return") if of_return else _inputs_digest(snapshot, group)
+        )
         key = store.standing_decision(inputs_digest, snapshot.settings.now)
         if key is None and not only_look_up:
             from sidestep.fleet.run.deciding import decide_satellite, gather_inputs
 
-            progress(done, len(groups))
-            result = decide_satellite(gather_inputs(store, snapshot, group, inputs_digest))
+            progress(done, max(len(groups), 1))
+            result = decide_satellite(gather_inputs(store, snapshot, group, inputs_digest), of_return=of_return)
             if _write(store, snapshot, group, result):
-                made.add(key := result.stored.key)
-        if key:
-            standing |= {case.event.id: key for case in group if not case.holding_still}
-    return [case for case in sides if not case.holding_still], standing, made
+                found.made.add(key := result.stored.key)
+        return key
+
+    first: dict[str, tuple[list[Case], str | None]] = {}
+    for done, group in enumerate(groups):
+        if key := decided(group, done):
+            found.by_event.update({case.event.id: key for case in group if not case.holding_still})
+        first.setdefault(group[0].satellite, (group, key))
+    for satellite in filter(partial(has_open_plan, snapshot), list(snapshot.manoeuvres)):
+        past = (case for case in sides if case.satellite == satellite and case.past and case.usable)
+        group, key = first.get(satellite) or (sorted(past, key=lambda case: case.current.tca_tai_s)[-1:], None)
+        if group and not (key and _dodge_coming(store, key)) and (key := decided(group, len(groups), of_return=True)):
+            found.returns[satellite] = key
+    return found
+
+
+def has_open_plan(snapshot: Snapshot, satellite: str) -> bool:
+    """Tell whether burns of Sidestep's are to come or have not been undone, and the satellite is meant to return."""
+    ledger = ledger_of(snapshot.manoeuvres[satellite], (), snapshot.settings.now)
+    if snapshot.policy_of(satellite).return_to == "none":
+        return any(each.purpose == "return" for each in ledger.pending)
+    return any(each.purpose != "pause" for each in (*ledger.displaced_by(snapshot.settings.now), *ledger.pending))
+
+
+def _dodge_coming(store: Store, key: str) -> bool:
+    """Tell whether a decision calls for a plan, now or at its commit time. That plan will include the return."""
+    return any(
+        each["level"] == "act" and each["verdict"] != "no_action" for each in store.decision(key)["conjunctions"]
+    )
 
 
 def _write(store: Store, snapshot: Snapshot, group: Sequence[Case], result: "DecisionResult") -> bool:
@@ -74,7 +109,9 @@ def _inputs_digest(snapshot: Snapshot, group: Sequence[Case]) -> str:
 
 
 def _satellite_state(snapshot: Snapshot, case: Case) -> object:
-    return snapshot.spacecraft(case), snapshot.policy(case), snapshot.recent_manoeuvres(case.satellite)
+    satellite, orbit = case.satellite, snapshot.usable_orbit(case.satellite)
+    fit = orbit.digest if orbit else snapshot.orbit_problem(satellite)
+    return snapshot.spacecraft_of(satellite), snapshot.policy(case), snapshot.recent_manoeuvres(satellite), fit
 
 
 def _joint_groups(cases: Iterable[Case]) -> Iterator[list[Case]]:

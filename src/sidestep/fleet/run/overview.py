@@ -27,6 +27,8 @@ class Overview:
     cases: Sequence[Case]
     standing: Mapping[str, str]
     """The key of the decision that stands for each coming event."""
+    returns: Mapping[str, str]
+    """The key of the check on each satellite's return."""
     notices: Sequence[str]
     """The run's errors and warnings that concern no one event."""
     _summaries: dict[str, DecisionSummary] = field(default_factory=dict)
@@ -78,7 +80,8 @@ class Overview:
             secondary_id=case.other,
             tca=Epoch(message.tca_tai_s),
             messages=len(case.event.messages),
-            pc=figures.pc,
+            pc=figures.pc if finding is None or finding.pc_counted is None else finding.pc_counted,
+            pc_message=finding.pc_message if finding else None,
             pc_method=figures.pc_method,
             trusted=figures.trusted,
             miss_m=risk.miss_m if figures.miss_m is None else figures.miss_m,
@@ -138,11 +141,13 @@ def _as_decided(status: EventStatus, decision: DecisionSummary, finding: EventFi
             plan_file=decision.plan_file,
         )
     if finding.verdict == "no_action":
-        relies = finding.pc_without_committed > max(finding.pc, watch_pc)
+        relies = finding.pc_without_committed > max(status.pc or 0.0, watch_pc)
         action = "Fly the committed burns. With them" if relies else "No action:"
-        return replace(status, verdict="no_action", summary=f"{action} the probability is {pc_text(finding.pc)}.")
+        return replace(status, verdict="no_action", summary=f"{action} the probability is {pc_text(status.pc)}.")
     due = Epoch.parse(finding.decide_by) if finding.decide_by else None
     status = replace(status, verdict="watch", due=due)
+    if finding.question:
+        return replace(status, summary=f"Watch. {finding.question}")
     if due and finding.decide_by != decision.decide_by:
         return replace(status, summary=f"Watch, and decide by {due.iso(0)}.")
     return replace(status, summary=decision.reasons[0], extra_delta_v_m_s=decision.extra_delta_v_m_s)

@@ -1,4 +1,6 @@
-"""The stored JSON of assessments and decisions, as typed values. Fields that older releases lacked have defaults."""
+"""The store's JSON records, as typed values. Fields that older releases lacked have defaults."""
+
+from typing import Any
 
 from msgspec import Struct
 
@@ -12,6 +14,38 @@ class _WithWarnings(Struct, frozen=True, kw_only=True):
     @property
     def advisories(self) -> tuple[Advisory, ...]:
         return warnings_in({"warnings": self.warnings, "warning_codes": self.warning_codes})
+
+
+class StoredOrbit(_WithWarnings, frozen=True, kw_only=True):
+    """The latest fit to one satellite's orbit data."""
+
+    digest: str
+    """Of the files, the settings and the ledger's burns that it was made from."""
+    made_tai_s: float
+    stop_tai_s: float
+    """The time of the last position that was used."""
+    problem: str = ""
+    """Why the data give no trajectory."""
+    estimate: dict[str, Any] = {}
+    """The latest estimate that was sound. It is kept through a failure, to check later data against."""
+    rests_on: str = ""
+    ends_tai_s: dict[str, float] = {}
+    """When each file's data end, by a digest of its name and stamp, so that an old file is not read again."""
+
+
+class OutboxEntry(_WithWarnings, frozen=True, kw_only=True):
+    """The trajectory that the outbox has for one satellite."""
+
+    files: list[str] = []
+    forms: list[str] = []
+    made_tai_s: float = 0.0
+    start_tai_s: float = 0.0
+    burns_digest: str = ""
+    """Of the announced burns after its start."""
+    inputs_digest: str = ""
+    """Of the latest fit and spacecraft that it was checked against."""
+    samples: list[list[float]] = []
+    """A few of its times, each with the position and its sigma, by which to tell if a new fit differs."""
 
 
 class MessageRisk(_WithWarnings, frozen=True, kw_only=True):
@@ -43,6 +77,9 @@ class EventFinding(Struct, frozen=True, kw_only=True):
     verdict: str
     decide_by: str | None
     pc: float
+    pc_counted: float | None = None
+    pc_message: float | None = None
+    question: str = ""
     pc_without_committed: float = 0.0
     pc_method: str
     trusted: bool

@@ -54,6 +54,12 @@ class RunSettings:
         given = self.spacecraft if isinstance(self.spacecraft, Mapping) else {}
         return {spelling(name): craft for name, craft in given.items()}
 
+    @property
+    def every_spacecraft(self) -> Mapping[str, Spacecraft]:
+        """Each spacecraft by its number or name. The name is empty for one that serves all satellites."""
+        one = None if isinstance(self.spacecraft, Mapping) else self.spacecraft
+        return {"": one} if one else self._spacecraft_by_name
+
     @cached_property
     def fleet(self) -> frozenset[str]:
         """The numbers and names of our satellites, each in its normal `spelling`."""
@@ -66,8 +72,7 @@ class RunSettings:
             self.policy.assumed_hbr_m,
             *((name, each.assumed_hbr_m) for name, each in self.policy.satellites.items()),
         ]
-        crafts = self._spacecraft_by_name if isinstance(self.spacecraft, Mapping) else {"": self.spacecraft}
-        own = sorted((name, craft.radius_m) for name, craft in crafts.items() if craft and craft.radius_m)
+        own = sorted((name, craft.radius_m) for name, craft in self.every_spacecraft.items() if craft.radius_m)
         sizes = digest(own, self.sizes and list(self.sizes.items()), sorted(self.fleet) if own else ())
         return f"{__version__} method={self.pc_method} hbr_m={self.hbr_m} assumed_hbr_m={radii} sizes={sizes}"
 
@@ -106,6 +111,9 @@ class RunRequest:
 
     messages: Sequence[Path]
     ephemerides: Sequence[Path]
+    orbits: Mapping[str, Path]
+    """The folder of each satellite's orbit data."""
+    outbox: Path | None
     store: Path
     site: Path
     settings: RunSettings

@@ -5,16 +5,21 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from sidestep.decision.policy import Policy
 from sidestep.fleet.ledger.accounting import RECALL_S, as_it_stands, current
+from sidestep.fleet.run.records import StoredOrbit
 from sidestep.fleet.run.request import RunSettings
 from sidestep.fleet.store.events import Event, Message
 from sidestep.fleet.store.store import Figure, Store
 from sidestep.model.conjunctions.events import newest_message
-from sidestep.model.manoeuvres.ledger import Manoeuvre
+from sidestep.model.manoeuvres.burn import Burn
+from sidestep.model.manoeuvres.ledger import Manoeuvre, burns_of
 from sidestep.model.progress import Progress
+from sidestep.model.times import staleness
+from sidestep.orbits.time import Epoch
 
 if TYPE_CHECKING:
     from sidestep.model.manoeuvres.spacecraft import Spacecraft
@@ -55,14 +60,51 @@ class Snapshot:
     cases: Sequence[Case]
     manoeuvres: dict[str, list[Manoeuvre]]
     gauges: Mapping[str, tuple[float, float]]
+    orbits: Mapping[str, StoredOrbit]
+    """The latest fit of each satellite that this run has orbit data for."""
+
+    @cached_property
+    def _names(self) -> dict[str, str]:
+        return {case.satellite: case.name for case in self.cases}
+
+    def name_of(self, satellite: str) -> str:
+        return self._names.get(satellite) or next(
+            (case._replace(satellite=satellite).name for case in self.cases if case.other == satellite), ""
+        )
+
+    @property
+    def satellites(self) -> list[str]:
+        """Every satellite that has a coming event, orbit data or a recent burn, or that is named by its number."""
+        active = (satellite for satellite in list(self.manoeuvres) if self.recent_manoeuvres(satellite))
+        coming = (case.satellite for case in self.cases if not case.past)
+        return sorted({*coming, *self.orbits, *active, *filter(str.isdecimal, self.settings.fleet)})
 
     def policy(self, case: Case) -> Policy:
         return self.settings.policy.of(case.satellite, case.name)
 
-    def spacecraft(self, case: Case) -> Spacecraft | None:
-        """Return the satellite's spacecraft, less the propellant that its ledger has used."""
-        craft = self.settings.spacecraft_file(case.satellite, case.name)
-        return craft and as_it_stands(craft, self.manoeuvres[case.satellite], self.gauges.get(case.satellite))
+    def policy_of(self, satellite: str) -> Policy:
+        return self.settings.policy.of(satellite, self.name_of(satellite))
+
+    def spacecraft_of(self, satellite: str) -> Spacecraft | None:
+        """Return the satellite's spacecraft as its ledger has left it: lighter, and with the measured performance."""
+        craft = self.settings.spacecraft_file(satellite, self.name_of(satellite))
+        return craft and as_it_stands(craft, self.manoeuvres[satellite], self.gauges.get(satellite))
+
+    def orbit_problem(self, satellite: str) -> str:
+        """Say why the satellite's orbit data cannot be used. Empty if they can, or if it has none."""
+        orbit = self.orbits.get(satellite)
+        stale_s = 3600 * self.policy_of(satellite).stale_orbit_h
+        return orbit.problem or staleness(Epoch(orbit.stop_tai_s), self.settings.now, stale_s) if orbit else ""
+
+    def usable_orbit(self, satellite: str) -> StoredOrbit | None:
+        return None if self.orbit_problem(satellite) else self.orbits.get(satellite)
+
+    def trajectory_inputs(self, satellite: str) -> tuple[tuple[Burn, ...], str | None]:
+        """Return the satellite's flown and committed burns, and the digest of its fit if it has a usable one."""
+        orbit = self.usable_orbit(satellite)
+        return burns_of(
+            each for each in self.recent_manoeuvres(satellite) if each.real
+        ), orbit.digest if orbit else None
 
     def recent_manoeuvres(self, satellite: str, *, recommended: bool = False) -> list[Manoeuvre]:
         """Return the manoeuvres that a decision depends on. Open recommendations are left out unless asked for."""
@@ -86,7 +128,9 @@ class Snapshot:
         )
 
 
-def read_snapshot(store: Store, settings: RunSettings, progress: Progress) -> Snapshot:
+def read_snapshot(
+    store: Store, settings: RunSettings, progress: Progress, orbits: Mapping[str, StoredOrbit]
+) -> Snapshot:
     """Read the store, after assessing any message that has no probability under these settings."""
     while True:
         version = store.data_version()
@@ -107,7 +151,8 @@ def read_snapshot(store: Store, settings: RunSettings, progress: Progress) -> Sn
     manoeuvres = defaultdict(list)
     for each in current(stored, settings.now):
         manoeuvres[each.satellite].append(each)
-    return Snapshot(settings, version, [_case(event, figures, settings) for event in events], manoeuvres, gauges)
+    cases = [_case(event, figures, settings) for event in events]
+    return Snapshot(settings, version, cases, manoeuvres, gauges, orbits)
 
 
 def _case(event: Event, figures: Mapping[str, Figure], settings: RunSettings) -> Case:

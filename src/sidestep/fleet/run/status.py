@@ -47,6 +47,8 @@ class EventStatus:
     plan_file: str | None = None
     source: str = ""
     """The series of messages that the figures come from: tracking, or the name of an ephemeris."""
+    pc_message: float | None = None
+    """The message's own probability, where `pc` allows for the satellite's orbit data."""
     warnings: tuple[str, ...] = ()
 
     @property
@@ -65,6 +67,34 @@ class EventStatus:
 
 
 @dataclass(frozen=True, kw_only=True)
+class SatelliteStatus:
+    """What one satellite has to do, and what is wrong with its trajectory, as of a run."""
+
+    primary: str
+    primary_id: str
+    summary: str
+    alert: bool
+    """True for a matter that no event raises: a return to commit, or orbit data that need attention."""
+    due: Epoch | None = None
+    """The earliest deadline among its events and its return."""
+    plan_file: str | None = None
+    """The one plan to commit. It lists every burn of Sidestep's that has not begun."""
+    station: None = None
+    """Reserved for the offset from a station, which no satellite has yet."""
+    orbit_until: Epoch | None = None
+    """The end of the orbit data that its trajectory rests on."""
+    performance: float | None = None
+    """The share of the commanded delta-v that its thruster is taken to deliver."""
+    ephemeris_files: tuple[str, ...] = ()
+    """Its files in the outbox."""
+    warnings: tuple[str, ...] = ()
+
+    def record(self) -> Record:
+        times = {name: time and time.iso() for name, time in (("due", self.due), ("orbit_until", self.orbit_until))}
+        return vars(self) | times | {"ephemeris_files": list(self.ephemeris_files)} | warning_fields(self.warnings)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Run(Result, rows="events"):
     """What a run did and found."""
 
@@ -79,6 +109,7 @@ class Run(Result, rows="events"):
     errors: tuple[InputError, ...]
     """One for each bad file or message. The run still handled all the others."""
     warnings: tuple[str, ...]
+    satellites: tuple[SatelliteStatus, ...] = ()
 
     @property
     def alerts(self) -> tuple[EventStatus, ...]:
@@ -89,8 +120,17 @@ class Run(Result, rows="events"):
         return {
             **{name: getattr(self, name) for name in counts},
             "alerts": [event.event for event in self.alerts],
+            "satellites": [each.record() for each in self.satellites],
             "now": self.now.iso(),
             "index": str(self.index),
             "errors": list(map(str, self.errors)),
             **warning_fields(self.warnings),
         }
+
+
+class UnfinishedRunError(InputError):
+    """A run reached its verdicts and sent its alerts, but could not store or publish all of them."""
+
+    def __init__(self, cause: InputError, run: Run) -> None:
+        super().__init__(cause.problem, source=cause.source, place=cause.place, fix=cause.fix)
+        self.run = run

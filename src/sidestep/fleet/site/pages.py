@@ -1,6 +1,6 @@
 """Render the site's pages and files from stored values."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from operator import itemgetter
@@ -9,8 +9,9 @@ from pathlib import Path
 from sidestep.errors import SidestepError
 from sidestep.fleet.run.overview import Overview
 from sidestep.fleet.run.snapshot import Case
+from sidestep.fleet.run.status import SatelliteStatus
 from sidestep.fleet.store import messages
-from sidestep.fleet.store.manoeuvres import manoeuvre_record
+from sidestep.fleet.store.manoeuvres import ledger_records, manoeuvre_record
 from sidestep.fleet.store.store import Record
 from sidestep.formats.results.plan_file import plan_from_record
 from sidestep.formats.text.files import json_text
@@ -58,7 +59,7 @@ def event_files(overview: Overview, case: Case, folder: Path, plotly_src: str) -
         decision=decisions[-1] if case.past and decisions else standing,
         decisions=decisions,
         files={number: _links(folder, name) for number, name in (summary.option_folders if summary else {}).items()},
-        burns=list(map(manoeuvre_record, overview.burns(case))),
+        burns=ledger_records(overview.burns(case)),
         reviews=[store.review(key) for key in overview.reviews.get(case.event.id, ())],
         policy=overview.snapshot.policy(case),
         plotly_src=plotly_src,
@@ -90,7 +91,7 @@ def option_files(overview: Overview, decision: str, number: int, folder: str) ->
     return {f"{folder}/{name}": text for name, text in contents.items() if name != "trajectory.oem"}
 
 
-def fleet_files(overview: Overview, index: str) -> Iterator[tuple[str, str]]:
+def fleet_files(overview: Overview, satellites: Sequence[SatelliteStatus], index: str) -> Iterator[tuple[str, str]]:
     """Yield the fleet page, and a page of all past events if there are too many for the fleet page."""
     rows: list[Record] = [
         status.record() | {"reviewed": status.event in overview.reviews}
@@ -108,6 +109,7 @@ def fleet_files(overview: Overview, index: str) -> Iterator[tuple[str, str]]:
         page(
             title="Fleet conjunctions",
             coming=coming,
+            satellites=[each.record() for each in satellites],
             burns=sorted(burns, key=itemgetter("start")),
             past=past[:_RECENT],
             link=link,

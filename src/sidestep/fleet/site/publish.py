@@ -2,14 +2,15 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from sidestep.fleet.run.overview import Overview
+from sidestep.fleet.run.status import SatelliteStatus
 from sidestep.fleet.store.events import digest
 from sidestep.fleet.store.manoeuvres import burns_in, manoeuvres_of
-from sidestep.formats.text.files import write_files
+from sidestep.formats.text.files import json_text, write_files
 from sidestep.model.progress import Progress
 from sidestep.version import __version__
 
@@ -18,10 +19,10 @@ _MANIFEST = ".sidestep-site.json"
 _PAGES_A_WRITE = 200
 
 
-def publish(overview: Overview, folder: Path, progress: Progress) -> None:
-    """Bring the site up to date. The index is written last, so that its links always work."""
+def publish(overview: Overview, satellites: Sequence[SatelliteStatus], folder: Path, progress: Progress) -> None:
+    """Bring the site up to date. The plans are written first, as they matter most, and the index last."""
     options = _options(overview)
-    marks = _marks(overview) | {f"{name}/plan.json": "option" for name in options}
+    marks = _marks(overview, satellites) | {f"{name}/plan.json": "option" for name in options}
     present = {f"{part}{name}" for part in ("", "events/") for name in _names(folder / part)}
     known = {name: mark for name, mark in _manifest(folder).items() if name in present or (folder / name).exists()}
     if known == marks:
@@ -33,11 +34,14 @@ def publish(overview: Overview, folder: Path, progress: Progress) -> None:
     stale = {name for name, mark in marks.items() if known.get(name) != mark}
     # A page that is being replaced loses its digest first, so that the run after a killed one draws it again.
     _write_manifest(folder, known | dict.fromkeys(stale, ""))
-    if SCRIPT in stale:
-        write_files(folder, {SCRIPT: plotly_script()})
+    for key in {decision for name, (decision, _) in options.items() if f"{name}/plan.json" in stale}:
+        if plan_file := overview.summary(key).plan_file:
+            write_files(folder, {plan_file: json_text(overview.store.plan(key))})
     for name, (decision, number) in options.items():
         if f"{name}/plan.json" in stale:
             write_files(folder, option_files(overview, decision, number, name))
+    if SCRIPT in stale:
+        write_files(folder, {SCRIPT: plotly_script()})
     cases = [case for case in overview.cases if case.page in stale]
     for start in range(0, len(cases), _PAGES_A_WRITE):
         progress(start, len(cases))
@@ -45,7 +49,7 @@ def publish(overview: Overview, folder: Path, progress: Progress) -> None:
         write_files(
             folder, dict(file for case in batch for file in event_files(overview, case, folder, f"../{SCRIPT}"))
         )
-    write_files(folder, dict(fleet_files(overview, INDEX)))
+    write_files(folder, dict(fleet_files(overview, satellites, INDEX)))
     gone = known.keys() - marks.keys()
     leftovers = [path for part in ("", "events", "plans", *options) for path in (folder / part).glob(".*.[0-9]*.part")]
     leftovers += [folder / name for name in gone if not name.startswith("plans/")]
@@ -60,7 +64,9 @@ def _options(overview: Overview) -> dict[str, tuple[str, int]]:
     """Map the folder of each option of the standing decisions to its decision's key and its number."""
     return {
         name: (key, int(number))
-        for key, folders in overview.store.option_folders(set(overview.standing.values())).items()
+        for key, folders in overview.store.option_folders(
+            {*overview.standing.values(), *overview.returns.values()}
+        ).items()
         for number, name in folders.items()
     }
 
@@ -70,14 +76,17 @@ def _spent_ephemerides(overview: Overview, plan_file: Path) -> list[Path]:
     with suppress(OSError, ValueError, KeyError):
         record = json.loads(plan_file.read_bytes())
         satellite, now = record["primary_id"], overview.snapshot.settings.now
-        burns = sorted(burns_in([*record["burns"], *record.get("drag_arcs", ())]), key=lambda burn: burn.start)
+        burns = sorted(
+            burns_in([*record["burns"], *record.get("drag_arcs", ()), *record.get("pauses", ())]),
+            key=lambda burn: burn.start,
+        )
         chosen = {each.plan for each in overview.snapshot.manoeuvres[satellite] if each.real}
         if not any(each.plan in chosen for each in manoeuvres_of(satellite, burns, "offered", now)):
             return [path for path in plan_file.parent.iterdir() if path.suffix in (".oem", ".txt")]
     return []
 
 
-def _marks(overview: Overview) -> dict[str, str]:
+def _marks(overview: Overview, satellites: Sequence[SatelliteStatus]) -> dict[str, str]:
     """Return, for each page, a digest of everything that it shows."""
     settings, marks = overview.snapshot.settings, {SCRIPT: __version__}
     common = digest(settings.assessment_settings, settings.policy)
@@ -88,7 +97,7 @@ def _marks(overview: Overview) -> dict[str, str]:
             common, keys, case.satellite, case.past, decisions, overview.burns(case), case.why_mover
         )
     ledgers = sorted((satellite, own) for satellite, own in overview.snapshot.manoeuvres.items() if own)
-    return marks | {INDEX: digest(common, overview.notices, marks, ledgers)}
+    return marks | {INDEX: digest(common, overview.notices, marks, ledgers, satellites)}
 
 
 def _names(folder: Path) -> list[str]:

@@ -7,15 +7,16 @@ from dataclasses import replace
 from typing import Any
 
 from sidestep.fleet.store.events import digest
-from sidestep.model.manoeuvres.burn import Burn, DragArc, firings
-from sidestep.model.manoeuvres.ledger import Manoeuvre, State
+from sidestep.model.manoeuvres.burn import Burn, DragArc, as_commanded, firings, overlap
+from sidestep.model.manoeuvres.ledger import Manoeuvre, State, burns_of
 from sidestep.orbits.constants import G0_M_S2
 from sidestep.orbits.time import Epoch
 
 
 def burn_records(burns: Iterable[Burn]) -> list[dict[str, Any]]:
     """Convert burns to JSON, with the fields that plan.json gives them."""
-    return [vars(each) | {"start": each.start.iso(), "delta_v_rtn_m_s": list(each.delta_v_rtn_m_s)} for each in burns]
+    records = (vars(b) | {"start": b.start.iso(), "delta_v_rtn_m_s": list(b.delta_v_rtn_m_s)} for b in burns)
+    return [{name: value for name, value in each.items() if value is not False} for each in records]
 
 
 def burns_in(records: Iterable[Mapping[str, Any]]) -> tuple[Burn, ...]:
@@ -54,6 +55,7 @@ def from_row(row: Sequence[Any]) -> Manoeuvre:
     """Convert a row of the table `burns` to a manoeuvre."""
     fields = dict(zip(("plan", "number", "satellite", "state", "basis"), row, strict=False))
     fields |= {name: burns_in(records) for name, records in json.loads(row[9]).items()}
+    fields["measured"] = tuple(replace(each, measured=True) for each in fields.get("measured", ()))
     return Manoeuvre(**fields, made=Epoch(row[5]), mass_before_kg=row[7], propellant_kg=row[8])
 
 
@@ -73,3 +75,15 @@ def manoeuvre_record(each: Manoeuvre) -> dict[str, Any]:
         "propellant_kg": each.propellant_kg,
         "burns": burn_records(each.burns),
     }
+
+
+def ledger_records(manoeuvres: Sequence[Manoeuvre]) -> list[dict[str, Any]]:
+    """Describe manoeuvres as they are commanded: a committed pause is a gap in its thrust, and listed with that."""
+    pauses, records = [each for each in manoeuvres if each.real and each.purpose == "pause"], []
+    for each in (each for each in manoeuvres if each not in pauses):
+        own = [p for p in pauses if each.real and p.satellite == each.satellite and overlap(p.burns, each.burns)]
+        left = tuple(as_commanded([*each.burns, *burns_of(own)])) if own else ()
+        record = manoeuvre_record(replace(each, measured=left) if left else each)
+        listed = [{"id": p.id, "start": p.start.iso(), "duration_s": p.end - p.start} for p in own]
+        records.append(record | {"pauses": listed} if own else record)
+    return records

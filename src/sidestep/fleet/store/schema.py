@@ -168,6 +168,13 @@ CREATE TRIGGER journal_delete BEFORE DELETE ON journal BEGIN SELECT RAISE(ABORT,
 
 -- How each event stood at the latest run.
 CREATE TABLE statuses (event TEXT PRIMARY KEY, record TEXT NOT NULL);
+
+-- The spacecraft that runs were given, by number or name. An empty name stands for every satellite.
+CREATE TABLE spacecraft (name TEXT PRIMARY KEY, record TEXT NOT NULL);
+
+-- The latest fit to each satellite's orbit data, and the ephemeris that is in the outbox for it.
+CREATE TABLE orbits (satellite TEXT PRIMARY KEY, record TEXT NOT NULL);
+CREATE TABLE outbox (satellite TEXT PRIMARY KEY, record TEXT NOT NULL);
 """
 
 

@@ -154,6 +154,10 @@ class Store:
     def messages_about(self, pair: str) -> list[Message]:
         return list(map(Message._make, self._db.execute(f"SELECT {_MESSAGE} FROM messages WHERE pair = ?", (pair,))))
 
+    def messages_of(self, satellite: str) -> list[Message]:
+        query = f"SELECT {_MESSAGE} FROM messages WHERE ? IN (object1, object2)"
+        return list(map(Message._make, self._db.execute(query, (satellite,))))
+
     def events(self) -> list[Event]:
         members = defaultdict(list)
         for row in self._db.execute(f"SELECT event, {_MESSAGE} FROM messages"):
@@ -300,6 +304,34 @@ class Store:
         """Return the time and the amount of each satellite's latest reading of its propellant."""
         rows = self._db.execute("SELECT * FROM gauges WHERE tai_s <= ? ORDER BY tai_s", (until.tai_s,))
         return {satellite: (tai_s, kg) for satellite, tai_s, kg in rows}
+
+    def spacecraft(self) -> dict[str, Record]:
+        return {name: json.loads(record) for name, record in self._db.execute("SELECT * FROM spacecraft")}
+
+    def set_spacecraft(self, records: Mapping[str, Record]) -> None:
+        """Remember the spacecraft of a run, so that later commits can be checked against their engines."""
+        known = self.spacecraft()
+        if changed := {name: each for name, each in records.items() if known.get(name) != json.loads(_text(each))}:
+            with self.writing():
+                for name, record in changed.items():
+                    self._insert("spacecraft", name, _text(record), verb="REPLACE")
+                    self._note("spacecraft", "spacecraft", primary_id=name, was=known.get(name), spacecraft=record)
+
+    def orbit(self, satellite: str) -> Any:
+        return self._json("SELECT record FROM orbits WHERE satellite = ?", satellite)
+
+    def set_orbit(self, satellite: str, record: Record) -> None:
+        with self.writing():
+            self._insert("orbits", satellite, _text(record), verb="REPLACE")
+            self._note("fit", "orbit", primary_id=satellite, rests_on=record["rests_on"], problem=record["problem"])
+
+    def outbox(self, satellite: str) -> Any:
+        return self._json("SELECT record FROM outbox WHERE satellite = ?", satellite)
+
+    def set_outbox(self, satellite: str, record: Record) -> None:
+        with self.writing():
+            self._insert("outbox", satellite, _text(record), verb="REPLACE")
+            self._note("ephemeris", "outbox", primary_id=satellite, files=record["files"])
 
     def objects(self) -> Iterator[tuple[str, str, str]]:
         """Yield the identity, name and international designator of each object in a message or the ledger."""

@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 from sidestep.formats.ephemerides.odm import read_opm
 from sidestep.formats.text import states
 from sidestep.formats.text.decoding import Text
-from sidestep.formats.text.record import Record, split_before
+from sidestep.formats.text.record import Entry, Record, split_before
 from sidestep.formats.text.syntax import entries_of, layout_of, wrong_kind
 from sidestep.model.advisory import advisory, caution
-from sidestep.model.manoeuvres.plan import Burn
+from sidestep.model.manoeuvres.burn import OVERLAP_S, Burn
+from sidestep.model.manoeuvres.plausibility import UNITS_FIX, contradiction
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.arrays import Array, vector3
 from sidestep.orbits.constants import DAY_S
@@ -53,7 +54,9 @@ def opm_burns_of(text: Text) -> OwnBurns:
     if layout.kind != "OPM" or layout.syntax not in ("kvn", "xml"):
         raise wrong_kind(text, layout, "OPM", "Give an OPM with a block from MAN_EPOCH_IGNITION for each burn")
     orbit = read_opm(text, layout)
-    head, *groups = split_before(entries_of(text, layout), ("MAN_EPOCH_IGNITION",), text.source)
+    entries = list(entries_of(text, layout))
+    _require_whole(entries, text)
+    head, *groups = split_before(entries, ("MAN_EPOCH_IGNITION",), text.source)
     if not 0 < len(groups) <= MAX_BURNS:
         raise text.error(f"the OPM lists {len(groups):,} manoeuvres, not 1 to {MAX_BURNS:,}", fix="Check the file")
     keys = Record(text.source).extend(head)
@@ -68,20 +71,33 @@ def opm_burns_of(text: Text) -> OwnBurns:
         start, duration_s = _span(record, scale, burns)
         parts = _parts_rtn(record, start, duration_s, orbit, burns, warnings)
         burns.append(Burn(start=start, duration_s=duration_s, delta_v_rtn_m_s=vector3(parts)))
-    used_kg = (abs(each.number("MAN_DELTA_MASS", "kg")) if each.has("MAN_DELTA_MASS") else 0.0 for each in records)
+    used_kg = [abs(each.number("MAN_DELTA_MASS", "kg")) if each.has("MAN_DELTA_MASS") else 0.0 for each in records]
+    mass_kg = max(keys.number("MASS", "kg"), 0.0) or None if keys.has("MASS") else None
+    for burn, own_kg in zip(burns, used_kg, strict=True):
+        if problem := contradiction(burn, mass_kg, own_kg):
+            raise text.error(problem, fix=UNITS_FIX)
     return OwnBurns.of(burns)._replace(
         names=tuple(filter(None, (orbit.id, orbit.name, orbit.international_designator))),
-        propellant_kg=tuple(mass_kg or None for mass_kg in used_kg),
-        mass_kg=max(keys.number("MASS", "kg"), 0.0) or None if keys.has("MASS") else None,
+        propellant_kg=tuple(each or None for each in used_kg),
+        mass_kg=mass_kg,
         warnings=tuple(dict.fromkeys(warnings)),
     )
+
+
+def _require_whole(entries: list[Entry], text: Text) -> None:
+    """Refuse KVN that stops within a delta-v, without a line end, unless that value is as long as another."""
+    key, value, line = entries[-1]
+    lengths = {len(other.lstrip("+-")) for name, other, _ in entries[:-1] if name in _PARTS}
+    if key in _PARTS and text.content.endswith(value) and value[-1:] != "]" and len(value.lstrip("+-")) not in lengths:
+        fix = "Fetch it again. If it is whole, end its last line"
+        raise text.error(f"the file ends within {key}, so it may be cut short", line, fix)
 
 
 def _span(record: Record, scale: str, earlier: list[Burn]) -> tuple[Epoch, float]:
     start, duration_s = record.time("MAN_EPOCH_IGNITION", scale), record.number("MAN_DURATION", "s")
     if not 0 <= duration_s <= _MAX_SPAN_S:
         raise record.error("MAN_DURATION", f"is {duration_s:g} s, not from zero to {_MAX_SPAN_S / DAY_S:g} days")
-    if earlier and start < earlier[-1].end - 1e-3:
+    if earlier and start < earlier[-1].end - OVERLAP_S:
         raise record.error("MAN_EPOCH_IGNITION", "lies within the burn before it")
     return start, duration_s
 

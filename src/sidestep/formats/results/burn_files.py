@@ -1,5 +1,6 @@
 """Files that list a satellite's burns: a plan's JSON, or an OPM of the operator's own."""
 
+import math
 from collections.abc import Iterable
 
 from sidestep.errors import InputError, argument
@@ -8,8 +9,9 @@ from sidestep.formats.results.plan_file import MAX_PLAN_BYTES, read_plan
 from sidestep.formats.text.decoding import FilePath, read_text
 from sidestep.model.conjunctions.conjunction import SpaceObject
 from sidestep.model.conjunctions.events import spelling
-from sidestep.model.manoeuvres.ledger import among
+from sidestep.model.manoeuvres.ledger import Ledger, among
 from sidestep.model.manoeuvres.plan import Burn, Plan
+from sidestep.orbits.time import Epoch
 
 
 def read_burns(path: FilePath) -> Plan | OwnBurns:
@@ -18,7 +20,7 @@ def read_burns(path: FilePath) -> Plan | OwnBurns:
     return read_plan(path) if text.content.lstrip().startswith(("{", "[")) else opm_burns_of(text)
 
 
-def burns_for(satellite: SpaceObject, paths: Iterable[FilePath]) -> list[Burn]:
+def burns_for(satellite: SpaceObject, paths: Iterable[FilePath]) -> Ledger:
     """Read a satellite's burns from several files. A later plan replaces an earlier one's burns that have not begun."""
     own = {spelling(name) for name in (satellite.id, satellite.name, satellite.international_designator) if name}
     plans, burns = [], list[Burn]()
@@ -36,4 +38,5 @@ def burns_for(satellite: SpaceObject, paths: Iterable[FilePath]) -> list[Burn]:
     for plan, later in zip(plans, [*plans[1:], None], strict=False):
         burns += (burn for burn in plan.actions if later is None or burn.start < later.earliest)
     # A plan repeats the operator's burns, with their times rounded.
-    return [burn for count, burn in enumerate(burns) if not among(burn, burns[:count])]
+    distinct = [burn for count, burn in enumerate(burns) if not among(burn, burns[:count])]
+    return Ledger.of(distinct, Epoch(-math.inf), {burn: plan.made for plan in plans for burn in plan.actions})

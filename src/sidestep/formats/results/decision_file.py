@@ -50,8 +50,8 @@ def plain_fields(value: Any, *others: str) -> Record:
 
 
 def action_fields(plan: Plan | None) -> Record:
-    burns, arcs = (plan.burns, plan.drag_arcs) if plan else ((), ())
-    return {"burns": list(map(burn_record, burns)), "drag_arcs": list(map(burn_record, arcs))}
+    """Return the JSON fields that list what a plan does."""
+    return {name: list(map(burn_record, getattr(plan, name, ()))) for name in ("burns", "drag_arcs", "pauses")}
 
 
 def event_fields(conjunction: Conjunction) -> Record:
@@ -66,6 +66,9 @@ def _threat(threat: Threat) -> Record:
     return {
         **event_fields(threat.conjunction),
         **plain_fields(threat, "conjunction", "message", "risks", "quiet_from", "forecast", "warnings"),
+        "pc": threat.pc if threat.pc_orbit is None else threat.pc_orbit,
+        "pc_message": threat.pc_message,
+        "pc_counted": threat.pc,
         "chance_of_burn": threat.chance_of_burn,
         "decide_by": threat.decide_by and threat.decide_by.iso(),
         "pc_without_committed": threat.base_pc,

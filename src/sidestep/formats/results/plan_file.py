@@ -68,11 +68,13 @@ _ADDED: dict[type, tuple[str, ...]] = {
     Commitment: ("time_turned_s",),
     Outcome: ("worst_pc_after",),
     ReturnResult: ("tolerance_m",),
-    DragArc: ("area_m2",),
+    Burn: ("measured",),
+    DragArc: ("area_m2", "measured"),
+    Conjunction: ("pc_message",),
 }
 """Fields that release 0.1.0 did not have. They are written only where they differ from their default."""
 _ADDED_TO_SPACECRAFT = ("drag", "radiation", "radius_m")
-_OTHER_BURNS = ("drag_arcs", "displaced_by", "fixed_burns")
+_OTHER_BURNS = ("drag_arcs", "pauses", "displaced_by", "fixed_burns")
 _MOTION = ("state_m", "covariance_rtn_m2")
 _FEWER = ("firings", "extra")
 _COEFFICIENTS = ("ballistic_m2_kg", "reflectivity_m2_kg")
@@ -165,6 +167,7 @@ def _outcome_record(outcome: Outcome) -> Record:
         "tca": message.tca.iso(),
         **message.secondary.named("secondary"),
         **_fields(outcome, _OUTCOME),
+        **({} if message.pc_message is None else {"pc_message": message.pc_message}),
         "message": {
             **_fields(message, _MESSAGE),
             **{role: object_record(body) for role, body in bodies.items()},

@@ -58,6 +58,11 @@ class Assessment(Result):
     """For "primary" and "secondary", the codes of NASA's criteria that its orbit fails."""
     warnings: tuple[str, ...]
 
+    @property
+    def pc_message(self) -> float | None:
+        """The probability that the message itself gives, if orbit data were given too."""
+        return self.conjunction.pc_message
+
     def record(self) -> dict[str, object]:
         """Return the JSON object that `sidestep assess --json` prints."""
         event, own = self.conjunction, {each.name: getattr(self, each.name) for each in fields(self)[1:]}
@@ -69,6 +74,7 @@ class Assessment(Result):
             "tca": event.tca.iso(),
             "hbr_source": event.hbr_source,
             "provider_pc": event.provider_pc,
+            "pc_message": self.pc_message,
             **{name: list(value) if isinstance(value, tuple) else value for name, value in own.items()},
             **warning_fields(self.warnings),
         }

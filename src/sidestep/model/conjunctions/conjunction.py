@@ -126,6 +126,8 @@ class Conjunction(Result):
     """True where the states come from SGP4 and any covariance is assumed, so results are preliminary."""
     consistent: bool = True
     """False where the message's own miss distance or relative speed contradicts its states."""
+    pc_message: float | None = None
+    """Set where the primary comes from its own orbit data: the probability that the message itself gives."""
     file: str = ""
     warnings: tuple[str, ...] = ()
 

@@ -91,6 +91,11 @@ class Series(NamedTuple):
         names = ("" if from_tracking(body) else body.ephemeris_name for body in (message.primary, message.secondary))
         return cls(message.originator, *names)
 
+    @property
+    def kind(self) -> tuple[str, bool, bool]:
+        """What successive series share, of which each replaces the one before: all but the ephemerides' names."""
+        return self.originator, bool(self.ours), bool(self.theirs)
+
     def __str__(self) -> str:
         words = [
             self.ours or "tracking",
@@ -143,8 +148,7 @@ def _ends(older: Series, newer: Series, behind_s: float) -> bool:
 
     A later ephemeris replaces an earlier one, and tracking replaces any series that has long been silent.
     """
-    alike = older.originator == newer.originator and list(map(bool, older)) == list(map(bool, newer))
-    return behind_s > _REPLACED_S if alike else behind_s > _SILENT_S and not newer.ours
+    return behind_s > _REPLACED_S if older.kind == newer.kind else behind_s > _SILENT_S and not newer.ours
 
 
 def _made_s(message: Conjunction) -> float:

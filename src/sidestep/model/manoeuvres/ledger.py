@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 from sidestep.errors import InputError
-from sidestep.model.manoeuvres.burn import Burn, Purpose, firings
+from sidestep.model.manoeuvres.burn import Burn, Purpose, firings, overlap, until
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.time import Epoch
 
@@ -29,7 +29,8 @@ NEXT_STATES: Mapping[State, tuple[State, ...]] = {
 _ONCE_DUE: Mapping[State, State] = {"committed": "flown", "recommended": "unknown"}
 
 _FORGOTTEN_S = 14 * DAY_S  # By then drag and station-keeping have made the displaced orbit the mission's own.
-_AS_PLANNED = 0.05  # A burn measured within this share of its plan leaves less error than the return's own tolerance.
+# A burn measured within this share and this delta-v of its plan leaves less error than the return's own tolerance.
+_AS_PLANNED, _AS_PLANNED_M_S = 0.05, 5e-4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,6 +79,11 @@ class Manoeuvre:
         return self.purpose == "station-keeping"
 
     @property
+    def announced(self) -> bool:
+        """False for a burn that is known only from orbit data."""
+        return not self.planned[0].measured
+
+    @property
     def delta_v_m_s(self) -> float:
         return sum(burn.delta_v_m_s for burn in self.burns)
 
@@ -87,8 +93,8 @@ class Manoeuvre:
 
     @property
     def spent_m_s(self) -> float:
-        """The delta-v that costs propellant: a burn that under-delivers uses as much as was planned."""
-        return max(self.planned_m_s, self.delta_v_m_s)
+        """The delta-v that costs propellant: a weak burn uses as much as was planned, and a pause uses none."""
+        return 0.0 if self.purpose == "pause" else max(self.planned_m_s, self.delta_v_m_s)
 
     @property
     def real(self) -> bool:
@@ -99,6 +105,10 @@ class Manoeuvre:
     def replaceable(self) -> bool:
         """Whether committing a new plan cancels the manoeuvre. The operator's own burns stay."""
         return self.state == "committed" and not self.operators_own
+
+    def planned_before(self, time: Epoch) -> bool:
+        """Tell whether the manoeuvre may have been planned before a time. The operator may enter a burn late."""
+        return self.operators_own or self.made is None or self.made < time
 
     def at(self, now: Epoch) -> Manoeuvre:
         """Return the manoeuvre as of `now`. Once it is due, committed counts as flown and recommended as unknown."""
@@ -115,7 +125,14 @@ class Manoeuvre:
 
     def flown(self, basis: Basis, measured: Iterable[Burn] = ()) -> Manoeuvre:
         """Return the manoeuvre as flown: as `measured`, or else as planned."""
-        return replace(self.changed("flown"), basis=basis, measured=tuple(measured))
+        found = tuple(replace(each, purpose=self.purpose, measured=True) for each in measured)
+        return replace(self.changed("flown"), basis=basis, measured=found)
+
+    def ended(self, time: Epoch) -> Manoeuvre:
+        """Return the manoeuvre as flown until a time within it, and switched off then."""
+        share = (time - self.start) / (self.end - self.start)
+        cut = replace(self.flown("reported"), planned=until(self.planned, time))
+        return replace(cut, propellant_kg=self.propellant_kg and share * self.propellant_kg)
 
 
 class Tolerance(NamedTuple):
@@ -171,37 +188,46 @@ class Ledger:
     """The identity and TCA of each event in which the other satellite is the one to move."""
 
     @classmethod
-    def of(cls, burns: Ledger | Iterable[Burn], now: Epoch) -> Ledger:
-        """Make a ledger from a caller's list of burns. Those that have begun were flown, and the rest are committed."""
+    def of(cls, burns: Ledger | Iterable[Burn], now: Epoch, made: Mapping[Burn, Epoch] | None = None) -> Ledger:
+        """Make a ledger from a caller's list of burns. Those that have begun were flown, and the rest are committed.
+
+        `made` gives the time at which a burn was planned, where that is known.
+        """
         if isinstance(burns, Ledger):
-            return burns
-        groups = firings(sorted(set(burns), key=lambda burn: burn.start))
-        return cls(
-            manoeuvres=tuple(
-                Manoeuvre(planned=tuple(each), state="committed", basis="reported", number=number).at(now)
-                for number, each in enumerate(groups, 1)
-            )
+            return replace(burns, manoeuvres=tuple(each.at(now) for each in burns.manoeuvres))
+        given = sorted(set(burns), key=lambda burn: burn.start)
+        kinds = ([each for each in given if (each.purpose == "pause") == pause] for pause in (False, True))
+        groups = sorted((tuple(group) for kind in kinds for group in firings(kind)), key=lambda each: each[0].start)
+        entries = (
+            Manoeuvre(planned=each, state="committed", basis="reported", number=k, made=(made or {}).get(each[0]))
+            for k, each in enumerate(groups, 1)
         )
+        return cls(manoeuvres=tuple(each.at(now) for each in entries))
 
     @property
     def pending(self) -> tuple[Burn, ...]:
-        """The avoidance and return burns that are committed and have not begun."""
+        """The burns of Sidestep's plans that are committed and have not begun."""
         return burns_of(each for each in self.manoeuvres if each.replaceable)
 
-    @property
-    def station_keeping(self) -> tuple[Burn, ...]:
-        """The operator's own burns that are still to come."""
-        return burns_of(each for each in self.manoeuvres if each.state == "committed" and each.operators_own)
+    def fixed_burns(self, since: Epoch) -> tuple[Burn, ...]:
+        """Return the operator's own burns that are not over at a time, and the pauses that have begun within them."""
+        own = [each for each in self.manoeuvres if each.real and each.operators_own and each.end >= since]
+        begun = (each for each in self.manoeuvres if each.state == "flown" and each.purpose == "pause")
+        pauses = [each for each in begun if any(overlap(each.burns, thrust.burns) for thrust in own)]
+        return burns_of(sorted(own + pauses, key=lambda each: each.start))
 
     def displaced_by(self, now: Epoch) -> tuple[Burn, ...]:
         """Return the avoidance and return burns flown since the satellite was last on its mission orbit."""
         away: list[Manoeuvre] = []
-        for flown in (each for each in self.manoeuvres if each.state == "flown" and not each.operators_own):
+        for flown in (
+            each for each in self.manoeuvres if each.state == "flown" and each.purpose in ("avoid", "return")
+        ):
             if away and flown.start - away[-1].end > _FORGOTTEN_S:
                 away = []
             away.append(flown)
             plan = [each for each in self.manoeuvres if each.plan == flown.plan]
-            if flown.purpose == "return" and plan[-1] is flown and all(map(_flown_as_planned, plan)):
+            finished = flown.purpose == "return" and plan[-1] is flown and flown.end <= now
+            if finished and (all(map(_flown_as_planned, plan)) or now - flown.end > _FORGOTTEN_S):
                 away = []
         return burns_of(away) if away and (self.pending or now - away[-1].end < _FORGOTTEN_S) else ()
 
@@ -226,4 +252,5 @@ def by_plan(manoeuvres: Iterable[Manoeuvre]) -> list[list[Manoeuvre]]:
 def _flown_as_planned(each: Manoeuvre) -> bool:
     found_m2, planned_m2 = (getattr(burns[0], "area_m2", 0.0) for burns in (each.burns, each.planned))
     pairs = (each.delta_v_m_s, each.planned_m_s), (found_m2, planned_m2)
-    return each.state == "flown" and all(abs(found - planned) <= _AS_PLANNED * planned for found, planned in pairs)
+    alike = all(abs(found - planned) <= _AS_PLANNED * planned for found, planned in pairs)
+    return each.state == "flown" and alike and abs(each.delta_v_m_s - each.planned_m_s) <= _AS_PLANNED_M_S

@@ -150,6 +150,8 @@ class Plan(Result, rows="actions"):
     rescreening: Rescreening | None = None
     warnings: tuple[str, ...] = ()
     drag_arcs: tuple[DragArc, ...] = ()
+    pauses: tuple[Burn, ...] = ()
+    """Spans in which the operator's own thrust is to be switched off. Each has the opposite of the delta-v left out."""
     height_lost_m: float | None = None
     """What the drag arcs take from the semi-major axis, beyond the usual decay. Negative where they save height."""
     least_time_turned_s: float | None = None
@@ -168,8 +170,15 @@ class Plan(Result, rows="actions"):
 
     @property
     def actions(self) -> tuple[Burn, ...]:
-        """The plan's burns and drag arcs together, in order of time."""
-        return tuple(sorted((*self.burns, *self.drag_arcs), key=lambda each: each.start))
+        """The plan's burns, drag arcs and pauses together, in order of time."""
+        return tuple(sorted((*self.burns, *self.drag_arcs, *self.pauses), key=lambda each: each.start))
+
+    @property
+    def made(self) -> Epoch:
+        """The earliest time at which the plan can have been made: that of its newest message."""
+        if all(each.purpose == "return" for each in self.actions):  # A return is planned long after its messages.
+            return self.earliest
+        return max(filter(None, (each.before.created for each in self.conjunctions)), default=self.earliest)
 
     @property
     def return_result(self) -> ReturnResult | None:

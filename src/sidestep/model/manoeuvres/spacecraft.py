@@ -1,7 +1,7 @@
 """The spacecraft and its engine. Field names are the keys of the spacecraft file."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, get_args
 
 from sidestep.errors import InputError, require_positive
@@ -55,6 +55,8 @@ class Thruster:
     """One sigma of the error in a firing's delta-v, as a fraction."""
     pointing_error_deg: float = 0.0
     """One sigma of the pointing error, about each axis across the thrust."""
+    performance: float = 1.0
+    """The share of the commanded delta-v that the thruster delivers. Plans command correspondingly more."""
 
     def __post_init__(self) -> None:
         for name in ("thrust_n", "isp_s", "max_burn_s", "impulse_quantum_n_s"):
@@ -62,6 +64,8 @@ class Thruster:
                 require_positive(name, value)
         for name in ("min_burn_s", "rest_s", "slew_s", "magnitude_error", "pointing_error_deg"):
             require_positive(name, getattr(self, name), or_zero=True)
+        if not 0.2 <= self.performance <= 2:
+            raise InputError("performance is a share from 0.2 to 2", fix="Write 95% as 0.95")
         if self.magnitude_error >= 1:
             raise InputError("magnitude_error is a fraction and must be below 1", fix="Write 5% as 0.05")
         if self.pointing_error_deg > 30:
@@ -202,9 +206,17 @@ class Spacecraft:
         return self.thruster.exhaust_speed_m_s if self.thruster else math.inf
 
     @property
+    def performance(self) -> float:
+        return self.thruster.performance if self.thruster else 1.0
+
+    @property
     def can_turn(self) -> bool:
         """Whether the satellite can change its drag area."""
         return self.drag is not None and self.drag.area_range_m2[0] < self.drag.area_range_m2[1]
+
+    def delivering(self, performance: float) -> Spacecraft:
+        """Return the spacecraft with this performance of its thruster."""
+        return replace(self, thruster=replace(self.thruster, performance=performance)) if self.thruster else self
 
     def ballistic_m2_kg(self, area_m2: float | None = None) -> float | None:
         """Return the drag coefficient times an area, by default the usual one, over the mass."""

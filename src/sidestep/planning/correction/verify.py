@@ -23,7 +23,7 @@ from sidestep.planning.problem.problem import Problem
 from sidestep.planning.problem.request import PlanRequest
 from sidestep.planning.problem.sigma_range import worst_in_plane
 from sidestep.risk.estimate import Estimate, final_estimate
-from sidestep.trajectory.burn_table import ActionTable, action_table
+from sidestep.trajectory.burn_table import ActionTable, action_table, require_apart
 
 _CLEARLY = 1.5  # A probability this many times the goal gets a warning.
 _LOW_PERIGEE_M = EARTH_RADIUS_M + 150e3
@@ -58,6 +58,7 @@ def verify(
         return ()
     request = PlanRequest(goal=goal or TargetPc(), spacecraft=spacecraft, pc_method=pc_method, dynamics=dynamics)
     request = replace(request, space_weather=space_weather, sigma_range=sigma_range, fixed_burns=fixed_burns)
+    require_apart(burns)
     table = action_table(burns, epoch := conjunctions[0].tca, spacecraft)
     return outcomes_of(request.posed(conjunctions, epoch, min(table.start_s, 0.0)), table)
 

@@ -12,13 +12,18 @@ from math import dist, inf
 from typing import NamedTuple
 
 from sidestep.errors import InputError, argument
+from sidestep.estimation.own_orbit import OwnOrbit, own_orbit
 from sidestep.model.advisory import caution, danger, note
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import Series, Sighting, events, messages_to_judge, named_as_trial, seen_from
 from sidestep.model.manoeuvres.ledger import Ledger, burns_of
 from sidestep.model.manoeuvres.plan import Burn
+from sidestep.model.objects.ephemeris import Ephemeris
+from sidestep.model.times import STALE_ORBIT_S
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.time import Epoch
+from sidestep.planning.hypotheses.hypothesis import EventHypotheses, Hypothesis
+from sidestep.planning.hypotheses.own_orbit import with_own_orbit
 from sidestep.planning.hypotheses.propagator import Propagator
 from sidestep.risk.estimate import estimate_pc
 from sidestep.risk.short_encounter.encounter import closest_approach
@@ -27,31 +32,6 @@ from sidestep.trajectory.included.messages import IncludedBurns
 MOST_CONJUNCTIONS = 200
 ONLY_TRIALS = "This event is known only from a trial trajectory. Ask for it from tracking."
 _SAME_HYPOTHESIS_M = 5.0
-
-
-class Hypothesis(NamedTuple):
-    """One version of an event that cannot be ruled out."""
-
-    message: Conjunction
-    flown: Conjunction
-    """The event with every burn that is flown or committed."""
-    base: Conjunction
-    """The event without the committed avoidance and return burns that have not begun. A new plan starts from this."""
-    unlikely: bool = False
-    """True where it is too unlikely to call for a burn, though a plan must be safe under it too."""
-
-
-class EventHypotheses(NamedTuple):
-    """One event's messages, oldest first, and the hypotheses that follow from them."""
-
-    messages: list[Conjunction]
-    hypotheses: list[Hypothesis]
-    trials: list[Conjunction]
-    """The newest message from each trajectory with a burn that is not committed."""
-    warnings: list[str]
-    only_trials: bool = False
-    burning: bool = False
-    """True where a known burn may lie between the messages."""
 
 
 class PlanInputs(NamedTuple):
@@ -64,7 +44,12 @@ class PlanInputs(NamedTuple):
 
 
 def event_hypotheses(
-    messages: Sequence[Conjunction], primary: str | int | None, ledger: Ledger, propagator: Propagator, source: str = ""
+    messages: Sequence[Conjunction],
+    primary: str | int | None,
+    ledger: Ledger,
+    propagator: Propagator,
+    source: str = "",
+    orbit: OwnOrbit | None = None,
 ) -> list[EventHypotheses]:
     """Group one satellite's messages into events, in order of TCA. `source` is the series to believe, if any."""
     if not messages:
@@ -82,22 +67,25 @@ def event_hypotheses(
     if len(grouped) > MOST_CONJUNCTIONS:
         raise InputError(f"one plan takes at most {MOST_CONJUNCTIONS} conjunctions, not {len(grouped)}")
     found = [_of_event(sorted(event, key=_oldest_first), ledger, propagator, source) for event in grouped]
+    found = with_own_orbit(found, orbit, ledger, propagator) if orbit else found
     return sorted(found, key=lambda each: each.hypotheses[0].message.tca)
 
 
 def to_plan_for(
     messages: Sequence[Conjunction],
     primary: str | int | None,
-    burns: Iterable[Burn],
+    burns: Iterable[Burn] | Ledger,
     propagator: Propagator,
     now: Epoch,
+    data: Ephemeris | None = None,
 ) -> PlanInputs:
     """Turn messages and the satellite's burns into the conjunctions to plan for: one for each likely hypothesis."""
     if all(each.tca <= now for each in messages):
-        now = max((each.created for each in messages if each.created), default=now)
+        now = replay_time(messages, data) or now
     ledger = Ledger.of(burns, now)
-    found = event_hypotheses(messages, primary, ledger, propagator)
-    warnings = sorted(text for each in found for text in each.warnings)
+    orbit = orbit_of(data, messages[0], ledger, propagator, now, STALE_ORBIT_S) if data and messages else None
+    found = event_hypotheses(messages, primary, ledger, propagator, orbit=orbit)
+    warnings = [*(orbit.warnings if orbit else ()), *sorted(text for each in found for text in each.warnings)]
     for message in (message for each in found if not each.only_trials for message in each.trials):
         text = f"{_name(message)} is from a trial trajectory, so it neither clears its event nor calls for a burn."
         warnings.append(note("trial", text))
@@ -108,7 +96,21 @@ def to_plan_for(
         warnings.append(caution("replaces-burns", text))
     likely = [[each for each in event.hypotheses if not each.unlikely] or event.hypotheses for event in found]
     conjunctions = [each.base for own in likely for each in own]
-    return PlanInputs(conjunctions, list(dict.fromkeys(warnings)), ledger.displaced_by(now), ledger.station_keeping)
+    return PlanInputs(conjunctions, list(dict.fromkeys(warnings)), ledger.displaced_by(now), ledger.fixed_burns(now))
+
+
+def replay_time(messages: Sequence[Conjunction], data: Ephemeris | None) -> Epoch | None:
+    """Return the present of a replay: when the newest message was made, or when later orbit data end before TCA."""
+    ends = [data.stop] if isinstance(data, Ephemeris) and all(data.stop < each.tca for each in messages) else []
+    return max([*(each.created for each in messages if each.created), *ends], default=None)
+
+
+def orbit_of(
+    data: Ephemeris, message: Conjunction, ledger: Ledger, propagator: Propagator, now: Epoch, stale_s: float
+) -> OwnOrbit:
+    """Fit the orbit data of a message's primary, with the ledger's burns."""
+    burns = burns_of(each for each in ledger.manoeuvres if each.real)
+    return own_orbit(data, message.primary, burns, propagator.spacecraft, propagator.space_weather, now, stale_s)
 
 
 def _oldest_first(message: Conjunction) -> tuple[float, float, bytes]:
@@ -167,24 +169,29 @@ def _of_event(event: list[Conjunction], ledger: Ledger, propagator: Propagator, 
     def believed(message: Conjunction) -> bool:
         return not suspect(message) and (not message.hbr_m or estimate_pc(message).trusted)
 
-    counted, found = messages_to_judge(event, believed, _risk, source), list[Hypothesis]()
-    only_trials = all(map(is_trial, counted))
-    for message in counted:
-        trial, others = is_trial(message), [message.secondary]
-        if trial and not only_trials and not any(each.trial for each in ours.of(message)):
-            continue  # Its burns are not known, so it says nothing about the real trajectory.
+    @cache
+    def hypotheses_on(message: Conjunction) -> list[Hypothesis]:
+        others, found = [message.secondary], []
         if theirs:
             others = [each.flown.primary for each in _of_message(mirrored[message], theirs, propagator)]
         for own, body in product(_of_message(message, ours, propagator), others):
             flown, base = (c if c.secondary is body else replace(c, secondary=body) for c in (own.flown, own.base))
-            found.append(Hypothesis(message, flown, flown if own.flown is own.base else base, own.unlikely or trial))
+            unlikely = own.unlikely or is_trial(message)
+            found.append(Hypothesis(message, flown, flown if own.flown is own.base else base, unlikely))
+        return found
+
+    counted = messages_to_judge(event, believed, _risk, source)
+    only_trials = all(map(is_trial, counted))
+    # A trial whose burns are not known says nothing about the real trajectory.
+    usable = (m for m in counted if only_trials or not is_trial(m) or any(each.trial for each in ours.of(m)))
+    found = [each for message in usable for each in hypotheses_on(message)]
     trials = list(filter(suspect, counted))
     warnings = [
         *_left_out(event, counted, believed),
         *(w for m in counted if m not in trials for w in ours.warnings(m)),
     ]
     burning = bool(ours.recent or (theirs and theirs.recent))
-    return EventHypotheses(event, found, trials, list(dict.fromkeys(warnings)), only_trials, burning)
+    return EventHypotheses(event, found, trials, list(dict.fromkeys(warnings)), only_trials, burning, hypotheses_on)
 
 
 def _name(message: Conjunction) -> str:

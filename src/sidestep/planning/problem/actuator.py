@@ -159,6 +159,9 @@ class ThrusterActuator(Actuator):
 
     noun, steady = "burn", True
 
+    performance: float = 1.0
+    """The share of the commanded delta-v that is delivered. Efforts and tables are as delivered."""
+
     @classmethod
     def of(cls, spacecraft: Spacecraft | None, limits: Limits) -> Self:
         most_firings = limits.max_burns or math.inf
@@ -173,7 +176,8 @@ class ThrusterActuator(Actuator):
         fixed = np.array([thruster.fixed_direction_rtn or (1.0, 0.0, 0.0)], dtype=np.float64)
         bases = {"free": np.eye(3), "radial": np.eye(3)[:1], "along-track": np.eye(3)[1:2], "fixed": fixed}
         basis = bases[thruster.directions]
-        acceleration = thruster.thrust_n / spacecraft.mass_kg
+        share = thruster.performance
+        acceleration = share * thruster.thrust_n / spacecraft.mass_kg
         shortest_s, longest_s = thruster.burn_range_s
         return cls(
             acceleration_m_s2=acceleration,
@@ -183,11 +187,12 @@ class ThrusterActuator(Actuator):
             steered=thruster.steered and thruster.directions == "free",
             least_effort_m_s=shortest_s * acceleration,
             most_effort_m_s=longest_s * acceleration,
-            quantum_m_s=(thruster.impulse_quantum_n_s or 0.0) / spacecraft.mass_kg,
+            performance=share,
+            quantum_m_s=share * (thruster.impulse_quantum_n_s or 0.0) / spacecraft.mass_kg,
             gap_s=max(thruster.rest_s, slew_s, LEAST_GAP_S),
             slew_s=slew_s,
             most_firings=most_firings,
-            most_delta_v_m_s=cap,
+            most_delta_v_m_s=cap if cap == MOST_DELTA_V_M_S else share * cap,
             errs=thruster.magnitude_error + thruster.pointing_error_deg > 0,
         )
 
@@ -201,11 +206,36 @@ class ThrusterActuator(Actuator):
         return ActionTable(burns)
 
     def actions(self, table: ActionTable, epoch: Epoch) -> list[Burn]:
-        rows = (table.burns + 0.0).tolist()  # Adding zero turns -0.0 into 0.0.
+        rows = (table.burns / [1, 1, *[self.performance] * 3] + 0.0).tolist()  # Adding zero turns -0.0 into 0.0.
         return [Burn(start=epoch + row[0], duration_s=row[1], delta_v_rtn_m_s=vector3(row[2:])) for row in rows]
 
     def spent_m_s(self, actions: Sequence[Burn]) -> float:
-        return math.fsum(burn.delta_v_m_s for burn in actions)
+        return self.performance * math.fsum(burn.delta_v_m_s for burn in actions)
 
     def price(self, time: Epoch, cost_m_s: float | None) -> Commitment:
-        return Commitment(time=time, delta_v_m_s=cost_m_s)
+        return Commitment(time=time, delta_v_m_s=cost_m_s and cost_m_s / self.performance)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ThrustPause(ThrusterActuator):
+    """Switching off a long burn for a while, which acts as a thruster that pushes against that burn."""
+
+    noun = "pause"
+
+    @classmethod
+    def within(cls, burn: Burn, spacecraft: Spacecraft | None, limits: Limits) -> Self:
+        thruster, share = spacecraft and spacecraft.thruster, spacecraft.performance if spacecraft else 1.0
+        acceleration = share * burn.delta_v_m_s / burn.duration_s
+        return cls(
+            performance=share,
+            acceleration_m_s2=acceleration,
+            exhaust_m_s=spacecraft.exhaust_speed_m_s if spacecraft else math.inf,
+            basis=-np.array([burn.delta_v_rtn_m_s]) / burn.delta_v_m_s,
+            one_way=True,
+            least_effort_m_s=acceleration * max(thruster.rest_s if thruster else 0.0, LEAST_GAP_S),
+            gap_s=max(thruster.min_burn_s if thruster else 0.0, LEAST_GAP_S),
+            most_firings=limits.max_burns or math.inf,
+        )
+
+    def actions(self, table: ActionTable, epoch: Epoch) -> list[Burn]:
+        return [replace(each, purpose="pause") for each in super().actions(table, epoch)]

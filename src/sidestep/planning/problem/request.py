@@ -22,7 +22,7 @@ from sidestep.orbits.dynamics import Dynamics, DynamicsName
 from sidestep.orbits.elements import perigee_radius_m, period_s
 from sidestep.orbits.forces.weather import SpaceWeather
 from sidestep.orbits.time import Epoch
-from sidestep.planning.problem.actuator import Actuator, ThrusterActuator
+from sidestep.planning.problem.actuator import Actuator, ThrusterActuator, ThrustPause
 from sidestep.planning.problem.constraint import Constraint
 from sidestep.planning.problem.drag_surface import DragSurface
 from sidestep.planning.problem.problem import Problem
@@ -69,6 +69,8 @@ class PlanRequest:
     """Burns already executed, which the conjunctions' states include. A return undoes them too."""
     fixed_burns: Sequence[Burn] = ()
     """Burns that are executed whatever the plan. Each conjunction's state includes those before its TCA."""
+    pausing: Burn | None = None
+    """One of the fixed burns. If it is given, the plan consists of pauses in that burn."""
     fewest_within: float = 0.0
     """The share of the cheapest plan's cost that may be paid for fewer firings."""
     catalog: Catalog | None = None
@@ -108,6 +110,8 @@ class PlanRequest:
     @property
     def actuator(self) -> Actuator:
         craft = self.spacecraft
+        if self.pausing:
+            return ThrustPause.within(self.pausing, craft, self.limits)
         if craft and craft.drag and self.turns:
             return DragSurface.of(craft.drag, craft.mass_kg, self.limits)
         return ThrusterActuator.of(craft, self.limits)
@@ -194,6 +198,8 @@ class PlanRequest:
         """Set the problem's burn times to `spans_s`, less the blocked times and any span too short for a firing."""
         last, gap_s = conjunctions[-1], problem.actuator.gap_s
         blocked_s = [(on_s - gap_s, off_s + gap_s) for on_s, off_s in problem.fixed_burns.spans_s.tolist()]
+        if self.pausing:
+            blocked_s = [(-math.inf, self.pausing.start - last.tca), (self.pausing.end - last.tca, math.inf)]
         for off, on in self.limits.no_burn:
             off_s, on_s = (resolve_time(each, conjunctions, "a no-burn time") - last.tca for each in (off, on))
             if on_s <= off_s:

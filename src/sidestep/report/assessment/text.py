@@ -76,6 +76,8 @@ def probability_facts(result: Assessment) -> Facts:
         facts.append(("3-D", pc_text(result.pc_3d)))
     if result.pc_correlated is not None:
         facts.append(("Shared drag", f"{pc_text(result.pc_correlated)} in 2-D, as a density error moves both objects"))
+    if event.pc_message is not None:
+        facts.append(("Message", f"{pc_text(event.pc_message)}, from its own state for the primary"))
     if event.provider_pc is not None:
         method = f" ({event.provider_pc_method})" if event.provider_pc_method else ""
         facts.append(("Provider", f"{pc_text(event.provider_pc)}{method}. {result.provider_note}"))

@@ -45,8 +45,10 @@ def _shown(value: float | None, words: Callable[[float], str]) -> str:
 
 
 def actions(record: Record) -> list[Record]:
-    """Return the burns and drag arcs of a decision or an option, in order of time."""
-    return sorted([*record["burns"], *record.get("drag_arcs", ())], key=lambda each: each["start"])
+    """Return the burns, drag arcs and pauses of a decision or an option, in order of time."""
+    return sorted(
+        [*record["burns"], *record.get("drag_arcs", ()), *record.get("pauses", ())], key=lambda each: each["start"]
+    )
 
 
 def _start(option: Record) -> str:
@@ -55,7 +57,7 @@ def _start(option: Record) -> str:
 
 def burns_anything(options: Sequence[Record]) -> bool:
     """Tell whether options are costed in delta-v, which is so unless they use only drag arcs."""
-    return any(each["burns"] for each in options) or not any(map(actions, options))
+    return any(each["burns"] for each in options) or not any(each.get("drag_arcs") for each in options)
 
 
 def options_table(decision: Record) -> Table:
@@ -143,6 +145,10 @@ def _turned(firing: Record) -> str:
     return f"{area_m2:.3g} m^2 for {duration_text(firing['duration_s'])}" if area_m2 else _NONE
 
 
+def _paused(pause: Record) -> str:
+    return f"{duration_text(pause['duration_s'])} from {time_text(pause['start'])} ({pause['id']})"
+
+
 def ledger_table(firings: Sequence[Record], named: bool = False) -> Table:
     several = named or len({each["primary_id"] for each in firings}) > 1
     rows = [
@@ -152,6 +158,7 @@ def ledger_table(firings: Sequence[Record], named: bool = False) -> Table:
             "Purpose": each["purpose"],
             "Delta-v": _shown(each["delta_v_m_s"] or None, speed_text),
             "Turned": _turned(each),
+            "Paused": "; ".join(map(_paused, each.get("pauses", ()))) or _NONE,
             "State": each["state"] + (f" ({each['basis']})" if each["basis"] else ""),
             "ID": each["id"],
         }
@@ -160,12 +167,27 @@ def ledger_table(firings: Sequence[Record], named: bool = False) -> Table:
     return _table(rows, "Satellite", "Start", "Purpose", "State", "ID")
 
 
+def orbits_table(satellites: Sequence[Record]) -> Table:
+    rows = [
+        {
+            "Satellite": each["primary"],
+            "Fitted until": time_text(each["orbit_until"]),
+            "Thruster delivers": _shown(each["performance"], "{:.1%}".format),
+            "In the outbox": each["ephemeris_files"][0] if each["ephemeris_files"] else _NONE,
+        }
+        for each in satellites
+    ]
+    return _table(rows, "Satellite", "Fitted until", "In the outbox")
+
+
 def threats_table(decision: Record) -> Table:
     rows = [
         {
             "Other object": each["secondary"],
             "TCA": time_text(each["tca"]),
-            "Pc": pc_text(each["pc"]) + ("" if each["trusted"] else " (doubtful)"),
+            "Pc": pc_text(each.get("pc_counted", each["pc"])) + ("" if each["trusted"] else " (doubtful)"),
+            "By own orbit": _NONE if each.get("pc_message") is None else pc_text(each["pc"]),
+            "By the message": _shown(each.get("pc_message"), pc_text),
             "Verdict": VERDICTS[each["verdict"]],
             "Chance of a burn": _shown(each.get("chance_of_burn") if each["verdict"] == "watch" else None, chance_text),
             "Decide by": time_text(each["decide_by"]),

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from sidestep.errors import argument
+from sidestep.model.manoeuvres.burn import pauses_text
 from sidestep.model.manoeuvres.goals import TargetPc
 from sidestep.model.manoeuvres.plan import OTHER_AIR, USUAL_SIGMA_RANGE, Burn, DragArc, Outcome, Plan, firings
 from sidestep.model.manoeuvres.spacecraft import Drag, Spacecraft
@@ -91,6 +92,8 @@ def _answer(plan: Plan) -> str:
 def _action(plan: Plan) -> str:
     if plan.drag_arcs:
         return turning(plan)
+    if plan.pauses:
+        return pauses_text(plan.pauses)
     groups, tca = firings(plan.burns), plan.conjunctions[0].before.tca
     first = groups[0]
     side = "before" if first[0].start < tca else "after"
@@ -115,7 +118,11 @@ def _effect(plan: Plan, worst: Outcome) -> str:
 
 def tables(plan: Plan) -> list[Table]:
     """Tabulate the plan's burns or drag arcs, and then its conjunctions."""
-    found = burns_table(plan.burns, plan.conjunctions[0].before.tca), arcs_table(plan), _conjunctions_table(plan)
+    found = (
+        burns_table([*plan.burns, *plan.pauses], plan.conjunctions[0].before.tca),
+        arcs_table(plan),
+        _conjunctions_table(plan),
+    )
     return [table for table in found if table.rows]
 
 

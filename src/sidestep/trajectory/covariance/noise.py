@@ -21,6 +21,7 @@ and the receiver's on each axis.
 RECEIVER_MEMORY_S = 600.0  # About as long as a low satellite keeps the same navigation satellites in view.
 WHITE_SHARES = np.array([1.0, 0.03, 1.0])
 """The white noise's share on each RTN axis. Along the track, most of what is left out is drag or averages out."""
+_THRUST_SHARES = np.array([0.3, 1.0, 0.3])
 
 
 class Noise(NamedTuple):
@@ -33,6 +34,8 @@ class Noise(NamedTuple):
     """One sigma of the independent error in each coordinate of a position."""
     receiver_m: float = 0.0
     """One sigma of a further error in each coordinate, which lasts for minutes."""
+    thrust_m_s15: float = 0.0
+    """A further random walk of velocity, from sustained thrust that varies."""
 
 
 class Filtered(NamedTuple):
@@ -54,7 +57,10 @@ def _fading(linear: Linear, noise: Noise) -> Array:
 def whiten(linear: Linear, noise: Noise, seen: Mask, columns: Array) -> Filtered:
     """Run the Kalman filter to whiten `columns` (observations, 3, k), which belong to the knots that are `seen`."""
     flat = np.array(columns, order="C").reshape(-1, columns.shape[2])
-    white = np.outer(np.abs(np.diff(linear.times_s)), (noise.white_m_s15 * WHITE_SHARES) ** 2)
+    white = np.outer(
+        np.abs(np.diff(linear.times_s)),
+        (noise.white_m_s15 * WHITE_SHARES) ** 2 + (noise.thrust_m_s15 * _THRUST_SHARES) ** 2,
+    )
     wandering = np.square([noise.drag_m2_kg, *[noise.receiver_m] * 3])
     last, covariances, gains = _filter(
         linear.steps, _fading(linear, noise), white, wandering, seen, noise.sigma_m**2, flat

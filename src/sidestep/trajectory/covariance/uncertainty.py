@@ -9,7 +9,7 @@ import numpy as np
 
 from sidestep.model.manoeuvres.plan import Burn, firings
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
-from sidestep.orbits.arrays import Array
+from sidestep.orbits.arrays import Array, Vector3
 from sidestep.orbits.constants import MU_M3_S2
 from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.elements import perigee_radius_m
@@ -25,6 +25,8 @@ from sidestep.trajectory.covariance.unmodelled import LASTING
 DEFAULT_MAGNITUDE_ERROR = 0.05
 DEFAULT_POINTING_ERROR_DEG = 1.0
 """One sigma of execution error, for a spacecraft that is not described."""
+LOW_THRUST_S = 300.0
+"""A burn at least this long may be one arc of sustained thrust."""
 _STATED_SIGMA, _ASSUMED_SIGMA = 0.3, 1.0
 """One sigma of an unfitted coefficient, as a share: if both it and the weather were given, and otherwise."""
 _SHORT_PERIOD_M = 0.2  # What the forces that are left out do within one revolution, at their usual size.
@@ -57,6 +59,21 @@ def whole_covariance(state_m: Array, stated_rtn: Array) -> Array:
     return np.asarray((axes * np.abs(variances)) @ axes.T * np.outer(units, units))
 
 
+@dataclass(frozen=True, kw_only=True)
+class ThrustLevel:
+    """What orbit data show of sustained thrust: the share of it to expect from now on, and how sure that is."""
+
+    share: float
+    variance: float
+    covariances: tuple[float, ...] = (0.0,) * LASTING
+    """Of the share with each of the estimate's parameters."""
+    noise_m_s15: float
+    planned_m_s2: float = 0.0
+    """If the thrust was announced, its acceleration as planned. The share applies to later burns like it."""
+    unannounced_rtn_m_s2: Vector3 | None = None
+    """If it was not, its recent mean acceleration."""
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Estimate:
     """An estimated state at one epoch, with its forces and the covariance of both."""
@@ -68,6 +85,7 @@ class Estimate:
     """The covariance of the `LASTING` parameters, with the state on RTN axes."""
     biases_m_s2: Array = field(default_factory=lambda: np.zeros(len(unmodelled.BIAS_M_S2)))
     white_m_s15: float = unmodelled.WHITE_M_S15
+    thrust: ThrustLevel | None = None
 
     @classmethod
     def of_state(cls, forces: Dynamics, epoch: Epoch, state_m: Array, covariance_rtn: Array) -> Self:
@@ -116,13 +134,29 @@ class Estimate:
         return covariances, effects[..., later] @ self.biases_m_s2
 
 
+def thrust_covariances(linear: Linear, rows: Array, thrust: ThrustLevel) -> Array:
+    """Return the covariance (knots, 6, 6) that a table of sustained thrust adds, through its level and its noise."""
+    effects = np.concatenate([linear.matrices, unmodelled.biases(linear)], axis=2)
+    moves, linked = linear.fired(rows, rows[:, 2:, None]), (effects @ np.array(thrust.covariances))[..., None]
+    covariances = thrust.variance * moves @ moves.mT + moves @ linked.mT + linked @ moves.mT
+    if thrust.unannounced_rtn_m_s2:  # Arcs at one place in each revolution change the eccentricity.
+        turning = unmodelled.biases(linear)[..., 1:4] * math.hypot(*thrust.unannounced_rtn_m_s2)
+        covariances += turning @ turning.mT
+    return np.asarray(covariances + grown(linear, Noise(0.0, 0.0, 1.0, thrust_m_s15=thrust.noise_m_s15)))
+
+
 def execution_covariances(linear: Linear, epoch: Epoch, burns: Sequence[Burn], spacecraft: Spacecraft | None) -> Array:
-    """Return the covariance (knots, 6, 6) from burns' errors of size and pointing, independent between firings."""
+    """Return the covariance (knots, 6, 6) from burns' errors of size and pointing.
+
+    They are independent between firings, but the operator's arcs of low thrust also share one error.
+    """
     size, pointing_deg = DEFAULT_MAGNITUDE_ERROR, DEFAULT_POINTING_ERROR_DEG
     if spacecraft is not None and spacecraft.thruster is not None:
         size, pointing_deg = spacecraft.thruster.magnitude_error, spacecraft.thruster.pointing_error_deg
     covariances = np.zeros((len(linear.times_s), 6, 6))
-    for firing in firings(burns) if size or pointing_deg else ():
+    groups = firings(burns)
+    arcs = [burn for burn in burns if burn.purpose == "station-keeping" and burn.duration_s >= LOW_THRUST_S]
+    for firing in [*groups, *[arcs] * (len(firings(arcs)) > 1)] if size or pointing_deg else ():
         table = np.array([[each.start - epoch, each.duration_s, *each.delta_v_rtn_m_s] for each in firing])
         delta_v = table[:, None, 2:]
         errors = np.concatenate([size * delta_v, math.radians(pointing_deg) * np.cross(np.eye(3), delta_v)], axis=1)

@@ -1,14 +1,15 @@
 """The sets of burns that a source of states could include, going by its dates and its name alone."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain, product
 from typing import NamedTuple
 
 import numpy as np
 
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import from_tracking
-from sidestep.model.manoeuvres.ledger import Ledger, Manoeuvre, burns_of, by_plan
+from sidestep.model.manoeuvres.ledger import MISTIMED, Ledger, Manoeuvre, burns_of, by_plan, same_burn
 from sidestep.model.manoeuvres.plan import Burn, DragArc
 from sidestep.model.manoeuvres.scaling import scaled
 from sidestep.orbits.constants import DAY_S
@@ -66,8 +67,8 @@ def candidates(
         # A burn that was past when the file was written may have been in its orbit data, as it was really flown.
         past = [each for each in history if each.end < sent.made and set(each.planned) <= set(listed)]
         remeasured = (*burns_of(past), *(burn for burn in listed if burn not in burns_of(past, planned=True)))
-        real = [each for each in history if each.real]
-        trial = any(b.start > sent.made and b not in burns_of(real, planned=True) + burns_of(real) for b in listed)
+        known = [each for each in recent if each.real or each.state == "cancelled"]
+        trial = any(b.start > sent.made and b not in burns_of(known, planned=True) + burns_of(known) for b in listed)
         yield from (Included(each, trial=trial) for each in (listed, remeasured))
     elif from_tracking(message.primary):
         seen = [each for each in rest if each.start < observed_until(message)]
@@ -76,14 +77,37 @@ def candidates(
             least = max(1 + (absorbed_by(message) - manoeuvre.end) / _ABSORBED_S, 0.0)
             yield from partly(old + seen[:count], manoeuvre, least, _SHARES)
     else:
-        for count in range(len(rest) + 1):
-            yield from (Included(burns_of(old) + burns_of(rest[:count], planned=each)) for each in (False, True))
-        others = by_plan([each for each in recent if each not in history])
-        for plan in [each for each in others if (each[0].made or created(message)) <= created(message)][-MOST_PLANS:]:
-            first = plan[0]
-            before = [each for each in history if each.start < (first.made or first.start) or each.plan == first.plan]
-            burns = sorted(burns_of(before) + burns_of(plan, planned=True), key=lambda burn: burn.start)
-            yield Included(tuple(burns), trial=first.state != "cancelled")
+        yield from _of_foreign_ephemeris(created(message), old, rest, [each for each in recent if each not in history])
+
+
+def _of_foreign_ephemeris(
+    made: Epoch, old: Sequence[Manoeuvre], rest: Sequence[Manoeuvre], others: Sequence[Manoeuvre]
+) -> Iterator[Included]:
+    """Yield what an ephemeris that Sidestep did not write may include, if a message quotes it at `made`.
+
+    It includes the `old` manoeuvres, and may include those of the `rest` and of `others` that were planned by then.
+    """
+
+    def listed(manoeuvres: Iterable[Manoeuvre], *, planned: bool = True) -> Burns:
+        return tuple(sorted(burns_of(old) + burns_of(manoeuvres, planned=planned), key=lambda burn: burn.start))
+
+    rest = [each for each in rest if each.planned_before(made)]
+    past, ahead = ([each for each in rest if (each.start < made) == begun] for begun in (True, False))
+    own, ours = ([each for each in ahead if each.operators_own == kind] for kind in (True, False))
+    files = by_plan(own) if any(each.plan for each in own) else [[each] for each in own]
+    possible = [past[:count] for count in range(len(past))]
+    for count, our_count in product(range(len(files) + 1), range(len(ours) + 1)):
+        possible.append([*past, *chain(*files[:count]), *ours[:our_count]])
+    yield from (Included(listed(each, planned=planned)) for each in possible for planned in (False, True))
+    for plan in [each for each in by_plan(others) if each[0].planned_before(made)][-MOST_PLANS:]:
+        first = plan[0]
+        if first.operators_own:  # An earlier issue of the operator's burns, in place of the present one.
+            kept = [each for each in rest if not any(same_burn(each.planned, one.planned, MISTIMED) for one in plan)]
+            bases = [kept, [each for each in kept if each not in ours]]
+        else:
+            before = [each for each in rest if each.start < (first.made or first.start) or each.plan == first.plan]
+            bases = [before, [each for each in rest if each in before or each.operators_own]]
+        yield from (Included(listed([*base, *plan]), trial=first.state != "cancelled") for base in bases)
 
 
 def partly(whole: Sequence[Manoeuvre], last: Manoeuvre, least: float, count: int) -> Iterator[Included]:

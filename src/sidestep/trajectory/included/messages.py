@@ -6,15 +6,14 @@ comparing its state with that of another message usually leaves one. Every candi
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
-from itertools import pairwise
 
 import numpy as np
 
 from sidestep.model.advisory import caution, danger, note
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import from_tracking, named_as_trial
+from sidestep.model.manoeuvres.burn import Burn, overlap
 from sidestep.model.manoeuvres.ledger import Ledger, Manoeuvre, burns_of, by_plan
-from sidestep.model.manoeuvres.plan import Burn
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.dynamics import OBLATE
 from sidestep.orbits.frames import rtn_axes
@@ -49,7 +48,7 @@ class IncludedBurns:
         tca, since = max(each.tca for each in messages), min(map(absorbed_by, messages))
         self.recent = [m for m in ledger.manoeuvres if m.start < tca and max(m.end, m.planned[-1].end) > since]
         self.messages, self.ledger, self._effect = messages, ledger, cache(effect)
-        self.by_history = {history: self._resolved(history) for history in _histories(self.recent)}
+        self.by_history = {history: self._resolved(history) for history in histories(self.recent)}
         self.history = next(iter(self.by_history))
 
     def of(self, message: Conjunction) -> list[Included]:
@@ -140,7 +139,7 @@ class IncludedBurns:
             )
 
 
-def _histories(recent: Sequence[Manoeuvre]) -> list[History]:
+def histories(recent: Sequence[Manoeuvre]) -> list[History]:
     """List the flown and committed manoeuvres first; then those plus each plan that may have been flown unreported."""
     real = [each for each in recent if each.real]
     plans = [plan for plan in by_plan([m for m in recent if not m.real]) if any(m.state == "unknown" for m in plan)]
@@ -148,7 +147,13 @@ def _histories(recent: Sequence[Manoeuvre]) -> list[History]:
     whole = [[each for each in plan if each.state != "cancelled"] for plan in plans[-MOST_PLANS:]]
     extras = [[], *begun, *whole, [each for plan in begun for each in plan]]
     found = dict.fromkeys(tuple(sorted(real + extra, key=lambda each: each.start)) for extra in extras)
-    return [each for k, each in enumerate(found) if not k or all(a.end <= b.start for a, b in pairwise(each))]
+    return [each for k, each in enumerate(found) if not k or _possible(each)]
+
+
+def _possible(history: History) -> bool:
+    """Tell whether the manoeuvres that may have been flown lie clear of all the others."""
+    doubtful = (each for each in history if not each.real and each.purpose != "pause")
+    return not any(one is not other and overlap(one.burns, other.burns) for one in doubtful for other in history)
 
 
 def _covariance(message: Conjunction) -> Array:

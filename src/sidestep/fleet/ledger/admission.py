@@ -1,0 +1,102 @@
+"""The checks that new burns pass before they enter the ledger, and the withdrawal of those that they replace."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+
+import msgspec
+
+from sidestep.errors import InputError, argument
+from sidestep.fleet.ledger.entries import Entry
+from sidestep.model.advisory import caution, danger, note
+from sidestep.model.conjunctions.events import spelling
+from sidestep.model.manoeuvres.burn import OVERLAP_S, overlap
+from sidestep.model.manoeuvres.ledger import MISTIMED, SAME_TIME, Manoeuvre, among, same_burn
+from sidestep.model.manoeuvres.plausibility import UNITS_FIX, beyond_engine
+from sidestep.model.manoeuvres.spacecraft import Spacecraft
+from sidestep.model.wording import speed_text
+
+_LARGE_M_S = 5.0  # Few routine burns are larger, and few are smaller once m/s are read as km/s.
+
+
+def admit(
+    entry: Entry, new: Sequence[Manoeuvre], replaces: str | Collection[str], add: bool, spacecraft: Spacecraft | None
+) -> None:
+    """Withdraw the manoeuvres that `replaces` names. Refuse new burns that clash with others or exceed the engine."""
+    _check_engine(entry, [each for each in new if each.operators_own], spacecraft or _stored_spacecraft(entry))
+    for name in [replaces] if isinstance(replaces, str) else replaces:
+        _withdraw(entry, name, new)
+    live = [each.at(entry.now) for each in entry.others if each.real]
+    if not any(each.operators_own for each in entry.manoeuvres):
+        live = [each for each in live if not each.replaceable]
+    for pause in (each for each in new if each.purpose == "pause" and not interrupts(each, live)):
+        problem = f"the plan pauses thrust at {pause.start.iso(0)}, but the ledger has none then"
+        raise InputError(problem, source=entry.source, fix="Run again for a new plan")
+    clashes = list(_clashes(entry, new, live))
+    if clashes and not add:
+        ids = list(dict.fromkeys(other.id for _, other in clashes))
+        plans = {other.plan for _, other in clashes}
+        replacing = argument("replaces", plans.pop() if len(plans) == 1 < len(ids) else ids[0])
+        more = f" (and {len(ids) - 1} more)" * (len(ids) > 1)
+        fix = f"Give {replacing} if it takes that one's place, or {argument('add')} if both are flown"
+        raise InputError(clashes[0][0] + more, source=entry.source, fix=fix)
+    entry.warnings += [caution("added", f"Both count, though {text}.") for text, _ in clashes[:1]]
+
+
+def interrupts(pause: Manoeuvre, live: Sequence[Manoeuvre]) -> bool:
+    """Tell whether a pause lies within one of the operator's burns."""
+    own = (each for each in live if each.real and each.operators_own)
+    return any(each.start - OVERLAP_S <= pause.start and pause.end <= each.end + OVERLAP_S for each in own)
+
+
+def _clashes(entry: Entry, new: Sequence[Manoeuvre], live: Sequence[Manoeuvre]) -> Iterator[tuple[str, Manoeuvre]]:
+    """Yield each live manoeuvre that a new one overlaps or seems to repeat, with that fact in words."""
+    for one in (each for each in new if each.purpose != "pause"):
+        for other in (each for each in live if each.purpose != "pause"):
+            # A plan of Sidestep's is no re-issue of a burn that it was planned around.
+            unaware = entry.plan and other.operators_own and not among(other.burns[0], entry.plan.fixed_burns)
+            suspect = one.operators_own or (unaware and other.end >= entry.now)
+            alike = suspect and any(same_burn(other.planned, one.planned, each) for each in (MISTIMED, SAME_TIME))
+            if alike or overlap(one.burns, other.burns):
+                relation = "looks like a re-issue of" if alike else "overlaps"
+                yield f"the burn of {_named(one)} {relation} {other.id}, {other.state}, of {_named(other)}", other
+
+
+def _named(each: Manoeuvre) -> str:
+    return f"{speed_text(each.delta_v_m_s)} at {each.start.iso(0)}"
+
+
+def _withdraw(entry: Entry, name: str, new: Sequence[Manoeuvre]) -> None:
+    """Cancel one manoeuvre, or those of one plan that are not over. Thrust that is under way is cut short."""
+    live = [each for each in entry.others if each.real or each.state == "unknown"]
+    named = [each for each in live if each.id == name or (each.plan == name and each.end > entry.now)]
+    named += [other for _, other in _clashes(entry, new, live) if other.plan == name and other not in named]
+    if not named:
+        problem = f"satellite {entry.satellite} has no committed or flown manoeuvre {name!r:.40} to replace"
+        raise InputError(problem, fix="`sidestep burns list` shows the IDs")
+    first = min((each.start for each in new), default=entry.now)
+    for each in named:
+        if each.start < entry.now < each.end and each.start < first - SAME_TIME.start_s:
+            entry.put([each.ended(min(first, each.end))])
+            text = f"The thrust of {each.id} is under way, so it counts until {min(first, each.end).iso(0)}."
+            entry.warnings.append(note("cut-short", text))
+        else:
+            entry.put([replace(each.changed("cancelled"), basis="reported")])
+
+
+def _stored_spacecraft(entry: Entry) -> Spacecraft | None:
+    """Return the spacecraft that the latest run was given for this satellite."""
+    known = entry.store.spacecraft()
+    names = (name for each in entry.store.objects() if each[0] == entry.satellite for name in each[:2] if name)
+    record = next(filter(None, (known.get(spelling(name)) for name in (entry.satellite, *names, ""))), None)
+    return msgspec.convert(record, Spacecraft) if record else None
+
+
+def _check_engine(entry: Entry, own: Sequence[Manoeuvre], craft: Spacecraft | None) -> None:
+    for each in own:
+        if problem := beyond_engine(each.planned, craft):
+            fix = f"{UNITS_FIX}. If another engine flies it, describe that with {argument('spacecraft')}"
+            raise InputError(problem, source=entry.source, fix=fix)
+    unchecked = (each for each in own if not (craft and craft.thruster) and each.planned_m_s > _LARGE_M_S)
+    if large := next(unchecked, None):
+        text = f"The burn of {_named(large)} is large, and no engine is known to check it against. {UNITS_FIX}."
+        entry.warnings.append(danger("large-burn", text))

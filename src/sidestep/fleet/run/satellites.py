@@ -1,0 +1,58 @@
+"""Each satellite's status: its one plan, its return, and the state of its orbit data."""
+
+from collections.abc import Iterator, Sequence
+
+from sidestep.fleet.ledger.accounting import ledger_of
+from sidestep.fleet.run.decisions import has_open_plan
+from sidestep.fleet.run.overview import Overview
+from sidestep.fleet.run.records import OutboxEntry
+from sidestep.fleet.run.status import EventStatus, SatelliteStatus
+from sidestep.model.advisory import Advisory, danger
+from sidestep.model.wording import object_label
+from sidestep.orbits.time import Epoch
+
+_ALERTING = ("unannounced-burn", "unannounced-thrust", "burn-not-flown", "unsettled-end")
+
+
+def satellite_status(
+    overview: Overview, satellite: str, events: Sequence[EventStatus], sent: OutboxEntry | None
+) -> SatelliteStatus:
+    """Sum up one satellite. `events` are its coming events, by urgency, and `sent` is what the outbox has for it."""
+    snapshot, key = overview.snapshot, overview.returns.get(satellite)
+    back = overview.summary(key) if key else None
+    orbit, craft = snapshot.usable_orbit(satellite), snapshot.spacecraft_of(satellite)
+    warnings = [*_return_warnings(overview, satellite, events), *(orbit.advisories if orbit else ())]
+    if problem := snapshot.orbit_problem(satellite):
+        warnings.append(danger("no-trajectory", f"Its events are judged by their messages alone, because {problem}."))
+    warnings += sent.advisories if sent else ()
+    matters = [each for each in warnings if each.severity == "danger" or each.code in _ALERTING]
+    dodge = next((each for each in events if each.plan_file), None)
+    dues = [*(each.due for each in events), Epoch.parse(back.due) if back and back.due else None]
+    return SatelliteStatus(
+        primary=object_label(snapshot.name_of(satellite), satellite),
+        primary_id=satellite,
+        summary=next(map(str, (*matters, *(each.summary for each in events if each.alert))), "Nothing is to be done."),
+        alert=bool(matters),
+        due=min(filter(None, dues), default=None),
+        plan_file=dodge.plan_file if dodge else back.plan_file if back else None,
+        orbit_until=Epoch(orbit.stop_tai_s) if orbit else None,
+        performance=craft.thruster.performance if craft and craft.thruster else None,
+        ephemeris_files=tuple(sent.files) if sent else (),
+        warnings=tuple(dict.fromkeys(warnings)),
+    )
+
+
+def _return_warnings(overview: Overview, satellite: str, events: Sequence[EventStatus]) -> Iterator[Advisory]:
+    snapshot = overview.snapshot
+    if key := overview.returns.get(satellite):
+        if (back := overview.summary(key)).verdict != "no_action":
+            yield danger("return-needed" if back.plan_file else "no-return", back.reasons[0])
+            yield from back.advisories
+    elif not events and has_open_plan(snapshot, satellite):
+        ledger = ledger_of(snapshot.manoeuvres[satellite], (), snapshot.settings.now)
+        purposes = {each.purpose for each in (*ledger.displaced_by(snapshot.settings.now), *ledger.pending)}
+        if len(lone := purposes - {"pause"}) == 1:
+            what = "a dodge with no return" if "avoid" in lone else "a return with no dodge"
+            yield danger(
+                "no-return", f"The ledger has {what}. Give the run a message about this satellite to plan from."
+            )

@@ -1,0 +1,69 @@
+"""Write one satellite's committed trajectory in the forms that its provider takes."""
+
+from pathlib import Path
+
+import numpy as np
+
+from sidestep.export.trajectory import trajectory_files
+from sidestep.fleet.ledger.entries import remember_trajectory
+from sidestep.fleet.run.records import OutboxEntry
+from sidestep.fleet.run.snapshot import Snapshot
+from sidestep.fleet.store.events import digest
+from sidestep.fleet.store.store import Store
+from sidestep.formats.results.estimate_file import estimate_from_record
+from sidestep.formats.text.files import write_files
+from sidestep.model.advisory import caution, warning_fields
+from sidestep.model.manoeuvres.ledger import burns_of
+from sidestep.model.objects.ephemeris import Ephemeris
+from sidestep.orbits.constants import DAY_S
+from sidestep.trajectory.forces import weather_warnings
+from sidestep.trajectory.propagation import predicted
+from sidestep.trajectory.sampling import position_sigmas_m, span_s, step_s
+
+_SAMPLED_S = DAY_S * np.array([1.0, 2.0, 3.0])  # Events are decided within these times.
+_IMMATERIAL_M = 20.0
+
+
+def send_trajectory(
+    store: Store, snapshot: Snapshot, satellite: str, folder: Path, standing: OutboxEntry | None
+) -> OutboxEntry:
+    """Write the trajectory, unless it stays within one sigma of the `standing` one. Return what the outbox then has."""
+    settings, orbit, forms = snapshot.settings, snapshot.orbits[satellite], snapshot.policy_of(satellite).forms
+    estimate, now = estimate_from_record(orbit.estimate, settings.space_weather), settings.now
+    manoeuvres = snapshot.recent_manoeuvres(satellite)
+    stop = now + span_s(estimate.state_m)
+    burns = burns_of(each for each in manoeuvres if each.real and each.start < stop)
+    path = predicted(estimate, burns, snapshot.spacecraft_of(satellite), orbit.rests_on)
+    samples = np.array([row for row in standing.samples if row[0] > estimate.epoch.tai_s] if standing else ())
+    if standing and len(samples):
+        apart_m = np.linalg.norm(path.states(samples[:, 0].copy())[:, :3] - samples[:, 1:4], axis=1)
+        if (apart_m < np.maximum(samples[:, 4], _IMMATERIAL_M)).all():
+            return standing
+    named = Ephemeris(segments=(), id=satellite, name=snapshot.name_of(satellite) or satellite)
+    table = path.ephemeris(named, path.grid(estimate.epoch, stop, step_s(estimate.state_m)))
+    tag, comments = (
+        digest(satellite, orbit.digest, burns, now)[:10],
+        [f"Predicted in full dynamics from {path.source}."],
+    )
+    files = trajectory_files(table, tag=tag, forms=forms, created=now, comments=comments)
+    contents = {
+        f"{files.names[0]}.oem" if name == "trajectory.oem" else name: text for name, text in files.contents.items()
+    }
+    remember_trajectory(store, satellite, tag, burns, now)
+    write_files(folder, contents)
+    (tai_s, sigmas_m), states_m = position_sigmas_m(table), np.vstack([each.states_m for each in table.segments])
+    rows = np.searchsorted(tai_s, now.tai_s + _SAMPLED_S)
+    warnings = [*files.warnings, *weather_warnings(estimate.forces.weather, now, now + float(_SAMPLED_S[-1]))]
+    for each in (each for each in manoeuvres if each.state == "unknown" and each.end > estimate.epoch):
+        text = f"The trajectory in the outbox leaves out the burn recommended for {each.start.iso(0)}."
+        warnings.append(caution("unknown-burn", f"{text} If it was flown, say `sidestep burns flown {each.id}`."))
+    coded = warning_fields(warnings)
+    return OutboxEntry(
+        files=list(contents),
+        forms=list(forms),
+        made_tai_s=now.tai_s,
+        start_tai_s=estimate.epoch.tai_s,
+        samples=np.column_stack([tai_s, states_m[:, :3], np.linalg.norm(sigmas_m, axis=1)])[rows].tolist(),
+        warnings=coded["warnings"],
+        warning_codes=coded["warning_codes"],
+    )

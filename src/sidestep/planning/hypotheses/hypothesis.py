@@ -1,0 +1,39 @@
+"""The versions of a conjunction event that cannot be ruled out."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from sidestep.estimation.own_orbit import SOURCE
+from sidestep.model.conjunctions.conjunction import Conjunction
+
+
+class Hypothesis(NamedTuple):
+    """One version of an event that cannot be ruled out."""
+
+    message: Conjunction
+    flown: Conjunction
+    """The event with every burn that is flown or committed."""
+    base: Conjunction
+    """The event without the committed avoidance and return burns that have not begun. A new plan starts from this."""
+    unlikely: bool = False
+    """True where it is too unlikely to call for a burn, though a plan must be safe under it too."""
+
+    @property
+    def on_own_orbit(self) -> bool:
+        """Whether the primary comes from the satellite's orbit data, and not from the message."""
+        return self.base.primary.ephemeris_name == SOURCE
+
+
+class EventHypotheses(NamedTuple):
+    """One event's messages, oldest first, and the hypotheses that follow from them."""
+
+    messages: list[Conjunction]
+    hypotheses: list[Hypothesis]
+    trials: list[Conjunction]
+    """The newest message from each trajectory with a burn that is not committed."""
+    warnings: list[str]
+    only_trials: bool = False
+    burning: bool = False
+    """True where a known burn may lie between the messages."""
+    hypotheses_on: Callable[[Conjunction], list[Hypothesis]] = lambda message: []
+    """Gives the hypotheses on any one of the messages, whether it counts or not."""

@@ -1,0 +1,82 @@
+"""The hypotheses on each event when the satellite's own orbit is known.
+
+The primary comes from the fit and the ledger, and a message supplies the other object. The message's own primary is a
+second estimate, which counts too unless newer orbit data rule it out.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from sidestep.estimation.own_orbit import RULED_OUT_SIGMAS, Disagreement, OwnOrbit, primaries_at, with_primary
+from sidestep.model.advisory import advisory, has_code
+from sidestep.model.conjunctions.conjunction import NOT_CALCULATED, SpaceObject
+from sidestep.model.conjunctions.events import from_tracking
+from sidestep.model.manoeuvres.ledger import Ledger, burns_of
+from sidestep.orbits.time import Epoch
+from sidestep.planning.hypotheses.hypothesis import EventHypotheses, Hypothesis
+from sidestep.planning.hypotheses.propagator import Propagator
+from sidestep.trajectory.included.candidates import observed_until
+from sidestep.trajectory.included.messages import histories
+from sidestep.trajectory.stated import lacks_covariance
+
+_SAME_TIME_S = 300.0  # Data that end this shortly before a message was made are no older than its observations.
+_SETTLED = ("holdings-unknown", "burn-not-seen", "burn-unconfirmed")
+
+
+def with_own_orbit(
+    events: Sequence[EventHypotheses], orbit: OwnOrbit, ledger: Ledger, propagator: Propagator
+) -> list[EventHypotheses]:
+    """Add the own orbit's hypotheses to each event that lies after the data, and drop those that it rules out."""
+    if (estimate := orbit.estimate) is None:
+        return list(events)
+    # One version of the other object for each message, and for each hypothesis on its own burns.
+    versions = {(each.message, each.base.secondary): each for event in events for each in event.hypotheses}
+    ahead = [each for each in versions.values() if each.message.tca > estimate.epoch]
+    kept = burns_of(each for each in ledger.manoeuvres if each.real and not each.replaceable)
+    primaries = primaries_at(estimate, [each.message for each in ahead], kept, propagator.spacecraft) if ahead else []
+    own = dict(zip(ahead, primaries, strict=True))
+    return [_of_event(event, own, orbit, estimate.epoch, ledger, propagator) for event in events]
+
+
+def _of_event(
+    event: EventHypotheses,
+    primaries: dict[Hypothesis, SpaceObject],
+    orbit: OwnOrbit,
+    epoch: Epoch,
+    ledger: Ledger,
+    propagator: Propagator,
+) -> EventHypotheses:
+    versions = [each for each in event.hypotheses if each in primaries]
+    if not versions:
+        return event
+    ours = [own for each in versions for own in _own(each, primaries[each], epoch, ledger, propagator)]
+    theirs, reports, open_ = list[Hypothesis](), [], False
+    for message, primary in {each.message: primaries[each] for each in versions}.items():
+        apart = {
+            each: Disagreement.of(each.base.primary, primary) for each in event.hypotheses if each.message is message
+        }
+        best = min(apart, key=lambda each: apart[each].sigmas)
+        sent = ledger.trajectory(message.primary.ephemeris_name)
+        newer = epoch + _SAME_TIME_S >= (sent.made if sent else observed_until(message))
+        sure = newer and not (apart[best].another_object or has_code(orbit.warnings, "unsettled-end"))
+        # Only newer tracking can know more than the data do about which burns took place.
+        left = [best] if sure or not (from_tracking(message.primary) or apart[best].another_object) else list(apart)
+        unmeasured = lacks_covariance(message.primary) or message.primary.covariance_method in NOT_CALCULATED
+        if message in event.trials or (sure and (unmeasured or apart[best].sigmas > RULED_OUT_SIGMAS)):
+            left = []
+        theirs += [each._replace(unlikely=False) for each in left] if len(left) == 1 else left
+        open_ |= len(left) > 1
+        reports += [apart[best].warning(message, counts=bool(left))] * (message not in event.trials and not unmeasured)
+    earlier = (each for each in event.warnings if open_ or advisory(each).code not in _SETTLED)
+    return event._replace(hypotheses=[*ours, *theirs], warnings=[*reports, *earlier], only_trials=False)
+
+
+def _own(
+    version: Hypothesis, primary: SpaceObject, epoch: Epoch, ledger: Ledger, propagator: Propagator
+) -> Iterator[Hypothesis]:
+    """Yield the event on the own orbit: as the ledger has it, and with each later burn that may have been flown."""
+    message = version.message
+    real = with_primary(replace(message, secondary=version.base.secondary), primary)
+    for history in histories([each for each in ledger.manoeuvres if epoch <= each.start < message.tca]):
+        base = propagator.adding(real, burns_of(each for each in history if not each.real))
+        yield Hypothesis(message, propagator.adding(base, burns_of(m for m in history if m.replaceable)), base)
