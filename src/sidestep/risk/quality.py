@@ -56,7 +56,10 @@ def poorly_known(conjunction: Conjunction) -> PoorlyKnown | None:
         return None
     plane, hbr_m = encounter_plane(conjunction), conjunction.hbr_m
     major_m, minor_m = plane.clipped_sigma_m(hbr_m)
-    if hbr_m**2 / (2 * major_m * minor_m) > _BLIND_PC or (best := maximum_over_scale(plane, hbr_m)).sigma_scale >= 1:
+    if hbr_m**2 / (2 * major_m * minor_m) > _BLIND_PC:
+        return None
+    pc_max, sigma_scale = maximum_over_scale(plane, hbr_m)
+    if sigma_scale >= 1:
         return None
     role, body = max(conjunction.by_role(), key=lambda each: each[1].covariance_rtn_m2[:3, :3].trace())
     radial, along = (distance_text(math.sqrt(max(body.covariance_rtn_m2[k, k], 0.0))) for k in (0, 1))
@@ -65,9 +68,9 @@ def poorly_known(conjunction: Conjunction) -> PoorlyKnown | None:
         who, ask = "Our satellite", "Send the provider an ephemeris with a covariance, and ask for a new message"
     text = (
         f"{who} is too poorly known to judge this pass: with sigmas of {radial} radially and {along} along the track, "
-        f"any miss gives a low probability. Smaller sigmas could give {pc_text(best.pc)}. {ask}."
+        f"any miss gives a low probability. Smaller sigmas could give {pc_text(pc_max)}. {ask}."
     )
-    return PoorlyKnown(plane.probability(hbr_m), best.pc, caution("poorly-known", text))
+    return PoorlyKnown(plane.probability(hbr_m), pc_max, caution("poorly-known", text))
 
 
 def _faults(body: SpaceObject, conjunction: Conjunction) -> Iterator[tuple[str, str]]:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple, Self, get_args
 
 from sidestep.errors import InputError, require_positive
 from sidestep.orbits.arrays import Vector3
@@ -214,7 +214,7 @@ class Spacecraft:
         """Whether the satellite can change its drag area."""
         return self.drag is not None and self.drag.area_range_m2[0] < self.drag.area_range_m2[1]
 
-    def delivering(self, performance: float) -> Spacecraft:
+    def delivering(self, performance: float) -> Self:
         """Return the spacecraft with this performance of its thruster."""
         return replace(self, thruster=replace(self.thruster, performance=performance)) if self.thruster else self
 
