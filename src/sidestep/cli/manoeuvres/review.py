@@ -11,7 +11,7 @@ from sidestep.cli.manoeuvres import plan_options
 
 
 def command(
-    plan: Annotated[Path, typer.Argument(metavar="PLAN.json", help="The plan that was flown.")],
+    plan: Annotated[Path, typer.Argument(metavar="PLAN", help="The plan that was flown, or an OPM of your own burns.")],
     orbit: Annotated[
         list[Path],
         typer.Argument(metavar="FILE...", help="Ephemerides or GNSS fixes, an OPM, or a new CDM, from after the burn."),
@@ -39,11 +39,12 @@ def command(
 ) -> None:
     """Measure each flown burn, give the risk now, and plan the return."""
     from sidestep.formats.ephemerides.ephemeris import read_orbit_data
+    from sidestep.formats.results.burn_files import read_as_plan
     from sidestep.formats.results.review_file import review_record
 
     output.announce_compiling()
     found = sidestep.review(
-        sidestep.read_plan(plan),
+        read_as_plan(plan),
         [read_orbit_data(path) for path in orbit],
         reference=options.ephemeris_from(reference),
         policy=options.policy_from(policy),

@@ -16,7 +16,7 @@ FiringStatus = Literal["flown", "late", "early", "not_flown", "unplanned", "unde
 
 def replaceable(burn: Burn, plan: Plan, now: Epoch) -> bool:
     """Tell whether this is a return burn that can still be withdrawn. A burn before TCA cannot be."""
-    return burn.purpose == "return" and burn.start >= max(now, *(each.before.tca for each in plan.given))
+    return burn.purpose == "return" and burn.start >= max([now, *(each.before.tca for each in plan.given)])
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -67,7 +67,7 @@ def measure(
 ) -> Measurements:
     """Measure the firings that end by `known`, the end of tracking, under the first force model that fits."""
     start = plan.burns[0].start - _AROUND_S
-    stop = min(known, max(plan.burns[-1].end, *(each.before.tca for each in plan.given)) + _AROUND_S)
+    stop = min(known, max([plan.burns[-1].end, *(each.before.tca for each in plan.given)]) + _AROUND_S)
     ended = [each for each in planned_firings(plan) if each[-1].end <= known + ROUNDING_S]
     if isinstance(orbit, Conjunction):
         track, found = Track.of_message(orbit), Measurements([])

@@ -35,6 +35,14 @@ _NOT_COVERED = (
 def summarise(review: Review) -> Iterator[str]:
     yield " ".join([*_headline(review), *filter(None, map(_departure, review.firings)), *[_ACT] * _acting(review)])
     yield f"That is measured against {review.reference}."
+    yield from _risk_now(review) if review.risks else ()
+    if review.propellant_kg is not None:
+        left = "" if review.propellant_left_kg is None else f", which leaves {mass_text(review.propellant_left_kg)}"
+        yield f"The burns used {mass_text(review.propellant_kg)} of propellant{left}."
+    yield from _return(review) if review.risks else ()
+
+
+def _risk_now(review: Review) -> Iterator[str]:
     worst = max(review.risks, key=lambda risk: risk.pc_high or 0.0)
     high = pc_text(worst.pc_high)
     spread = "" if high == pc_text(worst.pc) else f", and up to {high} within what the data leave open"
@@ -44,10 +52,6 @@ def summarise(review: Review) -> Iterator[str]:
     )
     if any(each.status == "not_covered" and each.start < worst.before.tca for each in review.firings):
         yield "That counts on the firings before TCA that the data do not cover."
-    if review.propellant_kg is not None:
-        left = "" if review.propellant_left_kg is None else f", which leaves {mass_text(review.propellant_left_kg)}"
-        yield f"The burns used {mass_text(review.propellant_kg)} of propellant{left}."
-    yield from _return(review)
 
 
 def _acting(review: Review) -> bool:

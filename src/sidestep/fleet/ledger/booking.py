@@ -7,7 +7,7 @@ from sidestep.decision.review.findings import Firing, Review
 from sidestep.fleet.ledger.entries import Entry, costed, entry_for
 from sidestep.fleet.store import messages
 from sidestep.fleet.store.manoeuvres import manoeuvres_of
-from sidestep.fleet.store.store import Record, open_store
+from sidestep.fleet.store.store import Record, Store, open_store
 from sidestep.formats.database import OnWait
 from sidestep.formats.ephemerides.opm_burns import OwnBurns
 from sidestep.formats.results.review_file import review_record
@@ -20,7 +20,7 @@ def book(review: Review, store: FilePath, *, by: str | None = None, on_wait: OnW
 
     Returns the decisions that the store holds on the plan's events, oldest first.
     """
-    satellite, start = review.risks[0].before.primary.identity, review.plan.actions[0].start
+    satellite, start = review.plan.conjunctions[0].before.primary.identity, review.plan.actions[0].start
     with open_store(Path(store), on_wait, by=by, now=review.now) as records:
         with records.writing("review"):
             linked = [  # A plan that was made outside `run` brings its own messages.
@@ -28,12 +28,24 @@ def book(review: Review, store: FilePath, *, by: str | None = None, on_wait: OnW
                 for risk in review.risks
             ]
             if review.from_tracking:
-                _enter(review, entry_for(records, review.plan, None, review.now))
+                _enter(review, _entry(records, review, satellite))
             key = records.add_review(satellite, start, filter(None, linked), review_record(review))
         decisions = records.decisions_by_event(review.now)
         events = (event for event, keys in records.reviews_by_event().items() if key in keys)
         found = {each for event in events for each in decisions.get(event, ())}
         return sorted(map(records.decision, found), key=lambda decision: decision["now"])
+
+
+def _entry(store: Store, review: Review, satellite: str) -> Entry:
+    """Find the reviewed burns in the ledger. Those of an OPM may have been entered from several files."""
+    if review.risks:
+        return entry_for(store, review.plan, None, review.now)
+    ours = review.plan.conjunctions[0].before.primary
+    own = OwnBurns.of(review.plan.burns)._replace(names=(satellite, ours.name, ours.international_designator))
+    entry = entry_for(store, own, None, review.now)
+    live = [each for each in entry.others if each.real]
+    found = [next((m for m in live if same_burn(m.planned, each.planned)), each) for each in entry.manoeuvres]
+    return replace(entry, manoeuvres=found)
 
 
 def _enter(review: Review, entry: Entry) -> None:

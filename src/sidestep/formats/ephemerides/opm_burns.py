@@ -37,6 +37,8 @@ class OwnBurns(NamedTuple):
     propellant_kg: tuple[float | None, ...] = ()
     """The propellant that each burn uses; None where the file gives zero or nothing."""
     mass_kg: float | None = None
+    orbit: Ephemeris | None = None
+    """The file's one state."""
     warnings: tuple[str, ...] = ()
 
     @classmethod
@@ -80,6 +82,7 @@ def opm_burns_of(text: Text) -> OwnBurns:
         names=tuple(filter(None, (orbit.id, orbit.name, orbit.international_designator))),
         propellant_kg=tuple(each or None for each in used_kg),
         mass_kg=mass_kg,
+        orbit=orbit,
         warnings=tuple(dict.fromkeys(warnings)),
     )
 

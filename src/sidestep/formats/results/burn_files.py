@@ -7,10 +7,11 @@ from sidestep.errors import InputError, argument
 from sidestep.formats.ephemerides.opm_burns import OwnBurns, opm_burns_of
 from sidestep.formats.results.plan_file import MAX_PLAN_BYTES, read_plan
 from sidestep.formats.text.decoding import FilePath, read_text
-from sidestep.model.conjunctions.conjunction import SpaceObject
+from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
 from sidestep.model.conjunctions.events import spelling
+from sidestep.model.manoeuvres.goals import TargetPc
 from sidestep.model.manoeuvres.ledger import Ledger, among
-from sidestep.model.manoeuvres.plan import Burn, Plan
+from sidestep.model.manoeuvres.plan import Burn, Outcome, Plan
 from sidestep.orbits.time import Epoch
 
 
@@ -18,6 +19,42 @@ def read_burns(path: FilePath) -> Plan | OwnBurns:
     """Read a plan's JSON or an OPM, whichever the file is."""
     text = read_text(path, max_bytes=MAX_PLAN_BYTES)
     return read_plan(path) if text.content.lstrip().startswith(("{", "[")) else opm_burns_of(text)
+
+
+def read_as_plan(path: FilePath) -> Plan:
+    """Read a plan's JSON, or present an OPM's burns as a plan that has no conjunction to report on."""
+    given = read_burns(path)
+    if isinstance(given, Plan):
+        return given
+    orbit = given.orbit
+    assert orbit is not None
+    labels = {"id": orbit.id, "name": orbit.name, "international_designator": orbit.international_designator}
+    ours = SpaceObject(state_m=orbit.segments[0].states_m[0], **labels)  # type: ignore[arg-type]
+    state = Conjunction(tca=orbit.start, primary=ours, secondary=ours, file=orbit.file)
+    # A plan takes its satellite from its first conjunction. One from re-screening is not among those reported on.
+    carrier = Outcome(
+        before=state,
+        after=state,
+        pc_before=None,
+        pc_after=None,
+        pc_method=None,
+        trusted=False,
+        miss_before_m=0.0,
+        miss_after_m=0.0,
+        displacement_rtn_m=(0.0, 0.0, 0.0),
+        goal_met=True,
+        from_rescreening=True,
+    )
+    return Plan(
+        status="planned",
+        burns=given.burns,
+        conjunctions=(carrier,),
+        goal=TargetPc(),
+        dynamics="full",
+        earliest=given.burns[0].start,
+        latest=given.burns[-1].end,
+        warnings=given.warnings,
+    )
 
 
 def burns_for(satellite: SpaceObject, paths: Iterable[FilePath]) -> Ledger:

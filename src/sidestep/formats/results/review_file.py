@@ -17,7 +17,7 @@ def review_record(review: Review) -> Record:
     back = review.come_back
     return {
         "version": VERSION,
-        **review.risks[0].before.primary.named("primary"),
+        **review.plan.conjunctions[0].before.primary.named("primary"),
         "now": review.now.iso(),
         "summary": list(summarise(review)),
         **{name: getattr(review, name) for name in _PLAIN.split()},
