@@ -144,3 +144,14 @@ def calibration(chances, burns):
     return [
         (int((tenths == k).sum()), chances[tenths == k].mean(), burns[tenths == k].mean()) for k in np.unique(tenths)
     ]
+
+
+def played_out(rng, sigmas_m, miss_m, powers, made_h, commit_h, every_h, count=2000, radius_m=10.0):
+    """The share of series from one message that call for a burn at the commit time.
+
+    Updates come `every_h`, and each sigma falls as a power of the time from the last observation to TCA.
+    """
+    last_h = made_h - every_h * ((made_h - commit_h) // every_h)
+    then_m = np.multiply(sigmas_m, ((last_h + 6) / (made_h + 6)) ** np.array(powers))
+    misses_m = rng.normal(miss_m, np.sqrt(np.square(sigmas_m) - then_m**2), (count, 2))
+    return np.mean([disc_pc(each, np.diag(then_m**2), radius_m) >= ACT_PC for each in misses_m])

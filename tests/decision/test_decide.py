@@ -67,7 +67,7 @@ def test_the_winner_changes_where_the_decision_says(decided):
 @pytest.mark.parametrize(("weights", "label"), [((1, 0, 0), "safest"), ((0, 1, 0), "cheapest"), ((0, 0, 1), "fastest")])
 def test_no_weight_picks_an_unacceptable_option(decided, weights, label):
     weighted = Weights(**dict(zip(("probability", "propellant", "time"), weights, strict=True)))
-    winner = rank([*decided.options, *decided.refused], weighted).options[0]
+    winner = rank([*decided.options, *decided.refused], Policy(weights=weighted)).options[0]
     assert label in winner.labels
     assert winner.pc < 1e-4
 

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -12,6 +13,7 @@ import numpy as np
 import pytest
 
 import sidestep
+import world
 from forces_cases import load_satkit_weather, satkit_flight
 from real_orbits import cut, errors, orbit, truth, weather
 from scenarios import craft
@@ -315,3 +317,55 @@ finally:
         sidestep.predict(hours_before_the_plan(), days=0.2),
     )
     assert apart_m(written, expected.ephemeris, written.stop) < 1
+
+
+def test_an_opm_that_is_not_committed_makes_a_trial(sidestep_cli, data, tmp_path):
+    orbit_data, store = hours_before_the_plan(), tmp_path / "events.db"
+    text = world.opm(at(orbit_data, orbit_data.stop), (world.seconds((orbit_data.stop + HOUR).iso()), (0.0, 0.01, 0.0)))
+    (opm := tmp_path / "own.opm").write_text(text.replace(str(world.OURS), orbit_data.id))
+    flags = (
+        "--plan",
+        opm,
+        "--days",
+        0.2,
+        "--now",
+        orbit_data.stop,
+        "--out",
+        tmp_path / "out",
+        "--form",
+        "oem",
+        "--json",
+    )
+    (record,) = sidestep_cli("predict", data, *flags).records
+    assert (record["trial"], len(list(tmp_path.glob("out/*operational*")))) == (True, 0)
+    sidestep.commit_burns(opm, store, now=orbit_data.stop)
+    assert sidestep_cli("predict", data, *flags, "--store", store).records[0]["trial"] is False
+
+
+@pytest.mark.parametrize("fault", ["local time", "two satellites", "a clock step"])
+def test_a_failed_fit_gives_the_cause_and_no_ephemeris(sidestep_cli, tmp_path, fault):
+    tai_s, states_m, _ = cut("TOPEX", orbit("TOPEX").start, DAY_S / 4).samples()
+    late = np.arange(len(tai_s)) > 0.85 * len(tai_s)
+    tai_s = tai_s + {"local time": 3600.0, "a clock step": 18.0 * late * np.arange(len(tai_s)) / 100}.get(fault, 0.0)
+    states_m = np.where((np.arange(len(tai_s)) % 2 * (fault == "two satellites"))[:, None], -states_m, states_m)
+    data = Ephemeris.from_arrays(map(Epoch, tai_s.tolist()), states_m, id=7)
+    (tmp_path / "bad.oem").write_text(oem_kvn(data, created=data.stop))
+    result = sidestep_cli("predict", tmp_path / "bad.oem", "--out", tmp_path / "out")
+    assert (result.status, (tmp_path / "out").exists()) == (2, False)
+    assert re.search("the fit failed|no orbit", result.err)
+
+
+@pytest.mark.parametrize(("count", "off_m", "axis"), [(6, 30, 0), (6, 30, 1), (10, 12, 0), (14, 100, 2), (7, 400, 1)])
+def test_the_last_fixes_being_off_is_no_burn(count, off_m, axis):
+    clean = sidestep.read_ephemeris(shared("faults/gnss/clean.csv"))
+    (segment,) = clean.segments
+    states_m = segment.states_m.copy()
+    states_m[-count:, :3] += off_m * rtn_axes(states_m[-count:])[:, axis]
+    cases = [replace(clean, segments=(replace(segment, states_m=states_m),))]
+    cases += [sidestep.read_ephemeris(shared("faults/gnss/last-fixes-off.csv"))] * ((count, axis) == (6, 0))
+    good, *others = (sidestep.predict(each, space_weather=weather(), days=1.1) for each in (clean, *cases))
+    later = clean.stop + DAY_S
+    for found in others:
+        assert found.fit.burns == ()
+        assert codes(found) & {"outliers", "unsettled-end"}
+        assert apart_m(found.ephemeris, good.ephemeris, later) < np.linalg.norm(good.sigmas_rtn_m(later))

@@ -95,7 +95,7 @@ def test_tracking_that_shows_no_burn_is_stale_only_if_someone_vouched_for_the_bu
     assert ("burn-not-seen" in codes(found, messages[1])) == stale
 
 
-@pytest.mark.parametrize(("state", "trial"), [("committed", False), ("recommended", True), ("cancelled", True)])
+@pytest.mark.parametrize(("state", "trial"), [("committed", False), ("recommended", True), ("cancelled", False)])
 def test_a_message_that_quotes_our_file_holds_its_burns(state, trial):
     sent = (SentTrajectory(tag="ab12cd34ef", burns=(DODGE,), made=before(20)),)
     only = cdm(15, DODGE, name="MEME_1_AB12CD34EF_UNCLASSIFIED")

@@ -14,6 +14,7 @@ from sidestep.risk.forecast import Forecast
 Verdict = Literal["no_action", "watch", "manoeuvre"]
 LEAST_NOTICE_S = 60.0
 """No burn is recommended for sooner than this, and a recommendation is renewed when half of it is left."""
+_LEAST_TARGET_PC = 1e-30
 
 
 class HypothesisRisk(NamedTuple):
@@ -163,7 +164,10 @@ class Decision(Result, rows="options"):
     @property
     def implied_target_pc(self) -> float | None:
         """Return the winner's target probability: given that target, `plan` aims where the winner does."""
-        return self.options[0].target_pc if self.options else None
+        if not (self.options and (target_pc := self.options[0].target_pc)):
+            return None
+        pc = self.options[0].pc  # A safety limit or the engine may have taken it well below its target.
+        return pc if _LEAST_TARGET_PC < pc < 0.9 * target_pc else target_pc
 
     @property
     def due(self) -> Epoch | None:

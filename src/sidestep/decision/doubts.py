@@ -9,7 +9,7 @@ from sidestep.decision.policy import Policy
 from sidestep.errors import SidestepError
 from sidestep.model.advisory import Advisory, advisory, danger
 from sidestep.model.conjunctions.conjunction import NOT_CALCULATED, Conjunction, SpaceObject
-from sidestep.model.conjunctions.events import Series
+from sidestep.model.conjunctions.events import SCREENING_ORIGINATOR, Series
 from sidestep.model.manoeuvres.ledger import Ledger
 from sidestep.model.manoeuvres.plausibility import beyond_engine
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
@@ -44,6 +44,8 @@ def open_questions(
 
 def _unconfirmed_jump(event: EventHypotheses, message: Conjunction, policy: Policy) -> Iterator[Advisory]:
     """Warn if the event has left the act level by jumps, and no later message agrees with the one before it."""
+    if message.originator == SCREENING_ORIGINATOR:  # A jump between the ephemerides that were given is meant.
+        return
     kind = Series.of(message).kind
     series = [each for each in event.messages if Series.of(each).kind == kind and is_fitted(each) and each.hbr_m]
     for newer, older in pairwise(series[series.index(message) :: -1] if message in series else ()):

@@ -93,6 +93,8 @@ def _chance(decision: Decision, lead: Threat | None) -> str:
     if lead is None or lead.chance_of_burn is None or not lead.trusted or lead.conjunction.from_element_sets:
         return ""
     words = f" The chance that a burn will be needed is {chance_text(lead.chance_of_burn)}"
+    if lead.forecast and (most := chance_text(lead.forecast.chance_range[1])) != chance_text(lead.chance_of_burn):
+        words += f" (at most {most}, however the tracking goes)"
     if not ((waiting_m_s := decision.expected_delta_v_m_s) and (now_m_s := decision.delta_v_now_m_s)):
         return f"{words}."
     return f"{words}: on average waiting takes {speed_text(waiting_m_s)}, and burning now {speed_text(now_m_s)}."
@@ -156,9 +158,9 @@ def _ranking(decision: Decision, winner: Option) -> Iterator[str]:
     if winner.target_pc is None:
         yield f"The target of {pc_text(policy.target_pc)} is out of reach.{binding_limit_text(winner.plan)}"
     elif decision.plan:
-        yield f"This plan ranks first of {count}, and implies a target of {winner.target_pc:.2e}."
+        yield f"This plan ranks first of {count}, and implies a target of {decision.implied_target_pc:.2e}."
     else:
-        yield f"Were a burn chosen now, the first of {count} would imply a target of {winner.target_pc:.2e}."
+        yield f"Were a burn chosen now, the first of {count} would imply a target of {decision.implied_target_pc:.2e}."
     if decision.reversal:
         shift, rival = decision.reversal.shift, decision.reversal.rival + 1
         yield f"The winner changes, to option {rival}, once {shift:.1%} of the weight moves between the criteria."

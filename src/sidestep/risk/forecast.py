@@ -29,8 +29,13 @@ _MOST_POWER = 3.0
 _LAW_WEIGHT = 0.3  # The default law has the weight of a series over which the logarithm of that time fell by this.
 _TRACKING_AGE_S = 6 * 3600.0  # How old the last observation is taken to be when a message is made.
 _UPDATE_S = 8 * 3600.0  # Between messages, unless the series shows otherwise.
-# Tracking may do better or worse than expected: factors on the logarithm of the shrinking, each with its weight.
-_SCENARIOS = ((0.1, 0.1), (0.55, 0.25), (1.0, 0.3), (1.45, 0.25), (1.9, 0.1))
+_REISSUED_S, _REGULAR = 1800.0, 1.3  # A sooner message is no update. Intervals within this factor are a timetable.
+# Tracking may do better or worse than expected: factors on the logarithm of the shrinking, each with its weight. They
+# spread less for a series that has kept to one power law, or has shown nothing yet, than for an erratic one.
+Scenarios = tuple[tuple[float, float], ...]
+_STEADY = ((0.1, 0.02), (0.6, 0.08), (1.0, 0.8), (1.4, 0.08), (1.9, 0.02))
+_ERRATIC = ((0.1, 0.15), (0.55, 0.25), (1.0, 0.27), (1.45, 0.23), (1.9, 0.1))
+_SAME_POWER = 0.1
 _ROUGH = 2.0  # If the probability acted on and the 2-D one differ by more than this factor, the forecast is only rough.
 JUMP_SIGMAS = 3.44
 """The threshold for a jump. In two dimensions it is as rare as three sigmas in one: 0.27%."""
@@ -41,6 +46,8 @@ class Forecast:
     """The forecast of an event at its commit time. Misses and sigmas are on the axes of today's encounter `plane`."""
 
     chance_of_burn: float
+    chance_range: tuple[float, float]
+    """The least and the greatest chance, from tracking that adds next to nothing to tracking that does twice as well."""
     weights: Array
     misses_m: Array
     sigmas_m: Array
@@ -82,10 +89,10 @@ def forecast(
     last, plane = series[-1], encounter_plane(series[-1])
     hbr_m = float(last.required_hbr_m())
     sigma_m = np.array(plane.clipped_sigma_m(hbr_m))
-    shrinking, from_series = _log_shrinking(series, sigma_m, min(commit, last.tca), now)
+    shrinking, scenarios, from_series = _log_shrinking(series, min(commit, last.tca), now)
     miss_m, level, warnings = _as_acted_on(plane, hbr_m, act_pc, pc)
     weights, misses_m, sigmas_m = [], [], []
-    for factor, weight in _SCENARIOS:
+    for factor, weight in scenarios:
         then_m = sigma_m * np.exp(-factor * shrinking)
         nodes = miss_nodes(_pair(miss_m), _pair(np.sqrt(sigma_m**2 - then_m**2)), _pair(then_m), hbr_m, level)
         weights.append(weight * nodes[:, 0])
@@ -93,28 +100,55 @@ def forecast(
         sigmas_m.append(np.broadcast_to(then_m, (len(nodes), 2)))
     all_weights, all_misses_m, all_sigmas_m = map(np.concatenate, (weights, misses_m, sigmas_m))
     chance = min(float(all_weights.sum()), 1.0)
-    return Forecast(chance, all_weights, all_misses_m, all_sigmas_m, plane, miss_m, hbr_m, from_series, warnings)
+    chances = [min(float(own.sum()) / share, 1.0) for own, (_, share) in zip(weights, scenarios, strict=True)]
+    return Forecast(
+        chance,
+        (min(chances), max(chances)),
+        all_weights,
+        all_misses_m,
+        all_sigmas_m,
+        plane,
+        miss_m,
+        hbr_m,
+        from_series,
+        warnings,
+    )
 
 
-def _log_shrinking(series: Sequence[Conjunction], sigma_m: Array, commit: Epoch, now: Epoch) -> tuple[Array, bool]:
-    """Predict the logarithm of each sigma now over its value at the commit time. Say if the series was used."""
-    last = series[-1]
+def _log_shrinking(series: Sequence[Conjunction], commit: Epoch, now: Epoch) -> tuple[Array, Scenarios, bool]:
+    """Predict the logarithm of each sigma now over its value at the commit time, and how that may vary.
+
+    Also say whether earlier messages were used.
+    """
+    last, hbr_m = series[-1], series[-1].required_hbr_m()
     made = min(last.created or now, commit)
-    dated = [(each.created, each) for each in series[:-1] if each.created and each.created < made and is_fitted(each)]
+    dated = {each.created: each for each in series[:-1] if each.created and each.created < made and is_fitted(each)}
+    times = [*sorted(dated), made]
 
     def log_span(time: Epoch) -> float:
         return math.log(last.tca - time + _TRACKING_AGE_S)
 
-    powers, update_s = _POWERS, _UPDATE_S
+    powers, steady = _POWERS, True
     if dated:
-        first_made, first = dated[0]
-        fall = np.log(np.array(encounter_plane(first).clipped_sigma_m(last.required_hbr_m())) / sigma_m)
-        seen = log_span(first_made) - log_span(made)
-        powers = ((_LAW_WEIGHT * _POWERS + fall) / (_LAW_WEIGHT + seen)).clip(_POWERS / 5, _MOST_POWER)
-        update_s = min(median(b - a for a, b in pairwise([*(time for time, _ in dated), made])), 3 * _UPDATE_S)
-    # The message in hand at the commit time is half an interval old, but one that is due by then is not ruled out.
-    final = commit - min(update_s, commit - made) / 2
-    return powers * (log_span(made) - log_span(final)), bool(dated)
+        some = [times[0], times[len(times) // 2], made] if len(times) > 2 else times
+        log_sigmas = np.log([encounter_plane(dated.get(time, last)).clipped_sigma_m(hbr_m) for time in some])
+        falls, seen = -np.diff(log_sigmas, axis=0), -np.diff(list(map(log_span, some)))
+        own = falls / seen[:, None]
+        alike = np.abs(own[0] - (own[1] if len(own) > 1 else _POWERS)).max() < _SAME_POWER
+        steady = bool(alike and own[0, 0] > _POWERS[0] / 5)  # With no tracking so far, the next pass may change much.
+        weight = 0.0 if steady else _LAW_WEIGHT
+        powers = ((weight * _POWERS + falls.sum(axis=0)) / (weight + seen.sum())).clip(_POWERS / 5, _MOST_POWER)
+    shrinking = powers * (log_span(made) - log_span(_last_update(times, commit)))
+    return shrinking, _STEADY if steady else _ERRATIC, bool(dated)
+
+
+def _last_update(made: Sequence[Epoch], commit: Epoch) -> Epoch:
+    """Predict when the last message before the commit time is made, from the times of those so far."""
+    intervals_s = [each for each in (b - a for a, b in pairwise(made)) if each > _REISSUED_S][-4:] or [_UPDATE_S]
+    update_s, left_s = min(median(intervals_s), 3 * _UPDATE_S), commit - made[-1]
+    if max(intervals_s) > _REGULAR * min(intervals_s):  # With no timetable, it is half an interval old on average.
+        return commit - min(update_s, left_s) / 2
+    return min(made[-1] + update_s * math.floor((left_s + _REISSUED_S / 10) / update_s), commit)
 
 
 def is_fitted(message: Conjunction) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 from sidestep.model.conjunctions.approach import Approach, ScreenedObject
 from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
+from sidestep.model.conjunctions.events import SCREENING_ORIGINATOR
 from sidestep.model.conjunctions.sizes import Size, Sizes, combined_radius_m, size_of
 from sidestep.model.times import Time, as_epoch
 from sidestep.orbits.arrays import Array, Indices
@@ -100,7 +101,7 @@ def to_conjunction(approach: Approach, *, created: Time | None = None) -> Conjun
         hbr_source=_radius_source(approach),
         created=None if created is None else as_epoch(created, "created"),
         message_id=f"{primary.id or primary.name}_{secondary.id or secondary.name}_{stamp}",
-        originator="SIDESTEP",
+        originator=SCREENING_ORIGINATOR,
         from_element_sets=bool(primary.element_epoch or secondary.element_epoch),
     )
 

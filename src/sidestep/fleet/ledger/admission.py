@@ -55,7 +55,8 @@ def _clashes(entry: Entry, new: Sequence[Manoeuvre], live: Sequence[Manoeuvre]) 
             # A plan of Sidestep's is no re-issue of a burn that it was planned around.
             unaware = entry.plan and other.operators_own and not among(other.burns[0], entry.plan.fixed_burns)
             suspect = one.operators_own or (unaware and other.end >= entry.now)
-            alike = suspect and any(same_burn(other.planned, one.planned, each) for each in (MISTIMED, SAME_TIME))
+            tolerances = (MISTIMED, SAME_TIME) if one.operators_own and other.operators_own else (SAME_TIME,)
+            alike = suspect and any(same_burn(other.planned, one.planned, each) for each in tolerances)
             if alike or overlap(one.burns, other.burns):
                 relation = "looks like a re-issue of" if alike else "overlaps"
                 yield f"the burn of {_named(one)} {relation} {other.id}, {other.state}, of {_named(other)}", other

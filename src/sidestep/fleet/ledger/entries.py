@@ -159,13 +159,22 @@ def open_entry(
         return
     given = read_burns(burns) if isinstance(burns, str | os.PathLike) else burns
     with open_store(Path(store), on_wait, by=by, now=present) as records, records.writing(action):
-        yield replace(entry_for(records, given, primary, present, source), source=source)
+        yield replace(entry_for(records, given, primary, present, source, exact=action == "commit"), source=source)
 
 
 def entry_for(
-    store: Store, given: Plan | OwnBurns | Sequence[Burn], primary: str | int | None, now: Epoch, source: str = ""
+    store: Store,
+    given: Plan | OwnBurns | Sequence[Burn],
+    primary: str | int | None,
+    now: Epoch,
+    source: str = "",
+    *,
+    exact: bool = False,
 ) -> Entry:
-    """Find the manoeuvres of a plan, or of the operator's own burns, in the ledger."""
+    """Find the manoeuvres of a plan, or of the operator's own burns, in the ledger.
+
+    With `exact`, burns that differ at all from the operator's earlier ones are new.
+    """
     if isinstance(given, Plan):
         ours, warnings = given.conjunctions[0].before.primary, list[str]()
         satellite = _satellite(store, (ours.identity, ours.name), primary, warnings, source, strict=True)
@@ -179,7 +188,7 @@ def entry_for(
         new = [replace(each, propellant_kg=used_kg) for each, used_kg in zip(new, own.propellant_kg, strict=True)]
     # The OPM of a plan stands for that plan.
     plans = by_plan(sorted(store.manoeuvres(satellite, offered=True), key=lambda each: each.number))
-    alike = (plan for plan in plans if len(plan) == len(new))
+    alike = (plan for plan in plans if len(plan) == len(new) and not (exact and plan[0].operators_own))
     twin = next(
         (plan for plan in alike if all(same_burn(a.planned, b.planned) for a, b in zip(plan, new, strict=True))), new
     )

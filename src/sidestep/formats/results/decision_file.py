@@ -70,6 +70,7 @@ def _threat(threat: Threat) -> Record:
         "pc_message": threat.pc_message,
         "pc_counted": threat.pc,
         "chance_of_burn": threat.chance_of_burn,
+        "chance_of_burn_range": threat.forecast and list(threat.forecast.chance_range),
         "decide_by": threat.decide_by and threat.decide_by.iso(),
         "pc_without_committed": threat.base_pc,
         "readings": len(threat.risks),

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
 
 T = TypeVar("T")
+SCREENING_ORIGINATOR = "SIDESTEP"
 SAME_EVENT_S = 600.0
 """Messages about one pair whose TCAs lie this close describe one event; the next pass is half an orbit on."""
 # Providers screen every eight hours, so these are one and six missed updates.

@@ -9,7 +9,7 @@ from sidestep.model.wording import duration_text, speed_text
 from sidestep.orbits.constants import G0_M_S2
 
 UNITS_FIX = "Check the units: an OPM gives delta-v in km/s. If they are right, check that the file is whole"
-_ISP_S = (1.0, 10_000.0)  # Every engine lies within these, and a thousand times any engine's lies beyond.
+_ISP_S = (0.5, 10_000.0)  # Every engine lies well within these, and a slip of a thousand takes most beyond them.
 _MOST_M_S2 = 50.0
 _THRUST_FACTOR = 2.0  # A blowdown system's thrust falls by about this factor over its life.
 _IMPULSE_M_S, _IMPULSE_S = 1.0, 600.0  # A burn that exceeds both of these cannot be meant as an impulse.

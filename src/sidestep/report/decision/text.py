@@ -137,7 +137,13 @@ def burns_table(burns: Sequence[Record], record: Record, tca: str = "") -> Table
     ]
     if arcs := [each for each in values if isinstance(each, DragArc)]:
         return plan_text.arc_times(arcs)
-    return plan_text.burns_table(values, Epoch.parse(tca or min(each["tca"] for each in record["conjunctions"])))
+    first = tca or min((each["tca"] for each in record["conjunctions"]), default="")
+    table = plan_text.burns_table(values, Epoch.parse(first) if first else Epoch(0.0))
+    return (
+        table
+        if first
+        else _table([dict(zip(table.headers, row, strict=True)) | {"From TCA": _NONE} for row in table.rows])
+    )
 
 
 def _turned(firing: Record) -> str:
