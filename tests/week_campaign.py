@@ -72,6 +72,11 @@ def _opm(state, now_s, burn):
     return text.replace("MAN_EPOCH", f"MASS = {MASS_KG}\nMAN_EPOCH")
 
 
+def _entry_of(time_s, listed):
+    ours = (each for each in listed if each["purpose"] != "station-keeping")
+    return min(ours, key=lambda each: abs(world.seconds(each["start"]) - time_s) + 600 * (each["state"] != "flown"))
+
+
 class Week:
     """With `orbit_data`, fixes go into a folder for `run`, and the operator reviews nothing."""
 
@@ -106,6 +111,7 @@ class Week:
             self.act(now_s + 600, chance)
         self.score_events()
         self.score_return()
+        self.score_measurements()
         self.score["burns"] = len(self.commanded)
         self.score["delta_v_m_s"] = sum(float(np.linalg.norm(each.ordered[1])) for each in self.commanded)
         return self.score
@@ -162,14 +168,19 @@ class Week:
                 epoch_s = min(now_s, burn[0] - 600)
                 path.write_text(_opm(self.truth.states(self.flown(now_s), [epoch_s])[0], epoch_s, burn))
                 if not earlier:
-                    self.counted(now_s, "burns", "commit" if burn[0] > now_s + 60 else "flown", path)
+                    self.entered(now_s, "commit" if burn[0] > now_s + 60 else "flown", path)
                 elif not self.command(now_s, "burns", "commit", path)[1]:
                     self.note("re-issues entered twice", now_s)
                 else:
                     self.note("re-issues refused, then entered with --replaces", now_s)
                     listed = [each for each in self.command(now_s, "burns", "list")[0] if "start" in each]
                     draft = min(listed, key=lambda each: abs(world.seconds(each["start"]) - earlier[0]))
-                    self.counted(now_s, "burns", "commit", path, "--replaces", draft["id"])
+                    self.entered(now_s, "commit", path, "--replaces", draft["id"])
+
+    def entered(self, now_s, *arguments):
+        """A routine burn that is refused for lying close to a dodge is flown all the same."""
+        if "--add" in self.counted(now_s, "burns", *arguments)[1]:
+            self.counted(now_s, "burns", *arguments, "--add")
 
     def send(self, text):
         inbox = self.folder / "inbox"
@@ -224,8 +235,11 @@ class Week:
             self.last_word[event] = alerted, self.knowable()
             if status and status["verdict"] == "undecided":
                 self.note("undecided", now_s, status["summary"])
-        if any(each.get("alert") for each in satellites):
+        codes = {code.split(":")[1] for each in satellites for code in each["warning_codes"]}
+        if codes & {"return-needed", "no-return"}:
             self.told_of_return_s = now_s
+        for code in codes & {"no-trajectory", "unannounced-burn", "unannounced-thrust", "unsettled-end", "outbox"}:
+            self.note(code, now_s, satellites[0]["summary"])
         name = next((each["plan_file"] for each in (*satellites, *statuses) if each["plan_file"]), None)
         return name and self.folder / "out" / name
 
@@ -277,6 +291,20 @@ class Week:
                 self.note("above by the true places alone", event.tca_s, detail)
             if miss_m < world.RADIUS_M:
                 self.note("collisions", event.tca_s, detail)
+
+    def score_measurements(self):
+        """How well `run` alone has measured each weak burn of 4 mm/s or more, and whether it saw each failure."""
+        listed = self.command(9 * DAY, "burns", "list")[0] if self.orbit_data else []
+        for each in self.commanded if listed else ():
+            size_m_s, entry = np.linalg.norm(each.ordered[1]), _entry_of(each.ordered[0], listed)
+            if each.share in (0.0, 0.85) and size_m_s >= 4e-3 and each.ordered[0] < self.fixed_s - 2 * HOUR:
+                found = entry["delta_v_m_s"] / size_m_s if entry["state"] == "flown" else 0.0
+                right = abs(found - each.share) <= 0.04 * each.share
+                self.note(
+                    f"{'weak' if each.share else 'failed'} burns {'measured' if right else 'MISSED'}",
+                    each.ordered[0],
+                    f"{found:.3f}",
+                )
 
     def score_return(self):
         """Over the revolution after Sidestep's last burn, against the orbit with the routine burns alone."""

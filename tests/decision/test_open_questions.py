@@ -95,7 +95,9 @@ def test_a_small_change_of_weight_changes_the_winner_only_in_a_tie(number):
     winner = decision.options[0]
     assert winner.delta_v_m_s < 1.4 * min(each.delta_v_m_s for each in decision.options if each.plan)
     for step in np.vstack([np.eye(3), -np.eye(3)]) / 100:
-        weights = Weights(**dict(zip(("probability", "propellant", "time"), step + [0.5, 0.4, 0.1], strict=True)))
+        weights = Weights(
+            **dict(zip(("probability", "propellant", "time"), np.add(step, [0.5, 0.4, 0.1]), strict=True))
+        )
         other = rank(decision.options, Policy(weights=weights)).options[0]
         (was,) = (each for each in decision.options if each.plan is other.plan)
         assert winner.total - was.total < 0.02

@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -352,10 +351,10 @@ def test_a_failed_fit_gives_the_cause_and_no_ephemeris(sidestep_cli, tmp_path, f
     (tmp_path / "bad.oem").write_text(oem_kvn(data, created=data.stop))
     result = sidestep_cli("predict", tmp_path / "bad.oem", "--out", tmp_path / "out")
     assert (result.status, (tmp_path / "out").exists()) == (2, False)
-    assert re.search("the fit failed|no orbit", result.err)
+    assert "the fit failed" in result.err
 
 
-@pytest.mark.parametrize(("count", "off_m", "axis"), [(6, 30, 0), (6, 30, 1), (10, 12, 0), (14, 100, 2), (7, 400, 1)])
+@pytest.mark.parametrize(("count", "off_m", "axis"), [(6, 30, 0), (6, 30, 1), (10, 20, 0), (14, 100, 2), (7, 400, 1)])
 def test_the_last_fixes_being_off_is_no_burn(count, off_m, axis):
     clean = sidestep.read_ephemeris(shared("faults/gnss/clean.csv"))
     (segment,) = clean.segments

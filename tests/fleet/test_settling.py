@@ -57,7 +57,9 @@ def test_a_message_from_the_operator_s_own_file_gets_one_plan_which_stands(desk,
 
 
 def test_a_committed_plan_stands_while_it_keeps_the_event_under_the_highest_risk(desk, committed):
-    weaker = [replace(each, delta_v_rtn_m_s=tuple(0.6 * np.array(each.delta_v_rtn_m_s))) for each in committed.burns]
+    weaker = [
+        replace(b, duration_s=0.0, delta_v_rtn_m_s=tuple(0.6 * np.array(b.delta_v_rtn_m_s))) for b in committed.burns
+    ]
     pc = referee.pc(message(), referee.displacement(satellite_state(1), TCA, weaker))
     policy = Policy(watch_pc=pc / 100, target_pc=pc / 10, act_pc=pc / 2, highest_pc=2 * pc, return_to="none")
     decision = sidestep.decide(message(), burns=weaker, policy=policy, dynamics="j2", now=NOW)

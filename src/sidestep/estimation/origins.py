@@ -24,6 +24,7 @@ from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.elements import period_s
 from sidestep.orbits.forces.legs import NO_ARCS
+from sidestep.orbits.forces.path import DecayError
 from sidestep.orbits.time import Epoch
 from sidestep.screening.objects.states import catalog_states
 from sidestep.trajectory.covariance.uncertainty import (
@@ -39,6 +40,7 @@ _LONE_STATE_M = {"axis_m": 5.0, "along_m": 20.0, "shape_m": 10.0}
 _FITTED_S, _FITTED_REVOLUTIONS = 2 * DAY_S, 4  # Older data tell nothing more of the present.
 _TIMING_S = 60.0
 _MOST_NAMED = 4
+_FIX = "Look for a wrong frame or time scale, another satellite's data, or thrust that was not declared"
 _SIMPLER_MISFIT = 500.0  # A gravity field of degree 8 stays below this, and J2 alone does not.
 _AS_PLANNED, _SURE_SIGMAS, _DETERMINED = 0.2, 3.0, 0.1
 _SETTLED_RAD, _SETTLED_POSITIONS = 1.5, 12  # Fewer data after a burn could as well be a receiver's error.
@@ -121,7 +123,13 @@ def of_observations(
     stated: Array | None = None,
 ) -> Origin:
     """Fit all of the observations. `stated` is a 6x6 covariance to add to that of the last state."""
-    fit, warnings = (fitter := _Fitter(forces, burns, exhaust_m_s, arcs)).longest(observations), list[str]()
+    fitter, warnings = _Fitter(forces, burns, exhaust_m_s, arcs), list[str]()
+    try:
+        fit = fitter.longest(observations)
+    except (DecayError, np.linalg.LinAlgError):
+        raise FitError(
+            "the fit failed: it finds no orbit through the data", source=observations.source, fix=_FIX
+        ) from None
     if since := _unsettled_from(fit):
         late = observations.tai_s >= since.tai_s
         fit = fitter.longest(observations[~late])
@@ -129,8 +137,7 @@ def of_observations(
         warnings.append(caution("unsettled-end", f"{text} They are too few to tell a burn from a receiver's error."))
     if not (fit.explains or (fit.sound and fit.misfit <= _SIMPLER_MISFIT)):
         problem = f"the fit failed: it misses the orbit data by {distance_text(fit.rms_m)} (RMS)"
-        fix = "Look for a wrong frame or time scale, another satellite's data, or thrust that was not declared"
-        raise FitError(problem, source=observations.source, fix=fix)
+        raise FitError(problem, source=observations.source, fix=_FIX)
     measured = tuple(fitter.measured(fit)) if fit.explains else ()
     # Until the data can tell, a burn at their end is known better from its plan.
     recent = fit.observations.stop - math.tau * fit.observations.radian_s

@@ -47,7 +47,7 @@ class Forecast:
 
     chance_of_burn: float
     chance_range: tuple[float, float]
-    """The least and the greatest chance, from tracking that adds next to nothing to tracking that does twice as well."""
+    """The least and the greatest chance, from tracking that adds next to nothing to one that does twice as well."""
     weights: Array
     misses_m: Array
     sigmas_m: Array

@@ -25,6 +25,10 @@ def admit(
     _check_engine(entry, [each for each in new if each.operators_own], spacecraft or _stored_spacecraft(entry))
     for name in [replaces] if isinstance(replaces, str) else replaces:
         _withdraw(entry, name, new)
+    for other in {each for _, each in _clashes(entry, new, [m for m in entry.others if m.real and not m.announced])}:
+        entry.put([replace(other.changed("cancelled"), basis="reported")])
+        text = f"This takes the place of {other.id}, which orbit data showed. The next run measures it again."
+        entry.warnings.append(note("announced", text))
     live = [each.at(entry.now) for each in entry.others if each.real]
     if not any(each.operators_own for each in entry.manoeuvres):
         live = [each for each in live if not each.replaceable]
