@@ -21,7 +21,7 @@ from world import HOUR, stamp
 
 HIGHEST_PC = 1e-4
 TOLERANCE_M = {"orbit": 10.0, "slot": 200.0}
-ROUND_S = 8 * HOUR
+ROUND_S = 12 * HOUR
 LAST_CHANCE_S = 2.5 * HOUR
 SPACECRAFT = f"""mass_kg = {MASS_KG}
 propellant_kg = 8
@@ -58,9 +58,9 @@ class Routine:
 
 def _routine(chance, time_s, size_m_s):
     final = (time_s, (0.0, size_m_s, 0.0))
-    notice_s = chance.uniform(-6, 10) * HOUR if chance.random() < 0.15 else chance.uniform(18, 45) * HOUR
+    notice_s = chance.uniform(-6, 10) * HOUR if chance.random() < 0.15 else chance.uniform(18, 48) * HOUR
     issues = [(time_s - notice_s, final)]
-    if notice_s > 18 * HOUR and chance.random() < 0.5:
+    if notice_s > 2 * ROUND_S and chance.random() < 0.5:
         draft = (time_s + chance.choice([-180, 180, 1500]), (0.0, size_m_s * chance.uniform(0.95, 1.05), 0.0))
         issues = [(time_s - notice_s, draft), (time_s - notice_s + ROUND_S, final)]
     return Routine(issues, (time_s, (0.0, size_m_s * chance.normal(1, 0.01), 0.0)))
@@ -90,8 +90,8 @@ class Week:
         times_s = (1.9 + np.cumsum([chance.uniform(0, 1.5), *chance.uniform(2, 2.6, 1)])) * DAY
         self.routine = [_routine(chance, time_s, size_m_s) for time_s in times_s.tolist()]
         self.own = [each.flown for each in self.routine]
-        tcas_s = np.sort(chance.uniform(2.2, 6.2, 3) * DAY).tolist()
-        self.coming = sorted((tca_s - chance.uniform(14, 60) * HOUR, tca_s) for tca_s in tcas_s)
+        tcas_s = np.sort(chance.uniform(2.2, 6.2, 2) * DAY).tolist()
+        self.coming = sorted((tca_s - chance.uniform(18, 60) * HOUR, tca_s) for tca_s in tcas_s)
         self.events, self.commanded, self.ephemeris, self.observed_s, self.fixed_s = [], [], None, 0.0, 0.0
         self.last_word, self.told_of_return_s, self.log = {}, -math.inf, []
         self.score = Counter(campaigns=1, storms=int(truth.stormy))

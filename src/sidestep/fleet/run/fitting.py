@@ -30,7 +30,7 @@ from sidestep.orbits.time import Epoch
 from sidestep.screening.objects.states import catalog_states
 
 _OLDEST_S = 14 * DAY_S  # Older burns are not measured.
-_READ_S = 5 * DAY_S  # Data that end this long before the last fit are not read again.
+_READ_S = 2 * DAY_S  # Data that end this long before the last fit are not read again.
 _STEP = 0.6  # Successive fits lie this share of their span apart, so that each burn is well inside one.
 _MOST_JUMP_M, _MOST_DRIFT_M_S = 5e3, 1.0  # Between the last fit and the next; and more for each second of no data.
 _OFF_TRACK_M, _ALONG_TRACK_M, _COMPARED_S = 50e3, 2000e3, 3 * DAY_S  # From a message or an element set.

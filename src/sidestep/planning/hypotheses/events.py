@@ -133,7 +133,7 @@ def _of_message(message: Conjunction, included: IncludedBurns, propagator: Propa
     found: list[Hypothesis] = []
     for history, by_message in included.by_history.items():
         every, kept = burns_of(history), burns_of(each for each in history if not each.replaceable)
-        for own in by_message[message]:
+        for own in included.distinct(by_message[message], _SAME_HYPOTHESIS_M):
             base = propagator.exchanging(message, own.burns, kept)
             flown = base if kept == every else propagator.exchanging(message, own.burns, every)
             twin = next(

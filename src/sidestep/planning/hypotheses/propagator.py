@@ -38,7 +38,7 @@ class Propagator:
     def exchanging(self, message: Conjunction, included: Burns, wanted: Burns) -> Conjunction:
         """Return the message as it would be if its primary flew the `wanted` burns in place of the `included` ones."""
         if extra := [burn for burn in included if burn not in wanted]:
-            forces = self.forces(message)
+            forces = self.forces(message).coarse  # As for a burn that is added.
             state_m = without_burns(message.primary.state_m, message.tca, extra, self.spacecraft, forces)
             message = replace(message, primary=replace(message.primary, state_m=state_m))
         return self.adding(message, tuple(burn for burn in wanted if burn not in included))

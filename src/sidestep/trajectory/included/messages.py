@@ -61,6 +61,14 @@ class IncludedBurns:
         committed = bool(real) and all(set(each.burns) >= set(real) and not each.trial for each in own)
         return all(each.trial for each in own) or (named_as_trial(message.primary) and not committed)
 
+    def distinct(self, possible: Sequence[Included], within_m: float) -> list[Included]:
+        """Keep one of any sets of burns that move the satellite to the same place, and prefer a likely one."""
+        found: list[Included] = []
+        for each in sorted(possible, key=lambda one: one.unlikely):
+            if not any(np.linalg.norm(self._moved(each) - self._moved(other)) < within_m for other in found):
+                found.append(each)
+        return found
+
     def _moved(self, included: Included) -> Array:
         return sum(map(self._effect, included.burns), np.zeros(3))
 
