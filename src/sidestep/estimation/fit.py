@@ -28,6 +28,7 @@ MOST_MISFIT = 12.0
 _MOST_NOISE = 1e-5  # Of the orbit's radius: 70 m in low orbit, which no working receiver exceeds.
 _MOST_REJECTED = 0.2
 _SWITCHING_S05 = 150.0  # The root of some hours, in seconds.
+_RECENT_VARIANCE = 4.0
 _PERSISTENCE = 0.7  # The share of the density's last departure from the model that a prediction keeps.
 
 
@@ -116,7 +117,11 @@ class OrbitFit:
     def burns(self) -> tuple[FittedBurn, ...]:
         """Return the fitted burns, in order of time."""
         columns = map(self._final.firing_columns, range(len(self._final.firings)))
-        found = (each.fitted(self._covariance[k, k]) for each, k in zip(self._final.firings, columns, strict=True))
+        data, found = self.observations, []
+        for each, k in zip(self._final.firings, columns, strict=True):
+            # Within half a revolution, a receiver's slow error can look like a change of the burn's size.
+            recent = data.fixes and not each.guess.sustained and data.stop - each.guess.middle < math.pi * data.radian_s
+            found.append(each.fitted(self._covariance[k, k] * (_RECENT_VARIANCE if recent else 1.0)))
         return tuple(sorted(found, key=lambda each: each.start))
 
     def states(self, tai_s: Array) -> Array:

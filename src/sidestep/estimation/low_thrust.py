@@ -26,7 +26,7 @@ _LEAST_M_S2 = 1e-7
 _SURE_SIGMAS = 4.0
 _LITTLE_DRAG = 0.25  # Fitted drag below this share of the model's may be thrust that makes up for it.
 # Nobody has said that unannounced thrust will go on. This share and sigma keep both outcomes within three sigmas.
-_GOES_ON, _GOES_ON_SIGMA = 0.9, 0.33
+_GOES_ON, _GOES_ON_SIGMA = 0.875, 0.31
 
 
 def sustained_among(groups: Sequence[Sequence[Burn]], observations: Observations) -> list[Sequence[Burn]]:

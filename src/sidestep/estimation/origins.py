@@ -141,7 +141,8 @@ def of_observations(
     measured = tuple(fitter.measured(fit)) if fit.explains else ()
     # Until the data can tell, a burn at their end is known better from its plan.
     recent = fit.observations.stop - math.tau * fit.observations.radian_s
-    if trusted := [each.planned for each in measured if not each.determined and each.planned[-1].end > recent]:
+    unsure = (each.planned for each in measured if each.planned and not each.determined)
+    if trusted := [each for each in unsure if each[-1].end > recent]:
         fit = replace(fitter, trusted=trusted).fit(fit.observations)
     estimate = fit.last if stated is None else fit.last.widened(stated)
     if fit.explains and (thrust := unannounced_level(fit)):
