@@ -8,13 +8,16 @@ from scipy.optimize import minimize_scalar
 
 import exhaustive
 import referee
+from fleet_cases import message
 from scenarios import ELECTRIC, ORBITS, TCA, cluster, craft, crossing, event
+from sidestep import Policy, decide
 from sidestep.demo.iridium import iridium_cosmos
 from sidestep.errors import InputError
 from sidestep.model.manoeuvres.goals import KeepOutBox, Limits, TargetMiss, TargetSeparation
 from sidestep.model.manoeuvres.plan import firings
 from sidestep.orbits.propagation import propagate
 from sidestep.orbits.sunlight import sun_direction
+from sidestep.report.plan.text import headline
 from under_j2 import plan, plan_return
 
 
@@ -242,3 +245,29 @@ def test_unidentified_objects_are_one_event_only_on_one_path(number):
 
     assert len(plan([unidentified(angle_rad=1.2), unidentified(angle_rad=2.4)]).conjunctions) == 2
     assert len(plan([unidentified(miss_m=(20.0, 0.0)), unidentified(miss_m=(0.0, 50.0))]).conjunctions) == 1
+
+
+@pytest.mark.sweep(every=3)
+@pytest.mark.parametrize("to", ["orbit", "slot"])
+@pytest.mark.parametrize("directions", ["along-track", "free"])
+@pytest.mark.parametrize(("min_burn_s", "number"), [(5.0, 18), (5.0, 22), (20.0, 26), (20.0, 30), (2.0, 9), (10.0, 3)])
+def test_a_further_limit_does_not_make_a_return_with_long_burns_possible(min_burn_s, number, directions, to):
+    event, engine = message(number), craft(min_burn_s=min_burn_s, directions=directions)
+    asked = {"spacecraft": engine, "return_to": to, "now": event.tca - 72000.0, "dynamics": "j2"}
+    free, limited = (plan(event, limits=Limits(no_eclipse=each), **asked) for each in (False, True))
+    assert free.status == "planned"
+    assert free.delta_v_m_s < 1.1 * limited.delta_v_m_s or limited.status == "infeasible"
+    referee.assert_obeys(free)
+    assert referee.pc_after(free, event) < 3.01e-6
+
+
+def test_a_safe_dodge_is_given_when_only_its_return_is_impossible():
+    engine, limits = craft(min_burn_s=20.0), Limits(max_delta_v_m_s=0.15)
+    asked = {"spacecraft": engine, "now": TCA - 72000.0, "dynamics": "j2"}
+    made = plan(message(), return_to="slot", limits=limits, **asked)
+    assert made.delta_v_m_s == pytest.approx(0.1, rel=1e-3)
+    assert referee.pc_after(made, message()) < 3e-6
+    assert "No plan" not in headline(made)
+    assert "That is safe, but has NO RETURN" in headline(made)
+    decision = decide(message(), policy=Policy(max_delta_v_m_s=0.15), **asked)
+    assert (decision.acceptable, "no-return" in [each.code for each in decision.warnings]) == (True, True)

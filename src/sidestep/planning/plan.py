@@ -159,8 +159,8 @@ def plan_for(conjunctions: Sequence[Conjunction], request: PlanRequest) -> Plan:
 
     def solved(posed: Problem) -> Plan:
         cheapest = checked_plan(blank, posed, open_spans_s, collocation)
-        if cheapest.drag_arcs and cheapest.return_result and cheapest.status == "infeasible" and not posed.safe_already:
-            # Half a return would waste days.
+        if cheapest.return_result and cheapest.status == "infeasible" and not posed.safe_already and not collocation:
+            # A return that fails is only waste, and may have cost the dodge its safety.
             avoidance = checked_plan(blank, posed.avoiding_from(-math.inf), open_spans_s)
             cheapest = replace(avoidance, status="infeasible", binding_limit=cheapest.binding_limit)
         chosen = (request.fewest_within and simpler_plan(cheapest, blank, posed, request.fewest_within)) or cheapest

@@ -1,15 +1,23 @@
 """The main solver: it searches the linear model, lays out firings, and corrects them in the nonlinear dynamics."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from sidestep.model.manoeuvres.goals import TargetMiss
-from sidestep.planning.correction.differential import NEAR, corrected, shortfall, without_tiny_firings
+from sidestep.planning.correction.differential import (
+    NEAR,
+    corrected,
+    corrected_schedule,
+    shortfall,
+    without_tiny_firings,
+)
 from sidestep.planning.correction.evaluation import CheckedSchedule, Evaluation
 from sidestep.planning.firings.candidates import Candidate, candidates_for, other_revolutions
+from sidestep.planning.firings.layouts import cut_short, executable
 from sidestep.planning.linear.conditions import problem_return_conditions, return_conditions
 from sidestep.planning.linear.grid import Allocation, Condition
 from sidestep.planning.linear.model import gradient, sensitivity_of
@@ -19,6 +27,7 @@ from sidestep.planning.problem.problem import Problem
 from sidestep.trajectory.burn_table import ActionTable
 
 _RIVAL_COST = 1.02  # Another side of passing is corrected too, if its linear cost is within this factor of the best.
+_ENLARGED_COST, _MOST_ENLARGED = 3.0, 2  # Where burns are larger than needed anyway, a dearer side may serve.
 _STRAYED = 0.003  # A correction of more than this share of the cost shows that the linear model is inaccurate.
 _GRID_ALLOWANCE = 1e-3  # The largest share of the cost that a burn between two grid nodes can save.
 _WORTHWHILE = 1e-3  # A round that saves a smaller share of the cost is the last.
@@ -42,14 +51,39 @@ def solve(problem: Problem) -> Solution | None:
     attempts = _attempts(problem, allocations, searching=True)
     if not problem.sizes:
         attempts += _attempts(problem, _rivals(problem, allocations, attempts), searching=False)
-    if not attempts:
-        return None
     attempts.sort(key=lambda attempt: _rank(problem, attempt[0]))
-    trial = min((_reaimed(problem, *attempt) for attempt in attempts[:2]), key=lambda each: _rank(problem, each))
+    trials = [_reaimed(problem, *attempt) for attempt in attempts[:2]]
+    if problem.returns and allocations and problem.actuator.least_effort_m_s and problem.actuator.steady:
+        costs_m_s = (each.schedule.total_m_s for each in trials if each.result.met and not shortfall(problem, each))
+        if min(costs_m_s, default=math.inf) > _RIVAL_COST * allocations[0].cost_m_s:
+            trials += _enlarged(problem)
+    if not trials:
+        return None
+    trial = min(trials, key=lambda each: _rank(problem, each))
     if problem.returns:
         trial = without_tiny_firings(problem, trial)
     modelled = allocations and problem.modelled and _modelled_at(problem, trial)
     return Solution(trial, _linear_optimum_m_s(problem, allocations[0], trial) if modelled else None)
+
+
+def _enlarged(problem: Problem) -> Iterator[CheckedSchedule]:
+    """Yield plans that ignore the shortest burn, scaled up until they keep it.
+
+    Scaling every firing alike keeps the return, where lengthening only the short ones would spoil it.
+    """
+    actuator = problem.actuator
+    free = replace(problem, actuator=replace(actuator, least_effort_m_s=0.0, quantum_m_s=0.0))
+    for allocation in search(free, free.spans_s, _ENLARGED_COST)[:_MOST_ENLARGED]:
+        attempt = _best_attempt(free, allocation, searching=False)
+        trial = attempt[0] if attempt else None
+        while trial:
+            schedule = trial.schedule
+            efforts_m_s = schedule.efforts_m_s * max(actuator.least_effort_m_s / schedule.efforts_m_s.min(), 1.0)
+            larger = replace(schedule, actuator=actuator, efforts_m_s=efforts_m_s)
+            if executable(larger) and not cut_short(larger) and actuator.affords(larger.total_m_s):
+                yield corrected_schedule(problem, larger)
+            smallest = int(efforts_m_s.argmin())
+            trial = corrected_schedule(free, schedule.without(smallest)) if len(efforts_m_s) > 2 else None
 
 
 def _rivals(problem: Problem, allocations: list[Allocation], attempts: list[Attempt]) -> list[Allocation]:

@@ -85,6 +85,8 @@ def _answer(plan: Plan) -> str:
     effect = f"{_action(plan)}: {_effect(plan, worst)}." if plan.actions else f"No {means} helps."
     if plan.status == "planned":
         return effect[0].upper() + effect[1:]
+    if plan.actions and all(each.goal_met for each in plan.conjunctions):
+        return f"{effect[0].upper()}{effect[1:]} That is safe, but has NO RETURN. The limit is {plan.binding_limit}."
     best = f"The best effort is to {effect}" if plan.actions else effect
     return f"No plan meets the goal ({goal_text(plan)}). The limit is {plan.binding_limit}. {best}"
 
