@@ -23,6 +23,17 @@ HIGHEST_PC = 1e-4
 TOLERANCE_M = {"orbit": 10.0, "slot": 200.0}
 ROUND_S = 12 * HOUR
 LAST_CHANCE_S = 2.5 * HOUR
+FAULTS = (
+    "above, unalerted",
+    "harmful",
+    "off station, unalerted",
+    "undecided",
+    "new plans with no news",
+    "re-issues entered twice",
+    "weak burns MISSED",
+    "failed burns MISSED",
+)
+"""The counts in a score that must be zero."""
 SPACECRAFT = f"""mass_kg = {MASS_KG}
 propellant_kg = 8
 [thruster]

@@ -71,7 +71,7 @@ def test_an_event_is_told_when_it_is_new_when_it_changes_and_when_it_clears(desk
     write(desk.inbox, message(miss_m=YELLOW, hours_before=40), message(2, 901, miss_m=GREEN, hours_before=40))
     for hours, miss_m in ((39, None), (38, None), (11, (20.0, 60.0)), (10.9, GREEN), (10.8, None)):
         if miss_m:
-            write(desk.inbox, message(miss_m=miss_m, hours_before=hours))
+            write(desk.inbox, *(message(miss_m=miss_m, hours_before=each) for each in (hours + 0.05, hours)))
         result = desk.run(notify=hook.url, now=TCA - hours * HOUR, dynamics="j2")
         if hours == 11:
             assert result.alerts[0].summary in hook.got[-1]["message"]

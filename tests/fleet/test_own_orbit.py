@@ -162,7 +162,7 @@ def spoil(fault, folder, data):
     elif fault == "fit failed":
         data = sidestep.Ephemeris.from_arrays(map(Epoch, (tai_s + 30 * np.sin(hours)).tolist()), states_m, id=1)
     elif fault == "stale":
-        data = sidestep.Ephemeris.from_arrays(map(Epoch, (tai_s - 3 * DAY).tolist()), states_m, id=1)
+        data = sidestep.Ephemeris.from_arrays(map(Epoch, tai_s[hours < 12].tolist()), states_m[hours < 12], id=1)
     elif fault == "another satellite's file":
         put(folder, replace(data, id="2"), "other.oem")
     elif fault == "seem to be another satellite's":
@@ -181,7 +181,9 @@ def test_bad_data_clear_nothing_and_hold_up_no_other_satellite(desk, fault):
     put(desk.orbits, replace(data, id="3"), number=3)
     event = near_miss("Sentinel-3A", data, really=False)
     write(desk.inbox, event, replace(event, primary=replace(event.primary, id="3")))
-    result = desk.run(now=data.stop + 600, outbox=desk.outbox)
+    result = desk.run(
+        now=data.stop + 600, outbox=desk.outbox, policy=Policy(stale_orbit_h=10 if fault == "stale" else 36)
+    )
     assert [(each.primary_id, each.verdict) for each in result.events] == [("1", "manoeuvre"), ("3", "no_action")]
     assert [(each.alert, len(each.ephemeris_files)) for each in result.satellites] == [(True, 0), (False, 1)]
     assert fault in result.satellites[0].summary

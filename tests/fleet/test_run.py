@@ -105,7 +105,7 @@ def test_time_alone_turns_a_watch_into_a_manoeuvre_and_then_into_history(desk):
 def test_a_message_that_clears_an_event_points_to_the_burn_still_ahead(desk):
     write(desk.inbox, message())
     desk.run()
-    write(desk.inbox, message(miss_m=GREEN, hours_before=7))
+    write(desk.inbox, message(miss_m=GREEN, hours_before=8), message(miss_m=GREEN, hours_before=7))
     (event,) = desk.run(now=TCA - 5.9 * HOUR).events
     assert (event.verdict, event.changed) == ("no_action", True)
     assert "does not count on the burn" in event.warnings[0]

@@ -6,6 +6,7 @@ import random
 import signal
 import sqlite3
 import time
+import traceback
 from contextlib import closing
 from pathlib import Path
 
@@ -39,6 +40,8 @@ def forked(work):
     status = 255
     try:
         status = work()
+    except BaseException:
+        traceback.print_exc()
     finally:
         os._exit(status)
 
@@ -85,7 +88,7 @@ def test_runs_at_once_lose_and_duplicate_nothing(finished, desk):
 
 
 @forking
-@pytest.mark.parametrize(("most_bytes", "named"), [(0, "events.db"), (120_000, "events.db"), (2_000_000, "plotly")])
+@pytest.mark.parametrize(("most_bytes", "named"), [(0, "events.db"), (120_000, "events.db"), (2_000_000, "site.plans")])
 def test_a_full_disk_is_a_clear_error_and_leaves_the_store_sound(finished, desk, most_bytes, named):
     def on_a_full_disk():
         import resource

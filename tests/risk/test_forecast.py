@@ -8,7 +8,7 @@ from scipy.stats import ncx2
 from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
 from sidestep.risk.forecast import forecast, jump_sigmas, jump_warnings
 from sidestep.risk.short_encounter.contour import miss_nodes
-from update_series import ACT_PC, RADIUS_M, SPEED_M_S, TCA, calibration, disc_pc, simulate
+from update_series import ACT_PC, RADIUS_M, SPEED_M_S, TCA, calibration, disc_pc, played_out, simulate
 
 HOUR = 3600.0
 
@@ -50,6 +50,21 @@ def test_simulated_series_burn_as_often_as_forecast():
     assert np.mean((chances - burns) ** 2) < 0.165 < 0.425 < np.mean(today != burns)
 
 
+@pytest.mark.sweep(every=7)
+@pytest.mark.parametrize("powers", [(1.5, 0.5), (1.0, 0.5), (2.0, 1.0)])
+@pytest.mark.parametrize(("made_h", "every_h"), [(72, 8), (52, 12), (36, 8), (30, 12)])
+@pytest.mark.parametrize(
+    ("sigmas_m", "away"), [((300, 30), 0.2), ((300, 30), 1.5), ((1500, 60), 0.2), ((1500, 60), 1.5)]
+)
+def test_the_chance_is_the_share_of_played_out_series_that_burn(sigmas_m, away, made_h, every_h, powers):
+    miss_m, hours = (away * sigmas_m[0], 0.5 * sigmas_m[1]), made_h + every_h * np.array([2, 1, 0])
+    series = [
+        head_on(miss_m, sigmas_m * ((each + 6) / (made_h + 6)) ** np.array(powers), each) for each in hours.tolist()
+    ]
+    share = played_out(np.random.default_rng(0), sigmas_m, miss_m, powers, made_h, 24, every_h)
+    assert ahead(series, 24).chance_of_burn == pytest.approx(share, abs=0.05)
+
+
 def test_there_is_no_forecast_after_the_commit_time_and_none_needed_just_before_it():
     risky, safe = head_on((100, 0), (300, 20), 13), head_on((1500, 0), (300, 20), 13)
     assert forecast([risky], TCA - 12 * HOUR, ACT_PC, now=TCA - 11 * HOUR) is None
@@ -58,7 +73,7 @@ def test_there_is_no_forecast_after_the_commit_time_and_none_needed_just_before_
 
 def test_a_series_that_does_not_tighten_leaves_todays_verdict_likelier_to_stand():
     last = head_on((500, 10), (1000, 20), 72)
-    stuck, tightening = ([head_on((500, 10), (sigma_m, 20), 160), last] for sigma_m in (1000, 6000))
+    stuck, tightening = ([head_on((500, 10), (sigma_m, 20), 80), last] for sigma_m in (1000, 1500))
     assert ahead(stuck).chance_of_burn > ahead([last]).chance_of_burn > ahead(tightening).chance_of_burn > 0
     assert (ahead(stuck).from_series, ahead([last]).from_series) == (True, False)
     default = head_on((500, 10), (60_000, 20), 160, covariance_method="DEFAULT")

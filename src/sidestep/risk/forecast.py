@@ -35,6 +35,7 @@ _REISSUED_S, _REGULAR = 1800.0, 1.3  # A sooner message is no update. Intervals 
 Scenarios = tuple[tuple[float, float], ...]
 _STEADY = ((0.1, 0.02), (0.6, 0.08), (1.0, 0.8), (1.4, 0.08), (1.9, 0.02))
 _ERRATIC = ((0.1, 0.15), (0.55, 0.25), (1.0, 0.27), (1.45, 0.23), (1.9, 0.1))
+_EITHER = tuple((factor, weight / 2) for factor, weight in (*_STEADY, *_ERRATIC))  # Two messages cannot show which.
 _SAME_POWER = 0.1
 _ROUGH = 2.0  # If the probability acted on and the 2-D one differ by more than this factor, the forecast is only rough.
 JUMP_SIGMAS = 3.44
@@ -139,7 +140,7 @@ def _log_shrinking(series: Sequence[Conjunction], commit: Epoch, now: Epoch) -> 
         weight = 0.0 if steady else _LAW_WEIGHT
         powers = ((weight * _POWERS + falls.sum(axis=0)) / (weight + seen.sum())).clip(_POWERS / 5, _MOST_POWER)
     shrinking = powers * (log_span(made) - log_span(_last_update(times, commit)))
-    return shrinking, _STEADY if steady else _ERRATIC, bool(dated)
+    return shrinking, _STEADY if steady else _ERRATIC if len(dated) > 1 else _EITHER, bool(dated)
 
 
 def _last_update(made: Sequence[Epoch], commit: Epoch) -> Epoch:

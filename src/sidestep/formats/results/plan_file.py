@@ -84,6 +84,8 @@ _WEATHER_KEPT_DAYS = 35  # Kept on either side of the plan: enough to propagate 
 def plan_record(plan: Plan) -> Record:
     """Convert a plan to plain values, ready for JSON."""
     screened, craft = plan.rescreening, plan.spacecraft and asdict(plan.spacecraft)
+    if craft and craft["thruster"] and craft["thruster"]["performance"] == 1:
+        del craft["thruster"]["performance"]
     craft = craft and {key: each for key, each in craft.items() if each is not None or key not in _ADDED_TO_SPACECRAFT}
     added = {name: [burn_record(burn) for burn in getattr(plan, name)] or None for name in _OTHER_BURNS} | {
         "time_turned_s": plan.time_turned_s or None,

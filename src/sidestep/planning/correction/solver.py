@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sidestep.model.manoeuvres.goals import TargetMiss
+from sidestep.orbits.elements import period_s
 from sidestep.planning.correction.differential import (
     NEAR,
     corrected,
@@ -18,16 +19,19 @@ from sidestep.planning.correction.differential import (
 from sidestep.planning.correction.evaluation import CheckedSchedule, Evaluation
 from sidestep.planning.firings.candidates import Candidate, candidates_for, other_revolutions
 from sidestep.planning.firings.layouts import cut_short, executable
+from sidestep.planning.firings.schedule import Schedule
 from sidestep.planning.linear.conditions import problem_return_conditions, return_conditions
 from sidestep.planning.linear.grid import Allocation, Condition
 from sidestep.planning.linear.model import gradient, sensitivity_of
 from sidestep.planning.linear.search import resolve, search
 from sidestep.planning.problem.constraint import Constraint
 from sidestep.planning.problem.problem import Problem
+from sidestep.planning.problem.window import without
 from sidestep.trajectory.burn_table import ActionTable
 
 _RIVAL_COST = 1.02  # Another side of passing is corrected too, if its linear cost is within this factor of the best.
 _ENLARGED_COST, _MOST_ENLARGED = 3.0, 2  # Where burns are larger than needed anyway, a dearer side may serve.
+_BLOCKED_REVOLUTIONS = 0.15
 _STRAYED = 0.003  # A correction of more than this share of the cost shows that the linear model is inaccurate.
 _GRID_ALLOWANCE = 1e-3  # The largest share of the cost that a burn between two grid nodes can save.
 _WORTHWHILE = 1e-3  # A round that saves a smaller share of the cost is the last.
@@ -69,21 +73,33 @@ def solve(problem: Problem) -> Solution | None:
 def _enlarged(problem: Problem) -> Iterator[CheckedSchedule]:
     """Yield plans that ignore the shortest burn, scaled up until they keep it.
 
-    Scaling every firing alike keeps the return, where lengthening only the short ones would spoil it.
+    Scaling every firing alike keeps the return, where lengthening only the short ones would spoil it. The factor is
+    least where the firings are alike, so the search is repeated with the time of the smallest one blocked.
     """
-    actuator = problem.actuator
+    actuator, spans_s = problem.actuator, problem.spans_s
     free = replace(problem, actuator=replace(actuator, least_effort_m_s=0.0, quantum_m_s=0.0))
-    for allocation in search(free, free.spans_s, _ENLARGED_COST)[:_MOST_ENLARGED]:
-        attempt = _best_attempt(free, allocation, searching=False)
-        trial = attempt[0] if attempt else None
-        while trial:
-            schedule = trial.schedule
-            efforts_m_s = schedule.efforts_m_s * max(actuator.least_effort_m_s / schedule.efforts_m_s.min(), 1.0)
-            larger = replace(schedule, actuator=actuator, efforts_m_s=efforts_m_s)
-            if executable(larger) and not cut_short(larger) and actuator.affords(larger.total_m_s):
-                yield corrected_schedule(problem, larger)
-            smallest = int(efforts_m_s.argmin())
-            trial = corrected_schedule(free, schedule.without(smallest)) if len(efforts_m_s) > 2 else None
+    reach_s = _BLOCKED_REVOLUTIONS * period_s(problem.constraints[0].state_m) * np.array([-1.0, 1.0])
+    for _ in range(_MOST_ENLARGED):
+        allocations = search(free, spans_s, _ENLARGED_COST)[:_MOST_ENLARGED] if len(spans_s) else []
+        trials = [trial for trial, _ in _attempts(free, allocations, searching=False)]
+        if not trials:
+            return
+        for trial in trials:
+            yield from _scaled_up(problem, free, trial.schedule)
+        first = trials[0].schedule
+        spans_s = free.actuator.usable(without(spans_s, first.centres_s[[first.efforts_m_s.argmin()], None] + reach_s))
+
+
+def _scaled_up(problem: Problem, free: Problem, schedule: Schedule) -> Iterator[CheckedSchedule]:
+    """Yield the firings scaled up to the shortest burn, and the same for ever fewer of them."""
+    actuator = problem.actuator
+    efforts_m_s = schedule.efforts_m_s * max(actuator.least_effort_m_s / schedule.efforts_m_s.min(), 1.0)
+    larger = replace(schedule, actuator=actuator, efforts_m_s=efforts_m_s)
+    if executable(larger) and not cut_short(larger) and actuator.affords(larger.total_m_s):
+        yield corrected_schedule(problem, larger)
+    if len(efforts_m_s) > 2:
+        fewer = corrected_schedule(free, schedule.without(int(efforts_m_s.argmin())))
+        yield from _scaled_up(problem, free, fewer.schedule)
 
 
 def _rivals(problem: Problem, allocations: list[Allocation], attempts: list[Attempt]) -> list[Allocation]:
