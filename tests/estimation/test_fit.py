@@ -9,10 +9,12 @@ import pytest
 
 from forces_cases import load_satkit_weather, satkit_flight
 from real_orbits import SPOT_BURNS, cut, orbit, weather
+from sidestep import read_ephemeris, read_space_weather, read_spacecraft
 from sidestep.errors import InputError
 from sidestep.estimation.burns import BurnGuess
 from sidestep.estimation.detection import fit_with_burns
 from sidestep.estimation.observations import Observations, ShortDataError, observations_of
+from sidestep.estimation.own_orbit import fitted
 from sidestep.model.advisory import has_code
 from sidestep.model.manoeuvres.plan import Burn
 from sidestep.orbits.constants import DAY_S, EARTH_RADIUS_M, MU_M3_S2
@@ -22,6 +24,7 @@ from sidestep.orbits.time import Epoch
 from sidestep.trajectory.covariance.linear import Linear
 from sidestep.trajectory.covariance.noise import RECEIVER_MEMORY_S, WHITE_SHARES, Noise, impulse_evidence, whiten
 from sidestep.trajectory.covariance.unmodelled import density_error
+from week_campaign import Week
 
 EPOCH = Epoch.parse("2024-03-01T12:00:00")
 RADIUS_M = EARTH_RADIUS_M + 480e3
@@ -135,3 +138,13 @@ def test_a_storm_widens_the_error_of_the_air():
     quiet, storm = (Epoch.parse(each) for each in ("2024-03-01", "2024-05-10"))
     assert density_error(weather(), quiet, quiet + 3600) < 0.1
     assert density_error(weather(), storm, storm + 2 * DAY_S) > 0.5
+
+
+def test_the_fit_converges_where_a_burns_time_steps_to_and_fro_across_a_fix(tmp_path):
+    week, path = Week(2, tmp_path), tmp_path / "fixes.csv"
+    path.write_text(week.truth.fixes(np.random.default_rng([2, 108]).spawn(1)[0], week.own, 4.5 * DAY_S, 5 * DAY_S))
+    burn = Burn(start=Epoch.parse("2024-05-10T17:24:48"), duration_s=3.5, delta_v_rtn_m_s=(0.0, 0.1187, 0.0))
+    craft, indices = read_spacecraft(tmp_path / "craft.toml"), read_space_weather(tmp_path / "weather.csv")
+    data = read_ephemeris(path)
+    (found,) = fitted(data, [burn], craft, indices, data.stop).measured
+    assert found.size_m_s == pytest.approx(week.own[1][1][1], rel=0.01)

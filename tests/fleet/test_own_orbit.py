@@ -96,6 +96,19 @@ def test_the_message_counts_too_unless_newer_data_rule_it_out():
         sidestep.decide(event, now=data.stop, **choices | {"orbit": replace(data, id="2")})
 
 
+def test_a_message_may_include_a_burn_that_the_orbit_data_cannot_tell_from_its_error():
+    """If it lacks part of the burn, it fits the orbit data well. If not, it is three sigmas off, and dangerous."""
+    data = day_of("Sentinel-3A")
+    event = near_miss("Sentinel-3A", data, really=False, off_m=3000.0)
+    wide = event.primary.covariance_rtn_m2[:3, :3] + np.diag([0.0, 1000.0**2, 0.0])
+    event = replace(event, primary=replace(event.primary, covariance_rtn_m2=wide))
+    start = data.start - 60.0
+    burn = Burn(start=start, duration_s=0.0, delta_v_rtn_m_s=(0.0, 3000 / (event.tca - start), 0.0))
+    choices = {"space_weather": weather(), "now": data.stop, "policy": Policy(return_to="none")}
+    assert sidestep.assess(event, orbit=data, space_weather=weather()).pc < 1e-7
+    assert sidestep.decide(event, orbit=data, burns=[burn], **choices).verdict == "manoeuvre"
+
+
 def test_a_twin_s_orbit_data_clear_nothing():
     data = day_of("GRACE-FO 1")
     event = near_miss("GRACE-FO 1", data, really=False, off_m=200e3)

@@ -113,11 +113,14 @@ def converge(nominal: NominalOrbit, levels: Levels | None = None) -> Fitted:
     """Take Gauss-Newton steps until they are small. The caller applies the last one as a linear correction."""
     levels = levels or (_RECEIVER_NOISE if nominal.observations.fixes else _LEAST_NOISE)
     timings = [nominal.firing_columns(k).start + part for k in range(len(nominal.firings)) for part in (TIMING, LENGTH)]
+    step_s = np.zeros(len(timings))
     for _ in range(_MOST_ROUNDS):
         levels, solution = _likeliest_noise(nominal, levels)
         following, moved_m = nominal.stepped(solution.change)
         allowed_s = np.maximum(_SETTLED * np.linalg.norm(solution.root[timings], axis=1), _SETTLED_S)
-        timed = all(abs(solution.change[timings]) <= allowed_s)
+        # The derivative by a burn's time jumps at each position's time, so its steps may go to and fro for ever.
+        last_s, step_s = step_s, solution.change[timings]
+        timed = all(np.minimum(abs(step_s), abs(step_s + last_s)) <= allowed_s)
         fitted = Fitted(nominal, solution, levels, moved_m < _LINEAR_M and timed)
         if fitted.converged:
             break

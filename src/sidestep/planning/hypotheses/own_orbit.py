@@ -4,6 +4,7 @@ The primary comes from the fit and the ledger, and a message supplies the other 
 second estimate, which counts too unless newer orbit data rule it out.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -16,7 +17,7 @@ from sidestep.orbits.time import Epoch
 from sidestep.planning.hypotheses.hypothesis import EventHypotheses, Hypothesis
 from sidestep.planning.hypotheses.propagator import Propagator
 from sidestep.trajectory.included.candidates import observed_until
-from sidestep.trajectory.included.messages import histories
+from sidestep.trajectory.included.messages import WORSE_SIGMAS, histories
 from sidestep.trajectory.stated import lacks_covariance
 
 _SAME_TIME_S = 300.0  # Data that end this shortly before a message was made are no older than its observations.
@@ -60,7 +61,9 @@ def _of_event(
         newer = epoch + _SAME_TIME_S >= (sent.made if sent else observed_until(message))
         sure = newer and not (apart[best].another_object or has_code(orbit.warnings, "unsettled-end"))
         # Only newer tracking can know more than the data do about which burns took place.
-        left = [best] if sure or not (from_tracking(message.primary) or apart[best].another_object) else list(apart)
+        settled = sure or not (from_tracking(message.primary) or apart[best].another_object)
+        most = math.hypot(apart[best].sigmas, WORSE_SIGMAS) if settled else math.inf
+        left = [each for each in apart if apart[each].sigmas <= most]
         unmeasured = lacks_covariance(message.primary) or message.primary.covariance_method in NOT_CALCULATED
         if message in event.trials or (sure and (unmeasured or apart[best].sigmas > RULED_OUT_SIGMAS)):
             left = []

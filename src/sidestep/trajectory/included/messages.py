@@ -31,7 +31,8 @@ from sidestep.trajectory.included.candidates import (
 History = tuple[Manoeuvre, ...]
 """One possibility of which manoeuvres the satellite really executes."""
 
-_SIGMAS2 = 3.5**2  # A candidate is ruled out when its squared misfit exceeds the best one's by this much.
+WORSE_SIGMAS = 3.5
+"""A candidate is ruled out when its squared misfit exceeds the best one's by the square of this."""
 _LEAST_ERROR_M = 10.0  # Added to a covariance that may be too small.
 _EFFECT_ERROR = 0.03  # The error of a burn's computed effect, as a share of it.
 _FINE_SHARES = 8  # How many partial sizes of a burn are tried against a state.
@@ -106,8 +107,8 @@ class IncludedBurns:
         if from_tracking(message.primary):
             return _matched_tracking(message, possible[0], history, misfit)
         least = min(map(misfit, possible))
-        fitting = [each for each in possible if misfit(each) <= least + _SIGMAS2]
-        if least <= 2 * _SIGMAS2:  # A trial is taken for one only where nothing else fits.
+        fitting = [each for each in possible if misfit(each) <= least + WORSE_SIGMAS**2]
+        if least <= 2 * WORSE_SIGMAS**2:  # A trial is taken for one only where nothing else fits.
             return [each for each in fitting if not each.trial] or fitting
         for each in (each for each in fitting if each.trial):
             if np.linalg.norm(shown - self._moved(each), axis=1).min() < _RESEMBLES * size_m:
@@ -186,7 +187,7 @@ def _matched_tracking(
         for each in partly(seen[:count], manoeuvre, 0.0, _FINE_SHARES)
     ]
     best = min([expected, *finer], key=misfit)
-    limit = misfit(best) + _SIGMAS2
+    limit = misfit(best) + WORSE_SIGMAS**2
     lacking = [each for each in finer if set(each.burns) <= set(expected.burns) and misfit(each) <= limit]
     if misfit(expected) <= limit:
         return [expected, *lacking]
