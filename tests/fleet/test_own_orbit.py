@@ -106,7 +106,8 @@ def test_a_message_may_include_a_burn_that_the_orbit_data_cannot_tell_from_its_e
     burn = Burn(start=start, duration_s=0.0, delta_v_rtn_m_s=(0.0, 3000 / (event.tca - start), 0.0))
     choices = {"space_weather": weather(), "now": data.stop, "policy": Policy(return_to="none")}
     assert sidestep.assess(event, orbit=data, space_weather=weather()).pc < 1e-7
-    assert sidestep.decide(event, orbit=data, burns=[burn], **choices).verdict == "manoeuvre"
+    (threat,) = sidestep.decide(event, orbit=data, burns=[burn], **choices).threats
+    assert threat.pc == pytest.approx(referee.pc(event), rel=0.05)
 
 
 def test_a_twin_s_orbit_data_clear_nothing():
