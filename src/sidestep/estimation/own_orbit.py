@@ -184,7 +184,7 @@ class Disagreement(NamedTuple):
             return note("orbit-agrees", f"{text} The two agree, so the riskier counts.")
         if counts:
             return caution("orbit-disagrees", f"{text} The data are not the newer and surer, so the riskier counts.")
-        own = f" of {pc_text(estimate_pc(message).pc)}" if message.hbr_m else ""
+        own = f" ({pc_text(estimate_pc(message).pc)})" if message.hbr_m else ""
         advice = "The provider may have lost the satellite: send it your ephemeris."
         return caution("orbit-disagrees", f"{text} That rules out the message's own probability{own}. {advice}")
 

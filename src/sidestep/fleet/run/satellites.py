@@ -29,7 +29,7 @@ def satellite_status(
     dodge = next((each for each in events if each.plan_file), None)
     dues = [*(each.due for each in events), Epoch.parse(back.due) if back and back.due else None]
     return SatelliteStatus(
-        primary=object_label(snapshot.name_of(satellite), satellite),
+        primary=object_label(name, satellite) if (name := snapshot.name_of(satellite)) else f"Satellite {satellite}",
         primary_id=satellite,
         summary=next(map(str, (*matters, *(each.summary for each in events if each.alert))), "Nothing is to be done."),
         alert=bool(matters),

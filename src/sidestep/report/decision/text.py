@@ -178,7 +178,7 @@ def orbits_table(satellites: Sequence[Record]) -> Table:
         {
             "Satellite": each["primary"],
             "Fitted until": time_text(each["orbit_until"]),
-            "Thruster delivers": _shown(each["performance"], "{:.1%}".format),
+            "Thruster delivers": _shown(each["orbit_until"] and each["performance"], "{:.1%}".format),
             "In the outbox": each["ephemeris_files"][0] if each["ephemeris_files"] else _NONE,
         }
         for each in satellites
