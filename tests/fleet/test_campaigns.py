@@ -1,9 +1,18 @@
-"""A few of the campaigns of benchmarks/campaigns.py: one for each thing that may go wrong."""
+"""A few of the campaigns of benchmarks/campaigns.py, one for each thing that may go wrong, and of benchmarks/weeks.py."""
 
 import pytest
 
 from campaign import MISHAPS, Campaign, command
 from sidestep.fleet.ledger import booking
+from week_campaign import FAULTS, Week
+
+
+@pytest.mark.parametrize(("seed", "orbit_data"), [(0, False), (1, False), (3, True)])
+def test_a_week_with_routine_burns_ends_safe_and_on_station(seed, orbit_data, tmp_path):
+    week = Week(seed, tmp_path, orbit_data)
+    score = week.play()
+    assert score["plans"] >= score["dangerous with no dodge"] >= 1
+    assert not any(score[name] for name in (*FAULTS, "refusals", "collisions")), week.log
 
 
 @pytest.mark.parametrize("seed", range(len(MISHAPS)), ids=MISHAPS)

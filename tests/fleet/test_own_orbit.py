@@ -167,6 +167,22 @@ def test_the_outbox_follows_the_ledger_and_the_day_and_nothing_else(desk, monkey
     assert sent(data.stop + 20 * HOUR)[1] == name != sent(data.stop + 24 * HOUR)[1]
 
 
+@pytest.mark.parametrize(("noise_m", "after_min"), [(0, 10), (2, 20)])
+def test_a_failed_burn_is_planned_again_in_the_first_run_with_data_after_it(desk, noise_m, after_min):
+    """The real satellite made no burn."""
+    data, policy = day_of("Sentinel-3A"), Policy(return_to="none")
+    put(desk.orbits, data)
+    write(desk.inbox, near_miss("Sentinel-3A", data, really=True))
+    plan = sidestep.read_plan(desk.site / desk.run(now=data.stop, policy=policy).events[0].plan_file)
+    sidestep.commit_burns(plan, desk.store, now=data.stop + 60)
+    assert desk.run(now=data.stop + 120, policy=policy).events[0].verdict != "manoeuvre"
+    tai_s, states_m, _ = day_of("Sentinel-3A", span_s=plan.burns[0].end + 60 * after_min - data.start).samples()
+    states_m[:, :3] += np.random.default_rng(0).normal(0, noise_m, (len(tai_s), 3))
+    put(desk.orbits, later := sidestep.Ephemeris.from_arrays(map(Epoch, tai_s.tolist()), states_m, id=1))
+    result = desk.run(now=later.stop + 60, policy=policy)
+    assert (result.events[0].verdict, "burn-not-flown" in codes(result.satellites[0])) == ("manoeuvre", True)
+
+
 def spoil(fault, folder, data):
     tai_s, states_m, _ = data.samples()
     hours = (tai_s - tai_s[0]) / HOUR
