@@ -11,6 +11,7 @@ from drag_cases import ACTIVE, cubesat, low_event
 from forces_cases import load_satkit_weather, satkit_flight
 from review_cases import HOUR, QUIET_MIDDLES, SPOT_M_S, SPOT_MIDDLES, SPOT_S, around, plan_of, spot_plan
 from scenarios import TCA, craft, crossing, event
+from sidestep.decision.review.measurement import Measured, classified
 from sidestep.decision.review.review import review
 from sidestep.errors import InputError
 from sidestep.formats.ephemerides.ephemeris import read_ephemeris
@@ -246,3 +247,9 @@ def test_a_drag_arc(area_m2, air, status):
         assert (risk.pc < 1e-10, risk.level) == (True, "act")
     with pytest.raises(InputError, match="in j2 dynamics"):
         review(plan, orbit, dynamics="j2")
+
+
+def test_an_unplanned_burn_that_is_poorly_measured_is_still_listed():
+    burn = Burn(start=TCA, duration_s=0.0, delta_v_rtn_m_s=(0.0, 0.002, 0.0))
+    firing = classified(Measured(planned=(), burns=(burn,), sigma_m_s=0.001, sigma_s=60.0), explains=True)
+    assert (firing.status, firing.start) == ("unplanned", burn.start)

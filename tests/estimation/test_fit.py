@@ -24,6 +24,7 @@ from sidestep.orbits.time import Epoch
 from sidestep.trajectory.covariance.linear import Linear
 from sidestep.trajectory.covariance.noise import RECEIVER_MEMORY_S, WHITE_SHARES, Noise, impulse_evidence, whiten
 from sidestep.trajectory.covariance.unmodelled import density_error
+from sidestep.trajectory.propagation import propagate
 from week_campaign import Week
 
 EPOCH = Epoch.parse("2024-03-01T12:00:00")
@@ -148,3 +149,17 @@ def test_the_fit_converges_where_a_burns_time_steps_to_and_fro_across_a_fix(tmp_
     data = read_ephemeris(path)
     (found,) = fitted(data, [burn], craft, indices, data.stop).measured
     assert found.size_m_s == pytest.approx(week.own[1][1][1], rel=0.01)
+
+
+@pytest.mark.parametrize(("seed", "day"), [(11, 4.5), (12, 3.5)])
+def test_a_storm_that_the_weather_lacks_is_no_thrust_and_hides_no_burn(seed, day, tmp_path):
+    week, path = Week(seed, tmp_path), tmp_path / "fixes.csv"
+    path.write_text(week.truth.fixes(np.random.default_rng(1), week.own, (day - 2) * DAY_S, day * DAY_S))
+    craft, indices = read_spacecraft(tmp_path / "craft.toml"), read_space_weather(tmp_path / "weather.csv")
+    data = read_ephemeris(path)
+    burn = Burn(start=data.stop + (week.own[0][0] - day * DAY_S), duration_s=0.0, delta_v_rtn_m_s=week.own[0][1])
+    origin = fitted(data, [burn], craft, indices, data.stop)
+    assert [each.size_m_s for each in origin.measured] == pytest.approx([burn.delta_v_m_s], rel=0.005)
+    (state_m,), (covariance,), _ = propagate(origin.estimate, np.array([data.stop.tai_s + DAY_S]), (), craft)
+    error_m = math.dist(state_m[:3], week.truth.states(week.own[:1], [(day + 1) * DAY_S])[0, :3])
+    assert error_m < 3 * math.sqrt(covariance[1, 1])

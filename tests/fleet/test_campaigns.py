@@ -1,4 +1,4 @@
-"""A few of the campaigns of benchmarks/campaigns.py, one for each thing that may go wrong, and of benchmarks/weeks.py."""
+"""A few of the campaigns of benchmarks/campaigns.py, one for each mishap, and of benchmarks/weeks.py."""
 
 import pytest
 

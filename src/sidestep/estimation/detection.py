@@ -27,6 +27,8 @@ _DURATIONS_RAD = (0.0, 0.1, 0.25, 0.6, 1.5, 3.0, 6.0, 12.0)
 _LONGER_IS_BETTER = 10.0  # The fall in chi-square at which a finite burn is preferred to an impulse.
 _ALIKE_COSINE, _ALIKE_SIZE = 0.7, 3.0
 _SEEN_SIGMAS = 4.0
+_POOR_MISFIT = 4.0
+_STORM_DRAG = 5.0  # Drag that differs from the usual by more than this factor is taken for thrust, and not for a storm.
 _OUTSIDE_S = 7200.0  # How early or late a firing may be taken to be, if it was planned outside the data.
 
 
@@ -177,7 +179,18 @@ def fit_with_burns(
     Where the plan does not explain the data, the search starts again without it, and the likelier fit is kept. Each row
     of `arcs` is a start as `Epoch.tai_s`, a duration and a ballistic coefficient.
     """
-    return searched(converge(initial_orbit(observations, forces, burns, exhaust_m_s, arcs)))
+    return searched(allowing_for_storm(converge(initial_orbit(observations, forces, burns, exhaust_m_s, arcs))))
+
+
+def allowing_for_storm(fitted: Fitted) -> Fitted:
+    """Fit again with a density that wanders more, if the fit is poor and that makes the data far likelier."""
+    nominal = fitted.nominal
+    usual_m2_kg = nominal.given_forces.ballistic_m2_kg
+    if not nominal.forces.realistic or OrbitFit(fitted).misfit < _POOR_MISFIT:
+        return fitted
+    stormy = converge(nominal, fitted.levels._replace(density_factor=4.0))
+    credible = usual_m2_kg / _STORM_DRAG < stormy.nominal.forces.ballistic_m2_kg < usual_m2_kg * _STORM_DRAG
+    return stormy if credible and stormy.solution.cost < fitted.solution.cost - SIGNIFICANT else fitted
 
 
 def searched(as_planned: Fitted) -> OrbitFit:

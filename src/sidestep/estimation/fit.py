@@ -157,6 +157,7 @@ class OrbitFit:
             covariance=covariance,
             biases_m_s2=moved[ORBIT_PARTS:],
             white_m_s15=self._fitted.levels.white_m_s15,
+            density_factor=self._fitted.levels.density_factor,
             thrust=self._announced_thrust(spread),
         )
 

@@ -25,6 +25,7 @@ _MOST_ROUNDS = 12
 _LINEAR_M = 20.0  # A last step this small errs by millimetres, so it need not be propagated.
 _SETTLED = 0.3  # Burn times have converged once they change by less than this share of their sigma.
 _SETTLED_S = 0.5
+_MOST_DENSITY_FACTOR = 16.0
 _LEAST_NOISE = Levels(0.3, unmodelled.WHITE_M_S15, 0.05)
 """The least noise assumed: no real orbit follows the full dynamics more closely, however smooth its data."""
 _LEAST_MADE_UP_NOISE = Levels(0.002, unmodelled.WHITE_M_S15 / 10, 0.001)
@@ -92,7 +93,7 @@ def _free_at_first(nominal: NominalOrbit) -> Mask:
 def _likeliest_noise(nominal: NominalOrbit, near: Levels) -> tuple[Levels, Solution]:
     """Find the most likely noise levels, each to a factor of about 1.4, by a compass search."""
     least = _LEAST_NOISE if nominal.forces.realistic else _LEAST_MADE_UP_NOISE
-    free = np.flatnonzero([True, True, nominal.observations.fixes, nominal.thrusting]).tolist()
+    free = np.flatnonzero([True, True, nominal.observations.fixes, nominal.thrusting, near.density_factor > 1]).tolist()
 
     @cache
     def solved(place: tuple[int, ...]) -> tuple[Levels, Solution]:
@@ -105,6 +106,7 @@ def _likeliest_noise(nominal: NominalOrbit, near: Levels) -> tuple[Levels, Solut
         while best != centre:
             centre = best
             around = [(*best[:k], max(best[k] + move, 0), *best[k + 1 :]) for k in free for move in (stride, -stride)]
+            around = [place for place in around if 2 ** (place[-1] / 2) <= _MOST_DENSITY_FACTOR]
             best = min([best, *around], key=lambda place: solved(place)[1].cost)
     return solved(best)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from sidestep.errors import InputError
 from sidestep.estimation.burns import BurnGuess, FittedBurn
-from sidestep.estimation.detection import SIGNIFICANT, searched
+from sidestep.estimation.detection import SIGNIFICANT, allowing_for_storm, searched
 from sidestep.estimation.fit import OrbitFit, initial_orbit
 from sidestep.estimation.iteration import Fitted, converge
 from sidestep.estimation.observations import Observations
@@ -58,7 +58,7 @@ def fit_with_thrust(
     """Fit as `fit_with_burns` does, but with unannounced low thrust if the data call for that."""
     given = observations, forces, burns, exhaust_m_s, arcs
     try:
-        plain = converge(initial_orbit(*given))
+        plain = allowing_for_storm(converge(initial_orbit(*given)))
     except InputError:  # The orbit of the fit has come down: thrust far above drag can lead it there.
         if not (thrusting := _with_segments(*given)) or not OrbitFit(thrusting).explains:
             raise

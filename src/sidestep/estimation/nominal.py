@@ -43,6 +43,8 @@ class Levels(NamedTuple):
     white_m_s15: float
     receiver_m: float
     thrust_m_s15: float = 1e-8
+    density_factor: float = 1.0
+    """How many times more the density wanders than the space weather suggests. It is estimated only if above one."""
 
 
 class Solution(NamedTuple):
@@ -137,7 +139,7 @@ class NominalOrbit:
 
     def noise(self, levels: Levels) -> Noise:
         share = unmodelled.density_error(self.forces.weather, self.observations.start, self.observations.stop)
-        drag = share * self.forces.ballistic_m2_kg, unmodelled.DRAG_MEMORY_S
+        drag = levels.density_factor * share * self.forces.ballistic_m2_kg, unmodelled.DRAG_MEMORY_S
         return Noise(levels.white_m_s15, *drag, levels.sigma_m, levels.receiver_m, levels.thrust_m_s15 * self.thrusting)
 
     @cached_property

@@ -116,10 +116,10 @@ def _alike(planned: Planned, burns: Sequence[Burn]) -> bool:
 
 def classified(measured: Measured, *, explains: bool) -> Firing:
     status: FiringStatus
-    if not (explains and measured.conclusive):
-        status = "undetermined"
-    elif not measured.planned:
+    if not measured.planned:
         status = "unplanned"
+    elif not (explains and measured.conclusive):
+        status = "undetermined"
     elif measured.absent:
         status = "not_flown"
     else:

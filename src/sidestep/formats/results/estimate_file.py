@@ -18,6 +18,7 @@ def estimate_record(estimate: Estimate) -> dict[str, Any]:
         "tai_s": estimate.epoch.tai_s,
         "coefficients_m2_kg": [estimate.forces.ballistic_m2_kg, estimate.forces.reflectivity_m2_kg],
         "white_m_s15": estimate.white_m_s15,
+        "density_factor": estimate.density_factor,
         "thrust": msgspec.to_builtins(estimate.thrust),
         **{name: getattr(estimate, name).tolist() for name in _ARRAYS},
     }
@@ -30,6 +31,7 @@ def estimate_from_record(record: dict[str, Any], weather: SpaceWeather | None) -
         epoch=epoch,
         forces=dynamics_named("full", ballistic, reflectivity, weather).at(epoch),
         white_m_s15=record["white_m_s15"],
+        density_factor=record["density_factor"],
         thrust=msgspec.convert(record["thrust"], ThrustLevel | None),
         **{name: np.array(record[name]) for name in _ARRAYS},
     )

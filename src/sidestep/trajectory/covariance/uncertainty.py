@@ -85,6 +85,8 @@ class Estimate:
     """The covariance of the `LASTING` parameters, with the state on RTN axes."""
     biases_m_s2: Array = field(default_factory=lambda: np.zeros(len(unmodelled.BIAS_M_S2)))
     white_m_s15: float = unmodelled.WHITE_M_S15
+    density_factor: float = 1.0
+    """How many times more the density has wandered in the fit than the space weather suggests."""
     thrust: ThrustLevel | None = None
 
     @classmethod
@@ -120,7 +122,8 @@ class Estimate:
     def spread(self, linear: Linear) -> tuple[Array, Array]:
         """Return each knot's 6x6 covariance, and the change of its state that the fitted biases make."""
         span = sorted((self.epoch, self.epoch + linear.times_s[-1]))
-        drag_m2_kg = unmodelled.density_error(self.forces.weather, *span) * self.forces.ballistic_m2_kg
+        seen = self.density_factor * unmodelled.density_error(self.forces.weather, self.epoch, self.epoch)
+        drag_m2_kg = max(unmodelled.density_error(self.forces.weather, *span), seen) * self.forces.ballistic_m2_kg
         effects = np.concatenate([linear.matrices, unmodelled.biases(linear)], axis=2)
         lasting = self.covariance.copy()
         lasting[BALLISTIC, BALLISTIC] += drag_m2_kg**2 / 2
