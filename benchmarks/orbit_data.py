@@ -16,8 +16,8 @@ from low_thrust_orbits import case
 from week_truth import DAY, Truth, forecast_weather
 
 LOW_THRUST_CASES = 40
-INTEGRATORS = satkit.integrator.rkv98, satkit.integrator.rkv87
-TOLERANCE = 1e-9
+INTEGRATORS = satkit.integrator.rkv98, satkit.integrator.rkv87, satkit.integrator.rkv65
+TOLERANCE = 1e-7  # The loosest that benchmarks/forces.py tries, so the quickest.
 
 
 def daily_update(seed, folder):
