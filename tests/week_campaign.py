@@ -104,7 +104,7 @@ class Week:
         tcas_s = np.sort(chance.uniform(2.2, 6.2, 2) * DAY).tolist()
         self.coming = sorted((tca_s - chance.uniform(18, 60) * HOUR, tca_s) for tca_s in tcas_s)
         self.events, self.commanded, self.ephemeris, self.observed_s, self.fixed_s = [], [], None, 0.0, 0.0
-        self.last_word, self.told_of_return_s, self.log = {}, -math.inf, []
+        self.last_word, self.told_of_return_s, self.slot_doubted_s, self.log = {}, -math.inf, -math.inf, []
         self.score = Counter(campaigns=1, storms=int(truth.stormy))
         for name in ("inbox", f"orbits/{world.OURS}"):
             (folder / name).mkdir(parents=True)
@@ -113,7 +113,9 @@ class Week:
         (folder / "policy.toml").write_text(f'return_to = "{self.return_to}"\nrun_interval_min = {ROUND_S / 60}\n')
 
     def play(self):
-        for k, now_s in enumerate(np.arange(DAY, 8 * DAY + 1, ROUND_S).tolist()):
+        for k, now_s in enumerate(np.arange(DAY, 9 * DAY + 1, ROUND_S).tolist()):
+            if now_s > 8 * DAY and all(each.flown[0] < now_s - ROUND_S - 2 * HOUR for each in self.commanded):
+                break  # The ninth day is played only to see the last burn measured.
             chance = np.random.default_rng([self.seed, 100 + k])  # The same luck in each round, whatever went before.
             self.download(now_s, chance.spawn(1)[0])
             self.enter_routine_burns(now_s)
@@ -223,6 +225,8 @@ class Week:
             records, refusal = self.counted(now_s, "review", plan, *data, *settings, "--out", out)
             for each in due:
                 each.measured |= each.plan == plan and not refusal
+            if not refusal and "caution:slot-unconfirmed" in records[0]["warning_codes"]:
+                self.slot_doubted_s = now_s
             if not refusal and records[0]["come_back_needed"]:
                 self.told_of_return_s = now_s
                 idle = not self.ahead(now_s) and all(each.ordered[0] < now_s for each in self.commanded)
@@ -305,7 +309,7 @@ class Week:
 
     def score_measurements(self):
         """How well `run` alone has measured each weak burn of 4 mm/s or more, and whether it saw each failure."""
-        listed = self.command(9 * DAY, "burns", "list")[0] if self.orbit_data else []
+        listed = self.command(10 * DAY, "burns", "list")[0] if self.orbit_data else []
         for each in self.commanded if listed else ():
             size_m_s, entry = np.linalg.norm(each.ordered[1]), _entry_of(each.ordered[0], listed)
             if each.share in (0.0, 0.85) and size_m_s >= 4e-3 and each.ordered[0] < self.fixed_s - 2 * HOUR:
@@ -331,5 +335,8 @@ class Week:
             off_m = max(np.linalg.norm(offset(*pair)[1][0]) for pair in pairs)
         self.score["returns"] += 1
         if off_m > TOLERANCE_M[self.return_to]:
-            kind = "with an alert" if self.told_of_return_s > last_s else "unalerted"
+            doubted = "with a warning from review" if self.slot_doubted_s > last_s else "unalerted"
+            kind = "with an alert" if self.told_of_return_s > last_s else doubted
             self.note(f"off station, {kind}", last_s, f"{off_m:.0f} m from the {self.return_to}")
+        elif self.slot_doubted_s > last_s:
+            self.note("on station, with a warning from review", last_s, f"{off_m:.0f} m")

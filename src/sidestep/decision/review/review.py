@@ -1,6 +1,7 @@
 """Reviews a manoeuvre from orbit data taken after it, and plans a return if one is needed."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from sidestep.decision.options import policy_limits
@@ -16,11 +17,12 @@ from sidestep.errors import InputError, SidestepError
 from sidestep.model.advisory import caution, has_code, note
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import from_tracking, named_as_trial, seen_from
-from sidestep.model.manoeuvres.plan import Plan, ReturnTo
+from sidestep.model.manoeuvres.plan import Burn, Plan, ReturnTo, firings
 from sidestep.model.manoeuvres.scaling import scaled
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.model.objects.ephemeris import Ephemeris, joined
 from sidestep.model.times import Time, epoch_or_now
+from sidestep.model.wording import distance_text
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.dynamics import DynamicsName
 from sidestep.orbits.forces.weather import SpaceWeather
@@ -32,6 +34,7 @@ from sidestep.trajectory.offsets import offsets_after
 
 _OLD_DATA_S = 30 * DAY_S
 Orbit = Ephemeris | Conjunction
+_SIGMAS = 2.0
 _LEAST_USABLE = 0.2  # The least thruster performance with which a return is planned.
 
 
@@ -107,8 +110,8 @@ def review(
     found = replace(found, warnings=(*warnings, *measured.warnings, *review_warnings(found, measured.parts)))
     if plan.burns[0].purpose == "avoid" or plan.displaced_by:
         found = with_return(found, plan, executed, share if made_in.burns else 1.0, policy)
-    firings = (replace(one, planned=with_arcs(one.planned), measured=with_arcs(one.measured)) for one in found.firings)
-    return replace(found, planned=with_arcs(found.planned), achieved=with_arcs(found.achieved), firings=tuple(firings))
+    listed = (replace(one, planned=with_arcs(one.planned), measured=with_arcs(one.measured)) for one in found.firings)
+    return replace(found, planned=with_arcs(found.planned), achieved=with_arcs(found.achieved), firings=tuple(listed))
 
 
 def _as_reviewed(plan: Plan, dynamics: DynamicsName, weather: SpaceWeather | None) -> Plan:
@@ -178,7 +181,7 @@ def with_return(found: Review, plan: Plan, executed: ExecutedBurns, share: float
     if needed or plan.burns[0].purpose == "avoid":
         found = replace(found, come_back_needed=needed)
     if not needed:
-        return found
+        return _warned(found, *_slot_doubt(found, [*earlier, *burns], earliest + DAY_S, policy))
     if share < _LEAST_USABLE:
         return _warned(found, caution("no-come-back", "The thruster delivered too little to plan a return with."))
     if craft := plan.spacecraft:
@@ -205,6 +208,15 @@ def with_return(found: Review, plan: Plan, executed: ExecutedBurns, share: float
     back = replace(back, conjunctions=outcomes, goal=plan.goal, replay=plan.replay, displaced_by=(*earlier, *burns))
     unscreened = caution("not-screened", "The return has not been screened against other objects.")
     return _warned(replace(found, come_back=back), *back.warnings, unscreened)
+
+
+def _slot_doubt(found: Review, burns: Sequence[Burn], until: Epoch, policy: Policy) -> Iterator[str]:
+    """Warn if the burns are measured too roughly to confirm the slot. The drift is three times a burn's error."""
+    sigma_m_s = max((each.sigma_m_s or 0.0 for each in found.firings if each.planned), default=0.0)
+    doubt_m = _SIGMAS * 3 * sigma_m_s * math.hypot(*(until - each[0].start for each in firings(burns)))
+    if found.return_to == "slot" and (found.slot_offset_m or 0.0) + doubt_m > policy.slot_tolerance_m:
+        text = f"The burns are not measured well enough to confirm the slot: it may be {distance_text(doubt_m)} further"
+        yield caution("slot-unconfirmed", f"{text} off. Check the satellite's place against its slot.")
 
 
 def _warned(found: Review, *texts: str) -> Review:
