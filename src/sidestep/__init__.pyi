@@ -19,9 +19,11 @@ from sidestep.export.decision import write_decision as write_decision, write_rev
 from sidestep.export.notebook.frames import to_dataframe as to_dataframe
 from sidestep.export.plan import write_plan as write_plan
 from sidestep.export.screening import write_screening as write_screening
+from sidestep.export.station import write_station_plan as write_station_plan
 from sidestep.fetch.celestrak import fetch_celestrak as fetch_celestrak, fetch_space_weather as fetch_space_weather
 from sidestep.fetch.downloads import Download as Download
 from sidestep.fetch.space_track import fetch_space_track as fetch_space_track
+from sidestep.fleet.keep import keep as keep
 from sidestep.fleet.ledger.booking import book as book
 from sidestep.fleet.ledger.commands import (
     cancel_burns as cancel_burns,
@@ -62,6 +64,8 @@ from sidestep.model.manoeuvres.spacecraft import (
     Spacecraft as Spacecraft,
     Thruster as Thruster,
 )
+from sidestep.model.manoeuvres.station import Station as Station
+from sidestep.model.manoeuvres.station_plan import StationPlan as StationPlan
 from sidestep.model.objects.catalog import Catalog as Catalog
 from sidestep.model.objects.ephemeris import Ephemeris as Ephemeris
 from sidestep.orbits.time import Epoch as Epoch

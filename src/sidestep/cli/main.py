@@ -29,6 +29,7 @@ COMMANDS = {
     "backup": "fleet.backup",
     "review": "manoeuvres.review",
     "predict": "manoeuvres.predict",
+    "keep": "manoeuvres.keep",
     "fetch": "fleet.fetch",
     "size": "size.studies",
     "compile": "compile",

@@ -36,7 +36,7 @@ def open_questions(
         if found and found.pc < policy.watch_pc and found.pc_max >= policy.target_pc:
             yield danger(found.warning.code, found.warning)
     tca = event.hypotheses[0].message.tca
-    for own in (each for each in ledger.manoeuvres if each.real and each.operators_own and each.basis != "measured"):
+    for own in (each for each in ledger.manoeuvres if each.real and each.routine and each.basis != "measured"):
         # A burn that was entered under another spacecraft file, or none, has had no such check.
         if event.burning and own.start < tca and (problem := beyond_engine(own.burns, craft)):
             yield danger("beyond-engine", f"The figures count on {own.id}, but {problem}. Check its units.")

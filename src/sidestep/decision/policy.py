@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from sidestep.model.manoeuvres.spacecraft import Spacecraft
 
 Level = Literal["clear", "watch", "act"]
-_LONGEST = {"commit_lead_h": 720, "preparation_min": 10080, "run_interval_min": 10080}
+_LONGEST = {"commit_lead_h": 720, "keep_lead_h": 336, "preparation_min": 10080, "run_interval_min": 10080}
 _POSITIVE = ("max_delta_v_m_s", "max_burns", "orbit_tolerance_m", "slot_tolerance_m", "assumed_hbr_m")
 _POSITIVE_H = ("quiet_h", "stale_orbit_h")
 
@@ -78,6 +78,8 @@ class Policy:
     """The time from a decision to the earliest ignition."""
     run_interval_min: float = 60.0
     """How often decisions are made. One that would fall due before the next is made now."""
+    keep_lead_h: float = 24.0
+    """How long before it starts a station-keeping burn is offered."""
     quiet_h: float = 24.0
     """A series without a message for this long, as closest approach nears, raises a warning."""
     stale_orbit_h: float = STALE_ORBIT_S / 3600
@@ -158,6 +160,11 @@ class Policy:
     @property
     def preparation_s(self) -> float:
         return 60 * self.preparation_min
+
+    @property
+    def keep_lead_s(self) -> float:
+        """The lead of a station-keeping burn. It is longer if the next run would be too late to prepare the burn."""
+        return max(3600 * self.keep_lead_h, self.run_interval_s + self.preparation_s)
 
     def level(self, pc: float, *, trusted: bool = True, preliminary: bool = False) -> Level:
         """Classify a probability as "clear", "watch" or "act" by the thresholds.

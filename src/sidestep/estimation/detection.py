@@ -98,7 +98,7 @@ def _add_burns(start: Fitted, most: int, durations_rad: Sequence[float]) -> Fitt
     return fitted if believed else start
 
 
-def _search(start: Fitted) -> Fitted:
+def _search(start: Fitted, most: int) -> Fitted:
     """Search for unplanned burns, then for impulses alone, since two short burns can look like one long burn."""
 
     def added(fitted: Fitted) -> Sequence[BurnParameters]:
@@ -109,10 +109,10 @@ def _search(start: Fitted) -> Fitted:
             _HINT + _LONGER_IS_BETTER * (each.values[LENGTH] > 0) for each in added(fitted)
         )
 
-    found = _add_burns(start, MOST_UNPLANNED, _DURATIONS_RAD)
+    found = _add_burns(start, most, _DURATIONS_RAD)
     if not any(each.values[LENGTH] for each in added(found)):
         return found
-    return min(found, _add_burns(start, min(len(added(found)) + 1, MOST_UNPLANNED), (0.0,)), key=cost)
+    return min(found, _add_burns(start, min(len(added(found)) + 1, most), (0.0,)), key=cost)
 
 
 def _matched(found: Sequence[BurnParameters], planned: Sequence[BurnParameters], span_s: float) -> list[BurnParameters]:
@@ -193,15 +193,15 @@ def allowing_for_storm(fitted: Fitted) -> Fitted:
     return stormy if credible and stormy.solution.cost < fitted.solution.cost - SIGNIFICANT else fitted
 
 
-def searched(as_planned: Fitted) -> OrbitFit:
-    """Search a fit with the planned burns for others, and for planned ones that were flown at another time."""
+def searched(as_planned: Fitted, most: int = MOST_UNPLANNED) -> OrbitFit:
+    """Search a fit for up to `most` unplanned burns, and for planned ones that were flown at another time."""
     nominal = as_planned.nominal
     steady = [each for each in nominal.firings if each.guess.sustained]
     guesses = (each for each in nominal.firings if not each.guess.sustained)
     planned = [BurnParameters.guessed(each.guess, each.epoch, each.number) for each in guesses]
-    fits = [_search(as_planned)]
+    fits = [_search(as_planned, most)]
     if planned and (fits[0] is not as_planned or not _all_seen(as_planned) or not OrbitFit(as_planned).explains):
-        blind = _search(_refit(as_planned, steady))
+        blind = _search(_refit(as_planned, steady), most)
         if found := blind.nominal.firings[len(steady) :]:
-            fits.append(_search(_refit(blind, [*steady, *_matched(found, planned, nominal.times_s[-1])])))
+            fits.append(_search(_refit(blind, [*steady, *_matched(found, planned, nominal.times_s[-1])]), most))
     return OrbitFit(min(fits, key=lambda each: _score(each, [*steady, *planned])))

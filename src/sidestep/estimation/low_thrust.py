@@ -23,7 +23,7 @@ _SEGMENT_RAD = 2 * math.tau  # Unannounced thrust is taken as constant over two 
 _FEWEST_SEGMENTS, _RECENT_SEGMENTS = 3, 8
 _UNKNOWN_M_S2 = np.array([2e-8, 1e-3, 1e-3])  # Radial thrust can hardly be seen, and is seldom used.
 _LEAST_M_S2 = 1e-7
-_SURE_SIGMAS = 4.0
+_SURE_SIGMAS, _GOOD_MISFIT = 4.0, 4.0
 _LITTLE_DRAG = 0.25  # Fitted drag below this share of the model's may be thrust that makes up for it.
 # Nobody has said that unannounced thrust will go on. This share and sigma keep both outcomes within three sigmas.
 _GOES_ON, _GOES_ON_SIGMA = 0.875, 0.31
@@ -64,9 +64,19 @@ def fit_with_thrust(
             raise
         return OrbitFit(thrusting)
     known = forces.weather.basis(observations.start, observations.stop) != "default"
-    fit, sigma_m2_kg = OrbitFit(plain), OrbitFit(plain).coefficient_sigmas_m2_kg[0]
-    little = known and fit.forces.ballistic_m2_kg + _SURE_SIGMAS * sigma_m2_kg < _LITTLE_DRAG * forces.ballistic_m2_kg
-    thrusting = _with_segments(*given) if little or not fit.explains else None
+
+    def settled(fit: OrbitFit) -> bool:
+        most_m2_kg = fit.forces.ballistic_m2_kg + _SURE_SIGMAS * fit.coefficient_sigmas_m2_kg[0]
+        return fit.explains and not (known and most_m2_kg < _LITTLE_DRAG * forces.ballistic_m2_kg)
+
+    if settled(OrbitFit(plain)):
+        return searched(plain)
+    few = searched(plain, _FEWEST_SEGMENTS)  # Far quicker than segments, and the usual cause is a burn or two.
+    unplanned = [each for each in few.burns if each.guess is None]
+    brief = all(each.duration_s < math.tau * observations.radian_s for each in unplanned)
+    if settled(few) and brief and len(unplanned) < _FEWEST_SEGMENTS and few.misfit < _GOOD_MISFIT:
+        return few
+    thrusting = _with_segments(*given)
     if thrusting is None or not OrbitFit(thrusting).explains:
         return searched(plain)
     drag_m_s2 = mean_drag_m_s2(forces.at(observations.stop), thrusting.nominal.states_m[-1], 0.0)

@@ -26,6 +26,7 @@ from sidestep.fleet.run.overview import Overview
 from sidestep.fleet.run.request import RunRequest, RunSettings
 from sidestep.fleet.run.satellites import satellite_status
 from sidestep.fleet.run.snapshot import read_snapshot
+from sidestep.fleet.run.stations import update_stations
 from sidestep.fleet.run.status import EventStatus, Run, SatelliteStatus, UnfinishedRunError
 from sidestep.fleet.site.publish import INDEX, publish
 from sidestep.fleet.store.store import Store, open_store
@@ -80,8 +81,8 @@ def run(
     Alerts go to each Apprise URL in `notify`; a failed delivery is in `errors`, and the next run tries again.
 
     `orbits` has a folder of orbit data for each satellite, named by its number. Those satellites are judged from their
-    own orbits, their burns are measured, and their committed trajectories are kept in `outbox`. If the site cannot be
-    written, the alerts still go out, and the `InputError` that is then raised has the result as `run`.
+    own orbits, their burns are measured, their stations are kept, and their committed trajectories go to `outbox`. If
+    the site cannot be written, the alerts still go out, and the `InputError` that follows has the result as `run`.
     """
     if outbox is not None and orbits is None:
         raise InputError(f"{argument('outbox')} needs {argument('orbits')}: its trajectories are fitted to orbit data")
@@ -155,8 +156,9 @@ def _run_stages(
                 )
         decisions = update_decisions(store, snapshot, request.progress, only_look_up=not passes_left)
         made |= decisions.made
+        stations = update_stations(store, snapshot, request.progress)
         notices = tuple(dict.fromkeys([*map(str, (*errors, *unread)), *warnings, *notes]))
-        overview = Overview(store, snapshot, decisions.cases, decisions.by_event, decisions.returns, notices)
+        overview = Overview(store, snapshot, decisions.cases, decisions.by_event, decisions.returns, stations, notices)
         if snapshot.is_current(store) or not passes_left:
             failures, events = [], _event_statuses(overview, new, made)
             with _postponed(failures, request.store):

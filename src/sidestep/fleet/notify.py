@@ -119,7 +119,7 @@ def _mark(status: EventStatus | SatelliteStatus, now: Epoch, policy: Policy) -> 
     if isinstance(status, EventStatus):
         advice, pc, due = (status.verdict, status.acceptable, status.trusted, status.plan_file), status.pc, status.due
     else:  # Its events tell of their own plans and deadlines.
-        own = has_code(status.warnings, "return-needed")
+        own = has_code(status.warnings, "return-needed") or has_code(status.warnings, "station-keeping-due")
         advice, pc = ("manoeuvre", True, True, status.plan_file if own else None), None
         due = status.due if own else None
     reminders = 0

@@ -26,6 +26,11 @@ def distance_text(metres: float) -> str:
     return f"{metres:,.0f} m" if size >= 100 else f"{metres:.3g} m"
 
 
+def offset_text(value: float, unit: str) -> str:
+    """Format an offset from a station, which is given in "km" or "deg"."""
+    return distance_text(1e3 * value) if unit == "km" else f"{value:.3g}\N{DEGREE SIGN}"
+
+
 def speed_text(m_s: float) -> str:
     size = abs(m_s)
     if size >= 1e3:

@@ -17,10 +17,12 @@ from sidestep.estimation.prediction import Prediction
 from sidestep.export.notebook.frames import cells, columns_of
 from sidestep.formats.results.decision_file import decision_record
 from sidestep.formats.results.review_file import review_record
+from sidestep.formats.results.station_file import station_plan_record
 from sidestep.model.conjunctions.approach import Approaches, Screening
 from sidestep.model.conjunctions.assessment import Assessment
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.manoeuvres.plan import Outcome, Plan
+from sidestep.model.manoeuvres.station_plan import StationPlan
 from sidestep.model.objects.catalog import Catalog
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.wording import Table, count_text, object_label
@@ -39,6 +41,8 @@ from sidestep.report.review.page import review_page
 from sidestep.report.screening import text as screening_text
 from sidestep.report.screening.page import screening_page
 from sidestep.report.sizing.page import STUDIES, sizing_page
+from sidestep.report.station import text as station_text
+from sidestep.report.station.page import station_page
 
 _LONGEST_TEXT, _MOST_ROWS, _MOST_COLUMNS = 300, 10, 8
 if TYPE_CHECKING:
@@ -100,6 +104,7 @@ _headline.register(Assessment, assessment_text.headline)
 _headline.register(Plan, plan_text.headline)
 _headline.register(Screening, screening_text.headline)
 _headline.register(Prediction, fit.headline)
+_headline.register(StationPlan, lambda plan: station_text.headline(station_plan_record(plan)))
 _headline.register(Decision, lambda decision: decision.reasons[0])
 _headline.register(Review, lambda review: next(summarise(review)))
 _headline.register(Approaches, lambda found: count_text(len(found), "approach", "approaches"))
@@ -161,6 +166,12 @@ def _(prediction: Prediction) -> View:
     return View(facts=fit.facts(prediction), tables=[fit.burn_table(prediction), fit.sigma_table(prediction)])
 
 
+@_view.register
+def _(plan: StationPlan) -> View:
+    record = station_plan_record(plan)
+    return View(facts=station_text.facts(record), tables=[station_text.burn_table(record)])
+
+
 def figures(result: Any) -> "dict[str, go.Figure]":
     import plotly.graph_objects as go
 
@@ -180,4 +191,5 @@ _plots.register(Plan, lambda plan: figures_of(lambda: plan_page(plan, reference=
 _plots.register(Screening, lambda screening: figures_of(lambda: screening_page(screening)))
 _plots.register(Decision, lambda decision: figures_of(lambda: decision_page(decision_record(decision))))
 _plots.register(Review, lambda review: figures_of(lambda: review_page(review, review_record(review))))
+_plots.register(StationPlan, lambda plan: figures_of(lambda: station_page(station_plan_record(plan))))
 _plots.register(Prediction, lambda prediction: figures_of(lambda: prediction_page(prediction)))

@@ -62,7 +62,7 @@ def as_it_stands(
             used_kg = craft.propellant_for_kg(each.spent_m_s)
         if each.state == "flown":
             mass_kg = min(mass_kg, start_kg if gauge else each.mass_before_kg or start_kg) - used_kg
-        elif each.state == "committed" and each.operators_own:
+        elif each.state == "committed" and not each.sidesteps_own:
             aside_kg += used_kg
     used_kg, full_kg = max(start_kg - mass_kg, 0.0), gauge[1] if gauge else craft.propellant_kg
     left_kg = full_kg and max(full_kg - used_kg - aside_kg, 0.0)

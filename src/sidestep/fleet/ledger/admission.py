@@ -10,7 +10,7 @@ from sidestep.fleet.ledger.entries import Entry
 from sidestep.model.advisory import caution, danger, note
 from sidestep.model.conjunctions.events import spelling
 from sidestep.model.manoeuvres.burn import OVERLAP_S, overlap
-from sidestep.model.manoeuvres.ledger import MISTIMED, SAME_TIME, Manoeuvre, among, same_burn
+from sidestep.model.manoeuvres.ledger import MISTIMED, SAME_TIME, Manoeuvre, among, burns_of, same_burn
 from sidestep.model.manoeuvres.plausibility import UNITS_FIX, beyond_engine
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.model.wording import speed_text
@@ -22,15 +22,17 @@ def admit(
     entry: Entry, new: Sequence[Manoeuvre], replaces: str | Collection[str], add: bool, spacecraft: Spacecraft | None
 ) -> None:
     """Withdraw the manoeuvres that `replaces` names. Refuse new burns that clash with others or exceed the engine."""
-    _check_engine(entry, [each for each in new if each.operators_own], spacecraft or _stored_spacecraft(entry))
+    _check_engine(entry, [each for each in new if each.routine], spacecraft or _stored_spacecraft(entry))
     for name in [replaces] if isinstance(replaces, str) else replaces:
         _withdraw(entry, name, new)
+    if entry.for_station and new == [each for each in entry.manoeuvres if each.start > entry.now]:
+        _replace_station_plan(entry, add)
     for other in {each for _, each in _clashes(entry, new, [m for m in entry.others if m.real and not m.announced])}:
         entry.put([replace(other.changed("cancelled"), basis="reported")])
         text = f"This takes the place of {other.id}, which orbit data showed. The next run measures it again."
         entry.warnings.append(note("announced", text))
     live = [each.at(entry.now) for each in entry.others if each.real]
-    if not any(each.operators_own for each in entry.manoeuvres):
+    if not any(each.routine for each in entry.manoeuvres):
         live = [each for each in live if not each.replaceable]
     for pause in (each for each in new if each.purpose == "pause" and not interrupts(each, live)):
         problem = f"the plan pauses thrust at {pause.start.iso(0)}, but the ledger has none then"
@@ -46,9 +48,27 @@ def admit(
     entry.warnings += [caution("added", f"Both count, though {text}.") for text, _ in clashes[:1]]
 
 
+def _replace_station_plan(entry: Entry, add: bool) -> None:
+    """Cancel the station-keeping that has not begun. Refuse a plan that the ledger has moved on from."""
+    live = [each.at(entry.now) for each in entry.others if each.real]
+    replaced = [each for each in live if each.for_station and each.state == "committed"]
+    if entry.basis and not add:
+        epoch, known, dodges = entry.basis
+        since = (each for each in live if each.end > epoch and each.announced and each not in replaced)
+        unknown = [
+            each.burns[0] for each in since if not (among(each.planned[0], known) or among(each.burns[0], known))
+        ]
+        gone = [each for each in dodges if not among(each, burns_of(live, planned=True))]
+        if unknown or gone:
+            what = "was made without the burn" if unknown else "counts on the cancelled burn"
+            problem = f"this plan {what} at {(unknown or gone)[0].start.iso(0)}"
+            raise InputError(problem, source=entry.source, fix="Plan again with this store")
+    entry.set("cancelled", replaced)
+
+
 def interrupts(pause: Manoeuvre, live: Sequence[Manoeuvre]) -> bool:
     """Tell whether a pause lies within one of the operator's burns."""
-    own = (each for each in live if each.real and each.operators_own)
+    own = (each for each in live if each.real and each.routine)
     return any(each.start - OVERLAP_S <= pause.start and pause.end <= each.end + OVERLAP_S for each in own)
 
 
@@ -57,9 +77,9 @@ def _clashes(entry: Entry, new: Sequence[Manoeuvre], live: Sequence[Manoeuvre]) 
     for one in (each for each in new if each.purpose != "pause"):
         for other in (each for each in live if each.purpose != "pause"):
             # A plan of Sidestep's is no re-issue of a burn that it was planned around.
-            unaware = entry.plan and other.operators_own and not among(other.burns[0], entry.plan.fixed_burns)
-            suspect = one.operators_own or (unaware and other.end >= entry.now)
-            tolerances = (MISTIMED, SAME_TIME) if one.operators_own and other.operators_own else (SAME_TIME,)
+            unaware = entry.plan and other.routine and not among(other.burns[0], entry.plan.fixed_burns)
+            suspect = not one.sidesteps_own or (unaware and other.end >= entry.now)
+            tolerances = (MISTIMED, SAME_TIME) if one.routine and other.routine else (SAME_TIME,)
             alike = suspect and any(same_burn(other.planned, one.planned, each) for each in tolerances)
             if alike or overlap(one.burns, other.burns):
                 relation = "looks like a re-issue of" if alike else "overlaps"

@@ -105,7 +105,7 @@ def cancel_burns(
         running = [
             each
             for each in chosen or entry.manoeuvres
-            if each.real and each.operators_own and each.start + SAME_TIME.start_s < entry.now < each.end
+            if each.real and each.routine and each.start + SAME_TIME.start_s < entry.now < each.end
         ]
         if not (chosen or running) and all(each.state == "flown" for each in entry.manoeuvres):
             fix = f"To overrule that, give {argument('firings')}"

@@ -13,7 +13,7 @@ from sidestep.fleet.ledger.statement import Statement, statement
 from sidestep.fleet.store.manoeuvres import manoeuvres_of, with_propellant
 from sidestep.fleet.store.store import Store, open_store
 from sidestep.formats.database import OnWait
-from sidestep.formats.ephemerides.opm_burns import OwnBurns
+from sidestep.formats.ephemerides.opm_burns import OwnBurns, StationBasis
 from sidestep.formats.results.burn_files import read_burns
 from sidestep.formats.results.plan_file import plan_record
 from sidestep.formats.text.decoding import FilePath
@@ -46,6 +46,12 @@ class Entry:
     """The number of the manoeuvre whose ID the caller gave."""
     source: str = ""
     """The file that the burns came from."""
+    basis: StationBasis | None = None
+
+    @property
+    def for_station(self) -> bool:
+        """Whether this is a station-keeping plan of Sidestep's. Such a plan may have no burns."""
+        return self.basis is not None or any(each.for_station for each in self.manoeuvres)
 
     @property
     def others(self) -> list[Manoeuvre]:
@@ -79,7 +85,7 @@ class Entry:
         """Commit the plan's coming burns. A plan of Sidestep's replaces those of every other such plan."""
         self.set("committed", (each for each in self.manoeuvres if each.start > self.now and each.state != "flown"))
         first = self.manoeuvres[0] if self.manoeuvres else None
-        if first and first.operators_own:
+        if self.for_station or (first and first.routine):
             return
         self.set("cancelled", (each for each in self.others if each.at(self.now).replaceable))
         # Recommendations that were open while this plan was are alternatives to it, and so were not flown.
@@ -188,11 +194,19 @@ def entry_for(
         new = [replace(each, propellant_kg=used_kg) for each, used_kg in zip(new, own.propellant_kg, strict=True)]
     # The OPM of a plan stands for that plan.
     plans = by_plan(sorted(store.manoeuvres(satellite, offered=True), key=lambda each: each.number))
-    alike = (plan for plan in plans if len(plan) == len(new) and not (exact and plan[0].operators_own))
+    alike = (plan for plan in plans if len(plan) == len(new) and (plan[0].sidesteps_own or not exact))
     twin = next(
         (plan for plan in alike if all(same_burn(a.planned, b.planned) for a, b in zip(plan, new, strict=True))), new
     )
-    return Entry(store, satellite, (new and store.manoeuvres_of_plan(new[0].plan)) or twin, now, None, warnings)
+    return Entry(
+        store,
+        satellite,
+        (new and store.manoeuvres_of_plan(new[0].plan)) or twin,
+        now,
+        None,
+        warnings,
+        basis=own.station,
+    )
 
 
 def _satellite(

@@ -23,7 +23,7 @@ from sidestep.formats.results.estimate_file import estimate_from_record
 from sidestep.formats.results.plan_file import plan_record
 from sidestep.model.advisory import advisory, caution, danger, note, warning_fields
 from sidestep.model.conjunctions.conjunction import Conjunction
-from sidestep.model.manoeuvres.ledger import Ledger
+from sidestep.model.manoeuvres.ledger import Ledger, burns_of
 from sidestep.model.manoeuvres.plan import Plan
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.orbits.constants import DAY_S
@@ -122,6 +122,8 @@ def decide_satellite(inputs: DecisionInputs, *, of_return: bool = False) -> Deci
             options = [each.plan for each in decision.options]
     except Exception as error:
         record, expires = _failure_record(error, inputs), now + _RETRY_S
+    coming = burns_of(each for each in inputs.ledger.manoeuvres if each.for_station and each.state == "committed")
+    chosen, *options = (each and replace(each, kept=coming) for each in (chosen, *options))
     key, shown = digest(inputs.digest, now.tai_s), {k: plan for k, plan in enumerate(options or [chosen], 1) if plan}
     stem = f"plans/{file_word(inputs.satellite)}_{now.to_datetime():%Y%m%dT%H%M%S}_{key[:6]}"
     record["plan_file"] = chosen and (f"{stem}/1/plan.json" if of_return else f"{stem}.json")

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from sidestep.errors import InputError, SidestepError
+from sidestep.estimation.history import HISTORY_S, measured_elements
 from sidestep.estimation.origins import Origin, fitted_span_s
 from sidestep.estimation.own_orbit import Disagreement, fitted, up_to
 from sidestep.fleet.ledger.accounting import current
@@ -28,6 +29,7 @@ from sidestep.model.wording import distance_text
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.time import Epoch
 from sidestep.screening.objects.states import catalog_states
+from sidestep.trajectory.mean_elements import MeanElements
 
 _OLDEST_S = 14 * DAY_S  # Older burns are not measured.
 _READ_S = 2 * DAY_S  # Data that end this long before the last fit are not read again.
@@ -49,7 +51,7 @@ def fit_satellite(
     last = last if last and last.made_tai_s <= now.tai_s else None
     since = Epoch(last.estimate["tai_s"]) if last and last.estimate else now - _OLDEST_S
     ends = {stamp: end_s for stamp, end_s in (last.ends_tai_s if last else {}).items() if stamp in files}
-    problem, stop, origin = "", now, None
+    problem, stop, origin, history = "", now, None, MeanElements.from_rows(last.history if last else ())
     try:
         data = up_to(_read(satellite, files, ends, since), now)
         stop, craft = data.stop, settings.spacecraft_file(satellite, "")
@@ -61,6 +63,9 @@ def fit_satellite(
             except InputError as error:
                 ledger.not_measured(until, error)
         ledger.enter(origin)
+        if craft and craft.station:
+            history = history.followed_by(measured_elements(origin, None if len(history.tai_s) else data))
+            history = history.where(history.tai_s > stop.tai_s - HISTORY_S)
     except Exception as error:
         if not isinstance(error, SidestepError):
             logging.getLogger(__name__).exception("Fitting satellite %s failed", satellite)
@@ -74,6 +79,7 @@ def fit_satellite(
         estimate=estimate_record(origin.estimate) if origin else last.estimate if last else {},
         rests_on=origin.rests_on if origin else "",
         ends_tai_s=ends,
+        history=history.rows(),
         **warning_fields([*ledger.warnings, *own] if origin else ()),
     )
     return stored, ledger.changed if origin else []

@@ -7,7 +7,7 @@ from functools import cached_property
 from msgspec import convert
 
 from sidestep.errors import argument
-from sidestep.fleet.run.records import DecisionSummary, EventFinding, MessageRisk
+from sidestep.fleet.run.records import DecisionSummary, EventFinding, MessageRisk, StoredStation
 from sidestep.fleet.run.snapshot import Case, Snapshot
 from sidestep.fleet.run.status import EventStatus
 from sidestep.fleet.store.store import Store
@@ -29,6 +29,7 @@ class Overview:
     """The key of the decision that stands for each coming event."""
     returns: Mapping[str, str]
     """The key of the check on each satellite's return."""
+    stations: Mapping[str, StoredStation]
     notices: Sequence[str]
     """The run's errors and warnings that concern no one event."""
     _summaries: dict[str, DecisionSummary] = field(default_factory=dict)

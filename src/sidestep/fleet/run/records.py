@@ -31,6 +31,27 @@ class StoredOrbit(_WithWarnings, frozen=True, kw_only=True):
     rests_on: str = ""
     ends_tai_s: dict[str, float] = {}
     """When each file's data end, by a digest of its name and stamp, so that an old file is not read again."""
+    history: list[list[float]] = []
+    """For a satellite with a station, the mean elements of the last weeks."""
+
+
+class StoredStation(_WithWarnings, frozen=True, kw_only=True):
+    """The latest station-keeping plan of one satellite."""
+
+    digest: str
+    """Of the fit, the spacecraft, the policy, the ledger and the messages that it was made from."""
+    made_tai_s: float
+    expires_tai_s: float
+    plan: dict[str, Any] = {}
+    """Its JSON; empty if planning failed."""
+    plan_file: str | None = None
+    """Where the site has it, if there is something to commit."""
+    opm: str = ""
+    due: str | None = None
+    summary: str = ""
+    offered: list[dict[str, Any]] = []
+    ledger_digest: str = ""
+    """Of the burns that were still to come. While those stay, a later plan offers the same burns if they serve."""
 
 
 class OutboxEntry(_WithWarnings, frozen=True, kw_only=True):

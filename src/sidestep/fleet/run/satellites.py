@@ -1,4 +1,4 @@
-"""Each satellite's status: its one plan, its return, and the state of its orbit data."""
+"""Each satellite's status: its one plan, its return, its station, and the state of its orbit data."""
 
 from collections.abc import Iterator, Sequence
 
@@ -7,11 +7,18 @@ from sidestep.fleet.run.decisions import has_open_plan
 from sidestep.fleet.run.overview import Overview
 from sidestep.fleet.run.records import OutboxEntry
 from sidestep.fleet.run.status import EventStatus, SatelliteStatus
-from sidestep.model.advisory import Advisory, danger
+from sidestep.model.advisory import Advisory, caution, danger
 from sidestep.model.wording import object_label
 from sidestep.orbits.time import Epoch
 
-_ALERTING = ("unannounced-burn", "unannounced-thrust", "burn-not-flown", "unsettled-end")
+_ALERTING = (
+    "unannounced-burn",
+    "unannounced-thrust",
+    "burn-not-flown",
+    "unsettled-end",
+    "station-keeping-due",
+    "off-station",
+)
 
 
 def satellite_status(
@@ -25,16 +32,28 @@ def satellite_status(
     if problem := snapshot.orbit_problem(satellite):
         warnings.append(danger("no-trajectory", f"Its events are judged by their messages alone, because {problem}."))
     warnings += sent.advisories if sent else ()
-    matters = [each for each in warnings if each.severity == "danger" or each.code in _ALERTING]
     dodge = next((each for each in events if each.plan_file), None)
+    plan_file = dodge.plan_file if dodge else back.plan_file if back else None
     dues = [*(each.due for each in events), Epoch.parse(back.due) if back and back.due else None]
+    if (station := overview.stations.get(satellite)) and station.plan_file and station.due and not plan_file:
+        plan_file, dues = station.plan_file, [*dues, Epoch.parse(station.due)]
+        warnings.insert(0, caution("station-keeping-due", station.summary))
+    if station:
+        warnings += station.advisories
+    elif craft and craft.station:
+        why = "its ledger kept changing during this run" if orbit else "the run has no usable orbit data for it"
+        warn = danger if satellite in snapshot.orbits else caution
+        warnings.append(warn("no-station-plan", f"Its station is not being kept, because {why}."))
+    matters = [each for each in warnings if each.severity == "danger" or each.code in _ALERTING]
     return SatelliteStatus(
         primary=object_label(name, satellite) if (name := snapshot.name_of(satellite)) else f"Satellite {satellite}",
         primary_id=satellite,
         summary=next(map(str, (*matters, *(each.summary for each in events if each.alert))), "Nothing is to be done."),
         alert=bool(matters),
         due=min(filter(None, dues), default=None),
-        plan_file=dodge.plan_file if dodge else back.plan_file if back else None,
+        plan_file=plan_file,
+        station=station.plan.get("station") if station else None,
+        page=f"satellites/{satellite}.html" if station and station.plan else None,
         orbit_until=Epoch(orbit.stop_tai_s) if orbit else None,
         performance=craft.thruster.performance if craft and craft.thruster else None,
         ephemeris_files=tuple(sent.files) if sent else (),

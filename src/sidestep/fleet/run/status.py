@@ -74,13 +74,15 @@ class SatelliteStatus:
     primary_id: str
     summary: str
     alert: bool
-    """True for a matter that no event raises: a return to commit, or orbit data that need attention."""
+    """True for a matter that no event raises: a plan to commit, or a station or orbit data that need attention."""
     due: Epoch | None = None
-    """The earliest deadline among its events and its return."""
+    """The earliest deadline among its events, its return and its station-keeping."""
     plan_file: str | None = None
     """The one plan to commit. It lists every burn of Sidestep's that has not begun."""
-    station: None = None
-    """Reserved for the offset from a station, which no satellite has yet."""
+    station: Record | None = None
+    """Its offset from its station, its next burn and its propellant, as `keep` gives them."""
+    page: str | None = None
+    """The page of its station, relative to the site."""
     orbit_until: Epoch | None = None
     """The end of the orbit data that its trajectory rests on."""
     performance: float | None = None

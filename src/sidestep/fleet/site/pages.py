@@ -21,6 +21,8 @@ from sidestep.orbits.time import Epoch
 from sidestep.report.decision import text as decision_text
 from sidestep.report.event.page import event_page
 from sidestep.report.page import render
+from sidestep.report.station import text as station_text
+from sidestep.report.station.page import station_page
 
 _RECENT = 200
 _HISTORY = "history.html"
@@ -91,6 +93,16 @@ def option_files(overview: Overview, decision: str, number: int, folder: str) ->
     return {f"{folder}/{name}": text for name, text in contents.items() if name != "trajectory.oem"}
 
 
+def satellite_files(overview: Overview, status: SatelliteStatus, plotly_src: str) -> Iterator[tuple[str, str]]:
+    """Yield the files of a satellite's station-keeping plan, if that is the one to commit, and then its page."""
+    station = overview.stations[status.primary_id]
+    if plan_file := station.plan_file if station.plan_file == status.plan_file else None:
+        yield plan_file, json_text(station.plan)
+        yield plan_file.replace("plan.json", "maneuver.opm"), station.opm
+    shown = station.plan | {"primary": status.primary, "warnings": status.warnings}
+    yield str(status.page), station_page(shown, plan_file=plan_file, in_site=True, plotly_src=plotly_src)
+
+
 def fleet_files(overview: Overview, satellites: Sequence[SatelliteStatus], index: str) -> Iterator[tuple[str, str]]:
     """Yield the fleet page, and a page of all past events if there are too many for the fleet page."""
     rows: list[Record] = [
@@ -101,7 +113,9 @@ def fleet_files(overview: Overview, satellites: Sequence[SatelliteStatus], index
     past, link = rows[len(coming) :], _HISTORY if len(rows) - len(coming) > _RECENT else ""
     now, ledgers = overview.snapshot.settings.now, overview.snapshot.manoeuvres.values()
     burns = [manoeuvre_record(each) for own in ledgers for each in own if _is_open(each, now)]
-    page = partial(render, "fleet.html", now=now, notices=overview.notices, text=decision_text)
+    page = partial(
+        render, "fleet.html", now=now, notices=overview.notices, text=decision_text, station_text=station_text
+    )
     if link:
         yield _HISTORY, page(title="All past events", coming=None, past=past, link=index)
     yield (

@@ -28,7 +28,7 @@ def publish(overview: Overview, satellites: Sequence[SatelliteStatus], folder: P
     if known == marks:
         return
 
-    from sidestep.fleet.site.pages import event_files, fleet_files, option_files
+    from sidestep.fleet.site.pages import event_files, fleet_files, option_files, satellite_files
     from sidestep.report.page import plotly_script
 
     stale = {name for name, mark in marks.items() if known.get(name) != mark}
@@ -40,6 +40,8 @@ def publish(overview: Overview, satellites: Sequence[SatelliteStatus], folder: P
     for name, (decision, number) in options.items():
         if f"{name}/plan.json" in stale:
             write_files(folder, option_files(overview, decision, number, name))
+    for status in (each for each in satellites if each.page and {each.page, each.plan_file} & stale):
+        write_files(folder, dict(satellite_files(overview, status, f"../{SCRIPT}")))
     if SCRIPT in stale:
         write_files(folder, {SCRIPT: plotly_script()})
     cases = [case for case in overview.cases if case.page in stale]
@@ -51,7 +53,11 @@ def publish(overview: Overview, satellites: Sequence[SatelliteStatus], folder: P
         )
     write_files(folder, dict(fleet_files(overview, satellites, INDEX)))
     gone = known.keys() - marks.keys()
-    leftovers = [path for part in ("", "events", "plans", *options) for path in (folder / part).glob(".*.[0-9]*.part")]
+    leftovers = [
+        path
+        for part in ("", "events", "satellites", "plans", *options)
+        for path in (folder / part).glob(".*.[0-9]*.part")
+    ]
     leftovers += [folder / name for name in gone if not name.startswith("plans/")]
     for name in (name for name in gone if name.startswith("plans/")):
         leftovers += _spent_ephemerides(overview, folder / name)
@@ -80,6 +86,7 @@ def _spent_ephemerides(overview: Overview, plan_file: Path) -> list[Path]:
             burns_in([*record["burns"], *record.get("drag_arcs", ()), *record.get("pauses", ())]),
             key=lambda burn: burn.start,
         )
+        burns = [each for each in burns if not each.for_station]
         chosen = {each.plan for each in overview.snapshot.manoeuvres[satellite] if each.real}
         if not any(each.plan in chosen for each in manoeuvres_of(satellite, burns, "offered", now)):
             return [path for path in plan_file.parent.iterdir() if path.suffix in (".oem", ".txt")]
@@ -96,6 +103,11 @@ def _marks(overview: Overview, satellites: Sequence[SatelliteStatus]) -> dict[st
         marks[case.page] = digest(
             common, keys, case.satellite, case.past, decisions, overview.burns(case), case.why_mover
         )
+    for each in (each for each in satellites if each.page):
+        station = overview.stations[each.primary_id]
+        marks[str(each.page)] = digest(station.digest, station.made_tai_s, each.plan_file, each.warnings)
+        if each.plan_file and each.plan_file == station.plan_file:
+            marks[each.plan_file] = "station"
     ledgers = sorted((satellite, own) for satellite, own in overview.snapshot.manoeuvres.items() if own)
     return marks | {INDEX: digest(common, overview.notices, marks, ledgers, satellites)}
 

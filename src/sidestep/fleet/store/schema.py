@@ -175,6 +175,9 @@ CREATE TABLE spacecraft (name TEXT PRIMARY KEY, record TEXT NOT NULL);
 -- The latest fit to each satellite's orbit data, and the ephemeris that is in the outbox for it.
 CREATE TABLE orbits (satellite TEXT PRIMARY KEY, record TEXT NOT NULL);
 CREATE TABLE outbox (satellite TEXT PRIMARY KEY, record TEXT NOT NULL);
+
+-- Each satellite's latest station-keeping plan.
+CREATE TABLE stations (satellite TEXT PRIMARY KEY, record TEXT NOT NULL);
 """
 
 

@@ -333,6 +333,16 @@ class Store:
             self._insert("outbox", satellite, _text(record), verb="REPLACE")
             self._note("ephemeris", "outbox", primary_id=satellite, files=record["files"])
 
+    def station(self, satellite: str) -> Any:
+        return self._json("SELECT record FROM stations WHERE satellite = ?", satellite)
+
+    def set_station(self, satellite: str, record: Record) -> None:
+        with self.writing():
+            self._insert("stations", satellite, _text(record), verb="REPLACE")
+            self._note(
+                "keep", "station", primary_id=satellite, plan_file=record["plan_file"], summary=record["summary"]
+            )
+
     def objects(self) -> Iterator[tuple[str, str, str]]:
         """Yield the identity, name and international designator of each object in a message or the ledger."""
         yield from self._db.execute("SELECT DISTINCT satellite, '', '' FROM burns")

@@ -28,8 +28,19 @@ _LONG_RAD = 0.35  # Over this arc, a fixed direction and one on RTN axes differ 
 _PARTS = ("MAN_DV_1", "MAN_DV_2", "MAN_DV_3")
 
 
+class StationBasis(NamedTuple):
+    """What a station-keeping plan was made from."""
+
+    epoch: Epoch
+    """The end of the orbit data."""
+    known: tuple[Burn, ...]
+    """Every burn that it allows for."""
+    dodges: tuple[Burn, ...]
+    """The avoidance and return burns that it lists."""
+
+
 class OwnBurns(NamedTuple):
-    """The operator's own burns, in order of time. No plan of Sidestep's replaces them."""
+    """Routine burns, in order of time: the operator's own, or those of a `station` plan. No dodge replaces them."""
 
     burns: tuple[Burn, ...]
     names: tuple[str, ...] = ()
@@ -40,6 +51,7 @@ class OwnBurns(NamedTuple):
     orbit: Ephemeris | None = None
     """The file's one state."""
     warnings: tuple[str, ...] = ()
+    station: StationBasis | None = None
 
     @classmethod
     def of(cls, burns: Iterable[Burn]) -> "OwnBurns":

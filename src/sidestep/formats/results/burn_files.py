@@ -5,7 +5,8 @@ from collections.abc import Iterable
 
 from sidestep.errors import InputError, argument
 from sidestep.formats.ephemerides.opm_burns import OwnBurns, opm_burns_of
-from sidestep.formats.results.plan_file import MAX_PLAN_BYTES, read_plan
+from sidestep.formats.results import station_file
+from sidestep.formats.results.plan_file import MAX_PLAN_BYTES, plan_from_record, read_record
 from sidestep.formats.text.decoding import FilePath, read_text
 from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
 from sidestep.model.conjunctions.events import spelling
@@ -16,9 +17,15 @@ from sidestep.orbits.time import Epoch
 
 
 def read_burns(path: FilePath) -> Plan | OwnBurns:
-    """Read a plan's JSON or an OPM, whichever the file is."""
+    """Read the JSON of either kind of plan, or an OPM, whichever the file is."""
     text = read_text(path, max_bytes=MAX_PLAN_BYTES)
-    return read_plan(path) if text.content.lstrip().startswith(("{", "[")) else opm_burns_of(text)
+    return read_record(path, _either_plan) if text.content.lstrip().startswith(("{", "[")) else opm_burns_of(text)
+
+
+def _either_plan(record: object) -> Plan | OwnBurns:
+    if isinstance(record, dict) and record.get("format") == station_file.FORMAT:
+        return station_file.station_burns_from_record(record)
+    return plan_from_record(record)
 
 
 def read_as_plan(path: FilePath) -> Plan:
@@ -26,6 +33,8 @@ def read_as_plan(path: FilePath) -> Plan:
     given = read_burns(path)
     if isinstance(given, Plan):
         return given
+    if not given.burns:
+        raise InputError("the plan has no burns", source=str(path))
     orbit = given.orbit
     assert orbit is not None
     labels = {"id": orbit.id, "name": orbit.name, "international_designator": orbit.international_designator}

@@ -68,12 +68,12 @@ _ADDED: dict[type, tuple[str, ...]] = {
     Commitment: ("time_turned_s",),
     Outcome: ("worst_pc_after",),
     ReturnResult: ("tolerance_m",),
-    Burn: ("measured",),
-    DragArc: ("area_m2", "measured"),
+    Burn: ("measured", "for_station"),
+    DragArc: ("area_m2", "measured", "for_station"),
     Conjunction: ("pc_message",),
 }
 """Fields that release 0.1.0 did not have. They are written only where they differ from their default."""
-_ADDED_TO_SPACECRAFT = ("drag", "radiation", "radius_m")
+_ADDED_TO_SPACECRAFT = ("drag", "radiation", "radius_m", "station")
 _OTHER_BURNS = ("drag_arcs", "pauses", "displaced_by", "fixed_burns")
 _MOTION = ("state_m", "covariance_rtn_m2")
 _FEWER = ("firings", "extra")
@@ -87,7 +87,7 @@ def plan_record(plan: Plan) -> Record:
     if craft and craft["thruster"] and craft["thruster"]["performance"] == 1:
         del craft["thruster"]["performance"]
     craft = craft and {key: each for key, each in craft.items() if each is not None or key not in _ADDED_TO_SPACECRAFT}
-    added = {name: [burn_record(burn) for burn in getattr(plan, name)] or None for name in _OTHER_BURNS} | {
+    added = {name: _listed(plan, name) or None for name in _OTHER_BURNS} | {
         "time_turned_s": plan.time_turned_s or None,
         "worst_pc_after": plan.worst_pc_after,
         "fewer_firings": plan.fewer_firings and _fields(plan.fewer_firings, _FEWER),
@@ -100,7 +100,7 @@ def plan_record(plan: Plan) -> Record:
         "status": plan.status,
         "delta_v_m_s": plan.delta_v_m_s,
         "propellant_kg": plan.propellant_kg,
-        "burns": [burn_record(burn) for burn in plan.burns],
+        "burns": _listed(plan, "burns"),
         **{name: value for name, value in added.items() if value is not None},
         "combined_pc_before": plan.combined_pc_before,
         "combined_pc_after": plan.combined_pc_after,
@@ -118,6 +118,12 @@ def plan_record(plan: Plan) -> Record:
         "spacecraft": craft and json.loads(json.dumps(craft, default=float)),
         "conjunctions": [_outcome_record(outcome) for outcome in plan.conjunctions],
     }
+
+
+def _listed(plan: Plan, name: str) -> list[Record]:
+    """List one kind of the plan's burns. Its own come with the station-keeping that it keeps."""
+    kept = (each for each in plan.kept if name == ("drag_arcs" if isinstance(each, DragArc) else "burns"))
+    return [burn_record(each) for each in sorted((*getattr(plan, name), *kept), key=lambda each: each.start)]
 
 
 def burn_record(burn: Burn) -> Record:
@@ -180,6 +186,11 @@ def _outcome_record(outcome: Outcome) -> Record:
 
 def read_plan(path: FilePath) -> Plan:
     """Read a plan from a plan.json, or from a saved line of `sidestep plan --json`."""
+    return read_record(path, plan_from_record)
+
+
+def read_record(path: FilePath, build: Callable[[Any], T]) -> T:
+    """Read a plan of any kind. `build` makes it from the file's JSON."""
     text = read_text(path, max_bytes=MAX_PLAN_BYTES)
     fix = "Give the plan.json that `sidestep plan --out` wrote"
     try:
@@ -189,22 +200,28 @@ def read_plan(path: FilePath) -> Plan:
     except (RecursionError, ValueError):
         raise text.error("is nested too deeply, or holds an endless number", fix=fix) from None
     try:
-        return plan_from_record(record)
+        return build(record)
     except InputError as error:
         raise text.error(error.problem, fix=error.fix or fix) from None
 
 
 def plan_from_record(record: object) -> Plan:
     """Build a plan from a record that `plan_record` made, and raise `InputError` if the record is damaged."""
-    if not isinstance(record, dict) or record.get("format") != FORMAT:
-        raise InputError("is not a Sidestep plan")
-    if record.get("version") != VERSION:
-        version = printable(str(record.get("version")), 20)
+    return checked_record(record, FORMAT, VERSION, _plan)
+
+
+def checked_record(record: object, name: str, version: int, build: Callable[[Record], T]) -> T:
+    """Check a record's format and version, and build from it. Any damage becomes an `InputError`."""
+    if not isinstance(record, dict) or record.get("format") != name:
+        station = isinstance(record, dict) and "station" in record
+        raise InputError("is a station-keeping plan, and not one of avoidance" if station else "is not a Sidestep plan")
+    if record.get("version") != version:
+        stated = printable(str(record.get("version")), 20)
         raise InputError(
-            f"is a plan of format version {version}, and this release reads {VERSION}", fix="Upgrade Sidestep"
+            f"is a plan of format version {stated}, and this release reads {version}", fix="Upgrade Sidestep"
         )
     try:
-        return _plan(record)
+        return build(record)
     except InputError:
         raise
     except KeyError as error:
@@ -218,11 +235,13 @@ def _plan(record: Record) -> Plan:
     others = {name: _each(record.get(name, ()), burn_from_record) for name in _OTHER_BURNS}
     if any(type(each) is not DragArc for each in others["drag_arcs"]):
         raise KeyError("area_m2")
+    own = {"burns": _each(record["burns"], burn_from_record), "drag_arcs": others.pop("drag_arcs")}
     return _built(
         Plan,
         record,
         _PLAN,
-        burns=_each(record["burns"], burn_from_record),
+        **{name: tuple(each for each in burns if not each.for_station) for name, burns in own.items()},
+        kept=tuple(each for burns in own.values() for each in burns if each.for_station),
         **others,
         fewer_firings=_built(FewerFirings, fewer, _FEWER) if fewer else None,
         full=_full(forces) if forces else None,

@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Callable, Collection, Iterator, Mapping
+from datetime import date
 from difflib import get_close_matches
 from typing import Any, TypeVar
 
@@ -140,6 +141,8 @@ class _Checker:
                 return [self.checked(item, option.item_type, keys) for item in value]
             if isinstance(value, str) and isinstance(option, inspect.LiteralType):
                 return self._keyword(value, [str(choice) for choice in option.values], keys)
+            if isinstance(value, date) and isinstance(option, inspect.StrType):
+                return value.isoformat()
             if isinstance(value, str) and isinstance(option, inspect.FloatType):
                 value = self._number_in_quotes(value, keys)
         if isinstance(value, int | float) and not _is_moderate(value):

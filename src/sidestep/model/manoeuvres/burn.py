@@ -25,6 +25,8 @@ class Burn:
     purpose: Purpose = "avoid"
     measured: bool = False
     """True if orbit data gave the delta-v. Otherwise it is what is commanded, of which a thruster may deliver less."""
+    for_station: bool = False
+    """True for a station-keeping burn that Sidestep planned, and False for one of the operator's own."""
 
     def __post_init__(self) -> None:
         hold_epochs(self, "start")

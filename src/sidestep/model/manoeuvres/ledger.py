@@ -74,9 +74,18 @@ class Manoeuvre:
         return self.planned[0].purpose
 
     @property
-    def operators_own(self) -> bool:
-        """Whether the operator planned it, and not Sidestep."""
+    def routine(self) -> bool:
+        """Whether it is routine, so that avoidance plans around it. `for_station` tells who planned it."""
         return self.purpose == "station-keeping"
+
+    @property
+    def for_station(self) -> bool:
+        """Whether Sidestep planned it, to hold the satellite's station."""
+        return self.planned[0].for_station
+
+    @property
+    def sidesteps_own(self) -> bool:
+        return self.for_station or not self.routine
 
     @property
     def announced(self) -> bool:
@@ -103,12 +112,12 @@ class Manoeuvre:
 
     @property
     def replaceable(self) -> bool:
-        """Whether committing a new plan cancels the manoeuvre. The operator's own burns stay."""
-        return self.state == "committed" and not self.operators_own
+        """Whether committing a new avoidance plan cancels the manoeuvre. Routine burns stay."""
+        return self.state == "committed" and not self.routine
 
     def planned_before(self, time: Epoch) -> bool:
         """Tell whether the manoeuvre may have been planned before a time. The operator may enter a burn late."""
-        return self.operators_own or self.made is None or self.made < time
+        return not self.sidesteps_own or self.made is None or self.made < time
 
     def at(self, now: Epoch) -> Manoeuvre:
         """Return the manoeuvre as of `now`. Once it is due, committed counts as flown and recommended as unknown."""
@@ -125,7 +134,7 @@ class Manoeuvre:
 
     def flown(self, basis: Basis, measured: Iterable[Burn] = ()) -> Manoeuvre:
         """Return the manoeuvre as flown: as `measured`, or else as planned."""
-        found = tuple(replace(each, purpose=self.purpose, measured=True) for each in measured)
+        found = tuple(replace(b, purpose=self.purpose, measured=True, for_station=self.for_station) for b in measured)
         return replace(self.changed("flown"), basis=basis, measured=found)
 
     def ended(self, time: Epoch) -> Manoeuvre:
@@ -210,8 +219,8 @@ class Ledger:
         return burns_of(each for each in self.manoeuvres if each.replaceable)
 
     def fixed_burns(self, since: Epoch) -> tuple[Burn, ...]:
-        """Return the operator's own burns that are not over at a time, and the pauses that have begun within them."""
-        own = [each for each in self.manoeuvres if each.real and each.operators_own and each.end >= since]
+        """Return the routine burns that are not over at a time, and the pauses that have begun within them."""
+        own = [each for each in self.manoeuvres if each.real and each.routine and each.end >= since]
         begun = (each for each in self.manoeuvres if each.state == "flown" and each.purpose == "pause")
         pauses = [each for each in begun if any(overlap(each.burns, thrust.burns) for thrust in own)]
         return burns_of(sorted(own + pauses, key=lambda each: each.start))

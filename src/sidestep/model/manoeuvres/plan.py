@@ -164,7 +164,9 @@ class Plan(Result, rows="actions"):
     displaced_by: tuple[Burn, ...] = ()
     """Burns already executed, which the conjunctions' states include. A return undoes them too."""
     fixed_burns: tuple[Burn, ...] = ()
-    """The operator's own burns, which stay. Each conjunction's state includes those before its TCA."""
+    """Routine burns, which stay. Each conjunction's state includes those before its TCA."""
+    kept: tuple[Burn, ...] = ()
+    """Those of them that Sidestep planned for the station, and that have not begun. plan.json lists them too."""
     full: Dynamics | None = None
     """The force model with the satellite's coefficients and the space weather; None under J2 or two-body dynamics."""
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, Self, get_args
 
 from sidestep.errors import InputError, require_positive
+from sidestep.model.manoeuvres.station import Station
 from sidestep.orbits.arrays import Vector3
 from sidestep.orbits.constants import G0_M_S2
 
@@ -177,6 +178,7 @@ class Spacecraft:
     radiation: Radiation | None = None
     radius_m: float | None = None
     """The radius of a sphere that encloses the satellite, for a message that gives no hard-body radius."""
+    station: Station | None = None
 
     def __post_init__(self) -> None:
         require_positive("mass_kg", self.mass_kg)
@@ -199,6 +201,13 @@ class Spacecraft:
         if self.thruster is None:
             raise InputError(f"{self.name or 'the spacecraft'} has no thruster", fix="Add [thruster] to its file")
         return self.thruster
+
+    @property
+    def required_station(self) -> Station:
+        """The station. Reading this raises `InputError` if there is none."""
+        if self.station is None:
+            raise InputError(f"{self.name or 'the spacecraft'} has no station", fix="Add [station] to its file")
+        return self.station
 
     @property
     def exhaust_speed_m_s(self) -> float:

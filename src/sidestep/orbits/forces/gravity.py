@@ -76,3 +76,17 @@ def harmonic_pull(terms: Array, degree: int, x: float, y: float, z: float, sums:
             cos, sin = s * lower_cos - t * lower_sin, s * lower_sin + t * lower_cos
     size, inward = FIELD_MU_M3_S2 * inverse * inverse, radial + u * polar
     return size * (along_x - s * inward), size * (along_y - t * inward), size * (polar - u * inward)
+
+
+def frozen_eccentricity(axis_m: float, inclination_rad: float) -> float:
+    """Return the eccentricity at which the odd zonal harmonics hold the perigee still, over the northernmost point.
+
+    A negative value puts it over the southernmost. The series is Cook's (Planetary and Space Science 14, 1966).
+    """
+    zonal = _published()[_published()[:, 1] == 0]
+    degrees, ratio, sin_i = zonal[:, 0], FIELD_RADIUS_M / axis_m, math.sin(inclination_rad)
+    terms = -1e-12 * zonal[:, 2] * np.sqrt(2 * degrees + 1) * ratio**degrees
+    slopes = np.polynomial.legendre.legder(np.eye(MAX_DEGREE + 1))[:, degrees.astype(np.int64)]
+    at_equator, at_pole = np.polynomial.legendre.legval([0.0, math.cos(inclination_rad)], slopes).T
+    odd = terms * (degrees - 1) / (degrees * (degrees + 1)) * at_equator * at_pole * sin_i
+    return float(odd.sum() / (3 * terms[degrees == 2][0] * (1 - 1.25 * sin_i**2)))

@@ -44,3 +44,13 @@ def sky_table(first_tai_s: float, last_tai_s: float) -> tuple[float, Array]:
     """Return the time of the first row, and enough rows for cubic interpolation over a span."""
     first = math.floor((first_tai_s - SKY_STEP_S) / DAY_S)
     return first * DAY_S, _days(first, math.floor((last_tai_s + 2 * SKY_STEP_S) / DAY_S))
+
+
+def on_equator_of_date(tai_s: Array, states_m: Array) -> tuple[Array, Array]:
+    """Turn EME2000 states at rising times to the intermediate frame, and give the Earth's rotation angle at each."""
+    first_tai_s, table = sky_table(tai_s[0], tai_s[-1])
+    rows, share = np.divmod((tai_s - first_tai_s) / SKY_STEP_S, 1.0)
+    below, above = (table[rows.astype(np.int64) + k, :SUN] for k in (0, 1))
+    sky = below + share[:, None] * (above - below)
+    turned = states_m.reshape(-1, 2, 3) @ sky[:, :POLE].reshape(-1, 3, 3).mT
+    return turned.reshape(-1, 6), sky[:, PHASE] + EARTH_RATE_RAD_S * tai_s

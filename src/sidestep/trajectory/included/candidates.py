@@ -93,7 +93,7 @@ def _of_foreign_ephemeris(
 
     rest = [each for each in rest if each.planned_before(made)]
     past, ahead = ([each for each in rest if (each.start < made) == begun] for begun in (True, False))
-    own, ours = ([each for each in ahead if each.operators_own == kind] for kind in (True, False))
+    own, ours = ([each for each in ahead if each.routine == kind] for kind in (True, False))
     files = by_plan(own) if any(each.plan for each in own) else [[each] for each in own]
     possible = [past[:count] for count in range(len(past))]
     for count, our_count in product(range(len(files) + 1), range(len(ours) + 1)):
@@ -101,12 +101,12 @@ def _of_foreign_ephemeris(
     yield from (Included(listed(each, planned=planned)) for each in possible for planned in (False, True))
     for plan in [each for each in by_plan(others) if each[0].planned_before(made)][-MOST_PLANS:]:
         first = plan[0]
-        if first.operators_own:  # An earlier issue of the operator's burns, in place of the present one.
+        if first.routine:  # An earlier issue of the operator's burns, in place of the present one.
             kept = [each for each in rest if not any(same_burn(each.planned, one.planned, MISTIMED) for one in plan)]
             bases = [kept, [each for each in kept if each not in ours]]
         else:
             before = [each for each in rest if each.start < (first.made or first.start) or each.plan == first.plan]
-            bases = [before, [each for each in rest if each in before or each.operators_own]]
+            bases = [before, [each for each in rest if each in before or each.routine]]
         yield from (Included(listed([*base, *plan]), trial=first.state != "cancelled") for base in bases)
 
 

@@ -1,0 +1,1 @@
+"""A station-keeping plan in words, and on a page."""
