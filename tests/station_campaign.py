@@ -13,7 +13,7 @@ import satkit
 
 import station_cases as cases
 from forces_cases import TO_EME2000, load_satkit_weather
-from referee import G0, MU
+from referee import MU
 from sidestep import Epoch
 from sidestep.cli.main import main
 from station_cases import DAY, START, time_of
@@ -54,7 +54,8 @@ class Flight:
 
     state: np.ndarray
     craft: object
-    folder: Path
+    folder: Path | None
+    """Without one, nothing errs and no plan is made."""
     seed: int = 0
     ledger: bool = True
     storm_day: float | None = None
@@ -70,8 +71,11 @@ class Flight:
     states: list = field(default_factory=list)
 
     def __post_init__(self):
-        self.chance, self.now_s, self.mass_kg = np.random.default_rng(self.seed), self.start_s, self.craft.mass_kg
+        self.chance, self.now_s = np.random.default_rng(self.seed), self.start_s
         self.geo = self.craft.station.kind == "geostationary"
+        self.errs = self.folder is not None
+        if not self.errs:
+            return
         (self.folder / "orbits" / SATELLITE).mkdir(parents=True)
         (self.folder / "craft.toml").write_text(toml_of(self.craft))
         (self.folder / "policy.toml").write_text(f"run_interval_min = {1440 * self.every_days}\n")
@@ -82,7 +86,7 @@ class Flight:
     def fly(self, days):
         for day in range(days):
             self.fly_day()
-            if (day + 1) % self.every_days == 0 and day + 1 < days:
+            if (day + 1) % self.every_days == 0 and day + 1 < days and self.errs:
                 self.plan()
         return self
 
@@ -94,10 +98,14 @@ class Flight:
 
     def fly_day(self):
         load_satkit_weather()
-        first_s, last_s, daily = self.now_s, self.now_s + DAY, 1 + self.chance.uniform(-1, 1) * DENSITY_ERROR
+        first_s, last_s, daily = (
+            self.now_s,
+            self.now_s + DAY,
+            1 + self.chance.uniform(-1, 1) * DENSITY_ERROR * self.errs,
+        )
         for burn in (each for each in self.queue if each["start_s"] < last_s):
-            delta_v = np.array(burn["delta_v_rtn_m_s"]) * self.chance.normal(1, BURN_ERROR)
-            delta_v += np.cross(self.chance.normal(0, math.radians(POINTING_ERROR_DEG), 3), delta_v)
+            delta_v = np.array(burn["delta_v_rtn_m_s"]) * self.chance.normal(1, BURN_ERROR * self.errs)
+            delta_v += np.cross(self.chance.normal(0, math.radians(POINTING_ERROR_DEG) * self.errs, 3), delta_v)
             self.flown.append(burn | {"delivered": delta_v, "end_s": burn["start_s"] + burn["duration_s"]})
         self.queue = [each for each in self.queue if each["start_s"] >= last_s]
         during = [each for each in self.flown if each["end_s"] > first_s]
@@ -119,7 +127,8 @@ class Flight:
                 self.times_s += inside_s
             self.state = TO_EME2000 @ arc.state
         self.now_s = last_s
-        self._download(self.times_s[count:], self.states[count:])
+        if self.errs:
+            self._download(self.times_s[count:], self.states[count:])
 
     def _propagated(self, begin_s, end_s, density, burn):
         craft, thrusts, begin, end = self.craft, [], time_of(begin_s), time_of(end_s)
@@ -127,7 +136,6 @@ class Flight:
             minute = satkit.duration(seconds=60)
             push = burn["delivered"] / burn["duration_s"]
             thrusts = [satkit.thrust.constant(push.tolist(), begin - minute, end + minute, frame=satkit.frame.RTN)]
-            self.mass_kg *= math.exp(-np.linalg.norm(push) * (end_s - begin_s) / (craft.thruster.isp_s * G0))
         ballistic = density * craft.ballistic_m2_kg(burn and burn.get("area_m2"))
         body = satkit.satproperties(cdaoverm=ballistic, craoverm=craft.reflectivity_m2_kg, thrusts=thrusts)
         settings = satkit.propsettings(
@@ -211,6 +219,12 @@ class Flight:
         thruster = self.craft.thruster
         longest_m_s = thruster.thrust_n * (thruster.max_burn_s or math.inf) / self.craft.mass_kg
         return self.drag_m_s() / min(burn_m_s, longest_m_s)
+
+
+def exactly_flown(state, plan, days):
+    flight = Flight(state, plan.spacecraft, None)
+    flight.queue = [vars(each) | {"start_s": each.start - START} for each in plan.actions]
+    return flight.fly(days)
 
 
 LOW_STATIONS = {

@@ -145,6 +145,6 @@ def orbit_data(state, spacecraft, span_s=DAY / 4, step_s=60.0):
 
 
 def kept(state, spacecraft, **keys):
-    geo = spacecraft.station.kind == "geostationary" and np.linalg.norm(state[:3]) > 2e7
+    geo = np.linalg.norm(state[:3]) > 2e7
     data = orbit_data(state, spacecraft, *((2 * DAY, 900.0) if geo else ()))
     return sidestep.keep(data, spacecraft, space_weather=WEATHER, **keys)

@@ -89,7 +89,9 @@ class Station:
     def _check_repeat(self, revolutions: int, days: int) -> None:
         if revolutions % 1 or days % 1:
             raise InputError("revolutions and days must be whole numbers", fix="Write 9.9156 days as 10")
-        if (common := math.gcd(int(revolutions), int(days))) > 1:
+        object.__setattr__(self, "revolutions", revolutions := int(revolutions))
+        object.__setattr__(self, "days", days := int(days))
+        if (common := math.gcd(revolutions, days)) > 1:
             shorter = f"{revolutions // common} in {days // common}"
             problem = f"revolutions is {revolutions} in {days} days, but that track already repeats after {shorter}"
             raise InputError(problem, fix="Check both numbers")

@@ -11,7 +11,7 @@ from sidestep.model.wording import distance_text, mass_text, speed_text
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.constants import EARTH_RADIUS_M
 from sidestep.orbits.elements import elements_from_state
-from sidestep.planning.problem.actuator import Actuator
+from sidestep.planning.problem.actuator import MOST_DELTA_V_M_S, Actuator
 from sidestep.planning.station.bands import Altitude, GroundTrack, Longitude, Slot, revolutions_a_day
 from sidestep.planning.station.control import Control
 from sidestep.planning.station.response import NORMAL, TRANSVERSE
@@ -20,7 +20,7 @@ from sidestep.trajectory.mean_elements import MeanElements, is_geosynchronous
 _HIGHEST_LOW_M = 2500e3
 _MOST_ECCENTRICITY, _LEAST_SINE = 0.05, 0.01
 _MOST_TRANSFER_M_S = {TRANSVERSE: 120.0, NORMAL: 30.0}
-_MOST_RELOCATION_DEG = 10.0
+_MOST_RELOCATION_DEG, _ALIKE_DEG = 10.0, 0.012
 _OTHER_REPEAT_M = 5e3, 25e3  # A repeat's height is a mistake if it is nearer to the next repeat's, within these bounds.
 _SCATTERS = 1.6  # A tolerance must be so many times the scatter, to leave room for a manoeuvre.
 _THRUST_TO_SPARE = 1.25
@@ -56,10 +56,10 @@ def require_suitable(station: Station, craft: Spacecraft, actuator: Actuator, st
         raise InputError("holding the inclination needs thrust across the orbit", fix=fix)
 
 
-def require_meant(control: Control, station: Station, craft: Spacecraft, mean: MeanElements) -> None:
+def require_meant(control: Control, craft: Spacecraft, mean: MeanElements, state_m: Array) -> None:
     """Refuse a station that is so far away as to be a mistake, or that the propellant cannot reach."""
     band, response, actuator = control.forecast.band, control.layout.response, control.layout.actuator
-    rise_m = band.target_axis_m(response) - response.axis_m
+    station, rise_m = craft.required_station, band.target_axis_m(response) - response.axis_m
     most_m_s = station.max_transfer_m_s or _MOST_TRANSFER_M_S[band.axis]
     far = f"lies {distance_text(abs(rise_m))} {'above' if rise_m > 0 else 'below'} this orbit"
     cost_m_s, unlikely = abs(rise_m) * response.rate_rad_s / 2, False
@@ -82,11 +82,14 @@ def require_meant(control: Control, station: Station, craft: Spacecraft, mean: M
         now_deg, geo = math.degrees(response.inclination_rad), station.kind == "geostationary"
         here = f"latitude_tolerance_deg = {_rounded_up(1.1 * now_deg)}" if geo else f"inclination_deg = {now_deg:.3f}"
         far = f"is {abs(control.beyond_m) / band.unit_m:.3g} degrees of inclination from this orbit"
-        cost_m_s = abs(control.beyond_m / control.gain)
+        cost_m_s, j2000_deg = abs(control.beyond_m / control.gain), math.degrees(elements_from_state(state_m)[2])
+        alike = abs(j2000_deg - (station.inclination_deg or math.inf)) < _ALIKE_DEG
+        if unlikely := alike and abs(control.beyond_m) > 2 * _ALIKE_DEG * band.unit_m:
+            here += " on the equator of date; the station's figure fits the equator of J2000"
     problem = f"the station {far}, and going there takes {speed_text(float(f'{cost_m_s:.3g}'))}"
     if cost_m_s > most_m_s or (unlikely and station.max_transfer_m_s is None):
         meant = f"If the transfer is meant, add max_transfer_m_s = {_rounded_up(1.2 * cost_m_s)} to [station]"
-        raise InputError(problem, fix=f"The satellite is now at {here}. {meant}")
+        raise InputError(problem, fix=f"The satellite is now at {here}" + f". {meant}" * (cost_m_s < MOST_DELTA_V_M_S))
     if control.beyond_m and craft.thruster and cost_m_s > actuator.most_delta_v_m_s:
         share, needed = actuator.most_delta_v_m_s / cost_m_s, mass_text(craft.propellant_for_kg(cost_m_s))
         fix = f"The satellite is now at {here}, and its propellant takes it {share:.0%} of the way"

@@ -75,10 +75,10 @@ class LookAhead:
             dues_s = [each.control.need.due_s if each.control.need else math.inf for each in found.sizers]
             spans_s = [each.control.forecast.window_s for each in found.sizers]
             due_s, span_s = min(zip(dues_s, spans_s, strict=True))
-            wanted_s = max(due_s + span_s if due_s < stop_s + span_s / 4 else stop_s, calm_s + span_s)
-            if until_s > wanted_s - span_s / 4:
+            from_s = max(due_s if due_s < stop_s + span_s / 4 else stop_s - span_s / 2, calm_s)
+            if until_s > from_s + 0.75 * span_s:
                 return found
-            until_s = wanted_s
+            until_s = from_s + span_s
 
     def _sizers(self, mean: MeanElements, calm: Mask, free_s: float, actuator: Actuator) -> list[Sizer]:
         request, times_s, errors = self.request, mean.tai_s - self.orbit.epoch.tai_s, self.request.errors

@@ -80,8 +80,12 @@ class Sizer:
                 found[revolutions] = self._from(max(last_s - revolutions * self._period_s, free_s), need)
             return sized.holds_until_s if (sized := found[revolutions]) else -math.inf
 
+        # A burn that a later one must undo waits as long as it can: newer data may show that it is not needed.
+        undone = need.side * self.control.forecast.trend < 0 and need.entry_s < free_s
         earlier = best = 0
         while last_s - earlier * self._period_s > max(free_s, last_s - 3 * (length_s + DAY_S)):
+            if undone and lasts_s(best) > need.due_s + _LASTING_S:
+                break
             earlier = max(2 * earlier, 1)
             if lasts_s(earlier) > lasts_s(best):
                 best = earlier

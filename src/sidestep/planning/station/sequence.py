@@ -54,7 +54,7 @@ class ManoeuvreSequence:
         self._spent_m_s = request.actuator.spent_m_s(request.standing)
         self.first = self.last = self._view()
         for each in self.first.sizers:
-            require_meant(each.control, request.station, request.spacecraft, self.first.mean)
+            require_meant(each.control, request.spacecraft, self.first.mean, request.estimate.state_m)
         require_holdable([each.control for each in self.first.sizers], request.spacecraft)
         while self._advance():
             self.last = self._view()
@@ -95,7 +95,7 @@ class ManoeuvreSequence:
         return True
 
     def _next(self) -> tuple[Sizer, Need, Sized] | None:
-        """Return the manoeuvre that starts first. It is moved earlier if it would hold up the other band's."""
+        """Return the manoeuvre that starts first. It is moved or cut short if it would hold up the other band's."""
         found = []
         for number, sizer in enumerate(self.last.sizers):
             if (need := sizer.control.need) and (best := sizer.best(need)):
@@ -103,12 +103,13 @@ class ManoeuvreSequence:
                 if need.late:
                     self.arrivals_s[number] = best.arrives_s
         found.sort(key=lambda each: each[2].firings.starts_s[0])
-        if len(found) < 2 or found[0][1].late:
+        if len(found) < 2:
             return found[0] if found else None
-        (sizer, need, best), other = found[0], found[1][2]
-        clash_s = best.firings.ends_s[-1] + self.request.actuator.gap_s - other.from_s
-        earlier = sizer.best(need, best.from_s - clash_s) if clash_s > 0 else None
-        return sizer, need, earlier or best
+        (sizer, need, best), free_s = found[0], found[1][2].firings.starts_s[0] - self.request.actuator.gap_s
+        if not (need.late or best.firings.ends_s[0] < free_s):
+            best = sizer.best(need, best.from_s - (best.firings.ends_s[0] - free_s)) or best
+        count = int((best.firings.ends_s < free_s).sum())
+        return (sizer, need, best._replace(firings=best.firings.first(count))) if count else min(found, key=_urgency)
 
     def _measured_s(self, sizer: Sizer, need: Need) -> float:
         """Return when the last manoeuvre will have been measured, if the offset is outside only by its error."""
@@ -160,6 +161,11 @@ class ManoeuvreSequence:
         directions = firings.pushes_m_s @ actuator.basis / efforts[:, None]
         table = actuator.table(firings.starts_s, firings.durations_s, directions, efforts)
         return _for_station(actuator.actions(table, self._epoch))
+
+
+def _urgency(found: tuple[Sizer, Need, Sized]) -> tuple[bool, float]:
+    """Sort a band that can still be held before one that is outside, and then by the time that each is due."""
+    return found[1].late, found[1].due_s
 
 
 def _for_station(actions: Sequence[Burn]) -> tuple[Burn, ...]:
