@@ -14,6 +14,7 @@ from sidestep.planning.station.layout import Layout
 from sidestep.planning.station.response import AXIS, NORMAL
 
 _PHASING_S = 5 * DAY_S  # A satellite that is outside its band gets this long to drift back, if that is enough.
+_FAR = 25.0  # Within so many tolerances it gets less, if the natural drift takes it further out.
 _PATIENCE = 1.25  # One that is on its way is not hurried, unless it would take this many times longer.
 _DRIFT_ORBIT = 8e-4  # A drift orbit's axis differs from the station's by at most this share.
 _BRAKING = 1.6  # A weak engine accelerates for so long that it has room to brake, with a little to spare.
@@ -106,7 +107,13 @@ class Control:
         if not (self.forecast.band.drifts and self.authority):
             return _PHASING_S
         distance_m, away_m_s = abs(self._stop_m), max(side * self.rate_m_s(self.free_s), 0.0)
-        coasting_s = max(_PHASING_S, distance_m / self._fastest_m_s, _BRAKING * math.sqrt(distance_m / self.authority))
+        near = math.sqrt(distance_m / self.forecast.band.tolerance_m / _FAR) if side * self.forecast.trend > 0 else 1.0
+        coasting_s = max(
+            min(near, 1.0) * _PHASING_S,
+            DAY_S,
+            distance_m / self._fastest_m_s,
+            _BRAKING * math.sqrt(distance_m / self.authority),
+        )
         return away_m_s / self.authority + coasting_s
 
     @cached_property

@@ -227,6 +227,7 @@ def latitude_forecast(band: Band, mean: MeanElements, times_s: Array, errors: Er
         trend_sigma=0.0,
         window_s=_GEO_WINDOW_S,
         scatter_m=_GEO_TILT_M_S * DAY_S,
+        reserve_m=_GEO_TILT_M_S * DAY_S,  # So that the manoeuvre can wait a day for one along the track.
         errors=errors,
         phase_rad=phase_rad,
     )

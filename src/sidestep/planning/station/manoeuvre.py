@@ -195,12 +195,14 @@ class Sizer:
         )
 
         def pair(effort_m_s: float) -> Firings:
-            apart_m_s = raising * (wanted_m_s if opposing else min(wanted_m_s, abs(effort_m_s)))
+            single = abs(effort_m_s) < wanted_m_s + leeway_m_s / 2
+            single &= abs(effort_m_s) > wanted_m_s - leeway_m_s / 2 or not opposing
+            apart_m_s = raising * (abs(effort_m_s) if single else wanted_m_s)
             halves = ((sign, (effort_m_s + sign * apart_m_s) / 2) for sign in (1, -1))
             least_m_s = layout.actuator.least_effort_m_s / 2
             return merged(
                 *(
-                    layout.filled(slots.of_sign(k), each * (abs(each) > least_m_s), control.direction)
+                    layout.filled(slots.of_sign(k), each * (abs(each) > least_m_s + 1e-12), control.direction)
                     for k, each in halves
                 )
             )

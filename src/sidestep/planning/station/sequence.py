@@ -95,7 +95,10 @@ class ManoeuvreSequence:
         return True
 
     def _next(self) -> tuple[Sizer, Need, Sized] | None:
-        """Return the manoeuvre that starts first. It is moved or cut short if it would hold up the other band's."""
+        """Return the manoeuvre that starts first, moved earlier if it would hold up the other band's.
+
+        Failing that, the one across the orbit gives way: it can be left unfinished, and its offset moves slowly.
+        """
         found = []
         for number, sizer in enumerate(self.last.sizers):
             if (need := sizer.control.need) and (best := sizer.best(need)):
@@ -106,10 +109,11 @@ class ManoeuvreSequence:
         if len(found) < 2:
             return found[0] if found else None
         (sizer, need, best), free_s = found[0], found[1][2].firings.starts_s[0] - self.request.actuator.gap_s
-        if not (need.late or best.firings.ends_s[0] < free_s):
-            best = sizer.best(need, best.from_s - (best.firings.ends_s[0] - free_s)) or best
-        count = int((best.firings.ends_s < free_s).sum())
-        return (sizer, need, best._replace(firings=best.firings.first(count))) if count else min(found, key=_urgency)
+        across = sizer.control.forecast.band.axis == NORMAL
+        if not need.late and (clash_s := best.firings.ends_s[0 if across else -1] - free_s) > 0:
+            best = sizer.best(need, best.from_s - clash_s) or best
+        count = int((best.firings.ends_s < free_s).sum()) if across else len(best.firings.ends_s)
+        return (sizer, need, best._replace(firings=best.firings.first(count))) if count else found[1]
 
     def _measured_s(self, sizer: Sizer, need: Need) -> float:
         """Return when the last manoeuvre will have been measured, if the offset is outside only by its error."""
@@ -161,11 +165,6 @@ class ManoeuvreSequence:
         directions = firings.pushes_m_s @ actuator.basis / efforts[:, None]
         table = actuator.table(firings.starts_s, firings.durations_s, directions, efforts)
         return _for_station(actuator.actions(table, self._epoch))
-
-
-def _urgency(found: tuple[Sizer, Need, Sized]) -> tuple[bool, float]:
-    """Sort a band that can still be held before one that is outside, and then by the time that each is due."""
-    return found[1].late, found[1].due_s
 
 
 def _for_station(actions: Sequence[Burn]) -> tuple[Burn, ...]:

@@ -44,7 +44,9 @@ def offset_figure(record: Record, history: Record) -> Figure:
     now = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": {"color": GREY, "dash": "dot", "width": 1}}
     shapes = [band | style, now | dict.fromkeys(("x0", "x1"), Epoch.parse(record["now"]))]
     label = "Greatest latitude of the day" if greatest_latitude else "Offset"
-    return figure(traces, axis("UTC"), axis(f"{label} ({_UNITS[history['unit']]})"), shapes=shapes, height=360)
+    span = [1.15 * min(band["y0"], *offsets), 1.15 * max(tolerance, *offsets)]
+    y = axis(f"{label} ({_UNITS[history['unit']]})", range=span)
+    return figure(traces, axis("UTC"), y, shapes=shapes, height=360)
 
 
 def station_page(record: Record, *, plan_file: str | None = None, in_site: bool = False, plotly_src: str = "") -> str:
