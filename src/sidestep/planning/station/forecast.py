@@ -33,9 +33,11 @@ _NEAR_SIGMAS, _FAR_SIGMAS, _AIM_SIGMAS, _LATER_SIGMAS = 3.0, 2.0, 2.5, 1.5
 
 
 class Errors(NamedTuple):
-    """One sigma of each thing that a plan does not know."""
+    """What a plan does not know: one sigma of each error, unless stated."""
 
     density: float
+    passing: float
+    """The share of the fitted drag that is likely to pass within days, because it is above the usual."""
     magnitude: float
     pointing_rad: float
     axis_m: float
@@ -74,6 +76,8 @@ class Forecast:
     phase_rad: float = 0.0
     """For the inclination, the place in the orbit at which a push along its pole raises the offset."""
     reserve_m: float = 0.0
+    passing_trend: float = 0.0
+    """The size of the part of the trend that is likely to pass."""
 
     @property
     def room_m(self) -> float:
@@ -107,7 +111,8 @@ class Forecast:
         if not self.band.drifts:
             return np.asarray(np.hypot(_AIM_SIGMAS * soon_m, _NEAR_SIGMAS * burn_sigmas_m))
         later_m = np.hypot(self.sigma_m(spans_s), burn_sigmas_m) - soon_m
-        return np.asarray(np.minimum(_AIM_SIGMAS * soon_m + _LATER_SIGMAS * later_m, _MOST_AIM_MARGIN * self.room_m))
+        margins_m = np.minimum(_AIM_SIGMAS * soon_m + _LATER_SIGMAS * later_m, _MOST_AIM_MARGIN * self.room_m)
+        return np.asarray(margins_m + self.passing_trend * spans_s**2 / 2)
 
     @cached_property
     def limits_m(self) -> Array:
@@ -173,6 +178,7 @@ def low_forecast(
         trend=float(by_drag + by_tilt),
         trend_sigma=math.hypot(errors.density * by_drag, _PLANE_ERROR * by_tilt, unmodelled),
         window_s=window_s,
+        passing_trend=errors.passing * abs(by_drag),
         scatter_m=scatter_m,
         errors=errors,
     )

@@ -190,8 +190,10 @@ class Sizer:
             slots = layout.phased(start_s, most_m_s, phase_rad, 0.9 * math.tau / (1 + 3 * opposing), (1,))
             return lambda effort_m_s: layout.filled(slots, effort_m_s, control.direction)
         phase_rad = layout.open_phase_rad(start_s, cmath.phase(change_m), pair=True)
+        # Opposing burns shift the satellite between them, so the first is the one that pushes the way that is wanted.
+        first = 1 if raising * rough_m_s > 0 else -1
         slots = layout.phased(
-            start_s, most_m_s + opposing * wanted_m_s, phase_rad, 0.9 * math.pi / (1 + opposing), (1, -1)
+            start_s, most_m_s + opposing * wanted_m_s, phase_rad, 0.9 * math.pi / (1 + opposing), (first, -first)
         )
 
         def pair(effort_m_s: float) -> Firings:

@@ -25,6 +25,7 @@ Hazard = Callable[[Sequence[Burn]], Epoch | None]
 
 _UNSTATED_MAGNITUDE_ERROR = 0.03
 _MOST_DENSITY_ERROR = 0.5
+_PASSING, _MOST_PASSING = 0.8, 0.3  # Of fitted drag beyond the spacecraft file's; a greater excess is the file's error.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -66,7 +67,9 @@ class StationRequest:
         stated = craft.drag.density_error if craft.drag else DENSITY_ERROR
         density = min(max(stated, seen, density_error(weather, self.now, self.firm_until)), _MOST_DENSITY_ERROR)
         to_axis = 2 * np.array([1, 0, 0, 0, period_s(estimate.state_m) / math.tau, 0])
+        usual = (craft.ballistic_m2_kg() or math.inf) / max(estimate.forces.ballistic_m2_kg, 1e-9)
         return Errors(
+            passing=_PASSING * min(max(1 - usual, 0.0), _MOST_PASSING),
             density=max(density, stated),
             magnitude=craft.thruster.magnitude_error or _UNSTATED_MAGNITUDE_ERROR if craft.thruster else density,
             pointing_rad=math.radians(craft.thruster.pointing_error_deg) if craft.thruster else 0.0,
