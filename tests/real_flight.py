@@ -20,6 +20,7 @@ from sidestep.planning.plan import plan
 
 BALLISTIC_M2_KG, REFLECTIVITY_M2_KG = 0.03, 0.02
 DEGREE = 40
+TOLERANCE = 1e-13  # At 1e-11, satkit's own error in a week of a transfer orbit moves the probability by 17%.
 ORBITS = ("300", "400", "550", "800", "1400", "gto-perigee", "gto-apogee", "geo")
 HOURS = (6, 24, 72, 168)
 KINDS = {"avoid": {}, "slot": {"return_to": "slot"}, "orbit": {"return_to": "orbit", "spacecraft": craft(thrust_n=0.1)}}
@@ -58,7 +59,7 @@ def _flown(state, start, end, thrust=None, ballistic_m2_kg=BALLISTIC_M2_KG):
     begin, finish = satkit_time(start), satkit_time(end)
     slack = satkit.duration(seconds=1)
     arcs = [] if thrust is None else [satkit.thrust.constant(thrust, begin - slack, finish + slack, satkit.frame.RTN)]
-    settings = satkit.propsettings(abs_error=1e-11, rel_error=1e-11, gravity_degree=DEGREE, enable_interp=False)
+    settings = satkit.propsettings(abs_error=TOLERANCE, rel_error=TOLERANCE, gravity_degree=DEGREE, enable_interp=False)
     body = satkit.satproperties(cdaoverm=ballistic_m2_kg, craoverm=REFLECTIVITY_M2_KG, thrusts=arcs)
     return (
         TO_EME2000

@@ -354,7 +354,9 @@ def test_a_failed_fit_gives_the_cause_and_no_ephemeris(sidestep_cli, tmp_path, f
     assert "the fit failed" in result.err
 
 
-@pytest.mark.parametrize(("count", "off_m", "axis"), [(6, 30, 0), (6, 30, 1), (10, 20, 0), (14, 100, 2), (7, 400, 1)])
+@pytest.mark.parametrize(
+    ("count", "off_m", "axis"), [(6, 30, 0), (6, 30, 1), (10, 20, 0), (10, 15, 0), (14, 100, 2), (7, 400, 1)]
+)
 def test_the_last_fixes_being_off_is_no_burn(count, off_m, axis):
     clean = sidestep.read_ephemeris(shared("faults/gnss/clean.csv"))
     (segment,) = clean.segments

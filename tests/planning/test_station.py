@@ -109,7 +109,8 @@ def test_a_transfer_arrives_when_it_says_and_keeps_the_orbit_round(thruster, ris
     plan = kept(state, craft(station, thruster), days=days)
     flight = exactly_flown(state, plan, days)
     times_s, (offsets,) = flight.offsets()
-    assert times_s[np.abs(offsets) < 1][0] == pytest.approx(plan.arrives - START, abs=6000)
+    stays_from_s = times_s[np.flatnonzero(np.abs(offsets) > 1)[-1] + 1]
+    assert stays_from_s == pytest.approx(plan.arrives - START, abs=1)
     assert (offsets * np.sign(rise_km)).max() < 1
     assert plan.delta_v_m_s == pytest.approx(abs(rise_km) * 1e3 * 1.107e-3 / 2, rel=0.05)
     frozen_m = np.array([0, 1.25e-3 * 6878e3])

@@ -14,6 +14,7 @@ from sidestep.estimation.observations import Observations
 from sidestep.orbits.arrays import Array, vector3
 from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.forces.legs import NO_ARCS
+from sidestep.orbits.time import Epoch
 from sidestep.trajectory.covariance.noise import impulse_evidence, whiten
 
 SIGNIFICANT = 60.0
@@ -42,6 +43,12 @@ def _strongest_impulse(fitted: Fitted) -> tuple[float, float, Array]:
     delta_v = np.linalg.solve(information, score[..., None])[..., 0]
     best = int((gains := (delta_v * score).sum(axis=1)).argmax())
     return float(gains[best]), float(nominal.linear.times_s[best]), delta_v[best]
+
+
+def suspected_burn(fit: OrbitFit) -> Epoch | None:
+    """Return the time of one more burn that the residuals suggest, with more evidence than chance gives."""
+    gain, time_s, _ = _strongest_impulse(fit.fitted)
+    return fit.observations.start + time_s if gain > SIGNIFICANT / 2 else None
 
 
 def _unplanned(fitted: Fitted, time_s: float, delta_v: Array, durations_rad: Sequence[float]) -> BurnParameters:

@@ -9,6 +9,7 @@ import numpy as np
 
 from sidestep.errors import InputError
 from sidestep.estimation.burns import BurnGuess
+from sidestep.estimation.detection import suspected_burn
 from sidestep.estimation.fit import OrbitFit, initial_orbit
 from sidestep.estimation.low_thrust import as_one_firing, fit_with_thrust, sustained_among, unannounced_level
 from sidestep.estimation.observations import Observations, ShortDataError, observations_of
@@ -217,7 +218,10 @@ def _unsettled_from(fit: OrbitFit) -> Epoch | None:
     data, used_s = fit.observations, fit.tai_s[fit.accepted]
     settled_s = min(used_s[-1] - _SETTLED_RAD * data.radian_s, used_s[-min(_SETTLED_POSITIONS, len(used_s))])
     late = [each for each in fit.burns if each.guess is None and not each.sustained and each.start.tai_s > settled_s]
-    return late[0].start - _TIMING_S if len(late) > (0 if data.fixes else 1) else None
+    if len(late) > (0 if data.fixes else 1):
+        return late[0].start - _TIMING_S
+    suspected = suspected_burn(fit) if data.fixes else None
+    return suspected - _TIMING_S if suspected and suspected.tai_s > settled_s else None
 
 
 def _cautions(fit: OrbitFit) -> Iterator[Advisory]:
