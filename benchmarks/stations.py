@@ -23,6 +23,7 @@ from real_orbits import cut, orbit, weather
 from station_campaign import LOW_STATIONS, POINTING_ERROR_DEG, Flight, low_flight
 from station_cases import DAY, ENGINES, START
 from support import shared, shared_rows
+from week_truth import STORM_STEP_S, measured_storms
 
 YEAR_DAYS = 365
 # The equator's ellipticity: degrees a day squared at most, and the stable longitude. A degree a day is 2.84 m/s.
@@ -87,7 +88,12 @@ def low():
 
 
 def _storm(folder, name, seed):
-    flight = low_flight(name, "chemical", folder, seed=seed, storm_day=2.0 + seed % 5).fly(14)
+    """The storm peaks a day before the first burn would be due, when the offset is near its edge."""
+    flight = low_flight(name, "chemical", folder, seed=seed)
+    data = cases.orbit_data(flight.state, flight.craft, DAY)
+    due_s = sidestep.keep(data, flight.craft, space_weather=cases.WEATHER, days=40).next_burn - START
+    flight.storm_day = (due_s - STORM_STEP_S * measured_storms()[seed].argmax()) / DAY - 1
+    flight.fly(round(due_s / DAY) + 12)
     times_s, (offsets,) = flight.offsets()
     hours = (np.abs(offsets) > 1).mean() * np.ptp(times_s) / 3600
     peak = max(flight.density(time_s, 1.0) for time_s in times_s)
@@ -98,7 +104,9 @@ def _storm(folder, name, seed):
 
 
 def storms():
-    each_of(_storm, list(product(LOW_STATIONS, range(4))))
+    """The median storm, the one at the third quartile, and the two strongest. The seed chooses the storm."""
+    ranked = np.argsort([each.max() for each in measured_storms()]).tolist()
+    each_of(_storm, list(product(LOW_STATIONS, [ranked[len(ranked) * k // 4] for k in (2, 3)] + ranked[-2:])))
 
 
 def _climb(folder):

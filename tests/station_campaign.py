@@ -17,7 +17,7 @@ from referee import MU
 from sidestep import Epoch
 from sidestep.cli.main import main
 from station_cases import DAY, START, time_of
-from week_truth import _REVOLUTION_S, _storms
+from week_truth import STORM_STEP_S, measured_storms
 
 SATELLITE = "40001"
 DENSITY_ERROR = 0.25
@@ -93,8 +93,8 @@ class Flight:
     def density(self, time_s, daily):
         if self.storm_day is None:
             return daily
-        storm = _storms()[self.seed % len(_storms())]
-        return daily * np.interp(time_s, self.storm_day * DAY + _REVOLUTION_S * np.arange(len(storm)), storm, 1.0, 1.0)
+        storm = measured_storms()[self.seed % len(measured_storms())]
+        return daily * np.interp(time_s, self.storm_day * DAY + STORM_STEP_S * np.arange(len(storm)), storm, 1.0, 1.0)
 
     def fly_day(self):
         load_satkit_weather()

@@ -22,7 +22,7 @@ DAYS = 9
 MASS_KG, THRUST_N, ISP_S, AREA_M2 = 300.0, 10.0, 220.0, 2.0
 DAILY_DENSITY_ERROR = 0.12
 _STEP_S = 3 * HOUR  # The density's error is constant for so long.
-_REVOLUTION_S = 5600.0  # Between the rows of storms.csv.
+STORM_STEP_S = 5600.0  # Between the rows of storms.csv.
 _FULL_DEGREE, _QUICK_DEGREE = 70, 4
 
 
@@ -33,7 +33,7 @@ def forecast_weather():
 
 
 @cache
-def _storms():
+def measured_storms():
     """Each storm's density over that of its first half day."""
     series = defaultdict(list)
     for row in shared_rows("forces/storms.csv"):
@@ -84,8 +84,8 @@ class Truth:
         self.density = np.exp(DAILY_DENSITY_ERROR * np.interp(edges_s / DAY, range(len(daily)), daily))
         self.stormy = chance.random() < 0.5
         if self.stormy:
-            storm, onset_s = _storms()[chance.integers(len(_storms()))], chance.uniform(0, 3) * DAY
-            self.density *= np.interp(edges_s, onset_s + _REVOLUTION_S * np.arange(len(storm)), storm, left=1.0)
+            storm, onset_s = measured_storms()[chance.integers(len(measured_storms()))], chance.uniform(0, 3) * DAY
+            self.density *= np.interp(edges_s, onset_s + STORM_STEP_S * np.arange(len(storm)), storm, left=1.0)
         self._steps = {}
         once, twice = (_coast(self.start, 0.0, DAY, density, _QUICK_DEGREE)[0] for density in (1, 2))
         self.drag_m_s2 = offset(twice, once)[0] * np.linalg.norm(once[3:]) / (1.5 * DAY**2)

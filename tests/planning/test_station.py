@@ -264,3 +264,13 @@ def test_a_node_time_may_be_text_or_a_date_of_toml(tmp_path, time):
     text = f'mass_kg = 100\n[station]\nkind = "Slot"\nnode_time = {time}\nnodal_period_s = 5700\ntolerance_km = 1\n'
     (path := tmp_path / "craft.toml").write_text(text)
     assert Epoch.parse(sidestep.read_spacecraft(path).station.node_time) == START + 7200
+
+
+@pytest.mark.parametrize("raised_m", [-8.0, -16.0, -25.0])
+def test_a_burn_against_a_weak_drift_is_not_put_off_until_it_must_be_large(raised_m):
+    state, station = low_orbit("ground-track", 800, 98.6, (385, 27), raised_m=raised_m)
+    station = replace(station, node_longitude_deg=station.node_longitude_deg - 0.004)
+    plan = kept(state, craft(station, drag=Drag(area_m2=0.3)), days=14)
+    (history,) = plan.histories
+    assert np.abs(history.offsets).max() < 1
+    assert plan.delta_v_m_s == pytest.approx(-raised_m * math.sqrt(referee.MU / 7178e3**3) / 2, rel=0.1)

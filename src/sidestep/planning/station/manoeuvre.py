@@ -6,7 +6,7 @@ first changes sides, which bisection finds.
 
 import cmath
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -80,12 +80,8 @@ class Sizer:
                 found[revolutions] = self._from(max(last_s - revolutions * self._period_s, free_s), need)
             return sized.holds_until_s if (sized := found[revolutions]) else -math.inf
 
-        # A burn that a later one must undo waits as long as it can: newer data may show that it is not needed.
-        undone = need.side * self.control.forecast.trend < 0 and need.entry_s < free_s
         earlier = best = 0
         while last_s - earlier * self._period_s > max(free_s, last_s - 3 * (length_s + DAY_S)):
-            if undone and lasts_s(best) > need.due_s + _LASTING_S:
-                break
             earlier = max(2 * earlier, 1)
             if lasts_s(earlier) > lasts_s(best):
                 best = earlier
@@ -97,9 +93,22 @@ class Sizer:
             best, too_late = (middle, too_late) if lasts_s(middle) >= lasts_s(best) else (best, middle)
         if lasts_s(best) <= need.due_s + self._period_s:
             return self._from(max(last_s - self._period_s - length_s, free_s), need._replace(late=True))
+        if need.side * self.control.forecast.trend < 0 and need.entry_s < free_s:
+            best = self._latest(found, best, need)
         if length_s > self.control.forecast.errors.reaction_s:
             lasts_s(best := best + math.ceil(_RESERVE * length_s / self._period_s))
         return found[best]
+
+    def _latest(self, found: Mapping[int, Sized | None], best: int, need: Need) -> int:
+        """Put off a burn against the natural drift, since newer data may show that it is not needed.
+
+        That may cost as much as the drift itself does until a later plan can act.
+        """
+        forecast = self.control.forecast
+        efforts = {k: each.firings.efforts_m_s.sum() for k, each in found.items() if each}
+        most_m_s = efforts[best] + abs(forecast.trend / self.control.gain) * forecast.errors.reaction_s
+        lasting = (k for k, each in found.items() if each and each.holds_until_s > need.due_s + _LASTING_S)
+        return min((k for k in lasting if efforts[k] <= most_m_s), default=best)
 
     def alternatives(self, need: Need, best: Sized) -> Iterator[Sized]:
         """Yield the same manoeuvre some revolutions earlier or later, where that serves nearly as well."""
