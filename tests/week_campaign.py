@@ -65,6 +65,7 @@ class Routine:
     issues: list
     flown: tuple
     entered: tuple | None = None
+    measured: bool = False
 
 
 def _routine(chance, time_s, size_m_s):
@@ -158,7 +159,7 @@ class Week:
     def knowable(self, ours_before_s=math.inf):
         """As flown where tracking, a review or fixes have shown that, else as entered: no tool can know more."""
         shown_s = max(self.observed_s, self.fixed_s - HOUR if self.orbit_data else 0.0)
-        own = (each.flown if each.flown[0] < shown_s else each.entered for each in self.routine)
+        own = (each.flown if each.measured or each.flown[0] < shown_s else each.entered for each in self.routine)
         ours = (each.flown if each.measured or each.flown[0] < shown_s else each.ordered for each in self.commanded)
         return [*filter(None, own), *(burn for burn in ours if burn[0] <= ours_before_s)]
 
@@ -225,6 +226,8 @@ class Week:
             records, refusal = self.counted(now_s, "review", plan, *data, *settings, "--out", out)
             for each in due:
                 each.measured |= each.plan == plan and not refusal
+            for each in self.routine:
+                each.measured |= first_s < each.flown[0] < now_s - 2 * HOUR and not refusal
             if not refusal and "caution:slot-unconfirmed" in records[0]["warning_codes"]:
                 self.slot_doubted_s = now_s
             if not refusal and records[0]["come_back_needed"]:

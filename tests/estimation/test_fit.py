@@ -11,6 +11,7 @@ from forces_cases import load_satkit_weather, satkit_flight
 from real_orbits import SPOT_BURNS, cut, orbit, weather
 from sidestep import read_ephemeris, read_space_weather, read_spacecraft
 from sidestep.errors import InputError
+from sidestep.estimation import detection
 from sidestep.estimation.burns import BurnGuess
 from sidestep.estimation.detection import fit_with_burns
 from sidestep.estimation.observations import Observations, ShortDataError, observations_of
@@ -163,3 +164,18 @@ def test_a_storm_that_the_weather_lacks_is_no_thrust_and_hides_no_burn(seed, day
     (state_m,), (covariance,), _ = propagate(origin.estimate, np.array([data.stop.tai_s + DAY_S]), (), craft)
     error_m = math.dist(state_m[:3], week.truth.states(week.own[:1], [(day + 1) * DAY_S])[0, :3])
     assert error_m < 3 * math.sqrt(covariance[1, 1])
+
+
+def test_a_trial_of_stormy_air_that_diverges_does_not_end_the_fit(monkeypatch):
+    converge, diverged = detection.converge, []
+
+    def diverging(nominal, levels=None):
+        if levels and levels.density_factor > 1:
+            diverged.append(levels)
+            raise InputError("the full dynamics need an eccentricity under 0.98")
+        return converge(nominal, levels)
+
+    monkeypatch.setattr(detection, "converge", diverging)
+    (burn,) = fit_with_burns(fixes(burning=True), forces()).burns
+    assert diverged
+    assert burn.delta_v_rtn_m_s[1] == pytest.approx(BURN.delta_v_rtn_m_s[1], rel=0.03)

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sidestep.errors import InputError
 from sidestep.estimation.burns import LENGTH, STEERING, TIMING, BurnGuess, BurnParameters
 from sidestep.estimation.fit import OrbitFit, initial_orbit
 from sidestep.estimation.iteration import Fitted, approach, converge
@@ -195,7 +196,10 @@ def allowing_for_storm(fitted: Fitted) -> Fitted:
     usual_m2_kg = nominal.given_forces.ballistic_m2_kg
     if not nominal.forces.realistic or OrbitFit(fitted).misfit < _POOR_MISFIT:
         return fitted
-    stormy = converge(nominal, fitted.levels._replace(density_factor=4.0))
+    try:
+        stormy = converge(nominal, fitted.levels._replace(density_factor=4.0))
+    except InputError:  # The trial diverged, as it can when a large burn is still missing from the fit.
+        return fitted
     credible = usual_m2_kg / _STORM_DRAG < stormy.nominal.forces.ballistic_m2_kg < usual_m2_kg * _STORM_DRAG
     return stormy if credible and stormy.solution.cost < fitted.solution.cost - SIGNIFICANT else fitted
 
