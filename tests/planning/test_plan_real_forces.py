@@ -21,8 +21,8 @@ def test_a_default_plan_ends_at_its_target_and_comes_home(case):
     made = default_plan(*case)
     pc, off_m = judged(made)
     assert (made.status, made.dynamics) == ("planned", "full")
-    assert pc == pytest.approx(3e-6, rel=0.06)
-    assert off_m < min(made.homecoming.tolerance_m, 12)
+    assert pc == pytest.approx(3e-6, rel=0.01)
+    assert off_m < min(made.homecoming.tolerance_m, 4)
 
 
 def test_the_stated_tolerance_covers_thicker_air():
