@@ -15,7 +15,11 @@ def test_a_week_with_routine_burns_ends_safe_and_on_station(seed, orbit_data, tm
     assert not any(score[name] for name in (*FAULTS, "refusals", "collisions")), week.log
 
 
-@pytest.mark.parametrize("seed", range(len(MISHAPS)), ids=MISHAPS)
+@pytest.mark.parametrize(
+    "seed",
+    [*range(len(MISHAPS)), 65, 151],
+    ids=[*MISHAPS, "a routine burn after one weak burn", "a trial of a plan that was made again"],
+)
 def test_an_operator_who_does_what_run_says_is_never_misled(seed, tmp_path):
     score = Campaign(seed, tmp_path).play()
     assert score["plans"] >= 1

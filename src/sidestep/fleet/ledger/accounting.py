@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from statistics import median
+from statistics import median_high, median_low
 from typing import TYPE_CHECKING
 
 from sidestep.model.manoeuvres.ledger import Ledger, Manoeuvre, SentTrajectory
@@ -36,11 +36,12 @@ def ledger_of(manoeuvres: Iterable[Manoeuvre], trajectories: Iterable[SentTrajec
 def usual_performance(manoeuvres: Sequence[Manoeuvre], given: float) -> float:
     """Estimate the share of the commanded delta-v that the thruster delivers, from its latest measured burns.
 
-    The `given` share counts as one of them, so that a single weak burn is only half believed.
+    The `given` share counts as one of them, and breaks a tie, so that a single weak burn changes nothing.
     """
     measured = (each for each in manoeuvres if each.state == "flown" and each.measured and each.announced)
     shares = (each.delta_v_m_s / each.planned_m_s for each in measured if each.planned_m_s >= _MEASURABLE_M_S)
-    share = median([given, *[each for each in shares if 0.5 < each < 1.5][-_LATEST_BURNS:]])
+    latest = [given, *[each for each in shares if 0.5 < each < 1.5][-_LATEST_BURNS:]]
+    share = min(median_low(latest), median_high(latest), key=lambda each: abs(each - given))
     return given if abs(share - given) < _NOTICEABLE else round(share, 3)
 
 

@@ -70,6 +70,9 @@ class IncludedBurns:
                 found.append(each)
         return found
 
+    def _sent(self, message: Conjunction) -> bool:
+        return self.ledger.trajectory(message.primary.ephemeris_name) is not None
+
     def _moved(self, included: Included) -> Array:
         return sum(map(self._effect, included.burns), np.zeros(3))
 
@@ -81,6 +84,8 @@ class IncludedBurns:
         usable = [each for each in prior if not each.from_element_sets and _covariance(each)[0, 0] < 1e8]
         for message in sorted(prior, key=lambda m: (len(prior[m]) > 1, not from_tracking(m.primary), created(m))):
             anchors = [each for each in found if each in usable and not any(one.unexplained for one in found[each])]
+            if from_tracking(message.primary):  # Another ephemeris may include burns that the ledger has never had.
+                anchors = [each for each in anchors if from_tracking(each.primary) or self._sent(each)]
             anchor = min(anchors, key=lambda m: (len(found[m]), abs(created(m) - created(message))), default=None)
             own = prior[message]
             if anchor is not None and message in usable and len(own) > 1:
@@ -88,7 +93,7 @@ class IncludedBurns:
                 own = self._matched(message, own, history, np.array(shown), _covariance(message) + _covariance(anchor))
             elif from_tracking(message.primary):
                 own = list(dict.fromkeys(_as_observed(each, message) for each in own))
-            elif not (named_as_trial(message.primary) or self.ledger.trajectory(message.primary.ephemeris_name)):
+            elif not (named_as_trial(message.primary) or self._sent(message)):
                 own = [each for each in own if not each.trial]  # Nothing shows that it is one.
             found[message] = own
         return found
