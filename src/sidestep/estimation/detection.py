@@ -48,7 +48,7 @@ def _strongest_impulse(fitted: Fitted) -> tuple[float, float, Array]:
 
 def suspected_burn(fit: OrbitFit) -> Epoch | None:
     """Return the time of one more burn that the residuals suggest, with more evidence than chance gives."""
-    gain, time_s, _ = _strongest_impulse(fit.fitted)
+    gain, time_s, _ = _strongest_impulse(fit._fitted)
     return fit.observations.start + time_s if gain > SIGNIFICANT / 2 else None
 
 

@@ -36,15 +36,15 @@ _PERSISTENCE = 0.7  # The share of the density's last departure from the model t
 class OrbitFit:
     """The result of a fit. Its sigmas allow for the data's noise and for the forces that are left out."""
 
-    fitted: Fitted
+    _fitted: Fitted
 
     @cached_property
     def _final(self) -> NominalOrbit:
-        return self.fitted.nominal.stepped(self.fitted.solution.change)[0]
+        return self._fitted.nominal.stepped(self._fitted.solution.change)[0]
 
     @property
     def observations(self) -> Observations:
-        return self.fitted.nominal.observations
+        return self._fitted.nominal.observations
 
     @property
     def tai_s(self) -> Array:
@@ -53,7 +53,7 @@ class OrbitFit:
     @property
     def accepted(self) -> Mask:
         """Mark the positions that were used, which are all but the outliers."""
-        return self.fitted.nominal.accepted
+        return self._fitted.nominal.accepted
 
     @property
     def residuals_rtn_m(self) -> Array:
@@ -67,17 +67,17 @@ class OrbitFit:
     @property
     def noise_m(self) -> float:
         """Return the estimated scatter of one coordinate of a position."""
-        return math.hypot(self.fitted.levels.sigma_m, self.fitted.levels.receiver_m)
+        return math.hypot(self._fitted.levels.sigma_m, self._fitted.levels.receiver_m)
 
     @property
     def misfit(self) -> float:
         """Return the process noise that the data need, as a multiple of its usual size."""
-        return self.fitted.levels.white_m_s15 / unmodelled.WHITE_M_S15
+        return self._fitted.levels.white_m_s15 / unmodelled.WHITE_M_S15
 
     @property
     def cost(self) -> float:
         """Return minus twice the logarithm of the likelihood."""
-        return self.fitted.solution.cost
+        return self._fitted.solution.cost
 
     @property
     def explains(self) -> bool:
@@ -87,7 +87,7 @@ class OrbitFit:
     @property
     def _steady_enough(self) -> bool:
         """Whether the noise that is put down to thrust is no more than switching that thrust on and off would make."""
-        on = (each for each in self.fitted.nominal.firings if each.guess.sustained)
+        on = (each for each in self._fitted.nominal.firings if each.guess.sustained)
         most_m_s2 = max((np.abs(each.table()[:, 2:]).sum() / each.values[LENGTH] for each in on), default=0.0)
         return bool(self.thrust_noise_m_s15 <= _SWITCHING_S05 * most_m_s2)
 
@@ -96,7 +96,7 @@ class OrbitFit:
         """Return whether the data lie on some smooth orbit, though perhaps under a different force model."""
         radius_m = max(float(np.linalg.norm(self._final.state_m[:3])), EARTH_RADIUS_M)
         quiet = self.noise_m <= _MOST_NOISE * radius_m
-        return quiet and self.fitted.converged and bool(self.accepted.mean() >= 1 - _MOST_REJECTED)
+        return quiet and self._fitted.converged and bool(self.accepted.mean() >= 1 - _MOST_REJECTED)
 
     @property
     def forces(self) -> Dynamics:
@@ -105,7 +105,7 @@ class OrbitFit:
 
     @cached_property
     def _covariance(self) -> Array:
-        return np.asarray(self.fitted.solution.root @ self.fitted.solution.root.T)
+        return np.asarray(self._fitted.solution.root @ self._fitted.solution.root.T)
 
     @property
     def coefficient_sigmas_m2_kg(self) -> tuple[float, float]:
@@ -133,12 +133,12 @@ class OrbitFit:
     @property
     def thrust_noise_m_s15(self) -> float:
         """Return the process noise that the variations of sustained thrust need."""
-        return self.fitted.levels.thrust_m_s15 * self.fitted.nominal.thrusting
+        return self._fitted.levels.thrust_m_s15 * self._fitted.nominal.thrusting
 
     @cached_property
     def last(self) -> Estimate:
         """Return the best estimate at the last observation, from which to predict. It weights recent data most."""
-        nominal, (change, root, _, filtered) = self.fitted.nominal, self.fitted.solution
+        nominal, (change, root, _, filtered) = self._fitted.nominal, self._fitted.solution
         if not nominal.forces.realistic:
             raise ValueError("only a fit in the full dynamics can predict")
         lasting, noise = np.eye(LASTING, len(change)), np.zeros((LASTING, NOISE_SIZE))
@@ -156,8 +156,8 @@ class OrbitFit:
             forces=forces.at(self.observations.stop),
             covariance=covariance,
             biases_m_s2=moved[ORBIT_PARTS:],
-            white_m_s15=self.fitted.levels.white_m_s15,
-            density_factor=self.fitted.levels.density_factor,
+            white_m_s15=self._fitted.levels.white_m_s15,
+            density_factor=self._fitted.levels.density_factor,
             thrust=self._announced_thrust(spread),
         )
 
@@ -168,7 +168,7 @@ class OrbitFit:
                 on = [each for each in firing.guess.parts if each.delta_v_m_s]
                 planned_m_s = sum(each.delta_v_m_s for each in on) or math.hypot(*firing.guess.delta_v_rtn_m_s)
                 slope = firing.size_slope / planned_m_s
-                root = slope @ self.fitted.solution.root[self._final.firing_columns(k)][:TIMING]
+                root = slope @ self._fitted.solution.root[self._final.firing_columns(k)][:TIMING]
                 return ThrustLevel(
                     share=float(slope @ firing.values[:TIMING]),
                     variance=float(root @ root),
