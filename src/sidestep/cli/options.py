@@ -34,6 +34,10 @@ CatalogFiles = Annotated[
 EphemerisFile = Annotated[
     Path | None, typer.Option("--ephemeris", metavar="FILE", help="Our trajectory without the burns, as the reference.")
 ]
+NeighbourFiles = Annotated[
+    list[Path] | None,
+    typer.Option("--ephemerides", metavar="FILE", help="Other satellites' ephemerides to screen against, or a folder."),
+]
 OrbitFiles = Annotated[
     list[Path] | None,
     typer.Option("--orbit", metavar="ORBIT", help="Our own orbit data: a file or a folder. May be repeated."),
@@ -74,6 +78,10 @@ def catalog_from(paths: list[Path] | None) -> "sidestep.Catalog | None":
 
 def ephemeris_from(path: Path | list[Path] | None) -> "sidestep.Ephemeris | None":
     return sidestep.read_ephemeris(path) if path else None
+
+
+def neighbours_from(paths: list[Path] | None) -> "list[sidestep.Ephemeris]":
+    return sidestep.read_ephemerides(paths) if paths else []
 
 
 def burns_from(paths: list[Path] | None, message: "sidestep.Conjunction", primary: str | None) -> Ledger:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from sidestep.decision import reasons
 from sidestep.decision.decision import LEAST_NOTICE_S, Decision, Option, Threat, Verdict
+from sidestep.decision.keeping import station_request
 from sidestep.decision.options import OptionPlanner
 from sidestep.decision.policy import Policy, with_policy_radius
 from sidestep.decision.ranking import Ranking, rank
@@ -13,10 +14,11 @@ from sidestep.decision.timetable import starts, with_deadline
 from sidestep.decision.who_moves import coordination, may_manoeuvre
 from sidestep.errors import InputError, argument
 from sidestep.estimation.own_orbit import OwnOrbit
-from sidestep.model.advisory import advisory, caution, note
+from sidestep.model.advisory import advisory, caution, danger, note
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import seen_from
 from sidestep.model.conjunctions.sizes import Sizes
+from sidestep.model.manoeuvres.changes import lacking
 from sidestep.model.manoeuvres.ledger import Ledger
 from sidestep.model.manoeuvres.plan import Burn, Plan
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
@@ -30,9 +32,11 @@ from sidestep.orbits.forces.weather import SpaceWeather
 from sidestep.orbits.time import Epoch
 from sidestep.planning.hypotheses.events import event_hypotheses, orbit_of, replay_time
 from sidestep.planning.hypotheses.propagator import Propagator
+from sidestep.planning.joint.routine import routine_for
+from sidestep.planning.problem.traffic import Traffic, with_own_trajectory
 
 _LONGEST_LEAD_S = 7 * DAY_S
-_MOST_RESCREENINGS = 3
+_MOST_RESCREENINGS = 6
 _MUCH_SAFER = 2.0
 
 
@@ -49,6 +53,7 @@ def decide(
     space_weather: SpaceWeather | None = None,
     catalog: Catalog | None = None,
     ephemeris: Ephemeris | None = None,
+    ephemerides: Sequence[Ephemeris] | Traffic = (),
     burns: Iterable[Burn] | Ledger = (),
     orbit: Ephemeris | OwnOrbit | None = None,
     now: Time | None = None,
@@ -57,8 +62,9 @@ def decide(
 
     Each event is judged by the newest message of each series, with the `burns` applied: those that have begun count as
     executed, and the others as committed. If every TCA is past, the decision is replayed as of the newest message's
-    creation. With a `catalog`, the chosen plan is re-screened, about the `ephemeris` if one is given. With `orbit`, the
-    primary comes from a fit to those orbit data, and the message's counts too unless they rule it out.
+    creation. With a `catalog` or other satellites' `ephemerides`, the options of a manoeuvre are re-screened, about the
+    `ephemeris` if one is given. With `orbit`, the primary comes from a fit to those orbit data, and the message's
+    counts too unless they rule it out. If the spacecraft then has a station, each option also keeps that station.
     """
     messages = [conjunctions] if isinstance(conjunctions, Conjunction) else list(conjunctions)
     if not messages:
@@ -92,6 +98,7 @@ def decide(
         replay=replay,
     )
     lead = _lead(threats)
+    traffic = ephemerides if isinstance(ephemerides, Traffic) else Traffic.of(ephemerides, ours, spacecraft, hbr_m)
     if lead and lead.level != "act" and (ledger.pending or ledger.displaced_by(now)):  # The burns already suffice.
         decision = replace(decision, verdict="watch", decide_by=lead.decide_by)
     elif lead:
@@ -105,7 +112,13 @@ def decide(
             ledger=ledger,
             catalog=catalog,
             ephemeris=ephemeris,
+            traffic=with_own_trajectory(traffic, orbit, ledger, spacecraft, catalog),
         )
+        try:
+            station = station_request(orbit, spacecraft, policy, now)
+            planner.routine = routine_for(ledger, threats[-1].conjunction, now, station)
+        except InputError as error:
+            warnings.append(danger("no-station-plan", f"The options leave its station aside, because {error.problem}."))
         decision = _with_options(decision, planner, lead)
         warnings += planner.warnings
     first = [
@@ -127,7 +140,7 @@ def _burn_warnings(decision: Decision, given: Sequence[str], *, screened: bool) 
     if decision.plan is None:
         attempt = decision.vain_effort.warnings if decision.vain_effort else ()
         yield from (text for text in attempt if advisory(text).code in ("other-object", "default-space-weather"))
-        avoiding = [burn for burn in decision.committed if burn.purpose == "avoid"]
+        avoiding = [burn for burn in decision.committed if burn.purpose == "avoid" and not burn.for_station]
         if avoiding and all(
             each.level == "clear" and each.trusted and each.base_pc < decision.policy.watch_pc
             for each in decision.threats
@@ -140,7 +153,8 @@ def _burn_warnings(decision: Decision, given: Sequence[str], *, screened: bool) 
     if (ours := decision.threats[0].conjunction.primary).maneuverable is False and decision.plan.burns:
         yield caution("cannot-manoeuvre", f"The message says that {ours.label} cannot manoeuvre.")
     if not screened:
-        text = "The manoeuvre has not been screened against other objects. Give a catalogue to do that."
+        what = "the catalogue" if decision.plan.rescreening else "other objects"
+        text = f"The manoeuvre has not been screened against {what}. Give a catalogue to do that."
         yield caution("not-screened", text)
 
 
@@ -182,7 +196,7 @@ def _with_options(decision: Decision, planner: OptionPlanner, lead: Threat) -> D
             options += planner.options([start])[1:]
     ranking = rank(options, planner.policy)
     verdict: Verdict = "watch" if decide_by else "manoeuvre"
-    if verdict == "manoeuvre" and planner.catalog is not None:
+    if verdict == "manoeuvre" and (planner.catalog is not None or planner.traffic):
         ranking = _rescreened(planner, options)
     chosen = next(iter(ranking.options or ranking.refused))
     if not ranking.options and planner.ledger.pending:  # A committed best effort gives way only to a much better one.
@@ -193,7 +207,7 @@ def _with_options(decision: Decision, planner: OptionPlanner, lead: Threat) -> D
     if verdict == "manoeuvre" and ranking.options and chosen.plan is None:
         verdict = "no_action"
     plan = chosen.plan if verdict == "manoeuvre" else None
-    planner.warnings += _notice_warnings(plan, planner) if plan and plan.actions else ()
+    planner.warnings += _notice_warnings(plan, planner) if plan and plan.changes else ()
 
     def settled(threat: Threat) -> Threat:
         shares_it = threat is lead or (threat.level == "act" and verdict == "manoeuvre" and not threat.holding_still)
@@ -211,14 +225,16 @@ def _with_options(decision: Decision, planner: OptionPlanner, lead: Threat) -> D
 
 
 def _notice_warnings(plan: Plan, planner: OptionPlanner) -> Iterator[str]:
+    returning = planner.policy.return_to != "none" and not planner.on_station
     if plan.pauses:
         text = "No burn fits beside the thrust that you have committed, so this plan pauses that thrust instead."
         yield caution("pauses-thrust", f"{text} The delta-v that is left out is not made up.")
-    elif plan.status == "planned" and planner.policy.return_to != "none" and not plan.return_result:
+    elif plan.status == "planned" and plan.actions and returning and not (plan.return_result or plan.joint):
         yield caution(
             "no-return", "No safe plan within the limits also returns to the mission orbit, so this one does not."
         )
-    if plan.begins(plan.actions[0]) < planner.now + planner.policy.preparation_s - 1e-3:
+    changed = (*plan.actions, *lacking(plan.withdrawn, planner.ledger.pending))
+    if changed and min(map(plan.begins, changed)) < planner.now + planner.policy.preparation_s - 1e-3:
         text = "The first burn comes sooner than the policy's preparation time: no later one will do."
         yield caution("short-preparation", text)
     tcas = [each.conjunction.tca for each in planner.threats if each.level == "act"]
@@ -229,12 +245,12 @@ def _notice_warnings(plan: Plan, planner: OptionPlanner) -> Iterator[str]:
 
 
 def _rescreened(planner: OptionPlanner, options: list[Option]) -> Ranking:
-    """Re-screen the leading option and rank again, until a screened one leads. Screening all would be too slow."""
+    """Re-screen the best option that is not screened yet and rank again, until every option on offer is screened."""
     screened: list[Option] = []
     for _ in range(_MOST_RESCREENINGS):
         ranking = rank(screened + options, planner.policy)
-        leader = next(iter(ranking.options or ranking.refused))
-        if leader.plan is None or any(leader.plan is each.plan for each in screened):
+        offered = (each for each in ranking.options or ranking.refused[:1] if each.plan)
+        if (leader := next((a for a in offered if not any(a.plan is b.plan for b in screened)), None)) is None:
             return ranking
         screened.append(planner.rescreened(leader))
         options = [each for each in options if each.plan is not leader.plan]

@@ -100,12 +100,17 @@ class Option(Result):
     propellant_kg: float | None
     propellant_left_kg: float | None
     time_away_s: float | None
-    """The time from the first burn to the end of the return. None if no return is planned."""
+    """The time from the first burn to the end of the return. None if no return is planned.
+
+    For a joint plan, it is the time that the plan adds outside the station's band.
+    """
     lifetime_lost_days: float | None
     cost_lost: float | None
     worst_pc: float | None = None
     """The highest probability of any one event, over the policy's `sigma_range`."""
     time_turned_s: float = 0.0
+    extra_delta_v_m_s: float = 0.0
+    """What the option adds to the routine burns that the satellite needs anyway. Options are ranked by this."""
     refusal: str = ""
     """The safety limit that rules the option out, in words. Empty if the option is acceptable."""
     scores: tuple[float, float, float] | None = None
@@ -152,6 +157,8 @@ class Decision(Result, rows="options"):
     delta_v_now_m_s: float | None = None
     expected_delta_v_m_s: float | None = None
     """The cost of the cheapest plan from now, and its expected cost at `decide_by` after more tracking."""
+    free_dodge_lapses: bool = False
+    """True if the decision comes before the commit time because a dodge that costs nothing would be gone by then."""
     plan: Plan | None = None
     """The burns to execute, if the verdict is to manoeuvre. Unless `acceptable`, they are only a best effort."""
     vain_effort: Plan | None = None
@@ -172,7 +179,7 @@ class Decision(Result, rows="options"):
     @property
     def due(self) -> Epoch | None:
         """Return the time to decide by, or for a manoeuvre the start of the first new or withdrawn burn."""
-        times = map(self.plan.begins, (*self.plan.actions, *self.committed)) if self.plan else ()
+        times = map(self.plan.begins, (*self.plan.actions, *self.plan.withdrawn)) if self.plan else ()
         return self.decide_by or min(times, default=None)
 
     @property
@@ -183,6 +190,6 @@ class Decision(Result, rows="options"):
             times += filter(None, (each.conjunction.tca, each.decide_by, each.quiet_from))
             if each.decide_by and each.level == "act":
                 times.append(each.decide_by - self.policy.run_interval_s + 1e-3)
-        if self.plan and self.plan.actions:
-            times.append(self.plan.begins(self.plan.actions[0]) - LEAST_NOTICE_S / 2)
+        if self.plan and (burns := (*self.plan.actions, *(self.plan.withdrawn if self.plan.joint else ()))):
+            times.append(min(map(self.plan.begins, burns)) - LEAST_NOTICE_S / 2)
         return min((time for time in times if time > self.now), default=self.now)

@@ -2,22 +2,28 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from sidestep.decision.decision import HypothesisRisk, Option, Threat
 from sidestep.decision.policy import Policy
 from sidestep.model.conjunctions.conjunction import Conjunction
+from sidestep.model.manoeuvres.changes import lacking
 from sidestep.model.manoeuvres.goals import TargetPc
 from sidestep.model.manoeuvres.ledger import Ledger
-from sidestep.model.manoeuvres.plan import OTHER_AIR, Burn, Outcome, Plan, any_of
-from sidestep.model.manoeuvres.scaling import in_thinner_air, scaled
+from sidestep.model.manoeuvres.plan import Burn, Outcome, Plan, any_of
+from sidestep.model.manoeuvres.scaling import underperforming
 from sidestep.model.wording import pc_text
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.time import Epoch
-from sidestep.planning.correction.verify import verify
+from sidestep.planning.correction.verify import outcomes_of, verify
 from sidestep.planning.hypotheses.propagator import Propagator
+from sidestep.planning.joint.plan import with_routine
+from sidestep.planning.joint.routine import Routine
+from sidestep.planning.problem.request import PlanRequest
 from sidestep.planning.problem.sigma_range import with_factor, worst_estimate, worst_factor
 from sidestep.risk.estimate import estimate_pc
 from sidestep.risk.shared_drag import with_shared_drag
+from sidestep.trajectory.burn_table import action_table
 
 _ROUND_OFF = 1e-6  # The planner's search for the worst sigma factor and this module's may differ by this share.
 _YEAR_S = 365.25 * DAY_S
@@ -33,6 +39,8 @@ class OptionEvaluator:
     pc_method: str
     ledger: Ledger
     now: Epoch
+    routine: Routine | None = None
+    """The routine burns that a joint plan may change, if there are any."""
     _worst: dict[tuple[Conjunction, Conjunction], float] = field(default_factory=dict)
 
     def worst_pc(self, before: Conjunction, after: Conjunction | None = None) -> float:
@@ -47,6 +55,28 @@ class OptionEvaluator:
         fixed, forces = self.ledger.fixed_burns(self.now), vars(self.propagator)
         return verify(conjunctions, burns, goal=goal, pc_method=self.pc_method, fixed_burns=fixed, **forces)
 
+    @cached_property
+    def joint_starts(self) -> dict[HypothesisRisk, Conjunction]:
+        """Each hypothesis as a joint plan starts from it."""
+        return {each: each.hypothesis.for_joint_plan() for each in self._risks}
+
+    def _joint_outcomes(self, burns: Sequence[Burn]) -> tuple[Outcome, ...]:
+        """Evaluate every hypothesis with these burns in place of the routine's committed ones."""
+        assert self.routine
+        request = PlanRequest(
+            goal=TargetPc(self.policy.target_pc),
+            pc_method=self.pc_method,
+            fixed_burns=self.ledger.fixed_burns(self.now),
+            errors_included={start: each.hypothesis.errors_included for each, start in self.joint_starts.items()},
+            **vars(self.propagator),
+        )
+        epoch = self.threats[0].conjunction.tca
+        table = action_table(burns, epoch, request.spacecraft)
+        problem = with_routine(request, self.routine).posed(
+            list(self.joint_starts.values()), epoch, min(table.start_s, 0.0)
+        )
+        return outcomes_of(problem, table)
+
     @property
     def _risks(self) -> list[HypothesisRisk]:
         return [each for threat in self.threats for each in threat.risks]
@@ -60,22 +90,31 @@ class OptionEvaluator:
         """Evaluate a plan, or doing nothing: its probabilities, its costs and the first safety limit that it breaks."""
         policy, craft, risks = self.policy, self.propagator.spacecraft, self._risks
         after = weak = [each.pc for each in risks]
-        ends = [each.hypothesis.flown for each in risks]
-        if found:
+        starts, ends = [each.hypothesis.base for each in risks], [each.hypothesis.flown for each in risks]
+        failed = [each.base_pc for each in risks]
+        if found and found.joint and self.routine:
+            staying = lacking(self.routine.committed, found.withdrawn)
+            burns = [*found.actions, *staying]
+            versions = burns, underperforming(burns, policy.underperformance, craft), staying
+            outcomes, *_ = each_version = [self._joint_outcomes(each) for each in versions]
+            after, weak, failed = ([_pc_to_act_on(each, policy) for each in one] for one in each_version)
+            starts, ends = [each.before for each in outcomes], [each.after for each in outcomes]
+        elif found:
             found = self._with_every_threat(found)
             outcomes = found.conjunctions[: len(risks)]
             after, ends = [_pc_to_act_on(each, policy) for each in outcomes], [each.after for each in outcomes]
-            weakened = scaled([*found.burns, *found.pauses], 1 - policy.underperformance)
-            weakened += in_thinner_air(found.drag_arcs, OTHER_AIR, craft.drag) if craft and craft.drag else []
+            weakened = underperforming(found.actions, policy.underperformance, craft)
             weak = [_pc_to_act_on(outcome, policy) for outcome in self._outcomes(risks, weakened)]
-        worst = [self.worst_pc(each.hypothesis.base, end) for each, end in zip(risks, ends, strict=True)]
-        pc, pc_if_failed = (any_of(self._by_event(pcs)) for pcs in (after, [each.base_pc for each in risks]))
+        worst = list(map(self.worst_pc, starts, ends))
+        pc, pc_if_failed = (any_of(self._by_event(pcs)) for pcs in (after, failed))
         delta_v_m_s = (
             found.delta_v_m_s if found else sum(b.delta_v_m_s for b in self.ledger.pending if b.purpose != "pause")
         )
         used_kg = craft.propellant_for_kg(delta_v_m_s) if craft else None
         away_s = 0.0 if found is None else found.homecoming.time_away_s if found.homecoming else None
-        lifetime_s, cost = self._losses(delta_v_m_s, away_s or 0.0)
+        away_s = found.joint.time_outside_s if found and found.joint else away_s
+        extra_m_s = found.extra_delta_v_m_s if found else delta_v_m_s
+        lifetime_s, cost = self._losses(extra_m_s, away_s or 0.0)
         goal = found.goal if found and found.status == "planned" else None
         tank_kg = craft.propellant_kg if craft else None
         option = Option(
@@ -86,6 +125,7 @@ class OptionEvaluator:
             pc_if_weak=any_of(self._by_event(weak)),
             pc_expected=pc + policy.failure_probability * (pc_if_failed - pc),
             delta_v_m_s=delta_v_m_s,
+            extra_delta_v_m_s=extra_m_s,
             propellant_kg=used_kg,
             propellant_left_kg=None if tank_kg is None else tank_kg - (used_kg or 0),
             time_away_s=away_s,

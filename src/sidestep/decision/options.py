@@ -10,7 +10,9 @@ from sidestep.decision.policy import Policy
 from sidestep.decision.threats import revolution_s
 from sidestep.errors import SolverError
 from sidestep.model.advisory import caution
-from sidestep.model.manoeuvres.burn import Burn
+from sidestep.model.conjunctions.conjunction import Conjunction
+from sidestep.model.manoeuvres.burn import Burn, firings
+from sidestep.model.manoeuvres.changes import lacking
 from sidestep.model.manoeuvres.goals import Limits, TargetPc
 from sidestep.model.manoeuvres.plan import Plan
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
@@ -18,8 +20,11 @@ from sidestep.model.objects.catalog import Catalog
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.elements import period_s
 from sidestep.orbits.time import Epoch
+from sidestep.planning.joint.plan import leaving_station, plan_joint
+from sidestep.planning.joint.routine import Routine
 from sidestep.planning.plan import plan_for
-from sidestep.planning.problem.request import PlanRequest
+from sidestep.planning.problem.request import ANY_RISK, PlanRequest
+from sidestep.planning.problem.traffic import Traffic
 from sidestep.trajectory.sampling import thrusts
 
 _TARGET_SHARES = (1.0, 0.1, 0.01)
@@ -39,6 +44,7 @@ class Recipe(NamedTuple):
     by_drag: bool = False
     rescreen: bool = False
     pausing: Burn | None = None
+    joint: bool = False
 
 
 def policy_limits(policy: Policy, spacecraft: Spacecraft | None) -> Limits:
@@ -56,6 +62,7 @@ class OptionPlanner(OptionEvaluator):
     aimed: Sequence[Threat]
     catalog: Catalog | None
     ephemeris: Ephemeris | None
+    traffic: Traffic | None = None
     warnings: list[str] = field(default_factory=list)
     vain_effort: Plan | None = None
     _plans: dict[Recipe, Plan | None] = field(default_factory=dict)
@@ -64,21 +71,35 @@ class OptionPlanner(OptionEvaluator):
     def drag_only(self) -> bool:
         return bool((craft := self.propagator.spacecraft) and craft.can_turn and not craft.thruster)
 
+    @property
+    def on_station(self) -> bool:
+        return bool(self.routine and self.routine.station)
+
     def cheapest(self, earliest: Epoch) -> Plan | None:
         """Return the cheapest plan that reaches the policy's target from this time, if there is one."""
         plans = map(self._plan, self._means(earliest))
-        return next((each for each in plans if each and each.status != "infeasible"), None)
+        found = next((each for each in plans if each and each.status != "infeasible"), None)
+        moving = self._moving(Recipe(self.policy.target_pc, earliest))
+        return min(filter(None, (found, moving)), key=lambda each: each.extra_delta_v_m_s, default=None)
+
+    def _moving(self, recipe: Recipe) -> Plan | None:
+        """Return the plan that changes the operator's movable burns, if it helps a satellite with no station."""
+        found = self._plan(recipe._replace(joint=True)) if self.routine and not self.on_station else None
+        return found if found and found.status == "planned" and lacking(found.withdrawn, self.ledger.pending) else None
 
     def options(self, starts: Sequence[Epoch]) -> list[Option]:
         """Return doing nothing and the plans from each start. If none is feasible, add a best effort from the first."""
-        options, craft = list[Option](), self.propagator.spacecraft
+        craft = self.propagator.spacecraft
+        moving = (self._moving(Recipe(self.policy.target_pc, each)) for each in starts)
+        options = _worth_offering([self.option(each) for each in moving if each])
         for means in self._means(starts[0]):
             plans = [found for start in starts for found in self._plans_from(means._replace(earliest=start), starts)]
             if craft and craft.thruster and craft.can_turn and not means.pausing:
-                turned = self._plan(means._replace(by_drag=True))
+                turned = None if means.joint else self._plan(means._replace(by_drag=True))
                 plans += [turned] if turned and turned.status == "planned" else []
-            options += [self.option(found) for found in plans if found.actions or self.ledger.pending]
-            if any(not each.refusal for each in options) or any(not each.actions for each in plans):
+            own = _worth_offering([self.option(found) for found in plans if found.actions or found.withdrawn])
+            options += own
+            if any(not each.refusal for each in options) or any(each.status == "not_needed" for each in plans):
                 break
         else:
             if not options and (effort := self._plan(Recipe(self.policy.target_pc, starts[0], returning=False))):
@@ -87,9 +108,10 @@ class OptionPlanner(OptionEvaluator):
         return [self.option(None), *options]
 
     def _means(self, earliest: Epoch) -> Iterator[Recipe]:
-        """Yield the ways to dodge, the best first: with a return, without one, or by pausing the operator's thrust."""
-        yield (recipe := Recipe(self.policy.target_pc, earliest))
-        if self.policy.return_to != "none":
+        """Yield the ways to dodge, the best first: with the station or a return, without, or by pausing thrust."""
+        recipe = Recipe(self.policy.target_pc, earliest)
+        yield recipe._replace(joint=self.on_station)
+        if self.on_station or self.policy.return_to != "none":
             yield recipe._replace(returning=False)
         tca = min((each.conjunction.tca for each in self.aimed if each.level == "act"), default=earliest)
         spans_s = {b: min(b.end, tca) - max(b.start, earliest) for b in thrusts(self.ledger.fixed_burns(self.now))}
@@ -98,9 +120,9 @@ class OptionPlanner(OptionEvaluator):
             yield recipe._replace(returning=False, pausing=burn)
 
     def rescreened(self, option: Option) -> Option:
-        """Plan the option again so that it also stays clear of every object in the catalogue."""
-        burns = option.plan.actions if option.plan else ()
-        recipe = next(recipe for recipe, found in self._plans.items() if found and found.actions == burns)
+        """Plan the option again so that it also stays clear of the catalogue and of other satellites."""
+        burns = option.plan and (option.plan.actions, option.plan.withdrawn)
+        recipe = next(key for key, found in self._plans.items() if found and (found.actions, found.withdrawn) == burns)
         found = self._plan(recipe._replace(rescreen=True))
         return self.option(found) if found else replace(option, refusal="it could not be re-screened")
 
@@ -113,6 +135,8 @@ class OptionPlanner(OptionEvaluator):
             if cheap is None or cheap.status == "infeasible":
                 return
             yield cheap
+            if cheap.joint and (cheap.combined_pc_after or 0.0) < self.policy.target_pc * _TARGET_SHARES[-1]:
+                return
             last = self.aimed[-1].conjunction
             try_quicker = cheap.homecoming and not cheap.drag_arcs and share == 1 and start == starts[-1]
             for revolutions in _QUICK_RETURNS_REV if try_quicker else ():
@@ -156,7 +180,9 @@ class OptionPlanner(OptionEvaluator):
 
     def _solve(self, threats: Sequence[Threat], recipe: Recipe) -> Plan | None:
         """Plan for these events, leaving time to retry after the last avoidance burn if the target allows that."""
-        pairs = {each.hypothesis.base: (threat, each) for threat in threats for each in threat.risks}
+        risks = [(threat, each) for threat in threats for each in threat.risks]
+        joint = self.routine if recipe.joint and not self._safe(risks, recipe.target_pc) else None
+        pairs = {self.joint_starts[pair[1]] if joint else pair[1].hypothesis.base: pair for pair in risks}
         goals = {base: goal for base, pair in pairs.items() if (goal := self._goal(*pair, recipe.target_pc))}
         if not goals:
             return None
@@ -172,13 +198,14 @@ class OptionPlanner(OptionEvaluator):
             pc_method=self.pc_method,
             limits=policy_limits(policy, self.propagator.spacecraft),
             by_drag=recipe.by_drag,
-            return_to=policy.return_to if recipe.returning else "none",
+            return_to=policy.return_to if recipe.returning and not self.on_station else "none",
             return_by=recipe.return_by,
             displaced_by=self.ledger.displaced_by(self.now),
             fixed_burns=self.ledger.fixed_burns(self.now),
             pausing=recipe.pausing,
             now=self.now,
             catalog=self.catalog if recipe.rescreen else None,
+            traffic=self.traffic if recipe.rescreen else None,
             ephemeris=self.ephemeris if recipe.rescreen else None,
             **vars(self.propagator),
         )
@@ -187,10 +214,51 @@ class OptionPlanner(OptionEvaluator):
         room_s, found = max(notice_s - revolution_s(threats[0].conjunction), notice_s / 2), None
         for lead_s in dict.fromkeys([min(3600 * policy.last_burn_lead_h, room_s), 0.0]):
             try:
-                found = plan_for(sorted(goals, key=lambda each: each.tca), replace(request, last_burn_lead_s=lead_s))
+                found = self._planned(list(goals), replace(request, last_burn_lead_s=lead_s), recipe.earliest, joint)
             except SolverError as error:
                 found, text = None, f"An option was left out because its planning failed: {error}"
                 self.warnings.append(caution("option-failed", text))
             if found and found.status != "infeasible":
                 break
-        return found
+        return found and replace(found, withdrawn=(*found.withdrawn, *self.ledger.pending))
+
+    def _planned(
+        self, conjunctions: list[Conjunction], request: PlanRequest, earliest: Epoch, joint: Routine | None
+    ) -> Plan:
+        if joint:
+            others = [each for each in self.joint_starts.values() if each not in conjunctions and each.tca > earliest]
+            included = {start: each.hypothesis.errors_included for each, start in self.joint_starts.items()}
+            posed = replace(
+                request, goals={**request.goals, **dict.fromkeys(others, ANY_RISK)}, errors_included=included
+            )
+            return plan_joint([*conjunctions, *others], posed, joint, earliest, self.policy.underperformance)
+        found = plan_for(sorted(conjunctions, key=lambda each: each.tca), request)
+        return leaving_station(found, self.routine) if self.routine else found
+
+    def _safe(self, risks: Sequence[tuple[Threat, HypothesisRisk]], target_pc: float) -> bool:
+        """Tell whether every goal holds with the routine burns as they are committed."""
+        for threat, each in risks:
+            goal, cap = self._goal(threat, each, target_pc), self._cap(threat, each)
+            if goal and (each.base_pc > goal.pc or (cap and self.worst_pc(each.hypothesis.base) > cap)):
+                return False
+        return True
+
+
+def _worth_offering(options: Sequence[Option]) -> list[Option]:
+    """Leave out a joint plan that leaves the band for longer than the first safe one, or adds burns for no saving."""
+    first = next((each for each in options if each.plan and each.plan.joint and not each.refusal), None)
+    if first is None:
+        return list(options)
+
+    def count(option: Option) -> int:
+        return len(firings(option.plan.actions)) - len(option.plan.withdrawn) if option.plan else 0
+
+    def worth(option: Option) -> bool:
+        if not (option.plan and option.plan.joint) or option is first:
+            return True
+        longer = (option.time_away_s or 0.0) > (first.time_away_s or 0.0) and any(
+            b.leaves for b in option.plan.joint.bands
+        )
+        return not longer and (count(option) <= count(first) or option.extra_delta_v_m_s < first.extra_delta_v_m_s)
+
+    return list(filter(worth, options))

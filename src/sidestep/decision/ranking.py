@@ -29,13 +29,13 @@ def rank(options: Sequence[Option], policy: Policy) -> Ranking:
     """Score and rank the acceptable options. Keep the winner, the best on each criterion, and doing nothing."""
     options = [replace(each, labels=() if each.plan else ("do nothing",)) for each in options]
     refused = tuple(sorted((each for each in options if each.refusal), key=lambda each: (each.pc, each.delta_v_m_s)))
-    allowed = sorted((each for each in options if not each.refusal), key=lambda each: each.delta_v_m_s)
+    allowed = sorted((each for each in options if not each.refusal), key=lambda each: each.extra_delta_v_m_s)
     if not allowed:
         return Ranking((), refused, 0, 0, None)
     burnt = any(each.delta_v_m_s for each in allowed)  # Where no option burns, the cost is the time turned.
-    costs = [each.delta_v_m_s if burnt else each.time_turned_s or _left_out_m_s(each) for each in allowed]
+    costs = [each.extra_delta_v_m_s if burnt else _turned_s(each) or _left_out_m_s(each) for each in allowed]
     values = np.array(
-        [(each.pc, cost, each.time_away_s or each.time_turned_s) for each, cost in zip(allowed, costs, strict=True)]
+        [(each.pc, cost, each.time_away_s or _turned_s(each)) for each, cost in zip(allowed, costs, strict=True)]
     )
     rounded = np.array([[float(f"{x:.{n}g}") for x, n in zip(row, _DIGITS, strict=True)] for row in values])
     absolute, weights = policy.ranking == "absolute", policy.weights
@@ -64,6 +64,10 @@ def rank(options: Sequence[Option], policy: Policy) -> Ranking:
         moved = Weights(probability=probability, propellant=propellant, time=time)
         reversal = Reversal(rival=tie.rival, shift=tie.shift, weights=moved)
     return Ranking(ranked, refused, len(allowed) - unbeaten, unbeaten - len(front), reversal)
+
+
+def _turned_s(option: Option) -> float:
+    return option.plan.joint.extra_time_turned_s if option.plan and option.plan.joint else option.time_turned_s
 
 
 def _left_out_m_s(option: Option) -> float:

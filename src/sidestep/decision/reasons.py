@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 from sidestep.decision.decision import Decision, Option, Threat
 from sidestep.model.manoeuvres.burn import pauses_text
-from sidestep.model.manoeuvres.plan import OTHER_AIR, DragArc, Plan, any_of, firings
+from sidestep.model.manoeuvres.changes import lacking
+from sidestep.model.manoeuvres.plan import NEXT_TO_NOTHING_M_S, OTHER_AIR, DragArc, Plan, any_of, firings
 from sidestep.model.wording import chance_text, count_text, duration_text, pc_text, speed_text
-
-_NEXT_TO_NOTHING_M_S = 1e-5
 
 
 def explain(decision: Decision, lead: Threat | None) -> Iterator[str]:
@@ -26,6 +25,9 @@ def explain(decision: Decision, lead: Threat | None) -> Iterator[str]:
 
 
 def _committed(decision: Decision) -> Iterator[str]:
+    if decision.plan and (routine := lacking(decision.plan.withdrawn, decision.committed)):
+        burns = count_text(len(firings(routine)), "committed routine burn")
+        yield f"This replaces {burns}, from {routine[0].start.iso(0)}. Withdraw the old commands before then."
     if not decision.committed:
         return
     first = decision.committed[0]
@@ -39,6 +41,8 @@ def _committed(decision: Decision) -> Iterator[str]:
 
 
 def burns_text(plan: Plan) -> str:
+    if plan.joint:
+        return f"to {plan.joint.summary[0].lower()}{plan.joint.summary[1:-1]}"
     if plan.drag_arcs:
         arcs = count_text(len(plan.drag_arcs), "drag arc")
         return f"{duration_text(plan.time_turned_s)} turned in {arcs}, starting at {plan.actions[0].start.iso(0)}"
@@ -67,7 +71,7 @@ def _headline(decision: Decision, lead: Threat | None) -> str:
         if extra is None:
             cost = "No plan that reaches the target was found for then"
         else:
-            price = f"{speed_text(extra)} more" if extra >= _NEXT_TO_NOTHING_M_S else "next to nothing"
+            price = f"{speed_text(extra)} more" if extra >= NEXT_TO_NOTHING_M_S else "next to nothing"
             if decision.extra_time_turned_s:
                 price = f"{duration_text(decision.extra_time_turned_s)} more turned"
             cost = f"On today's figures, waiting costs {price}"
@@ -80,6 +84,8 @@ def _headline(decision: Decision, lead: Threat | None) -> str:
     if decision.plan is None:
         words = "A manoeuvre is called for, but no burn within the limits lowers the risk."
         return words + binding_limit_text(decision.vain_effort)
+    if decision.acceptable and decision.plan.joint:
+        return f"Manoeuvre. {decision.plan.joint} The probability falls {change}."
     if decision.acceptable:
         return f"Manoeuvre: {burns_text(decision.plan)}. The probability falls {change}."
     return (
@@ -142,18 +148,21 @@ def _timing(decision: Decision, lead: Threat) -> str:
         opening = f"Closest approach is {duration_text(notice_s)} away"
         if notice_s <= 3600 * decision.policy.commit_lead_h:
             return f"{opening}, within the commit lead time of {lead_time}."
+        if decision.free_dodge_lapses:
+            return f"{opening}, but the dodge that now costs nothing would be gone by a later decision."
         if _by_drag_alone(decision):
             return f"{opening}, but drag works slowly: a later start would leave too little margin."
         return f"{opening}, and the time to commit comes before the next run, or has passed."
     if lead.decide_by != decision.decide_by:
         why = "drag would have too little time" if _by_drag_alone(decision) else "the target is out of reach"
+        why = "the dodge that now costs nothing is gone" if decision.free_dodge_lapses else why
         return f"The decision cannot wait until {lead_time} before closest approach: {why} by then."
     return f"Newer tracking may clear it, and the policy commits {lead_time} before closest approach."
 
 
 def _ranking(decision: Decision, winner: Option) -> Iterator[str]:
     policy, count = decision.policy, count_text(len(decision.options), "option")
-    if winner.plan and not winner.plan.actions:
+    if winner.plan and not (winner.plan.actions or winner.plan.joint):
         return
     if winner.target_pc is None:
         yield f"The target of {pc_text(policy.target_pc)} is out of reach.{binding_limit_text(winner.plan)}"

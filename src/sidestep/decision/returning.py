@@ -21,11 +21,13 @@ from sidestep.model.objects.catalog import Catalog
 from sidestep.model.wording import distance_text
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.time import Epoch
+from sidestep.planning.checked_plan import blank_plan
 from sidestep.planning.correction.verify import verify
 from sidestep.planning.hypotheses.hypothesis import Hypothesis
 from sidestep.planning.hypotheses.propagator import Propagator
-from sidestep.planning.plan import blank_plan, plan_for
+from sidestep.planning.plan import plan_for
 from sidestep.planning.problem.request import PlanRequest
+from sidestep.planning.problem.traffic import Traffic
 from sidestep.risk.estimate import estimate_pc
 from sidestep.trajectory.burn_table import without_burns
 from sidestep.trajectory.offsets import Offsets, offsets_after
@@ -55,6 +57,7 @@ class ReturnPlanner:
     propagator: Propagator
     now: Epoch
     catalog: Catalog | None = None
+    traffic: Traffic | None = None
 
     def finding(self) -> ReturnFinding:
         """Measure the offsets, and plan a return if they exceed the policy's tolerances."""
@@ -126,6 +129,7 @@ class ReturnPlanner:
             fixed_burns=(*self.ledger.fixed_burns(min(self.now, self._last.tca)), *pauses),
             now=self.now,
             catalog=self.catalog,
+            traffic=self.traffic and replace(self.traffic, own=None),
             **vars(self.propagator),
         )
         yield self._with_kept(blank_plan(request, [self._last], self.now, self.now))
@@ -163,6 +167,7 @@ class ReturnPlanner:
             earliest=min([found.earliest, *(each.start for each in actions)]),
             displaced_by=self._displaced_by,
             fixed_burns=fixed,
+            withdrawn=self.ledger.pending,
         )
 
     def _warnings(self, plan: Plan) -> tuple[str, ...]:

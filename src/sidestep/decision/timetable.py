@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sidestep.decision.decision import Decision, Threat
+from sidestep.decision.decision import LEAST_NOTICE_S, Decision, Threat
 from sidestep.decision.options import OptionPlanner
 from sidestep.decision.threats import revolution_s
 from sidestep.model.conjunctions.conjunction import Conjunction
@@ -17,28 +17,42 @@ _MOST_TIME_SHARE = 0.5  # The share of the time left that drag arcs may need. Th
 
 
 def with_deadline(decision: Decision, planner: OptionPlanner, lead: Threat, first: Epoch) -> Decision:
-    """Set `decide_by` and the cost of waiting: the commit time, or sooner if the target is out of reach by then."""
+    """Set `decide_by` and the cost of waiting: the commit time, or sooner if the target is out of reach by then.
+
+    It is also sooner if a dodge that now costs nothing would be gone.
+    """
     without_cost = replace(decision, decide_by=None if lead.level == "act" else lead.decide_by)
     if lead.decide_by is None or (soonest := planner.cheapest(first)) is None:
         return without_cost
     # Earlier times count back from TCA, not on from now, so that they stay the same from one run to the next.
-    for k in range((_EARLIER_TURNS if planner.drag_only else _EARLIER_COMMITS) + 1):
-        time = lead.conjunction.tca - (lead.conjunction.tca - lead.decide_by) * 1.5**k
+    tca, count = lead.conjunction.tca, (_EARLIER_TURNS if planner.drag_only else _EARLIER_COMMITS) + 1
+    times, lapses = [tca - (tca - lead.decide_by) * 1.5**k for k in range(count)], False
+    if free := lead.level == "act" and _is_free(soonest):  # It may last until the first burn that it changes.
+        changed = (each.start - planner.policy.preparation_s - LEAST_NOTICE_S for each in soonest.withdrawn)
+        times += sorted(each for each in changed if each < lead.decide_by)[:1]
+    for time in sorted(times, reverse=True):
         start = time + planner.policy.preparation_s
         seen = time > planner.now and (lead.level != "act" or time >= planner.now + planner.policy.run_interval_s)
         if seen and start < lead.conjunction.tca and (later := planner.cheapest(max(start, first))):
-            if not planner.drag_only:
+            if free and not _is_free(later):
+                lapses = True
+            elif not planner.drag_only:
                 return replace(
                     decision,
                     decide_by=time,
-                    extra_delta_v_m_s=max(later.delta_v_m_s - soonest.delta_v_m_s, 0.0),
-                    delta_v_now_m_s=soonest.delta_v_m_s,
+                    free_dodge_lapses=lapses,
+                    extra_delta_v_m_s=max(later.extra_delta_v_m_s - soonest.extra_delta_v_m_s, 0.0),
+                    delta_v_now_m_s=soonest.extra_delta_v_m_s,
                     expected_delta_v_m_s=_expected_m_s(planner, lead, later),
                 )
-            if _leaves_margin(later):
+            elif _leaves_margin(later):
                 extra_s = max(_avoiding_s(later) - _avoiding_s(soonest), 0.0)
                 return replace(decision, decide_by=time, extra_delta_v_m_s=0.0, extra_time_turned_s=extra_s)
-    return without_cost
+    return replace(without_cost, free_dodge_lapses=lapses)
+
+
+def _is_free(plan: Plan) -> bool:
+    return bool(plan.joint and plan.joint.free and not any(each.leaves for each in plan.joint.bands))
 
 
 def _avoiding_s(plan: Plan) -> float:
@@ -56,6 +70,8 @@ def _expected_m_s(planner: OptionPlanner, lead: Threat, later: Plan) -> float | 
         return None
     along = rtn_axes(lead.conjunction.primary.state_m)[1]
     today_m, expected_m = lead.forecast.displacements_m(planner.policy.target_pc, along)
+    if later.joint:
+        return later.extra_delta_v_m_s * expected_m / today_m if today_m else None
     if today_m and later.actions and sum(each.base_pc > planner.policy.target_pc for each in planner.aimed) == 1:
         return later.delta_v_m_s * expected_m / today_m
     drift_s = 3 * (lead.conjunction.tca - later.earliest) * float(np.linalg.norm(lead.forecast.plane.axes @ along))

@@ -110,11 +110,15 @@ def own_orbit(
 
 
 def primaries_at(
-    estimate: Estimate, messages: Sequence[Conjunction], burns: Sequence[Burn], craft: Spacecraft | None
+    estimate: Estimate,
+    messages: Sequence[Conjunction],
+    burns: Sequence[Burn],
+    craft: Spacecraft | None,
+    exact: Sequence[Burn] = (),
 ) -> list[SpaceObject]:
     """Propagate the estimate through the burns to each message's TCA, and return it as that message's primary."""
     tai_s, rows = np.unique([each.tca.tai_s for each in messages], return_inverse=True)
-    states_m, covariances, _ = propagate(estimate, tai_s, burns, craft)
+    states_m, covariances, _ = propagate(estimate, tai_s, burns, craft, exact)
     return [
         replace(
             message.primary,

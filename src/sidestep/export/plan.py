@@ -86,6 +86,9 @@ def _files(
         comments.append("An OPM has no field for drag arcs. They are these, and plan.json is the file to commit:")
         comments += [f"Show {arc.area_m2:g} m**2 from {arc.start.iso(0)} to {arc.end.iso(0)}" for arc in plan.drag_arcs]
     comments += [f"Thrust is off from {pause.start.iso(0)} to {pause.end.iso(0)}" for pause in plan.pauses]
+    if plan.joint:
+        comments.append(plan.joint.summary)
+        comments += [f"This replaces the burn at {each.start.iso(0)}" for each in plan.withdrawn]
     ahead = (burn for burn in all_burns(plan) if ephemeris.start <= burn.end)
     burns = [burn if ephemeris.start <= burn.start else burn.between(ephemeris.start, burn.end) for burn in ahead]
     contents = {

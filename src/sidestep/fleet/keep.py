@@ -1,5 +1,6 @@
 """`keep`: from orbit data and a station to the burns that hold it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,9 +20,11 @@ from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
 from sidestep.model.manoeuvres.ledger import burns_of
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.model.manoeuvres.station_plan import StationPlan
+from sidestep.model.objects.catalog import Catalog
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.times import Time, as_epoch, staleness
 from sidestep.orbits.forces.weather import SpaceWeather
+from sidestep.planning.problem.traffic import Traffic
 
 _MOST_DAYS = 400
 
@@ -33,6 +36,8 @@ def keep(
     space_weather: SpaceWeather | None = None,
     policy: Policy | None = None,
     store: FilePath | None = None,
+    catalog: Catalog | None = None,
+    ephemerides: Sequence[Ephemeris] = (),
     days: float = HORIZON_DAYS,
     primary: str | int | None = None,
     now: Time | None = None,
@@ -41,7 +46,8 @@ def keep(
     """Fit orbit data, and plan the burns that hold the spacecraft's station for `days`, or that go there.
 
     The present is the orbit's last state, unless `now` is given. With a `store`, the plan allows for the ledger's burns
-    and propellant, and raises no stored event above the policy's `target_pc`.
+    and propellant, and raises no stored event above the policy's `target_pc`. The burns that are due are screened
+    against a `catalog` and other satellites' `ephemerides`, and changed if they bring one too near.
     """
     if not isinstance(orbit, Ephemeris):
         raise InputError(f"orbit must be an ephemeris or GNSS fixes, not {type(orbit).__name__}")
@@ -59,13 +65,16 @@ def keep(
     policy = (policy or Policy()).of(outlook.satellite or data.id, data.name)
     announced = burns_of((each for each in outlook.ledger.manoeuvres if each.real and each.announced), planned=True)
     origin = fitted(data, announced, spacecraft, space_weather, present)
+    satellite = SpaceObject(
+        state_m=origin.estimate.state_m,
+        id=outlook.satellite or data.id,
+        name=spacecraft.name or data.name,
+        international_designator=data.international_designator,
+    )
     plan = StationKeeper(
-        satellite=SpaceObject(
-            state_m=origin.estimate.state_m,
-            id=outlook.satellite or data.id,
-            name=spacecraft.name or data.name,
-            international_designator=data.international_designator,
-        ),
+        satellite=satellite,
+        catalog=catalog,
+        traffic=Traffic.of(ephemerides, satellite, craft),
         orbit=OwnOrbit(origin.estimate, origin.rests_on),
         past=measured_elements(origin, data),
         spacecraft=craft,

@@ -28,6 +28,7 @@ from sidestep.fleet.run.satellites import satellite_status
 from sidestep.fleet.run.snapshot import read_snapshot
 from sidestep.fleet.run.stations import update_stations
 from sidestep.fleet.run.status import EventStatus, Run, SatelliteStatus, UnfinishedRunError
+from sidestep.fleet.run.traffic import FleetTraffic
 from sidestep.fleet.site.publish import INDEX, publish
 from sidestep.fleet.store.store import Store, open_store
 from sidestep.formats.text.decoding import FilePath
@@ -154,9 +155,10 @@ def _run_stages(
                 snapshot = replace(
                     read_snapshot(store, settings, request.progress, orbits), data_version=snapshot.data_version
                 )
-        decisions = update_decisions(store, snapshot, request.progress, only_look_up=not passes_left)
+        traffic = FleetTraffic(store, snapshot, ephemerides)
+        decisions = update_decisions(store, snapshot, traffic, request.progress, only_look_up=not passes_left)
         made |= decisions.made
-        stations = update_stations(store, snapshot, request.progress)
+        stations = update_stations(store, snapshot, traffic, request.progress)
         notices = tuple(dict.fromkeys([*map(str, (*errors, *unread)), *warnings, *notes]))
         overview = Overview(store, snapshot, decisions.cases, decisions.by_event, decisions.returns, stations, notices)
         if snapshot.is_current(store) or not passes_left:

@@ -1,26 +1,48 @@
 """Solves a problem, checks the burns by a last propagation, and builds the `Plan` with its status."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from sidestep.errors import SolverError
 from sidestep.model.advisory import advisory, caution
+from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.manoeuvres.collocation import Collocation
 from sidestep.model.manoeuvres.plan import Burn, DragArc, Plan, ReturnResult, Status, firings
 from sidestep.model.wording import distance_text, speed_text
 from sidestep.orbits.arrays import Array
+from sidestep.orbits.time import Epoch
 from sidestep.planning.correction.best_effort import best_effort, binding_limit
 from sidestep.planning.correction.evaluation import CheckedSchedule, evaluate
 from sidestep.planning.correction.force_errors import force_warnings, return_error_m
 from sidestep.planning.correction.solver import solve
 from sidestep.planning.correction.verify import reports_on
 from sidestep.planning.problem.problem import Problem
+from sidestep.planning.problem.request import PlanRequest
 from sidestep.planning.problem.return_conditions import POSITION_TOLERANCE_M, VELOCITY_TOLERANCE_M_S
 from sidestep.trajectory.burn_table import action_table
 
 _TOO_LATE = "the start of the window: the objects are already too close before a burn can take effect"
 _NO_BURN_M_S = 1e-8  # A total delta-v below this is zero to the precision of any file.
+
+
+def blank_plan(request: PlanRequest, conjunctions: Sequence[Conjunction], earliest: Epoch, latest: Epoch) -> Plan:
+    """Return a plan with the request's settings, and as yet no burns or outcomes."""
+    forces = request.forces(conjunctions)
+    return Plan(
+        status="not_needed",
+        burns=(),
+        conjunctions=(),
+        goal=request.goal,
+        dynamics=request.dynamics,
+        earliest=earliest,
+        latest=latest,
+        spacecraft=request.spacecraft,
+        sigma_range=request.sigma_range if request.highest_pcs is None else None,
+        displaced_by=tuple(request.displaced_by),
+        fixed_burns=tuple(request.fixed_burns),
+        full=forces if forces.realistic else None,
+    )
 
 
 def checked_plan(blank: Plan, problem: Problem, open_spans_s: Array, collocation: Collocation | None = None) -> Plan:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -13,22 +12,24 @@ from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import seen_from
 from sidestep.model.conjunctions.sizes import Sizes, sized
 from sidestep.model.manoeuvres.collocation import Collocation
-from sidestep.model.manoeuvres.goals import Goal, Limits, TargetPc, When
+from sidestep.model.manoeuvres.goals import Goal, Limits, TargetMiss, TargetPc, When
 from sidestep.model.manoeuvres.ledger import Ledger
 from sidestep.model.manoeuvres.plan import Burn, Plan, ReturnTo
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.model.objects.catalog import Catalog
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.times import Time, epoch_or_now
+from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.dynamics import DynamicsName
 from sidestep.orbits.forces.weather import SpaceWeather
 from sidestep.orbits.time import Epoch
-from sidestep.planning.checked_plan import checked_plan
+from sidestep.planning.checked_plan import blank_plan, checked_plan
 from sidestep.planning.drag_plan import with_drag_figures, with_time_to_return
-from sidestep.planning.hypotheses.events import replay_time, to_plan_for
+from sidestep.planning.hypotheses.events import PlanInputs, replay_time, to_plan_for
 from sidestep.planning.hypotheses.propagator import Propagator
 from sidestep.planning.problem.problem import Problem
 from sidestep.planning.problem.request import ANY_RISK, PlanRequest
+from sidestep.planning.problem.traffic import Traffic, with_own_trajectory
 from sidestep.planning.problem.window import TIME_TO_COMMAND_S, Window, resolve_time, window_for
 from sidestep.planning.trades.fewer_firings import simpler_plan, with_fewer_firings
 from sidestep.planning.trades.waiting import with_alternatives
@@ -61,6 +62,7 @@ def plan(
     orbit: Ephemeris | None = None,
     catalog: Catalog | None = None,
     ephemeris: Ephemeris | None = None,
+    ephemerides: Sequence[Ephemeris] = (),
     clearance_m: float = 1000.0,
     rescreen_hours: float = 72.0,
     collocation: Collocation | None = None,
@@ -77,9 +79,12 @@ def plan(
     executed; of the rest, station-keeping stays and the plan replaces any others. With `orbit`, the satellite's own
     orbit data, the primary comes from a fit to them, and the message's counts too unless they rule it out.
 
-    With a `catalog`, the new trajectory is screened for at least `rescreen_hours`, and may not bring any object within
-    `clearance_m`. That trajectory is built on `ephemeris` if one is given. `collocation` chooses that solver.
-    `alternatives` adds the price of waiting, the latest start and the front of return options.
+    With `orbit` and a spacecraft that has a station, one plan serves the events and the station, and needs no return.
+    Burns that are `movable` are shifted, resized or dropped where that is cheaper.
+
+    With a `catalog` or other satellites' `ephemerides`, the new trajectory is screened for at least `rescreen_hours`,
+    and may not bring any object within `clearance_m`. That trajectory is built on `ephemeris` if one is given.
+    `collocation` chooses that solver. `alternatives` adds the price of waiting, the latest start and other returns.
     """
     request = PlanRequest(
         goal=goal,
@@ -103,7 +108,9 @@ def plan(
         alternatives=alternatives,
     )
     messages = [conjunctions] if isinstance(conjunctions, Conjunction) else conjunctions
-    return plan_messages(messages, request, hbr_m=hbr_m, sizes=sizes, primary=primary, burns=burns, orbit=orbit)
+    return plan_messages(
+        messages, request, hbr_m=hbr_m, sizes=sizes, primary=primary, burns=burns, orbit=orbit, ephemerides=ephemerides
+    )
 
 
 def plan_messages(
@@ -115,6 +122,7 @@ def plan_messages(
     primary: str | int | None = None,
     burns: Iterable[Burn] | Ledger = (),
     orbit: Ephemeris | None = None,
+    ephemerides: Sequence[Ephemeris] = (),
 ) -> Plan:
     """Choose the messages that count, apply the satellite's other burns to them, and plan."""
     craft = request.spacecraft
@@ -123,8 +131,64 @@ def plan_messages(
     known = to_plan_for(messages, primary, burns, propagator, now := epoch_or_now(request.now), orbit)
     if orbit and request.earliest is None and all(each.tca <= now for each in messages):
         request = replace(request, earliest=replay_time(messages, orbit))
-    request = replace(request, warnings=known.warnings, displaced_by=known.displaced_by, fixed_burns=known.fixed_burns)
-    return plan_for(known.conjunctions, request)
+    ledger, traffic = known.ledger, Traffic.of(ephemerides, messages[0].primary, craft, hbr_m)
+    request = replace(
+        request,
+        warnings=known.warnings,
+        displaced_by=ledger.displaced_by(known.now),
+        fixed_burns=ledger.fixed_burns(known.now),
+        traffic=with_own_trajectory(traffic, known.orbit, ledger, craft, request.catalog),
+    )
+    on_station = bool(craft and craft.station and known.orbit and known.orbit.estimate)
+    if on_station or ledger.changeable(with_station=False):
+        made = _joint_or_plain(known, request)
+    else:
+        made = plan_for([each.base for each in known.hypotheses], request)
+    return replace(made, withdrawn=(*made.withdrawn, *ledger.pending))
+
+
+def _joint_or_plain(known: PlanInputs, request: PlanRequest) -> Plan:
+    """Plan with the routine burns. Fall back on a plain dodge if that fails, or if moving them saves nothing."""
+    from sidestep.planning.joint.plan import leaving_station, plan_joint
+    from sidestep.planning.joint.routine import routine_for
+    from sidestep.planning.station.request import StationRequest
+
+    bases, craft, station = (
+        sorted((each.base for each in known.hypotheses), key=lambda each: each.tca),
+        request.spacecraft,
+        None,
+    )
+    window = window_for(bases, request.earliest, request.latest, request.now, None)
+    other_means = request.collocation or (request.by_drag and craft and craft.thruster)
+    safe = request.posed(window.conjunctions, bases[-1].tca, window.earliest - bases[-1].tca).safe_already
+    if safe or other_means or not isinstance(request.goal, TargetPc | TargetMiss):
+        return plan_for(bases, request)
+    if craft and craft.station and known.orbit and known.orbit.estimate:
+        station = StationRequest(
+            estimate=known.orbit.estimate,
+            spacecraft=craft,
+            now=known.now,
+            no_eclipse=request.limits.no_eclipse,
+            earliest=window.earliest,
+            stop=window.latest,
+            firm_until=known.now + DAY_S,
+        )
+    if (routine := routine_for(known.ledger, bases[-1], known.now, station)) is None:
+        return plan_for(bases, request)
+    starts = {
+        each.for_joint_plan(): each.errors_included for each in known.hypotheses if each.base in window.conjunctions
+    }
+    late = ((window.latest, bases[-1].tca),) if window.latest < bases[-1].tca else ()
+    limits = replace(request.limits, no_burn=(*request.limits.no_burn, *late))
+    posed = replace(request, errors_included=starts, limits=limits, warnings=(*request.warnings, *window.warnings))
+    joint = replace(plan_joint(list(starts), posed, routine, window.earliest), replay=window.replay)
+    if station and joint.status != "infeasible":
+        return joint
+    plain = leaving_station(
+        plan_for(bases, replace(request, return_to="none", return_by=None) if station else request), routine
+    )
+    cheaper = plain.status == "infeasible" or joint.extra_delta_v_m_s < plain.delta_v_m_s
+    return joint if joint.status != "infeasible" and joint.withdrawn and cheaper else plain
 
 
 def plan_for(conjunctions: Sequence[Conjunction], request: PlanRequest) -> Plan:
@@ -151,10 +215,10 @@ def plan_for(conjunctions: Sequence[Conjunction], request: PlanRequest) -> Plan:
         warnings = [*warnings, *cautions]
     problem, open_spans_s = request.problem(*times)
     blank = blank_plan(request, window.conjunctions, window.earliest, window.latest)
-    reference = partial(reference_for, problem.constraints[0].conjunction, problem.forces.precise, blank)
     if ephemeris is not None:
         require_cover(ephemeris, window.earliest, problem.epoch + (problem.returns.at_s if problem.returns else 0.0))
-        warnings = [*warnings, *reference(None, ephemeris).warnings]
+        reference = reference_for(problem.constraints[0].conjunction, problem.forces.precise, blank, None, ephemeris)
+        warnings = [*warnings, *reference.warnings]
     blank = replace(blank, replay=window.replay, warnings=(*warnings, *window.warnings))
 
     def solved(posed: Problem) -> Plan:
@@ -166,14 +230,12 @@ def plan_for(conjunctions: Sequence[Conjunction], request: PlanRequest) -> Plan:
         chosen = (request.fewest_within and simpler_plan(cheapest, blank, posed, request.fewest_within)) or cheapest
         return with_drag_figures(chosen, posed)
 
-    if request.catalog is None:
+    if request.catalog is None and request.traffic is None:
         made = solved(problem)
     else:
-        from sidestep.planning.trades.rescreening import Rescreener  # Screening is slow to import, and seldom wanted.
+        from sidestep.planning.trades.rescreening import rescreened  # Screening is slow to import, and seldom wanted.
 
-        made = Rescreener(
-            problem, request.catalog, reference(request.catalog, ephemeris), request.clearance_m, request.rescreen_hours
-        ).cleared(solved)
+        made = rescreened(problem, request, blank, solved)
     if request.alternatives:
         made = made if request.fewest_within or collocation else with_fewer_firings(made, problem)
         made = with_alternatives(made, problem)
@@ -247,22 +309,3 @@ def plan_return(
     blank = blank_plan(request, [conjunction], epoch + first_s, epoch + by_s)
     problem = request.within(problem, open_spans_s, [conjunction])
     return with_drag_figures(checked_plan(blank, problem, open_spans_s), problem)
-
-
-def blank_plan(request: PlanRequest, conjunctions: Sequence[Conjunction], earliest: Epoch, latest: Epoch) -> Plan:
-    """Return a plan with the request's settings, and as yet no burns or outcomes."""
-    forces = request.forces(conjunctions)
-    return Plan(
-        status="not_needed",
-        burns=(),
-        conjunctions=(),
-        goal=request.goal,
-        dynamics=request.dynamics,
-        earliest=earliest,
-        latest=latest,
-        spacecraft=request.spacecraft,
-        sigma_range=request.sigma_range if request.highest_pcs is None else None,
-        displaced_by=tuple(request.displaced_by),
-        fixed_burns=tuple(request.fixed_burns),
-        full=forces if forces.realistic else None,
-    )

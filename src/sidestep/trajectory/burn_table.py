@@ -72,6 +72,13 @@ class ActionTable:
         kinds = self.burns, self.arcs
         return ActionTable(*(rows[(rows[:, 0] >= first_s) & (rows[:, 0] <= last_s)] for rows in kinds))
 
+    def except_at(self, starts_s: Sequence[float]) -> ActionTable:
+        """Leave out the burns and arcs that start at these times."""
+        if not starts_s:
+            return self
+        kinds = self.burns, self.arcs
+        return ActionTable(*(rows[np.abs(rows[:, :1] - starts_s).min(axis=1) > OVERLAP_S] for rows in kinds))
+
     def shifted(self, seconds: float) -> ActionTable:
         """Add `seconds` to every start."""
         return ActionTable(np.add(self.burns, [seconds, 0, 0, 0, 0]), np.add(self.arcs, [seconds, 0, 0]))
@@ -123,14 +130,16 @@ def change_by(
     exhaust_m_s: float,
     forces: Dynamics,
     held: ActionTable = NO_ACTIONS,
+    replaced: ActionTable = NO_ACTIONS,
 ) -> Array:
     """Return the change of state (n, 6) that a table causes at rising times, on the orbit through `state_m` at `at_s`.
 
-    The manoeuvres `held` are executed with or without the table, and `state_m` includes those before `at_s`.
+    The manoeuvres `held` are executed with or without the table, and `state_m` includes those before `at_s`. It
+    includes those that the table has `replaced` as well.
     """
-    if held and table:
-        orbit = undone(held, state_m, at_s, exhaust_m_s, forces), at_s, times_s, exhaust_m_s, forces
-        return change_by(held + table, *orbit) - change_by(held, *orbit)
+    if (held and table) or replaced:
+        orbit = undone(held + replaced, state_m, at_s, exhaust_m_s, forces), at_s, times_s, exhaust_m_s, forces
+        return change_by(held + table, *orbit) - change_by(held + replaced, *orbit)
     return forces.displacement(state_m, at_s, times_s, _summed(table.burns, exhaust_m_s), exhaust_m_s, table.arcs)
 
 

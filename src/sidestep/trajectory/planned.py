@@ -1,6 +1,7 @@
 """A plan's trajectory: the best reference that there is, plus the displacement that the plan's burns cause."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 
 from sidestep.errors import InputError, argument
 from sidestep.model.advisory import caution, note
+from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
 from sidestep.model.manoeuvres.burn import Burn
 from sidestep.model.manoeuvres.plan import Plan
 from sidestep.model.objects.catalog import Catalog
@@ -63,10 +65,12 @@ def require_cover(ephemeris: Ephemeris, start: Epoch, stop: Epoch) -> None:
         )
 
 
-def screening_ephemeris(plan: Plan, reference: Trajectory, start: Epoch, stop: Epoch) -> Ephemeris:
-    """Tabulate the reference plus the plan's displacement, without covariances, for re-screening."""
-    path, tcas = reference.plus(plan.actions, partial(displacement_of, plan)), [e.before.tca for e in plan.conjunctions]
-    return path.ephemeris(plan.conjunctions[0].before.primary, path.grid(start, stop, _SCREENING_STEP_S, tcas))
+def screening_ephemeris(
+    path: Trajectory, ours: SpaceObject, start: Epoch, stop: Epoch, known: Sequence[Conjunction]
+) -> Ephemeris:
+    """Tabulate a trajectory without covariances, for re-screening."""
+    grid = path.grid(start, stop, _SCREENING_STEP_S, [each.tca for each in known])
+    return replace(path, covariances=None).ephemeris(ours, grid)
 
 
 def plan_trajectory(

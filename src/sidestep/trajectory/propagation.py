@@ -37,12 +37,17 @@ def predicted(
 
 
 def propagate(
-    estimate: uncertainty.Estimate, tai_s: Array, actions: Sequence[Burn], craft: Spacecraft | None
+    estimate: uncertainty.Estimate,
+    tai_s: Array,
+    actions: Sequence[Burn],
+    craft: Spacecraft | None,
+    exact: Sequence[Burn] = (),
 ) -> tuple[Array, Array, Array]:
     """Propagate to rising times after the estimate's epoch, through the burns and drag arcs that are not yet over.
 
     Returns the states, their RTN covariances, and how far each state would move if drag were twice as strong. A
-    covariance includes the errors of the estimate, of the density forecast, of the force model and of each burn.
+    covariance includes the errors of the estimate, of the density forecast, of the force model and of each burn
+    that is not among the `exact` ones.
     """
     epoch, forces, times_s = estimate.epoch, estimate.forces, tai_s - estimate.epoch.tai_s
     ahead = [each for each in actions if epoch <= each.start or epoch < each.end]
@@ -61,7 +66,7 @@ def propagate(
     knots = knots_around(times_s, perigee_radius_m(estimate.state_m))
     linear = Linear.along(forces, estimate.state_m, knots, *manoeuvres)
     covariances, biased = estimate.spread(linear)
-    covariances += uncertainty.execution_covariances(linear, epoch, burns, craft)
+    covariances += uncertainty.execution_covariances(linear, epoch, [b for b in burns if b not in exact], craft)
     if estimate.thrust and sustained:
         whole = without_overlaps(np.array([burn_row(each, epoch, 1.0) for each in sustained]), 0.0)
         covariances += uncertainty.thrust_covariances(linear, whole, estimate.thrust)
@@ -71,6 +76,12 @@ def propagate(
     states += (biased[at].reshape(-1, 2, 3) @ rtn_axes(states)).reshape(-1, 6)
     shifts = forces.ballistic_m2_kg * linear.matrices[at, :, BALLISTIC]
     return states, uncertainty.finished(covariances[at]), shifts
+
+
+def errors_are_shared(estimate: uncertainty.Estimate, actions: Sequence[Burn]) -> bool:
+    """Tell whether these actions have an error in common, as drag arcs and a series of low-thrust arcs do."""
+    long = sum(each.duration_s >= uncertainty.LOW_THRUST_S for each in actions)
+    return long > (0 if estimate.thrust else 1) or any(isinstance(each, DragArc) for each in actions)
 
 
 def _sustained(estimate: uncertainty.Estimate, burns: Sequence[Burn], span_s: float) -> list[Burn]:

@@ -41,13 +41,17 @@ def commit(
     primary: Primary = None,
     replaces: Replaces = None,
     add: Add = False,
+    movable: Annotated[
+        bool, typer.Option("--movable", help="A plan may shift, resize or drop these burns of yours.")
+    ] = False,
     spacecraft: Engine = None,
     now: Now = None,
     by: By = None,
     as_json: Json = False,
 ) -> None:
     """The plan will be flown, in place of the avoidance and return burns that have not begun."""
-    enter = partial(sidestep.commit_burns, replaces=replaces or (), add=add, spacecraft=spacecraft_from(spacecraft))
+    engine = spacecraft_from(spacecraft)
+    enter = partial(sidestep.commit_burns, replaces=replaces or (), add=add, movable=movable, spacecraft=engine)
     _show(enter(plan, store, primary=primary, now=_time(now), by=by, on_wait=notice), as_json)
 
 

@@ -23,6 +23,7 @@ def command(
     space_weather: flags.SpaceWeatherFile = None,
     catalog: options.CatalogFiles = None,
     ephemeris: options.EphemerisFile = None,
+    ephemerides: options.NeighbourFiles = None,
     now: options.Now = None,
     out: options.Out = None,
     as_json: options.Json = False,
@@ -49,6 +50,7 @@ def command(
         space_weather=flags.space_weather_from(space_weather),
         catalog=others,
         ephemeris=path,
+        ephemerides=options.neighbours_from(ephemerides),
         now=options.time_from("--now", now),
     )
     # The files come first, so that a closed pipe loses none.

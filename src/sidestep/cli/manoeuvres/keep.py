@@ -18,6 +18,8 @@ def command(
     store: Annotated[
         Path | None, typer.Option(metavar="FILE.db", help="Allow for the ledger's burns and the coming events.")
     ] = None,
+    catalog: options.CatalogFiles = None,
+    ephemerides: options.NeighbourFiles = None,
     days: Annotated[float, typer.Option(metavar="D", help="How far ahead to plan.")] = 14.0,
     primary: Annotated[
         str | None, typer.Option(metavar="ID", help="The catalogue number, where the orbit data lack it.")
@@ -37,6 +39,8 @@ def command(
         space_weather=space_weather_from(space_weather),
         policy=options.policy_from(policy),
         store=store,
+        catalog=options.catalog_from(catalog),
+        ephemerides=options.neighbours_from(ephemerides),
         days=days,
         primary=primary,
         now=options.time_from("--now", now),

@@ -46,6 +46,7 @@ def command(
     max_delta_v_m_s: flags.MaxDeltaV = None,
     catalog: options.CatalogFiles = None,
     ephemeris: options.EphemerisFile = None,
+    ephemerides: options.NeighbourFiles = None,
     clearance_m: flags.ClearanceM = 1000.0,
     rescreen_hours: flags.RescreenHours = 72.0,
     solver: flags.Solver = "primer",
@@ -93,7 +94,7 @@ def command(
     )
     known_sizes, faults = sidestep.read_sizes(sizes) if sizes else None, output.Faults()
     messages = list(read_batch(files, faults.report))
-    plans, data = [], options.ephemeris_from(orbit)
+    plans, data, neighbours = [], options.ephemeris_from(orbit), options.neighbours_from(ephemerides)
     if messages:
         output.announce_compiling()
         if request.forces([]).realistic:
@@ -103,7 +104,14 @@ def command(
         def planner(*given: "Conjunction") -> "Plan":
             others = options.burns_from(burns, given[0], primary)
             return plan_messages(
-                given, request, hbr_m=hbr_m, sizes=known_sizes, primary=primary, burns=others, orbit=data
+                given,
+                request,
+                hbr_m=hbr_m,
+                sizes=known_sizes,
+                primary=primary,
+                burns=others,
+                orbit=data,
+                ephemerides=neighbours,
             )
 
         def write(made: "Plan", folder: Path, on_warning: Callable[[str], None] | None = None) -> list[Path]:

@@ -22,7 +22,8 @@ def admit(
     entry: Entry, new: Sequence[Manoeuvre], replaces: str | Collection[str], add: bool, spacecraft: Spacecraft | None
 ) -> None:
     """Withdraw the manoeuvres that `replaces` names. Refuse new burns that clash with others or exceed the engine."""
-    _check_engine(entry, [each for each in new if each.routine], spacecraft or _stored_spacecraft(entry))
+    own = [each for each in new if each.routine and not entry.joint]
+    _check_engine(entry, own, spacecraft or _stored_spacecraft(entry))
     for name in [replaces] if isinstance(replaces, str) else replaces:
         _withdraw(entry, name, new)
     if entry.for_station and new == [each for each in entry.manoeuvres if each.start > entry.now]:
@@ -32,8 +33,9 @@ def admit(
         text = f"This takes the place of {other.id}, which orbit data showed. The next run measures it again."
         entry.warnings.append(note("announced", text))
     live = [each.at(entry.now) for each in entry.others if each.real]
-    if not any(each.routine for each in entry.manoeuvres):
-        live = [each for each in live if not each.replaceable]
+    if entry.joint or not any(each.routine for each in entry.manoeuvres):
+        replaced = {each.id for each in entry.replaced}
+        live = [each for each in live if not (each.replaceable or each.id in replaced)]
     for pause in (each for each in new if each.purpose == "pause" and not interrupts(each, live)):
         problem = f"the plan pauses thrust at {pause.start.iso(0)}, but the ledger has none then"
         raise InputError(problem, source=entry.source, fix="Run again for a new plan")
@@ -51,7 +53,7 @@ def admit(
 def _replace_station_plan(entry: Entry, add: bool) -> None:
     """Cancel the station-keeping that has not begun. Refuse a plan that the ledger has moved on from."""
     live = [each.at(entry.now) for each in entry.others if each.real]
-    replaced = [each for each in live if each.for_station and each.state == "committed"]
+    replaced = [each for each in live if each.for_station and each.changeable]
     if entry.basis and not add:
         epoch, known, dodges = entry.basis
         since = (each for each in live if each.end > epoch and each.announced and each not in replaced)
@@ -66,6 +68,23 @@ def _replace_station_plan(entry: Entry, add: bool) -> None:
     entry.set("cancelled", replaced)
 
 
+def require_current(entry: Entry) -> None:
+    """Refuse a joint plan if a routine burn that it changes has begun, or if one that it counts on is gone."""
+    fix = "Run again for a new plan"
+    if begun := next((each for each in entry.replaced if each.start < entry.now), None):
+        problem = f"the plan replaces the burn at {begun.start.iso(0)}, which is past"
+        raise InputError(
+            problem, source=entry.source, fix=f"{fix}. If this one was flown instead, use `sidestep burns flown`"
+        )
+    cancelled = burns_of((each for each in entry.others if each.state == "cancelled"), planned=True)
+    live = burns_of((each for each in entry.others if each.real), planned=True)
+    for each in entry.plan.fixed_burns if entry.plan and entry.joint else ():
+        if among(each, cancelled) and not among(each, live):
+            raise InputError(
+                f"this plan counts on the cancelled burn at {each.start.iso(0)}", source=entry.source, fix=fix
+            )
+
+
 def interrupts(pause: Manoeuvre, live: Sequence[Manoeuvre]) -> bool:
     """Tell whether a pause lies within one of the operator's burns."""
     own = (each for each in live if each.real and each.routine)
@@ -78,7 +97,7 @@ def _clashes(entry: Entry, new: Sequence[Manoeuvre], live: Sequence[Manoeuvre]) 
         for other in (each for each in live if each.purpose != "pause"):
             # A plan of Sidestep's is no re-issue of a burn that it was planned around.
             unaware = entry.plan and other.routine and not among(other.burns[0], entry.plan.fixed_burns)
-            suspect = not one.sidesteps_own or (unaware and other.end >= entry.now)
+            suspect = not (one.sidesteps_own or entry.joint) or (unaware and other.end >= entry.now)
             tolerances = (MISTIMED, SAME_TIME) if one.routine and other.routine else (SAME_TIME,)
             alike = suspect and any(same_burn(other.planned, one.planned, each) for each in tolerances)
             if alike or overlap(one.burns, other.burns):

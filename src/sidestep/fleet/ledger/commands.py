@@ -4,11 +4,12 @@ Each command is one transaction, which the journal records under the name `by`, 
 """
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from sidestep.errors import InputError, argument, require_positive
 from sidestep.fleet.ledger.accounting import current, ledger_of
-from sidestep.fleet.ledger.admission import admit, interrupts
+from sidestep.fleet.ledger.admission import admit, interrupts, require_current
 from sidestep.fleet.ledger.entries import BurnSource, Entry, known_as, open_entry
 from sidestep.fleet.ledger.statement import Statement, statement
 from sidestep.fleet.store.store import open_store
@@ -28,6 +29,7 @@ def commit_burns(
     primary: str | int | None = None,
     replaces: str | Collection[str] = (),
     add: bool = False,
+    movable: bool = False,
     spacecraft: Spacecraft | None = None,
     now: Time | None = None,
     by: str | None = None,
@@ -36,19 +38,23 @@ def commit_burns(
     """Record that a plan will be flown, in place of the avoidance and return burns that have not begun.
 
     A burn that overlaps a live one, or looks like its re-issue, is refused unless it `replaces` that one's ID or `add`
-    is set. The operator's own burns must suit the engine of `spacecraft`, by default the latest run's.
+    is set. The operator's own burns must suit the engine of `spacecraft`, by default the latest run's. If they are
+    `movable`, a later plan may shift, resize or drop them.
     """
     with open_entry("commit", plan, store, primary, now, by, on_wait) as entry:
+        freed = movable and _make_movable(entry)
         begun = [each for each in entry.manoeuvres if each.start < entry.now - NO_GAP_S]
         ahead = [each for each in entry.manoeuvres if each not in begun]
         if any(each.real for each in entry.manoeuvres) and all(each.real for each in ahead):
-            return entry.statement("This plan was already committed, so nothing has changed.")
+            change = "and its burns are now movable" if freed else "so nothing has changed"
+            return entry.statement(f"This plan was already committed, {change}.")
         if missed := next((each for each in begun if not each.real), None):
             raise InputError(
                 f"the plan's burn at {missed.start.iso(0)} is past, so it can no longer be committed",
                 source=entry.source,
                 fix="If it was flown, use `sidestep burns flown`. If not, run again for a new plan",
             )
+        require_current(entry)
         admit(entry, [each for each in ahead if not each.real], replaces, add, spacecraft)
         entry.warnings += _plan_warnings(entry)
         entry.set("committed", (each for each in ahead if each.state != "flown"))
@@ -57,13 +63,25 @@ def commit_burns(
         return entry.statement("Committed. Run again to see every event on this trajectory.")
 
 
+def _make_movable(entry: Entry) -> bool:
+    """Mark the operator's burns that have not begun as movable. Return False if they are so already."""
+    if not entry.joint and (entry.plan or any(each.sidesteps_own for each in entry.manoeuvres) or entry.basis):
+        problem = f"{argument('movable')} is for an OPM of your own burns, and this is a plan of Sidestep's"
+        raise InputError(problem, source=entry.source)
+    ahead = [each for each in entry.manoeuvres if each.start > entry.now and not each.sidesteps_own]
+    fixed = [each for each in ahead if not each.planned[0].movable]
+    entry.put(replace(each, planned=tuple(replace(b, movable=True) for b in each.planned)) for each in fixed)
+    return bool(fixed)
+
+
 def _plan_warnings(entry: Entry) -> Iterator[str]:
     """Warn if the plan misses its goal, or was made without a burn that the ledger has since gained."""
     if entry.plan is None or not entry.manoeuvres:
         return
     if entry.plan.status == "infeasible":
         yield caution("best-effort", "This plan is a best effort: it does not meet its goal.")
-    counted, made = (*entry.plan.displaced_by, *entry.plan.fixed_burns), entry.manoeuvres[0].made or entry.now
+    counted = (*entry.plan.displaced_by, *entry.plan.fixed_burns, *entry.plan.withdrawn)
+    made = entry.manoeuvres[0].made or entry.now
     for other in (each.at(entry.now) for each in entry.others if each.start > made):
         if other.real and not other.replaceable and not among(other.burns[0], counted):
             text = f"This plan was made without the burn at {other.start.iso(0)}. Run again before you fly it."
@@ -101,7 +119,7 @@ def cancel_burns(
     A return goes with its dodge. The operator's own thrust that is under way is taken to stop now.
     """
     with open_entry("cancel", plan, store, primary, now, by, on_wait) as entry:
-        chosen = entry.chosen(firings)
+        chosen, was_live = entry.chosen(firings), not entry.new
         running = [
             each
             for each in chosen or entry.manoeuvres
@@ -129,6 +147,9 @@ def cancel_burns(
             )
             entry.warnings.append(danger("unknown-burn", text))
         _withdraw_orphans(entry)
+        if was_live and (lost := [each for each in entry.replaces if each.movable and each.start > entry.now]):
+            text = f"Your burn at {lost[0].start.iso(0)}, which this plan replaced, stays cancelled."
+            entry.warnings.append(caution("still-cancelled", f"{text} Commit it again if you will fly it."))
         return entry.statement("Cancelled. Run again to see every event without these burns.")
 
 

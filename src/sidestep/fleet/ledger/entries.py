@@ -5,12 +5,13 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 
 from sidestep.errors import InputError, argument
 from sidestep.fleet.ledger.accounting import RECALL_S, current
 from sidestep.fleet.ledger.statement import Statement, statement
-from sidestep.fleet.store.manoeuvres import manoeuvres_of, with_propellant
+from sidestep.fleet.store.manoeuvres import manoeuvres_of, manoeuvres_of_plan, with_propellant
 from sidestep.fleet.store.store import Store, open_store
 from sidestep.formats.database import OnWait
 from sidestep.formats.ephemerides.opm_burns import OwnBurns, StationBasis
@@ -20,7 +21,7 @@ from sidestep.formats.text.decoding import FilePath
 from sidestep.model.advisory import caution
 from sidestep.model.conjunctions.events import spelling
 from sidestep.model.manoeuvres.burn import Burn
-from sidestep.model.manoeuvres.ledger import Manoeuvre, SentTrajectory, State, burns_of, by_plan, same_burn
+from sidestep.model.manoeuvres.ledger import Manoeuvre, SentTrajectory, State, among, burns_of, by_plan, same_burn
 from sidestep.model.manoeuvres.plan import Plan
 from sidestep.model.times import Time, epoch_or_now
 from sidestep.orbits.time import Epoch
@@ -51,7 +52,24 @@ class Entry:
     @property
     def for_station(self) -> bool:
         """Whether this is a station-keeping plan of Sidestep's. Such a plan may have no burns."""
-        return self.basis is not None or any(each.for_station for each in self.manoeuvres)
+        return not self.joint and (self.basis is not None or any(each.for_station for each in self.manoeuvres))
+
+    @property
+    def joint(self) -> bool:
+        return bool(self.plan and self.plan.joint) or any(each.replaces is not None for each in self.manoeuvres)
+
+    @property
+    def replaces(self) -> tuple[Burn, ...]:
+        """The routine burns that a joint plan takes the place of."""
+        if self.plan:
+            return tuple(each for each in self.plan.withdrawn if each.purpose == "station-keeping")
+        return tuple(burn for each in self.manoeuvres for burn in each.replaces or ())
+
+    @property
+    def replaced(self) -> list[Manoeuvre]:
+        """The manoeuvres of those burns that still count, and that no orbit data have shown."""
+        live = (each for each in self.others if each.real and each.basis != "measured")
+        return [each for each in live if among(each.planned[0], self.replaces)]
 
     @property
     def others(self) -> list[Manoeuvre]:
@@ -85,8 +103,9 @@ class Entry:
         """Commit the plan's coming burns. A plan of Sidestep's replaces those of every other such plan."""
         self.set("committed", (each for each in self.manoeuvres if each.start > self.now and each.state != "flown"))
         first = self.manoeuvres[0] if self.manoeuvres else None
-        if self.for_station or (first and first.routine):
+        if self.for_station or (first and first.routine and not self.joint):
             return
+        self.set("cancelled", (each for each in self.replaced if each.state == "committed"))
         self.set("cancelled", (each for each in self.others if each.at(self.now).replaceable))
         # Recommendations that were open while this plan was are alternatives to it, and so were not flown.
         made, start = (first.made or self.now, first.start) if first else (self.now, self.now)
@@ -128,7 +147,7 @@ def offer(
     """Enter one option of a decision. What the operator has already said about the same plan stands."""
     with store.writing():
         store.add_option(decision, number, plan_record(plan))
-        offered = manoeuvres_of(satellite, plan.actions, "recommended" if recommended else "offered", now)
+        offered = manoeuvres_of_plan(satellite, plan, "recommended" if recommended else "offered", now)
         if offered and all(each.state == "offered" for each in store.manoeuvres_of_plan(offered[0].plan)):
             store.put_manoeuvres(costed(offered, plan))
             _remember_plan(store, satellite, plan, now)
@@ -184,7 +203,7 @@ def entry_for(
     if isinstance(given, Plan):
         ours, warnings = given.conjunctions[0].before.primary, list[str]()
         satellite = _satellite(store, (ours.identity, ours.name), primary, warnings, source, strict=True)
-        new = costed(manoeuvres_of(satellite, given.actions, "offered", min(given.made, now)), given)
+        new = costed(manoeuvres_of_plan(satellite, given, "offered", min(given.made, now)), given)
         return Entry(store, satellite, (new and store.manoeuvres_of_plan(new[0].plan)) or new, now, given, warnings)
     own = given if isinstance(given, OwnBurns) else OwnBurns.of(given)
     warnings = list(own.warnings)
@@ -194,10 +213,17 @@ def entry_for(
         new = [replace(each, propellant_kg=used_kg) for each, used_kg in zip(new, own.propellant_kg, strict=True)]
     # The OPM of a plan stands for that plan.
     plans = by_plan(sorted(store.manoeuvres(satellite, offered=True), key=lambda each: each.number))
-    alike = (plan for plan in plans if len(plan) == len(new) and (plan[0].sidesteps_own or not exact))
-    twin = next(
-        (plan for plan in alike if all(same_burn(a.planned, b.planned) for a, b in zip(plan, new, strict=True))), new
+    live = burns_of((each for plan in plans for each in plan if each.real), planned=True)
+    # That of a joint plan also lists the routine burns that stay.
+    joint = (
+        plan
+        for plan in plans
+        if plan[0].replaces is not None and all(among(each.planned[0], own.burns) for each in plan)
+        if all(among(each, (*burns_of(plan, planned=True), *live)) for each in own.burns)
     )
+    alike = (plan for plan in plans if len(plan) == len(new) and (plan[0].sidesteps_own or not exact))
+    same = (plan for plan in alike if all(same_burn(a.planned, b.planned) for a, b in zip(plan, new, strict=True)))
+    twin = next(chain(() if own.station else joint, same), new)
     return Entry(
         store,
         satellite,

@@ -12,6 +12,7 @@ from sidestep.fleet.store.store import open_store
 from sidestep.formats.database import OnWait
 from sidestep.formats.text.decoding import FilePath
 from sidestep.model.advisory import Advisory, caution, danger
+from sidestep.model.manoeuvres.changes import lacking
 from sidestep.model.manoeuvres.ledger import Ledger, among, burns_of
 from sidestep.model.manoeuvres.plan import Burn, Plan
 from sidestep.model.objects.ephemeris import Ephemeris
@@ -52,7 +53,9 @@ class Outlook:
         """List the burns to propagate, in order. The ledger overrules the files, but a cancelled plan may be tried."""
         manoeuvres = self.ledger.manoeuvres
         replacing = plan is not None and not self.commits(plan.actions)
+        gone = lacking(plan.withdrawn, plan.actions) if plan and plan.joint else ()
         real = [each for each in manoeuvres if each.real and not (replacing and each.replaceable)]
+        real = [each for each in real if each.state == "flown" or not among(each.planned[0], gone)]
         found, cancelled = list(burns_of(real)), [each for each in manoeuvres if each.state == "cancelled"]
         missed = [each for each in cancelled if each.start <= self.now]
         for given, settled in (
@@ -75,6 +78,6 @@ class Outlook:
             if each.state == "unknown":
                 text = f"The burn recommended for {each.start.iso(0)} may have been flown, and is left out."
                 yield danger("unknown-burn", f"{text} Say `sidestep burns flown` or `sidestep burns cancel`.")
-            elif each.replaceable:
+            elif each.replaceable or each.changeable:
                 text = f"The plan takes the place of the committed burn at {each.start.iso(0)}, which is left out."
                 yield caution("replaces-burns", text)

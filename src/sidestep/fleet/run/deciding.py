@@ -23,6 +23,7 @@ from sidestep.formats.results.estimate_file import estimate_from_record
 from sidestep.formats.results.plan_file import plan_record
 from sidestep.model.advisory import advisory, caution, danger, note, warning_fields
 from sidestep.model.conjunctions.conjunction import Conjunction
+from sidestep.model.manoeuvres.changes import lacking
 from sidestep.model.manoeuvres.ledger import Ledger, burns_of
 from sidestep.model.manoeuvres.plan import Plan
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
@@ -30,6 +31,7 @@ from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.time import Epoch
 from sidestep.planning.hypotheses.events import MOST_CONJUNCTIONS, event_hypotheses
 from sidestep.planning.hypotheses.propagator import Propagator
+from sidestep.planning.problem.traffic import Traffic
 from sidestep.version import __version__
 
 _RETRY_S = 3600.0
@@ -54,6 +56,9 @@ class DecisionInputs:
     ledger: Ledger
     orbit: OwnOrbit | None
     warnings: Sequence[str]
+    traffic: Traffic | None = None
+    plan_digest: str = ""
+    """The digest with that of the traffic, for a decision that has a plan."""
 
 
 class DecisionResult(NamedTuple):
@@ -122,13 +127,14 @@ def decide_satellite(inputs: DecisionInputs, *, of_return: bool = False) -> Deci
             options = [each.plan for each in decision.options]
     except Exception as error:
         record, expires = _failure_record(error, inputs), now + _RETRY_S
-    coming = burns_of(each for each in inputs.ledger.manoeuvres if each.for_station and each.state == "committed")
-    chosen, *options = (each and replace(each, kept=coming) for each in (chosen, *options))
-    key, shown = digest(inputs.digest, now.tai_s), {k: plan for k, plan in enumerate(options or [chosen], 1) if plan}
+    coming = burns_of(each for each in inputs.ledger.manoeuvres if each.for_station and each.changeable)
+    chosen, *options = (each and replace(each, kept=lacking(coming, each.withdrawn)) for each in (chosen, *options))
+    inputs_digest = (chosen and inputs.plan_digest) or inputs.digest
+    key, shown = digest(inputs_digest, now.tai_s), {k: plan for k, plan in enumerate(options or [chosen], 1) if plan}
     stem = f"plans/{file_word(inputs.satellite)}_{now.to_datetime():%Y%m%dT%H%M%S}_{key[:6]}"
     record["plan_file"] = chosen and (f"{stem}/1/plan.json" if of_return else f"{stem}.json")
     record["option_folders"] = {str(number): f"{stem}/{number}" for number in shown}
-    stored = StoredDecision(key, inputs.satellite, now.tai_s, expires.tai_s, inputs.digest)
+    stored = StoredDecision(key, inputs.satellite, now.tai_s, expires.tai_s, inputs_digest)
     newest = [] if of_return else list({each.event: each.key for each in inputs.messages}.values())
     plan = plan_record(chosen) if chosen else None
     return DecisionResult(stored, newest, _inputs_record(inputs), record, plan, shown)
@@ -147,6 +153,7 @@ def _check_return(inputs: DecisionInputs) -> tuple[Record, Epoch, Plan | None]:
         propagator=propagator,
         now=now,
         catalog=settings.catalog,
+        traffic=inputs.traffic,
     ).finding()
     record = {
         "version": VERSION,
@@ -177,6 +184,7 @@ def _decide(inputs: DecisionInputs) -> Decision:
         dynamics=settings.dynamics,
         space_weather=settings.space_weather,
         catalog=settings.catalog,
+        ephemerides=inputs.traffic or (),
         burns=inputs.ledger,
         orbit=inputs.orbit,
         now=settings.now,

@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from sidestep.fleet.ledger.accounting import current, ledger_of
 from sidestep.fleet.run.snapshot import Case, Snapshot
+from sidestep.fleet.run.traffic import FleetTraffic
 from sidestep.fleet.store.events import digest
 from sidestep.fleet.store.store import Store
 from sidestep.model.progress import Progress
@@ -30,7 +32,9 @@ class Decisions(NamedTuple):
     """Those that are new."""
 
 
-def update_decisions(store: Store, snapshot: Snapshot, progress: Progress, *, only_look_up: bool) -> Decisions:
+def update_decisions(
+    store: Store, snapshot: Snapshot, traffic: FleetTraffic, progress: Progress, *, only_look_up: bool
+) -> Decisions:
     """Decide for each satellite that has no stored decision on the same inputs, and check each one's return."""
     sides = [side for case in snapshot.cases for side in _sides(store, snapshot, case)]
     groups = [group for group in _joint_groups(sides) if any(case.usable for case in group)]
@@ -40,14 +44,23 @@ def update_decisions(store: Store, snapshot: Snapshot, progress: Progress, *, on
         inputs_digest = (
             digest(_inputs_digest(snapshot, group), "return") if of_return else _inputs_digest(snapshot, group)
         )
-        key = store.standing_decision(inputs_digest, snapshot.settings.now)
+        satellite, now = group[0].satellite, snapshot.settings.now
+        # A decision with a plan also depends on the trajectories that the plan was checked against.
+        plan_digest = digest(inputs_digest, others) if (others := traffic.digest_for(satellite)) else inputs_digest
+        key = store.standing_decision(plan_digest, now) or (
+            store.standing_decision(inputs_digest, now) if others else None
+        )
         if key is None and not only_look_up:
             from sidestep.fleet.run.deciding import decide_satellite, gather_inputs
 
             progress(done, max(len(groups), 1))
-            result = decide_satellite(gather_inputs(store, snapshot, group, inputs_digest), of_return=of_return)
+            inputs = gather_inputs(store, snapshot, group, inputs_digest)
+            inputs = replace(inputs, traffic=traffic.of(satellite), plan_digest=plan_digest)
+            result = decide_satellite(inputs, of_return=of_return)
             if _write(store, snapshot, group, result):
                 found.made.add(key := result.stored.key)
+        if key and others:
+            traffic.offer(satellite, store.decision(key).get("changes", ()))
         return key
 
     first: dict[str, tuple[list[Case], str | None]] = {}
@@ -66,9 +79,13 @@ def update_decisions(store: Store, snapshot: Snapshot, progress: Progress, *, on
 def has_open_plan(snapshot: Snapshot, satellite: str) -> bool:
     """Tell whether burns of Sidestep's are to come or have not been undone, and the satellite is meant to return."""
     ledger = ledger_of(snapshot.manoeuvres[satellite], (), snapshot.settings.now)
+    craft = snapshot.settings.spacecraft_file(satellite, snapshot.name_of(satellite))
+    if craft and craft.station and snapshot.usable_orbit(satellite):  # The station replaces the return.
+        return False
     if snapshot.policy_of(satellite).return_to == "none":
         return any(each.purpose == "return" for each in ledger.pending)
-    return any(each.purpose != "pause" for each in (*ledger.displaced_by(snapshot.settings.now), *ledger.pending))
+    burns = (*ledger.displaced_by(snapshot.settings.now), *ledger.pending)
+    return any(each.purpose != "pause" and not each.for_station for each in burns)
 
 
 def _dodge_coming(store: Store, key: str) -> bool:

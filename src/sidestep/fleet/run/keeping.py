@@ -22,6 +22,7 @@ from sidestep.model.conjunctions.conjunction import SpaceObject
 from sidestep.model.manoeuvres.ledger import among
 from sidestep.model.manoeuvres.station_plan import StationPlan
 from sidestep.orbits.constants import DAY_S
+from sidestep.planning.problem.traffic import Traffic
 from sidestep.report.station.text import burns_text
 from sidestep.trajectory.mean_elements import MeanElements
 
@@ -29,14 +30,21 @@ _RETRY_S = 3600.0
 
 
 def keep_satellite(
-    store: Store, snapshot: Snapshot, satellite: str, cases: Sequence[Case], last: StoredStation | None, inputs: str
+    store: Store,
+    snapshot: Snapshot,
+    satellite: str,
+    cases: Sequence[Case],
+    last: StoredStation | None,
+    inputs: str,
+    traffic: Traffic | None,
 ) -> StoredStation:
     """Return the satellite's plan, ready to store. A failure becomes a warning, so that the others are still served."""
     now, policy = snapshot.settings.now, snapshot.policy_of(satellite)
     ledger = digest([each.id for each in snapshot.recent_manoeuvres(satellite) if each.real and each.end > now])
     try:
         offered = burns_in(last.offered) if last and last.ledger_digest == ledger else ()
-        plan = _keeper(store, snapshot, satellite, cases).plan(offered=offered)
+        keeper = replace(_keeper(store, snapshot, satellite, cases), catalog=snapshot.settings.catalog, traffic=traffic)
+        plan = keeper.plan(offered=offered)
     except Exception as error:
         if not isinstance(error, SidestepError):
             logging.getLogger(__name__).exception("Keeping satellite %s on station failed", satellite)

@@ -50,6 +50,8 @@ class StoredStation(_WithWarnings, frozen=True, kw_only=True):
     due: str | None = None
     summary: str = ""
     offered: list[dict[str, Any]] = []
+    others: str = ""
+    """A digest of the catalogue and the trajectories that it was checked against."""
     ledger_digest: str = ""
     """Of the burns that were still to come. While those stay, a later plan offers the same burns if they serve."""
 

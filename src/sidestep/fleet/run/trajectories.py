@@ -9,12 +9,14 @@ import numpy as np
 from sidestep.fleet.ledger.accounting import RECALL_S, ledger_of
 from sidestep.fleet.run.snapshot import Snapshot
 from sidestep.fleet.store.events import digest
+from sidestep.fleet.store.manoeuvres import manoeuvres_of
 from sidestep.fleet.store.store import Store
 from sidestep.formats.ephemerides.providers import message_id
 from sidestep.formats.results.estimate_file import estimate_from_record
 from sidestep.model.conjunctions.events import spelling
 from sidestep.model.manoeuvres.burn import Burn
-from sidestep.model.manoeuvres.ledger import burns_of
+from sidestep.model.manoeuvres.changes import Change
+from sidestep.model.manoeuvres.ledger import among, burns_of
 from sidestep.model.objects.catalog import Catalog
 from sidestep.model.objects.ephemeris import Ephemeris, joined
 from sidestep.orbits.time import Epoch
@@ -44,15 +46,24 @@ def own_trajectory(
     catalog: Catalog,
     given: Sequence[Ephemeris],
     span: tuple[Epoch, Epoch],
+    changes: Sequence[Change] = (),
 ) -> Iterator[OwnTrajectory]:
     """Build it from orbit data, else from the operator's ephemerides, else from the element set.
 
-    Nothing is yielded if the ephemerides or the element set need no change.
+    Nothing is yielded if the ephemerides or the element set need no change. The `changes` of a plan that is on offer
+    count as committed.
     """
     settings, name, (start, stop) = snapshot.settings, snapshot.name_of(satellite), span
     craft, labels = snapshot.spacecraft_of(satellite), {spelling(satellite), spelling(name)} - {""}
     sent = store.trajectories(satellite, settings.now - RECALL_S)
     ledger = ledger_of(snapshot.manoeuvres[satellite], sent, settings.now)
+    if changes:
+        old, new = ([burn for each in changes for burn in each[k]] for k in range(2))
+        staying = (
+            each for each in ledger.manoeuvres if not (each.state == "committed" and among(each.planned[0], old))
+        )
+        coming = manoeuvres_of(satellite, new, "committed", settings.now)
+        ledger = replace(ledger, manoeuvres=tuple(sorted((*staying, *coming), key=lambda each: each.start)))
     own = [each for each in given if not each.trial and labels & {spelling(each.id), spelling(each.name)}]
     forces, sure = forces_for(settings.dynamics, craft, (), settings.space_weather), True
     named, path = Ephemeris(segments=(), id=satellite, name=name), None

@@ -86,7 +86,8 @@ def _spent_ephemerides(overview: Overview, plan_file: Path) -> list[Path]:
             burns_in([*record["burns"], *record.get("drag_arcs", ()), *record.get("pauses", ())]),
             key=lambda burn: burn.start,
         )
-        burns = [each for each in burns if not each.for_station]
+        fixed = burns_in(record.get("fixed_burns", ()))
+        burns = [each for each in burns if not each.for_station or ("joint" in record and each not in fixed)]
         chosen = {each.plan for each in overview.snapshot.manoeuvres[satellite] if each.real}
         if not any(each.plan in chosen for each in manoeuvres_of(satellite, burns, "offered", now)):
             return [path for path in plan_file.parent.iterdir() if path.suffix in (".oem", ".txt")]

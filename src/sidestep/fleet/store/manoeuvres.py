@@ -4,13 +4,16 @@ import json
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sidestep.fleet.store.events import digest
 from sidestep.model.manoeuvres.burn import Burn, DragArc, as_commanded, firings, overlap
 from sidestep.model.manoeuvres.ledger import Manoeuvre, State, burns_of
 from sidestep.orbits.constants import G0_M_S2
 from sidestep.orbits.time import Epoch
+
+if TYPE_CHECKING:
+    from sidestep.model.manoeuvres.plan import Plan
 
 
 def burn_records(burns: Iterable[Burn]) -> list[dict[str, Any]]:
@@ -28,11 +31,19 @@ def burns_in(records: Iterable[Mapping[str, Any]]) -> tuple[Burn, ...]:
 def manoeuvres_of(satellite: str, burns: Iterable[Burn], state: State, made: Epoch) -> list[Manoeuvre]:
     """Split a plan's burns into manoeuvres. The plan is named after its burns, wherever its file lies."""
     records = burn_records(burns)
-    plan = digest(satellite, json.dumps(records, sort_keys=True))[:12]
+    commands = [{name: value for name, value in each.items() if name != "movable"} for each in records]
+    plan = digest(satellite, json.dumps(commands, sort_keys=True))[:12]
     return [
         Manoeuvre(planned=tuple(each), state=state, satellite=satellite, plan=plan, number=number, made=made)
         for number, each in enumerate(firings(burns_in(records)), 1)
     ]
+
+
+def manoeuvres_of_plan(satellite: str, plan: "Plan", state: State, made: Epoch) -> list[Manoeuvre]:
+    """Split a plan into manoeuvres. Those of a joint plan record the routine burns that it replaces."""
+    found = manoeuvres_of(satellite, plan.actions, state, made)
+    routine = burns_in(burn_records(each for each in plan.withdrawn if each.purpose == "station-keeping"))
+    return [replace(each, replaces=routine if each.number == 1 else ()) for each in found] if plan.joint else found
 
 
 def with_propellant(manoeuvres: Iterable[Manoeuvre], mass_kg: float, isp_s: float) -> Iterator[Manoeuvre]:
@@ -46,6 +57,7 @@ def with_propellant(manoeuvres: Iterable[Manoeuvre], mass_kg: float, isp_s: floa
 def to_row(each: Manoeuvre) -> tuple[object, ...]:
     """Convert a manoeuvre to a row of the table `burns`."""
     record = {name: burn_records(burns) for name in ("planned", "measured") if (burns := getattr(each, name))}
+    record |= {} if each.replaces is None else {"replaces": burn_records(each.replaces)}
     times = (each.made or each.start).tai_s, each.start.tai_s
     masses = each.mass_before_kg, each.propellant_kg
     return each.plan, each.number, each.satellite, each.state, each.basis, *times, *masses, json.dumps(record)
@@ -69,6 +81,7 @@ def manoeuvre_record(each: Manoeuvre) -> dict[str, Any]:
         "state": each.state,
         "basis": each.basis if each.state == "flown" else None,
         "purpose": each.purpose,
+        "movable": each.planned[0].movable,
         "start": each.start.iso(),
         "duration_s": sum(burn.duration_s for burn in each.burns),
         "delta_v_m_s": each.delta_v_m_s,

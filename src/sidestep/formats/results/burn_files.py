@@ -10,6 +10,7 @@ from sidestep.formats.results.plan_file import MAX_PLAN_BYTES, plan_from_record,
 from sidestep.formats.text.decoding import FilePath, read_text
 from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
 from sidestep.model.conjunctions.events import spelling
+from sidestep.model.manoeuvres.changes import lacking
 from sidestep.model.manoeuvres.goals import TargetPc
 from sidestep.model.manoeuvres.ledger import Ledger, among
 from sidestep.model.manoeuvres.plan import Burn, Outcome, Plan
@@ -81,8 +82,13 @@ def burns_for(satellite: SpaceObject, paths: Iterable[FilePath]) -> Ledger:
             raise InputError(problem, source=str(path), fix=f"Check the file, and {argument('primary')}")
         burns += given.burns if isinstance(given, OwnBurns) else (*given.displaced_by, *given.fixed_burns)
     plans.sort(key=lambda plan: plan.earliest)
+    burns = [each for each in burns if not any(among(each, plan.withdrawn) for plan in plans)]
     for plan, later in zip(plans, [*plans[1:], None], strict=False):
-        burns += (burn for burn in plan.actions if later is None or burn.start < later.earliest)
+        burns += (
+            burn
+            for burn in (lacking(plan.actions, later.withdrawn) if later and plan.joint else plan.actions)
+            if later is None or burn.start < later.earliest or burn.purpose == "station-keeping"
+        )
     # A plan repeats the operator's burns, with their times rounded.
     distinct = [burn for count, burn in enumerate(burns) if not among(burn, burns[:count])]
     return Ledger.of(distinct, Epoch(-math.inf), {burn: plan.made for plan in plans for burn in plan.actions})

@@ -4,7 +4,7 @@ from dataclasses import asdict, fields
 from typing import Any
 
 from sidestep.decision.decision import Decision, Option, Threat
-from sidestep.formats.results.plan_file import burn_record
+from sidestep.formats.results.plan_file import burn_record, change_records, joint_record
 from sidestep.model.advisory import warning_fields
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import Series
@@ -28,6 +28,7 @@ def decision_record(decision: Decision) -> Record:
         "extra_time_turned_s": decision.extra_time_turned_s,
         "delta_v_now_m_s": decision.delta_v_now_m_s,
         "expected_delta_v_m_s": decision.expected_delta_v_m_s,
+        "free_dodge_lapses": decision.free_dodge_lapses,
         "acceptable": decision.acceptable,
         **action_fields(decision.plan),
         "conjunctions": [_threat(threat) for threat in decision.threats],
@@ -51,7 +52,9 @@ def plain_fields(value: Any, *others: str) -> Record:
 
 def action_fields(plan: Plan | None) -> Record:
     """Return the JSON fields that list what a plan does."""
-    return {name: list(map(burn_record, getattr(plan, name, ()))) for name in ("burns", "drag_arcs", "pauses")}
+    listed = {name: list(map(burn_record, getattr(plan, name, ()))) for name in ("burns", "drag_arcs", "pauses")}
+    joint = {"joint": joint_record(plan.joint), "summary": str(plan.joint)} if plan and plan.joint else {}
+    return {**listed, "changes": change_records(plan.changes if plan else ()), **joint}
 
 
 def event_fields(conjunction: Conjunction) -> Record:

@@ -5,8 +5,9 @@ The field names here are the stored format. They are spelt out so that renaming 
 
 import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict
+from functools import partial
 from typing import Any, TypeVar
 
 import msgspec
@@ -19,11 +20,14 @@ from sidestep.formats.text.files import json_text
 from sidestep.model.advisory import Advisory, advisory, warning_fields, warnings_in
 from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
 from sidestep.model.manoeuvres import goals
+from sidestep.model.manoeuvres.changes import Change
 from sidestep.model.manoeuvres.plan import (
+    BandOutcome,
     Burn,
     Commitment,
     DragArc,
     FewerFirings,
+    Joint,
     Outcome,
     Plan,
     Rescreening,
@@ -68,15 +72,29 @@ _ADDED: dict[type, tuple[str, ...]] = {
     Commitment: ("time_turned_s",),
     Outcome: ("worst_pc_after",),
     ReturnResult: ("tolerance_m",),
-    Burn: ("measured", "for_station"),
+    Burn: ("measured", "for_station", "movable"),
     DragArc: ("area_m2", "measured", "for_station"),
+    Rescreening: ("separation_m",),
     Conjunction: ("pc_message",),
 }
 """Fields that release 0.1.0 did not have. They are written only where they differ from their default."""
 _ADDED_TO_SPACECRAFT = ("drag", "radiation", "radius_m", "station")
-_OTHER_BURNS = ("drag_arcs", "pauses", "displaced_by", "fixed_burns")
+_OTHER_BURNS = ("drag_arcs", "pauses", "displaced_by", "fixed_burns", "withdrawn")
 _MOTION = ("state_m", "covariance_rtn_m2")
 _FEWER = ("firings", "extra")
+_JOINT = ("summary", "extra_delta_v_m_s", "extra_time_turned_s")
+_BAND = (
+    "name",
+    "unit",
+    "tolerance",
+    "start",
+    "times_s",
+    "offsets",
+    "own_offsets",
+    "time_outside_s",
+    "leaves",
+    "beyond",
+)
 _COEFFICIENTS = ("ballistic_m2_kg", "reflectivity_m2_kg")
 _WEATHER_KEPT_DAYS = 35  # Kept on either side of the plan: enough to propagate it again and to review it.
 
@@ -91,6 +109,7 @@ def plan_record(plan: Plan) -> Record:
         "time_turned_s": plan.time_turned_s or None,
         "worst_pc_after": plan.worst_pc_after,
         "fewer_firings": plan.fewer_firings and _fields(plan.fewer_firings, _FEWER),
+        "joint": plan.joint and joint_record(plan.joint),
         "forces": plan.full and _forces_record(plan, plan.full),
     }
     return {
@@ -101,6 +120,7 @@ def plan_record(plan: Plan) -> Record:
         "delta_v_m_s": plan.delta_v_m_s,
         "propellant_kg": plan.propellant_kg,
         "burns": _listed(plan, "burns"),
+        "changes": change_records(plan.changes),
         **{name: value for name, value in added.items() if value is not None},
         "combined_pc_before": plan.combined_pc_before,
         "combined_pc_after": plan.combined_pc_after,
@@ -129,6 +149,18 @@ def _listed(plan: Plan, name: str) -> list[Record]:
 def burn_record(burn: Burn) -> Record:
     """Convert a burn to plain values. A drag arc's record also has `area_m2`."""
     return _fields(burn, _BURN)
+
+
+def change_records(changes: Iterable[Change]) -> list[Record]:
+    """Convert changes to plain values: each has its `kind`, and the `old` and `new` burns of one firing."""
+    return [
+        {"kind": c.kind, "old": list(map(burn_record, c.old)), "new": list(map(burn_record, c.new))} for c in changes
+    ]
+
+
+def joint_record(joint: Joint) -> Record:
+    bands = [_fields(each, _BAND) for each in joint.bands]
+    return {**_fields(joint, _JOINT), "time_outside_s": joint.time_outside_s, "bands": bands}
 
 
 def _forces_record(plan: Plan, full: Dynamics) -> Record:
@@ -236,12 +268,17 @@ def _plan(record: Record) -> Plan:
     if any(type(each) is not DragArc for each in others["drag_arcs"]):
         raise KeyError("area_m2")
     own = {"burns": _each(record["burns"], burn_from_record), "drag_arcs": others.pop("drag_arcs")}
+    joint, listed = record.get("joint"), (each for burns in own.values() for each in burns)
+    kept = tuple(each for each in listed if each.for_station and (not joint or each in others["fixed_burns"]))
     return _built(
         Plan,
         record,
         _PLAN,
-        **{name: tuple(each for each in burns if not each.for_station) for name, burns in own.items()},
-        kept=tuple(each for burns in own.values() for each in burns if each.for_station),
+        **{name: tuple(each for each in burns if each not in kept) for name, burns in own.items()},
+        kept=kept,
+        joint=_built(Joint, joint, _JOINT, bands=_each(joint["bands"], partial(_built, BandOutcome, names=_BAND)))
+        if joint
+        else None,
         **others,
         fewer_firings=_built(FewerFirings, fewer, _FEWER) if fewer else None,
         full=_full(forces) if forces else None,

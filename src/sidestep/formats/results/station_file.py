@@ -8,9 +8,10 @@ import numpy as np
 
 from sidestep.errors import InputError
 from sidestep.formats.ephemerides.opm_burns import OwnBurns, StationBasis
-from sidestep.formats.results.plan_file import burn_from_record, burn_record, checked_record
+from sidestep.formats.results.plan_file import burn_from_record, burn_record, change_records, checked_record
 from sidestep.model.advisory import warning_fields, warnings_in
 from sidestep.model.manoeuvres.burn import Burn, DragArc
+from sidestep.model.manoeuvres.changes import changes_between
 from sidestep.model.manoeuvres.station_plan import OffsetHistory, StationPlan
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.time import Epoch
@@ -60,6 +61,7 @@ def station_plan_record(plan: StationPlan, *, only_due: bool = False) -> Record:
         "burns": _records(thrust),
         "drag_arcs": _records([each for each in listed if isinstance(each, DragArc)]),
         "pauses": _records([each for each in listed if each.purpose == "pause"]),
+        "changes": change_records(changes_between(plan.committed, plan.actions[:count])),
         "later_burns": _records(plan.actions[count:]),
         "withdrawn_burns": _records(plan.withdrawn),
         "fixed_burns": _records(plan.ledger_burns),
@@ -95,9 +97,13 @@ def _station_burns(record: Record) -> OwnBurns:
     number, name, epoch = str(record["primary_id"]), str(record["primary"]), Epoch.parse(record["epoch"])
     known = (*listed, *map(burn_from_record, record["fixed_burns"]))
     return OwnBurns(
-        burns=tuple(sorted((each for each in listed if each.for_station), key=lambda each: each.start)),
+        burns=tuple(
+            sorted(
+                (each for each in listed if each.for_station and each.purpose != "avoid"), key=lambda each: each.start
+            )
+        ),
         names=tuple(filter(None, (number, name))),
         orbit=Ephemeris.from_arrays([epoch], np.reshape(record["state_m"], (1, 6)), id=number, name=name),
         warnings=tuple(each for each in warnings_in(record) if each.severity == "danger"),
-        station=StationBasis(epoch, known, tuple(each for each in listed if not each.for_station)),
+        station=StationBasis(epoch, known, tuple(each for each in listed if each.purpose != "station-keeping")),
     )

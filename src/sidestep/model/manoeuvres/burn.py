@@ -26,7 +26,9 @@ class Burn:
     measured: bool = False
     """True if orbit data gave the delta-v. Otherwise it is what is commanded, of which a thruster may deliver less."""
     for_station: bool = False
-    """True for a station-keeping burn that Sidestep planned, and False for one of the operator's own."""
+    """True for a burn that Sidestep planned as part of a station's plan, and False for the operator's own."""
+    movable: bool = False
+    """True for a burn of the operator's that a plan may shift, resize or drop."""
 
     def __post_init__(self) -> None:
         hold_epochs(self, "start")
@@ -38,6 +40,11 @@ class Burn:
     @property
     def end(self) -> Epoch:
         return self.start + self.duration_s
+
+    def resized(self, scale: float) -> "Burn":
+        """Return the burn with the same start and thrust, for `scale` times as long."""
+        radial, along, normal = (scale * each for each in self.delta_v_rtn_m_s)
+        return replace(self, duration_s=scale * self.duration_s, delta_v_rtn_m_s=(radial, along, normal))
 
     def between(self, start: Epoch, end: Epoch) -> "Burn":
         """Return the part of a finite burn between two times within it."""

@@ -84,6 +84,13 @@ class RadialClearance:
         return f"radial clearance of {self.sigmas:g} sigma with margin {self.margin:g}"
 
 
+@dataclass(frozen=True)
+class TargetRange:
+    """At TCA itself, be this far from the other object. Several of these keep neighbours apart over time."""
+
+    distance_m: float
+
+
 Goal = TargetPc | TargetMiss | TargetSeparation | KeepOutBox | RadialClearance
 
 

@@ -50,6 +50,8 @@ class Manoeuvre:
     """When that plan was made."""
     mass_before_kg: float | None = None
     propellant_kg: float | None = None
+    replaces: tuple[Burn, ...] | None = None
+    """None unless it is of a joint plan. That plan's first has the routine burns that the plan takes the place of."""
 
     @property
     def id(self) -> str:
@@ -80,7 +82,7 @@ class Manoeuvre:
 
     @property
     def for_station(self) -> bool:
-        """Whether Sidestep planned it, to hold the satellite's station."""
+        """Whether Sidestep planned it, as part of a station's plan. Such a manoeuvre needs no return."""
         return self.planned[0].for_station
 
     @property
@@ -114,6 +116,11 @@ class Manoeuvre:
     def replaceable(self) -> bool:
         """Whether committing a new avoidance plan cancels the manoeuvre. Routine burns stay."""
         return self.state == "committed" and not self.routine
+
+    @property
+    def changeable(self) -> bool:
+        """Whether it is a routine burn that a joint plan may shift, resize or drop."""
+        return self.state == "committed" and self.routine and (self.for_station or self.planned[0].movable)
 
     def planned_before(self, time: Epoch) -> bool:
         """Tell whether the manoeuvre may have been planned before a time. The operator may enter a burn late."""
@@ -218,6 +225,12 @@ class Ledger:
         """The burns of Sidestep's plans that are committed and have not begun."""
         return burns_of(each for each in self.manoeuvres if each.replaceable)
 
+    def changeable(self, *, with_station: bool = True) -> tuple[Burn, ...]:
+        """Return the routine burns that a joint plan may change. Sidestep's own need the station to be planned too."""
+        pauses = [each for each in self.manoeuvres if each.real and each.purpose == "pause"]
+        own = (each for each in self.manoeuvres if each.changeable and (with_station or not each.for_station))
+        return burns_of(each for each in own if not any(overlap(each.burns, pause.burns) for pause in pauses))
+
     def fixed_burns(self, since: Epoch) -> tuple[Burn, ...]:
         """Return the routine burns that are not over at a time, and the pauses that have begun within them."""
         own = [each for each in self.manoeuvres if each.real and each.routine and each.end >= since]
@@ -228,9 +241,8 @@ class Ledger:
     def displaced_by(self, now: Epoch) -> tuple[Burn, ...]:
         """Return the avoidance and return burns flown since the satellite was last on its mission orbit."""
         away: list[Manoeuvre] = []
-        for flown in (
-            each for each in self.manoeuvres if each.state == "flown" and each.purpose in ("avoid", "return")
-        ):
+        dodges = (each for each in self.manoeuvres if each.purpose in ("avoid", "return") and not each.for_station)
+        for flown in (each for each in dodges if each.state == "flown"):
             if away and flown.start - away[-1].end > _FORGOTTEN_S:
                 away = []
             away.append(flown)

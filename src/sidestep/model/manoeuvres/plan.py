@@ -14,9 +14,11 @@ from sidestep.model.manoeuvres.burn import (
     Purpose as Purpose,
     firings as firings,
 )
+from sidestep.model.manoeuvres.changes import Change, changes_between
 from sidestep.model.manoeuvres.goals import Goal
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.model.result import Result
+from sidestep.model.wording import duration_text, speed_text
 from sidestep.orbits.arrays import Vector3
 from sidestep.orbits.dynamics import Dynamics, DynamicsName
 from sidestep.orbits.force_models import dynamics_named
@@ -29,6 +31,7 @@ USUAL_SIGMA_RANGE = (0.5, 2.0)
 """The factors on the sigmas over which every plan states its worst probability."""
 OTHER_AIR = 0.25
 """The share by which the atmosphere's density is lowered and raised, to test a plan of drag arcs."""
+NEXT_TO_NOTHING_M_S = 1e-5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +45,7 @@ class Outcome(Result):
     after: Conjunction
     """The conjunction at the same TCA, with the primary displaced and any execution error added to its covariance."""
     pc_before: float | None
+    """For a joint plan, this and `miss_before_m` count the routine burns that it withdraws, which `before` lacks."""
     pc_after: float | None
     pc_method: str | None
     """The method behind `pc_after`."""
@@ -119,6 +123,55 @@ class Rescreening:
     """How many times the plan was solved."""
     remaining: tuple[Outcome, ...]
     """Approaches that the burns create or worsen and that no plan found could clear."""
+    separation_m: float | None = None
+    """The least distance from a neighbour that flies alongside, if there is one."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class BandOutcome:
+    """One quantity that a station holds, at each checkpoint: with a joint plan, and with the station's own plan."""
+
+    name: str
+    unit: Literal["km", "deg"]
+    tolerance: float
+    start: Epoch
+    times_s: tuple[float, ...]
+    """From `start`."""
+    offsets: tuple[float, ...]
+    own_offsets: tuple[float, ...]
+    time_outside_s: float
+    """How much longer it is outside its band than with the station's own plan."""
+    leaves: Epoch | None
+    """When the plan first takes it out of its band."""
+    beyond: float
+    """How far outside its band it then goes."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Joint:
+    """What a plan for avoidance and station-keeping together changes in the satellite's routine burns."""
+
+    summary: str
+    """The changes, in a sentence."""
+    extra_delta_v_m_s: float
+    """What the plan adds to the routine burns' delta-v. Height that saves a later burn is not counted as a cost."""
+    extra_time_turned_s: float = 0.0
+    bands: tuple[BandOutcome, ...] = ()
+    """Empty for a satellite without a station."""
+
+    @property
+    def time_outside_s(self) -> float:
+        return max((each.time_outside_s for each in self.bands), default=0.0)
+
+    @property
+    def free(self) -> bool:
+        return self.extra_delta_v_m_s < NEXT_TO_NOTHING_M_S and not self.extra_time_turned_s
+
+    def __str__(self) -> str:
+        turned = f"{duration_text(self.extra_time_turned_s)} turned" * bool(self.extra_time_turned_s)
+        cost = "none" if self.free else turned or speed_text(self.extra_delta_v_m_s)
+        outside = f", and {duration_text(self.time_outside_s)} more outside the band" * bool(self.time_outside_s)
+        return f"{self.summary} Extra cost: {cost}{outside}."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -167,6 +220,10 @@ class Plan(Result, rows="actions"):
     """Routine burns, which stay. Each conjunction's state includes those before its TCA."""
     kept: tuple[Burn, ...] = ()
     """Those of them that Sidestep planned for the station, and that have not begun. plan.json lists them too."""
+    withdrawn: tuple[Burn, ...] = ()
+    """The committed burns that this plan takes the place of. No conjunction's state includes them."""
+    joint: Joint | None = None
+    """Set if the plan also does the satellite's station-keeping, so that it needs no return."""
     full: Dynamics | None = None
     """The force model with the satellite's coefficients and the space weather; None under J2 or two-body dynamics."""
 
@@ -176,10 +233,20 @@ class Plan(Result, rows="actions"):
         return tuple(sorted((*self.burns, *self.drag_arcs, *self.pauses), key=lambda each: each.start))
 
     @property
+    def changes(self) -> list[Change]:
+        """What the plan adds, alters and withdraws, against the ledger."""
+        return changes_between(self.withdrawn, self.actions)
+
+    @property
+    def extra_delta_v_m_s(self) -> float:
+        """What the plan costs beyond the routine burns that the satellite needs anyway."""
+        return self.joint.extra_delta_v_m_s if self.joint else self.delta_v_m_s
+
+    @property
     def made(self) -> Epoch:
         """The earliest time at which the plan can have been made: that of its newest message."""
-        if all(each.purpose == "return" for each in self.actions):  # A return is planned long after its messages.
-            return self.earliest
+        if not self.joint and all(each.purpose == "return" for each in self.actions):
+            return self.earliest  # A return is planned long after its messages.
         return max(filter(None, (each.before.created for each in self.conjunctions)), default=self.earliest)
 
     @property

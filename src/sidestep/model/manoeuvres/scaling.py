@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sidestep.model.manoeuvres.plan import Burn, DragArc
-from sidestep.model.manoeuvres.spacecraft import Drag
+from sidestep.model.manoeuvres.plan import OTHER_AIR, Burn, DragArc
+from sidestep.model.manoeuvres.spacecraft import Drag, Spacecraft
 from sidestep.orbits.arrays import Array, vector3
 
 
@@ -20,6 +20,13 @@ def scaled(burns: Sequence[Burn], scale: float, turn_rad: Array | None = None) -
         else replace(burn, delta_v_rtn_m_s=vector3(row))
         for burn, row in zip(burns, changed, strict=True)
     ]
+
+
+def underperforming(actions: Sequence[Burn], share: float, craft: Spacecraft | None) -> list[Burn]:
+    """Return burns that lack a share of their delta-v, and drag arcs as they act in air that is `OTHER_AIR` thinner."""
+    arcs = [each for each in actions if isinstance(each, DragArc)]
+    thinner = in_thinner_air(arcs, OTHER_AIR, craft.drag) if craft and craft.drag else []
+    return scaled([each for each in actions if not isinstance(each, DragArc)], 1 - share) + thinner
 
 
 def in_thinner_air(arcs: Sequence[DragArc], share: float, drag: Drag) -> list[Burn]:

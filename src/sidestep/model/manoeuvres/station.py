@@ -19,6 +19,7 @@ _REQUIRED: dict[Kind, tuple[str, ...]] = {
 _INCLINATION = ("inclination_deg", "inclination_tolerance_deg")
 _RANGES = {
     "tolerance_km": (0.0, 2000.0),
+    "min_separation_km": (0.0, 100.0),
     "tolerance_deg": (0.0, 5.0),
     "latitude_tolerance_deg": (0.0, 20.0),
     "inclination_tolerance_deg": (0.0, 5.0),
@@ -54,6 +55,8 @@ class Station:
     inclination_tolerance_deg: float | None = None
     max_transfer_m_s: float | None = None
     """The most delta-v that reaching the station may take. By default, a distant station is refused as a mistake."""
+    min_separation_km: float | None = None
+    """The least distance from every other satellite of the fleet."""
 
     def __post_init__(self) -> None:
         require_choice("kind", self.kind, get_args(Kind))
@@ -79,7 +82,7 @@ class Station:
         given = [each.name for each in fields(self) if getattr(self, each.name) is not None]
         optional = ("latitude_tolerance_deg",) if self.kind == "geostationary" else _INCLINATION
         fix = f"This kind takes {', '.join(_REQUIRED[self.kind])}, and optionally {' with '.join(optional)}"
-        known = ("kind", "max_transfer_m_s", *_REQUIRED[self.kind], *optional)
+        known = ("kind", "max_transfer_m_s", "min_separation_km", *_REQUIRED[self.kind], *optional)
         if stray := [name for name in given if name not in known]:
             raise InputError(f'{stray[0]} does not belong to a station of the kind "{self.kind}"', fix=fix)
         needed = (*_REQUIRED[self.kind], *(optional if set(optional) & set(given) else ()))

@@ -46,16 +46,17 @@ class CheckedSchedule(NamedTuple):
 def evaluate(problem: Problem, table: ActionTable) -> Evaluation:
     """Propagate a table of burns, and evaluate each conjunction with the displacement added to its own message."""
     table = problem.earlier_burns + table
-    judgements, moves = [], dict[tuple[float, bytes], tuple[Array, Array | None]]()
+    judgements, moves = [], dict[tuple[float, bytes, tuple[float, ...]], tuple[Array, Array | None]]()
     for constraint in problem.constraints:
         arcs, half_s = [], constraint.half_window_s
-        if table.start_s > constraint.at_s + (half_s or 0.0):
+        if min(table.start_s, problem.replaced.start_s) > constraint.at_s + (half_s or 0.0):
             judgements.append(constraint.before)
             continue
-        if (place := (constraint.at_s, constraint.state_m.tobytes())) not in moves:
+        if (place := (constraint.at_s, constraint.state_m.tobytes(), constraint.errors_included)) not in moves:
             moves[place] = _move(problem, constraint, table)
         if half_s and any(on < half_s and off > -half_s for on, off in table.spans_s - constraint.at_s):
             from_tca, forces = table.shifted(-constraint.at_s), problem.forces.at(constraint.conjunction.tca)
+            from_tca += ActionTable(problem.replaced.shifted(-constraint.at_s).burns * [1, 1, -1, -1, -1])
             arcs = encounter_arcs(constraint.state_m, from_tca, half_s, problem.actuator.exhaust_m_s, forces)
         judgements.append(constraint.judge(*moves[place], arcs))
     return Evaluation(judgements, problem.displacement(problem.returns, table) if problem.returns else None)
@@ -66,11 +67,14 @@ def _move(problem: Problem, constraint: Constraint, table: ActionTable) -> tuple
     moved, errors, craft = problem.displacement(constraint, table), None, problem.spacecraft
     if craft is None or not (problem.actuator.errs or craft.drag):
         return moved, None
-    burns = ActionTable(table.burns)
+    erring = table.except_at(constraint.errors_included)
+    burns = ActionTable(erring.burns)
     if burns and problem.actuator.errs and craft.thruster:
         errors = _execution_covariance(sensitivity_of(constraint), burns, craft.thruster)
-    if len(table.arcs) and craft.drag:
-        sigma = craft.drag.density_error * (moved - problem.displacement(constraint, burns))
+    if len(erring.arcs) and craft.drag:
+        sigma = craft.drag.density_error * (
+            moved - problem.displacement(constraint, table.except_at(erring.arcs[:, 0].tolist()))
+        )
         errors = constraint.density_covariance(sigma, moved) + (0.0 if errors is None else errors)
     return moved, errors
 

@@ -6,7 +6,7 @@ does not have. There are several where it is not known which burns a message inc
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import product
 from math import dist, inf
 from typing import NamedTuple
@@ -27,6 +27,7 @@ from sidestep.planning.hypotheses.own_orbit import with_own_orbit
 from sidestep.planning.hypotheses.propagator import Propagator
 from sidestep.risk.estimate import estimate_pc
 from sidestep.risk.short_encounter.encounter import closest_approach
+from sidestep.trajectory.included.candidates import Burns
 from sidestep.trajectory.included.messages import IncludedBurns
 
 MOST_CONJUNCTIONS = 200
@@ -37,10 +38,12 @@ _SAME_HYPOTHESIS_M = 5.0
 class PlanInputs(NamedTuple):
     """What a plan takes from the messages and the satellite's other burns."""
 
-    conjunctions: list[Conjunction]
+    hypotheses: list[Hypothesis]
     warnings: list[str]
-    displaced_by: tuple[Burn, ...]
-    fixed_burns: tuple[Burn, ...]
+    ledger: Ledger
+    orbit: OwnOrbit | None
+    now: Epoch
+    """The present, which in a replay is when the messages were made."""
 
 
 def event_hypotheses(
@@ -79,7 +82,7 @@ def to_plan_for(
     now: Epoch,
     data: Ephemeris | None = None,
 ) -> PlanInputs:
-    """Turn messages and the satellite's burns into the conjunctions to plan for: one for each likely hypothesis."""
+    """Turn messages and the satellite's burns into what to plan for: each likely hypothesis."""
     if all(each.tca <= now for each in messages):
         now = replay_time(messages, data) or now
     ledger = Ledger.of(burns, now)
@@ -95,8 +98,7 @@ def to_plan_for(
         text = f"This plan replaces the burns that have not begun, from {ledger.pending[0].start.iso(0)}."
         warnings.append(caution("replaces-burns", text))
     likely = [[each for each in event.hypotheses if not each.unlikely] or event.hypotheses for event in found]
-    conjunctions = [each.base for own in likely for each in own]
-    return PlanInputs(conjunctions, list(dict.fromkeys(warnings)), ledger.displaced_by(now), ledger.fixed_burns(now))
+    return PlanInputs([each for own in likely for each in own], list(dict.fromkeys(warnings)), ledger, orbit, now)
 
 
 def replay_time(messages: Sequence[Conjunction], data: Ephemeris | None) -> Epoch | None:
@@ -132,6 +134,7 @@ def _of_message(message: Conjunction, included: IncludedBurns, propagator: Propa
     """List the distinct hypotheses on one message: one for each history, and each set of burns that it may include."""
     found: list[Hypothesis] = []
     for history, by_message in included.by_history.items():
+        changeable = burns_of(each for each in history if each.changeable)
         every, kept = burns_of(history), burns_of(each for each in history if not each.replaceable)
         for own in included.distinct(by_message[message], _SAME_HYPOTHESIS_M):
             base = propagator.exchanging(message, own.burns, kept)
@@ -140,10 +143,18 @@ def _of_message(message: Conjunction, included: IncludedBurns, propagator: Propa
                 (k for k, each in enumerate(found) if _near(each.flown, flown) and _near(each.base, base)), None
             )
             if twin is None:
-                found.append(Hypothesis(message, flown, base, own.unlikely))
+                added = [each for each in changeable if each in kept and each not in own.burns]
+                others = tuple(each for each in kept if each not in added)
+                covariance = partial(_covariance, propagator, message, own.burns, others) if added else None
+                stated = tuple(each for each in changeable if each not in added)
+                found.append(Hypothesis(message, flown, base, own.unlikely, stated, covariance))
             elif not own.unlikely:
                 found[twin] = found[twin]._replace(unlikely=False)
     return found
+
+
+def _covariance(propagator: Propagator, message: Conjunction, included: Burns, wanted: Burns) -> Array:
+    return propagator.adding(message, tuple(each for each in wanted if each not in included)).primary.covariance_rtn_m2
 
 
 def _near(one: Conjunction, other: Conjunction) -> bool:
@@ -177,7 +188,7 @@ def _of_event(event: list[Conjunction], ledger: Ledger, propagator: Propagator, 
         for own, body in product(_of_message(message, ours, propagator), others):
             flown, base = (c if c.secondary is body else replace(c, secondary=body) for c in (own.flown, own.base))
             unlikely = own.unlikely or is_trial(message)
-            found.append(Hypothesis(message, flown, flown if own.flown is own.base else base, unlikely))
+            found.append(own._replace(flown=flown, base=flown if own.flown is own.base else base, unlikely=unlikely))
         return found
 
     counted = messages_to_judge(event, believed, _risk, source)

@@ -7,17 +7,22 @@ second estimate, which counts too unless newer orbit data rule it out.
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
 
 from sidestep.estimation.own_orbit import RULED_OUT_SIGMAS, Disagreement, OwnOrbit, primaries_at, with_primary
 from sidestep.model.advisory import advisory, has_code
-from sidestep.model.conjunctions.conjunction import NOT_CALCULATED, SpaceObject
+from sidestep.model.conjunctions.conjunction import NOT_CALCULATED, Conjunction, SpaceObject
 from sidestep.model.conjunctions.events import from_tracking
 from sidestep.model.manoeuvres.ledger import Ledger, burns_of
+from sidestep.orbits.arrays import Array
 from sidestep.orbits.time import Epoch
 from sidestep.planning.hypotheses.hypothesis import EventHypotheses, Hypothesis
 from sidestep.planning.hypotheses.propagator import Propagator
-from sidestep.trajectory.included.candidates import observed_until
+from sidestep.trajectory.included.candidates import Burns, observed_until
 from sidestep.trajectory.included.messages import WORSE_SIGMAS, histories
+from sidestep.trajectory.propagation import errors_are_shared
 from sidestep.trajectory.stated import lacks_covariance
 
 _SAME_TIME_S = 300.0  # Data that end this shortly before a message was made are no older than its observations.
@@ -34,23 +39,40 @@ def with_own_orbit(
     versions = {(each.message, each.base.secondary): each for event in events for each in event.hypotheses}
     ahead = [each for each in versions.values() if each.message.tca > estimate.epoch]
     kept = burns_of(each for each in ledger.manoeuvres if each.real and not each.replaceable)
-    primaries = primaries_at(estimate, [each.message for each in ahead], kept, propagator.spacecraft) if ahead else []
-    own = dict(zip(ahead, primaries, strict=True))
-    return [_of_event(event, own, orbit, estimate.epoch, ledger, propagator) for event in events]
+    changeable = ledger.changeable()
+
+    @cache
+    def primaries(exact: Burns = ()) -> dict[Hypothesis, SpaceObject]:
+        found = primaries_at(estimate, [each.message for each in ahead], kept, propagator.spacecraft, exact)
+        return dict(zip(ahead, found, strict=True))
+
+    def on_own_orbit(version: Hypothesis) -> Iterator[Hypothesis]:
+        for each in _own(version, primaries()[version], estimate.epoch, ledger, propagator):
+            if not changeable or errors_are_shared(estimate, changeable):
+                yield each._replace(errors_included=changeable)
+            else:
+                yield each._replace(covariance_without=partial(without_errors, version, each.base))
+
+    def without_errors(version: Hypothesis, base: Conjunction) -> Array:
+        since = base.primary.covariance_rtn_m2 - primaries()[version].covariance_rtn_m2
+        return np.asarray(primaries(changeable)[version].covariance_rtn_m2 + since)
+
+    own = {each: list(on_own_orbit(each)) for each in ahead}
+    return [_of_event(event, primaries() if ahead else {}, own, orbit, estimate.epoch, ledger) for event in events]
 
 
 def _of_event(
     event: EventHypotheses,
     primaries: dict[Hypothesis, SpaceObject],
+    own: dict[Hypothesis, list[Hypothesis]],
     orbit: OwnOrbit,
     epoch: Epoch,
     ledger: Ledger,
-    propagator: Propagator,
 ) -> EventHypotheses:
     versions = [each for each in event.hypotheses if each in primaries]
     if not versions:
         return event
-    ours = [own for each in versions for own in _own(each, primaries[each], epoch, ledger, propagator)]
+    ours = [one for each in versions for one in own[each]]
     theirs, reports, open_ = list[Hypothesis](), [], False
     for message, primary in {each.message: primaries[each] for each in versions}.items():
         apart = {

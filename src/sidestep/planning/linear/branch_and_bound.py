@@ -1,4 +1,4 @@
-"""The cheapest manoeuvre out of several forbidden regions, with the return: branch and bound over cone programs.
+"""The cheapest manoeuvre out of several forbidden regions: branch and bound over convex programs.
 
 A conjunction enters only when a solution lands inside its region. The search then branches on the facets of an
 inscribed polytope, so each branch's program gives a lower bound in the linear model. Moving the facets out to tangent
@@ -8,26 +8,20 @@ planes gives a plan that clears the regions, and so an upper bound.
 import heapq
 import itertools
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import replace
-from typing import NamedTuple
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from sidestep.orbits.arrays import Array, Mask
-from sidestep.planning.linear.conditions import meet_all, problem_return_conditions
-from sidestep.planning.linear.cone import ConeSolution, first_pool, solve_cone
-from sidestep.planning.linear.grid import Allocation, Condition, Grid
-from sidestep.planning.linear.model import regions_of, sensitivity_of
-from sidestep.planning.linear.primer import crossing_costs
 from sidestep.planning.linear.regions import Region, arcs, quartered
 from sidestep.planning.problem.actuator import TINY
-from sidestep.planning.problem.problem import Problem
 
 _GAP = 0.005  # The share by which the plan may cost more than the bound.
 _EASY_GAP, _EASY_PROGRAMS = 0.001, 60  # A search that is still short goes on to a smaller gap.
-_MOST_PROGRAMS, _BRIEF_PROGRAMS = 5000, 150
-_PROGRAM_GAP = 4e-4  # Below the search's own gaps.
+_BRIEF_PROGRAMS = 150
+PROGRAM_GAP = 4e-4  # Below the search's own gaps.
 _NARROW_RAD = 0.45
 _INSIDE = 1 - 1e-4  # A gauge above this is left to the correction.
 _SAME_SIDE = 0.95  # The cosine between two normals from which descents end at one optimum.
@@ -36,7 +30,7 @@ Planes = dict[int, Array]
 """For some of the constraints, by index, the normal of the plane to cross."""
 
 
-class _Row(NamedTuple):
+class Row(NamedTuple):
     """One linear condition, `sign * (normal @ point - 1) >= 0`, in the coordinates of a constraint's region."""
 
     constraint: int
@@ -49,46 +43,59 @@ class _Branch(NamedTuple):
 
     facets: dict[int, Array]
     crossed: Planes
-    uncrossed: tuple[_Row, ...]
+    uncrossed: tuple[Row, ...]
     """Planes that belong to other branches, so that no plan is searched twice."""
     pool: Mask
 
 
-def cheapest_joint(problem: Problem, grid: Grid, *, any_will_do: bool = False) -> Allocation | None:
-    """Find the cheapest allocation that meets all constraints and the return; None if none is within the budget.
+class Solution(Protocol):
+    """What the search needs to know of a program's solution."""
 
-    With `any_will_do`, the search is brief and ends at the first solution.
+    @property
+    def cost_m_s(self) -> float: ...
+    @property
+    def bound_m_s(self) -> float: ...
+    @property
+    def feasible(self) -> bool: ...
+
+
+S = TypeVar("S", bound=Solution)
+
+
+class RegionSearch(ABC, Generic[S]):
+    """The search over the ways round some regions. A subclass supplies the convex program that prices each way.
+
+    `gains` (dimensions, axes, nodes) say how effort moves the point of each region.
     """
-    search = _JointSearch(problem, grid)
-    planes, bound_m_s = search.run(any_will_do)
-    if planes is None:
-        return None
-    conditions = list(search.returns)
-    for index, normal in planes.items():
-        region = search.regions[index]
-        need = 1 - float(normal @ region.start)
-        conditions.append(Condition(sensitivity_of(problem.constraints[index]), normal @ region.matrix, need, index))
-    found = meet_all(conditions, grid) if conditions else None
-    return found and replace(found, bound_m_s=bound_m_s)
 
+    most_programs = 5000
 
-class _JointSearch:
-    def __init__(self, problem: Problem, grid: Grid) -> None:
-        self.grid, self.programs = grid, 0
-        self.regions = regions_of(problem)
-        self.gains = {
-            index: grid.actuator.gains(sensitivity_of(problem.constraints[index]), region.matrix, grid.times_s)
-            for index, region in self.regions.items()
-        }
-        self.flat_gains = {index: gains.reshape(len(gains), -1) for index, gains in self.gains.items()}
-        self.best_gains = {index: np.abs(gains).max(initial=TINY) for index, gains in self.gains.items()}
-        self.returns = problem_return_conditions(problem)
-        self.program = np.empty((len(self.returns), len(grid.actuator.basis), len(grid.times_s)))
-        if self.returns:
-            self.program[:] = grid.gains(self.returns)
+    def __init__(self, regions: dict[int, Region], gains: dict[int, Array], most_m_s: float) -> None:
+        self.regions, self.gains, self.programs = regions, gains, 0
+        self.flat_gains = {index: each.reshape(len(each), -1) for index, each in gains.items()}
+        self.best_gains = {index: np.abs(each).max(initial=TINY) for index, each in gains.items()}
         self.best: Planes | None = None
-        self.best_m_s = problem.actuator.budget_m_s
+        self.best_m_s = most_m_s
         self.tried_sides: list[Planes] = []
+
+    @abstractmethod
+    def solve(self, rows: list[Row], pool: Mask, cutoff_m_s: float) -> S | None:
+        """Solve the program with these planes, and count it. Return None where there is no condition at all."""
+
+    @abstractmethod
+    def point(self, index: int, found: S) -> Array:
+        """Return where a solution lands, in the coordinates of one region."""
+
+    def first_pool(self) -> Mask:
+        """Return what the first program starts from. Each branch updates its own copy."""
+        return np.zeros(0, dtype=np.bool_)
+
+    def improved(self, found: S | None) -> None:
+        """Take note of a solution that clears every region, and is the cheapest so far."""
+
+    def least_costs_m_s(self, index: int, normals: Array) -> Array:
+        """Return a lower bound on the cost of crossing each of these planes of one region."""
+        return np.zeros(len(normals))
 
     @property
     def cutoff_m_s(self) -> float:
@@ -99,8 +106,8 @@ class _JointSearch:
     def run(self, any_will_do: bool) -> tuple[Planes | None, float]:
         """Search, and return the best planes to cross and a lower bound on the linear model's cost."""
         serial, closed_m_s = itertools.count(1), math.inf
-        queue = [(0.0, 0, _Branch({}, {}, (), first_pool(len(self.grid.times_s))))]
-        while queue and queue[0][0] < self.cutoff_m_s and self.programs < _MOST_PROGRAMS:
+        queue = [(0.0, 0, _Branch({}, {}, (), self.first_pool()))]
+        while queue and queue[0][0] < self.cutoff_m_s and self.programs < self.most_programs:
             if any_will_do and (self.best is not None or self.programs > _BRIEF_PROGRAMS):
                 break
             bound_m_s, _, branch = heapq.heappop(queue)
@@ -116,34 +123,16 @@ class _JointSearch:
                 closed_m_s = min(closed_m_s, bound_m_s)
         return self.best, min(closed_m_s, self.best_m_s, queue[0][0] if queue else math.inf)
 
-    def _solve(
-        self, crossed: Planes, uncrossed: tuple[_Row, ...], pool: Mask, cutoff_m_s: float
-    ) -> ConeSolution | None:
-        """Solve the cone program for these planes and the return; None where there is no condition at all."""
-        rows, needs = [*itertools.starmap(_Row, crossed.items()), *uncrossed], [each.need for each in self.returns]
-        count, returns = len(needs) + len(rows), len(needs)
-        if not count:
-            return None
-        self.programs += 1
-        if len(self.program) < count:
-            self.program = np.concatenate([self.program[:returns], np.empty((2 * count, *self.program.shape[1:]))])
-        for place, (index, normal, sign) in enumerate(rows, returns):
-            np.dot(sign * normal, self.flat_gains[index], out=self.program[place].reshape(-1))
-            needs.append(sign * (1 - normal @ self.regions[index].start))
-        exact = np.zeros(count, dtype=np.bool_)
-        exact[:returns] = [each.exact for each in self.returns]
-        return solve_cone(self.program[:count], np.array(needs), exact, self.grid, pool, _PROGRAM_GAP, cutoff_m_s)
+    def _solve(self, crossed: Planes, uncrossed: tuple[Row, ...], pool: Mask, cutoff_m_s: float) -> S | None:
+        return self.solve([*itertools.starmap(Row, crossed.items()), *uncrossed], pool, cutoff_m_s)
 
-    def _points(self, found: ConeSolution | None) -> tuple[dict[int, Array], dict[int, float]]:
+    def _points(self, found: S | None) -> tuple[dict[int, Array], dict[int, float]]:
         """Return where a solution lands in each region, and its gauge in the regions that it is still inside."""
-        points = {
-            index: region.start + self.flat_gains[index] @ found.reached.ravel() if found else region.start
-            for index, region in self.regions.items()
-        }
+        points = {k: self.point(k, found) if found else region.start for k, region in self.regions.items()}
         gauges = {index: self.regions[index].gauge(point) for index, point in points.items() if point @ point < 3}
         return points, {index: gauge for index, gauge in gauges.items() if gauge < _INSIDE}
 
-    def _children(self, branch: _Branch, found: ConeSolution | None) -> Iterator[tuple[float, _Branch]]:
+    def _children(self, branch: _Branch, found: S | None) -> Iterator[tuple[float, _Branch]]:
         """Branch on the region that is hardest to leave. Yield each child with the cost of crossing its facet alone."""
         points, inside = self._points(found)
         fresh = [index for index in inside if index not in branch.crossed]
@@ -156,8 +145,8 @@ class _JointSearch:
         region = self.regions[index]
         facets, narrow = _facets(region, branch.facets.get(index), points[index], self.flat_gains[index])
         normals = region.normals(facets)
-        alone_m_s = crossing_costs(region, self.gains[index], self.grid, normals)
-        taken = tuple(_Row(index, normal, -1.0) for normal in normals[narrow])
+        alone_m_s = self.least_costs_m_s(index, normals)
+        taken = tuple(Row(index, normal, -1.0) for normal in normals[narrow])
         for facet, normal, least_m_s, is_narrow in zip(facets, normals, alone_m_s.tolist(), narrow, strict=True):
             uncrossed = branch.uncrossed if is_narrow else branch.uncrossed + taken
             crossed = branch.crossed | {index: normal}
@@ -180,7 +169,8 @@ class _JointSearch:
             if not entering:
                 if cost_m_s < self.best_m_s:
                     self.best, self.best_m_s = planes, cost_m_s
-                if cost_m_s >= last_m_s * (1 - _PROGRAM_GAP) or not cost_m_s:
+                    self.improved(found)
+                if cost_m_s >= last_m_s * (1 - PROGRAM_GAP) or not self.cutoff_m_s:
                     return
                 last_m_s = cost_m_s
             planes = {index: self.regions[index].tangent(points[index]) for index in [*planes, *entering]}

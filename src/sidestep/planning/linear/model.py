@@ -2,13 +2,21 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from operator import attrgetter
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from sidestep.model.manoeuvres.goals import KeepOutBox, RadialClearance, TargetMiss, TargetPc, TargetSeparation
+from sidestep.model.manoeuvres.goals import (
+    KeepOutBox,
+    RadialClearance,
+    TargetMiss,
+    TargetPc,
+    TargetRange,
+    TargetSeparation,
+)
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.elements import period_s
 from sidestep.planning.linear.regions import Contour, Polytope, Region
@@ -53,9 +61,21 @@ def regions_of(problem: Problem) -> dict[int, Region]:
 @_once
 def region_of(constraint: Constraint) -> Region | None:
     """Build the region of displacements that a constraint's goal forbids; None where the goal always holds."""
+    return _region(constraint, constraint.before)
+
+
+def region_after(constraint: Constraint, judgement: Judgement) -> Region | None:
+    """Build the region of further displacements that is forbidden after those of a judgement, with their errors."""
+    return _region(replace(constraint, conjunction=judgement.after, backs=None, density_error=0.0), judgement)
+
+
+def _region(constraint: Constraint, judgement: Judgement) -> Region | None:
     match constraint.goal:
         case TargetSeparation(distance_m):
             return Region(matrix=constraint.axes @ _POSITION / distance_m, start=np.zeros(3))
+        case TargetRange(distance_m):
+            apart_m = (constraint.state_m - constraint.conjunction.secondary.state_m)[:3]
+            return Region(matrix=_POSITION / distance_m, start=apart_m / distance_m)
         case KeepOutBox(radial_m, transverse_m, normal_m):
             matrix = constraint.axes @ _POSITION / [[radial_m], [transverse_m], [normal_m]]
             return Polytope(matrix=matrix, start=np.zeros(3), faces=np.vstack([np.eye(3), -np.eye(3)]))
@@ -73,7 +93,7 @@ def region_of(constraint: Constraint) -> Region | None:
             if constraint.sigma_range:  # One factor's region lies within their union, so its bound holds for that.
                 factor = widest_factor(sigma_m, hbr_m, pc, constraint.sigma_range)
                 sigma_m = factor * sigma_m[0], factor * sigma_m[1]
-            if not constraint.modelled(constraint.before) and constraint.before.margin < _UNDERFLOWING:
+            if not constraint.modelled(judgement) and judgement.margin < _UNDERFLOWING:
                 return _fitted_region(constraint, plane.axes @ _POSITION, np.hypot(sigma_m, hbr_m / 2))
             return Contour.of(plane.axes, plane.miss_m, sigma_m, hbr_m, pc, constraint.density_error)
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from sidestep.orbits.arrays import Array
-from sidestep.planning.linear.branch_and_bound import cheapest_joint
 from sidestep.planning.linear.conditions import meet_all
+from sidestep.planning.linear.cone_search import cheapest_for_all
 from sidestep.planning.linear.grid import Allocation, Condition, Grid
 from sidestep.planning.linear.model import horizon, regions_of, sensitivity_of
 from sidestep.planning.linear.primer import cheapest_exits
@@ -31,7 +31,7 @@ def search(problem: Problem, spans_s: Array, within: float = 1.0, *, any_will_do
         return []
     grid = grid_for(problem, spans_s)
     if not by_primer(problem):
-        found = [joint] if (joint := cheapest_joint(problem, grid, any_will_do=any_will_do)) else []
+        found = [best] if (best := cheapest_for_all(problem, grid, any_will_do=any_will_do)) else []
     else:
         region = regions_of(problem).get(0)
         found = cheapest_exits(region, sensitivity_of(problem.constraints[0]), grid, within) if region else []

@@ -10,7 +10,15 @@ import numpy as np
 
 from sidestep.errors import InputError
 from sidestep.model.conjunctions.conjunction import Conjunction, moved
-from sidestep.model.manoeuvres.goals import Goal, KeepOutBox, RadialClearance, TargetMiss, TargetPc, TargetSeparation
+from sidestep.model.manoeuvres.goals import (
+    Goal,
+    KeepOutBox,
+    RadialClearance,
+    TargetMiss,
+    TargetPc,
+    TargetRange,
+    TargetSeparation,
+)
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.elements import period_s
@@ -52,7 +60,7 @@ class Constraint:
     """One conjunction with its goal. `at_s` is its TCA and `first_s` the earliest burn, from the plan's epoch."""
 
     conjunction: Conjunction
-    goal: Goal
+    goal: Goal | TargetRange
     pc_method: str
     at_s: float
     first_s: float
@@ -63,6 +71,8 @@ class Constraint:
     """The message that this constraint adds a second demand to, if any: a Pc ceiling, or the shared drag error."""
     density_error: float = 0.0
     """One sigma of the displacement as a share of it, where drag alone causes the displacement."""
+    errors_included: tuple[float, ...] = ()
+    """The starts of the burns whose execution errors the conjunction's covariance already has."""
 
     @property
     def state_m(self) -> Array:
@@ -90,7 +100,8 @@ class Constraint:
     @cached_property
     def half_window_s(self) -> float | None:
         """Half an orbital period for co-orbiting objects, whose encounter lasts a whole orbit; otherwise None."""
-        return period_s(self.state_m) / 2 if are_neighbours(self.conjunction) else None
+        lasting = not isinstance(self.goal, TargetRange) and are_neighbours(self.conjunction)
+        return period_s(self.state_m) / 2 if lasting else None
 
     @property
     def _effective_s(self) -> float:
@@ -128,6 +139,9 @@ class Constraint:
             case TargetMiss(distance_m):
                 misses_m = self.misses_m(after, displacement, arcs)
                 overall, margin = (DISTANCE_MARGIN * (miss_m / distance_m - 1) for miss_m in misses_m)
+            case TargetRange(distance_m):
+                range_m = math.dist(after.primary.state_m[:3], after.secondary.state_m[:3])
+                margin = DISTANCE_MARGIN * (range_m / distance_m - 1)
             case RadialClearance():
                 radii = [math.hypot(*side.primary.state_m[:3]) for side in (self.conjunction, after)]
                 margin = DISTANCE_MARGIN * ((radii[1] - radii[0]) / self.rise_m - 1 if self.rise_m else 1)

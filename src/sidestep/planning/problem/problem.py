@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sidestep.model.manoeuvres.plan import NO_GAP_S, Burn
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
@@ -36,6 +37,8 @@ class Problem:
     """Executed burns that the conjunctions' states include, and that the return must undo."""
     fixed_burns: ActionTable = NO_ACTIONS
     """Burns that are executed whatever the plan. Each state includes those before its time."""
+    replaced: ActionTable = NO_ACTIONS
+    """Committed burns that each state includes too, and that any table of burns takes the place of."""
     sizes: tuple[float, ...] = ()
     """In a best effort, the scale of each constraint's forbidden region: one in full, and zero if given up."""
 
@@ -63,8 +66,12 @@ class Problem:
         """Propagate a table of burns, and return the change of state at a TCA or at the return's deadline."""
         if target is self.returns:
             table = self.displaced_by + table
-        flight = target.state_m, target.at_s, target.at_s, self.actuator.exhaust_m_s, self.forces
-        return np.asarray(change_by(table, *flight, self.fixed_burns)[0])
+        return np.asarray(self.displacements(target.state_m, target.at_s, target.at_s, table)[0])
+
+    def displacements(self, state_m: Array, at_s: float, times_s: ArrayLike, table: ActionTable) -> Array:
+        """Return the changes of state (n, 6) that a table causes at rising times, on the orbit through a state."""
+        flight = state_m, at_s, times_s, self.actuator.exhaust_m_s, self.forces
+        return change_by(table, *flight, self.fixed_burns, self.replaced)
 
     def burns(self, table: ActionTable) -> tuple[Burn, ...]:
         back_s = -np.inf if self.returns and self.safe_already else self.return_from_s - NO_GAP_S

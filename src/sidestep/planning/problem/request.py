@@ -28,6 +28,7 @@ from sidestep.planning.problem.drag_surface import DragSurface
 from sidestep.planning.problem.problem import Problem
 from sidestep.planning.problem.return_conditions import ReturnConditions
 from sidestep.planning.problem.sigma_range import SigmaRange, check_range
+from sidestep.planning.problem.traffic import Traffic
 from sidestep.planning.problem.window import eclipses, resolve_time, without
 from sidestep.risk.estimate import check_method
 from sidestep.risk.shared_drag import with_shared_drag
@@ -69,11 +70,16 @@ class PlanRequest:
     """Burns already executed, which the conjunctions' states include. A return undoes them too."""
     fixed_burns: Sequence[Burn] = ()
     """Burns that are executed whatever the plan. Each conjunction's state includes those before its TCA."""
+    replaced: Sequence[Burn] = ()
+    """Committed routine burns that the states include too. A joint plan takes their place."""
+    errors_included: Mapping[Conjunction, Sequence[Burn]] = field(default_factory=dict)
+    """Those of them whose execution errors a conjunction's covariance has."""
     pausing: Burn | None = None
     """One of the fixed burns. If it is given, the plan consists of pauses in that burn."""
     fewest_within: float = 0.0
     """The share of the cheapest plan's cost that may be paid for fewer firings."""
     catalog: Catalog | None = None
+    traffic: Traffic | None = None
     ephemeris: Ephemeris | None = None
     clearance_m: float = 1000.0
     rescreen_hours: float = 72.0
@@ -127,13 +133,15 @@ class PlanRequest:
         for each in conjunctions:
             if not math.isfinite(period_s(each.primary.state_m)):
                 raise InputError(f"{each.primary.label} is not in orbit around the Earth", source=each.file)
-            goal = self.goals.get(each, self.goal)
-            own.append(Constraint(each, goal, self.pc_method, each.tca - epoch, first_s, forces, factors, None, error))
+            goal, timing = self.goals.get(each, self.goal), (each.tca - epoch, first_s)
+            included = tuple(burn.start - epoch for burn in self.errors_included.get(each, ()))
+            own.append(Constraint(each, goal, self.pc_method, *timing, forces, factors, None, error, included))
         demands = [list(self._demands(each)) for each in own]
         constraints = (*(each[0] for each in demands), *(further for each in demands for further in each[1:]))
-        flown, fixed = (action_table(each, epoch, self.spacecraft) for each in (self.displaced_by, self.fixed_burns))
+        others = self.displaced_by, self.fixed_burns, self.replaced
+        flown, fixed, replaced = (action_table(each, epoch, craft) for each in others)
         problem = Problem(epoch, constraints, np.empty((0, 2)), self.actuator, self.spacecraft, forces)
-        return replace(problem, displaced_by=flown, fixed_burns=fixed)
+        return replace(problem, displaced_by=flown, fixed_burns=fixed, replaced=replaced)
 
     def _demands(self, own: Constraint) -> Iterator[Constraint]:
         """Yield a message's constraint, its Pc ceiling over the sigma range, and both with shared drag error."""
@@ -186,22 +194,28 @@ class PlanRequest:
         return by - last.tca
 
     def returning(self, problem: Problem, last: Conjunction, first_s: float, from_s: float, by_s: float) -> Problem:
-        """Add a return between `from_s` and `by_s`, to the orbit that results from the fixed burns alone."""
+        """Add a return between `from_s` and `by_s`, to the orbit that results from the routine burns alone."""
         forces, flight = problem.forces, (problem.actuator.exhaust_m_s, problem.forces)
-        state_m = undone(problem.displaced_by + problem.fixed_burns, last.primary.state_m, 0.0, *flight)
-        state_m = forces.coast(state_m, 0.0, by_s) + change_by(problem.fixed_burns, state_m, 0.0, by_s, *flight)[0]
+        routine = problem.fixed_burns + problem.replaced
+        state_m = undone(problem.displaced_by + routine, last.primary.state_m, 0.0, *flight)
+        state_m = forces.coast(state_m, 0.0, by_s) + change_by(routine, state_m, 0.0, by_s, *flight)[0]
         in_plane = not problem.actuator.basis[:, 2].any()
         returns = ReturnConditions(self.return_to, state_m, by_s, first_s, forces, in_plane, self.turns)
         return replace(problem, returns=returns, return_from_s=from_s)
 
-    def within(self, problem: Problem, spans_s: Array, conjunctions: Sequence[Conjunction]) -> Problem:
-        """Set the problem's burn times to `spans_s`, less the blocked times and any span too short for a firing."""
-        last, gap_s = conjunctions[-1], problem.actuator.gap_s
+    def within(
+        self, problem: Problem, spans_s: Array, conjunctions: Sequence[Conjunction], state_m: Array | None = None
+    ) -> Problem:
+        """Set the problem's burn times to `spans_s`, less the blocked times and any span too short for a firing.
+
+        Eclipses are those of the orbit through `state_m` at the problem's epoch, by default the last conjunction's.
+        """
+        epoch, gap_s = problem.epoch, problem.actuator.gap_s
         blocked_s = [(on_s - gap_s, off_s + gap_s) for on_s, off_s in problem.fixed_burns.spans_s.tolist()]
         if self.pausing:
-            blocked_s = [(-math.inf, self.pausing.start - last.tca), (self.pausing.end - last.tca, math.inf)]
+            blocked_s = [(-math.inf, self.pausing.start - epoch), (self.pausing.end - epoch, math.inf)]
         for off, on in self.limits.no_burn:
-            off_s, on_s = (resolve_time(each, conjunctions, "a no-burn time") - last.tca for each in (off, on))
+            off_s, on_s = (resolve_time(each, conjunctions, "a no-burn time") - epoch for each in (off, on))
             if on_s <= off_s:
                 raise InputError(f"the no-burn window from {off} to {on} does not end after it starts")
             blocked_s.append((off_s, on_s))
@@ -211,7 +225,8 @@ class PlanRequest:
         spans_s = without(spans_s, np.array(blocked_s))
         lighting = problem.actuator.lighting
         if (self.limits.no_eclipse or lighting != "any") and len(spans_s):
-            dark_s = eclipses(last.primary.state_m, spans_s, last.tca, problem.forces)
+            state_m = conjunctions[-1].primary.state_m if state_m is None else state_m
+            dark_s = eclipses(state_m, spans_s, epoch, problem.forces)
             lit_s = without(spans_s, dark_s)
             spans_s = lit_s if self.limits.no_eclipse or lighting == "sunlight" else spans_s
             spans_s = without(spans_s, lit_s) if lighting == "shadow" else spans_s

@@ -62,8 +62,7 @@ class LookAhead:
             self.request.stop - self.orbit.epoch,
             len(self.bands) > 1 or isinstance(self.bands[0], GroundTrack),
         )
-        ends_s = (each.end - self.orbit.epoch for each in self.orbit.actions if each.start < self.request.stop)
-        calm_s = max([free_s, *ends_s])
+        calm_s = self._calm_s(free_s)
         span_s = _GEO_SPAN_S if self._geo else _TILT_SPAN_S if tilts and self._tilt_m_s is None else _LEAST_SPAN_S
         until_s = calm_s + span_s
         while True:
@@ -79,6 +78,17 @@ class LookAhead:
             if until_s > from_s + 0.75 * span_s:
                 return found
             until_s = from_s + span_s
+
+    def through(self, first_s: float, last_s: float, actuator: Actuator) -> View:
+        """Forecast from the states between two times."""
+        mean = self.orbit.mean_elements(first_s, last_s)
+        calm = mean.since_tai_s - self.orbit.epoch.tai_s > self._calm_s(first_s) - self.orbit.period_s / 2
+        return View(self._sizers(mean, calm, first_s, actuator), mean)
+
+    def _calm_s(self, free_s: float) -> float:
+        """Return the time from which the satellite coasts."""
+        stop = self.request.stop
+        return max([free_s, *(each.end - self.orbit.epoch for each in self.orbit.actions if each.start < stop)])
 
     def _sizers(self, mean: MeanElements, calm: Mask, free_s: float, actuator: Actuator) -> list[Sizer]:
         request, times_s, errors = self.request, mean.tai_s - self.orbit.epoch.tai_s, self.request.errors

@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from copy import copy
+from typing import Self
 
 import numpy as np
 
 from sidestep.model.manoeuvres.burn import Burn
+from sidestep.model.manoeuvres.changes import lacking
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.elements import period_s
@@ -49,6 +52,18 @@ class PlannedOrbit:
         """Add burns or drag arcs. The states after their start are propagated again when they are next needed."""
         self._states = self._states[: self._row(actions[0].start - self.epoch) + 1]
         self.actions += actions
+
+    def exchanging(self, old: Sequence[Burn], new: Sequence[Burn]) -> Self:
+        """Return a copy with the `new` burns in place of the `old`. It shares the states up to the first change."""
+        gone, come, other = lacking(old, new), lacking(new, old), copy(self)
+        other.actions = [*lacking(self.actions, gone), *come]
+        if first := min((each.start for each in (*gone, *come)), default=None):
+            other._states = self._states[: self._row(first - self.epoch) + 1]
+        return other
+
+    def state_at(self, time_s: float) -> Array:
+        """Return the state at a time, leaving out any thrust since the last step."""
+        return self._forces.coarse.coast(*self._state_before(time_s), time_s)
 
     def mean_elements(self, first_s: float, last_s: float) -> MeanElements:
         """Measure the checkpoints from the last one before `first_s`, up to about `last_s`."""

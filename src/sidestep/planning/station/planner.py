@@ -24,18 +24,33 @@ _SAVING = 0.2  # Standing burns give way to a plan that saves this share of thei
 _NO_DRAG_SHARE = 0.1  # Space weather does not matter if a week's drag moves the offset by less of the tolerance.
 
 
-def plan_station(request: StationRequest, satellite: SpaceObject, past: MeanElements) -> StationPlan:
-    """Plan what follows the measured `past`. Standing burns stay, unless they leave the band or must be undone."""
+def best_sequence(request: StationRequest) -> ManoeuvreSequence:
+    """Plan the manoeuvres. Standing burns stay, unless they leave the band or must be undone."""
     made = ManoeuvreSequence(request)
-    plan = _plan(made, satellite, past)
-    if request.standing and (plan.leaves or _undone(made)):
-        fresh = ManoeuvreSequence(replace(request, standing=()))
-        other, spent = _plan(fresh, satellite, past), request.actuator.spent_m_s
-        outside, otherwise = (sum(each.beyond / each.tolerance for each in one.histories) for one in (plan, other))
-        saves = spent(other.actions) < spent(plan.actions) - _SAVING * spent(request.standing)
-        if otherwise < (1 - _SAVING) * outside or (saves and otherwise <= outside):
-            return other
-    return plan
+    if request.standing and ((outside := _outside(made)) or (_undone(made) and not request.for_safety)):
+        fresh, spent = ManoeuvreSequence(replace(request, standing=())), request.actuator.spent_m_s
+        otherwise = _outside(fresh)
+        saves = spent(fresh.actions) < spent(made.actions) - _SAVING * spent(request.standing)
+        better = otherwise < (1 - _SAVING) * outside or (saves and otherwise <= outside and not request.for_safety)
+        if better and request.hazard(fresh.actions) is None:
+            return fresh
+    return made
+
+
+def _outside(made: ManoeuvreSequence) -> float:
+    """Return how far the manoeuvres leave the bands, in tolerances."""
+    return sum(each.beyond / each.tolerance for each in _histories(made, MeanElements.from_rows(())))
+
+
+def _histories(made: ManoeuvreSequence, past: MeanElements) -> tuple[OffsetHistory, ...]:
+    epoch = made.request.estimate.epoch
+    ahead = made.orbit.mean_elements(0.0, max(made.request.stop - epoch, 0.0) + made.orbit.period_s / 8)
+    past = past if len(past.tai_s) else ahead.where(slice(1))
+    whole = past.followed_by(ahead.where(ahead.tai_s > past.tai_s[-1] + 1000))
+    return tuple(
+        _history(band, whole, len(past.tai_s), epoch + arrival_s if math.isfinite(arrival_s) else None)
+        for band, arrival_s in zip(made.bands, made.arrivals_s, strict=True)
+    )
 
 
 def _undone(made: ManoeuvreSequence) -> bool:
@@ -48,16 +63,10 @@ def _undone(made: ManoeuvreSequence) -> bool:
     return any(total(each)[1] * standing[1] < 0 for each in made.manoeuvres[:1])
 
 
-def _plan(made: ManoeuvreSequence, satellite: SpaceObject, past: MeanElements) -> StationPlan:
+def station_plan(made: ManoeuvreSequence, satellite: SpaceObject, past: MeanElements) -> StationPlan:
+    """Say what the manoeuvres achieve after the measured `past`."""
     request, epoch, craft = made.request, made.request.estimate.epoch, made.request.spacecraft
-    ahead = made.orbit.mean_elements(0.0, max(request.stop - epoch, 0.0) + made.orbit.period_s / 8)
-    past = past if len(past.tai_s) else ahead.where(slice(1))
-    ahead = ahead.where(ahead.tai_s > past.tai_s[-1] + 1000)
-    whole = past.followed_by(ahead)
-    histories = tuple(
-        _history(band, whole, len(past.tai_s), epoch + arrival_s if math.isfinite(arrival_s) else None)
-        for band, arrival_s in zip(made.bands, made.arrivals_s, strict=True)
-    )
+    histories = _histories(made, past)
     actions, rate_m_s2 = made.actions, _holding_m_s2(made) if craft.thruster else 0.0
     left_m_s = request.actuator.most_delta_v_m_s - _transfer_m_s(made)
     lasts_s = max(left_m_s, 0.0) / rate_m_s2 if rate_m_s2 and craft.propellant_kg is not None else math.inf
@@ -66,7 +75,7 @@ def _plan(made: ManoeuvreSequence, satellite: SpaceObject, past: MeanElements) -
     plan = StationPlan(
         status="infeasible" if not held else "planned" if actions else "not_needed",
         actions=actions,
-        due=len(request.standing) + sum(len(each) for each in made.manoeuvres if each[0].start <= request.firm_until),
+        due=made.due,
         satellite=replace(satellite, state_m=request.estimate.state_m),
         epoch=epoch,
         now=request.now,
@@ -80,7 +89,7 @@ def _plan(made: ManoeuvreSequence, satellite: SpaceObject, past: MeanElements) -
         delta_v_per_year_m_s=rate_m_s2 * _YEAR_S,
         runs_out=request.now + lasts_s if lasts_s < 100 * _YEAR_S else None,
         ledger_burns=tuple(
-            each for each in request.fixed if whole.tai_s[0] < each.end.tai_s and each.start < request.stop
+            each for each in request.fixed if histories[0].tai_s[0] < each.end.tai_s and each.start < request.stop
         ),
         binding_limit=None if held else _limit(made),
     )

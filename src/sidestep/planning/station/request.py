@@ -43,6 +43,8 @@ class StationRequest:
     """The flown and committed burns that stay whatever the plan."""
     standing: Sequence[Burn] = ()
     """Station-keeping burns that are committed or on offer. They stay while they serve."""
+    for_safety: bool = False
+    """True if the standing burns may also keep clear of something, so that a saving is no reason to replace them."""
     reserve_propellant_kg: float = 0.0
     no_eclipse: bool = False
     hazard: Hazard = lambda burns: None

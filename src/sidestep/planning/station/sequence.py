@@ -46,11 +46,11 @@ class ManoeuvreSequence:
         """The TCA of each event that a manoeuvre waits for."""
         self._look = LookAhead(request, self.orbit, self.bands)
         begun = (each for each in request.fixed if each.start < request.earliest and each.purpose != "pause")
-        rested = (
-            each.end + request.actuator.gap_s for each in (*begun, *request.standing) if each.end > self._epoch - DAY_S
-        )
+        gap_s = request.actuator.gap_s
+        self.rested = max([self._epoch, *(each.end + gap_s for each in begun if each.end > self._epoch - DAY_S)])
+        """When the actuator has rested from the burns that can no longer be changed."""
         ready = request.earliest + request.actuator.slew_s
-        self._free_s = max([ready, self._epoch, *rested]) - self._epoch
+        self._free_s = max([ready, self.rested, *(each.end + gap_s for each in request.standing)]) - self._epoch
         self._spent_m_s = request.actuator.spent_m_s(request.standing)
         self.first = self.last = self._view()
         for each in self.first.sizers:
@@ -62,6 +62,17 @@ class ManoeuvreSequence:
     @property
     def actions(self) -> tuple[Burn, ...]:
         return (*self.request.standing, *itertools.chain(*self.manoeuvres))
+
+    @property
+    def due(self) -> int:
+        """How many of the actions are to be committed now: the standing ones, and the manoeuvres that are firm."""
+        firm = (each for each in self.manoeuvres if each[0].start <= self.request.firm_until)
+        return len(self.request.standing) + sum(map(len, firm))
+
+    def whole_view(self) -> View:
+        """Look ahead from the present, with all the manoeuvres in place."""
+        last_s = self.last.mean.tai_s[-1] - self._epoch.tai_s + self.orbit.period_s / 8
+        return self._look.through(max(self.request.now - self._epoch, 0.0), last_s, self.request.actuator)
 
     def _view(self) -> View:
         return self._look.view(self._free_s, self.request.actuator.lightened(self._spent_m_s))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from sidestep.planning.problem.request import PlanRequest
 from sidestep.risk.short_encounter.encounter import encounter_plane
 from sidestep.risk.short_encounter.exact import pc_2d
 from sidestep.trajectory.burn_table import action_table
-from sidestep.trajectory.planned import displacement_of
+from sidestep.trajectory.planned import displacement_of, screening_ephemeris
 from sidestep.trajectory.reference import reference_of
 
 CLEAR, AT_RISK, NOT_SCREENED = "clear", "still at risk", "not screened"
@@ -130,7 +131,7 @@ def _name_new_conjunctions(
     plan: Plan, burns: BurnMap, outcomes: Array, catalog: Catalog, ephemeris: Ephemeris | None
 ) -> None:
     """Mark the impulses in `outcomes` that create a conjunction, from one wide screening of the undisturbed orbit."""
-    from sidestep.planning.trades.rescreening import Neighbours, Zone
+    from sidestep.planning.trades.approaches import Others, Passes, Zone
 
     def alone(row: int, column: int) -> Plan:
         delta_v = vector3(burns.sizes_m_s[row] * burns.direction_rtn)
@@ -144,13 +145,15 @@ def _name_new_conjunctions(
     reach_m = min(1.2 * float(drift_m), _MOST_REACH_M)
     reference = reference_of(plan, catalog, ephemeris)
     zone = Zone(screened.start, screened.stop, screened.clearance_m)
-    neighbours = Neighbours.of(replace(plan, burns=()), reference, catalog, zone, reach_m + screened.clearance_m)
+    known, coasting = [each.before for each in plan.given], partial(displacement_of, replace(plan, burns=()))
+    path = screening_ephemeris(reference.plus(plan.drag_arcs, coasting), known[0].primary, *zone[:2], known)
+    neighbours = Passes.of(path, coasting, reference, Others(catalog, (), known), zone, reach_m + zone.clearance_m)
     for row, column in zip(*np.nonzero(outcomes == CLEAR), strict=True):
         if abs(burns.sizes_m_s[row] / burns.sizes_m_s[0]) * drift_m > reach_m:
             outcomes[row, column] = NOT_SCREENED
             continue
         moved = displacement_of(alone(row, column), neighbours.approaches.tai_s)
-        miss_m, worsened = neighbours.passes(moved, screened.clearance_m)
+        miss_m, worsened = neighbours.worsened(moved, screened.clearance_m)
         if worsened.any():
             nearest = neighbours.approaches[int(np.argmin(np.where(worsened, miss_m, np.inf)))]
             outcomes[row, column] = nearest.secondary.label

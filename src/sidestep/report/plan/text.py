@@ -82,6 +82,9 @@ def _answer(plan: Plan) -> str:
     if plan.status == "not_needed":
         risk = f"the probability is {pc_text(worst.pc_before)} and the miss {distance_text(worst.miss_before_m)}"
         return f"No {means} is needed: {risk}, which meets the goal ({goal_text(plan)})."
+    if plan.joint and plan.status == "planned":
+        effect = _effect(plan, worst)
+        return f"{plan.joint} {effect[0].upper()}{effect[1:]}."
     effect = f"{_action(plan)}: {_effect(plan, worst)}." if plan.actions else f"No {means} helps."
     if plan.status == "planned":
         return effect[0].upper() + effect[1:]
@@ -189,7 +192,10 @@ def facts(plan: Plan) -> list[tuple[str, str]]:
     optimum = "not shown to be the cheapest" if least_m_s is None else f"linear optimum: {speed_text(least_m_s)}"
     pairs = [("Goal", goal_text(plan)), *drag_facts(plan)]
     if plan.burns:
+        optimum = f"{speed_text(plan.extra_delta_v_m_s)} more than the routine burns" if plan.joint else optimum
         pairs.append(("Delta-v", f"{speed_text(plan.delta_v_m_s)} ({optimum})"))
+    if plan.withdrawn:
+        pairs.append(("Replaces", ", ".join(each[0].start.iso(0) for each in firings(plan.withdrawn))))
     if plan.burns and plan.propellant_kg is not None:
         pairs.append(("Propellant", mass_text(plan.propellant_kg)))
     if fewer := plan.fewer_firings:
@@ -228,6 +234,7 @@ def _rescreening_text(plan: Plan) -> str:
     return (
         f"{found} at {distance_text(done.clearance_m)}, against {count_text(done.objects, 'object')} "
         f"in {done.catalog}, from {done.start.iso(0)} to {done.stop.iso(0)}, on {done.reference}"
+        + (f"; the nearest neighbour stays {distance_text(done.separation_m)} away" if done.separation_m else "")
     )
 
 
