@@ -25,6 +25,7 @@ from station_cases import DAY, START, WEATHER
 KINDS = ("altitude", "ground-track", "slot", "geostationary")
 EARLIEST = START + 1800.0
 TARGET_PC = 3e-6
+_STEPS = np.repeat([0.3, 3e-4], 3)
 
 
 def on_station(kind, chance):
@@ -38,7 +39,9 @@ def on_station(kind, chance):
     if kind == "slot":
         return cases.low_orbit(kind, 550, 53, raised_m=chance.uniform(-15, 30), tolerance_km=chance.choice([4.0, 10.0]))
     state, station = cases.geostationary(chance.choice([30, 120, 200]), latitude_tolerance_deg=None)
-    return state, replace(station, longitude_deg=station.longitude_deg + chance.uniform(-0.03, 0.03))
+    tolerance_deg = chance.choice([0.02, 0.05])
+    east_deg = station.longitude_deg + tolerance_deg * chance.uniform(-0.6, 0.6)
+    return state, replace(station, longitude_deg=east_deg, tolerance_deg=tolerance_deg)
 
 
 @dataclass
@@ -80,7 +83,7 @@ def seeded(seed):
     chance, kind = np.random.default_rng(seed), KINDS[seed % 4]
     state, station = on_station(kind, chance)
     case = Case(state, cases.craft(station, cases.ENGINES[chance.choice(list(cases.ENGINES))]))
-    after_s = chance.choice([chance.uniform(0.12, 0.5), chance.uniform(0.5, 2.2)]) * DAY * (1 + (kind == "geostationary"))
+    after_s = chance.choice([chance.uniform(0.12, 0.5), chance.uniform(0.5, 2.2)]) * DAY * (1 - 0.5 * (kind == "geostationary"))
     if chance.random() < 0.6:
         case.committed = tuple(each for each in case.own_plan(3).actions if each.end < START + after_s)
     sigmas_m = chance.uniform(0.7, 2.5) * np.array([30.0, 300.0, 40.0])
@@ -109,7 +112,7 @@ class GridSearch:
         conditions = conditions_of(JointPlanner(self.events, request, routine, EARLIEST).problem, routine)
         rows = np.isfinite(conditions.measures.until_s)
         self.checks_s = conditions.measures.until_s[rows] - conditions.measures.origin_s
-        self.room_m, first = conditions.limits[rows], np.cumsum(np.diff(self.checks_s, prepend=0.0) < 0) == 0
+        self.room_m, first = conditions.limits[rows], np.cumsum(np.diff(self.checks_s, prepend=-np.inf) < 0) == 0
         near = routine.station.last.sizers[0].control.need
         self.sides = np.where(first, -1.0, 1.0)
         far = self.sides != (near.side if near else 0)
@@ -118,16 +121,16 @@ class GridSearch:
         self._linearise()
 
     def _linearise(self):
-        """Fly the orbit and six neighbours of it, with J2, for the transition matrices and the offsets' derivatives."""
-        station, steps = self.case.craft.station, np.repeat([1.0, 1e-3], 3)
+        """Fly the orbit and twelve neighbours of it, with J2, for the transition matrices and the offsets' derivatives."""
+        station = self.case.craft.station
         geo = station.kind == "geostationary"
         self.times_s = np.arange(0.0, self.stop_s + 3 * DAY, 900.0 if geo else 60.0)
-        paths = np.array([_path(self.case.state + each, self.times_s) for each in (np.zeros(6), *np.diag(steps))])
-        self.states, self.matrices = paths[0], np.moveaxis((paths[1:] - paths[0]) / steps[:, None, None], 0, 2)
+        starts = self.case.state + np.vstack([np.zeros(6), np.diag(_STEPS), -np.diag(_STEPS)])
+        self.paths = np.array([_path(each, self.times_s) for each in starts])
         unit_m = station.tolerance_deg * math.radians(42164.7e3) if geo else 1e3 * station.tolerance_km
-        nodes_s, base = cases.offsets(station, self.times_s, paths[0])
-        moved = np.array([cases.offsets(station, self.times_s, each)[1][0] for each in paths[1:]])
-        slopes = unit_m * (moved - base[0]) / steps[:, None]
+        nodes_s = cases.offsets(station, self.times_s, self.paths[0])[0]
+        moved = np.array([cases.offsets(station, self.times_s, each)[1][0] for each in self.paths[1:]])
+        slopes = unit_m * (moved[:6] - moved[6:]) / (2 * _STEPS[:, None])
         nodes_s = nodes_s - referee.period(self.case.state) * (station.kind == "altitude")
         # Beyond the flight, each derivative goes on as a line and, in GEO, a daily wave.
         late, turn = nodes_s > nodes_s[-1] - 2 * DAY, math.tau / referee.period(self.case.state)
@@ -141,10 +144,10 @@ class GridSearch:
         self.offset_slopes = self.sides[:, None] * np.where(self.checks_s[:, None] < nodes_s[-1], within, beyond)
 
     def _at(self, time_s):
+        """The state at a time, and its derivatives by the first."""
         row = int(time_s // self.times_s[1])
-        state = _path(self.states[row], np.array([0.0, time_s - self.times_s[row]]))[1]
-        near = [_path(self.states[row] + each, np.array([0.0, time_s - self.times_s[row]]))[1] for each in 1e-3 * self.matrices[row].T]
-        return state, (np.array(near) - state).T / 1e-3
+        states = np.array([_path(each, np.array([self.times_s[row], time_s]))[1] for each in self.paths[:, row]])
+        return states[0], (states[1:7] - states[7:]).T / (2 * _STEPS)
 
     @cache  # noqa: B019
     def _plane(self, number):
@@ -161,9 +164,10 @@ class GridSearch:
     def effect(self, time_s, direction):
         """What 1 m/s does to the offsets (checks,) and to each miss (events, 2)."""
         state, matrix = self._at(time_s)
+        averaged_s = referee.period(state) if self.case.craft.station.kind == "altitude" else 1e-9
         first = np.linalg.solve(matrix, np.append(np.zeros(3), direction @ referee.axes(state)))
         misses = [self._plane(k)[2] @ first * (time_s < each.tca - START) for k, each in enumerate(self.events)]
-        return self.offset_slopes @ first * (time_s < self.checks_s), np.array(misses)
+        return self.offset_slopes @ first * np.clip((self.checks_s - time_s) / averaged_s + 1, 0, 1), np.array(misses)
 
     def _of_burn(self, burn):
         times_s = burn.start - START + burn.duration_s * (np.arange(6) + 0.5) / 6
@@ -250,7 +254,7 @@ def _flyable(time_s, size, busy_s, limits):
 @njit
 def _best_pair(t1, s1, offsets1, moves1, t2, s2, offsets2, moves2, room_m, misses, spreads, busy_s, limits, prices, errors):
     best, error2, radius = (np.inf, 0.0, 0.0, 0.0, 0.0), errors[0] ** 2, errors[1]
-    second = np.array([[_flyable(t, s, busy_s, limits) for s in s2] for t in t2])
+    second = np.array([_flyable(t, s, busy_s, limits) for t in t2 for s in s2]).reshape(len(t2), len(s2))
     for i in range(len(t1)):
         for a in s1:
             if not _flyable(t1[i], a, busy_s, limits):

@@ -34,15 +34,18 @@ def toml_of(spacecraft):
     return "\n".join([*lines(whole), *(line for each in sections for line in each)]) + "\n"
 
 
-def command(*arguments):
-    """The last JSON record that the command prints."""
+def command(*arguments, every=None):
+    """The last JSON record that the command prints. All of them are added to the list `every`."""
     with redirect_stdout(io.StringIO()) as printed, redirect_stderr(io.StringIO()) as told:
         try:
             main([*map(str, arguments), "--json"])
         except SystemExit as ended:
             status = ended.code
     assert status in (0, 3), told.getvalue()
-    return json.loads(printed.getvalue().splitlines()[-1])
+    records = [json.loads(each) for each in printed.getvalue().splitlines()]
+    if every is not None:
+        every += records
+    return records[-1]
 
 
 @dataclass
@@ -64,6 +67,7 @@ class Flight:
     """The observed space weather, for the truth and the plans alike. Without it, the weather is steady."""
     start_s: float = 0.0
     """From `START`."""
+    number: str = SATELLITE
     queue: list = field(default_factory=list)
     flown: list = field(default_factory=list)
     records: list = field(default_factory=list)
@@ -76,7 +80,7 @@ class Flight:
         self.errs = self.folder is not None
         if not self.errs:
             return
-        (self.folder / "orbits" / SATELLITE).mkdir(parents=True)
+        (self.folder / "orbits" / self.number).mkdir(parents=True)
         (self.folder / "craft.toml").write_text(toml_of(self.craft))
         (self.folder / "policy.toml").write_text(f"run_interval_min = {1440 * self.every_days}\n")
         head = ",".join(["DATE", "F10.7_OBS", "F10.7_OBS_CENTER81", *(f"AP{k}" for k in range(1, 9))])
@@ -153,7 +157,7 @@ class Flight:
         for time_s, state, error in zip(times_s, np.array(states) @ TO_EME2000, noise, strict=True):
             x, y, z = satkit.frametransform.qgcrf2itrf(time_of(time_s)) * state[:3] + error
             rows.append(f"{(START + time_s).iso(3)},{x:.2f},{y:.2f},{z:.2f}")
-        (self.folder / "orbits" / SATELLITE / f"{self.now_s - self.start_s:09.0f}.csv").write_text(
+        (self.folder / "orbits" / self.number / f"{self.now_s - self.start_s:09.0f}.csv").write_text(
             "\n".join(rows) + "\n"
         )
 

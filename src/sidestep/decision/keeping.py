@@ -71,7 +71,7 @@ class StationKeeper:
         assert request
         usable = offered and offered[0].start >= request.earliest and self._hazard(offered) is None
         real = burns_of(each for each in self.ledger.manoeuvres if each.real)
-        joint = (each for each in self.ledger.manoeuvres if each.state == "committed" and each.replaces is not None)
+        joint = [each for each in self.ledger.manoeuvres if each.state == "committed" and each.replaces is not None]
         request = replace(
             request,
             earliest=max([request.earliest, *(each.end for each in self.ledger.pending)]),
@@ -81,7 +81,8 @@ class StationKeeper:
                 *(each for each in self.seen if not among(each, real)),
             ],
             standing=offered if usable else open_,
-            for_safety=any(joint) or bool(self.spacecraft.required_station.min_separation_km),
+            for_safety=bool(joint or self.spacecraft.required_station.min_separation_km),
+            settled=any(each.made and each.made >= request.estimate.epoch for each in joint),
             hazard=self._hazard,
         )
         made, warnings = best_sequence(request), list[str]()

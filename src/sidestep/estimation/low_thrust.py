@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 
@@ -24,6 +25,7 @@ _FEWEST_SEGMENTS, _RECENT_SEGMENTS = 3, 8
 _UNKNOWN_M_S2 = np.array([2e-8, 1e-3, 1e-3])  # Radial thrust can hardly be seen, and is seldom used.
 _LEAST_M_S2 = 1e-7
 _SURE_SIGMAS, _GOOD_MISFIT = 4.0, 4.0
+_UNEVEN = 0.04  # One missing arc in two days of them looks like a greater scatter than this share.
 _LITTLE_DRAG = 0.25  # Fitted drag below this share of the model's may be thrust that makes up for it.
 # Nobody has said that unannounced thrust will go on. This share and sigma keep both outcomes within three sigmas.
 _GOES_ON, _GOES_ON_SIGMA = 0.875, 0.31
@@ -53,9 +55,17 @@ def as_one_firing(groups: Sequence[Sequence[Burn]], observations: Observations) 
 
 
 def fit_with_thrust(
-    observations: Observations, forces: Dynamics, burns: Sequence[BurnGuess], exhaust_m_s: float, arcs: Array
+    observations: Observations,
+    forces: Dynamics,
+    burns: Sequence[BurnGuess],
+    exhaust_m_s: float,
+    arcs: Array,
+    apart: Sequence[BurnGuess] = (),
 ) -> OrbitFit:
-    """Fit as `fit_with_burns` does, but with unannounced low thrust if the data call for that."""
+    """Fit as `fit_with_burns` does, but with unannounced low thrust if the data call for that.
+
+    `apart` are the same burns with a guess for each arc of sustained thrust. They serve if an arc was not flown.
+    """
     given = observations, forces, burns, exhaust_m_s, arcs
     try:
         plain = allowing_for_storm(converge(initial_orbit(*given)))
@@ -69,6 +79,12 @@ def fit_with_thrust(
         most_m2_kg = fit.forces.ballistic_m2_kg + _SURE_SIGMAS * fit.coefficient_sigmas_m2_kg[0]
         return fit.explains and not (known and most_m2_kg < _LITTLE_DRAG * forces.ballistic_m2_kg)
 
+    if apart and _uneven(OrbitFit(plain), apart[-1]):
+        with suppress(InputError, np.linalg.LinAlgError):
+            each = OrbitFit(converge(initial_orbit(observations, forces, apart, exhaust_m_s, arcs)))
+            sizes = zip((one.size_m_s for one in each.burns), (math.hypot(*one.delta_v_rtn_m_s) for one in apart), strict=True)
+            if settled(each) and any(found < planned / 2 for found, planned in sizes):
+                return each
     if settled(OrbitFit(plain)):
         return searched(plain)
     few = searched(plain, _FEWEST_SEGMENTS)  # Far quicker than segments, and the usual cause is a burn or two.
@@ -85,6 +101,11 @@ def fit_with_thrust(
     found = searched(plain)
     likelier = thrusting.solution.cost < found.cost - SIGNIFICANT and _spread_out(OrbitFit(thrusting), 0.0)
     return OrbitFit(thrusting) if likelier or (not found.explains and unannounced_level(OrbitFit(thrusting))) else found
+
+
+def _uneven(fit: OrbitFit, arc: BurnGuess) -> bool:
+    """Tell whether the thrust varies so much about its level that a whole arc may be missing."""
+    return fit.thrust_noise_m_s15 * math.sqrt(arc.duration_s) > _UNEVEN * math.hypot(*arc.delta_v_rtn_m_s)
 
 
 def _with_segments(

@@ -178,8 +178,9 @@ class _Fitter:
     def fit(self, data: Observations) -> OrbitFit:
         single, sustained = self._declared(data)
         guesses = [self._guess(each) for each in single] + ([as_one_firing(sustained, data)] if sustained else [])
+        apart = [*guesses[:-1], *(BurnGuess.of(list(each)) for each in sustained)] if len(sustained) > 1 else []
         during = (self.arcs[:, 0] < data.tai_s[-1]) & (self.arcs[:, 0] + self.arcs[:, 1] > data.tai_s[0])
-        return fit_with_thrust(data, self.forces, guesses, self.exhaust_m_s, self.arcs[during])
+        return fit_with_thrust(data, self.forces, guesses, self.exhaust_m_s, self.arcs[during], apart)
 
     def _guess(self, firing: Sequence[Burn]) -> BurnGuess:
         if tuple(firing) not in self.trusted:
@@ -202,7 +203,7 @@ class _Fitter:
         single, sustained = self._declared(fit.observations)
         for burn in fit.burns:
             if burn.guess is None or not burn.sustained:
-                planned = () if burn.guess is None else tuple(single[burn.guess])
+                planned = () if burn.guess is None else tuple([*single, *sustained][burn.guess])
                 yield MeasuredFiring(
                     planned, burn.parts, burn.size_m_s, burn.size_sigma_m_s, burn.sigma_s, burn.sustained
                 )

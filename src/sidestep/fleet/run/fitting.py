@@ -36,6 +36,7 @@ _READ_S = 2 * DAY_S  # Data that end this long before the last fit are not read 
 _STEP = 0.6  # Successive fits lie this share of their span apart, so that each burn is well inside one.
 _MOST_JUMP_M, _MOST_DRIFT_M_S = 5e3, 1.0  # Between the last fit and the next; and more for each second of no data.
 _OFF_TRACK_M, _ALONG_TRACK_M, _COMPARED_S = 50e3, 2000e3, 3 * DAY_S  # From a message or an element set.
+_MOST_JUMP_RMS = 4.0
 
 
 def fit_satellite(
@@ -120,6 +121,7 @@ def _require_same_satellite(
     if last and last.estimate and fit and abs(estimate.epoch.tai_s - last.estimate["tai_s"]) < _COMPARED_S:
         before = estimate_from_record(last.estimate, settings.space_weather)
         limit_m = _MOST_JUMP_M + _MOST_DRIFT_M_S * max(fit.observations.start - before.epoch, 0.0)
+        limit_m += _MOST_JUMP_RMS * fit.rms_m  # Uneven thrust takes the satellite off the fit's smooth orbit.
         known, limits_m = ("its earlier orbit data", before.epoch, SpaceObject(state_m=before.state_m)), (limit_m,) * 2
     elif near := [each for each in store.messages_of(satellite) if abs(each.tca_tai_s - data.stop.tai_s) < _COMPARED_S]:
         message = messages.load(store, max(near, key=lambda each: each.issued_tai_s), satellite)

@@ -91,7 +91,9 @@ def _change_text(change: Change, planned: Sequence[Burn]) -> str:
     noun, time = "drag arc" if isinstance(first, DragArc) else "burn", first.start.to_datetime()
     if not old:
         size = duration_text(_size(new)) if isinstance(first, DragArc) else speed_text(_size(new))
-        return f"add a {noun} of {size} on {time:%A} at {time:%H:%M}"
+        along = first.delta_v_rtn_m_s[1] / (first.delta_v_m_s or 1.0)
+        way = "prograde " if along > _ALIKE else "retrograde " if along < -_ALIKE else ""
+        return f"add a {way}{noun} of {size} on {time:%A} at {time:%H:%M}"
     alone = sum(each[0].start.to_datetime().weekday() == time.weekday() for each in firings(planned)) <= 1
     name = f"{time:%A}'s {noun}" if alone else f"{time:%A}'s {time:%H:%M} {noun}"
     if not new:

@@ -29,6 +29,7 @@ _BEYOND_STOP_S = DAY_S / 2  # The edge that the drift leads to holds this much l
 _MARGIN_PRICE, _BAND_PRICE = 60.0, 300.0
 _LONGEST_WEIGHT_S = DAY_S / 4
 _BURN_SIGMAS = 3.0
+_UNDER_WAY = 3.0  # An offset of more tolerances than this is that of a satellite on its way to its station.
 _UNMET_PRICE = 1e3
 _ORBIT_M, _ORBIT_SHARE, _AXIS_M = 3.0, 0.02, 0.02  # How far from the routine's orbit a plan without a station may end.
 _UNIT = np.eye(6)
@@ -42,6 +43,12 @@ class Measures(NamedTuple):
     """The response's time zero, from the problem's epoch."""
     rows: Array
     until_s: Array
+    averaged_s: Array | float = 0.0
+    """For a mean over the time after `until_s`, how long that is."""
+
+    def shares(self, times_s: Array) -> Array:
+        """Return how much of a burn at each time counts for each measure: (measures, times)."""
+        return np.clip((self.until_s[:, None] - times_s) / np.maximum(self.averaged_s, 1e-9).reshape(-1, 1) + 1, 0.0, 1.0)
 
 
 class Conditions(NamedTuple):
@@ -64,6 +71,7 @@ class Conditions(NamedTuple):
 class _Rows(NamedTuple):
     rows: Array
     until_s: Array
+    averaged_s: Array
     limits: Array
     widths: Array
     prices: Array
@@ -93,13 +101,13 @@ def _of_station(made: ManoeuvreSequence, routine: Routine, problem: Problem) -> 
     periodic, per_m = _UNIT[[E_X, E_Y]], response.rate_rad_s / 2
     leeway_m, prices = np.full(4, sizers[0].eccentricity.leeway_m), np.tile([0.0, per_m], (4, 1))
     parts.append(
-        _Rows(np.vstack([periodic, -periodic]), np.full(4, math.inf), np.zeros(4), leeway_m, prices, prices > 0)
+        _Rows(np.vstack([periodic, -periodic]), np.full(4, math.inf), np.zeros(4), np.zeros(4), leeway_m, prices, prices > 0)
     )
-    rows, until_s, *figures = map(np.concatenate, zip(*parts, strict=True))
+    rows, until_s, averaged_s, *figures = map(np.concatenate, zip(*parts, strict=True))
     push = -near * math.copysign(1.0, main.gain)
     credit = push * _UNIT[AXIS] / main.per_effort_m / (problem.actuator.reverse if push < 0 else 1.0)
     origin_s = epoch - problem.epoch
-    measures = Measures(response, origin_s, rows, until_s + origin_s)
+    measures = Measures(response, origin_s, rows, until_s + origin_s, averaged_s)
     return Conditions(measures, figures[0], figures[1], figures[2], figures[3], credit, periodic, response.period_s)
 
 
@@ -113,6 +121,7 @@ def _of_band(control: Control, near: int | None, stop_s: float) -> Iterator[_Row
     measures = np.broadcast_to(forecast.measures, (len(times_s), 6))
     measures = measures + times_s[:, None] * (measures @ response.drift)
     per_m = np.minimum(np.gradient(times_s), _LONGEST_WEIGHT_S) / DAY_S / abs(control.gain) / DAY_S**band.drifts
+    averaged_s = np.full(len(times_s), response.period_s * band.averaged)
     within = times_s < stop_s + _BEYOND_STOP_S
     for side in (-1, 1):
         offsets_m, far = side * forecast.offsets_m, near is not None and side != near
@@ -123,10 +132,10 @@ def _of_band(control: Control, near: int | None, stop_s: float) -> Iterator[_Row
         if far:
             chosen[_tightest_each_day(times_s, limits_m)] = True
         widths_m = np.maximum(band.tolerance_m - offsets_m - limits_m, 0.0)
-        # A satellite that is on its way to its station is only delayed, which is not worth propellant.
-        prices = np.where(offsets_m[:, None] > band.tolerance_m, TIE_PRICE, [_MARGIN_PRICE, _BAND_PRICE])
+        # A satellite that is under way is only delayed, which is not worth propellant.
+        prices = np.where(offsets_m[:, None] > _UNDER_WAY * band.tolerance_m, TIE_PRICE, [_MARGIN_PRICE, _BAND_PRICE])
         rows = side * measures * (1 + _BURN_SIGMAS * errors.magnitude * far)
-        columns = rows, times_s, limits_m, widths_m, prices * per_m[:, None], prices > TIE_PRICE
+        columns = rows, times_s, averaged_s, limits_m, widths_m, prices * per_m[:, None], prices > TIE_PRICE
         yield _Rows._make(each[chosen] for each in columns)
 
 

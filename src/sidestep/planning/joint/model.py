@@ -83,7 +83,7 @@ class JointProblem:
         pushes = table[:, 2:] * (craft.performance if craft else 1.0)
         doses = np.array([_dose(each, problem) for each in burns])
         changes: dict[int, Array] = {}
-        for response, origin_s, _, _ in (each for each in blocks if id(each.response) not in changes):
+        for response, origin_s, *_ in (each for each in blocks if id(each.response) not in changes):
             at_s, shape = times_s.ravel() - origin_s, (6, -1, *times_s.shape)
             change = (response.gains(_UNIT, np.eye(3), at_s).reshape(shape).mean(axis=3) * pushes.T).sum(axis=1)
             if doses.any():
@@ -91,16 +91,16 @@ class JointProblem:
             changes[id(response)] = change
         middles_s = times_s.mean(axis=1)
         return np.vstack(
-            [each.rows @ changes[id(each.response)] * (middles_s < each.until_s[:, None]) for each in blocks]
+            [each.rows @ changes[id(each.response)] * each.shares(middles_s) for each in blocks]
         )
 
     def gains(self, blocks: Sequence[Measures], times_s: Array) -> Array:
         """Return the change in the measures for a unit of effort: (measures, axes, times)."""
         actuator, changes = self.problem.actuator, dict[int, Array]()
-        for response, origin_s, _, _ in (each for each in blocks if id(each.response) not in changes):
+        for response, origin_s, *_ in (each for each in blocks if id(each.response) not in changes):
             changes[id(response)] = actuator.gains(response, _UNIT, times_s - origin_s)
         return np.concatenate(
-            [np.tensordot(b.rows, changes[id(b.response)], 1) * (times_s < b.until_s[:, None])[:, None] for b in blocks]
+            [np.tensordot(b.rows, changes[id(b.response)], 1) * b.shares(times_s)[:, None] for b in blocks]
         )
 
 
@@ -146,7 +146,7 @@ class LinearModel:
                 rows = share * region.matrix @ turn
                 measures = Measures(sensitivity_of(shared), 0.0, rows, np.full(len(rows), math.inf))
                 obstacles.append(Obstacle(region.scaled(pad * region.size), measures, index in acted_on))
-        credit = conditions.measures._replace(rows=conditions.credit[None], until_s=np.array([math.inf]))
+        credit = conditions.measures._replace(rows=conditions.credit[None], until_s=np.array([math.inf]), averaged_s=0.0)
         self.blocks = [conditions.measures, credit, *(each.measures for each in obstacles)]
         self.count = len(conditions.limits)
         ends = np.cumsum([len(each.rows) for each in self.blocks]).tolist()

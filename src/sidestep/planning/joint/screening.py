@@ -34,8 +34,8 @@ def screened_sequence(
         request = replace(request, catalog=None)
         if not (request.traffic and request.traffic.separated):
             return made, []
-    stop = min(max([station.firm_until, *(each.end for each in due)]) + _BEYOND_FIRM_S, station.stop)
-    planned = tuple(each for each in made.actions if each.start < stop)
+    stop = min(station.firm_until + _BEYOND_FIRM_S, station.stop)
+    planned = tuple(each for each in made.actions if each.start < stop or each in due)
     propagator = Propagator(craft, request.dynamics, request.space_weather)
     goals = {propagator.exchanging(each, tuple(committed), planned): goal for each, goal in request.goals.items()}
     fixed = [each for each in station.fixed if each.end > station.estimate.epoch]

@@ -45,6 +45,8 @@ class StationRequest:
     """Station-keeping burns that are committed or on offer. They stay while they serve."""
     for_safety: bool = False
     """True if the standing burns may also keep clear of something, so that a saving is no reason to replace them."""
+    settled: bool = False
+    """True if they are a joint plan's, which was made from these same orbit data. Then they stay in any case."""
     reserve_propellant_kg: float = 0.0
     no_eclipse: bool = False
     hazard: Hazard = lambda burns: None
