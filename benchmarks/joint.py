@@ -59,7 +59,12 @@ def _speed(name, engine):
 
     assert joint().status == "planned"
     ours, theirs = best_seconds(joint, 3), best_seconds(alone, 3)
-    report(f"{name}, {engine}: three events in 7 days over the station alone", ours / theirs, at_most=5, detail=f"{ours:.2f} s")
+    report(
+        f"{name}, {engine}: three events in 7 days over the station alone",
+        ours / theirs,
+        at_most=5,
+        detail=f"{ours:.2f} s",
+    )
 
 
 def speed():
@@ -75,7 +80,9 @@ def _optimum(seed):
 
 def optimum():
     seeds, ours, grid = np.transpose(in_parallel(_optimum, range(CASES)))
-    print(f"{np.isfinite(grid).sum()} of {CASES} cases have a joint plan and a safe grid point; {(ours == 0).sum()} are free")
+    print(
+        f"{np.isfinite(grid).sum()} of {CASES} cases have a plan and a safe grid point; {(ours == 0).sum()} are free"
+    )
     ratios = np.where(ours > 0, ours / np.maximum(grid, 1e-9), 1.0)
     for k, kind in enumerate(joint_cases.KINDS):
         own = (seeds % 4 == k) & np.isfinite(grid)
@@ -92,8 +99,8 @@ def _flown(job):
 
 def _row(label, each):
     print(
-        f"{label}: {each['delta_v_m_s']:.3f} m/s ({each['beyond_drag_m_s']:+.3f} beyond the drift) in {each['burns']} burns, "
-        f"{each['outside_s'] / 3600:.1f} h outside, {each['failed']} failed burns, {len(each['dodges'])} dodges",
+        f"{label}: {each['delta_v_m_s']:.3f} m/s ({each['beyond_drag_m_s']:.3f} cancels itself) "
+        f"in {each['burns']} burns, {each['outside_s'] / 3600:.1f} h outside, {each['failed']} failed burns, {len(each['dodges'])} dodges",
         flush=True,
     )
 
@@ -111,7 +118,11 @@ def _safety(flights):
 
 def months():
     names = [*product(LOW_STATIONS, ENGINES), ("GEO", "chemical")]
-    jobs = [("on_station", each, {"seed": k, "separately": apart}) for k, each in enumerate(names) for apart in (False, True)]
+    jobs = [
+        ("on_station", each, {"seed": k, "separately": apart})
+        for k, each in enumerate(names)
+        for apart in (False, True)
+    ]
     flights = in_parallel(_flown, jobs)
     for (_, names, keys), each in zip(jobs, flights, strict=True):
         _row(f"{', '.join(names)}, {'separately' if keys['separately'] else 'one plan'}", each)
@@ -120,7 +131,12 @@ def months():
     for label, due in (("with a make-up burn due in three days", True), ("with none due", False)):
         shares = [each["extra_m_s"] / each["with_return_m_s"] for each in dodges if each["make_up_due"] == due]
         detail = f"{len(shares)} dodges, {shares.count(0)} free, mean {np.mean(shares):.2f}, highest {max(shares):.2f}"
-        report(f"Median extra cost over a dodge and return, {label}", np.median(shares), at_most=0.1 if due else None, detail=detail)
+        report(
+            f"Median extra cost over a dodge and return, {label}",
+            np.median(shares),
+            at_most=0.1 if due else None,
+            detail=detail,
+        )
 
 
 def climb():

@@ -50,7 +50,9 @@ class Encounter:
 
     def tracked(self):
         other = self.truth.secondary
-        return replace(other, state_m=other.state_m + np.append(self.error_m @ referee.axes(other.state_m), np.zeros(3)))
+        return replace(
+            other, state_m=other.state_m + np.append(self.error_m @ referee.axes(other.state_m), np.zeros(3))
+        )
 
 
 def state_of(flight, time_s):
@@ -109,27 +111,33 @@ class Campaign:
     def _day(self, meeting):
         for each in (each for each in self.encounters if each.truth.tca > self.now):
             self._message(each)
-        self._settle()
+        self.settle()
         for flight in self.flights if meeting else ():
             self._message(self._meet(flight))
-            self._settle()
+            self.settle()
 
     def _run(self, folder, fleet):
-        places = {"--orbits": self.folder / "orbits", "--spacecraft": self.folder / fleet, "--policy": self.folder / "policy.toml"}
+        places = {
+            "--orbits": self.folder / "orbits",
+            "--spacecraft": self.folder / fleet,
+            "--policy": self.folder / "policy.toml",
+        }
         places |= {"--store": folder / "events.db", "--out": folder / "site", "--outbox": folder / "outbox"}
         flags = [part for pair in places.items() for part in pair]
         weather = "--space-weather", self.folder / "weather.csv"
         command("run", self.folder / "inbox", *flags, *weather, "--now", self.now.iso(), every=(lines := []))
         return lines[:-1], lines[-1]["satellites"]
 
-    def _settle(self):
+    def settle(self):
         """Run, commit every plan, and run again. The second run should offer nothing."""
         for repeat in range(3):
             events, satellites = self._run(self.folder, "plain" if self.separately else "fleet")
             for each in self.encounters:
                 each.alerted |= any(e["secondary_id"] == each.truth.secondary.id and e["alert"] for e in events)
             codes = [code for each in satellites for code in each["warning_codes"]]
-            self.warnings += [(self.now - START, code) for code in codes + [c for e in events for c in e["warning_codes"]]]
+            self.warnings += [
+                (self.now - START, code) for code in codes + [c for e in events for c in e["warning_codes"]]
+            ]
             offered = [(f, s["plan_file"]) for f, s in zip(self.flights, satellites, strict=True) if s["plan_file"]]
             for flight, name in offered:
                 self._commit(flight, self.folder / "site" / name)
@@ -207,14 +215,28 @@ class Campaign:
         else:  # Tracking knows the present state, and foresees neither burns nor the density's error.
             span_s, coast = made.tca - self.now, Flight(flight.state, flight.craft, None, start_s=flight.now_s)
             state = state_of(coast.fly(math.ceil(span_s / DAY + 0.01)), encounter.tca_s)
-            drag_m_s2 = np.linalg.norm(cases.forces_of(flight.craft).drag_m_s2(flight.state, flight.now_s, flight.now_s))
+            drag_m_s2 = np.linalg.norm(
+                cases.forces_of(flight.craft).drag_m_s2(flight.state, flight.now_s, flight.now_s)
+            )
             sigmas_m = np.array([8.0, math.hypot(60.0, DENSITY_ERROR * drag_m_s2 * span_s**2), 10.0])
             error_m = self.chance.normal(0, 1, 3) * (4.0, 40.0, 5.0)
-            state = displaced(state, error_m[1] / np.linalg.norm(state[3:]), np.array([error_m * (1, 0, 1), np.zeros(3)]))
-            covariance, primary = _along_the_orbit(sigmas_m, state), {"state_m": state, "last_observation": self.now - 600}
+            state = displaced(
+                state, error_m[1] / np.linalg.norm(state[3:]), np.array([error_m * (1, 0, 1), np.zeros(3)])
+            )
+            covariance, primary = (
+                _along_the_orbit(sigmas_m, state),
+                {"state_m": state, "last_observation": self.now - 600},
+            )
         ours = replace(made.primary, covariance_rtn_m2=covariance, **primary)
-        named = {"created": self.now - 1, "originator": "PROVIDER", "message_id": f"{made.secondary.id}-{self.now.iso(0)}"}
-        write(self.folder / "inbox", _at_closest_approach(replace(made, primary=ours, secondary=encounter.tracked(), **named)))
+        named = {
+            "created": self.now - 1,
+            "originator": "PROVIDER",
+            "message_id": f"{made.secondary.id}-{self.now.iso(0)}",
+        }
+        write(
+            self.folder / "inbox",
+            _at_closest_approach(replace(made, primary=ours, secondary=encounter.tracked(), **named)),
+        )
 
     def summary(self):
         """The figures of all the satellites together. A climb is not counted as time outside."""
@@ -223,7 +245,9 @@ class Campaign:
         for flight in self.flights:
             times_s, offsets = flight.offsets()
             inside = np.abs(offsets).max(axis=0) <= 1
-            for time_s, step_s in np.transpose([times_s, np.gradient(times_s)])[~inside & np.logical_or.accumulate(inside)]:
+            for time_s, step_s in np.transpose([times_s, np.gradient(times_s)])[
+                ~inside & np.logical_or.accumulate(inside)
+            ]:
                 found["outside_s"] += step_s
                 if not any(0 <= time_s - each < 4 * DAY for each in said_s):
                     failed = any(0 <= time_s - each < 3 * DAY for each in self.failed_s)
@@ -238,7 +262,9 @@ class Campaign:
         return found | {
             "delta_v_m_s": sum(each.delta_v_m_s for each in self.flights),
             "burns": len(burns),
-            "not_forwards": sum(each["delta_v_rtn_m_s"][1] < 0.999 * math.hypot(*each["delta_v_rtn_m_s"]) for each in burns),
+            "not_forwards": sum(
+                each["delta_v_rtn_m_s"][1] < 0.999 * math.hypot(*each["delta_v_rtn_m_s"]) for each in burns
+            ),
             "failed": len(self.failed_s),
             "events": len(self.encounters),
             "above": len(above),
@@ -260,7 +286,10 @@ def _along_the_orbit(sigmas_m, state):
 def _at_closest_approach(message):
     position, velocity = (message.primary.state_m - message.secondary.state_m).reshape(2, 3)
     later_s = -(position @ velocity) / (velocity @ velocity)
-    one, two = (replace(each, state_m=referee.coast(each.state_m, 0.0, later_s)) for each in (message.primary, message.secondary))
+    one, two = (
+        replace(each, state_m=referee.coast(each.state_m, 0.0, later_s))
+        for each in (message.primary, message.secondary)
+    )
     return replace(message, tca=message.tca + later_s, primary=one, secondary=two)
 
 

@@ -59,7 +59,7 @@ class Case:
         return sidestep.keep(self.data, self.craft, space_weather=WEATHER, days=days)
 
     def event(self, after_s, number=900, **geometry):
-        """A message about an object that meets the satellite if it flies its committed burns, which the message lacks."""
+        """A message about an object that the committed burns lead into. The message lacks those burns."""
         choices = {"spacecraft": self.craft, "space_weather": WEATHER, "days": after_s / DAY + 0.1}
         paths = (sidestep.predict(self.data, burns=each, **choices).ephemeris for each in ((), self.committed))
         coasting, burning = (ephemeris_states(each, (START + after_s).tai_s)[0] for each in paths)
@@ -69,10 +69,16 @@ class Case:
 
     @property
     def choices(self):
-        return {"spacecraft": self.craft, "orbit": self.data, "burns": self.committed, "space_weather": WEATHER, "now": START}
+        return {
+            "spacecraft": self.craft,
+            "orbit": self.data,
+            "burns": self.committed,
+            "space_weather": WEATHER,
+            "now": START,
+        }
 
     def plan(self, **more):
-        return sidestep.plan(self.messages, earliest=EARLIEST, **self.choices | more)
+        return sidestep.plan(self.messages, **self.choices | {"earliest": EARLIEST} | more)
 
     def decide(self, **more):
         return sidestep.decide(self.messages, **self.choices | more)
@@ -83,7 +89,11 @@ def seeded(seed):
     chance, kind = np.random.default_rng(seed), KINDS[seed % 4]
     state, station = on_station(kind, chance)
     case = Case(state, cases.craft(station, cases.ENGINES[chance.choice(list(cases.ENGINES))]))
-    after_s = chance.choice([chance.uniform(0.12, 0.5), chance.uniform(0.5, 2.2)]) * DAY * (1 - 0.5 * (kind == "geostationary"))
+    after_s = (
+        chance.choice([chance.uniform(0.12, 0.5), chance.uniform(0.5, 2.2)])
+        * DAY
+        * (1 - 0.5 * (kind == "geostationary"))
+    )
     if chance.random() < 0.6:
         case.committed = tuple(each for each in case.own_plan(3).actions if each.end < START + after_s)
     sigmas_m = chance.uniform(0.7, 2.5) * np.array([30.0, 300.0, 40.0])
@@ -97,7 +107,7 @@ class GridSearch:
     """Every pair of burns on a grid of times and sizes, with each routine burn kept or dropped.
 
     It takes from the product only the problem: the events, the routine burns, and the room that the station's margins
-    leave at each checkpoint. The effect of a burn comes from `world`'s integrator, and the offsets from `station_cases`.
+    leave at each checkpoint. A burn's effect comes from `world`'s forces, and the offsets from `station_cases`.
     """
 
     def __init__(self, case):
@@ -121,7 +131,7 @@ class GridSearch:
         self._linearise()
 
     def _linearise(self):
-        """Fly the orbit and twelve neighbours of it, with J2, for the transition matrices and the offsets' derivatives."""
+        """Fly the orbit and twelve neighbours of it, with J2, for the derivatives of the states and the offsets."""
         station = self.case.craft.station
         geo = station.kind == "geostationary"
         self.times_s = np.arange(0.0, self.stop_s + 3 * DAY, 900.0 if geo else 60.0)
@@ -156,7 +166,9 @@ class GridSearch:
         velocity = (event.primary.state_m - event.secondary.state_m)[3:]
         axes = np.linalg.svd(velocity[None])[2][1:]
         frames = [axes @ referee.axes(each.state_m).T for each in (event.primary, event.secondary)]
-        spread = sum(f @ b.covariance_rtn_m2[:3, :3] @ f.T for f, b in zip(frames, (event.primary, event.secondary), strict=True))
+        spread = sum(
+            f @ b.covariance_rtn_m2[:3, :3] @ f.T for f, b in zip(frames, (event.primary, event.secondary), strict=True)
+        )
         state, matrix = self._at(event.tca - START)
         miss = axes @ (event.primary.state_m - event.secondary.state_m)[:3]
         return miss, spread, frames[0] @ referee.axes(state) @ matrix[:3]
@@ -178,19 +190,28 @@ class GridSearch:
         """The least extra delta-v on a grid that is refined twice around its best point; infinite if none is safe."""
         tca_s, best = self.events[0].tca - START, math.inf
         period_s, first_s = referee.period(self.case.state), EARLIEST - START
-        early = np.unique(np.append(np.linspace(first_s, tca_s, 36), first_s + np.linspace(0, min(period_s, tca_s - first_s), 12)))
+        early = np.unique(
+            np.append(np.linspace(first_s, tca_s, 36), first_s + np.linspace(0, min(period_s, tca_s - first_s), 12))
+        )
         sizes = np.concatenate([[0.0], *(sign * np.geomspace(1e-3, 0.6, 30) for sign in (1, -1))])
         changeable = [each for each in self.routine.planned if each.start >= EARLIEST][:2]
         for dropped in ((), *((each,) for each in changeable)):
             grids, found = [early, sizes, np.append(early, np.linspace(tca_s, self.stop_s, 24)), sizes], math.inf
             for _ in range(3):
-                if (result := min((self._search(dropped, tilt, *grids) for tilt in (0.0, -0.2, 0.2)), key=lambda each: each[0]))[0] >= found:
+                if (
+                    result := min(
+                        (self._search(dropped, tilt, *grids) for tilt in (0.0, -0.2, 0.2)), key=lambda each: each[0]
+                    )
+                )[0] >= found:
                     break
                 found, (t1, s1, t2, s2) = result
                 around = np.linspace(-1, 1, 21)
                 times = (np.clip(each + around * period_s / 4, first_s, self.stop_s) for each in (t1, t2))
                 width = 0.3 if len(grids[1]) == len(sizes) else 0.05
-                (t1, t2), (s1, s2) = times, (np.append(each * (1 + width * np.linspace(-1, 1, 41)), 0.0) for each in (s1, s2))
+                (t1, t2), (s1, s2) = (
+                    times,
+                    (np.append(each * (1 + width * np.linspace(-1, 1, 41)), 0.0) for each in (s1, s2)),
+                )
                 grids = [t1, s1, t2, s2]
             best = min(best, found)
         return best
@@ -209,13 +230,33 @@ class GridSearch:
             cost -= (burn.delta_v_m_s - self.credit * burn.delta_v_rtn_m_s[1]) * (burn in dropped)
         acceleration = engine.thrust_n / craft.mass_kg
         busy_s = np.reshape([(each.start - START, each.end - START) for each in kept], (-1, 2))
-        limits = engine.min_burn_s * acceleration, (engine.max_burn_s or math.inf) * acceleration, acceleration, engine.rest_s
+        limits = (
+            engine.min_burn_s * acceleration,
+            (engine.max_burn_s or math.inf) * acceleration,
+            acceleration,
+            engine.rest_s,
+        )
         direction = np.array([math.sin(tilt_rad), math.cos(tilt_rad), 0.0])
-        one, two = (self._effects(tuple(times.tolist()), tuple(each.tolist())) for times, each in ((first_s, direction), (second_s, np.eye(3)[1])))
+        one, two = (
+            self._effects(tuple(times.tolist()), tuple(each.tolist()))
+            for times, each in ((first_s, direction), (second_s, np.eye(3)[1]))
+        )
         prices = cost, self.credit * direction[1], self.credit
         errors = engine.magnitude_error, self.events[0].hbr_m
         found, *point = _best_pair(
-            first_s, first_sizes, *one, second_s, second_sizes, *two, room_m, misses, spreads, busy_s, limits, prices, errors
+            first_s,
+            first_sizes,
+            *one,
+            second_s,
+            second_sizes,
+            *two,
+            room_m,
+            misses,
+            spreads,
+            busy_s,
+            limits,
+            prices,
+            errors,
         )
         return found, point
 
@@ -252,7 +293,9 @@ def _flyable(time_s, size, busy_s, limits):
 
 
 @njit
-def _best_pair(t1, s1, offsets1, moves1, t2, s2, offsets2, moves2, room_m, misses, spreads, busy_s, limits, prices, errors):
+def _best_pair(
+    t1, s1, offsets1, moves1, t2, s2, offsets2, moves2, room_m, misses, spreads, busy_s, limits, prices, errors
+):
     best, error2, radius = (np.inf, 0.0, 0.0, 0.0, 0.0), errors[0] ** 2, errors[1]
     second = np.array([_flyable(t, s, busy_s, limits) for t in t2 for s in s2]).reshape(len(t2), len(s2))
     for i in range(len(t1)):
@@ -275,7 +318,10 @@ def _best_pair(t1, s1, offsets1, moves1, t2, s2, offsets2, moves2, room_m, misse
                         xy = spreads[e, 0, 1] + error2 * (u[0] * u[1] + v[0] * v[1])
                         det = xx * yy - xy**2
                         peak = radius**2 / (2 * math.sqrt(det))
-                        safe = safe and peak * math.exp(-(yy * x * x - 2 * xy * x * y + xx * y * y) / (2 * det)) <= TARGET_PC
+                        safe = (
+                            safe
+                            and peak * math.exp(-(yy * x * x - 2 * xy * x * y + xx * y * y) / (2 * det)) <= TARGET_PC
+                        )
                     k = 0
                     while safe and k < len(room_m):
                         safe, k = a * offsets1[i, k] + b * offsets2[j, k] <= room_m[k] + 1e-3, k + 1

@@ -95,7 +95,7 @@ def pc_after(plan, conjunction):
     return pc(conjunction, moved_by(plan, conjunction))
 
 
-def assert_obeys(plan):
+def assert_obeys(plan, mass_tolerance=1e-6):
     """The burns keep the window and every limit of the spacecraft."""
     for burn in plan.burns:
         assert burn.purpose == "return" or plan.earliest - 1e-5 <= burn.start <= burn.end <= plan.latest + 1e-5
@@ -107,7 +107,7 @@ def assert_obeys(plan):
     exhaust = engine.isp_s * G0
     for burn in plan.burns:
         after = mass - engine.thrust_n * burn.duration_s / exhaust
-        assert math.isclose(burn.delta_v_m_s, exhaust * math.log(mass / after), rel_tol=1e-6, abs_tol=1e-10)
+        assert math.isclose(burn.delta_v_m_s, exhaust * math.log(mass / after), rel_tol=mass_tolerance, abs_tol=1e-10)
         mass, direction = after, np.array(burn.delta_v_rtn_m_s) / burn.delta_v_m_s
         if engine.directions == "fixed":
             assert np.allclose(direction * np.linalg.norm(engine.fixed_direction_rtn), engine.fixed_direction_rtn)

@@ -91,12 +91,22 @@ def _tracked(burns: Sequence[Burn], from_h: float, to_h: float) -> Ephemeris:
 def _message(
     at_h: float, tca_h: float, number: int, miss_m: tuple[float, float], included: Sequence[Burn] = ()
 ) -> Conjunction:
-    """Make a message for a right-angle crossing, with a radial and a sideways miss. Errors shrink as TCA nears."""
     (state_m,) = _states_m(included, np.array([tca_h * _HOUR_S]))
+    return crossing(_time(tca_h), _time(at_h), number, miss_m, state_m)
+
+
+def crossing(
+    tca: Epoch, created: Epoch, number: int, miss_m: tuple[float, float], state_m: Array, stated_m: Array | None = None
+) -> Conjunction:
+    """Make a message for a right-angle crossing, with a radial and a sideways miss. Errors shrink as TCA nears.
+
+    The provider takes the satellite to be at `stated_m`, if that differs from where it will be.
+    """
+    lead_h = (tca - created) / _HOUR_S
     radial, along, normal = rtn_axes(state_m)
     theirs_m = state_m[:3] + miss_m[0] * radial + miss_m[1] * (along + normal) / 2**0.5
     velocity_m_s = (state_m[3:] @ radial) * radial + (state_m[3:] @ along) * normal
-    growth = ((tca_h - at_h + 10) / 34) ** np.array([0.4, 1.2, 0.4, 0, 0, 0])
+    growth = ((lead_h + 10) / 34) ** np.array([0.4, 1.2, 0.4, 0, 0, 0])
 
     def body(state: Array, identifier: int, name: str, sigmas_m: tuple[float, ...]) -> SpaceObject:
         covariance = np.diag((np.array([*sigmas_m, 0.01, 0.003, 0.003]) * growth) ** 2)
@@ -104,12 +114,13 @@ def _message(
             state_m=state, covariance_rtn_m2=covariance, id=str(identifier), name=name, ephemeris_name="NONE"
         )
 
+    ours = body(state_m if stated_m is None else stated_m, 90000, "DEMOSAT", (8, 60, 10))
     return Conjunction(
-        tca=_time(tca_h),
-        primary=replace(body(state_m, 90000, "DEMOSAT", (8, 60, 10)), last_observation=_time(at_h - 10)),
+        tca=tca,
+        primary=replace(ours, last_observation=created - 10 * _HOUR_S),
         secondary=body(np.append(theirs_m, velocity_m_s), number, "MADE-UP DEB", (25, 220, 30)),
         hbr_m=10.0,
-        created=_time(at_h),
-        message_id=f"{number}-{tca_h - at_h:.0f}h",
+        created=created,
+        message_id=f"{number}-{lead_h:.0f}h",
         originator="DEMO",
     )

@@ -82,7 +82,9 @@ def fit_with_thrust(
     if apart and _uneven(OrbitFit(plain), apart[-1]):
         with suppress(InputError, np.linalg.LinAlgError):
             each = OrbitFit(converge(initial_orbit(observations, forces, apart, exhaust_m_s, arcs)))
-            sizes = zip((one.size_m_s for one in each.burns), (math.hypot(*one.delta_v_rtn_m_s) for one in apart), strict=True)
+            sizes = zip(
+                (one.size_m_s for one in each.burns), (math.hypot(*one.delta_v_rtn_m_s) for one in apart), strict=True
+            )
             if settled(each) and any(found < planned / 2 for found, planned in sizes):
                 return each
     if settled(OrbitFit(plain)):

@@ -68,6 +68,6 @@ def _print(record: text.Record) -> None:
     threats = [text.threats_table(record)] if len(record["conjunctions"]) > 1 else []
     tables = text.burns_table(text.actions(record), record), text.options_table(record), text.consequences_table(record)
     output.answer(record["primary"], record["reasons"], [*threats, *tables])
-    for note in text.option_notes(record):
+    for note in (*text.option_summaries(record), *text.option_notes(record)):
         output.paragraph(note)
     output.warnings(record["warnings"])

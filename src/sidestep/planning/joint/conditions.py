@@ -28,6 +28,7 @@ _BEYOND_STOP_S = DAY_S / 2  # The edge that the drift leads to holds this much l
 # A day outside the margin, or outside the band, is priced at so many times the effort that would mend it in a day.
 _MARGIN_PRICE, _BAND_PRICE = 60.0, 300.0
 _LONGEST_WEIGHT_S = DAY_S / 4
+_TRUSTED_S = 7 * DAY_S  # An excess that is forecast for longer after the horizon counts ever less.
 _BURN_SIGMAS = 3.0
 _UNDER_WAY = 3.0  # An offset of more tolerances than this is that of a satellite on its way to its station.
 _UNMET_PRICE = 1e3
@@ -48,7 +49,9 @@ class Measures(NamedTuple):
 
     def shares(self, times_s: Array) -> Array:
         """Return how much of a burn at each time counts for each measure: (measures, times)."""
-        return np.clip((self.until_s[:, None] - times_s) / np.maximum(self.averaged_s, 1e-9).reshape(-1, 1) + 1, 0.0, 1.0)
+        return np.clip(
+            (self.until_s[:, None] - times_s) / np.maximum(self.averaged_s, 1e-9).reshape(-1, 1) + 1, 0.0, 1.0
+        )
 
 
 class Conditions(NamedTuple):
@@ -101,7 +104,15 @@ def _of_station(made: ManoeuvreSequence, routine: Routine, problem: Problem) -> 
     periodic, per_m = _UNIT[[E_X, E_Y]], response.rate_rad_s / 2
     leeway_m, prices = np.full(4, sizers[0].eccentricity.leeway_m), np.tile([0.0, per_m], (4, 1))
     parts.append(
-        _Rows(np.vstack([periodic, -periodic]), np.full(4, math.inf), np.zeros(4), np.zeros(4), leeway_m, prices, prices > 0)
+        _Rows(
+            np.vstack([periodic, -periodic]),
+            np.full(4, math.inf),
+            np.zeros(4),
+            np.zeros(4),
+            leeway_m,
+            prices,
+            prices > 0,
+        )
     )
     rows, until_s, averaged_s, *figures = map(np.concatenate, zip(*parts, strict=True))
     push = -near * math.copysign(1.0, main.gain)
@@ -122,6 +133,7 @@ def _of_band(control: Control, near: int | None, stop_s: float) -> Iterator[_Row
     measures = measures + times_s[:, None] * (measures @ response.drift)
     per_m = np.minimum(np.gradient(times_s), _LONGEST_WEIGHT_S) / DAY_S / abs(control.gain) / DAY_S**band.drifts
     averaged_s = np.full(len(times_s), response.period_s * band.averaged)
+    per_m /= np.maximum(times_s / (stop_s + _TRUSTED_S), 1.0) ** 2
     within = times_s < stop_s + _BEYOND_STOP_S
     for side in (-1, 1):
         offsets_m, far = side * forecast.offsets_m, near is not None and side != near

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sidestep.orbits.arrays import Array
+from sidestep.model.manoeuvres.burn import Burn
+from sidestep.orbits.arrays import Array, vector3
 from sidestep.planning.joint.firings import Firing, free_spans_s, frozen, most_size
 from sidestep.planning.joint.program import Answer, Program
 
@@ -13,7 +14,7 @@ _TRACE_M_S = 1e-7
 _STRAIGHT = 0.9998  # A burn within a degree of the track is flown along it.
 _ROOM = 1.25  # A new firing keeps room to grow by this factor, beside later ones.
 _FEWER_SHARE, _FEWER_M_S = 0.004, 1e-6  # The rise in cost that is accepted, in all, for fewer changes.
-_MOST_TRIED = 8
+_MOST_TRIED, _MOST_TURNS, _WORTH_TURNING = 8, 10, 5e-4
 
 
 def laid_out(program: Program, found: Answer) -> Answer:
@@ -25,7 +26,40 @@ def laid_out(program: Program, found: Answer) -> Answer:
         found = program.settled(program.points(found))
     program.open[:] = False
     program.firings = _with_all_room(program)
-    return _fewer_changes(program, program.settled(program.points(found)))
+    return _fewer_changes(program, _aimed(program, program.settled(program.points(found))))
+
+
+def _aimed(program: Program, found: Answer) -> Answer:
+    """Turn the new firings to their best directions. Each gains copies along its primer vector, which are summed."""
+    before, fanned = program.firings, found
+    turning = [k for k, each in enumerate(before) if not each.planned and found.sizes[k] > 0]
+    if len(program.actuator.basis) < 3 or found.free or not turning:
+        return found
+    for _ in range(_MOST_TURNS):
+        program.firings = [*program.firings, *(_turned(program, before[k], fanned) for k in turning)]
+        last_m_s, fanned = fanned.cost_m_s, program.settled(program.points(fanned))
+        if fanned.cost_m_s > last_m_s * (1 - _WORTH_TURNING) and len(program.firings) > len(before) + 3 * len(turning):
+            break
+    pushes = fanned.sizes[:, None] * [each.burn.delta_v_rtn_m_s for each in program.firings]
+    program.firings = list(before)
+    for place, k in enumerate(turning):
+        push, burn = pushes[k] + pushes[len(before) + place :: len(turning)].sum(axis=0), before[k].burn
+        if push.any():
+            program.firings[k] = replace(before[k], burn=_along(burn, push))
+    if (better := program.settled(program.points(fanned))).cost_m_s < found.cost_m_s * (1 - _WORTH_TURNING):
+        return better
+    program.firings = before
+    return found
+
+
+def _turned(program: Program, firing: Firing, found: Answer) -> Firing:
+    axes = [replace(firing.burn, delta_v_rtn_m_s=vector3(each)) for each in np.eye(3)]
+    primer = found.weights @ program.model.effects(axes)
+    return replace(firing, burn=_along(firing.burn, primer)) if primer.any() else firing
+
+
+def _along(burn: Burn, direction: Array) -> Burn:
+    return replace(burn, delta_v_rtn_m_s=vector3(burn.delta_v_m_s * direction / np.linalg.norm(direction)))
 
 
 def _add_firing(program: Program, pushes_m_s: Array) -> None:
@@ -79,12 +113,15 @@ def _add_firing(program: Program, pushes_m_s: Array) -> None:
 def _with_all_room(program: Program) -> list[Firing]:
     """Let each new firing grow until the next one's rest, now that no other will be added."""
     burns, problem = [each.burn for each in program.firings], program.model.joint.problem
-    return [each if each.planned else replace(each, most=max(each.most, most_size(each.burn, burns, problem))) for each in program.firings]
+    return [
+        each if each.planned else replace(each, most=max(each.most, most_size(each.burn, burns, problem)))
+        for each in program.firings
+    ]
 
 
 def _fewer_changes(program: Program, found: Answer) -> Answer:
     """Undo the smallest changes, while the others can make up for them at almost no cost."""
-    most_m_s, tried = found.real_m_s * (1 + _FEWER_SHARE) + _FEWER_M_S, set[int]()
+    most_m_s, tried = _flown_m_s(program, found) * (1 + _FEWER_SHARE) + _FEWER_M_S, set[int]()
     while found.feasible and len(tried) < _MOST_TRIED:
         spent = [program.actuator.spent_m_s([each.burn]) for each in program.firings]
         changes_m_s = np.abs(found.sizes - [each.planned for each in program.firings]) * spent
@@ -96,11 +133,19 @@ def _fewer_changes(program: Program, found: Answer) -> Answer:
         program.firings = [
             each if k in changed and k != index else frozen(each, each.planned) for k, each in enumerate(before)
         ]
-        fewer = program.settled(program.points(found))
+        fewer = _aimed(program, program.settled(program.points(found)))
+        if fewer.feasible and _flown_m_s(program, fewer) <= most_m_s:
+            found = fewer
+            before = [
+                new if k in changed else old for k, (old, new) in enumerate(zip(before, program.firings, strict=True))
+            ]
         program.firings = before
-        if fewer.feasible and fewer.real_m_s <= most_m_s:
-            found, program.firings[index] = fewer, frozen(before[index], before[index].planned)
     return found
+
+
+def _flown_m_s(program: Program, found: Answer) -> float:
+    flown = flyable(program, found)
+    return flown.real_m_s if flown.feasible else np.inf
 
 
 def flyable(program: Program, found: Answer) -> Answer:

@@ -33,6 +33,8 @@ class Trial(NamedTuple):
     burns: tuple[Burn, ...]
     result: Evaluation
     weak: Evaluation
+    steps: tuple[tuple[Burn, float], ...] = ()
+    """How the program made them from the routine: so much more of each of these burns."""
 
     @property
     def safe(self) -> bool:
@@ -90,9 +92,7 @@ class JointProblem:
                 change += response.drag_gains(_UNIT, at_s).reshape(shape).mean(axis=3)[:, 0] * doses
             changes[id(response)] = change
         middles_s = times_s.mean(axis=1)
-        return np.vstack(
-            [each.rows @ changes[id(each.response)] * each.shares(middles_s) for each in blocks]
-        )
+        return np.vstack([each.rows @ changes[id(each.response)] * each.shares(middles_s) for each in blocks])
 
     def gains(self, blocks: Sequence[Measures], times_s: Array) -> Array:
         """Return the change in the measures for a unit of effort: (measures, axes, times)."""
@@ -146,7 +146,9 @@ class LinearModel:
                 rows = share * region.matrix @ turn
                 measures = Measures(sensitivity_of(shared), 0.0, rows, np.full(len(rows), math.inf))
                 obstacles.append(Obstacle(region.scaled(pad * region.size), measures, index in acted_on))
-        credit = conditions.measures._replace(rows=conditions.credit[None], until_s=np.array([math.inf]), averaged_s=0.0)
+        credit = conditions.measures._replace(
+            rows=conditions.credit[None], until_s=np.array([math.inf]), averaged_s=0.0
+        )
         self.blocks = [conditions.measures, credit, *(each.measures for each in obstacles)]
         self.count = len(conditions.limits)
         ends = np.cumsum([len(each.rows) for each in self.blocks]).tolist()
@@ -154,6 +156,8 @@ class LinearModel:
         self.routine = self.effects(joint.planned).sum(axis=1)
         """What the routine burns do to every row."""
         change = self.effects(trial.burns).sum(axis=1) - self.routine
+        if trial.steps:  # The program takes a burn's effect to grow with its size, though its middle moves too.
+            change = self.effects([burn for burn, _ in trial.steps]) @ [more for _, more in trial.steps]
         self.points = [each.region.start for each in obstacles]
         """Where the trial lands in each region."""
         self.regions = {

@@ -20,11 +20,11 @@ from sidestep.planning.linear.branch_and_bound import Planes, RegionSearch, Row
 from sidestep.planning.linear.grid import Grid
 
 _UNIT_M_S = 1e-2  # The solver's unit of effort.
-_UNMET_PRICE, _UNMET = 1e5, 1e-6  # For a plane that is not crossed, in the region's own coordinates.
+_UNMET_PRICE, _UNMET = 1e7, 1e-6  # For a plane that is not crossed, in the region's own coordinates.
 _PAYS = 2e-4  # A node joins if it saves this share of its effort.
 _MOST_PASSES, _MOST_JOINING = 60, 12
 _FREE_M_S = 2e-6
-_DESCENTS = 6
+_DESCENTS, _PROGRAMS_IF_CROWDED = 6, 12
 
 
 class Answer(NamedTuple):
@@ -41,6 +41,8 @@ class Answer(NamedTuple):
     """The price of the conditions that it breaks, apart from the prices that only break ties."""
     cost_m_s: float
     feasible: bool
+    weights: Array
+    """The multiplier of each row of the model. With the rows' sensitivities, they give the primer vector."""
 
     @property
     def bound_m_s(self) -> float:
@@ -79,8 +81,14 @@ class Program(RegionSearch[Answer]):
 
     @property
     def cutoff_m_s(self) -> float:
-        """No plan is worth searching for once one is free."""
-        return 0.0 if self._last_best and self._last_best.free else super().cutoff_m_s
+        """No plan is worth searching for once one is free. Beside a neighbour, the search soon settles for less."""
+        enough = self._last_best and (self._last_best.free or (self.crowded and self.programs > _PROGRAMS_IF_CROWDED))
+        return 0.0 if enough else super().cutoff_m_s
+
+    @property
+    def crowded(self) -> bool:
+        """Whether a neighbour has to be kept off at many times, which gives too many ways round to try them all."""
+        return any(len(each.start) == 3 for each in self.regions.values())
 
     def point(self, index: int, found: Answer) -> Array:
         return np.asarray(self.regions[index].start + found.change[self.model.places[index]])
@@ -113,12 +121,12 @@ class Program(RegionSearch[Answer]):
         self.programs += 1
         planes, needs = self._planes(rows)
         for count in range(_MOST_PASSES):
-            found, weights, threshold = self._solve_once(planes, needs)
+            found, threshold = self._solve_once(planes, needs)
             excess = np.where(self._active, 0.0, found.change[: self.model.count] - self.model.limits)
             broken = np.flatnonzero(excess > 1e-9)
             priced = excess[broken] * self.model.joint.conditions.prices[broken, 0]
             self._active[broken[np.argsort(-priced)[: 2 << count]]] = True
-            if not (self._add_nodes(weights, threshold) or len(broken)):
+            if not (self._add_nodes(found.weights, threshold) or len(broken)):
                 break
         return found
 
@@ -142,8 +150,8 @@ class Program(RegionSearch[Answer]):
         effects = np.reshape([self._effects[id(each.burn)][1] for each in self.firings], (-1, len(self.model.routine)))
         return effects.T / efforts, efforts
 
-    def _solve_once(self, planes: Array, needs: Array) -> tuple[Answer, Array, float]:
-        """Solve on the present nodes and conditions. Also return each row's multiplier, and the price of effort."""
+    def _solve_once(self, planes: Array, needs: Array) -> tuple[Answer, float]:
+        """Solve on the present nodes and conditions. Also return the price of effort."""
         model, conditions, count = self.model, self.model.joint.conditions, self.model.count
         self._columns = [each for each in self._columns if self.open[each[0]]]
         nodes = np.array([node for node, _ in self._columns], dtype=np.int64)
@@ -183,7 +191,11 @@ class Program(RegionSearch[Answer]):
         np.add.at(reached.T, nodes, used[2 * len(efforts) :, None] * pushes)
         paid, unmet = np.concatenate(prices) * excesses, excesses[len(eased) - len(needs) :]
         real = conditions.real[active].T.ravel()
+        weights = duals[2 + len(active) :][: len(needs)] @ planes
+        weights[active] -= duals[2 : 2 + len(active)] / scales
+        weights[count] += duals[0]
         found = Answer(
+            weights=weights,
             sizes=planned + (used[: len(efforts)] - used[len(efforts) : 2 * len(efforts)]) / efforts,
             pushes_m_s=reached,
             change=effects @ used,
@@ -192,10 +204,7 @@ class Program(RegionSearch[Answer]):
             cost_m_s=float(paid.sum() + TIE_PRICE * used.sum()),
             feasible=bool(unmet.max(initial=0.0) < _UNMET),
         )
-        weights = duals[2 + len(active) :][: len(needs)] @ planes
-        weights[active] -= duals[2 : 2 + len(active)] / scales
-        weights[count] += duals[0]
-        return found, weights, TIE_PRICE + duals[0] + duals[1]
+        return found, TIE_PRICE + duals[0] + duals[1]
 
     def _highs(
         self, costs: Array, lower: Array, upper: Array, matrix: Array, eased: Array, limits: Array

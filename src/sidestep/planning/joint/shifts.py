@@ -73,7 +73,11 @@ def _best_shift(model: LinearModel, firing: Firing) -> tuple[float, Burn, float]
 def _at_same_phase(model: LinearModel, burn: Burn, starts_s: Array) -> Array:
     """Adjust times that are whole revolutions away, so that the burn changes the eccentricity as it did."""
     conditions, joint = model.joint.conditions, model.joint
-    block = [conditions.measures._replace(rows=conditions.periodic, until_s=np.full(len(conditions.periodic), np.inf), averaged_s=0.0)]
+    block = [
+        conditions.measures._replace(
+            rows=conditions.periodic, until_s=np.full(len(conditions.periodic), np.inf), averaged_s=0.0
+        )
+    ]
     wanted, reach_s = joint.effects(block, [burn]), conditions.period_s / 8
     for _ in range(3 * bool(len(starts_s))):
         here, next_ = (joint.effects(block, [burn], starts_s + each) for each in (0.0, _NUDGE_S))

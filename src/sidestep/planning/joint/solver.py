@@ -82,12 +82,15 @@ class _Solver:
                 yield solution if solution and solution.cost_m_s < 1e-5 else None
 
     def searched(self, about: Trial) -> tuple[Solution | None, Trial, float]:
-        """Search with new burns at any time. Also return the last trial, and the linear model's least cost."""
+        """Search with new burns at any time. Also return the last trial, and the linear model's least cost.
+
+        That is infinite where another search would be of no use.
+        """
         program = Program(self._model(about, _AIMS[0]), self.routine, self._grid())
         if (found := program.best_answer()) is None:
             return None, about, math.inf
         solution, trial = self._corrected(program, laid_out(program, found))
-        return solution, trial or about, found.real_m_s if trial else math.inf
+        return solution, trial or about, found.real_m_s if trial and not (solution and program.crowded) else math.inf
 
     def _grid(self) -> Grid | None:
         problem, revolution_s = self.joint.problem, self.joint.conditions.period_s
@@ -105,7 +108,9 @@ class _Solver:
             if best and found.real_m_s > best.cost_m_s * (1 - _SETTLED):
                 break
             trial = self.joint.trial(burns_at(firings, found.sizes))
-            model = self._model(trial, aim, _FREE_PAD**0.5 if found.free else 1.0)
+            pairs = zip(firings, found.sizes.tolist(), strict=True)
+            exact = trial._replace(steps=tuple((each.burn, size - each.planned) for each, size in pairs))
+            model = self._model(exact, aim, _FREE_PAD**0.5 if found.free else 1.0)
             if trial.safe and self._on_orbit(model, found):
                 best = Solution(trial, found.extra_m_s, found.real_m_s)
                 if found.free:
@@ -113,7 +118,7 @@ class _Solver:
             program = Program(model, firings)
             padded = found.free
             if not (found := program.settled(model.points)).free and padded:
-                program = Program(model := self._model(trial, aim), firings)
+                program = Program(model := self._model(exact, aim), firings)
                 found = program.settled(model.points)
         return best, trial
 

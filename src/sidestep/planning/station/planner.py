@@ -27,7 +27,11 @@ _NO_DRAG_SHARE = 0.1  # Space weather does not matter if a week's drag moves the
 def best_sequence(request: StationRequest) -> ManoeuvreSequence:
     """Plan the manoeuvres. Standing burns stay, unless they leave the band or must be undone."""
     made = ManoeuvreSequence(request)
-    if request.standing and not request.settled and ((outside := _outside(made)) or (_undone(made) and not request.for_safety)):
+    if (
+        request.standing
+        and not request.settled
+        and ((outside := _outside(made)) or (_undone(made) and not request.for_safety))
+    ):
         fresh, spent = ManoeuvreSequence(replace(request, standing=())), request.actuator.spent_m_s
         otherwise = _outside(fresh)
         saves = spent(fresh.actions) < spent(made.actions) - _SAVING * spent(request.standing)

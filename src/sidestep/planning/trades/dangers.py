@@ -35,6 +35,7 @@ _SPARE_REACH_M = 25e3
 _REUSE_WITHIN_M = 0.9 * _SPARE_REACH_M  # The remainder allows for movement between two checks.
 _CHECK_STEP_S = 300.0
 _LEAST_MISS_M = 1e-3  # A goal must be above zero.
+_REPEATS_WITHIN = 15.0  # Clearances.
 _NO_WORSE = 1.5  # The factor by which a probability that is above the goal already may grow.
 _SAMPLES_A_REVOLUTION, _STRIDE, _MOST_SAMPLES = 192, 8, 24  # A round constrains every eighth sample near a violation.
 _ACT_AT, _AIM_AT = 1.1, 1.25  # Multiples of a required separation, for the errors of both predictions.
@@ -161,7 +162,14 @@ class Screener:
         for row in np.flatnonzero(approaches.ephemeris_rows[:, 1] >= 0).tolist() if required else ():
             clear_m[row] = max(clear_m[row], required.get(approaches[row].ephemeris_names[1], 0.0))
         needs_m = np.minimum(clear_m, passes.misses_m(before))
-        nearer = passes.misses_m(after) < needs_m - WORSE_M
+        misses_m = passes.misses_m(after)
+        nearer, objects = misses_m < needs_m - WORSE_M, approaches.pairs[:, 1]
+        # An object of the same period comes back each revolution, and a plan that clears one pass may meet the next.
+        repeats = np.flatnonzero(np.isin(objects, objects[nearer]) & ~nearer & (misses_m < _REPEATS_WITHIN * clear_m))
+        others = [
+            self._constraint(passes.conjunction(row), TargetMiss(max(float(needs_m[row]), _LEAST_MISS_M)))
+            for row in repeats[np.argsort(misses_m[repeats])][:_MOST_SAMPLES].tolist()
+        ]
         for row in np.flatnonzero(nearer | ~approaches.assumed[:, 1]).tolist():
             event, goals = passes.conjunction(row), list[Goal]()
             goals += [TargetMiss(max(float(needs_m[row]), _LEAST_MISS_M))] * bool(nearer[row])
@@ -177,7 +185,8 @@ class Screener:
                 most_pc = min(max(goal.pc, _NO_WORSE * old), 0.5)
                 goals += [TargetPc(most_pc)] * (new > most_pc)
             if constraints := [self._constraint(event, each) for each in goals[-1:]]:
-                yield Danger(constraints, constraints[0])
+                yield Danger([*constraints, *others], constraints[0])
+                others = []
 
     def _covariance(self, time: Epoch) -> Array:
         """Return the satellite's covariance at a time: from its orbit data, or else that of its nearest message."""

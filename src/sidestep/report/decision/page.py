@@ -6,20 +6,31 @@ from sidestep.model.wording import LEAST_SHOWN_PC, duration_text, pc_text
 from sidestep.report.decision import text as decision_text
 from sidestep.report.decision.text import Record
 from sidestep.report.page import BLUE, GREEN, GREY, Figure, axis, figure, render
+from sidestep.report.station.options import options_figure
 
 
 def decision_page(decision: Record) -> str:
     title = f"Decision for {decision['primary']}"
-    return render("decision.html", title=title, decision=decision, trade=trade_figure(decision), text=decision_text)
+    trade, band = trade_figure(decision), band_figure(decision)
+    return render("decision.html", title=title, decision=decision, text=decision_text, trade=trade, band=band)
+
+
+def band_figure(decision: Record | None) -> Figure | None:
+    """Plot each option of a satellite on station against its band."""
+    options = enumerate(decision.get("options", ()), 1) if decision else ()
+    joints = {f"Option {number}": each["joint"] for number, each in options if "joint" in each}
+    return options_figure(joints, [each["tca"] for each in decision["conjunctions"]]) if decision else None
 
 
 def trade_figure(decision: Record | None) -> Figure | None:
     """Plot probability against cost for the ranked options. Return None if there are fewer than two."""
     options = list(enumerate(decision.get("options", ()), 1)) if decision else []
-    if len(options) < 2:
+    if len(options) < 2 or not any(decision_text.extra_m_s(each) or each["time_turned_s"] for _, each in options):
         return None
     burnt = decision_text.burns_anything([each for _, each in options])
-    costs = {number: each["delta_v_m_s"] if burnt else each["time_turned_s"] / 3600 for number, each in options}
+    costs = {
+        number: decision_text.extra_m_s(each) if burnt else each["time_turned_s"] / 3600 for number, each in options
+    }
     colours = [GREEN if number == 1 else BLUE if decision_text.actions(each) else GREY for number, each in options]
     # Labels of neighbouring points go above and below in turn, so that two numbers never read as one.
     by_place = sorted(options, key=lambda pair: (pair[1]["target_pc"] or 0, costs[pair[0]]))
@@ -41,6 +52,11 @@ def trade_figure(decision: Record | None) -> Figure | None:
     }
     powers = [math.log10(max(each["pc"], LEAST_SHOWN_PC)) for _, each in options]
     span = [math.floor(min(powers)) - 0.2, math.ceil(max(powers)) + 0.2]
-    x = axis("Delta-v, with any return (m/s)" if burnt else "Time turned, with any return (h)", rangemode="tozero")
+    cost = (
+        "Extra delta-v (m/s)"
+        if decision_text.any_joint([each for _, each in options])
+        else "Delta-v, with any return (m/s)"
+    )
+    x = axis(cost if burnt else "Time turned, with any return (h)", rangemode="tozero")
     y = axis("Probability after", type="log", dtick=1, range=span)
     return figure([trace], x, y, height=280)

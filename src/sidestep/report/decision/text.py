@@ -60,8 +60,22 @@ def burns_anything(options: Sequence[Record]) -> bool:
     return any(each["burns"] for each in options) or not any(each.get("drag_arcs") for each in options)
 
 
+def any_joint(options: Sequence[Record]) -> bool:
+    return any("joint" in each for each in options)
+
+
+def extra_m_s(option: Record) -> float:
+    return float(option.get("extra_delta_v_m_s", option["delta_v_m_s"]))
+
+
+def option_summaries(decision: Record) -> list[str]:
+    """Say what each joint plan changes in the routine burns."""
+    return [f"Option {k}: {each['summary']}" for k, each in enumerate(decision["options"], 1) if "summary" in each]
+
+
 def options_table(decision: Record) -> Table:
-    burnt = burns_anything(decision["options"])
+    burnt, joint = burns_anything(decision["options"]), any_joint(decision["options"])
+    on_station = any(each["joint"]["bands"] for each in decision["options"] if "joint" in each)
     rows = [
         {
             "#": str(number),
@@ -69,8 +83,9 @@ def options_table(decision: Record) -> Table:
             "First burn": _start(option),
             "Pc": pc_text(option["pc"]),
             "Delta-v": speed_text(option["delta_v_m_s"]) if burnt else _NONE,
+            "Extra": _NONE if not (joint and burnt) else speed_text(extra_m_s(option)) if extra_m_s(option) else "none",
             "Time turned": _shown(option.get("time_turned_s") or None, duration_text),
-            "Time away": _shown(option["time_away_s"], duration_text),
+            "Out of band" if on_station else "Time away": _shown(option["time_away_s"], duration_text),
             "Scores": " / ".join(f"{score:.1f}" for score in option["scores"]),
             "Total": f"{option['total']:.2f}",
         }
@@ -101,7 +116,8 @@ def consequences_table(decision: Record) -> Table:
 def option_notes(decision: Record) -> Iterator[str]:
     weights = _weights_text(decision["weights"])
     if decision["options"]:
-        cost = "propellant" if burns_anything(decision["options"]) else "time turned"
+        cost = "extra propellant" if any_joint(decision["options"]) else "propellant"
+        cost = cost if burns_anything(decision["options"]) else "time turned"
         yield f"Scores run from 1 to 5 for probability, {cost} and time, weighted {weights}."
     if reversal := decision["reversal"]:
         yield f"Option {reversal['rival'] + 1} ties with the first at {_weights_text(reversal['weights'])}."
@@ -118,6 +134,7 @@ def option_notes(decision: Record) -> Iterator[str]:
         turned_s = option.get("time_turned_s")
         cost = f"{duration_text(turned_s)} turned" if turned_s else speed_text(option["delta_v_m_s"])
         name = f"{cost} from {_start(option)}" if actions(option) else "doing nothing"
+        name = f'"{option["joint"]["summary"][:-1]}"' if "joint" in option else name
         yield f"Ruled out: {name}, because {option['refusal']}."
     if decision["options"] and decision["options"][0]["cost_lost"] is None:
         yield "Lifetime and cost need the figures under [mission] in the policy."

@@ -6,7 +6,7 @@ from sidestep.decision.policy import Policy
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.report.assessment.encounter import encounter_figure
 from sidestep.report.decision import text as decision_text
-from sidestep.report.decision.page import trade_figure
+from sidestep.report.decision.page import band_figure, trade_figure
 from sidestep.report.decision.text import Record
 from sidestep.report.event.trend import trend_figures
 from sidestep.report.page import render
@@ -46,6 +46,7 @@ def event_page(
         entry=(_entries(status, [decision]) or [{}])[0] if decision else {},
         trends=trend_figures(dated, _entries(status, decisions), burns, policy),
         trade=trade_figure(decision),
+        band=band_figure(decision),
         encounter=encounter_figure(conjunction),
         text=decision_text,
         review_text=review_text,

@@ -44,6 +44,7 @@ from sidestep.report.page import (
 )
 from sidestep.report.plan import text
 from sidestep.report.plan.text import speed_unit
+from sidestep.report.station.options import options_figure
 from sidestep.trajectory.planned import displacement_of
 
 _MOST_PLANES = 4
@@ -58,7 +59,8 @@ def plan_page(plan: Plan, *, reference: str, catalog: Catalog | None = None, eph
     """Render a plan's page. `reference` names the orbit that the exported trajectory is built on."""
     given = plan.given
     riskiest = sorted(given, key=lambda outcome: -(outcome.pc_before or 0.0))[:_MOST_PLANES]
-    risk_map, outcomes = probability_map(plan), outcome_map(plan, catalog, ephemeris)
+    risk_map, outcomes = (None, None) if plan.joint else (probability_map(plan), outcome_map(plan, catalog, ephemeris))
+    bands = [{**vars(each), "start": each.start.iso()} for each in (plan.joint.bands if plan.joint else ())]
     several = sum(outcome.pc_before is not None for outcome in plan.conjunctions) > 1
     return render(
         "plan.html",
@@ -66,19 +68,20 @@ def plan_page(plan: Plan, *, reference: str, catalog: Catalog | None = None, eph
         plan=plan,
         text=text,
         inputs=[*text.inputs(plan), ("Trajectory file", f"{reference}, plus the displacement that the burns cause")],
+        band=options_figure({"This plan": {"bands": bands}}, [each.before.tca.iso() for each in given]),
         planes=[
             (each.before.secondary.label, encounter_figure(each.before, each.after if plan.actions else None))
             for each in riskiest
         ],
         all_conjunctions=several and conjunctions_figure(plan),
-        by_factor=(curves := sigma_curves(plan)) and sigma_figure(plan, curves),
+        by_factor=not (plan.joint and plan.withdrawn) and (curves := sigma_curves(plan)) and sigma_figure(plan, curves),
         waiting=waiting_figure(plan),
         risk_map=risk_map and probability_figure(plan, *risk_map),
         outcome_map=outcomes and outcome_figure(outcomes),
         thrust=plan.burns and thrust_figure(plan),
         orbit=plan.burns and orbit_figure(plan),
         area=area_figure(plan),
-        drift=plan.actions and drift_figure(plan),
+        drift=plan.actions and not plan.joint and drift_figure(plan),
         returns=plan.return_options and return_figure(plan),
     )
 

@@ -5,11 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from sidestep.orbits.time import Epoch
-from sidestep.report.page import BLUE, GREEN, GREY, INK, VERMILION, Figure, axis, dots, figure, line, render
+from sidestep.report.page import BLUE, GREY, INK, VERMILION, Figure, axis, dots, figure, line, render
 from sidestep.report.station import text
+from sidestep.report.station.options import UNITS, band_shape
 from sidestep.report.station.text import Record
-
-_UNITS = {"km": "km", "deg": "degrees"}
 
 
 def offset_figure(record: Record, history: Record) -> Figure:
@@ -32,20 +31,12 @@ def offset_figure(record: Record, history: Record) -> Figure:
     marks("Flown or committed burns", record["fixed_burns"], GREY)
     marks("Planned burns", [each for each in text.listed(record) if each not in record["fixed_burns"]], VERMILION)
     greatest_latitude = history["name"] == "Inclination" and record["station"]["kind"] == "geostationary"
-    band = {
-        "type": "rect",
-        "xref": "paper",
-        "x0": 0,
-        "x1": 1,
-        "y0": 0 if greatest_latitude else -tolerance,
-        "y1": tolerance,
-    }
-    style = {"fillcolor": GREEN, "opacity": 0.12, "line": {"width": 0}, "layer": "below"}
+    band = band_shape(0 if greatest_latitude else -tolerance, tolerance)
     now = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": {"color": GREY, "dash": "dot", "width": 1}}
-    shapes = [band | style, now | dict.fromkeys(("x0", "x1"), Epoch.parse(record["now"]))]
+    shapes = [band, now | dict.fromkeys(("x0", "x1"), Epoch.parse(record["now"]))]
     label = "Greatest latitude of the day" if greatest_latitude else "Offset"
     span = [1.15 * min(band["y0"], *offsets), 1.15 * max(tolerance, *offsets)]
-    y = axis(f"{label} ({_UNITS[history['unit']]})", range=span)
+    y = axis(f"{label} ({UNITS[history['unit']]})", range=span)
     return figure(traces, axis("UTC"), y, shapes=shapes, height=360)
 
 
