@@ -80,9 +80,7 @@ def _optimum(seed):
 
 def optimum():
     seeds, ours, grid = np.transpose(in_parallel(_optimum, range(CASES)))
-    print(
-        f"{np.isfinite(grid).sum()} of {CASES} cases have a plan and a safe grid point; {(ours == 0).sum()} are free"
-    )
+    print(f"{np.isfinite(grid).sum()} of {CASES} cases have a plan and a safe grid point; {(ours == 0).sum()} are free")
     ratios = np.where(ours > 0, ours / np.maximum(grid, 1e-9), 1.0)
     for k, kind in enumerate(joint_cases.KINDS):
         own = (seeds % 4 == k) & np.isfinite(grid)

@@ -138,17 +138,15 @@ def test_station_keeping_never_raises_a_known_event(flight):
     assert alone["burns"][0]["start"][:15] == burns[0].start.iso()[:15]
 
 
-def test_a_dodge_lists_the_station_keeping_that_it_keeps(flight):
+def test_a_dodge_lists_every_burn_that_is_still_to_be_flown(flight):
     flight.plan()
     (burn,) = flight.queue
-    event = event_after(flight, {key: burn[key] for key in burn if key != "start_s"}, with_burn=True)
-    (flight.folder / "policy.toml").write_text("commit_lead_h = 48\nrun_interval_min = 1440\n")
-    status = flight.run(*write(flight.folder / "inbox", event))
-    purposes = [each["purpose"] for each in plan_of(flight, status)["burns"]]
-    assert (purposes.count("station-keeping"), "avoid" in purposes) == (1, True)
+    earlier = {key: burn[key] for key in burn if key != "start_s"} | {"start": START + burn["start_s"] - 7 * 3600}
+    status = flight.run(*write(flight.folder / "inbox", event_after(flight, earlier, with_burn=False)))
+    plan = plan_of(flight, status)
     flight.commit(flight.folder / "site" / status["plan_file"])
-    assert [each["purpose"] for each in listed(flight)] == purposes
-    assert flight.run()["plan_file"] is None
+    assert [each["start"] for each in listed(flight)] == [each["start"] for each in plan["burns"]]
+    assert (plan["joint"]["extra_delta_v_m_s"], flight.run()["plan_file"]) == (0, None)
 
 
 def test_a_plan_that_the_ledger_has_moved_on_from_is_refused(flight):

@@ -3,6 +3,7 @@
 import json
 import math
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -53,7 +54,11 @@ class Operator:
         return [each for each in sidestep.list_burns(self.store, now=T0).burns if each["state"] == state]
 
     def burns(self):
-        return [(Epoch.parse(b["start"]) - T0 + b["duration_s"] / 2, b["delta_v_rtn_m_s"]) for each in self.ledger() for b in each["burns"]]
+        return [
+            (Epoch.parse(b["start"]) - T0 + b["duration_s"] / 2, b["delta_v_rtn_m_s"])
+            for each in self.ledger()
+            for b in each["burns"]
+        ]
 
 
 @pytest.mark.parametrize("given", ["plan.json", "maneuver.opm", "its ID"])
@@ -74,7 +79,11 @@ def test_a_movable_burn_is_moved_and_the_orbit_ends_the_same(tmp_path, given):
     assert np.abs(offset(*ends)[1][0]).max() < 10
     for at_h in (0.1, 12, 33, 39):
         later = operator.run(at_h)
-        assert (later.satellites[0].plan_file, later.satellites[0].alert, later.events[0].verdict) == (None, False, "no_action")
+        assert (later.satellites[0].plan_file, later.satellites[0].alert, later.events[0].verdict) == (
+            None,
+            False,
+            "no_action",
+        )
 
 
 def test_a_burn_that_is_not_movable_stays_until_it_is_made_so(tmp_path, sidestep_cli):
@@ -114,7 +123,11 @@ def test_the_page_says_what_changes_and_draws_the_band(tmp_path, browse):
         assert "This plan" in page.inner_text(".plot")
     sidestep.commit_burns(path, store, now=now)
     choices = {"spacecraft": sidestep.read_spacecraft(tmp_path / "spacecraft.toml"), "orbits": tmp_path / "orbits"}
-    choices |= {"space_weather": sidestep.read_space_weather(tmp_path / "weather.csv"), "store": store, "out": tmp_path / "site"}
+    choices |= {
+        "space_weather": sidestep.read_space_weather(tmp_path / "weather.csv"),
+        "store": store,
+        "out": tmp_path / "site",
+    }
     for hours in (0, 1, 6, 11, 12, 20, 23):  # With no news the plan stands, before its burn and after.
         found = sidestep.run([], now=now + hours * HOUR, policy=Policy(stale_orbit_h=99), **choices)
         assert (found.satellites[0].plan_file, found.alerts) == (None, ())
@@ -126,7 +139,12 @@ def _at_rest(longitude_deg, east_km_a_day=0.0):
     """A geostationary state whose mean drift, under the Sun and the Moon, is as given."""
     state, station = cases.geostationary(longitude_deg)
     times_s = np.array([0.0, 3 * 86164.1])
-    east_km = 36.8 * np.diff(cases.offsets(station, times_s, cases.forces_of(cases.craft(None)).coast(state, 0.0, times_s))[1][0])[0]
+    east_km = (
+        36.8
+        * np.diff(cases.offsets(station, times_s, cases.forces_of(cases.craft(None)).coast(state, 0.0, times_s))[1][0])[
+            0
+        ]
+    )
     state[3:] *= 1 + 1e3 * (east_km / 3 - east_km_a_day) / (3 * DAY) / 3075
     return state
 
@@ -136,29 +154,50 @@ def _fleet_run(folder, crafts, states, messages):
         data = replace(cases.orbit_data(state, crafts[number], 2 * DAY, 900.0), id=number, name=f"SAT {number}")
         (folder / "orbits" / number).mkdir(parents=True, exist_ok=True)
         (folder / "orbits" / number / "orbit.oem").write_text(oem_kvn(data, created=START))
-    choices = {"store": folder / "events.db", "out": folder / "site", "orbits": folder / "orbits", "space_weather": WEATHER}
-    found = sidestep.run(messages, spacecraft=crafts, now=START, **choices)
+    choices = {
+        "store": folder / "events.db",
+        "out": folder / "site",
+        "orbits": folder / "orbits",
+        "space_weather": WEATHER,
+    }
+    found = sidestep.run(messages, spacecraft=crafts, now=START, policy=Policy(return_to="none"), **choices)
     return {each.primary_id: folder / "site" / each.plan_file for each in found.satellites if each.plan_file}
 
 
 def test_two_plans_are_safe_together_whichever_is_committed(tmp_path):
     """Each satellite's cheapest dodge is towards the other, and would alone leave enough room."""
-    states = {"40001": _at_rest(74.994), "40002": _at_rest(75.006)}
-    station = cases.geostationary(75, latitude_tolerance_deg=None, tolerance_deg=0.1, min_separation_km=4.0)[1]
-    crafts = dict.fromkeys(states, cases.craft(station))
+    states = {"10001": _at_rest(74.9962), "10002": _at_rest(75.0038)}
+    crafts = dict.fromkeys(states, cases.craft(None))
 
     def path(number, plan=None):
-        flight = Flight(states[number], crafts[number], None)
+        flight = Flight(states[number], cases.craft(cases.geostationary(75)[1]), None)
         flight.command_burns(json.loads(plan.read_text()) if plan else {"burns": []})
         return np.array(flight.fly(3).states)
 
     def message(number, side):
         state = path(number)[86]
-        made = crossing(state, START + 87 * 900, angle_rad=0.2, ours=number, number=int(number) - 39100, hbr_m=40.0, sigma_m=(60.0, 200.0, 60.0), miss_m=(0.0, 350.0 * side))
-        return replace(made, primary=replace(made.primary, name=f"SAT {number}"), created=START - 60, originator="TEST", message_id=number)
+        made = crossing(
+            state,
+            START + 87 * 900,
+            angle_rad=0.2,
+            ours=number,
+            number=int(number) - 39100,
+            hbr_m=40.0,
+            sigma_m=(60.0, 200.0, 60.0),
+            miss_m=(0.0, 350.0 * side),
+        )
+        return replace(
+            made,
+            primary=replace(made.primary, name=f"SAT {number}"),
+            created=START - 60,
+            originator="TEST",
+            message_id=number,
+        )
 
     def least_m(plans):
-        return np.linalg.norm((path("40001", plans.get("40001")) - path("40002", plans.get("40002")))[:, :3], axis=1).min()
+        return np.linalg.norm(
+            (path("10001", plans.get("10001")) - path("10002", plans.get("10002")))[:, :3], axis=1
+        ).min()
 
     def planned(name, numbers, side):
         inbox = write(tmp_path / f"inbox {name}", *(message(n, side * (-1) ** int(n)) for n in numbers))
@@ -166,10 +205,12 @@ def test_two_plans_are_safe_together_whichever_is_committed(tmp_path):
 
     blind = {side: {k: v for n in states for k, v in planned(f"{n} {side}", [n], side).items()} for side in (-1, 1)}
     side = min(blind, key=lambda each: least_m(blind[each]))
-    assert least_m(blind[side]) < 4000 < min(least_m({n: blind[side][n]}) for n in states)
+    assert least_m(blind[side]) < 1000 < min(least_m({n: blind[side][n]}) for n in states)
     plans = planned("both", list(states), side)
     assert set(plans) == set(states)
-    assert min(least_m(plans), *(least_m({n: plans[n]}) for n in states)) > 4000
+    assert min(least_m(plans), *(least_m({n: plans[n]}) for n in states)) > 1000
+    options = [list((tmp_path / "both").glob(f"site/plans/{n}_*/*/plan.json")) for n in states]
+    assert min(least_m(dict(zip(states, pair, strict=True))) for pair in product(*options)) > 1000
 
 
 def test_a_station_keeps_its_separation_with_no_event(tmp_path):

@@ -62,8 +62,10 @@ def decide(
 
     Each event is judged by the newest message of each series, with the `burns` applied: those that have begun count as
     executed, and the others as committed. If every TCA is past, the decision is replayed as of the newest message's
-    creation. With a `catalog` or other satellites' `ephemerides`, the options of a manoeuvre are re-screened, about the
-    `ephemeris` if one is given. With `orbit`, the primary comes from a fit to those orbit data, and the message's
+    creation. With a `catalog` or other satellites' `ephemerides`, the options for an event to act on are re-screened,
+    about the `ephemeris` if one is given.
+
+    With `orbit`, the primary comes from a fit to those orbit data, and the message's
     counts too unless they rule it out. If the spacecraft then has a station, each option also keeps that station.
     """
     messages = [conjunctions] if isinstance(conjunctions, Conjunction) else list(conjunctions)
@@ -196,7 +198,7 @@ def _with_options(decision: Decision, planner: OptionPlanner, lead: Threat) -> D
             options += planner.options([start])[1:]
     ranking = rank(options, planner.policy)
     verdict: Verdict = "watch" if decide_by else "manoeuvre"
-    if verdict == "manoeuvre" and (planner.catalog is not None or planner.traffic):
+    if lead.level == "act" and (planner.catalog is not None or planner.traffic):
         ranking = _rescreened(planner, options)
     chosen = next(iter(ranking.options or ranking.refused))
     if not ranking.options and planner.ledger.pending:  # A committed best effort gives way only to a much better one.

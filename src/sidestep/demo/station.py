@@ -15,7 +15,6 @@ from sidestep.formats.results.burn_files import read_burns
 from sidestep.formats.settings.spacecraft import read_spacecraft
 from sidestep.formats.space_weather import read_space_weather
 from sidestep.formats.text.files import write_files
-from sidestep.model.manoeuvres.burn import Burn
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.elements import Elements, state_from_elements
@@ -56,7 +55,9 @@ def play(folder: Path) -> Iterator[tuple[Epoch, str, str]]:
     write_files(folder, {"orbits/90000/orbit.oem": oem_kvn(data, created=_NOW)})
 
     def turn(now: Epoch, messages: Sequence[Path] = ()) -> Run:
-        return run(messages, store=store, out=site, orbits=folder / "orbits", spacecraft=craft, space_weather=weather, now=now)
+        return run(
+            messages, store=store, out=site, orbits=folder / "orbits", spacecraft=craft, space_weather=weather, now=now
+        )
 
     yield _NOW, "run", (first := turn(_NOW)).satellites[0].summary
     commit_burns(path := site / str(first.satellites[0].plan_file), store, now=_NOW)

@@ -129,7 +129,8 @@ def decide_satellite(inputs: DecisionInputs, *, of_return: bool = False) -> Deci
         record, expires = _failure_record(error, inputs), now + _RETRY_S
     coming = burns_of(each for each in inputs.ledger.manoeuvres if each.for_station and each.changeable)
     chosen, *options = (each and replace(each, kept=lacking(coming, each.withdrawn)) for each in (chosen, *options))
-    inputs_digest = (chosen and inputs.plan_digest) or inputs.digest
+    checked = chosen or any(each and each.rescreening for each in options)
+    inputs_digest = (checked and inputs.plan_digest) or inputs.digest
     key, shown = digest(inputs_digest, now.tai_s), {k: plan for k, plan in enumerate(options or [chosen], 1) if plan}
     stem = f"plans/{file_word(inputs.satellite)}_{now.to_datetime():%Y%m%dT%H%M%S}_{key[:6]}"
     record["plan_file"] = chosen and (f"{stem}/1/plan.json" if of_return else f"{stem}.json")

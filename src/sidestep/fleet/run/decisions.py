@@ -60,7 +60,9 @@ def update_decisions(
             if _write(store, snapshot, group, result):
                 found.made.add(key := result.stored.key)
         if key and others:
-            traffic.offer(satellite, store.decision(key).get("changes", ()))
+            record = store.decision(key)
+            acting = any(each["level"] == "act" for each in record["conjunctions"])
+            traffic.offer(satellite, record, record.get("options", ()) if acting else ())
         return key
 
     first: dict[str, tuple[list[Case], str | None]] = {}

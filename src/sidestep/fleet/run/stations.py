@@ -38,7 +38,7 @@ def update_stations(
             if not _write(store, snapshot, satellite, stored):
                 continue
         found[satellite] = stored
-        traffic.offer(satellite, stored.plan.get("changes", ()) if stored.plan_file else ())
+        traffic.offer(satellite, stored.plan if stored.plan_file else {})
     return found
 
 

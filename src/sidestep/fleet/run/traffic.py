@@ -1,7 +1,7 @@
 """The trajectories that a run checks each plan against: the ephemerides at hand, and the rest of the fleet.
 
-Plans are made in a fixed order. Each is checked against what is committed, and against the plans offered before it,
-both flown and not. So whichever of them are committed, they are safe together.
+Plans are made in a fixed order. Each is checked against what is committed, and against every option that was
+offered before it. So whichever of them are committed, they are safe together.
 """
 
 from __future__ import annotations
@@ -38,15 +38,22 @@ class FleetTraffic:
     store: Store
     snapshot: Snapshot
     files: Sequence[Path]
-    _offers: dict[str, tuple[Change, ...]] = field(default_factory=dict)
+    _offers: dict[str, list[tuple[Change, ...]]] = field(default_factory=dict)
+    """What each satellite may come to fly: first what it is told to, which may be no change."""
     _offers_digest: str = ""
-    _paths: dict[tuple[str, bool], tuple[Epoch, list[Ephemeris]]] = field(default_factory=dict)
+    _paths: dict[tuple[str, tuple[Change, ...]], tuple[Epoch, list[Ephemeris]]] = field(default_factory=dict)
 
-    def offer(self, satellite: str, changes: Sequence[Mapping[str, Any]]) -> None:
-        """Take note of the changes in the plan that a satellite is offered. Its first plan is the one that counts."""
-        if changes and satellite in self._fleet and satellite not in self._offers:
-            self._offers[satellite] = tuple(Change(burns_in(each["old"]), burns_in(each["new"])) for each in changes)
-            self._offers_digest = digest(self._offers_digest, satellite, changes)
+    def offer(self, satellite: str, plan: Mapping[str, Any], options: Sequence[Mapping[str, Any]] = ()) -> None:
+        """Take note of the plan that a satellite is offered, and of other options, by their records.
+
+        An earlier plan for the same satellite is the one that counts, and this one is then an option.
+        """
+        listed = [each.get("changes", []) for each in (plan, *options)]
+        if any(listed) and satellite in self._fleet:
+            new = [tuple(Change(burns_in(c["old"]), burns_in(c["new"])) for c in each) for each in listed]
+            old = self._offers.get(satellite, [()])
+            self._offers[satellite] = list(dict.fromkeys([old[0] or new[0], *old, *new]))
+            self._offers_digest = digest(self._offers_digest, satellite, listed)
 
     def digest_for(self, satellite: str) -> str:
         """Return a text that changes when a plan of this satellite must be checked again; empty if it has no check."""
@@ -64,7 +71,7 @@ class FleetTraffic:
 
         if not self.digest_for(satellite):
             return None
-        offered = frozenset(self._offers)
+        offered = dict(self._offers)
         return Traffic(
             until=lambda stop: list(self._neighbours(satellite, stop, offered)),
             hbr_m=self.snapshot.settings.hbr_m,
@@ -110,16 +117,17 @@ class FleetTraffic:
     def _names(self, satellite: str) -> set[str]:
         return {spelling(satellite), spelling(self.snapshot.name_of(satellite))} - {""}
 
-    def _neighbours(self, satellite: str, stop: Epoch, offered: frozenset[str]) -> Iterator[Neighbour]:
+    def _neighbours(
+        self, satellite: str, stop: Epoch, offered: Mapping[str, list[tuple[Change, ...]]]
+    ) -> Iterator[Neighbour]:
         from sidestep.planning.problem.traffic import Neighbour, is_named
 
         ours = {name for each in (satellite, *self._fleet) for name in self._names(each)}
         yield from (Neighbour(each) for each in self._given if not is_named(each, ours))
         for other in (each for each in self._fleet if each != satellite and self._may_meet(satellite, each)):
             separation_m = max(map(self._separation_m, (satellite, other)))
-            yield from (Neighbour(each, separation_m) for each in self._path(other, stop, with_offer=other in offered))
-            if other in offered:
-                yield from (Neighbour(each, separation_m, True) for each in self._path(other, stop, with_offer=False))
+            for number, changes in enumerate(offered.get(other, [()])):
+                yield from (Neighbour(each, separation_m, number) for each in self._path(other, stop, changes))
 
     def _may_meet(self, *satellites: str) -> bool:
         """Tell whether two satellites fly at heights that are near enough to meet, or that are not known."""
@@ -132,17 +140,17 @@ class FleetTraffic:
             ranges_m.append((axis_m - swing_m, axis_m + swing_m))
         return len(ranges_m) < 2 or max(low for low, _ in ranges_m) < min(high for _, high in ranges_m) + _SHELL_M
 
-    def _path(self, satellite: str, stop: Epoch, *, with_offer: bool) -> list[Ephemeris]:
+    def _path(self, satellite: str, stop: Epoch, changes: tuple[Change, ...]) -> list[Ephemeris]:
         """Return a satellite's trajectory until `stop` at least; nothing if its element set serves as it is."""
         from sidestep.fleet.run.trajectories import own_trajectory
         from sidestep.model.objects.catalog import Catalog
         from sidestep.planning.problem.traffic import is_named
 
-        settings, key = self.snapshot.settings, (satellite, with_offer)
+        settings, key = self.snapshot.settings, (satellite, changes)
         if key not in self._paths or self._paths[key][0] < stop:
             span = settings.now, settings.now + DAY_S * math.ceil((stop - settings.now) / DAY_S + 0.1)
             given = [each for each in self._given if is_named(each, self._names(satellite))]
-            catalog, changes = settings.catalog or Catalog.from_sets(()), self._offers[satellite] if with_offer else ()
+            catalog = settings.catalog or Catalog.from_sets(())
             try:
                 own = list(own_trajectory(self.store, self.snapshot, satellite, catalog, given, span, changes))
             except SidestepError:  # The screening of the fleet warns that its burns are left out.

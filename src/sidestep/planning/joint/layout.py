@@ -85,7 +85,7 @@ def _add_firing(program: Program, pushes_m_s: Array) -> None:
         np.array([0.0, np.sign(direction[1]), 0.0]) if len(push) == 3 and abs(direction[1]) > _STRAIGHT else direction
     )
     centre_s = float(efforts[run] @ grid.times_s[run] / efforts[run].sum())
-    others = [each.burn.resized(each.most if not each.planned else 1.0) for each in program.firings]
+    others = [each.burn.resized(each.most if not each.planned else 1.0) for each in program.firings if each.most]
     spans_s = free_spans_s(problem, others)
     program.open[run] = False
     if not len(spans_s):
@@ -103,7 +103,9 @@ def _add_firing(program: Program, pushes_m_s: Array) -> None:
     added = Firing(burn, 0.0, most=max(most, 1.0))
     # A routine burn may no longer grow into the new one's rest.
     program.firings = [
-        replace(each, most=max(min(each.most, most_size(each.burn, [burn], problem)), 1.0)) if each.planned else each
+        replace(each, most=max(min(each.most, most_size(each.burn, [burn], problem)), 1.0))
+        if each.most > 1 and each.planned
+        else each
         for each in program.firings
     ] + [added]
     end_s = start_s + added.most * length_s
@@ -112,7 +114,7 @@ def _add_firing(program: Program, pushes_m_s: Array) -> None:
 
 def _with_all_room(program: Program) -> list[Firing]:
     """Let each new firing grow until the next one's rest, now that no other will be added."""
-    burns, problem = [each.burn for each in program.firings], program.model.joint.problem
+    burns, problem = [each.burn for each in program.firings if each.most], program.model.joint.problem
     return [
         each if each.planned else replace(each, most=max(each.most, most_size(each.burn, burns, problem)))
         for each in program.firings

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sidestep.model.manoeuvres.burn import Burn
 from sidestep.model.manoeuvres.goals import TargetPc
 from sidestep.orbits.time import Epoch
-from sidestep.planning.joint.firings import Firing, burns_at, free_spans_s, routine_firings
+from sidestep.planning.joint.firings import Firing, burns_at, free_spans_s, frozen, routine_firings
 from sidestep.planning.joint.layout import flyable, laid_out
 from sidestep.planning.joint.model import JointProblem, LinearModel, Trial
 from sidestep.planning.joint.program import Answer, Program
@@ -50,7 +51,7 @@ def solve_joint(joint: JointProblem, earliest: Epoch) -> Solution | None:
         # The regions depend on the burns' errors, so the optimum may move when those turn out otherwise.
         if math.isinf(linear_m_s) or (best and abs(best.cost_m_s - linear_m_s) <= _WORTH_SEARCHING * linear_m_s + 1e-5):
             break
-    return best
+    return best or solver.without_early_burns()
 
 
 class _Solver:
@@ -81,20 +82,33 @@ class _Solver:
                 solution = self._corrected(program, laid_out(program, found))[0]
                 yield solution if solution and solution.cost_m_s < 1e-5 else None
 
-    def searched(self, about: Trial) -> tuple[Solution | None, Trial, float]:
+    def without_early_burns(self) -> Solution | None:
+        """Search with no routine burn before the events. Their errors, or the time they take, may be in the way."""
+        problem = self.joint.problem
+        last = problem.epoch + max(each.at_s for each in problem.constraints)
+        firings = [frozen(each, 0.0) if each.burn.start < last and not each.least else each for each in self.routine]
+        if firings == self.routine:
+            return None
+        about = self.joint.trial(burns_at(firings, np.array([min(each.most, 1.0) for each in firings])))
+        return self.searched(about, firings)[0]
+
+    def searched(self, about: Trial, firings: Sequence[Firing] = ()) -> tuple[Solution | None, Trial, float]:
         """Search with new burns at any time. Also return the last trial, and the linear model's least cost.
 
         That is infinite where another search would be of no use.
         """
-        program = Program(self._model(about, _AIMS[0]), self.routine, self._grid())
+        firings = firings or self.routine
+        program = Program(
+            self._model(about, _AIMS[0]), firings, self._grid([each.burn for each in firings if each.most])
+        )
         if (found := program.best_answer()) is None:
             return None, about, math.inf
         solution, trial = self._corrected(program, laid_out(program, found))
         return solution, trial or about, found.real_m_s if trial and not (solution and program.crowded) else math.inf
 
-    def _grid(self) -> Grid | None:
+    def _grid(self, burns: Sequence[Burn]) -> Grid | None:
         problem, revolution_s = self.joint.problem, self.joint.conditions.period_s
-        if not len(spans_s := free_spans_s(problem, self.joint.planned)):
+        if not len(spans_s := free_spans_s(problem, burns)):
             return None
         count = np.clip(np.ptp(spans_s) / revolution_s * _NODES_A_REVOLUTION, _LEAST_NODES, _MOST_NODES)
         return Grid.over(spans_s, problem.actuator, np.linspace(spans_s[0, 0], spans_s[-1, 1] + 1, int(count)), 0)

@@ -23,8 +23,8 @@ class Neighbour(NamedTuple):
     ephemeris: Ephemeris
     separation_m: float = 0.0
     """For a satellite of the fleet, the distance that a station requires between the two."""
-    alternative: bool = False
-    """True for what it flies if the plan that it has been offered is not committed."""
+    alternative: int = 0
+    """Zero for what it is told to fly. Other numbers are for the other courses that its operator may take."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -130,8 +130,10 @@ class Screener:
         path = screening_ephemeris(self.reference.plus(actions, displacement), self.ours, start, stop, known)
         hbr_m, catalog = self.request.traffic.hbr_m if self.request.traffic else None, self.request.catalog
         # Two trajectories of one satellite cannot be screened together.
-        planned, other = ([n.ephemeris for n in self.neighbours if n.alternative == kind] for kind in (False, True))
-        groups = [Others(catalog, planned, known, hbr_m), Others(None, other, known, hbr_m)]
+        groups = [
+            Others(None if k else catalog, [n.ephemeris for n in self.neighbours if n.alternative == k], known, hbr_m)
+            for k in sorted({0, *(each.alternative for each in self.neighbours)})
+        ]
         reach_m = self._clearance_m + _SPARE_REACH_M
         found = [
             Passes.of(path, displacement, self.reference, each, self.zone, reach_m)
