@@ -98,7 +98,8 @@ def _flown(job):
 def _row(label, each):
     print(
         f"{label}: {each['delta_v_m_s']:.3f} m/s ({each['beyond_drag_m_s']:.3f} cancels itself) "
-        f"in {each['burns']} burns, {each['outside_s'] / 3600:.1f} h outside, {each['failed']} failed burns, {len(each['dodges'])} dodges",
+        f"in {each['burns']} burns, {each['outside_s'] / 3600:.1f} h outside,",
+        f"{each['failed']} failed burns, {len(each['dodges'])} dodges",
         flush=True,
     )
 

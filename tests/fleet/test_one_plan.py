@@ -2,6 +2,7 @@
 
 import json
 import math
+import shutil
 from dataclasses import replace
 from itertools import product
 
@@ -18,6 +19,8 @@ from scenarios import crossing
 from sidestep import Burn, Epoch, InputError, Policy, Spacecraft, Thruster
 from sidestep.demo import station as demonstration
 from sidestep.formats.ephemerides.odm_writer import oem_kvn
+from sidestep.formats.results.burn_files import burns_for
+from sidestep.screening.objects.states import ephemeris_states
 from station_campaign import Flight
 from station_cases import DAY, START, WEATHER
 from week_truth import offset
@@ -43,15 +46,27 @@ class Operator:
         self.message = replace(made, primary=ours, created=T0 - 60, originator="TEST", message_id="1")
         self.inbox = write(folder / "inbox", self.message)
 
-    def run(self, at_h=0.0):
+    def run(self, at_h=0.0, **more):
         choices = {"policy": Policy(commit_lead_h=48), "spacecraft": CRAFT, "dynamics": "j2", "now": T0 + at_h * HOUR}
-        return sidestep.run(self.inbox, store=self.store, out=self.folder / "site", **choices)
+        return sidestep.run(self.inbox, store=self.store, out=self.folder / "site", **choices, **more)
+
+    def warn(self, tca_h, meets, at_h, stated=(), **primary):
+        """Add a message on an object that the satellite `meets` with those burns. Its state has the `stated` burns."""
+        made = crossing(world.fly(self.state, meets, tca_h * HOUR), T0 + tca_h * HOUR, ours=world.OURS, number=901)
+        ours = replace(made.primary, state_m=world.fly(self.state, stated, tca_h * HOUR), **primary)
+        message = replace(made, primary=ours, created=T0 + at_h * HOUR - 60, originator="TEST", message_id="2")
+        self.inbox += write(self.folder / "inbox", message)
+
+    def option(self, found, name="plan.json", number=1):
+        """Copy an option's file, which a later run would remove."""
+        source = self.plan_path(found).with_suffix("") / str(number) / name
+        return shutil.copy(source, self.folder / f"{source.parts[-3]}-{number}-{name}")
 
     def plan_path(self, found):
         return self.folder / "site" / found.satellites[0].plan_file
 
-    def ledger(self, state="committed"):
-        return [each for each in sidestep.list_burns(self.store, now=T0).burns if each["state"] == state]
+    def ledger(self, state="committed", at_h=0):
+        return [each for each in sidestep.list_burns(self.store, now=T0 + at_h * HOUR).burns if each["state"] == state]
 
     def burns(self):
         return [
@@ -94,11 +109,84 @@ def test_a_burn_that_is_not_movable_stays_until_it_is_made_so(tmp_path, sidestep
     assert ("now movable" in result.out, [each["movable"] for each in operator.ledger()]) == (True, [True])
     path = operator.plan_path(operator.run())
     assert sidestep.read_plan(path).extra_delta_v_m_s == 0
-    with pytest.raises(InputError, match="which is past|is past"):
+    with pytest.raises(InputError, match="is past"):
         sidestep.commit_burns(path, operator.store, now=T0 + 31 * HOUR)
     sidestep.commit_burns(path, operator.store, now=T0)
     cancelled = sidestep.cancel_burns(path, operator.store, now=T0)
     assert [each.code for each in cancelled.warnings] == ["still-cancelled"]
+
+
+def _verdicts(found):
+    return {each.secondary[-4:-1]: each.verdict for each in found.events}
+
+
+def test_a_message_from_the_operators_old_ephemeris_is_read_with_the_replaced_burn(tmp_path):
+    operator = Operator(tmp_path, movable=True)
+    quoted = {"ephemeris_name": "operational.oem", "last_observation": None}
+    ours = replace(operator.message.primary, state_m=world.fly(operator.state, operator.burns(), 40 * HOUR), **quoted)
+    old, operator.inbox = operator.burns(), write(tmp_path / "quoted", replace(operator.message, primary=ours))
+    sidestep.commit_burns(operator.option(operator.run()), operator.store, now=T0)
+    assert _verdicts(operator.run(0.1)) == {"900": "no_action"}
+    operator.warn(46, operator.burns(), 1, old, **quoted)
+    assert _verdicts(operator.run(1)) == {"900": "no_action", "901": "manoeuvre"}
+
+
+def test_the_replaced_burn_is_taken_out_of_the_operators_old_ephemeris(tmp_path):
+    operator = Operator(tmp_path, movable=True)
+    ours, theirs = tmp_path / "ours.oem", tmp_path / "theirs.oem"
+    old = operator.burns()
+    ours.write_text(world.oem(operator.state, old, 0, 72 * HOUR))
+    path = operator.option(operator.run())
+    sidestep.commit_burns(path, operator.store, now=T0)
+    true = world.fly(operator.state, operator.burns(), 60 * HOUR)
+    other = crossing(true, T0 + 60 * HOUR, miss_m=(12.0, 16.0), angle_rad=1.0).secondary.state_m
+    text = world.oem(world._coast(np.array(other), -60 * HOUR), [], 0, 72 * HOUR)
+    theirs.write_text(text.replace("OURSAT", "OTHER").replace(str(world.OURS), "50000"))
+    found = operator.run(0.2, ephemerides=[ours, theirs], primaries=[world.OURS])
+    assert [each.miss_m for each in found.events if "50000" in each.secondary] == [pytest.approx(20, abs=1)]
+    sidestep.write_plan(sidestep.read_plan(path), tmp_path / "out", ephemeris=sidestep.read_ephemeris(ours))
+    written = sidestep.read_ephemeris(next((tmp_path / "out").glob("*.oem")))
+    assert math.dist(ephemeris_states(written, (T0 + 60 * HOUR).tai_s)[0, :3], true[:3]) < 20
+
+
+def test_a_plan_that_may_have_been_flown_counts_in_place_of_the_burn_that_it_replaces(tmp_path):
+    operator = Operator(tmp_path, movable=True)
+    (moved,) = sidestep.read_plan(operator.option(operator.run())).actions
+    at_h = (moved.start - T0) / HOUR + 0.2
+    operator.warn(50, [(moved.start - T0 + 3, moved.delta_v_rtn_m_s)], at_h, last_observation=moved.start - HOUR)
+    assert _verdicts(operator.run(at_h))["901"] == "manoeuvre"
+
+
+@pytest.mark.parametrize("given", ["plan.json", "maneuver.opm", "its ID"])
+def test_a_plan_from_before_a_committed_joint_plan_is_refused(tmp_path, given):
+    operator = Operator(tmp_path, movable=True)
+    first = operator.option(operator.run())
+    (moved,) = sidestep.read_plan(first).actions
+    operator.warn(44, [(moved.start - T0 + 3, moved.delta_v_rtn_m_s)], 0.5, last_observation=T0 - HOUR)
+    found = operator.run(0.5)
+    second = operator.ledger("recommended", 1)[-1]["id"] if given == "its ID" else operator.option(found, given)
+    sidestep.commit_burns(first, operator.store, now=T0 + HOUR)
+    with pytest.raises(InputError, match="made without the committed burn"):
+        sidestep.commit_burns(second, operator.store, now=T0 + HOUR)
+    with pytest.raises(InputError, match="was replaced by"):
+        sidestep.commit_burns(operator.opm, operator.store, now=T0 + HOUR)
+    assert [time_s for time_s, _ in operator.burns()] == [pytest.approx(moved.start - T0 + 3, abs=0.1)]
+
+
+def test_the_opm_of_a_joint_plan_replaces_burns_without_the_store_that_offered_it(tmp_path):
+    (tmp_path / "other").mkdir()
+    operator, other = Operator(tmp_path, movable=True), Operator(tmp_path / "other", movable=True)
+    opm = operator.option(operator.run(), "maneuver.opm")
+    (moved,) = burns_for(operator.message.primary, [operator.opm, opm]).manoeuvres
+    sidestep.commit_burns(opm, other.store, primary=world.OURS, now=T0)
+    assert [time_s for time_s, _ in other.burns()] == [pytest.approx(moved.start - T0 + 3, abs=0.1)]
+    assert abs(moved.start - T0 - MAKE_UP[0]) > HOUR
+
+
+def test_the_opm_of_a_plain_dodge_stands_for_it_beside_a_routine_burn(tmp_path):
+    operator = Operator(tmp_path, movable=False)
+    sidestep.commit_burns(operator.option(operator.run(), "maneuver.opm"), operator.store, now=T0)
+    assert sorted(each["purpose"] for each in operator.ledger()) == ["avoid", "return", "station-keeping"]
 
 
 def test_a_movable_burn_that_is_of_no_use_leaves_the_plain_dodge(tmp_path):
@@ -110,7 +198,9 @@ def test_a_movable_burn_that_is_of_no_use_leaves_the_plain_dodge(tmp_path):
 
 
 def test_the_page_says_what_changes_and_draws_the_band(tmp_path, browse):
-    *_, (now, _, summary) = demonstration.play(tmp_path)
+    next(steps := demonstration.play(tmp_path))
+    older = shutil.copy(next(tmp_path.glob("site/plans/*/plan.json")), tmp_path)
+    *_, (now, _, summary) = steps
     assert "Fly Thursday's burn 3 hours early. Extra cost: none." in summary
     with browse(next(tmp_path.glob("site/events/*.html"))) as page:
         assert "Withdraw the commands for the burns that this plan replaces: 2030-03-07" in page.inner_text("ol")
@@ -122,6 +212,8 @@ def test_the_page_says_what_changes_and_draws_the_band(tmp_path, browse):
     with browse(tmp_path / "out" / "report.html") as page:
         assert "This plan" in page.inner_text(".plot")
     sidestep.commit_burns(path, store, now=now)
+    with pytest.raises(InputError, match="made without the burn"):
+        sidestep.commit_burns(older, store, now=now)
     choices = {"spacecraft": sidestep.read_spacecraft(tmp_path / "spacecraft.toml"), "orbits": tmp_path / "orbits"}
     choices |= {
         "space_weather": sidestep.read_space_weather(tmp_path / "weather.csv"),

@@ -288,7 +288,12 @@ def _burn(hours, size_m_s=0.08):
             [_burn(2, -0.01), _burn(40, 0.09)],
             "Add a retrograde burn of 10 mm/s on Wednesday at 02:00, and make Thursday's burn 12% larger.",
         ),
-        ([_burn(40)], [_burn(40)], "Fly the station-keeping as it is planned."),
+        (
+            [replace(_burn(40, 1.0), duration_s=10 * HOUR)],
+            [replace(_burn(40, 0.1), duration_s=HOUR), replace(_burn(42, 0.8), duration_s=8 * HOUR)],
+            "Pause the thrust from Thursday 17:00 for 60 minutes.",
+        ),
+        ([_burn(40)], [_burn(40)], "Commit and fly the station-keeping plan, with no change."),
     ],
 )
 def test_the_changes_are_told_in_a_sentence(old, new, text):

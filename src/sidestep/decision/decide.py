@@ -65,8 +65,8 @@ def decide(
     creation. With a `catalog` or other satellites' `ephemerides`, the options for an event to act on are re-screened,
     about the `ephemeris` if one is given.
 
-    With `orbit`, the primary comes from a fit to those orbit data, and the message's
-    counts too unless they rule it out. If the spacecraft then has a station, each option also keeps that station.
+    With `orbit`, the primary comes from a fit to those orbit data, and the message's counts too unless they rule it
+    out. If the spacecraft then has a station, each option also keeps that station.
     """
     messages = [conjunctions] if isinstance(conjunctions, Conjunction) else list(conjunctions)
     if not messages:

@@ -71,7 +71,7 @@ class StationKeeper:
         assert request
         usable = offered and offered[0].start >= request.earliest and self._hazard(offered) is None
         real = burns_of(each for each in self.ledger.manoeuvres if each.real)
-        joint = [each for each in self.ledger.manoeuvres if each.state == "committed" and each.replaces is not None]
+        joint = [each for each in self.ledger.manoeuvres if each.state == "committed" and each.joint]
         request = replace(
             request,
             earliest=max([request.earliest, *(each.end for each in self.ledger.pending)]),

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from sidestep.export.trajectory import TrajectoryFiles, trajectory_files
 from sidestep.formats.ephemerides.odm_writer import opm_kvn
+from sidestep.formats.ephemerides.opm_burns import REPLACES
 from sidestep.formats.results.plan_file import burn_record, plan_json
 from sidestep.formats.text.decoding import FilePath
 from sidestep.formats.text.files import write_files
@@ -88,7 +89,7 @@ def _files(
     comments += [f"Thrust is off from {pause.start.iso(0)} to {pause.end.iso(0)}" for pause in plan.pauses]
     if plan.joint:
         comments.append(plan.joint.summary)
-        comments += [f"This replaces the burn at {each.start.iso(0)}" for each in plan.withdrawn]
+        comments += [REPLACES + each.start.iso(0) for each in plan.withdrawn]
     ahead = (burn for burn in all_burns(plan) if ephemeris.start <= burn.end)
     burns = [burn if ephemeris.start <= burn.start else burn.between(ephemeris.start, burn.end) for burn in ahead]
     contents = {

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from sidestep.model.manoeuvres.burn import Burn
+from sidestep.model.manoeuvres.burn import Burn, firings, overlap
 from sidestep.model.manoeuvres.ledger import Ledger, Manoeuvre, among, burns_of
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.model.objects.catalog import Catalog
@@ -37,12 +37,27 @@ def from_element_set(
     return _moved(given, lacking, (), epoch, craft, forces) if lacking else None
 
 
+def without_withdrawn(
+    given: Trajectory,
+    ephemeris: Ephemeris,
+    withdrawn: Sequence[Burn],
+    staying: Sequence[Burn],
+    craft: Spacecraft | None,
+    forces: Dynamics,
+) -> Trajectory:
+    """Take those `withdrawn` burns that an ephemeris clearly includes out of its trajectory."""
+    gone, others = (Ledger.of(each, ephemeris.start).manoeuvres for each in (withdrawn, staying))
+    near = {each: [one for one in others if _near(ephemeris, each, one)] for each in gone}
+    extra = burns_of(each for each in gone if _held(ephemeris, each, near[each], craft, forces))
+    return _moved(given, (), extra, ephemeris.start, craft, forces) if extra else given
+
+
 def from_ephemeris(
     ephemeris: Ephemeris, ledger: Ledger, craft: Spacecraft | None, forces: Dynamics
 ) -> tuple[Trajectory | None, bool]:
     """Bring an ephemeris into line with the ledger, or return None if it is. Also tell whether that is certain.
 
-    Where its states cannot show whether it includes a burn, the burn is added.
+    Where its states cannot show whether it includes a burn, the burn is added. A cancelled one is taken out.
     """
     real = [each for each in ledger.manoeuvres if each.real]
     inside = [each for each in real if ephemeris.start <= each.start < ephemeris.stop]
@@ -55,6 +70,12 @@ def from_ephemeris(
         extra = [each for each in listed if not among(each, burns_of(inside))]
     else:
         found = {each: _includes(ephemeris, each, craft, forces) for each in inside}
+        for each in (each for each in ledger.manoeuvres[::-1] if each.state == "cancelled"):
+            if not (any(overlap(each.burns, [one]) for one in extra) or among(each.burns[0], burns_of(inside))):
+                near = [one for one in inside if _near(ephemeris, each, one)]
+                if held := _held(ephemeris, each, near, craft, forces):
+                    extra += each.burns
+                    found |= {one: one in held for one in near}
         lacking, sure = list(burns_of(each for each in inside if not found[each])), None not in found.values()
     if not (lacking or extra):
         return None, True
@@ -62,16 +83,46 @@ def from_ephemeris(
 
 
 def _includes(ephemeris: Ephemeris, manoeuvre: Manoeuvre, craft: Spacecraft | None, forces: Dynamics) -> bool | None:
-    """Tell whether an ephemeris includes a manoeuvre, by propagating across it for a revolution. None if unclear."""
+    """Tell whether an ephemeris includes a manoeuvre. None if that is unclear."""
     if ephemeris.created and not manoeuvre.planned_before(ephemeris.created):
         return False
-    start = max(manoeuvre.start - LEAD_IN_S, ephemeris.start)
-    before_m = ephemeris_states(ephemeris, start.tai_s)[0]
-    span_s = min(period_s(before_m) + LEAD_IN_S, ephemeris.stop - start)
-    seen_m = ephemeris_states(ephemeris, start.tai_s + span_s)[0] - forces.at(start).coast(before_m, 0.0, span_s)
-    effect_m = displacement(before_m, start, manoeuvre.burns, span_s, craft, forces)[0]
-    with_m, without_m = math.dist(seen_m[:3], effect_m[:3]), math.hypot(*seen_m[:3])
+    with_m, without_m = _misfits_m(ephemeris, [manoeuvre.burns, ()], craft, forces)
     return True if _CLEARLY * with_m < without_m else False if _CLEARLY * without_m < with_m else None
+
+
+def _near(ephemeris: Ephemeris, one: Manoeuvre, other: Manoeuvre) -> bool:
+    span_s = period_s(ephemeris.segments[0].states_m[0]) + LEAD_IN_S
+    return abs(one.start - other.start) < span_s
+
+
+def _held(
+    ephemeris: Ephemeris, cancelled: Manoeuvre, near: Sequence[Manoeuvre], craft: Spacecraft | None, forces: Dynamics
+) -> list[Manoeuvre]:
+    """Return the cancelled manoeuvre if an ephemeris clearly includes it, with those `near` it if it has them too."""
+    if not ephemeris.start <= cancelled.start < ephemeris.stop:
+        return []
+    if ephemeris.created and not cancelled.planned_before(ephemeris.created):
+        return []
+    clear = [each for each in near if not overlap(each.burns, cancelled.burns)]
+    old = [each for each in clear if not each.joint]
+    sets = [[], list(near), [cancelled], [cancelled, *old], [cancelled, *clear]]
+    misfits_m = _misfits_m(ephemeris, [burns_of(each) for each in sets], craft, forces)
+    best = 2 + int(np.argmin(misfits_m[2:]))
+    return sets[best] if _CLEARLY * misfits_m[best] < min(misfits_m[:2]) else []
+
+
+def _misfits_m(
+    ephemeris: Ephemeris, sets: Sequence[Sequence[Burn]], craft: Spacecraft | None, forces: Dynamics
+) -> list[float]:
+    """Propagate across each set of burns, to a revolution after the last begins, and compare with the ephemeris."""
+    starts = [each[0].start for burns in sets for each in firings(sorted(burns, key=lambda burn: burn.start))]
+    start = max(min(starts) - LEAD_IN_S, ephemeris.start)
+    before_m = ephemeris_states(ephemeris, start.tai_s)[0]
+    span_s = min(max(starts) - min(starts) + period_s(before_m) + LEAD_IN_S, ephemeris.stop - start)
+    seen_m = ephemeris_states(ephemeris, start.tai_s + span_s)[0] - forces.at(start).coast(before_m, 0.0, span_s)
+    ordered = (sorted(each, key=lambda burn: burn.start) for each in sets)
+    effects_m = (displacement(before_m, start, each, span_s, craft, forces)[0] for each in ordered)
+    return [math.dist(seen_m[:3], each[:3]) for each in effects_m]
 
 
 def _moved(

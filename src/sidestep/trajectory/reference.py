@@ -38,7 +38,7 @@ def reference_for(
     """Build the reference of a plan that may not be solved yet: on `ephemeris`, else `catalog`, else `message`."""
     known = _Reference(message, forces.at(message.tca), plan.displaced_by, plan.fixed_burns, plan.spacecraft)
     if ephemeris is not None:
-        return known.from_ephemeris(ephemeris)
+        return known.from_ephemeris(ephemeris, plan.withdrawn)
     if catalog is None:
         return known.from_message()
     try:
@@ -69,9 +69,10 @@ class _Reference:
         )
         return self._adding(self.burns, coast)
 
-    def from_ephemeris(self, ephemeris: Ephemeris) -> Trajectory:
-        """Add the burns that the ephemeris lacks, judged by how near they bring it to the message's state."""
+    def from_ephemeris(self, ephemeris: Ephemeris, withdrawn: Sequence[Burn]) -> Trajectory:
+        """Take out `withdrawn` burns, and add those that the ephemeris lacks, to bring it near the message's state."""
         from sidestep.screening.objects.states import ephemeris_states, sparse_warnings  # Slow to import.
+        from sidestep.trajectory.committed import without_withdrawn
 
         given = Trajectory(
             source=f"the ephemeris {ephemeris.file or ephemeris.name}".strip(),
@@ -80,6 +81,7 @@ class _Reference:
             stop=ephemeris.stop,
             warnings=(*ephemeris.warnings, *sparse_warnings(ephemeris)),
         )
+        given = without_withdrawn(given, ephemeris, withdrawn, self.burns, self.craft, self.forces)
         lacking = lacking_from_ephemeris(
             self.burns, self.message.tca, lambda it: self._apart_m(self._adding(it, given))
         )

@@ -64,6 +64,9 @@ def command(
     output.announce_compiling()
     present, (data, burns) = options.time_from("--now", now), _read_orbit(orbit)
     given = read_burns(plan) if plan else None
+    if isinstance(given, OwnBurns) and given.withdrawn and (store or burns):
+        problem = "this OPM takes the place of other burns, which the trajectory would include too"
+        raise InputError(problem, source=str(plan), fix="Give the plan.json beside it")
     found = sidestep.predict(
         data,
         plan=None if isinstance(given, OwnBurns) else given,

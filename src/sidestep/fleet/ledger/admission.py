@@ -9,8 +9,8 @@ from sidestep.errors import InputError, argument
 from sidestep.fleet.ledger.entries import Entry
 from sidestep.model.advisory import caution, danger, note
 from sidestep.model.conjunctions.events import spelling
-from sidestep.model.manoeuvres.burn import OVERLAP_S, overlap
-from sidestep.model.manoeuvres.ledger import MISTIMED, SAME_TIME, Manoeuvre, among, burns_of, same_burn
+from sidestep.model.manoeuvres.burn import OVERLAP_S, firings, overlap
+from sidestep.model.manoeuvres.ledger import MISTIMED, SAME_TIME, Manoeuvre, among, burns_of, replaced_by, same_burn
 from sidestep.model.manoeuvres.plausibility import UNITS_FIX, beyond_engine
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.model.wording import speed_text
@@ -56,7 +56,9 @@ def _replace_station_plan(entry: Entry, add: bool) -> None:
     replaced = [each for each in live if each.for_station and each.changeable]
     if entry.basis and not add:
         epoch, known, dodges = entry.basis
-        since = (each for each in live if each.end > epoch and each.announced and each not in replaced)
+        # The plan may replace a joint plan's burns only if it was made after them, and so checked against the events.
+        ignored = [each for each in replaced if not (each.joint and _revives(entry, each, live))]
+        since = (each for each in live if each.end > epoch and each.announced and each not in ignored)
         unknown = [
             each.burns[0] for each in since if not (among(each.planned[0], known) or among(each.burns[0], known))
         ]
@@ -68,18 +70,36 @@ def _replace_station_plan(entry: Entry, add: bool) -> None:
     entry.set("cancelled", replaced)
 
 
+def _revives(entry: Entry, joint: Manoeuvre, live: Sequence[Manoeuvre]) -> bool:
+    """Tell whether a station-keeping plan is older than the joint plan of a manoeuvre."""
+    gone = replaced_by(each for each in live if each.plan == joint.plan)
+    made = entry.manoeuvres[0].made if entry.manoeuvres else None
+    return bool(made and joint.made and made < joint.made) or any(among(m.planned[0], gone) for m in entry.manoeuvres)
+
+
 def require_current(entry: Entry) -> None:
-    """Refuse a joint plan if a routine burn that it changes has begun, or if one that it counts on is gone."""
+    """Refuse a plan that was made before a joint plan changed the routine burns.
+
+    A joint plan is also refused if a burn that it changes has begun, or if one that it counts on is gone.
+    """
     fix = "Run again for a new plan"
     if begun := next((each for each in entry.replaced if each.start < entry.now), None):
         problem = f"the plan replaces the burn at {begun.start.iso(0)}, which is past"
-        raise InputError(
-            problem, source=entry.source, fix=f"{fix}. If this one was flown instead, use `sidestep burns flown`"
-        )
+        fix += f". If that burn was withdrawn in time, first say `sidestep burns cancel {begun.id}`"
+        raise InputError(problem, source=entry.source, fix=fix)
+    if entry.plan:
+        counted = (*entry.plan.fixed_burns, *entry.plan.withdrawn)
+        joint = (each.at(entry.now) for each in entry.others if each.joint)
+        if other := next(
+            (m for m in joint if m.state == "committed" and m.routine and not among(m.planned[0], counted)), None
+        ):
+            problem = f"this plan was made without the committed burn {other.id}, at {other.start.iso(0)}"
+            raise InputError(problem, source=entry.source, fix=fix)
     cancelled = burns_of((each for each in entry.others if each.state == "cancelled"), planned=True)
     live = burns_of((each for each in entry.others if each.real), planned=True)
-    for each in entry.plan.fixed_burns if entry.plan and entry.joint else ():
-        if among(each, cancelled) and not among(each, live):
+    replaced = replaced_by(each for each in entry.others if each.real)
+    for each in entry.plan.fixed_burns if entry.plan else ():
+        if among(each, cancelled if entry.joint else replaced) and not among(each, live):
             raise InputError(
                 f"this plan counts on the cancelled burn at {each.start.iso(0)}", source=entry.source, fix=fix
             )
@@ -100,7 +120,9 @@ def _clashes(entry: Entry, new: Sequence[Manoeuvre], live: Sequence[Manoeuvre]) 
             suspect = not (one.sidesteps_own or entry.joint) or (unaware and other.end >= entry.now)
             tolerances = (MISTIMED, SAME_TIME) if one.routine and other.routine else (SAME_TIME,)
             alike = suspect and any(same_burn(other.planned, one.planned, each) for each in tolerances)
-            if alike or overlap(one.burns, other.burns):
+            if suspect and any(same_burn(each, one.planned, MISTIMED) for each in firings(other.replaces or ())):
+                yield f"the burn of {_named(one)} was replaced by {other.id}, {other.state}, of {_named(other)}", other
+            elif alike or overlap(one.burns, other.burns):
                 relation = "looks like a re-issue of" if alike else "overlaps"
                 yield f"the burn of {_named(one)} {relation} {other.id}, {other.state}, of {_named(other)}", other
 

@@ -125,6 +125,9 @@ def cancel_burns(
             for each in chosen or entry.manoeuvres
             if each.real and each.routine and each.start + SAME_TIME.start_s < entry.now < each.end
         ]
+        if entry.joint and not entry.manoeuvres:
+            fix = "Commit those that you will fly again, or run again for a new plan"
+            raise InputError("this plan only leaves burns out, so it has none to cancel", source=entry.source, fix=fix)
         if not (chosen or running) and all(each.state == "flown" for each in entry.manoeuvres):
             fix = f"To overrule that, give {argument('firings')}"
             raise InputError("the ledger has every burn of this plan as flown", fix=fix)
@@ -147,9 +150,9 @@ def cancel_burns(
             )
             entry.warnings.append(danger("unknown-burn", text))
         _withdraw_orphans(entry)
-        if was_live and (lost := [each for each in entry.replaces if each.movable and each.start > entry.now]):
-            text = f"Your burn at {lost[0].start.iso(0)}, which this plan replaced, stays cancelled."
-            entry.warnings.append(caution("still-cancelled", f"{text} Commit it again if you will fly it."))
+        if was_live and (lost := [each for each in entry.replaces if each.start > entry.now]):
+            text = f"The burn at {lost[0].start.iso(0)}, which this plan replaced, stays cancelled."
+            entry.warnings.append(caution("still-cancelled", f"{text} Commit it again, or run again for a new plan."))
         return entry.statement("Cancelled. Run again to see every event without these burns.")
 
 

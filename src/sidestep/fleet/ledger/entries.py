@@ -16,12 +16,21 @@ from sidestep.fleet.store.store import Store, open_store
 from sidestep.formats.database import OnWait
 from sidestep.formats.ephemerides.opm_burns import OwnBurns, StationBasis
 from sidestep.formats.results.burn_files import read_burns
-from sidestep.formats.results.plan_file import plan_record
+from sidestep.formats.results.plan_file import plan_from_record, plan_record
 from sidestep.formats.text.decoding import FilePath
 from sidestep.model.advisory import caution
 from sidestep.model.conjunctions.events import spelling
 from sidestep.model.manoeuvres.burn import Burn
-from sidestep.model.manoeuvres.ledger import Manoeuvre, SentTrajectory, State, among, burns_of, by_plan, same_burn
+from sidestep.model.manoeuvres.ledger import (
+    Manoeuvre,
+    SentTrajectory,
+    State,
+    among,
+    burns_of,
+    by_plan,
+    replaced_by,
+    same_burn,
+)
 from sidestep.model.manoeuvres.plan import Plan
 from sidestep.model.times import Time, epoch_or_now
 from sidestep.orbits.time import Epoch
@@ -48,6 +57,8 @@ class Entry:
     source: str = ""
     """The file that the burns came from."""
     basis: StationBasis | None = None
+    withdrawn: tuple[Burn, ...] = ()
+    """The burns that the OPM of a joint plan names as replaced."""
 
     @property
     def for_station(self) -> bool:
@@ -56,14 +67,14 @@ class Entry:
 
     @property
     def joint(self) -> bool:
-        return bool(self.plan and self.plan.joint) or any(each.replaces is not None for each in self.manoeuvres)
+        return bool((self.plan and self.plan.joint) or self.withdrawn) or any(each.joint for each in self.manoeuvres)
 
     @property
     def replaces(self) -> tuple[Burn, ...]:
         """The routine burns that a joint plan takes the place of."""
         if self.plan:
             return tuple(each for each in self.plan.withdrawn if each.purpose == "station-keeping")
-        return tuple(burn for each in self.manoeuvres for burn in each.replaces or ())
+        return replaced_by(self.manoeuvres) or self.withdrawn
 
     @property
     def replaced(self) -> list[Manoeuvre]:
@@ -180,7 +191,8 @@ def open_entry(
             if not (found := records.manoeuvres_of_plan(named[1])):
                 raise InputError(f"the ledger has no manoeuvre {source}", fix="`sidestep burns list` shows the IDs")
             satellite = _satellite(records, [found[0].satellite], primary, [], "", strict=True)
-            yield Entry(records, satellite, found, present, named=(int(named[2]),) if named[2] else ())
+            numbers = (int(named[2]),) if named[2] else ()
+            yield Entry(records, satellite, found, present, _option_of(records, found), named=numbers)
         return
     given = read_burns(burns) if isinstance(burns, str | os.PathLike) else burns
     with open_store(Path(store), on_wait, by=by, now=present) as records, records.writing(action):
@@ -214,24 +226,36 @@ def entry_for(
     # The OPM of a plan stands for that plan.
     plans = by_plan(sorted(store.manoeuvres(satellite, offered=True), key=lambda each: each.number))
     live = burns_of((each for plan in plans for each in plan if each.real), planned=True)
-    # That of a joint plan also lists the routine burns that stay.
-    joint = (
+    # It also lists the routine burns that stay, or that stayed when it was made.
+    known = burns_of((each for plan in plans for each in plan if each.real or each.state == "cancelled"), planned=True)
+    listing = (
         plan
-        for plan in plans
-        if plan[0].replaces is not None and all(among(each.planned[0], own.burns) for each in plan)
-        if all(among(each, (*burns_of(plan, planned=True), *live)) for each in own.burns)
+        for plan in sorted(plans, key=lambda plan: plan[0].made or now, reverse=True)
+        if (plan[0].joint or not plan[0].routine) and all(among(each.planned[0], own.burns) for each in plan)
+        if all(among(each, (*burns_of(plan, planned=True), *known)) for each in own.burns)
     )
     alike = (plan for plan in plans if len(plan) == len(new) and (plan[0].sidesteps_own or not exact))
-    same = (plan for plan in alike if all(same_burn(a.planned, b.planned) for a, b in zip(plan, new, strict=True)))
-    twin = next(chain(() if own.station else joint, same), new)
+    same = [plan for plan in alike if all(same_burn(a.planned, b.planned) for a, b in zip(plan, new, strict=True))]
+    withdrawn = tuple(filter(own.withdraws, known))
+    if withdrawn:  # It is of a joint plan that was made without the store, or that only leaves burns out.
+        new = manoeuvres_of(satellite, (each for each in own.burns if not among(each, live)), "offered", now)
+        new = [replace(each, replaces=withdrawn if each.number == 1 else ()) for each in new]
+    twin = next(chain(() if own.station else listing, same), new)
+    found = (new and store.manoeuvres_of_plan(new[0].plan)) or twin
     return Entry(
-        store,
-        satellite,
-        (new and store.manoeuvres_of_plan(new[0].plan)) or twin,
-        now,
-        None,
-        warnings,
-        basis=own.station,
+        store, satellite, found, now, _option_of(store, found), warnings, basis=own.station, withdrawn=withdrawn
+    )
+
+
+def _option_of(store: Store, manoeuvres: Sequence[Manoeuvre]) -> Plan | None:
+    """Return the latest option of a decision that has these manoeuvres, so that an ID or OPM is checked as it is."""
+    if not manoeuvres or (manoeuvres[0].routine and not manoeuvres[0].joint):
+        return None
+    first = manoeuvres[0]
+    plans = map(plan_from_record, store.options_naming(first.satellite, first.planned[0].start.iso()))
+    named = (each for each in plans if each.actions)
+    return next(
+        (p for p in named if manoeuvres_of(first.satellite, p.actions, "offered", p.made)[0].plan == first.plan), None
     )
 
 

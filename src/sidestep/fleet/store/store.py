@@ -216,6 +216,15 @@ class Store:
     def option(self, decision: str, number: int) -> Any:
         return self._json("SELECT plan FROM options WHERE decision = ? AND number = ?", decision, number)
 
+    def options_naming(self, satellite: str, start: str) -> Iterator[Any]:
+        """Yield the satellite's options whose record names a time, newest first."""
+        rows = self._db.execute(
+            "SELECT options.plan FROM options JOIN decisions ON decision = key"
+            " WHERE satellite = ? AND instr(options.plan, ?) ORDER BY made_tai_s DESC, decisions.rowid DESC",
+            (satellite, start),
+        )
+        return (json.loads(text) for (text,) in rows.fetchall())
+
     def decisions_by_event(self, until: Epoch) -> Mapping[str, list[str]]:
         """List the keys of each event's decisions, oldest first."""
         return self._lists(

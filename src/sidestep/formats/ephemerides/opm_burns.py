@@ -1,5 +1,6 @@
 """Reading the manoeuvres of an orbit parameter message (OPM) as burns."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from sidestep.formats.text.record import Entry, Record, split_before
 from sidestep.formats.text.syntax import entries_of, layout_of, wrong_kind
 from sidestep.model.advisory import advisory, caution
 from sidestep.model.manoeuvres.burn import OVERLAP_S, Burn
+from sidestep.model.manoeuvres.ledger import among
 from sidestep.model.manoeuvres.plausibility import UNITS_FIX, contradiction
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.arrays import Array, vector3
@@ -25,6 +27,9 @@ MAX_BURNS = 1000
 _MAX_DELTA_V_M_S = 2e4
 _MAX_SPAN_S = 31 * DAY_S
 _LONG_RAD = 0.35  # Over this arc, a fixed direction and one on RTN axes differ by 10 degrees either way.
+REPLACES = "This replaces the burn at "
+"""The start of a comment in the OPM of a joint plan. A time follows."""
+_REPLACES = re.compile(REPLACES + r"(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d)")
 _PARTS = ("MAN_DV_1", "MAN_DV_2", "MAN_DV_3")
 
 
@@ -52,6 +57,12 @@ class OwnBurns(NamedTuple):
     """The file's one state."""
     warnings: tuple[str, ...] = ()
     station: StationBasis | None = None
+    withdrawn: tuple[Epoch, ...] = ()
+    """The starts of the burns that the OPM of a joint plan says it replaces."""
+
+    def withdraws(self, burn: Burn) -> bool:
+        """Tell whether the file takes the place of a burn."""
+        return any(abs(burn.start - each) <= 1.0 for each in self.withdrawn) and not among(burn, self.burns)
 
     @classmethod
     def of(cls, burns: Iterable[Burn]) -> "OwnBurns":
@@ -95,6 +106,7 @@ def opm_burns_of(text: Text) -> OwnBurns:
         propellant_kg=tuple(each or None for each in used_kg),
         mass_kg=mass_kg,
         orbit=orbit,
+        withdrawn=tuple(map(Epoch.parse, _REPLACES.findall(text.content)[:MAX_BURNS])),
         warnings=tuple(dict.fromkeys(warnings)),
     )
 

@@ -70,11 +70,13 @@ def read_as_plan(path: FilePath) -> Plan:
 def burns_for(satellite: SpaceObject, paths: Iterable[FilePath]) -> Ledger:
     """Read a satellite's burns from several files. A later plan replaces an earlier one's burns that have not begun."""
     own = {spelling(name) for name in (satellite.id, satellite.name, satellite.international_designator) if name}
-    plans, burns = [], list[Burn]()
+    plans, files, burns = [], [], list[Burn]()
     for path in paths:
         given = read_burns(path)
         if isinstance(given, Plan):
             plans.append(given)
+        else:
+            files.append(given)
         ours = given.conjunctions[0].before.primary if isinstance(given, Plan) else None
         names = given.names if isinstance(given, OwnBurns) else [ours.identity] if ours else []
         if not own & {*map(spelling, names)} and not (ours and ours.identity == satellite.identity):
@@ -83,6 +85,7 @@ def burns_for(satellite: SpaceObject, paths: Iterable[FilePath]) -> Ledger:
         burns += given.burns if isinstance(given, OwnBurns) else (*given.displaced_by, *given.fixed_burns)
     plans.sort(key=lambda plan: plan.earliest)
     burns = [each for each in burns if not any(among(each, plan.withdrawn) for plan in plans)]
+    burns = [each for each in burns if not any(file.withdraws(each) for file in files)]
     for plan, later in zip(plans, [*plans[1:], None], strict=False):
         burns += (
             burn

@@ -77,8 +77,16 @@ def _similar(one: Sequence[Burn], other: Sequence[Burn]) -> bool:
 def changes_text(changes: Sequence[Change], planned: Sequence[Burn]) -> str:
     """Say in one sentence what to do differently from the burns that were `planned`. Days and times are UTC."""
     if not changes:
-        return "Fly the station-keeping as it is planned."
+        return "Commit and fly the station-keeping plan, with no change."
     texts = [_change_text(each, planned) for each in changes]
+    cut = [each for each in changes if each.kind == "alter" and each.new[-1].end < each.old[-1].end]
+    for each in cut:  # A long burn whose rest comes back within its own time is a pause.
+        old, new = each
+        rest = next((one for one in changes if not one.old and new[-1].end < one.start < old[-1].end), None)
+        if rest and abs(new[0].start - old[0].start) < 1:
+            gap = f"from {new[-1].end.to_datetime():%A %H:%M} for {_span_text(rest.start - new[-1].end)}"
+            texts[changes.index(each)], texts[changes.index(rest)] = f"pause the thrust {gap}", ""
+    texts = [each for each in texts if each]
     if len(texts) > _MOST_LISTED:
         texts = [*texts[: _MOST_LISTED - 1], f"make {count_text(len(texts) - _MOST_LISTED + 1, 'more change')}"]
     text = ", ".join(texts[:-1]) + ", and " * (len(texts) > 1) + texts[-1]

@@ -90,6 +90,11 @@ class Manoeuvre:
         return self.for_station or not self.routine
 
     @property
+    def joint(self) -> bool:
+        """Whether it belongs to a joint plan."""
+        return self.replaces is not None
+
+    @property
     def announced(self) -> bool:
         """False for a burn that is known only from orbit data."""
         return not self.planned[0].measured
@@ -124,7 +129,7 @@ class Manoeuvre:
 
     def planned_before(self, time: Epoch) -> bool:
         """Tell whether the manoeuvre may have been planned before a time. The operator may enter a burn late."""
-        return not self.sidesteps_own or self.made is None or self.made < time
+        return not (self.sidesteps_own or self.joint) or self.made is None or self.made < time
 
     def at(self, now: Epoch) -> Manoeuvre:
         """Return the manoeuvre as of `now`. Once it is due, committed counts as flown and recommended as unknown."""
@@ -268,6 +273,18 @@ def by_plan(manoeuvres: Iterable[Manoeuvre]) -> list[list[Manoeuvre]]:
     for each in manoeuvres:
         plans.setdefault(each.plan, []).append(each)
     return list(plans.values())
+
+
+def replaced_by(manoeuvres: Iterable[Manoeuvre]) -> tuple[Burn, ...]:
+    """List the routine burns that these manoeuvres' joint plans take the place of."""
+    return tuple(burn for each in manoeuvres for burn in each.replaces or ())
+
+
+def instead(manoeuvres: Iterable[Manoeuvre], plans: Sequence[Manoeuvre]) -> list[Manoeuvre]:
+    """Add the manoeuvres of `plans` to others, and leave out those that they replace, unless data show them."""
+    gone = replaced_by(plans)
+    kept = (each for each in manoeuvres if each.basis == "measured" or not among(each.planned[0], gone))
+    return sorted([*kept, *plans], key=lambda each: each.start)
 
 
 def _flown_as_planned(each: Manoeuvre) -> bool:

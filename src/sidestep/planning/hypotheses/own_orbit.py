@@ -102,6 +102,8 @@ def _own(
     """Yield the event on the own orbit: as the ledger has it, and with each later burn that may have been flown."""
     message = version.message
     real = with_primary(replace(message, secondary=version.base.secondary), primary)
-    for history in histories([each for each in ledger.manoeuvres if epoch <= each.start < message.tca]):
-        base = propagator.adding(real, burns_of(each for each in history if not each.real))
+    since = [each for each in ledger.manoeuvres if epoch <= each.start < message.tca]
+    for history in histories(since):
+        replaced = burns_of(each for each in since if each.real and each not in history)
+        base = propagator.exchanging(real, replaced, burns_of(each for each in history if not each.real))
         yield Hypothesis(message, propagator.adding(base, burns_of(m for m in history if m.replaceable)), base)

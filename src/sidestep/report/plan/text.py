@@ -230,6 +230,8 @@ def _rescreening_text(plan: Plan) -> str:
     done = plan.rescreening
     if done is None:
         return f"not done: the new trajectory was not checked against other objects (use {argument('catalog')})"
+    if not done.objects:
+        return f"not done: no other object's trajectory covers {done.start.iso(0)} to {done.stop.iso(0)}"
     found = f"{count_text(len(done.remaining), 'approach', 'approaches')} NOT cleared" if done.remaining else "clean"
     return (
         f"{found} at {distance_text(done.clearance_m)}, against {count_text(done.objects, 'object')} "

@@ -9,7 +9,17 @@ import numpy as np
 
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import from_tracking
-from sidestep.model.manoeuvres.ledger import MISTIMED, Ledger, Manoeuvre, burns_of, by_plan, same_burn
+from sidestep.model.manoeuvres.changes import lacking
+from sidestep.model.manoeuvres.ledger import (
+    MISTIMED,
+    Ledger,
+    Manoeuvre,
+    burns_of,
+    by_plan,
+    instead,
+    replaced_by,
+    same_burn,
+)
 from sidestep.model.manoeuvres.plan import Burn, DragArc
 from sidestep.model.manoeuvres.scaling import scaled
 from sidestep.orbits.constants import DAY_S
@@ -91,6 +101,12 @@ def _of_foreign_ephemeris(
     def listed(manoeuvres: Iterable[Manoeuvre], *, planned: bool = True) -> Burns:
         return tuple(sorted(burns_of(old) + burns_of(manoeuvres, planned=planned), key=lambda burn: burn.start))
 
+    joint = sorted(by_plan(each for each in rest if each.joint), key=lambda plan: plan[0].made or plan[0].start)
+    for count in range(len(joint)):  # It may be from before a joint plan, and so have the burns which that replaced.
+        undone = [*chain(*joint[count:])]
+        former = lacking(replaced_by(undone), burns_of(undone, planned=True))
+        stayed = listed(each for each in rest if each not in undone and each.planned_before(made))
+        yield Included(tuple(sorted((*stayed, *former), key=lambda burn: burn.start)))
     rest = [each for each in rest if each.planned_before(made)]
     past, ahead = ([each for each in rest if (each.start < made) == begun] for begun in (True, False))
     own, ours = ([each for each in ahead if each.routine == kind] for kind in (True, False))
@@ -101,7 +117,9 @@ def _of_foreign_ephemeris(
     yield from (Included(listed(each, planned=planned)) for each in possible for planned in (False, True))
     for plan in [each for each in by_plan(others) if each[0].planned_before(made)][-MOST_PLANS:]:
         first = plan[0]
-        if first.routine:  # An earlier issue of the operator's burns, in place of the present one.
+        if first.joint:
+            bases = [[each for each in instead(rest, plan) if each not in plan and not each.replaceable]]
+        elif first.routine:  # An earlier issue of the operator's burns, in place of the present one.
             kept = [each for each in rest if not any(same_burn(each.planned, one.planned, MISTIMED) for one in plan)]
             bases = [kept, [each for each in kept if each not in ours]]
         else:

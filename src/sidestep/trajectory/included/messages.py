@@ -13,7 +13,7 @@ from sidestep.model.advisory import caution, danger, note
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import from_tracking, named_as_trial
 from sidestep.model.manoeuvres.burn import Burn, overlap
-from sidestep.model.manoeuvres.ledger import Ledger, Manoeuvre, burns_of, by_plan
+from sidestep.model.manoeuvres.ledger import Ledger, Manoeuvre, burns_of, by_plan, instead
 from sidestep.orbits.arrays import Array
 from sidestep.orbits.dynamics import OBLATE
 from sidestep.orbits.frames import rtn_axes
@@ -154,13 +154,13 @@ class IncludedBurns:
 
 
 def histories(recent: Sequence[Manoeuvre]) -> list[History]:
-    """List the flown and committed manoeuvres first; then those plus each plan that may have been flown unreported."""
+    """List the flown and committed manoeuvres first; then those with each plan that may have been flown unreported."""
     real = [each for each in recent if each.real]
     plans = [plan for plan in by_plan([m for m in recent if not m.real]) if any(m.state == "unknown" for m in plan)]
     begun = [[each for each in plan if each.state == "unknown"] for plan in plans[-MOST_PLANS:]]
     whole = [[each for each in plan if each.state != "cancelled"] for plan in plans[-MOST_PLANS:]]
     extras = [[], *begun, *whole, [each for plan in begun for each in plan]]
-    found = dict.fromkeys(tuple(sorted(real + extra, key=lambda each: each.start)) for extra in extras)
+    found = dict.fromkeys(tuple(instead(real, extra)) for extra in extras)
     return [each for k, each in enumerate(found) if not k or _possible(each)]
 
 
