@@ -2,6 +2,7 @@
 from sidestep import sizing as sizing
 from sidestep.decision.decide import decide as decide
 from sidestep.decision.decision import Decision as Decision
+from sidestep.decision.operators import Operator as Operator
 from sidestep.decision.policy import Mission as Mission, Policy as Policy, Weights as Weights
 from sidestep.decision.review.findings import Review as Review
 from sidestep.decision.review.review import review as review
@@ -23,6 +24,12 @@ from sidestep.export.station import write_station_plan as write_station_plan
 from sidestep.fetch.celestrak import fetch_celestrak as fetch_celestrak, fetch_space_weather as fetch_space_weather
 from sidestep.fetch.downloads import Download as Download
 from sidestep.fetch.space_track import fetch_space_track as fetch_space_track
+from sidestep.fleet.events import (
+    acknowledge_event as acknowledge_event,
+    assign_event as assign_event,
+    list_events as list_events,
+    note_event as note_event,
+)
 from sidestep.fleet.keep import keep as keep
 from sidestep.fleet.ledger.booking import book as book
 from sidestep.fleet.ledger.commands import (
@@ -41,6 +48,7 @@ from sidestep.formats.ephemerides.ephemeris import read_ephemeris as read_epheme
 from sidestep.formats.ephemerides.many import read_ephemerides as read_ephemerides
 from sidestep.formats.messages.cdm import read_cdm as read_cdm, read_cdms as read_cdms
 from sidestep.formats.results.plan_file import read_plan as read_plan
+from sidestep.formats.settings.calendar import read_calendar as read_calendar
 from sidestep.formats.settings.spacecraft import read_spacecraft as read_spacecraft
 from sidestep.formats.settings.toml import read_policy as read_policy
 from sidestep.formats.sizes import read_sizes as read_sizes
@@ -49,6 +57,7 @@ from sidestep.model.conjunctions.approach import Approach as Approach, Screening
 from sidestep.model.conjunctions.assessment import Assessment as Assessment
 from sidestep.model.conjunctions.conjunction import Conjunction as Conjunction, SpaceObject as SpaceObject
 from sidestep.model.manoeuvres.collocation import Collocation as Collocation
+from sidestep.model.manoeuvres.contacts import GroundStation as GroundStation
 from sidestep.model.manoeuvres.goals import (
     KeepOutBox as KeepOutBox,
     Limits as Limits,

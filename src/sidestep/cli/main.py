@@ -25,6 +25,7 @@ COMMANDS = {
     "decide": "manoeuvres.decide",
     "run": "fleet.run",
     "burns": "fleet.burns",
+    "events": "fleet.events",
     "journal": "fleet.journal",
     "backup": "fleet.backup",
     "review": "manoeuvres.review",

@@ -4,29 +4,34 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from sidestep.decision import reasons
-from sidestep.decision.decision import LEAST_NOTICE_S, Decision, Option, Threat, Verdict
+from sidestep.decision.choice import with_options
+from sidestep.decision.coordination import (
+    agreement_warnings,
+    cannot_move,
+    coordination_of,
+    may_manoeuvre,
+    monitoring_advice,
+    with_last_chance,
+)
+from sidestep.decision.decision import Decision, Threat, Verdict
 from sidestep.decision.keeping import station_request
 from sidestep.decision.options import OptionPlanner
 from sidestep.decision.policy import Policy, with_policy_radius
-from sidestep.decision.ranking import Ranking, rank
 from sidestep.decision.threats import threat_of
-from sidestep.decision.timetable import starts, with_deadline
-from sidestep.decision.who_moves import coordination, may_manoeuvre
+from sidestep.decision.timetable import last_chance
+from sidestep.decision.who_moves import both_dodging_warning
 from sidestep.errors import InputError, argument
 from sidestep.estimation.own_orbit import OwnOrbit
 from sidestep.model.advisory import advisory, caution, danger, note
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import seen_from
 from sidestep.model.conjunctions.sizes import Sizes
-from sidestep.model.manoeuvres.changes import lacking
 from sidestep.model.manoeuvres.ledger import Ledger
-from sidestep.model.manoeuvres.plan import Burn, Plan
+from sidestep.model.manoeuvres.plan import Burn
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.model.objects.catalog import Catalog
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.model.times import Time, epoch_or_now
-from sidestep.model.wording import duration_text
-from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.dynamics import DynamicsName
 from sidestep.orbits.forces.weather import SpaceWeather
 from sidestep.orbits.time import Epoch
@@ -34,10 +39,7 @@ from sidestep.planning.hypotheses.events import event_hypotheses, orbit_of, repl
 from sidestep.planning.hypotheses.propagator import Propagator
 from sidestep.planning.joint.routine import routine_for
 from sidestep.planning.problem.traffic import Traffic, with_own_trajectory
-
-_LONGEST_LEAD_S = 7 * DAY_S
-_MOST_RESCREENINGS = 6
-_MUCH_SAFER = 2.0
+from sidestep.planning.problem.uplink import contacts_for
 
 
 def decide(
@@ -67,6 +69,8 @@ def decide(
 
     With `orbit`, the primary comes from a fit to those orbit data, and the message's counts too unless they rule it
     out. If the spacecraft then has a station, each option also keeps that station.
+
+    Deadlines and plans follow the spacecraft's ground stations and calendar. One that cannot move gets no plan.
     """
     messages = [conjunctions] if isinstance(conjunctions, Conjunction) else list(conjunctions)
     if not messages:
@@ -79,14 +83,17 @@ def decide(
     sized = [with_policy_radius(seen_from(message, primary), policy, hbr_m, sizes, spacecraft) for message in messages]
     if not isinstance(orbit, OwnOrbit | None):
         orbit = orbit_of(orbit, sized[0], ledger, propagator, now, 3600 * policy.stale_orbit_h)
-    threats, warnings = [], list(orbit.warnings if orbit else ())
+    contacts = contacts_for(sized, orbit, ledger, spacecraft, propagator.forces(sized[0]), now, policy.preparation_s)
+    ledger = ledger.locked_until(contacts.fixed_until(now)) if contacts.limited else ledger
+    threats, warnings = [], [*(orbit.warnings if orbit else ()), *contacts.warnings]
     events = event_hypotheses(sized, primary, ledger, propagator, policy.believe, orbit)
     for event in events:
         if (last := max((each.message for each in event.hypotheses), key=lambda each: each.tca)).tca <= now:
             text = f"{last.file or last.secondary.label} is left out: its TCA, {last.tca}, is past."
             warnings.append(note("past-event", text))
         else:
-            threats.append(threat := threat_of(event, ledger, policy, pc_method, now, spacecraft))
+            threat = threat_of(event, ledger, policy, pc_method, now, spacecraft, contacts)
+            threats.append(replace(threat, coordination=coordination_of(threat, ledger, policy, spacecraft)))
             warnings += _labelled(threat.warnings, threat, len(events))
     if not threats:
         raise InputError("by the newest messages every TCA is past", fix=_ask_for_now())
@@ -97,16 +104,16 @@ def decide(
         policy=policy,
         threats=tuple(threats),
         committed=ledger.pending,
+        locked=ledger.locked,
         replay=replay,
     )
-    lead = _lead(threats)
-    traffic = ephemerides if isinstance(ephemerides, Traffic) else Traffic.of(ephemerides, ours, spacecraft, hbr_m)
-    if lead and lead.level != "act" and (ledger.pending or ledger.displaced_by(now)):  # The burns already suffice.
-        decision = replace(decision, verdict="watch", decide_by=lead.decide_by)
-    elif lead:
+    if cannot_move(spacecraft, policy):
+        decision, lead = _monitored(decision), None
+    else:
+        traffic = ephemerides if isinstance(ephemerides, Traffic) else Traffic.of(ephemerides, ours, spacecraft, hbr_m)
         planner = OptionPlanner(
             threats=threats,
-            aimed=[one for one in threats if one is lead or one.level == "act" or not one.message.from_element_sets],
+            aimed=threats,
             policy=policy,
             propagator=propagator,
             pc_method=pc_method,
@@ -114,23 +121,72 @@ def decide(
             ledger=ledger,
             catalog=catalog,
             ephemeris=ephemeris,
-            traffic=with_own_trajectory(traffic, orbit, ledger, spacecraft, catalog),
+            contacts=contacts,
+            traffic=traffic,
         )
-        try:
-            station = station_request(orbit, spacecraft, policy, now)
-            planner.routine = routine_for(ledger, threats[-1].conjunction, now, station)
-        except InputError as error:
-            warnings.append(danger("no-station-plan", f"The options leave its station aside, because {error.problem}."))
-        decision = _with_options(decision, planner, lead)
+        decision, lead = _planned(decision, planner, orbit)
         warnings += planner.warnings
-    first = [
-        text
-        for each in threats
-        if each.level == "act" and may_manoeuvre(each) and each.message.secondary.identity not in ledger.fleet
-        for text in _labelled(coordination(each, decision.plan, policy), each, len(events))
+    first = [text for each in decision.threats for text in _labelled(_on_who_moves(each, decision), each, len(events))]
+    warnings = [
+        *first,
+        *warnings,
+        *_burn_warnings(decision, warnings, screened=catalog is not None, limited=contacts.limited),
     ]
-    warnings = [*first, *warnings, *_burn_warnings(decision, warnings, screened=catalog is not None)]
     return replace(decision, reasons=tuple(reasons.explain(decision, lead)), warnings=tuple(dict.fromkeys(warnings)))
+
+
+def _monitored(decision: Decision) -> Decision:
+    """Watch each event that is not clear. There is nothing to decide, and so no deadline."""
+
+    def watched(threat: Threat) -> Threat:
+        verdict: Verdict = "no_action" if threat.level == "clear" or threat.holding_still else "watch"
+        return replace(threat, verdict=verdict, decide_by=None, advice=monitoring_advice(threat, decision.policy))
+
+    threats = tuple(map(watched, decision.threats))
+    verdict: Verdict = "watch" if any(each.verdict == "watch" for each in threats) else "no_action"
+    return replace(decision, verdict=verdict, threats=threats, monitor_only=True)
+
+
+def _planned(decision: Decision, planner: OptionPlanner, orbit: OwnOrbit | None) -> tuple[Decision, Threat | None]:
+    """Settle the agreements, and plan if an event needs that. Also return the event that sets the timetable."""
+    now, ledger, craft = planner.now, planner.ledger, planner.propagator.spacecraft
+    threats = [
+        with_last_chance(each, last_chance(planner, each), now) if _negotiable(each) else each
+        for each in decision.threats
+    ]
+    decision, lead = replace(decision, threats=tuple(threats)), _lead(threats)
+    if lead is None:
+        return decision, None
+    if lead.level != "act" and (ledger.pending or ledger.displaced_by(now)):  # The burns already suffice.
+        return replace(decision, verdict="watch", decide_by=lead.decide_by), lead
+    # A plan for another event leaves those of other operators to them. A fallback covers them all.
+    planner.threats = [
+        replace(each, holding_still=True) if each.waiting and not lead.waiting else each for each in threats
+    ]
+    aimed = (one for one in planner.threats if one is lead or one.level == "act" or not one.message.from_element_sets)
+    planner.aimed = list(aimed)
+    planner.traffic = with_own_trajectory(planner.traffic, orbit, ledger, craft, planner.catalog)
+    try:
+        station = station_request(orbit, craft, planner.policy, now, planner.contacts)
+        planner.routine = routine_for(ledger, threats[-1].conjunction, now, station)
+    except InputError as error:
+        text = f"The options leave its station aside, because {error.problem}."
+        planner.warnings.append(danger("no-station-plan", text))
+    return with_options(decision, planner, lead), lead
+
+
+def _negotiable(threat: Threat) -> bool:
+    """Tell whether an event calls for a burn that another operator could fly."""
+    found, able = threat.coordination, may_manoeuvre(threat.message.secondary)
+    return bool(found and threat.level == "act" and (able or found.operator or found.source))
+
+
+def _on_who_moves(threat: Threat, decision: Decision) -> Iterator[str]:
+    found, policy = threat.coordination, decision.policy
+    yield from agreement_warnings(threat, policy, moving=decision.plan is not None, monitored=decision.monitor_only)
+    undecided = found and (found.mover == "open" or (found.mover == "them" and threat.verdict == "manoeuvre"))
+    if undecided and threat.level == "act" and may_manoeuvre(threat.message.secondary) and not decision.monitor_only:
+        yield from both_dodging_warning(threat, decision.plan, policy)
 
 
 def _labelled(warnings: Iterable[str], threat: Threat, events: int) -> list[str]:
@@ -138,7 +194,7 @@ def _labelled(warnings: Iterable[str], threat: Threat, events: int) -> list[str]
     return [advisory(text).about(threat.message.secondary.label) if events > 1 else text for text in warnings]
 
 
-def _burn_warnings(decision: Decision, given: Sequence[str], *, screened: bool) -> Iterator[str]:
+def _burn_warnings(decision: Decision, given: Sequence[str], *, screened: bool, limited: bool) -> Iterator[str]:
     if decision.plan is None:
         attempt = decision.vain_effort.warnings if decision.vain_effort else ()
         yield from (text for text in attempt if advisory(text).code in ("other-object", "default-space-weather"))
@@ -148,7 +204,8 @@ def _burn_warnings(decision: Decision, given: Sequence[str], *, screened: bool) 
             for each in decision.threats
         ):
             text = f"These events no longer need the burn committed for {avoiding[0].start.iso(0)}"
-            yield note("burn-not-needed", f"{text}, so it could be cancelled.")
+            passes = " That needs a pass before it." * limited
+            yield note("burn-not-needed", f"{text}, so it could be cancelled.{passes}")
         return
     known = {advisory(text).bare for text in given}
     yield from (text for text in decision.plan.warnings if advisory(text).bare not in known)
@@ -177,83 +234,10 @@ def _present(conjunctions: Sequence[Conjunction], now: Epoch, data: Ephemeris | 
 
 
 def _lead(threats: Sequence[Threat]) -> Threat | None:
-    """Return the event that sets the timetable: the earliest to act on, or else the earliest to watch."""
+    """Return the event that sets the timetable: the earliest to act on, to wait for, or else to watch."""
     open_ = [each for each in threats if each.verdict != "no_action"]
-    return min(open_, key=lambda each: (each.level != "act") * (1 + each.conjunction.from_element_sets), default=None)
-
-
-def _with_options(decision: Decision, planner: OptionPlanner, lead: Threat) -> Decision:
-    """Plan and rank the options, and settle the verdict, the deadline and the plan."""
-    notice_s = lead.conjunction.tca - planner.now
-    least_s = min(LEAST_NOTICE_S, notice_s / 2)
-    first = max(planner.now + max(planner.policy.preparation_s, least_s), lead.conjunction.tca - _LONGEST_LEAD_S)
-    decision = with_deadline(decision, planner, lead, first)
-    decide_by = decision.decide_by
-    options = planner.options(starts(lead.conjunction, first, decide_by and decide_by + planner.policy.preparation_s))
-    shortened_s = max(min(planner.policy.preparation_s, notice_s) / 4, least_s)
-    for start in (
-        sorted({planner.now + shortened_s, planner.now + least_s}, reverse=True) if lead.level == "act" else ()
-    ):
-        if all(each.refusal for each in options) and first > start > lead.conjunction.tca - _LONGEST_LEAD_S:
-            options += planner.options([start])[1:]
-    ranking = rank(options, planner.policy)
-    verdict: Verdict = "watch" if decide_by else "manoeuvre"
-    if lead.level == "act" and (planner.catalog is not None or planner.traffic):
-        ranking = _rescreened(planner, options)
-    chosen = next(iter(ranking.options or ranking.refused))
-    if not ranking.options and planner.ledger.pending:  # A committed best effort gives way only to a much better one.
-        committed = next(each for each in ranking.refused if each.plan is None)
-        if chosen.pc > committed.pc / _MUCH_SAFER:
-            chosen = committed
-            ranking = ranking._replace(refused=(committed, *(each for each in ranking.refused if each.plan)))
-    if verdict == "manoeuvre" and ranking.options and chosen.plan is None:
-        verdict = "no_action"
-    plan = chosen.plan if verdict == "manoeuvre" else None
-    planner.warnings += _notice_warnings(plan, planner) if plan and plan.changes else ()
-
-    def settled(threat: Threat) -> Threat:
-        shares_it = threat is lead or (threat.level == "act" and verdict == "manoeuvre" and not threat.holding_still)
-        return replace(threat, verdict=verdict, decide_by=decide_by) if shares_it else threat
-
-    return replace(
-        decision,
-        verdict=verdict,
-        threats=tuple(map(settled, decision.threats)),
-        plan=plan and replace(plan, replay=decision.replay),
-        vain_effort=planner.vain_effort if verdict == "manoeuvre" and plan is None else None,
-        acceptable=verdict != "manoeuvre" or bool(ranking.options),
-        **ranking._asdict(),
+    return min(
+        open_,
+        key=lambda each: each.waiting or 2 * (each.level != "act") * (1 + each.conjunction.from_element_sets),
+        default=None,
     )
-
-
-def _notice_warnings(plan: Plan, planner: OptionPlanner) -> Iterator[str]:
-    returning = planner.policy.return_to != "none" and not planner.on_station
-    if plan.pauses:
-        text = "No burn fits beside the thrust that you have committed, so this plan pauses that thrust instead."
-        yield caution("pauses-thrust", f"{text} The delta-v that is left out is not made up.")
-    elif plan.status == "planned" and plan.actions and returning and not (plan.return_result or plan.joint):
-        yield caution(
-            "no-return", "No safe plan within the limits also returns to the mission orbit, so this one does not."
-        )
-    changed = (*plan.actions, *lacking(plan.withdrawn, planner.ledger.pending))
-    if changed and min(map(plan.begins, changed)) < planner.now + planner.policy.preparation_s - 1e-3:
-        text = "The first burn comes sooner than the policy's preparation time: no later one will do."
-        yield caution("short-preparation", text)
-    tcas = [each.conjunction.tca for each in planner.threats if each.level == "act"]
-    leads_s = [tca - burn.end for tca in tcas for burn in plan.burns if burn.start < tca and burn.purpose == "avoid"]
-    if leads_s and min(leads_s) < 3600 * planner.policy.last_burn_lead_h - 1.0:
-        text = f"Only {duration_text(max(min(leads_s), 0))} is left after the last avoidance burn"
-        yield caution("no-time-to-retry", f"{text} to see that it worked, and to try again.")
-
-
-def _rescreened(planner: OptionPlanner, options: list[Option]) -> Ranking:
-    """Re-screen the best option that is not screened yet and rank again, until every option on offer is screened."""
-    screened: list[Option] = []
-    for _ in range(_MOST_RESCREENINGS):
-        ranking = rank(screened + options, planner.policy)
-        offered = (each for each in ranking.options or ranking.refused[:1] if each.plan)
-        if (leader := next((a for a in offered if not any(a.plan is b.plan for b in screened)), None)) is None:
-            return ranking
-        screened.append(planner.rescreened(leader))
-        options = [each for each in options if each.plan is not leader.plan]
-    return rank(screened + [each for each in options if each.plan is None], planner.policy)

@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from sidestep.decision.operators import Capability
 from sidestep.decision.policy import Level, Policy, Weights
 from sidestep.model.conjunctions.conjunction import Conjunction
+from sidestep.model.manoeuvres.contacts import Uplink
+from sidestep.model.manoeuvres.ledger import Mover
 from sidestep.model.manoeuvres.plan import Burn, Plan
 from sidestep.model.result import Result
 from sidestep.orbits.time import Epoch
@@ -24,6 +27,44 @@ class HypothesisRisk(NamedTuple):
     pc: float
     base_pc: float
     """The probability without the committed burns that a new plan would replace."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Coordination:
+    """Who moves, in an event with another operator's satellite."""
+
+    operator: str
+    """Its name in the policy. Empty if that does not cover the object."""
+    contact: str
+    our_class: Capability
+    their_class: Capability | None
+    suggested: Mover
+    """By the rules of the road. A suggestion changes no verdict."""
+    why: str
+    mover: Mover
+    """What is agreed."""
+    source: str
+    """Where `mover` comes from: "assignment", "policy", or nothing."""
+    until: Epoch | None = None
+    """When we stop waiting for them to move."""
+    last_chance: Epoch | None = None
+    """The last time after which the next run still finds a safe plan."""
+    too_late: bool = False
+    """True if that time has passed."""
+    waiting: bool = False
+
+    @property
+    def reach(self) -> str:
+        """The operator's name and contact in brackets, to follow a mention of them."""
+        return f" ({named})" if (named := ": ".join(filter(None, (self.operator, self.contact)))) else ""
+
+    @property
+    def sentence(self) -> str:
+        who = {"us": "we move", "them": "they move", "open": "the two operators have to agree who moves"}
+        if self.mover == "open":
+            return f"Nothing is agreed yet. By the rules of the road {who[self.suggested]}, because {self.why}."
+        by = f", by {self.until.iso(0)}" if self.until and self.mover == "them" else ""
+        return f"{'By the policy' if self.source == 'policy' else 'As agreed'}, {who[self.mover]}{by}."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +92,15 @@ class Threat(Result):
     forecast: Forecast | None = None
     question: str = ""
     """Why a low probability does not clear the event, if there is a reason beyond `trusted`."""
+    coordination: Coordination | None = None
+    advice: str = ""
+    """For a satellite that cannot move, what a person can do. Empty if the event is not worth an alert."""
     warnings: tuple[str, ...] = ()
+
+    @property
+    def waiting(self) -> bool:
+        """Whether another operator has agreed to move, and still has time to."""
+        return bool(self.coordination and self.coordination.waiting)
 
     @property
     def chance_of_burn(self) -> float | None:
@@ -148,6 +197,8 @@ class Decision(Result, rows="options"):
     """How many options are left out because they lie between those that are kept."""
     committed: tuple[Burn, ...] = ()
     """The avoidance and return burns that are committed and have not begun. Any plan replaces them."""
+    locked: tuple[Burn, ...] = ()
+    """Those that have not begun and that no plan replaces, because no pass is left in which to withdraw them."""
     reversal: Reversal | None = None
     decide_by: Epoch | None = None
     extra_delta_v_m_s: float | None = None
@@ -165,6 +216,14 @@ class Decision(Result, rows="options"):
     """The plan that failed to find any useful burn, which names the limit that prevented one."""
     acceptable: bool = True
     """False where a manoeuvre is called for and no option keeps the safety limits."""
+    forbidden: Option | None = None
+    """Where no option is acceptable, a safe one that burns in a no-burn time. A person has to choose it."""
+    uplink: Uplink | None = None
+    """The last pass for the plan, or for one that is made at `decide_by`."""
+    out_of_contact: bool = False
+    """True where a manoeuvre is called for and no command can go up before closest approach."""
+    monitor_only: bool = False
+    """True for a satellite that cannot move. It gets no plan."""
     replay: bool = False
     warnings: tuple[str, ...] = ()
 
@@ -178,7 +237,9 @@ class Decision(Result, rows="options"):
 
     @property
     def due(self) -> Epoch | None:
-        """Return the time to decide by, or for a manoeuvre the start of the first new or withdrawn burn."""
+        """Return the time to decide by, or for a manoeuvre the start of its pass or else of its first change."""
+        if self.uplink and not self.decide_by:
+            return self.uplink.start
         times = map(self.plan.begins, (*self.plan.actions, *self.plan.withdrawn)) if self.plan else ()
         return self.decide_by or min(times, default=None)
 
@@ -190,6 +251,11 @@ class Decision(Result, rows="options"):
             times += filter(None, (each.conjunction.tca, each.decide_by, each.quiet_from))
             if each.decide_by and each.level == "act":
                 times.append(each.decide_by - self.policy.run_interval_s + 1e-3)
+        times += [each.start for each in self.locked]
+        urgent = (self.plan, self.forbidden and self.forbidden.plan)
+        times += [each.uplink.stop for each in urgent if each and each.uplink]
+        if self.forbidden and self.forbidden.plan and self.forbidden.plan.actions:
+            times.append(self.forbidden.plan.actions[0].start - LEAST_NOTICE_S / 2)
         if self.plan and (burns := (*self.plan.actions, *(self.plan.withdrawn if self.plan.joint else ()))):
             times.append(min(map(self.plan.begins, burns)) - LEAST_NOTICE_S / 2)
         return min((time for time in times if time > self.now), default=self.now)

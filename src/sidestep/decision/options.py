@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from sidestep.decision.decision import HypothesisRisk, Option, Threat
 from sidestep.decision.evaluation import OptionEvaluator
@@ -13,6 +13,7 @@ from sidestep.model.advisory import caution
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.manoeuvres.burn import Burn, firings
 from sidestep.model.manoeuvres.changes import lacking
+from sidestep.model.manoeuvres.contacts import Contacts, Pass
 from sidestep.model.manoeuvres.goals import Limits, TargetPc
 from sidestep.model.manoeuvres.plan import Plan
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
@@ -25,6 +26,7 @@ from sidestep.planning.joint.routine import Routine
 from sidestep.planning.plan import plan_for
 from sidestep.planning.problem.request import ANY_RISK, PlanRequest
 from sidestep.planning.problem.traffic import Traffic
+from sidestep.planning.problem.uplink import with_uplink
 from sidestep.trajectory.sampling import thrusts
 
 _TARGET_SHARES = (1.0, 0.1, 0.01)
@@ -62,6 +64,7 @@ class OptionPlanner(OptionEvaluator):
     aimed: Sequence[Threat]
     catalog: Catalog | None
     ephemeris: Ephemeris | None
+    contacts: Contacts
     traffic: Traffic | None = None
     warnings: list[str] = field(default_factory=list)
     vain_effort: Plan | None = None
@@ -74,6 +77,42 @@ class OptionPlanner(OptionEvaluator):
     @property
     def on_station(self) -> bool:
         return bool(self.routine and self.routine.station)
+
+    def for_one(self, threat: Threat) -> Self:
+        """Return a planner of plain dodges for one event, with no return."""
+        policy = replace(self.policy, return_to="none", fewer_firings_share=0.0)
+        return replace(self, threats=[threat], aimed=[threat], policy=policy, routine=None, warnings=[], _plans={})
+
+    def without_no_burn(self) -> Self | None:
+        """Return a planner that may burn in the calendar's no-burn times. None if none comes before the last event."""
+        craft = self.propagator.spacecraft
+        if not (craft and craft.calendar and craft.calendar.forbidding(self.now, self.threats[-1].conjunction.tca)):
+            return None
+        allowed = (each for each in craft.calendar.entries if each.kind == "contact" or each.start > self._last_act)
+        free = replace(craft, calendar=replace(craft.calendar, entries=tuple(allowed)))
+        return replace(self, propagator=replace(self.propagator, spacecraft=free), warnings=[], _plans={})
+
+    @property
+    def _last_act(self) -> Epoch:
+        return max(each.conjunction.tca for each in self.threats if each.level == "act")
+
+    def retry_passes(self, threat: Threat) -> list[Pass]:
+        """Return the last pass in which to see a burn, and the last in which to send a second one."""
+        again = self.contacts.last_pass(threat.conjunction.tca - revolution_s(threat.conjunction) / 2)
+        seeing = again and self.contacts.last_pass(again.start - self.policy.preparation_s)
+        return [each for each in (seeing, again) if each]
+
+    def leaves_a_pass(self, plan: Plan) -> bool:
+        """Tell whether each event to act on has a pass after the plan's last burn before it, in time to try again."""
+        for threat in (each for each in self.aimed if each.level == "act" and not each.holding_still):
+            ends = [each.end for each in plan.burns if each.start < threat.conjunction.tca and each.purpose != "return"]
+            if (
+                ends
+                and self.contacts.limited
+                and not any(each.start >= max(ends) - 1 for each in self.retry_passes(threat))
+            ):
+                return False
+        return True
 
     def cheapest(self, earliest: Epoch) -> Plan | None:
         """Return the cheapest plan that reaches the policy's target from this time, if there is one."""
@@ -212,7 +251,10 @@ class OptionPlanner(OptionEvaluator):
         urgent = [each for each in threats if each.level == "act"] or threats
         notice_s = min(each.conjunction.tca for each in urgent) - recipe.earliest
         room_s, found = max(notice_s - revolution_s(threats[0].conjunction), notice_s / 2), None
-        for lead_s in dict.fromkeys([min(3600 * policy.last_burn_lead_h, room_s), 0.0]):
+        wanted_s, first = min(3600 * policy.last_burn_lead_h, room_s), min(urgent, key=lambda e: e.conjunction.tca)
+        leads_s = [first.conjunction.tca - each.start for each in self.retry_passes(first) if not drag]
+        leads_s = [max(each, wanted_s) for each in leads_s if notice_s - each >= revolution_s(first.conjunction) / 2]
+        for lead_s in dict.fromkeys([*leads_s, wanted_s, 0.0]):
             try:
                 found = self._planned(list(goals), replace(request, last_burn_lead_s=lead_s), recipe.earliest, joint)
             except SolverError as error:
@@ -220,7 +262,10 @@ class OptionPlanner(OptionEvaluator):
                 self.warnings.append(caution("option-failed", text))
             if found and found.status != "infeasible":
                 break
-        return found and replace(found, withdrawn=(*found.withdrawn, *self.ledger.pending))
+        if found is None:
+            return None
+        found = replace(found, withdrawn=(*found.withdrawn, *self.ledger.pending), locked=self.ledger.locked)
+        return with_uplink(found, self.contacts, self.now)
 
     def _planned(
         self, conjunctions: list[Conjunction], request: PlanRequest, earliest: Epoch, joint: Routine | None

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import astuple, dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Literal
 
+from sidestep.decision.operators import CAPABILITIES, Capability, Operator
 from sidestep.errors import InputError, require_choice, require_positive
 from sidestep.model.advisory import caution
 from sidestep.model.conjunctions.events import spelling
@@ -112,6 +113,9 @@ class Policy:
     """How options are scored: on fixed scales, or by the published rule, from the best option to the worst."""
     weights: Weights = Weights()
     mission: Mission = Mission()
+    capability: Capability | None = None
+    """Our class by the rules of the road, by default from the spacecraft. A nonmanoeuvrable one is only monitored."""
+    operators: dict[str, Operator] = field(default_factory=dict, hash=False)
     satellites: dict[str, Policy] = field(default_factory=dict, hash=False)
     """The whole policy of each satellite that has its own, by number or name."""
 
@@ -136,6 +140,8 @@ class Policy:
         if self.drag_error not in ("larger", "independent", "shared"):
             raise InputError(f"drag_error is {self.drag_error!r}, not one of larger, independent, shared")
         require_choice("the ranking", self.ranking, ("absolute", "reiter-spencer"))
+        if self.capability is not None:
+            require_choice("the capability", self.capability, tuple(CAPABILITIES))
         object.__setattr__(self, "forms", tuple(self.forms))
         for form in self.forms:
             require_choice("the form", form, ("oem", "ocm", "itc"))
@@ -152,6 +158,13 @@ class Policy:
         own = {spelling(name): policy for name, policy in self.satellites.items()}
         general = replace(self, satellites={}) if own else self
         return next((own[name] for name in map(spelling, names) if name in own), general)
+
+    def operator_of(self, *names: str) -> tuple[str, Operator | None]:
+        """Return the operator of the object with this number or name. One that lists it comes before a pattern."""
+        found = (
+            pair for exact in (True, False) for pair in self.operators.items() if pair[1].covers(names, exactly=exact)
+        )
+        return next(found, ("", None))
 
     @property
     def run_interval_s(self) -> float:

@@ -11,13 +11,22 @@ from sidestep.model.wording import chance_text, count_text, duration_text, pc_te
 
 def explain(decision: Decision, lead: Threat | None) -> Iterator[str]:
     """Yield the verdict and then its reasons. `lead` is the event that set the timetable."""
-    yield _headline(decision, lead)
+    yield _headline(decision, lead) + _forbidden(decision)
     yield _risk_level(decision, lead or max(decision.threats, key=lambda each: (not each.holding_still, each.pc)))
     if len(decision.threats) > 1:
         yield f"The satellite's {len(decision.threats)} coming events were weighed together."
     yield from _committed(decision)
     if lead and lead.level == "act":
         yield _timing(decision, lead)
+    for each in decision.threats:
+        if (
+            (found := each.coordination)
+            and each.level == "act"
+            and (found.their_class != "nonmanoeuvrable" or found.source)
+        ):
+            yield f"Who moves for {each.message.secondary.label}{found.reach}? {found.sentence}"
+    if decision.uplink and (decision.plan or (lead and lead.level == "act")):
+        yield decision.uplink.sentence if decision.plan else f"A plan made then goes up by {decision.uplink}."
     if decision.options and decision.options[0].plan:
         yield from _ranking(decision, decision.options[0])
     if decision.replay:
@@ -28,6 +37,9 @@ def _committed(decision: Decision) -> Iterator[str]:
     if decision.plan and (routine := lacking(decision.plan.withdrawn, decision.committed)):
         burns = count_text(len(firings(routine)), "committed routine burn")
         yield f"This replaces {burns}, from {routine[0].start.iso(0)}. Withdraw the old commands before then."
+    if decision.locked:
+        burns = f"{count_text(len(firings(decision.locked)), 'committed burn')}, from {decision.locked[0].start.iso(0)}"
+        yield f"That counts on {burns}. No pass is left in which to change that."
     if not decision.committed:
         return
     first = decision.committed[0]
@@ -58,13 +70,32 @@ def binding_limit_text(plan: Plan | None) -> str:
     return f" What stands in the way is {plan.binding_limit}." if plan and plan.binding_limit else ""
 
 
+def _forbidden(decision: Decision) -> str:
+    if not (decision.forbidden and decision.forbidden.plan):
+        return ""
+    found = decision.forbidden
+    words = f"{burns_text(decision.forbidden.plan)}, leaves {pc_text(found.pc)}, but {found.refusal}"
+    return f" Only a forbidden time is safe, and a person has to choose it: {words}."
+
+
 def _headline(decision: Decision, lead: Threat | None) -> str:
+    flying = bool(decision.committed or decision.locked)
+    if decision.monitor_only and decision.verdict == "watch":
+        worst = max(decision.threats, key=lambda each: (bool(each.advice), each.pc))
+        return f"Watch. This satellite cannot move. {worst.advice or 'There is nothing to do at this probability.'}"
+    if decision.out_of_contact and decision.plan is None:
+        words = "A manoeuvre is called for, but no command can go up before closest approach."
+        return f"{words} Book a contact and add it to the calendar, or ask the other object's operator to move."
+    if lead and lead.waiting and decision.decide_by:
+        words = f"Watch, and hold still: {lead.message.secondary.label} is to move by {decision.decide_by.iso(0)}."
+        ready = decision.options and decision.options[0].plan
+        return f"{words} If the risk stands then, we move" + (f": {burns_text(ready)}." if ready else ".")
     if decision.verdict == "no_action":
-        return "No action beyond the committed burns." if decision.committed else "No action."
+        return "No action beyond the committed burns." if flying else "No action."
     if lead and lead.question and decision.verdict == "watch":
-        return f"Watch{', and fly the committed burns' * bool(decision.committed)}. {lead.question}"
+        return f"Watch{', and fly the committed burns' * flying}. {lead.question}"
     if decision.decide_by and not (decision.options or decision.refused):
-        committed = ", and fly the committed burns" if decision.committed else ""
+        committed = ", and fly the committed burns" if flying else ""
         return f"Watch{committed}. No further burn is called for on today's figures."
     if decision.decide_by:
         extra = decision.extra_delta_v_m_s
@@ -130,7 +161,7 @@ def _risk_level(decision: Decision, threat: Threat) -> str:
         return f"{opening}, but a question remains open, so the event is not cleared: see the warnings."
     if threat.pc >= policy.act_pc:
         return f"{opening} with the committed burns, which is within the highest acceptable risk, so they stand."
-    ending = "" if threat.decide_by else ", and the last time to decide has passed"
+    ending = "" if threat.decide_by or decision.monitor_only else ", and the last time to decide has passed"
     return f"{opening}: worth watching, but below the act threshold of {pc_text(policy.act_pc)}{ending}."
 
 
@@ -143,6 +174,10 @@ def _timing(decision: Decision, lead: Threat) -> str:
     lead_time = duration_text(3600 * decision.policy.commit_lead_h)
     if decision.verdict == "no_action":
         return "That is within the highest acceptable risk, and doing nothing ranks first on the policy's weights."
+    if lead.coordination and lead.coordination.mover == "them":
+        if decision.decide_by and (last := lead.coordination.last_chance):
+            return f"We could wait until {last.iso(0)} at most, and still act."
+        return "The time that the other operator had to move is up."
     if lead.decide_by is None:
         notice_s = lead.conjunction.tca - decision.now
         opening = f"Closest approach is {duration_text(notice_s)} away"
@@ -157,7 +192,8 @@ def _timing(decision: Decision, lead: Threat) -> str:
         why = "drag would have too little time" if _by_drag_alone(decision) else "the target is out of reach"
         why = "the dodge that now costs nothing is gone" if decision.free_dodge_lapses else why
         return f"The decision cannot wait until {lead_time} before closest approach: {why} by then."
-    return f"Newer tracking may clear it, and the policy commits {lead_time} before closest approach."
+    by_pass = ", or at the last pass before that" * bool(decision.uplink)
+    return f"Newer tracking may clear it, and the policy commits {lead_time} before closest approach{by_pass}."
 
 
 def _ranking(decision: Decision, winner: Option) -> Iterator[str]:

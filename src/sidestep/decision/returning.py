@@ -14,6 +14,7 @@ from sidestep.errors import SolverError
 from sidestep.model.advisory import caution, danger
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.manoeuvres.burn import Burn, DragArc
+from sidestep.model.manoeuvres.contacts import NEVER, Contacts, uplink_warnings
 from sidestep.model.manoeuvres.goals import TargetPc
 from sidestep.model.manoeuvres.ledger import Ledger
 from sidestep.model.manoeuvres.plan import Plan, ReturnTo
@@ -28,6 +29,7 @@ from sidestep.planning.hypotheses.propagator import Propagator
 from sidestep.planning.plan import plan_for
 from sidestep.planning.problem.request import PlanRequest
 from sidestep.planning.problem.traffic import Traffic
+from sidestep.planning.problem.uplink import with_uplink
 from sidestep.risk.estimate import estimate_pc
 from sidestep.trajectory.burn_table import without_burns
 from sidestep.trajectory.offsets import Offsets, offsets_after
@@ -56,6 +58,7 @@ class ReturnPlanner:
     policy: Policy
     propagator: Propagator
     now: Epoch
+    contacts: Contacts
     catalog: Catalog | None = None
     traffic: Traffic | None = None
 
@@ -70,12 +73,20 @@ class ReturnPlanner:
         attempt = None
         for attempt in self._plans():
             if attempt.status != "infeasible" and self._within(self._offsets(attempt.actions)):
+                attempt = with_uplink(attempt, self.contacts, self.now)
                 due = min(map(attempt.begins, (*attempt.actions, *self.ledger.pending)))
+                due = attempt.uplink.start if attempt.uplink else due
                 summary = f"{'Return: ' * bool(attempt.actions)}{burns_text(attempt)}. {problem}"
                 return ReturnFinding(
                     offsets, True, summary[0].upper() + summary[1:], attempt, due, self._warnings(attempt)
                 )
-        return ReturnFinding(offsets, True, f"{problem} No return was found.{binding_limit_text(attempt)}")
+        why = " No contact is known to send one in." if self._earliest == NEVER else binding_limit_text(attempt)
+        return ReturnFinding(offsets, True, f"{problem} No return was found.{why}")
+
+    @cached_property
+    def _earliest(self) -> Epoch:
+        """The first time for a burn that the next run can still offer."""
+        return max(self.contacts.earliest_burn(self.now + self.policy.run_interval_s), self.now + LEAST_NOTICE_S)
 
     @cached_property
     def _return_to(self) -> ReturnTo:
@@ -111,7 +122,7 @@ class ReturnPlanner:
         """The committed burns that stay: the dodges, any that an event depends on, and any too near to withdraw."""
         pending, watch_pc = self.ledger.pending, self.policy.watch_pc
         times = [each.base.tca for each in self._coming if self._pc(each.base) > max(self._pc(each.flown), watch_pc)]
-        times += [self.now + self.policy.preparation_s] * bool(self._displaced_by)
+        times += [self.contacts.fixed_until(self.now)] * bool(self._displaced_by or self.contacts.limited)
         times += [each.end for each in pending if each.purpose != "return"]
         return tuple(each for each in pending if times and each.start <= max(times))
 
@@ -137,13 +148,12 @@ class ReturnPlanner:
         coming = [self.propagator.adding(each.base, self._kept) for each in self._coming]
         undodged = [self.propagator.exchanging(each.base, self._displaced_by, ()) for each in self._coming]
         risky = [each.tca for each in (*coming, *undodged) if self._pc(each) >= policy.watch_pc]
-        notice_s = max(policy.preparation_s + policy.run_interval_s, LEAST_NOTICE_S)
-        earliest = max([self.now + notice_s, *(each.end for each in away), *(tca + LEAST_NOTICE_S for tca in risky)])
+        earliest = max([self._earliest, *(each.end for each in away), *(tca + LEAST_NOTICE_S for tca in risky)])
         later = sorted((each for each in coming if each.tca > earliest), key=lambda each: each.tca)
         goals = {each: TargetPc(max(policy.watch_pc, _NO_WORSE * self._pc(each))) for each in later}
         conjunctions = later or [self.propagator.adding(self._last, self._kept)]
         limits = policy_limits(policy, self.propagator.spacecraft)
-        for window_s in _WINDOWS_S if away else ():
+        for window_s in _WINDOWS_S if away and earliest < NEVER else ():
             stop = earliest + window_s
             by = max(stop, conjunctions[-1].tca + LEAST_NOTICE_S)
             within = replace(limits, no_burn=((stop, by),) if stop < by else ())
@@ -171,7 +181,8 @@ class ReturnPlanner:
         )
 
     def _warnings(self, plan: Plan) -> tuple[str, ...]:
-        found = []
+        craft = plan.spacecraft
+        found = list(uplink_warnings(plan.uplink, craft.calendar)) if plan.uplink and craft else []
         if plan.rescreening and plan.rescreening.remaining:
             label = plan.rescreening.remaining[0].before.secondary.label
             found.append(danger("endangers-pass", f"The return brings {label} nearer than the clearance."))

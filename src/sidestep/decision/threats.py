@@ -9,6 +9,7 @@ from sidestep.decision.policy import Level, Policy
 from sidestep.model.advisory import caution, danger, note
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import SAME_EVENT_S, Series
+from sidestep.model.manoeuvres.contacts import Contacts
 from sidestep.model.manoeuvres.ledger import Ledger
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.model.wording import duration_text, pc_text
@@ -32,7 +33,13 @@ def revolution_s(conjunction: Conjunction) -> float:
 
 
 def threat_of(
-    event: EventHypotheses, ledger: Ledger, policy: Policy, pc_method: str, now: Epoch, craft: Spacecraft | None
+    event: EventHypotheses,
+    ledger: Ledger,
+    policy: Policy,
+    pc_method: str,
+    now: Epoch,
+    craft: Spacecraft | None,
+    contacts: Contacts,
 ) -> Threat:
     """Judge one event: its probability under each hypothesis, its level, its deadline and its warnings."""
     estimates = [final_estimate(each.flown, pc_method) for each in event.hypotheses]
@@ -54,13 +61,14 @@ def threat_of(
         other == conjunction.secondary.identity and abs(tca.tai_s - tca_s) <= SAME_EVENT_S
         for other, tca_s in ledger.holding_still
     )
-    times = [commit := tca - 3600 * policy.commit_lead_h]
+    commit = tca - 3600 * policy.commit_lead_h
+    times = [contacts.at_pass(commit)]
     if level == "act":
         if ledger.pending and risks[worst].base_pc < risks[worst].pc:  # Decide while that burn can still be withdrawn.
-            times = [min(times[0], ledger.pending[0].start - policy.preparation_s)]
+            times = [min(times[0], contacts.deadline(ledger.pending[0].start))]
         times = [time for time in times if time >= now + policy.run_interval_s]
     elif level == "watch":
-        times.append(tca - revolution_s(conjunction) - policy.preparation_s)
+        times.append(contacts.deadline(tca - revolution_s(conjunction)))
         if questions or any(doubtful) or any(policy.level(each.pc) == "act" for each in risks):
             times.append(tca)  # An open question stays a watch until closest approach.
     decide_by = None if level == "clear" or still else min((time for time in times if time > now), default=None)

@@ -13,6 +13,7 @@ from sidestep.orbits.frames import rtn_axes
 from sidestep.orbits.time import Epoch
 
 _EARLIER_COMMITS, _EARLIER_TURNS = 3, 5
+_MOST_LAST_NOTICE_S, _MOST_NOTICES = 6 * 3600.0, 12
 _MOST_TIME_SHARE = 0.5  # The share of the time left that drag arcs may need. The rest covers low density or worse news.
 
 
@@ -27,12 +28,13 @@ def with_deadline(decision: Decision, planner: OptionPlanner, lead: Threat, firs
     # Earlier times count back from TCA, not on from now, so that they stay the same from one run to the next.
     tca, count = lead.conjunction.tca, (_EARLIER_TURNS if planner.drag_only else _EARLIER_COMMITS) + 1
     times, lapses = [tca - (tca - lead.decide_by) * 1.5**k for k in range(count)], False
-    if free := lead.level == "act" and _is_free(soonest):  # It may last until the first burn that it changes.
-        changed = (each.start - planner.policy.preparation_s - LEAST_NOTICE_S for each in soonest.withdrawn)
+    contacts, urgent = planner.contacts, lead.level == "act" and not lead.waiting
+    if free := urgent and _is_free(soonest):  # It may last until the first burn that it changes.
+        changed = (contacts.deadline(each.start - LEAST_NOTICE_S) for each in soonest.withdrawn)
         times += sorted(each for each in changed if each < lead.decide_by)[:1]
-    for time in sorted(times, reverse=True):
-        start = time + planner.policy.preparation_s
-        seen = time > planner.now and (lead.level != "act" or time >= planner.now + planner.policy.run_interval_s)
+    for time in [lead.decide_by] if lead.waiting else sorted(set(map(contacts.at_pass, times)), reverse=True):
+        start = contacts.earliest_burn(time + planner.policy.run_interval_s * lead.waiting)
+        seen = time > planner.now and (not urgent or time >= planner.now + planner.policy.run_interval_s)
         if seen and start < lead.conjunction.tca and (later := planner.cheapest(max(start, first))):
             if free and not _is_free(later):
                 lapses = True
@@ -49,6 +51,21 @@ def with_deadline(decision: Decision, planner: OptionPlanner, lead: Threat, firs
                 extra_s = max(_avoiding_s(later) - _avoiding_s(soonest), 0.0)
                 return replace(decision, decide_by=time, extra_delta_v_m_s=0.0, extra_time_turned_s=extra_s)
     return replace(without_cost, free_dodge_lapses=lapses)
+
+
+def last_chance(planner: OptionPlanner, threat: Threat) -> Epoch | None:
+    """Return the last time after which the next run still finds a safe dodge for this event. None if it has passed.
+
+    The times that are tried count back from TCA, so that they stay the same from one run to the next.
+    """
+    alone, contacts, tca = planner.for_one(threat), planner.contacts, threat.conjunction.tca
+    notice_s = min(revolution_s(threat.conjunction), _MOST_LAST_NOTICE_S)
+    times = (contacts.deadline(tca - notice_s * 1.5**k) for k in range(_MOST_NOTICES))
+    for time in dict.fromkeys(each for each in times if each - planner.policy.run_interval_s > planner.now):
+        found = alone.cheapest(contacts.earliest_burn(time))
+        if found and not alone.option(found).refusal and (not planner.drag_only or _leaves_margin(found)):
+            return time - planner.policy.run_interval_s
+    return None
 
 
 def _is_free(plan: Plan) -> bool:

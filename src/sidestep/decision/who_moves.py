@@ -1,7 +1,7 @@
 """Who moves when both objects of a conjunction can manoeuvre. Two dodges can undo each other.
 
 Between two satellites of our fleet, `choose_mover` picks one, and the other holds still. If the other object is
-someone else's we plan to move, and `coordination` warns the operator to agree that with its owner.
+someone else's and nothing is agreed, we plan to move, and warn the operator to agree that with its owner.
 """
 
 import math
@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sidestep.decision.coordination import cannot_move
 from sidestep.decision.decision import Threat
 from sidestep.decision.options import policy_limits
 from sidestep.decision.policy import Policy
 from sidestep.errors import SidestepError
 from sidestep.model.advisory import caution, danger
 from sidestep.model.conjunctions.conjunction import Conjunction
-from sidestep.model.conjunctions.events import from_tracking
 from sidestep.model.manoeuvres.goals import TargetPc
 from sidestep.model.manoeuvres.plan import Plan
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
@@ -64,9 +64,8 @@ def choose_mover(
 def _cost_rank(contender: Contender, now: Epoch, dynamics: DynamicsName, weather: SpaceWeather | None) -> float:
     """Return the cost of the satellite's dodge in logarithmic steps of `_SAME_COST`, or infinity if it has none."""
     message, craft, policy, _ = contender
-    if (craft is None and message.primary.maneuverable is False) or (
-        craft and not craft.can_turn and (craft.propellant_kg == 0 or not craft.thruster)
-    ):
+    spent = craft.propellant_kg == 0 and not craft.can_turn if craft else message.primary.maneuverable is False
+    if spent or cannot_move(craft, policy):
         return math.inf
     start = max(now, message.tca - 3600 * policy.commit_lead_h) + policy.preparation_s
     try:
@@ -86,15 +85,10 @@ def _cost_rank(contender: Contender, now: Epoch, dynamics: DynamicsName, weather
     return math.inf if dodge.status == "infeasible" else round(math.log(cost) / _SAME_COST)
 
 
-def may_manoeuvre(threat: Threat) -> bool:
-    """Tell whether the other object is marked as manoeuvrable, or is unmarked and has an operator's ephemeris."""
-    other = threat.message.secondary
-    return bool(other.maneuverable or (other.maneuverable is None and not from_tracking(other)))
-
-
-def coordination(threat: Threat, ours: Plan | None, policy: Policy) -> Iterator[str]:
+def both_dodging_warning(threat: Threat, ours: Plan | None, policy: Policy) -> Iterator[str]:
     """Warn that the other operator may dodge too, and say whether that would be unsafe together with our plan."""
     text = f"{threat.message.secondary.label} may manoeuvre too. Agree with its operator who moves"
+    text += threat.coordination.reach if threat.coordination else ""
     after = [each for each in ours.conjunctions if each.before.secondary is threat.message.secondary] if ours else []
     if not (ours and after):
         yield caution("other-may-move", f"{text}, and ask for their ephemeris.")

@@ -25,10 +25,16 @@ def write_decision(
     catalog: Catalog | None = None,
     ephemeris: Ephemeris | None = None,
 ) -> list[Path]:
-    """Write decision.json and decision.html; for a manoeuvre, also the files of `write_plan`."""
+    """Write decision.json and decision.html; for a manoeuvre, also the files of `write_plan`.
+
+    Those of a plan that burns in a no-burn time go into the folder `forbidden`.
+    """
     record = decision_record(decision)
-    page = decision_page(record | {"plan_file": "plan.json" if decision.plan else None})
+    marked = decision.forbidden and decision.forbidden.plan
+    files = {"plan_file": "plan.json" if decision.plan else None, "forbidden_file": marked and "forbidden/plan.json"}
+    page = decision_page(record | files)
     plan_files = write_plan(decision.plan, folder, catalog=catalog, ephemeris=ephemeris) if decision.plan else []
+    plan_files += write_plan(marked, Path(folder) / "forbidden", catalog=catalog, ephemeris=ephemeris) if marked else []
     return [*write_files(folder, {"decision.json": json_text(record), "decision.html": page}), *plan_files]
 
 

@@ -25,9 +25,10 @@ from sidestep.fleet.run.outbox import update_outbox
 from sidestep.fleet.run.overview import Overview
 from sidestep.fleet.run.request import RunRequest, RunSettings
 from sidestep.fleet.run.satellites import satellite_status
-from sidestep.fleet.run.snapshot import read_snapshot
+from sidestep.fleet.run.snapshot import Snapshot, read_snapshot
 from sidestep.fleet.run.stations import update_stations
 from sidestep.fleet.run.status import EventStatus, Run, SatelliteStatus, UnfinishedRunError
+from sidestep.fleet.run.their_ephemerides import judge_with_theirs
 from sidestep.fleet.run.traffic import FleetTraffic
 from sidestep.fleet.site.publish import INDEX, publish
 from sidestep.fleet.store.store import Store, open_store
@@ -133,7 +134,9 @@ def _run_stages(
     """Do all but send the alerts. Return the result, each event's and satellite's policy, and failures to write."""
     settings, warnings = request.settings, list[str]()
     new = take_in(store, files_of(request.messages, request.store, errors.append), errors.append, request.progress)
-    store.set_spacecraft({name: asdict(craft) for name, craft in settings.every_spacecraft.items()})
+    store.set_spacecraft(
+        {name: asdict(replace(craft, calendar=None)) for name, craft in settings.every_spacecraft.items()}
+    )
     orbits = update_orbits(store, request)
     ephemerides = files_of(request.ephemerides, request.store, errors.append)
     if request.ephemerides and not ephemerides:
@@ -150,11 +153,10 @@ def _run_stages(
             from sidestep.fleet.run.screening import screen_fleet
 
             screened, notes = screen_fleet(store, ephemerides, snapshot, request.progress, unread.append)
-            if screened:
-                new |= screened
-                snapshot = replace(
-                    read_snapshot(store, settings, request.progress, orbits), data_version=snapshot.data_version
-                )
+            new, snapshot = new | screened, _with_messages(store, snapshot, screened, request)
+        if ephemerides:
+            judged = judge_with_theirs(store, ephemerides, snapshot)
+            new, snapshot = new | judged, _with_messages(store, snapshot, judged, request)
         traffic = FleetTraffic(store, snapshot, ephemerides)
         decisions = update_decisions(store, snapshot, traffic, request.progress, only_look_up=not passes_left)
         made |= decisions.made
@@ -185,6 +187,14 @@ def _run_stages(
     )
     policies = {case.event.id: snapshot.policy(case) for case in overview.cases}
     return result, policies | {each.primary_id: snapshot.policy_of(each.primary_id) for each in satellites}, failures
+
+
+def _with_messages(store: Store, snapshot: Snapshot, added: set[str], request: RunRequest) -> Snapshot:
+    """Read the snapshot again if this run has added messages. Others' changes since the first reading still count."""
+    if not added:
+        return snapshot
+    found = read_snapshot(store, request.settings, request.progress, snapshot.orbits)
+    return replace(found, data_version=snapshot.data_version)
 
 
 def _event_statuses(overview: Overview, new: set[str], made: set[str]) -> list[EventStatus]:

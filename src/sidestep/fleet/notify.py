@@ -13,11 +13,11 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from msgspec import Struct, convert, to_builtins
+from msgspec import convert, structs, to_builtins
 
 from sidestep.decision.policy import Policy
 from sidestep.errors import InputError, argument, import_extra
-from sidestep.fleet.run.status import EventStatus, Run, SatelliteStatus
+from sidestep.fleet.run.status import EventStatus, News, Run, SatelliteStatus
 from sidestep.fleet.store.events import digest
 from sidestep.fleet.store.store import Store
 from sidestep.model.advisory import advisory, has_code
@@ -25,7 +25,6 @@ from sidestep.model.wording import count_text, duration_text, pc_text
 from sidestep.orbits.time import Epoch
 
 _REMINDERS_S = (6 * 3600.0, 3600.0)  # A reminder goes out in the last run that leaves this much time to act.
-_PC_FACTOR, _DUE_S = 3.0, 900.0  # A probability or a deadline that has moved by less is not reported again.
 _THE_RUN = ""  # The key, among those of events, of the errors already reported and of when delivery began to fail.
 _SCHEME = re.compile(r"[a-z][a-z0-9]{1,19}(?=://)")
 
@@ -40,14 +39,10 @@ class Destination:
     sender: Any = field(repr=False)
 
 
-class _Told(Struct):
+class _Told(News):
     """What a destination was last told about one event."""
 
     alert: bool
-    advice: tuple[str, bool, bool, str | None]
-    warnings: list[str]
-    pc: float
-    due_tai_s: float
     reminders: int
 
 
@@ -117,43 +112,34 @@ def send_alerts(run: Run, to: Sequence[Destination], store: Store, policies: dic
 
 def _mark(status: EventStatus | SatelliteStatus, now: Epoch, policy: Policy) -> _Told:
     if isinstance(status, EventStatus):
-        advice, pc, due = (status.verdict, status.acceptable, status.trusted, status.plan_file), status.pc, status.due
+        record, due = status.record(), status.due
     else:  # Its events tell of their own plans and deadlines.
         own = has_code(status.warnings, "return-needed") or has_code(status.warnings, "station-keeping-due")
-        advice, pc = ("manoeuvre", True, True, status.plan_file if own else None), None
+        record = status.record() | {"verdict": "manoeuvre", "acceptable": True, "trusted": True, "pc": None}
+        record |= {"monitor_only": False} | ({} if own else {"plan_file": None, "due": None})
         due = status.due if own else None
-    reminders = 0
+    news, reminders = News.of(record, policy.watch_pc), 0
     if due:
-        left_s = due - now - policy.preparation_s * (advice[0] == "manoeuvre")
+        left_s = due - now - policy.preparation_s * (record["verdict"] == "manoeuvre")
         reminders = sum(left_s < each + policy.run_interval_s for each in _REMINDERS_S)
-    return _Told(
-        alert=status.alert,
-        advice=advice,
-        warnings=sorted({each.code for each in map(advisory, status.warnings) if each.severity != "note"}),
-        pc=max(pc or 0.0, policy.watch_pc),
-        due_tai_s=due.tai_s if due else 0.0,
-        reminders=reminders,
-    )
+    return _Told(**structs.asdict(news), alert=status.alert, reminders=reminders)
 
 
 def _cause(status: EventStatus | SatelliteStatus, mark: _Told, told: _Told | None) -> str:
     """Return why the event or satellite has to be reported, or an empty text if it does not."""
+    if isinstance(status, EventStatus) and status.acknowledged and status.alert:
+        return ""
     if not (told and told.alert):
         return "new" if status.alert else ""
     if not status.alert:
         return "" if mark.advice[0] == "history" else "cleared"
-    if (
-        mark.advice != told.advice
-        or set(mark.warnings) - set(told.warnings)
-        or max(mark.pc, told.pc) > _PC_FACTOR * min(mark.pc, told.pc)
-        or abs(mark.due_tai_s - told.due_tai_s) > _DUE_S
-    ):
+    if mark.differs_from(told):
         return "changed"
     return "deadline near" if mark.reminders > told.reminders else ""
 
 
 def _news(status: EventStatus | SatelliteStatus, cause: str, run: Run) -> _News:
-    from sidestep.report.decision.text import VERDICTS
+    from sidestep.report.decision.text import VERDICTS, uplink_text
 
     due = f", due in {duration_text(max(status.due - run.now, 0.0))}" if status.due else ""
     lines = [status.summary]
@@ -162,6 +148,9 @@ def _news(status: EventStatus | SatelliteStatus, cause: str, run: Run) -> _News:
         headline, doubt = f"{status.primary} and {status.secondary}: {verdict}", " (not trusted)" * (not status.trusted)
         figure = "no probability" if status.pc is None else f"Pc {pc_text(status.pc)}{doubt}"
         lines.append(f"TCA {status.tca.iso(0)}, {figure}.")
+        lines += [uplink_text(status.uplink)] if status.uplink and status.plan_file else []
+        lines += [f"For their operator: {status.coordination_folder}"] if status.coordination_folder else []
+        lines += [f"The plan in the no-burn time: {status.forbidden_file}"] if status.forbidden_file else []
     else:
         headline = f"{status.primary}: {VERDICTS['undecided' if status.alert else 'no_action']}"
     lines += [each for each in map(advisory, status.warnings) if each.severity != "note"] if status.alert else []

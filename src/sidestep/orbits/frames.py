@@ -97,6 +97,14 @@ def to_inertial(states: ArrayLike, frame: str, tai_s: ArrayLike) -> Array:
     return np.concatenate([_turned(back, given[..., :3]), _turned(back, velocity)], axis=-1)
 
 
+def from_geodetic(latitude_deg: float, longitude_deg: float, height_m: float) -> tuple[Array, Array]:
+    """Return the Earth-fixed position of a place on WGS 84, and its zenith."""
+    import erfa
+
+    east, north = np.radians([longitude_deg, latitude_deg])
+    return erfa.gd2gc(erfa.WGS84, east, north, height_m), erfa.s2c(east, north)
+
+
 def rtn_axes(states: ArrayLike) -> Array:
     """Return matrices (..., 3, 3) whose rows are each state's radial, transverse and normal unit vectors.
 

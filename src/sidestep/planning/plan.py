@@ -12,6 +12,7 @@ from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import seen_from
 from sidestep.model.conjunctions.sizes import Sizes, sized
 from sidestep.model.manoeuvres.collocation import Collocation
+from sidestep.model.manoeuvres.contacts import Contacts
 from sidestep.model.manoeuvres.goals import Goal, Limits, TargetMiss, TargetPc, When
 from sidestep.model.manoeuvres.ledger import Ledger
 from sidestep.model.manoeuvres.plan import Burn, Plan, ReturnTo
@@ -30,6 +31,7 @@ from sidestep.planning.hypotheses.propagator import Propagator
 from sidestep.planning.problem.problem import Problem
 from sidestep.planning.problem.request import ANY_RISK, PlanRequest
 from sidestep.planning.problem.traffic import Traffic, with_own_trajectory
+from sidestep.planning.problem.uplink import contacts_for, with_uplink
 from sidestep.planning.problem.window import TIME_TO_COMMAND_S, Window, resolve_time, window_for
 from sidestep.planning.trades.fewer_firings import simpler_plan, with_fewer_firings
 from sidestep.planning.trades.waiting import with_alternatives
@@ -78,6 +80,8 @@ def plan(
     the drag arcs that take the least time turned. Of the satellite's other `burns`, those that have begun count as
     executed; of the rest, station-keeping stays and the plan replaces any others. With `orbit`, the satellite's own
     orbit data, the primary comes from a fit to them, and the message's counts too unless they rule it out.
+
+    If the spacecraft has ground stations or a calendar, burns follow a pass and keep out of its no-burn times.
 
     With `orbit` and a spacecraft that has a station, one plan serves the events and the station, and needs no return.
     Burns that are `movable` are shifted, resized or dropped where that is cheaper.
@@ -131,10 +135,15 @@ def plan_messages(
     known = to_plan_for(messages, primary, burns, propagator, now := epoch_or_now(request.now), orbit)
     if orbit and request.earliest is None and all(each.tca <= now for each in messages):
         request = replace(request, earliest=replay_time(messages, orbit))
+    contacts, present = Contacts(), known.now
+    if craft and (craft.ground_stations or craft.calendar):
+        request, contacts, present = _after_uplink(messages, known, request, propagator)
+        if (locked := known.ledger.locked_until(contacts.fixed_until(present))).locked and contacts.limited:
+            known = to_plan_for(messages, primary, locked, propagator, now, orbit)
     ledger, traffic = known.ledger, Traffic.of(ephemerides, messages[0].primary, craft, hbr_m)
     request = replace(
         request,
-        warnings=known.warnings,
+        warnings=(*known.warnings, *contacts.warnings),
         displaced_by=ledger.displaced_by(known.now),
         fixed_burns=ledger.fixed_burns(known.now),
         traffic=with_own_trajectory(traffic, known.orbit, ledger, craft, request.catalog),
@@ -144,7 +153,32 @@ def plan_messages(
         made = _joint_or_plain(known, request)
     else:
         made = plan_for([each.base for each in known.hypotheses], request)
-    return replace(made, withdrawn=(*made.withdrawn, *ledger.pending))
+    made = replace(made, withdrawn=(*made.withdrawn, *ledger.pending), locked=ledger.locked)
+    return with_uplink(made, contacts, present)
+
+
+def _after_uplink(
+    messages: Sequence[Conjunction], known: PlanInputs, request: PlanRequest, propagator: Propagator
+) -> tuple[PlanRequest, Contacts, Epoch]:
+    """Open the burn window no sooner than the end of the first pass. Also return the contacts, and the present."""
+    bases = sorted((each.base for each in known.hypotheses), key=lambda each: each.tca)
+    window = window_for(bases, request.earliest, request.latest, request.now, None)
+    now = min(known.now, window.earliest) if window.replay else known.now
+    preparation_s = TIME_TO_COMMAND_S * (request.now is None and not window.replay)
+    forces = propagator.forces(bases[0])
+    contacts = contacts_for(messages, known.orbit, known.ledger, request.spacecraft, forces, now, preparation_s)
+    if not contacts.limited:
+        return request, contacts, now
+    if (earliest := contacts.earliest_burn(now)) >= window.latest:
+        earliest = contacts.soonest_burn(now + preparation_s)
+    if earliest < window.latest:
+        return replace(request, earliest=max(earliest, window.earliest)), contacts, now
+    if request.posed(window.conjunctions, bases[-1].tca, window.earliest - bases[-1].tca).safe_already:
+        return replace(request, return_to="none", return_by=None), contacts, now
+    problem = f"no command can go up in time: there is no contact from {now.iso(0)} to {window.latest.iso(0)}"
+    raise InputError(
+        " ".join([f"{problem}.", *contacts.warnings]).rstrip("."), fix="Book one, and add it to the calendar"
+    )
 
 
 def _joint_or_plain(known: PlanInputs, request: PlanRequest) -> Plan:

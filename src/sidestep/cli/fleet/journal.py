@@ -32,7 +32,7 @@ def _summary(changes: Sequence[Mapping[str, Any]]) -> str:
 
 def _in_words(change: Mapping[str, Any]) -> str:
     name = next(change[key] for key in ("id", "event", "primary_id", "message_id", "kind") if change.get(key))
-    for key in ("state", "verdict", "propellant_kg"):
+    for key in ("state", "verdict", "propellant_kg", "mover", "text"):
         if key in change:
             was = (change.get("was") or {}).get(key)
             return f"{change['kind']} {name}: {'' if was is None else f'{was} -> '}{change[key]}"

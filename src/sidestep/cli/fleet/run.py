@@ -118,7 +118,7 @@ def _spacecraft(path: Path) -> "sidestep.Spacecraft | dict[str, sidestep.Spacecr
 
 
 def _print_table(result: "sidestep.Run") -> None:
-    from sidestep.report.decision.text import VERDICTS, time_text
+    from sidestep.report.decision.text import VERDICTS, time_text, uplink_text
 
     coming = sum(event.verdict != "history" for event in result.events)
     shown = result.events[: coming + _MOST_PAST_ROWS]
@@ -139,9 +139,22 @@ def _print_table(result: "sidestep.Run") -> None:
         output.say()
     if len(shown) < len(result.events):
         output.say(f"The site also has the other {len(result.events) - len(shown):,} past events, and their warnings.")
-    explained = [event for event in result.alerts if event.verdict != "watch" or event.extra_delta_v_m_s is not None]
+    explained = [
+        event
+        for event in result.alerts
+        if event.verdict != "watch" or event.extra_delta_v_m_s is not None or event.monitor_only or event.until
+    ]
     for line in dict.fromkeys(f"{event.primary}: {event.summary}" for event in explained):
         output.paragraph(line)
+    for event in result.alerts:
+        if event.uplink and event.plan_file:
+            output.paragraph(f"{event.primary}: {uplink_text(event.uplink)}")
+        for what, name in (
+            ("the plan in the no-burn time", event.forbidden_file),
+            ("the folder for its operator", event.coordination_folder),
+        ):
+            if name:
+                output.say(f"{event.primary} and {event.secondary}: {what} is {result.index.parent / name}")
     output.warnings(f"{each.primary} and {each.secondary}: {text}" for each in shown for text in each.warnings)
     output.warnings(result.warnings)
     for each in (each for each in result.satellites if each.plan_file):

@@ -17,6 +17,8 @@ from sidestep.errors import InputError, SidestepError
 from sidestep.model.advisory import caution, has_code, note
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import from_tracking, named_as_trial, seen_from
+from sidestep.model.manoeuvres.contacts import NEVER
+from sidestep.model.manoeuvres.ledger import Ledger
 from sidestep.model.manoeuvres.plan import Burn, Plan, ReturnTo, firings
 from sidestep.model.manoeuvres.scaling import scaled
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
@@ -28,6 +30,7 @@ from sidestep.orbits.dynamics import DynamicsName
 from sidestep.orbits.forces.weather import SpaceWeather
 from sidestep.orbits.time import Epoch
 from sidestep.planning.plan import plan_return
+from sidestep.planning.problem.uplink import contacts_for, with_uplink
 from sidestep.trajectory.burn_table import without_burns
 from sidestep.trajectory.forces import forces_for
 from sidestep.trajectory.offsets import offsets_after
@@ -188,6 +191,9 @@ def with_return(found: Review, plan: Plan, executed: ExecutedBurns, share: float
         to_come = (burn for burn in with_arcs(executed.uncovered) if burn.start >= found.now)
         to_come_m_s = sum(burn.delta_v_m_s for burn in to_come) / min(share, 1.0)
         craft = as_it_now_is(craft, (found.propellant_kg or 0.0) + craft.propellant_for_kg(to_come_m_s), share)
+    contacts = contacts_for([message], None, Ledger(), craft, plan.forces, found.now, policy.preparation_s)
+    if (earliest := max(earliest, contacts.earliest_burn(found.now))) == NEVER:
+        return _warned(found, caution("no-come-back", "The plan's calendar has no contact left to send a return in."))
     try:
         back = plan_return(
             message,
@@ -206,6 +212,7 @@ def with_return(found: Review, plan: Plan, executed: ExecutedBurns, share: float
     # With the conjunction updated for the burns, this plan can be reviewed in its turn.
     outcomes = (verified(replace(plan, spacecraft=craft), last.after, back.actions, others),)
     back = replace(back, conjunctions=outcomes, goal=plan.goal, replay=plan.replay, displaced_by=(*earlier, *burns))
+    back = with_uplink(back, contacts, found.now)
     unscreened = caution("not-screened", "The return has not been screened against other objects.")
     return _warned(replace(found, come_back=back), *back.warnings, unscreened)
 

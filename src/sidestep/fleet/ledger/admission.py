@@ -35,7 +35,7 @@ def admit(
     live = [each.at(entry.now) for each in entry.others if each.real]
     if entry.joint or not any(each.routine for each in entry.manoeuvres):
         replaced = {each.id for each in entry.replaced}
-        live = [each for each in live if not (each.replaceable or each.id in replaced)]
+        live = [each for each in live if not (entry.takes_place_of(each) or each.id in replaced)]
     for pause in (each for each in new if each.purpose == "pause" and not interrupts(each, live)):
         problem = f"the plan pauses thrust at {pause.start.iso(0)}, but the ledger has none then"
         raise InputError(problem, source=entry.source, fix="Run again for a new plan")
@@ -98,8 +98,10 @@ def require_current(entry: Entry) -> None:
     cancelled = burns_of((each for each in entry.others if each.state == "cancelled"), planned=True)
     live = burns_of((each for each in entry.others if each.real), planned=True)
     replaced = replaced_by(each for each in entry.others if each.real)
-    for each in entry.plan.fixed_burns if entry.plan else ():
-        if among(each, cancelled if entry.joint else replaced) and not among(each, live):
+    for each in (*entry.plan.fixed_burns, *entry.plan.locked) if entry.plan else ():
+        if among(each, cancelled if entry.joint or each.purpose != "station-keeping" else replaced) and not among(
+            each, live
+        ):
             raise InputError(
                 f"this plan counts on the cancelled burn at {each.start.iso(0)}", source=entry.source, fix=fix
             )

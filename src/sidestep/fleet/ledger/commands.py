@@ -15,7 +15,7 @@ from sidestep.fleet.ledger.statement import Statement, statement
 from sidestep.fleet.store.store import open_store
 from sidestep.formats.database import OnWait
 from sidestep.formats.text.decoding import FilePath
-from sidestep.model.advisory import caution, danger
+from sidestep.model.advisory import advisory, caution, danger
 from sidestep.model.manoeuvres.burn import NO_GAP_S
 from sidestep.model.manoeuvres.ledger import SAME_TIME, among
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
@@ -75,8 +75,21 @@ def _make_movable(entry: Entry) -> bool:
 
 
 def _plan_warnings(entry: Entry) -> Iterator[str]:
-    """Warn if the plan misses its goal, or was made without a burn that the ledger has since gained."""
-    if entry.plan is None or not entry.manoeuvres:
+    """Warn if the plan misses its goal or its pass, is forbidden, or was made without a burn that the ledger has."""
+    if entry.plan is None:
+        return
+    yield from (each for each in map(advisory, entry.plan.warnings) if each.code == "forbidden-time")
+    if uplink := entry.plan.uplink:
+        if uplink.stop < entry.now:
+            text = (
+                f"The last pass for this plan ended at {uplink.stop.iso(0)}. If its commands did not go up, cancel it."
+            )
+            yield danger("pass-missed", text)
+        replaced = (each for each in entry.others if entry.takes_place_of(each.at(entry.now)))
+        if first := next((each for each in replaced if each.start < uplink.stop), None):
+            text = f"The burn {first.id}, at {first.start.iso(0)}, is cancelled, and comes before this plan's pass."
+            yield danger("withdraw-first", f"{text} If it is on board, withdraw it in an earlier pass.")
+    if not entry.manoeuvres:
         return
     if entry.plan.status == "infeasible":
         yield caution("best-effort", "This plan is a best effort: it does not meet its goal.")

@@ -110,6 +110,10 @@ class Entry:
         """Change the state of these manoeuvres, and store them."""
         self.put(each.changed(state) for each in manoeuvres)
 
+    def takes_place_of(self, other: Manoeuvre) -> bool:
+        """Tell whether this plan cancels an avoidance or return burn. One that no pass could withdraw stays."""
+        return other.replaceable and not (self.plan and among(other.planned[0], self.plan.locked))
+
     def take_over(self) -> None:
         """Commit the plan's coming burns. A plan of Sidestep's replaces those of every other such plan."""
         self.set("committed", (each for each in self.manoeuvres if each.start > self.now and each.state != "flown"))
@@ -117,7 +121,7 @@ class Entry:
         if self.for_station or (first and first.routine and not self.joint):
             return
         self.set("cancelled", (each for each in self.replaced if each.state == "committed"))
-        self.set("cancelled", (each for each in self.others if each.at(self.now).replaceable))
+        self.set("cancelled", (each for each in self.others if self.takes_place_of(each.at(self.now))))
         # Recommendations that were open while this plan was are alternatives to it, and so were not flown.
         made, start = (first.made or self.now, first.start) if first else (self.now, self.now)
         open_ = [each for each in self.others if each.state == "recommended" and (each.made or start) < start]

@@ -54,7 +54,10 @@ class Outlook:
         manoeuvres = self.ledger.manoeuvres
         replacing = plan is not None and not self.commits(plan.actions)
         gone = lacking(plan.withdrawn, plan.actions) if plan and plan.joint else ()
-        real = [each for each in manoeuvres if each.real and not (replacing and each.replaceable)]
+        locked = plan.locked if plan else ()
+        real = [
+            m for m in manoeuvres if m.real and not (replacing and m.replaceable and not among(m.planned[0], locked))
+        ]
         real = [each for each in real if each.state == "flown" or not among(each.planned[0], gone)]
         found, cancelled = list(burns_of(real)), [each for each in manoeuvres if each.state == "cancelled"]
         missed = [each for each in cancelled if each.start <= self.now]

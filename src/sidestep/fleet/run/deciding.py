@@ -32,6 +32,7 @@ from sidestep.orbits.time import Epoch
 from sidestep.planning.hypotheses.events import MOST_CONJUNCTIONS, event_hypotheses
 from sidestep.planning.hypotheses.propagator import Propagator
 from sidestep.planning.problem.traffic import Traffic
+from sidestep.planning.problem.uplink import contacts_for
 from sidestep.version import __version__
 
 _RETRY_S = 3600.0
@@ -110,14 +111,14 @@ def gather_inputs(store: Store, snapshot: Snapshot, group: Sequence[Case], input
             for case in cases
             for each in case.usable
         ],
-        ledger=replace(ledger, fleet=fleet, holding_still=still),
+        ledger=replace(ledger, fleet=fleet, holding_still=still, agreements=snapshot.agreements(cases)),
         warnings=warnings,
     )
 
 
 def decide_satellite(inputs: DecisionInputs, *, of_return: bool = False) -> DecisionResult:
     """Decide on the events, or check the return. A failure becomes "undecided", so that the others are still served."""
-    now, chosen, options = inputs.settings.now, None, list[Plan | None]()
+    now, chosen, forbidden, options = inputs.settings.now, None, None, list[Plan | None]()
     try:
         if of_return:
             record, expires, chosen = _check_return(inputs)
@@ -125,6 +126,8 @@ def decide_satellite(inputs: DecisionInputs, *, of_return: bool = False) -> Deci
             decision = _decide(inputs)
             record, expires, chosen = _record(decision, inputs.messages), decision.expires, decision.plan
             options = [each.plan for each in decision.options]
+            if forbidden := decision.forbidden and decision.forbidden.plan:
+                options = [chosen, forbidden]
     except Exception as error:
         record, expires = _failure_record(error, inputs), now + _RETRY_S
     coming = burns_of(each for each in inputs.ledger.manoeuvres if each.for_station and each.changeable)
@@ -134,6 +137,7 @@ def decide_satellite(inputs: DecisionInputs, *, of_return: bool = False) -> Deci
     key, shown = digest(inputs_digest, now.tai_s), {k: plan for k, plan in enumerate(options or [chosen], 1) if plan}
     stem = f"plans/{file_word(inputs.satellite)}_{now.to_datetime():%Y%m%dT%H%M%S}_{key[:6]}"
     record["plan_file"] = chosen and (f"{stem}/1/plan.json" if of_return else f"{stem}.json")
+    record["forbidden_file"] = forbidden and f"{stem}/2/plan.json"
     record["option_folders"] = {str(number): f"{stem}/{number}" for number in shown}
     stored = StoredDecision(key, inputs.satellite, now.tai_s, expires.tai_s, inputs_digest)
     newest = [] if of_return else list({each.event: each.key for each in inputs.messages}.values())
@@ -147,7 +151,9 @@ def _check_return(inputs: DecisionInputs) -> tuple[Record, Epoch, Plan | None]:
     propagator = Propagator(inputs.spacecraft, settings.dynamics, settings.space_weather)
     sized = [settings.with_radius(each.conjunction) for each in inputs.messages]
     events = event_hypotheses(sized, None, inputs.ledger, propagator, inputs.policy.believe, inputs.orbit)
+    forces, preparation_s = propagator.forces(sized[0]), inputs.policy.preparation_s
     found = ReturnPlanner(
+        contacts=contacts_for(sized, inputs.orbit, inputs.ledger, inputs.spacecraft, forces, now, preparation_s),
         hypotheses=[each for event in events for each in event.hypotheses],
         ledger=inputs.ledger,
         policy=inputs.policy,
@@ -160,7 +166,7 @@ def _check_return(inputs: DecisionInputs) -> tuple[Record, Epoch, Plan | None]:
         "version": VERSION,
         "now": now.iso(),
         "verdict": "manoeuvre" if found.needed else "no_action",
-        "reasons": [found.summary],
+        "reasons": [found.summary + (f" {found.plan.uplink.sentence}" if found.plan and found.plan.uplink else "")],
         "acceptable": bool(found.plan) or not found.needed,
         "due": found.due and found.due.iso(),
         "orbit_offset_m": found.offsets.orbit_m,
@@ -170,6 +176,7 @@ def _check_return(inputs: DecisionInputs) -> tuple[Record, Epoch, Plan | None]:
         **warning_fields(found.warnings),
     }
     times = [now + DAY_S, *(each.tca for each in sized), *([found.due - LEAST_NOTICE_S / 2] if found.due else ())]
+    times += [found.plan.uplink.stop] if found.plan and found.plan.uplink else []
     return record, min(time for time in times if time > now), found.plan
 
 
@@ -217,6 +224,10 @@ def _record(decision: Decision, loaded: Sequence[LoadedMessage]) -> Record:
 
 def _inputs_record(inputs: DecisionInputs) -> Record:
     settings = inputs.settings
+    calendar = inputs.spacecraft.calendar if inputs.spacecraft else None
+    calendar = calendar and calendar.between(
+        settings.now, max(each.conjunction.tca for each in inputs.messages) + DAY_S
+    )
     counted = (each for each in inputs.ledger.manoeuvres if each.state != "recommended")
     return {
         "sidestep": __version__,
@@ -227,7 +238,8 @@ def _inputs_record(inputs: DecisionInputs) -> Record:
         "catalog": settings.catalog and {"files": settings.catalog.files, "digest": settings.catalog_digest},
         "burns": [(each.plan, each.number, each.satellite, each.state, each.basis) for each in counted],
         "orbit": inputs.orbit and inputs.orbit.rests_on,
-        "spacecraft": inputs.spacecraft and asdict(inputs.spacecraft),
+        "spacecraft": inputs.spacecraft and asdict(replace(inputs.spacecraft, calendar=calendar)),
+        "agreements": [(each.other, each.mover, each.until and each.until.iso()) for each in inputs.ledger.agreements],
     }
 
 

@@ -124,7 +124,9 @@ def _inputs_digest(snapshot: Snapshot, group: Sequence[Case]) -> str:
         for case in group
         if case.why_mover
     ]
-    return digest(common, first.satellite, _satellite_state(snapshot, first), events, others)
+    return digest(
+        common, first.satellite, _satellite_state(snapshot, first), events, others, snapshot.agreements(group)
+    )
 
 
 def _satellite_state(snapshot: Snapshot, case: Case) -> object:

@@ -57,12 +57,8 @@ def keep_satellite(
     new = [each for each in due if not among(each, plan.committed)]
     first = min((each.start for each in (*new, *plan.withdrawn)), default=None)
     # The plan is made again when a later burn is due to be offered, or one on offer can no longer be prepared.
-    later = [each.start for each in plan.actions[plan.due :]]
-    times = [
-        now + DAY_S,
-        *(each - policy.keep_lead_s for each in later[:1]),
-        *([first - policy.preparation_s] if first else ()),
-    ]
+    due_at = plan.uplink.start if first and plan.uplink else first
+    times = [now + DAY_S, plan.offer_next or now + DAY_S, *([due_at - policy.preparation_s] if due_at else ())]
     name = f"plans/{file_word(satellite)}_station_{digest(record['burns'], record['drag_arcs'], ledger)[:10]}/plan.json"
     coded = warning_fields(plan.warnings)
     return StoredStation(
@@ -72,7 +68,7 @@ def keep_satellite(
         plan=record,
         plan_file=name if first else None,
         opm=station_opm(plan, only_due=True) if first else "",
-        due=first.iso() if first else None,
+        due=due_at.iso() if due_at else None,
         summary=_summary(plan, burn_records(new)) if first else "",
         offered=burn_records(due) if first else [],
         ledger_digest=ledger,
@@ -83,7 +79,8 @@ def keep_satellite(
 
 def _summary(plan: StationPlan, new: Sequence[dict[str, object]]) -> str:
     withdrawn = f"withdraw the {burns_text(burn_records(plan.withdrawn))}" if plan.withdrawn else ""
-    return f"Station-keeping: {', and '.join(filter(None, [withdrawn, (new and f'fly {burns_text(new)}') or '']))}."
+    changes = ", and ".join(filter(None, [withdrawn, f"fly {burns_text(new)}" if new else ""]))
+    return f"Station-keeping: {changes}." + (f" {plan.uplink.sentence}" if plan.uplink else "")
 
 
 def _keeper(store: Store, snapshot: Snapshot, satellite: str, cases: Sequence[Case]) -> StationKeeper:
@@ -91,12 +88,13 @@ def _keeper(store: Store, snapshot: Snapshot, satellite: str, cases: Sequence[Ca
     assert craft
     estimate = estimate_from_record(orbit.estimate, settings.space_weather)
     sent = store.trajectories(satellite, settings.now - RECALL_S)
+    ledger = ledger_of(snapshot.manoeuvres[satellite], sent, settings.now)
     return StationKeeper(
         satellite=SpaceObject(state_m=estimate.state_m, id=satellite, name=snapshot.name_of(satellite)),
         orbit=OwnOrbit(estimate, orbit.rests_on),
         past=MeanElements.from_rows(orbit.history),
         spacecraft=craft,
-        ledger=ledger_of(snapshot.manoeuvres[satellite], sent, settings.now),
+        ledger=replace(ledger, agreements=snapshot.agreements(cases)),
         messages=[
             settings.with_radius(messages.load(store, each, satellite)) for case in cases for each in case.usable
         ],

@@ -9,7 +9,7 @@ from msgspec import convert
 from sidestep.errors import argument
 from sidestep.fleet.run.records import DecisionSummary, EventFinding, MessageRisk, StoredStation
 from sidestep.fleet.run.snapshot import Case, Snapshot
-from sidestep.fleet.run.status import EventStatus
+from sidestep.fleet.run.status import EventStatus, News
 from sidestep.fleet.store.store import Store
 from sidestep.model.advisory import Advisory, danger, note
 from sidestep.model.manoeuvres.ledger import Manoeuvre
@@ -93,7 +93,9 @@ class Overview:
             summary="Closest approach is past.",
         )
         if decision and finding:
-            status = _as_decided(status, decision, finding, self.snapshot.policy(case).watch_pc)
+            status = _as_decided(
+                _coordinated(status, decision, finding), decision, finding, self.snapshot.policy(case).watch_pc
+            )
         elif not case.past:
             status = self._without_finding(status, case, decision)
         problem, warnings = _no_radius() if status.needs_radius else risk.problem, []
@@ -101,7 +103,13 @@ class Overview:
             warnings.append(danger("no-probability", problem))
             if status.verdict not in ("manoeuvre", "history"):  # An older message cannot answer for the newest.
                 status = replace(
-                    status, verdict="undecided", summary=problem, due=None, extra_delta_v_m_s=None, acceptable=True
+                    status,
+                    verdict="undecided",
+                    summary=problem,
+                    due=None,
+                    extra_delta_v_m_s=None,
+                    acceptable=True,
+                    silent=False,
                 )
         if decision and (finding or not decision.conjunctions):
             warnings += _warnings_about(status, decision)
@@ -110,7 +118,15 @@ class Overview:
         if case.why_mover and status.verdict != "no_action":
             text = f"{status.primary} moves, because {case.why_mover}; {status.secondary} must hold still."
             warnings.insert(0, note("both-ours", f"Both satellites are ours. {text}"))
-        return replace(status, warnings=tuple(dict.fromkeys(warnings)))
+        return self._with_remarks(replace(status, warnings=tuple(dict.fromkeys(warnings))), case)
+
+    def _with_remarks(self, status: EventStatus, case: Case) -> EventStatus:
+        if not (remarks := self.snapshot.remarks.get(case.event.id)):
+            return status
+        watch_pc, seen = self.snapshot.policy(case).watch_pc, [each for each in remarks if each["kind"] == "ack"][-1:]
+        news = News.of(status.record(), watch_pc)
+        by = next((each["by"] for each in seen if not news.differs_from(News.of(each["news"], watch_pc))), None)
+        return replace(status, remarks=tuple(remarks), acknowledged=by)
 
     def _without_finding(self, status: EventStatus, case: Case, decision: DecisionSummary | None) -> EventStatus:
         """Set the verdict of a coming event that no decision covers. Only a lone message with no burns can clear it."""
@@ -131,6 +147,24 @@ def _no_radius() -> str:
     )
 
 
+def _coordinated(status: EventStatus, decision: DecisionSummary, finding: EventFinding) -> EventStatus:
+    """Add who moves. An operator who may be able to move gets a folder, once the risk or a person calls for it."""
+    status = replace(status, monitor_only=decision.monitor_only)
+    if not (found := finding.coordination):
+        return status
+    able = found["their_class"] not in (None, "nonmanoeuvrable") or found["operator"] or found["last_chance"]
+    wanted = (able and (finding.level == "act" or finding.advice)) or found["source"] == "assignment"
+    ready = found["waiting"] and not decision.plan_file and decision.option_folders.get("1")
+    return replace(
+        status,
+        coordination=found,
+        mover=found["mover"],
+        until=Epoch.parse(found["until"]) if found["until"] else None,
+        fallback_file=f"{ready}/plan.json" if ready else None,
+        coordination_folder=f"coordination/{status.event}" if wanted else None,
+    )
+
+
 def _as_decided(status: EventStatus, decision: DecisionSummary, finding: EventFinding, watch_pc: float) -> EventStatus:
     if finding.verdict == "manoeuvre":
         return replace(
@@ -140,17 +174,26 @@ def _as_decided(status: EventStatus, decision: DecisionSummary, finding: EventFi
             due=Epoch.parse(decision.due) if decision.due else None,
             acceptable=decision.acceptable,
             plan_file=decision.plan_file,
+            forbidden_file=decision.forbidden_file,
+            uplink=decision.uplink,
         )
     if finding.verdict == "no_action":
         relies = finding.pc_without_committed > max(status.pc or 0.0, watch_pc)
+        relies |= any(Epoch.parse(each["start"]) < status.tca for each in decision.locked)
         action = "Fly the committed burns. With them" if relies else "No action:"
         return replace(status, verdict="no_action", summary=f"{action} the probability is {pc_text(status.pc)}.")
     due = Epoch.parse(finding.decide_by) if finding.decide_by else None
     status = replace(status, verdict="watch", due=due)
+    if decision.monitor_only:
+        summary = f"Watch. {status.primary} cannot move, and the probability is {pc_text(status.pc)}. {finding.advice}"
+        return replace(status, summary=summary.strip(), silent=not finding.advice)
     if finding.question:
         return replace(status, summary=f"Watch. {finding.question}")
     if due and finding.decide_by != decision.decide_by:
-        return replace(status, summary=f"Watch, and decide by {due.iso(0)}.")
+        theirs = finding.coordination and finding.coordination["waiting"]
+        what = f"Watch: {status.secondary} is to move" if theirs else "Watch, and decide"
+        return replace(status, summary=f"{what} by {due.iso(0)}.")
+    status = replace(status, uplink=decision.uplink)
     return replace(status, summary=decision.reasons[0], extra_delta_v_m_s=decision.extra_delta_v_m_s)
 
 

@@ -107,6 +107,9 @@ class EventFinding(Struct, frozen=True, kw_only=True):
     pc_method: str
     trusted: bool
     miss_m: float | None = None
+    level: str = ""
+    coordination: dict[str, Any] | None = None
+    advice: str = ""
 
 
 class DecisionSummary(_WithWarnings, frozen=True, kw_only=True):
@@ -120,6 +123,10 @@ class DecisionSummary(_WithWarnings, frozen=True, kw_only=True):
     decide_by: str | None = None
     extra_delta_v_m_s: float | None = None
     plan_file: str | None = None
+    forbidden_file: str | None = None
+    uplink: dict[str, Any] | None = None
+    locked: list[dict[str, Any]] = []
+    monitor_only: bool = False
     option_folders: dict[str, str] = {}
 
     def finding(self, event: str) -> EventFinding | None:

@@ -18,6 +18,8 @@ _ALERTING = (
     "unsettled-end",
     "station-keeping-due",
     "off-station",
+    "calendar-ending",
+    "burn-forbidden",
 )
 
 
@@ -31,7 +33,7 @@ def satellite_status(
     warnings = [*_return_warnings(overview, satellite, events), *(orbit.advisories if orbit else ())]
     if problem := snapshot.orbit_problem(satellite):
         warnings.append(danger("no-trajectory", f"Its events are judged by their messages alone, because {problem}."))
-    warnings += sent.advisories if sent else ()
+    warnings += [*(sent.advisories if sent else ()), *_calendar_warnings(overview, satellite)]
     dodge = next((each for each in events if each.plan_file), None)
     plan_file = dodge.plan_file if dodge else back.plan_file if back else None
     dues = [*(each.due for each in events), Epoch.parse(back.due) if back and back.due else None]
@@ -59,6 +61,21 @@ def satellite_status(
         ephemeris_files=tuple(sent.files) if sent else (),
         warnings=tuple(dict.fromkeys(warnings)),
     )
+
+
+def _calendar_warnings(overview: Overview, satellite: str) -> Iterator[Advisory]:
+    snapshot, now = overview.snapshot, overview.snapshot.settings.now
+    craft = snapshot.settings.spacecraft_file(satellite, snapshot.name_of(satellite))
+    if not (craft and craft.calendar):
+        return
+    yield from craft.calendar.warnings(now, with_stations=bool(craft.ground_stations))
+    for each in (
+        each for each in snapshot.manoeuvres[satellite] if each.state == "committed" and each.purpose != "pause"
+    ):
+        if entry := craft.calendar.forbidding(each.start, each.end):
+            text = f"The committed burn {each.id}, at {each.start.iso(0)}, lies in the no-burn time from"
+            fix = "Tell whoever owns that time, or cancel the burn and run again."
+            yield caution("burn-forbidden", f"{text} {entry.start.iso(0)}. {fix}")
 
 
 def _return_warnings(overview: Overview, satellite: str, events: Sequence[EventStatus]) -> Iterator[Advisory]:

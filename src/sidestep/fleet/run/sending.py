@@ -1,6 +1,7 @@
 """Write one satellite's committed trajectory in the forms that its provider takes."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,12 +17,39 @@ from sidestep.model.advisory import caution, warning_fields
 from sidestep.model.manoeuvres.ledger import burns_of
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.constants import DAY_S
+from sidestep.orbits.time import Epoch
+from sidestep.trajectory.covariance.uncertainty import Estimate
 from sidestep.trajectory.forces import weather_warnings
 from sidestep.trajectory.propagation import predicted
 from sidestep.trajectory.sampling import position_sigmas_m, span_s, step_s
+from sidestep.trajectory.trajectory import Trajectory
 
 _SAMPLED_S = DAY_S * np.array([1.0, 2.0, 3.0])  # Events are decided within these times.
 _IMMATERIAL_M = 20.0
+
+
+class CommittedTrajectory(NamedTuple):
+    """A satellite's own orbit with its flown and committed burns, over the span that providers ask for."""
+
+    estimate: Estimate
+    path: Trajectory
+    named: Ephemeris
+    stop: Epoch
+
+    def table(self) -> Ephemeris:
+        grid = self.path.grid(self.estimate.epoch, self.stop, step_s(self.estimate.state_m))
+        return self.path.ephemeris(self.named, grid)
+
+
+def committed_trajectory(snapshot: Snapshot, satellite: str) -> CommittedTrajectory:
+    orbit, settings = snapshot.orbits[satellite], snapshot.settings
+    estimate = estimate_from_record(orbit.estimate, settings.space_weather)
+    stop = settings.now + span_s(estimate.state_m)
+    burns = burns_of(each for each in snapshot.recent_manoeuvres(satellite) if each.real and each.start < stop)
+    named = Ephemeris(segments=(), id=satellite, name=snapshot.name_of(satellite) or satellite)
+    return CommittedTrajectory(
+        estimate, predicted(estimate, burns, snapshot.spacecraft_of(satellite), orbit.rests_on), named, stop
+    )
 
 
 def send_trajectory(
@@ -29,18 +57,14 @@ def send_trajectory(
 ) -> OutboxEntry:
     """Write the trajectory, unless it stays within one sigma of the `standing` one. Return what the outbox then has."""
     settings, orbit, forms = snapshot.settings, snapshot.orbits[satellite], snapshot.policy_of(satellite).forms
-    estimate, now = estimate_from_record(orbit.estimate, settings.space_weather), settings.now
-    manoeuvres = snapshot.recent_manoeuvres(satellite)
-    stop = now + span_s(estimate.state_m)
-    burns = burns_of(each for each in manoeuvres if each.real and each.start < stop)
-    path = predicted(estimate, burns, snapshot.spacecraft_of(satellite), orbit.rests_on)
+    committed, manoeuvres = committed_trajectory(snapshot, satellite), snapshot.recent_manoeuvres(satellite)
+    estimate, path, burns, now = committed.estimate, committed.path, committed.path.burns, settings.now
     samples = np.array([row for row in standing.samples if row[0] > estimate.epoch.tai_s] if standing else ())
     if standing and len(samples):
         apart_m = np.linalg.norm(path.states(samples[:, 0].copy())[:, :3] - samples[:, 1:4], axis=1)
         if (apart_m < np.maximum(samples[:, 4], _IMMATERIAL_M)).all():
             return standing
-    named = Ephemeris(segments=(), id=satellite, name=snapshot.name_of(satellite) or satellite)
-    table = path.ephemeris(named, path.grid(estimate.epoch, stop, step_s(estimate.state_m)))
+    table = committed.table()
     tag, comments = (
         digest(satellite, orbit.digest, burns, now)[:10],
         [f"Predicted in full dynamics from {path.source}."],

@@ -13,10 +13,10 @@ from sidestep.fleet.ledger.accounting import RECALL_S, as_it_stands, current
 from sidestep.fleet.run.records import StoredOrbit
 from sidestep.fleet.run.request import RunSettings
 from sidestep.fleet.store.events import Event, Message
-from sidestep.fleet.store.store import Figure, Store
+from sidestep.fleet.store.store import Figure, Record, Store
 from sidestep.model.conjunctions.events import newest_message
 from sidestep.model.manoeuvres.burn import Burn
-from sidestep.model.manoeuvres.ledger import Manoeuvre, burns_of
+from sidestep.model.manoeuvres.ledger import Agreement, Manoeuvre, burns_of
 from sidestep.model.progress import Progress
 from sidestep.model.times import staleness
 from sidestep.orbits.time import Epoch
@@ -62,6 +62,8 @@ class Snapshot:
     gauges: Mapping[str, tuple[float, float]]
     orbits: Mapping[str, StoredOrbit]
     """The latest fit of each satellite that this run has orbit data for."""
+    remarks: Mapping[str, Sequence[Record]]
+    """What the team has said about each event."""
 
     @cached_property
     def _names(self) -> dict[str, str]:
@@ -78,6 +80,15 @@ class Snapshot:
         active = (satellite for satellite in list(self.manoeuvres) if self.recent_manoeuvres(satellite))
         coming = (case.satellite for case in self.cases if not case.past)
         return sorted({*coming, *self.orbits, *active, *filter(str.isdecimal, self.settings.fleet)})
+
+    def agreements(self, cases: Iterable[Case]) -> tuple[Agreement, ...]:
+        """Return the latest assignment of each of these events that has one."""
+        found = {}
+        for case in cases:
+            for each in (each for each in self.remarks.get(case.event.id, ()) if each["kind"] == "assign"):
+                until = Epoch.parse(each["until"]) if each["until"] else None
+                found[case.event.id] = Agreement(case.other, case.current.tca_tai_s, each["mover"], until)
+        return tuple(found.values())
 
     def policy(self, case: Case) -> Policy:
         return self.settings.policy.of(case.satellite, case.name)
@@ -136,7 +147,7 @@ def read_snapshot(
         version = store.data_version()
         with store.reading():
             events, figures = store.events(), store.figures(settings.assessment_settings)
-            stored, gauges = store.manoeuvres(), store.gauges(settings.now)
+            stored, gauges, remarks = store.manoeuvres(), store.gauges(settings.now), store.remarks()
         pending = [
             (message, event.sides(settings.fleet)[0])
             for event in events
@@ -152,7 +163,7 @@ def read_snapshot(
     for each in current(stored, settings.now):
         manoeuvres[each.satellite].append(each)
     cases = [_case(event, figures, settings) for event in events]
-    return Snapshot(settings, version, cases, manoeuvres, gauges, orbits)
+    return Snapshot(settings, version, cases, manoeuvres, gauges, orbits, remarks)
 
 
 def _case(event: Event, figures: Mapping[str, Figure], settings: RunSettings) -> Case:

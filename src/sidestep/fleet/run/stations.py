@@ -25,7 +25,7 @@ def update_stations(
         cases = _coming_events(snapshot, satellite)
         events = [[each.key for each in case.usable] for case in cases]
         state = craft, snapshot.policy_of(satellite), snapshot.recent_manoeuvres(satellite)
-        inputs = digest(settings.assessment_settings, orbit.digest, state, events)
+        inputs = digest(settings.assessment_settings, orbit.digest, state, events, snapshot.agreements(cases))
         stored = convert(store.station(satellite), StoredStation | None)
         others = digest(traffic.digest_for(satellite), settings.catalog_digest)
         stands = stored and stored.digest == inputs and stored.made_tai_s <= settings.now.tai_s <= stored.expires_tai_s

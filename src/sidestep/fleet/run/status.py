@@ -4,14 +4,49 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, get_args
 
+from msgspec import Struct
+
 from sidestep.errors import InputError
 from sidestep.fleet.store.store import Record
 from sidestep.model.advisory import warning_fields
+from sidestep.model.manoeuvres.ledger import Mover
 from sidestep.model.result import Result
 from sidestep.orbits.time import Epoch
 
 EventVerdict = Literal["manoeuvre", "undecided", "watch", "no_action", "history"]
 """In order of urgency."""
+NEWS_KEYS = ("verdict", "acceptable", "trusted", "plan_file", "warning_codes", "pc", "due", "monitor_only")
+"""The fields of an event's record that its `News` is made from."""
+NOTICE, OPERATIONAL, TRIAL = "README.txt", "operational.oem", "trial.oem"
+"""The files for another operator."""
+_PC_FACTOR, _DUE_S = 3.0, 900.0  # A probability or a deadline that has moved by less is no news.
+
+
+class News(Struct):
+    """What an alert tells a person."""
+
+    advice: tuple[str, bool, bool, str | None]
+    warnings: list[str]
+    pc: float
+    due_tai_s: float
+
+    @classmethod
+    def of(cls, event: Record, watch_pc: float) -> "News":
+        """For a satellite that cannot move, only the verdict counts."""
+        if event["monitor_only"]:
+            return cls((event["verdict"], True, True, None), [], watch_pc, 0.0)
+        codes = {code.partition(":")[2] for code in event["warning_codes"] if not code.startswith("note:")}
+        advice = event["verdict"], event["acceptable"], event["trusted"], event["plan_file"]
+        due_tai_s = Epoch.parse(event["due"]).tai_s if event["due"] else 0.0
+        return cls(advice, sorted(codes), max(event["pc"] or 0.0, watch_pc), due_tai_s)
+
+    def differs_from(self, old: "News") -> bool:
+        return (
+            self.advice != old.advice
+            or bool(set(self.warnings) - set(old.warnings))
+            or max(self.pc, old.pc) > _PC_FACTOR * min(self.pc, old.pc)
+            or abs(self.due_tai_s - old.due_tai_s) > _DUE_S
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +72,7 @@ class EventStatus:
     """An event is undecided if its message gives no probability, or if deciding failed."""
     summary: str
     due: Epoch | None = None
-    """When to decide, or when the first burn starts."""
+    """When to decide; or when the plan's pass begins, or else its first burn."""
     extra_delta_v_m_s: float | None = None
     """The cost of waiting until `due`. Given only for the watched event that sets its satellite's timetable."""
     acceptable: bool = True
@@ -49,11 +84,32 @@ class EventStatus:
     """The series of messages that the figures come from: tracking, or the name of an ephemeris."""
     pc_message: float | None = None
     """The message's own probability, where `pc` allows for the satellite's orbit data."""
+    uplink: Record | None = None
+    """The last pass for the plan, or for one that is made when `due`: `station`, `start`, `stop` and the `next`."""
+    forbidden_file: str | None = None
+    """Where no plan is acceptable, one that is safe but burns in a no-burn time."""
+    mover: Mover = "open"
+    until: Epoch | None = None
+    """When we stop waiting for the other operator to move."""
+    fallback_file: str | None = None
+    """The plan that is kept ready until then."""
+    coordination: Record | None = None
+    """For an event with another operator's satellite: both classes, the suggested mover and our `last_chance`."""
+    coordination_folder: str | None = None
+    """The folder of the site to send to that operator."""
+    monitor_only: bool = False
+    """True for a satellite that cannot move."""
+    silent: bool = False
+    """True for such a satellite's watch, if a person can do nothing useful about it."""
+    acknowledged: str | None = None
+    """Who has seen the alert, if its news is still the same."""
+    remarks: tuple[Record, ...] = ()
+    """The team's assignments, acknowledgements and notes."""
     warnings: tuple[str, ...] = ()
 
     @property
     def alert(self) -> bool:
-        return self.verdict not in ("no_action", "history")
+        return self.verdict not in ("no_action", "history") and not self.silent
 
     @property
     def urgency(self) -> tuple[int, float, float]:
@@ -62,7 +118,8 @@ class EventStatus:
         return get_args(EventVerdict).index(self.verdict), time_s, -(self.pc or 0.0)
 
     def record(self) -> Record:
-        derived = {"tca": self.tca.iso(), "due": self.due and self.due.iso(), "alert": self.alert}
+        derived: Record = {"tca": self.tca.iso(), "due": self.due and self.due.iso(), "alert": self.alert}
+        derived |= {"until": self.until and self.until.iso(), "remarks": list(self.remarks)}
         return vars(self) | derived | warning_fields(self.warnings)
 
 

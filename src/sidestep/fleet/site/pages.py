@@ -19,6 +19,7 @@ from sidestep.model.manoeuvres.ledger import Manoeuvre
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.time import Epoch
 from sidestep.report.decision import text as decision_text
+from sidestep.report.event import text as event_text
 from sidestep.report.event.page import event_page
 from sidestep.report.page import render
 from sidestep.report.station import text as station_text
@@ -114,7 +115,13 @@ def fleet_files(overview: Overview, satellites: Sequence[SatelliteStatus], index
     now, ledgers = overview.snapshot.settings.now, overview.snapshot.manoeuvres.values()
     burns = [manoeuvre_record(each) for own in ledgers for each in own if _is_open(each, now)]
     page = partial(
-        render, "fleet.html", now=now, notices=overview.notices, text=decision_text, station_text=station_text
+        render,
+        "fleet.html",
+        now=now,
+        notices=overview.notices,
+        text=decision_text,
+        station_text=station_text,
+        event_text=event_text,
     )
     if link:
         yield _HISTORY, page(title="All past events", coming=None, past=past, link=index)

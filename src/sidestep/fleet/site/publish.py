@@ -7,7 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from sidestep.fleet.run.overview import Overview
-from sidestep.fleet.run.status import SatelliteStatus
+from sidestep.fleet.run.snapshot import Case
+from sidestep.fleet.run.status import NOTICE, OPERATIONAL, TRIAL, SatelliteStatus
 from sidestep.fleet.store.events import digest
 from sidestep.fleet.store.manoeuvres import burns_in, manoeuvres_of
 from sidestep.formats.text.files import json_text, write_files
@@ -42,6 +43,11 @@ def publish(overview: Overview, satellites: Sequence[SatelliteStatus], folder: P
             write_files(folder, option_files(overview, decision, number, name))
     for status in (each for each in satellites if each.page and {each.page, each.plan_file} & stale):
         write_files(folder, dict(satellite_files(overview, status, f"../{SCRIPT}")))
+    for case in (case for case in overview.cases if _notice(case) in stale):
+        from sidestep.fleet.site.coordination import coordination_files
+
+        (folder / _notice(case)).with_name(TRIAL).unlink(missing_ok=True)
+        write_files(folder, coordination_files(overview, case))
     if SCRIPT in stale:
         write_files(folder, {SCRIPT: plotly_script()})
     cases = [case for case in overview.cases if case.page in stale]
@@ -59,11 +65,18 @@ def publish(overview: Overview, satellites: Sequence[SatelliteStatus], folder: P
         for path in (folder / part).glob(".*.[0-9]*.part")
     ]
     leftovers += [folder / name for name in gone if not name.startswith("plans/")]
+    leftovers += [
+        (folder / name).with_name(each) for name in gone if name.endswith(NOTICE) for each in (OPERATIONAL, TRIAL)
+    ]
     for name in (name for name in gone if name.startswith("plans/")):
         leftovers += _spent_ephemerides(overview, folder / name)
     for path in leftovers:
         path.unlink(missing_ok=True)
     _write_manifest(folder, marks)
+
+
+def _notice(case: Case) -> str:
+    return f"coordination/{case.event.id}/{NOTICE}"
 
 
 def _options(overview: Overview) -> dict[str, tuple[str, int]]:
@@ -101,9 +114,13 @@ def _marks(overview: Overview, satellites: Sequence[SatelliteStatus]) -> dict[st
     for case in overview.cases:
         name, keys = case.event.id, [message.key for message in case.event.messages]
         decisions = overview.standing.get(name), overview.decisions.get(name), overview.reviews.get(name)
+        said = len(overview.snapshot.remarks.get(name, ()))
         marks[case.page] = digest(
-            common, keys, case.satellite, case.past, decisions, overview.burns(case), case.why_mover
+            common, keys, case.satellite, case.past, decisions, overview.burns(case), case.why_mover, said
         )
+        finding = overview.summary(key).finding(name) if (key := overview.standing.get(name)) else None
+        if finding and finding.coordination and overview.status(case).coordination_folder:
+            marks[_notice(case)] = digest(key)
     for each in (each for each in satellites if each.page):
         station = overview.stations[each.primary_id]
         marks[str(each.page)] = digest(station.digest, station.made_tai_s, each.plan_file, each.warnings)

@@ -180,6 +180,11 @@ CREATE TABLE outbox (satellite TEXT PRIMARY KEY, record TEXT NOT NULL);
 CREATE TABLE stations (satellite TEXT PRIMARY KEY, record TEXT NOT NULL);
 """
 
+_VERSION_4 = """
+-- What the team has said about each event: assignments, acknowledgements and notes. One of its messages names it.
+CREATE TABLE remarks (number INTEGER PRIMARY KEY, message TEXT NOT NULL REFERENCES messages, record TEXT NOT NULL);
+"""
+
 
 def _fill_version_2(connection: sqlite3.Connection) -> None:
     """Fill the ledger with version 1's recommendations, which become unknown, and its reviewed burns, as flown."""
@@ -215,4 +220,4 @@ def _fill_version_3(by: str, now: Epoch | None, connection: sqlite3.Connection) 
 def store_schema(by: str, now: Epoch | None) -> Schema:
     """Return the store's format. The journal records an upgrade as made `by` this person at `now`."""
     fills: dict[int, Fill] = {2: _fill_version_2, 3: partial(_fill_version_3, by, now)}
-    return Schema("event store", 0x53535445, (_VERSION_1, _VERSION_2, _VERSION_3), fills)
+    return Schema("event store", 0x53535445, (_VERSION_1, _VERSION_2, _VERSION_3, _VERSION_4), fills)

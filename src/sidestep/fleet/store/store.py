@@ -385,6 +385,26 @@ class Store:
                     was = old and {"verdict": old["verdict"]}
                     self._note("status", "event", event=event, verdict=record["verdict"], was=was)
 
+    def remarks(self) -> dict[str, list[Record]]:
+        """Return what the team has said about each event, oldest first."""
+        found = defaultdict(list)
+        query = "SELECT event, remarks.record FROM remarks JOIN messages ON message = key ORDER BY number"
+        for event, record in self._db.execute(query):
+            found[event].append(json.loads(record))
+        return dict(found)
+
+    def add_remark(self, event: str, kind: str, time: Epoch, fields: Mapping[str, object]) -> Record:
+        remark = {"kind": kind, "time": time.iso(), "by": self._by, **fields}
+        with self.writing():
+            (key,) = self._db.execute("SELECT min(key) FROM messages WHERE event = ?", (event,)).fetchone()
+            self._insert("remarks", None, key, _text(remark))
+            self._note(kind, "event", event=event, **fields)
+        return remark
+
+    def last_decided(self) -> Epoch | None:
+        (made_s,) = self._db.execute("SELECT max(made_tai_s) FROM decisions").fetchone()
+        return None if made_s is None else Epoch(made_s)
+
     def notified(self, destination: str) -> dict[str, Record]:
         rows = self._db.execute("SELECT event, mark FROM notified WHERE destination = ?", (destination,))
         return {event: json.loads(mark) for event, mark in rows}

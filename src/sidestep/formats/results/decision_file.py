@@ -3,8 +3,8 @@
 from dataclasses import asdict, fields
 from typing import Any
 
-from sidestep.decision.decision import Decision, Option, Threat
-from sidestep.formats.results.plan_file import burn_record, change_records, joint_record
+from sidestep.decision.decision import Coordination, Decision, Option, Threat
+from sidestep.formats.results.plan_file import burn_record, change_records, joint_record, uplink_record
 from sidestep.model.advisory import warning_fields
 from sidestep.model.conjunctions.conjunction import Conjunction
 from sidestep.model.conjunctions.events import Series
@@ -37,6 +37,10 @@ def decision_record(decision: Decision) -> Record:
         "dominated": decision.dominated,
         "similar": decision.similar,
         "committed": list(map(burn_record, decision.committed)),
+        "uplink": uplink_record(decision.uplink),
+        "forbidden": decision.forbidden and _option(decision.forbidden),
+        "monitor_only": decision.monitor_only,
+        "locked": list(map(burn_record, decision.locked)),
         "due": decision.due and decision.due.iso(),
         "weights": asdict(decision.policy.weights),
         "reversal": decision.reversal and asdict(decision.reversal),
@@ -54,7 +58,8 @@ def action_fields(plan: Plan | None) -> Record:
     """Return the JSON fields that list what a plan does."""
     listed = {name: list(map(burn_record, getattr(plan, name, ()))) for name in ("burns", "drag_arcs", "pauses")}
     joint = {"joint": joint_record(plan.joint), "summary": str(plan.joint)} if plan and plan.joint else {}
-    return {**listed, "changes": change_records(plan.changes if plan else ()), **joint}
+    changes, uplink = change_records(plan.changes if plan else ()), uplink_record(plan.uplink if plan else None)
+    return {**listed, "changes": changes, "uplink": uplink, **joint}
 
 
 def event_fields(conjunction: Conjunction) -> Record:
@@ -68,7 +73,8 @@ def _threat(threat: Threat) -> Record:
         series[name] = max(series.get(name, 0.0), each.pc)
     return {
         **event_fields(threat.conjunction),
-        **plain_fields(threat, "conjunction", "message", "risks", "quiet_from", "forecast", "warnings"),
+        **plain_fields(threat, "conjunction", "message", "risks", "quiet_from", "forecast", "coordination", "warnings"),
+        "coordination": threat.coordination and _coordination(threat.coordination),
         "pc": threat.pc if threat.pc_orbit is None else threat.pc_orbit,
         "pc_message": threat.pc_message,
         "pc_counted": threat.pc,
@@ -80,6 +86,11 @@ def _threat(threat: Threat) -> Record:
         "source": str(Series.of(threat.message)),
         "series": [{"source": name, "pc": pc} for name, pc in series.items()],
     }
+
+
+def _coordination(found: Coordination) -> Record:
+    times = {name: time and time.iso() for name, time in (("until", found.until), ("last_chance", found.last_chance))}
+    return asdict(found) | times | {"summary": found.sentence}
 
 
 def _option(option: Option) -> Record:

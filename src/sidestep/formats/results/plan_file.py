@@ -6,7 +6,7 @@ The field names here are the stored format. They are spelt out so that renaming 
 import json
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -21,6 +21,7 @@ from sidestep.model.advisory import Advisory, advisory, warning_fields, warnings
 from sidestep.model.conjunctions.conjunction import Conjunction, SpaceObject
 from sidestep.model.manoeuvres import goals
 from sidestep.model.manoeuvres.changes import Change
+from sidestep.model.manoeuvres.contacts import Pass, Uplink
 from sidestep.model.manoeuvres.plan import (
     BandOutcome,
     Burn,
@@ -78,8 +79,8 @@ _ADDED: dict[type, tuple[str, ...]] = {
     Conjunction: ("pc_message",),
 }
 """Fields that release 0.1.0 did not have. They are written only where they differ from their default."""
-_ADDED_TO_SPACECRAFT = ("drag", "radiation", "radius_m", "station")
-_OTHER_BURNS = ("drag_arcs", "pauses", "displaced_by", "fixed_burns", "withdrawn")
+_ADDED_TO_SPACECRAFT = ("drag", "radiation", "radius_m", "station", "calendar", "ground_stations")
+_OTHER_BURNS = ("drag_arcs", "pauses", "displaced_by", "fixed_burns", "withdrawn", "locked")
 _MOTION = ("state_m", "covariance_rtn_m2")
 _FEWER = ("firings", "extra")
 _JOINT = ("summary", "extra_delta_v_m_s", "extra_time_turned_s")
@@ -95,16 +96,21 @@ _BAND = (
     "leaves",
     "beyond",
 )
+_PASS = ("station", "start", "stop", "booked")
+_CALENDAR_KEPT_S = 14 * DAY_S  # Kept after the plan, for a review to plan a return with.
 _COEFFICIENTS = ("ballistic_m2_kg", "reflectivity_m2_kg")
 _WEATHER_KEPT_DAYS = 35  # Kept on either side of the plan: enough to propagate it again and to review it.
 
 
 def plan_record(plan: Plan) -> Record:
     """Convert a plan to plain values, ready for JSON."""
-    screened, craft = plan.rescreening, plan.spacecraft and asdict(plan.spacecraft)
+    own = plan.spacecraft
+    if own and own.calendar:
+        own = replace(own, calendar=own.calendar.between(plan.earliest, plan.latest + _CALENDAR_KEPT_S))
+    screened, craft = plan.rescreening, own and asdict(own)
     if craft and craft["thruster"] and craft["thruster"]["performance"] == 1:
         del craft["thruster"]["performance"]
-    craft = craft and {key: each for key, each in craft.items() if each is not None or key not in _ADDED_TO_SPACECRAFT}
+    craft = craft and {key: each for key, each in craft.items() if each or key not in _ADDED_TO_SPACECRAFT}
     added = {name: _listed(plan, name) or None for name in _OTHER_BURNS} | {
         "time_turned_s": plan.time_turned_s or None,
         "worst_pc_after": plan.worst_pc_after,
@@ -121,6 +127,7 @@ def plan_record(plan: Plan) -> Record:
         "propellant_kg": plan.propellant_kg,
         "burns": _listed(plan, "burns"),
         "changes": change_records(plan.changes),
+        "uplink": uplink_record(plan.uplink),
         **{name: value for name, value in added.items() if value is not None},
         "combined_pc_before": plan.combined_pc_before,
         "combined_pc_after": plan.combined_pc_after,
@@ -156,6 +163,18 @@ def change_records(changes: Iterable[Change]) -> list[Record]:
     return [
         {"kind": c.kind, "old": list(map(burn_record, c.old)), "new": list(map(burn_record, c.new))} for c in changes
     ]
+
+
+def uplink_record(uplink: Uplink | None) -> Record | None:
+    if uplink is None:
+        return None
+    return _fields(uplink, _PASS) | {"next": uplink.following and _fields(uplink.following, _PASS)}
+
+
+def uplink_from_record(record: Record | None) -> Uplink | None:
+    if record is None:
+        return None
+    return _built(Uplink, record, _PASS, following=record["next"] and _built(Pass, record["next"], _PASS))
 
 
 def joint_record(joint: Joint) -> Record:
@@ -276,6 +295,7 @@ def _plan(record: Record) -> Plan:
         _PLAN,
         **{name: tuple(each for each in burns if each not in kept) for name, burns in own.items()},
         kept=kept,
+        uplink=uplink_from_record(record.get("uplink")),
         joint=_built(Joint, joint, _JOINT, bands=_each(joint["bands"], partial(_built, BandOutcome, names=_BAND)))
         if joint
         else None,

@@ -8,7 +8,13 @@ import numpy as np
 
 from sidestep.errors import InputError
 from sidestep.formats.ephemerides.opm_burns import OwnBurns, StationBasis
-from sidestep.formats.results.plan_file import burn_from_record, burn_record, change_records, checked_record
+from sidestep.formats.results.plan_file import (
+    burn_from_record,
+    burn_record,
+    change_records,
+    checked_record,
+    uplink_record,
+)
 from sidestep.model.advisory import warning_fields, warnings_in
 from sidestep.model.manoeuvres.burn import Burn, DragArc
 from sidestep.model.manoeuvres.changes import changes_between
@@ -50,6 +56,7 @@ def station_plan_record(plan: StationPlan, *, only_due: bool = False) -> Record:
     listed = sorted((*plan.kept, *plan.actions[:count]), key=lambda each: each.start)
     thrust = [each for each in listed if not isinstance(each, DragArc) and each.purpose != "pause"]
     delta_v_m_s = math.fsum(each.delta_v_m_s for each in thrust)
+    changes = changes_between(plan.committed, plan.actions[:count])
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -61,7 +68,8 @@ def station_plan_record(plan: StationPlan, *, only_due: bool = False) -> Record:
         "burns": _records(thrust),
         "drag_arcs": _records([each for each in listed if isinstance(each, DragArc)]),
         "pauses": _records([each for each in listed if each.purpose == "pause"]),
-        "changes": change_records(changes_between(plan.committed, plan.actions[:count])),
+        "changes": change_records(changes),
+        "uplink": uplink_record(plan.uplink) if changes else None,
         "later_burns": _records(plan.actions[count:]),
         "withdrawn_burns": _records(plan.withdrawn),
         "fixed_burns": _records(plan.ledger_burns),

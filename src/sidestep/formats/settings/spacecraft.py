@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from sidestep.errors import InputError
+from sidestep.formats.settings.calendar import read_calendar
 from sidestep.formats.settings.toml import read_settings, spelling
 from sidestep.formats.text.decoding import FilePath, printable, quoted
 from sidestep.model.manoeuvres.spacecraft import THRUSTER_CLASSES, Spacecraft
@@ -18,8 +19,10 @@ _CLASS_BY_SPELLING = {spelling(name): name for name in THRUSTER_CLASSES} | {
 
 
 def read_spacecraft(path: FilePath) -> Spacecraft:
-    """Read a spacecraft file. A `class` under [thruster] supplies whichever of thrust and Isp is not given."""
-    spacecraft = read_settings(path, Spacecraft, shorthands={"thruster.class": _class_figures})
+    """Read a spacecraft file and its calendar. A `class` under [thruster] supplies a missing thrust or Isp."""
+    spacecraft = read_settings(
+        path, Spacecraft, shorthands={"thruster.class": _class_figures}, files={"calendar": read_calendar}
+    )
     return replace(spacecraft, name=printable(spacecraft.name))
 
 

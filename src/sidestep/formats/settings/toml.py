@@ -5,6 +5,7 @@ import tomllib
 from collections.abc import Callable, Collection, Iterator, Mapping
 from datetime import date
 from difflib import get_close_matches
+from pathlib import Path
 from typing import Any, TypeVar
 
 import msgspec
@@ -37,23 +38,29 @@ def read_settings(
     *,
     shorthands: Mapping[str, Callable[[Any], _Section]] | None = None,
     inheriting: str = "",
+    files: Mapping[str, Callable[[Path], object]] | None = None,
 ) -> T:
     """Read a TOML file into a dataclass or `msgspec.Struct`, whose fields are its keys. `version = 1` is optional.
 
     `shorthands` maps a further key, such as `thruster.class`, to a function from its value to defaults for its section.
-    Each sub-section of `inheriting` takes the file's own keys as its defaults.
+    Each sub-section of `inheriting` takes the file's own keys as its defaults. `files` maps a key whose value names a
+    file, relative to this one, to the function that reads it.
     """
     text = read_text(path, max_bytes=MAX_SETTINGS_BYTES)
     table = _parsed(text)
     for key in [key for key in table if key.lower() == "version"]:
         _check_version(table.pop(key), text)
-    root = inspect.type_info(type_)
+    root, read = inspect.type_info(type_), {}
+    for key in [key for key in table if key.lower() in (files or {})]:
+        if not isinstance(name := table.pop(key), str) or not name.strip() or not name.isprintable():
+            raise _error(text, (key,), f"{key} must be the name of a file", f'Write {key} = "FILE.csv"')
+        read[key.lower()] = (files or {})[key.lower()](Path(path).parent / name.replace("\\", "/"))
     table = _Checker(text, root, shorthands or {}).checked(table, root, ())
     if isinstance(heirs := table.get(inheriting), dict):
         common = {key: value for key, value in table.items() if key != inheriting}
         table[inheriting] = {name: _over(common, own) for name, own in heirs.items()}
     try:
-        return msgspec.convert(table, type_, strict=False)
+        return msgspec.convert(table | msgspec.to_builtins(read), type_, strict=False)
     except msgspec.ValidationError as error:
         raise _explained(error, text) from None
 

@@ -52,6 +52,8 @@ class Manoeuvre:
     propellant_kg: float | None = None
     replaces: tuple[Burn, ...] | None = None
     """None unless it is of a joint plan. That plan's first has the routine burns that the plan takes the place of."""
+    locked: bool = False
+    """True for a coming burn that counts as flown, because no pass is left in which to withdraw it."""
 
     @property
     def id(self) -> str:
@@ -197,6 +199,20 @@ class SentTrajectory:
     made: Epoch
 
 
+Mover = Literal["us", "them", "open"]
+
+
+class Agreement(NamedTuple):
+    """Who is to move for one event with another operator's satellite."""
+
+    other: str
+    """That satellite's identity."""
+    tca_tai_s: float
+    mover: Mover
+    until: Epoch | None = None
+    """When we stop waiting for them. None for the last time at which we could still act."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Ledger:
     """One satellite's manoeuvres as of one time, in order, and the ephemerides that were sent for it."""
@@ -207,6 +223,7 @@ class Ledger:
     """The ledgers of our other satellites that this one meets, by their identity."""
     holding_still: tuple[tuple[str, float], ...] = ()
     """The identity and TCA of each event in which the other satellite is the one to move."""
+    agreements: tuple[Agreement, ...] = ()
 
     @classmethod
     def of(cls, burns: Ledger | Iterable[Burn], now: Epoch, made: Mapping[Burn, Epoch] | None = None) -> Ledger:
@@ -229,6 +246,18 @@ class Ledger:
     def pending(self) -> tuple[Burn, ...]:
         """The burns of Sidestep's plans that are committed and have not begun."""
         return burns_of(each for each in self.manoeuvres if each.replaceable)
+
+    @property
+    def locked(self) -> tuple[Burn, ...]:
+        return burns_of(each for each in self.manoeuvres if each.locked)
+
+    def locked_until(self, time: Epoch) -> Ledger:
+        """Return the ledger in which no plan replaces the avoidance and return burns that begin before a time."""
+        locked = (
+            replace(each.flown("reported"), locked=True) if each.replaceable and each.start < time else each
+            for each in self.manoeuvres
+        )
+        return replace(self, manoeuvres=tuple(locked))
 
     def changeable(self, *, with_station: bool = True) -> tuple[Burn, ...]:
         """Return the routine burns that a joint plan may change. Sidestep's own need the station to be planned too."""

@@ -15,6 +15,7 @@ from sidestep.model.manoeuvres.burn import (
     firings as firings,
 )
 from sidestep.model.manoeuvres.changes import Change, changes_between
+from sidestep.model.manoeuvres.contacts import Uplink
 from sidestep.model.manoeuvres.goals import Goal
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.model.result import Result
@@ -222,6 +223,10 @@ class Plan(Result, rows="actions"):
     """Those of them that Sidestep planned for the station, and that have not begun. plan.json lists them too."""
     withdrawn: tuple[Burn, ...] = ()
     """The committed burns that this plan takes the place of. No conjunction's state includes them."""
+    locked: tuple[Burn, ...] = ()
+    """The committed avoidance and return burns that stay, because no pass is left in which to withdraw them."""
+    uplink: Uplink | None = None
+    """The last pass in which the plan can be sent up. None where commands go up at any time."""
     joint: Joint | None = None
     """Set if the plan also does the satellite's station-keeping, so that it needs no return."""
     full: Dynamics | None = None

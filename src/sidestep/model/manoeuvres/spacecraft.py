@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, Self, get_args
 
 from sidestep.errors import InputError, require_positive
+from sidestep.model.manoeuvres.contacts import Calendar, CalendarEntry, GroundStation
 from sidestep.model.manoeuvres.station import Station
 from sidestep.orbits.arrays import Vector3
 from sidestep.orbits.constants import G0_M_S2
@@ -179,8 +180,16 @@ class Spacecraft:
     radius_m: float | None = None
     """The radius of a sphere that encloses the satellite, for a message that gives no hard-body radius."""
     station: Station | None = None
+    ground_stations: tuple[GroundStation, ...] = ()
+    calendar: Calendar | None = None
+    """With neither ground stations nor booked contacts, commands go up at any time."""
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "ground_stations", tuple(self.ground_stations))
+        if len({each.name for each in self.ground_stations}) < len(self.ground_stations):
+            raise InputError("ground_stations has two of the same name", fix="Give each its own")
+        if not isinstance(self.calendar, Calendar | None):
+            raise InputError("calendar must be a Calendar", fix="Read the file with `sidestep.read_calendar`")
         require_positive("mass_kg", self.mass_kg)
         if self.radius_m is not None:
             require_positive("radius_m", self.radius_m)
@@ -222,6 +231,11 @@ class Spacecraft:
     def can_turn(self) -> bool:
         """Whether the satellite can change its drag area."""
         return self.drag is not None and self.drag.area_range_m2[0] < self.drag.area_range_m2[1]
+
+    @property
+    def no_burn(self) -> list[CalendarEntry]:
+        """The times in which the calendar allows neither a burn nor a turn."""
+        return self.calendar.no_burn if self.calendar else []
 
     def delivering(self, performance: float) -> Self:
         """Return the spacecraft with this performance of its thruster."""

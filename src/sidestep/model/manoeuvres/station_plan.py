@@ -6,6 +6,7 @@ from typing import Literal
 
 from sidestep.model.conjunctions.conjunction import SpaceObject
 from sidestep.model.manoeuvres.burn import Burn, DragArc
+from sidestep.model.manoeuvres.contacts import Uplink
 from sidestep.model.manoeuvres.ledger import among
 from sidestep.model.manoeuvres.plan import Status
 from sidestep.model.manoeuvres.spacecraft import Spacecraft
@@ -82,6 +83,10 @@ class StationPlan(Result, rows="actions"):
     """Sidestep's other burns that have not begun: dodges, returns, and those too near to withdraw."""
     committed: tuple[Burn, ...] = ()
     """The committed station-keeping burns that could still be withdrawn."""
+    uplink: Uplink | None = None
+    """The last pass in which the first change can be sent up. None where commands go up at any time."""
+    offer_next: Epoch | None = None
+    """When the first of the later manoeuvres is due to be committed."""
     binding_limit: str | None = None
     warnings: tuple[str, ...] = ()
 

@@ -219,6 +219,9 @@ class PlanRequest:
             if on_s <= off_s:
                 raise InputError(f"the no-burn window from {off} to {on} does not end after it starts")
             blocked_s.append((off_s, on_s))
+        turn_s = problem.actuator.slew_s
+        for each in self.spacecraft.no_burn if self.spacecraft else ():
+            blocked_s.append((each.start - epoch - turn_s * self.turns, each.stop - epoch + turn_s))
         if self.last_burn_lead_s and problem.constraints:
             tcas_s = {0.0, *(each.at_s for each in problem.constraints if not each.before.met)}
             blocked_s += [(tca_s - self.last_burn_lead_s, tca_s) for tca_s in tcas_s]

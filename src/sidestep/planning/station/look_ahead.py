@@ -134,4 +134,6 @@ class LookAhead:
             each for each in firings(sorted(self.orbit.actions, key=lambda b: b.start)) if each[-1].end - epoch > free_s
         ]
         busy_s = np.reshape([[each[0].start - epoch, each[-1].end - epoch] for each in busy], (-1, 2))
+        forbidden_s = np.reshape([[e.start - epoch, e.stop - epoch] for e in self.request.spacecraft.no_burn], (-1, 2))
+        spans_s = without(spans_s, forbidden_s[forbidden_s[:, 1] > free_s] + np.array([-1, 1]) * actuator.slew_s)
         return actuator.usable(without(spans_s, busy_s + np.array([-1, 1]) * actuator.gap_s))

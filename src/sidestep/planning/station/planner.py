@@ -25,7 +25,12 @@ _NO_DRAG_SHARE = 0.1  # Space weather does not matter if a week's drag moves the
 
 
 def best_sequence(request: StationRequest) -> ManoeuvreSequence:
-    """Plan the manoeuvres. Standing burns stay, unless they leave the band or must be undone."""
+    """Plan the manoeuvres. Standing burns stay, unless they are forbidden, leave the band or must be undone."""
+    calendar = request.spacecraft.calendar
+    if calendar and not request.for_safety and any(calendar.forbidding(b.start, b.end) for b in request.standing):
+        fresh = ManoeuvreSequence(replace(request, standing=()))
+        if request.hazard(fresh.actions) is None:
+            return fresh
     made = ManoeuvreSequence(request)
     if (
         request.standing
@@ -136,14 +141,16 @@ def _limit(made: ManoeuvreSequence) -> str:
     if made.limit:
         return made.limit
     if made.postponed_for:
-        return f"any burn before {made.postponed_for[0].iso(0)} would raise the risk of the event at that time"
+        return f"any burn before {made.postponed_for[0].iso(0)} could raise the risk of the event at that time"
     if request.spacecraft.thruster is None:
         return "drag can only take height, and the areas and the air do not allow more"
     if any(each.purpose in ("avoid", "return") and each.end > request.now for each in request.fixed):
         return "station-keeping waits until the committed dodge and its return are over"
     if any(not each.for_station and each.end > request.now and not isinstance(each, DragArc) for each in request.fixed):
         return "the operator's own burns, and the engine's limits, leave no way to prevent it"
-    return "the time to prepare a burn, and the engine's limits, leave no way to prevent it"
+    if any(each.stop > request.now and each.start < request.stop for each in request.spacecraft.no_burn):
+        return "the calendar's no-burn times, and the engine's limits, leave no way to prevent it"
+    return "the time to prepare and send a burn, and the engine's limits, leave no way to prevent it"
 
 
 def _warnings(plan: StationPlan, made: ManoeuvreSequence) -> Iterator[Advisory]:
@@ -163,7 +170,7 @@ def _warnings(plan: StationPlan, made: ManoeuvreSequence) -> Iterator[Advisory]:
         yield danger("propellant-short", f"The station cannot be held: {made.limit}.")
     for tca in dict.fromkeys(made.postponed_for):
         yield caution(
-            "burn-postponed", f"A burn waits until after the event at {tca.iso(0)}, whose risk it would raise."
+            "burn-postponed", f"A burn waits until after the event at {tca.iso(0)}, whose risk it could raise."
         )
     forecast = made.last.sizers[0].control.forecast
     if forecast.too_narrow:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
+from sidestep.model.manoeuvres.contacts import Pass, Uplink
 from sidestep.model.wording import (
     Table,
     chance_text,
@@ -31,6 +32,17 @@ _MOST_REFUSED = 2
 def time_text(iso: str | None) -> str:
     """Format an ISO time to the second, without the zone."""
     return Epoch.parse(iso).iso(0, zone="").replace("T", " ") if iso else _NONE
+
+
+def uplink_text(uplink: Record) -> str:
+    """Name a plan's pass, and the one after it."""
+    following = uplink["next"] and Pass(**_with_epochs(uplink["next"]))
+    return Uplink(**_with_epochs(uplink), following=following).sentence
+
+
+def _with_epochs(record: Record) -> dict[str, Any]:
+    times = {name: Epoch.parse(record[name]) for name in ("start", "stop")}
+    return {"station": record["station"], "booked": record["booked"], **times}
 
 
 def _table(rows: Sequence[Mapping[str, str]], *left: str) -> Table:
@@ -80,6 +92,7 @@ def options_table(decision: Record) -> Table:
         {
             "#": str(number),
             "Option": ", ".join(option["labels"]) or _NONE,
+            "Pass": time_text((option.get("uplink") or {}).get("start")),
             "First burn": _start(option),
             "Pc": pc_text(option["pc"]),
             "Delta-v": speed_text(option["delta_v_m_s"]) if burnt else _NONE,
@@ -91,7 +104,7 @@ def options_table(decision: Record) -> Table:
         }
         for number, option in enumerate(decision["options"], 1)
     ]
-    return _table(rows, "Option", "First burn")
+    return _table(rows, "Option", "Pass", "First burn")
 
 
 def consequences_table(decision: Record) -> Table:

@@ -8,6 +8,7 @@ from sidestep.report.assessment.encounter import encounter_figure
 from sidestep.report.decision import text as decision_text
 from sidestep.report.decision.page import band_figure, trade_figure
 from sidestep.report.decision.text import Record
+from sidestep.report.event import text as event_text
 from sidestep.report.event.trend import trend_figures
 from sidestep.report.page import render
 from sidestep.report.review import text as review_text
@@ -50,6 +51,7 @@ def event_page(
         encounter=encounter_figure(conjunction),
         text=decision_text,
         review_text=review_text,
+        event_text=event_text,
     )
 
 

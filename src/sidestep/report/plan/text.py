@@ -194,6 +194,8 @@ def facts(plan: Plan) -> list[tuple[str, str]]:
     if plan.burns:
         optimum = f"{speed_text(plan.extra_delta_v_m_s)} more than the routine burns" if plan.joint else optimum
         pairs.append(("Delta-v", f"{speed_text(plan.delta_v_m_s)} ({optimum})"))
+    if plan.uplink:
+        pairs.append(("Uplink", plan.uplink.sentence))
     if plan.withdrawn:
         pairs.append(("Replaces", ", ".join(each[0].start.iso(0) for each in firings(plan.withdrawn))))
     if plan.burns and plan.propellant_kg is not None:

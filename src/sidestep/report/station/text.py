@@ -6,6 +6,7 @@ from typing import Any
 from sidestep.model.wording import Table, count_text, duration_text, mass_text, offset_text, speed_text
 from sidestep.orbits.constants import DAY_S
 from sidestep.orbits.time import Epoch
+from sidestep.report.decision.text import uplink_text
 
 Record = Mapping[str, Any]
 _SIDES = {
@@ -72,6 +73,8 @@ def facts(record: Record) -> list[tuple[str, str]]:
         found.append(
             ("Next burn", _when(time) if firm else f"about {_when(time)}, to be planned again from newer data")
         )
+    if uplink := record.get("uplink"):
+        found.append(("Uplink", uplink_text(uplink)))
     if yearly_m_s := float(f"{station['delta_v_per_year_m_s']:.2g}"):
         found.append(("Holding takes", f"about {speed_text(yearly_m_s)} a year, at today's forces"))
     if (left_kg := station["propellant_left_kg"]) is not None:

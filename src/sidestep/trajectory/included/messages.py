@@ -129,7 +129,7 @@ class IncludedBurns:
         if unsure := [each for each in self.history if 0 < counts[each] < len(sure)]:
             text = f"{source} may include {_named(unsure)} wholly, in part or not at all"
             yield caution("holdings-unknown", f"{text}, so every hypothesis is judged and the worst counts.")
-        lacking = [each for each in self.history if not counts[each] and each.state == "flown"]
+        lacking = [each for each in self.history if not counts[each] and each.state == "flown" and not each.locked]
         if lacking and len(sure) < len(own):
             text = f"{source} does not show {_named(lacking)}, and is taken to be stale."
             yield danger("burn-not-seen", f"{text} Confirm it with `sidestep review`.")

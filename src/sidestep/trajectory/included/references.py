@@ -26,17 +26,18 @@ class Divergence(NamedTuple):
     """True if the message rests on an ephemeris whose burns are not known."""
 
 
-def divergence(message: Conjunction, burns: Sequence[Burn], ledger: Ledger) -> Divergence | None:
-    """Compare `burns` with those that a message most likely includes, and return None if they are the same.
+def held_by(message: Conjunction, burns: Sequence[Burn], ledger: Ledger) -> list[Burn]:
+    """Return the burns of the file that a message quotes, or else those that began before its last observation."""
+    if sent := ledger.trajectory(message.primary.ephemeris_name):
+        return [burn for burn in sent.burns if burn.start < message.tca]
+    dated = message.primary.last_observation or message.created
+    return [burn for burn in burns if dated and burn.start < observed_until(message)]
 
-    A message includes the burns of the file that it quotes, or else those that began before its last observation.
-    """
+
+def divergence(message: Conjunction, burns: Sequence[Burn], ledger: Ledger) -> Divergence | None:
+    """Compare `burns` with those that a message most likely includes, and return None if they are the same."""
     ours, due = message.primary, [each for each in burns if each.start < message.tca]
-    if sent := ledger.trajectory(ours.ephemeris_name):
-        held = [burn for burn in sent.burns if burn.start < message.tca]
-    else:
-        dated = ours.last_observation or message.created
-        held = [burn for burn in due if dated and burn.start < observed_until(message)]
+    held, sent = held_by(message, due, ledger), ledger.trajectory(ours.ephemeris_name)
     differing = [each.start for one, other in ((held, due), (due, held)) for each in one if not among(each, other)]
     if not differing:
         return None
