@@ -13,6 +13,7 @@ from fleet_cases import GREEN, HOUR, YELLOW, message, write
 from scenarios import TCA
 from sidestep.decision.policy import Policy
 from sidestep.errors import InputError, MissingExtraError
+from sidestep.fleet.events import acknowledge_event
 from sidestep.fleet.notify import destinations, send_alerts
 from sidestep.fleet.run.status import EventStatus, Run
 from sidestep.fleet.store.store import open_store
@@ -157,3 +158,22 @@ def test_without_the_extra(hook, monkeypatch):
     assert destinations(()) == []
     with pytest.raises(MissingExtraError, match=r"\[notify\]"):
         destinations(hook.url)
+
+
+def test_an_acknowledged_alert_is_not_sent_again_until_its_news_changes(desk, hook):
+    write(desk.inbox, message(miss_m=YELLOW, hours_before=40))
+
+    def sent(hours):
+        hook.got.clear()
+        return desk.run(notify=hook.url, now=TCA - hours * HOUR, dynamics="j2").events[0].acknowledged, len(hook.got)
+
+    assert sent(39) == (None, 1)
+    acknowledge_event("900", desk.store, by="day shift")
+    assert (sent(30), sent(25)) == (("day shift", 0), ("day shift", 0))  # Each would have had a reminder.
+    write(desk.inbox, message(hours_before=24.6))
+    assert sent(24.5) == (None, 1)
+
+
+def test_a_satellite_that_cannot_move_is_told_of_an_event_once(tell):
+    event = replace(WATCHED, monitor_only=True, due=None, pc=2e-4)
+    assert [bool(tell(30 - k, replace(event, pc=2e-4 * 4**k))) for k in range(3)] == [True, False, False]

@@ -29,7 +29,7 @@ Path = Callable[[Array], Array]
 KNOWN_PASSES_S = 7 * DAY_S
 """Passes are computed for at least this long."""
 _MOST_SPAN_S = 60 * DAY_S
-_STEPS_A_SAMPLE = 2  # Of an ephemeris. Interpolation then errs by metres, and samples still separate the passes.
+_STEPS_A_SAMPLE = 2  # Of an ephemeris. Such samples still separate the passes.
 _TOLERANCE_S = 0.01
 _SLOT_S = 600.0  # Contact that lasts over a day counts as passes of this length.
 _NODES = 6

@@ -51,5 +51,5 @@ def _operational(overview: Overview, case: Case) -> tuple[str, str]:
     flown = min(event.hypotheses, key=lambda each: each.unlikely).flown
     coming = burns_of(each for each in inputs.ledger.manoeuvres if each.real and each.end > now)
     still = plan_for([flown], PlanRequest(goal=ANY_RISK, earliest=now, now=now, **vars(propagator)))
-    text = plan_files(replace(still, fixed_burns=coming), created=now).contents["trajectory.oem"]
+    text = plan_files(replace(still, fixed_burns=coming), trial=False, created=now).contents["trajectory.oem"]
     return text, "a conjunction message's state, so it is good only near closest approach"
