@@ -81,6 +81,10 @@ def test_we_wait_for_them_until_our_last_chance_and_then_move(tmp_path, sidestep
         for b in sidestep.read_plan(tmp_path / "site" / event.plan_file).burns
     ]
     assert referee.pc(_message(), world.fly(STATE, burns, TCA_S) - _message().primary.state_m) < 3.1e-6
+    assert ("unknown-burn" in _codes(event), event.coordination["summary"]) == (
+        False,
+        "They were to move, but now we do.",
+    )
     with pytest.raises(InputError, match="too late"):
         sidestep.assign_event(event.event, "them", desk.store, now=at(18 * HOUR))
 
@@ -141,7 +145,7 @@ def test_the_folder_for_the_other_operator_has_both_our_trajectories(tmp_path):
     text = " ".join((folder / "README.txt").read_text().split())
     assert all(
         each in text
-        for each in ("THEIRSAT (50000) (yours)", "2024-05-06 20:00:00", "both are manoeuvrable", "NOT committed")
+        for each in ("your THEIRSAT (50000)", "2024-05-06 20:00:00", "both are manoeuvrable", "NOT committed")
     )
 
 

@@ -1,6 +1,6 @@
 """Coverage-guided fuzzing of one reader, outside CI. It needs `pip install atheris`.
 
-    python tests/fuzz/fuzz_readers.py cdm|catalog|ephemeris|quick|burns|spacecraft|weather -max_total_time=180
+    python tests/fuzz/fuzz_readers.py cdm|catalog|ephemeris|quick|burns|spacecraft|calendar|weather -max_total_time=180
 
 A reader may only return finite numbers or raise `InputError`, and the quick reader of ephemerides must agree with the
 careful one. Findings belong in test_fuzz_findings.py.
@@ -28,17 +28,20 @@ with atheris.instrument_imports(include=["sidestep.formats"], exclude=["sidestep
     from sidestep.formats.ephemerides.ephemeris import read_ephemeris
     from sidestep.formats.messages.cdm import read_cdms
     from sidestep.formats.results.burn_files import read_burns
+    from sidestep.formats.settings.calendar import read_calendar
     from sidestep.formats.settings.spacecraft import read_spacecraft
     from sidestep.formats.space_weather import read_space_weather
 
 READERS = {"cdm": read_cdms, "catalog": read_catalog, "ephemeris": read_ephemeris, "spacecraft": read_spacecraft}
 READERS |= {"quick": assert_quick_is_careful, "burns": read_burns}
+READERS["calendar"] = read_calendar
 READERS["weather"] = lambda path: read_space_weather(path).indices
 _DAY = f"2599 1 {'20 ' * 8}160 {'7 ' * 9}0.3 1 100 150.0 0 151.0 152.0 153.0 154.0 155.0"
 SEEDS = SAMPLES | {
     "ephemeris": SAMPLES["ephemeris"] | every_form(),
     "quick": {form: SAMPLES["ephemeris"][form] for form in ("oem", "itc")},
     "burns": {"opm": burns_opm((600, 0, "RTN", (0, 0.01, 0)), (3000, 40, "EME2000", (0.1, 0, 0)))},
+    "calendar": {"csv": "kind,start,stop,station\ncontact,2027-01-05T10:30Z,2027-01-05T10:40Z,A\n"},
     "weather": {
         "text": "BEGIN OBSERVED\n" + "".join(f"2024 03 0{k} {_DAY}\n" for k in (1, 2)) + "END OBSERVED\n",
         "csv": "DATE,AP1,AP2,AP3,AP4,AP5,AP6,AP7,AP8,F10.7_OBS,F10.7_OBS_CENTER81,F10.7_DATA_TYPE\n"

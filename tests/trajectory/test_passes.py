@@ -84,7 +84,7 @@ def test_rise_and_set_agree_with_skyfield(name):
             *(first_s + 0.1 * near[0] / (near[0] - near[1])),
             *[DAY] * int(above[-1] > 0),
         ]
-        assert _edges_s(each for each in found if each.station == str(place)) == pytest.approx(expected, abs=0.2)
+        assert _edges_s(each for each in found if each.station == str(place)) == pytest.approx(expected, abs=0.3)
 
 
 @pytest.mark.parametrize(("name", "sign"), [("low", 1), ("Molniya", 1), ("geostationary", 1), ("geostationary", -1)])

@@ -42,7 +42,7 @@ def with_options(decision: Decision, planner: OptionPlanner, lead: Threat) -> De
     def settled(threat: Threat) -> Threat:
         left_to_them = threat.holding_still or (threat.waiting and not lead.waiting)
         if threat.coordination and threat.waiting and verdict == "manoeuvre" and not left_to_them:
-            threat = replace(threat, coordination=replace(threat.coordination, waiting=False, until=None))
+            threat = replace(threat, coordination=replace(threat.coordination, waiting=False, ended=True, until=None))
         shares_it = threat.message is lead.message or (
             threat.level == "act" and verdict == "manoeuvre" and not left_to_them
         )

@@ -67,6 +67,9 @@ def coordination_of(threat: Threat, ledger: Ledger, policy: Policy, craft: Space
     if not operated or other.identity in ledger.fleet:
         return None
     ours, theirs = _our_class(craft, policy), _their_class(other, operator)
+    dodging = threat.base_pc > max(threat.pc, policy.highest_pc) or any(
+        b.start < threat.message.tca and b.purpose == "avoid" for b in ledger.locked
+    )
     suggested, why = _by_the_rules(ours, theirs)
     return Coordination(
         operator=name,
@@ -78,6 +81,7 @@ def coordination_of(threat: Threat, ledger: Ledger, policy: Policy, craft: Space
         mover=agreement.mover if agreement else "open",
         source=source,
         until=agreement.until if agreement else None,
+        ended=bool(agreement and agreement.mover == "them" and threat.level != "act" and dodging),
     )
 
 
@@ -100,7 +104,12 @@ def with_last_chance(threat: Threat, last_chance: Epoch | None, now: Epoch) -> T
         return replace(threat, coordination=found)
     until = last_chance and min(found.until or last_chance, last_chance)
     if until is None or until <= now:
-        return replace(threat, coordination=replace(found, until=until), decide_by=None, verdict="manoeuvre")
+        return replace(
+            threat,
+            coordination=replace(found, until=until or (found.until and min(found.until, now)), ended=True),
+            decide_by=None,
+            verdict="manoeuvre",
+        )
     return replace(threat, coordination=replace(found, until=until, waiting=True), decide_by=until, verdict="watch")
 
 
@@ -114,15 +123,15 @@ def agreement_warnings(threat: Threat, policy: Policy, *, moving: bool, monitore
             yield note("we-move", f"We move, and {label} holds still. Send its operator our ephemeris{found.reach}.")
         return
     if threat.level == "act" and threat.verdict == "manoeuvre":
-        by = f"by {found.until.iso(0)}" if found.until else "but we can wait no longer"
-        text = f"{label} was to move {by}, and the risk stands. Tell its operator that we move{found.reach}."
+        by = f" by {found.until.iso(0)}" if found.until else ""
+        text = f"{label} was to move{by}, we can wait no longer, and the risk stands. Tell its operator that we move{found.reach}."
         yield danger("agreement-ended", text)
     elif found.waiting and moving:
         text = f"This plan, for another event, also moves us where {label} is to avoid us."
         yield danger("trajectory-changes", f"{text} Send its operator the new ephemeris at once{found.reach}.")
-    elif threat.level != "act" and threat.base_pc > max(threat.pc, policy.highest_pc):
-        text = f"{label} is to move, but a dodge of ours is committed too, and two dodges can undo each other."
-        yield danger("both-moving", f"{text} Tell its operator{found.reach}, or cancel ours.")
+    elif found.ended:
+        text = f"{label} was to move, and a dodge of ours is committed. Two dodges can undo each other. Make sure"
+        yield danger("both-moving", f"{text} that its operator holds still{found.reach}, and assign it to us.")
     own = [each.pc for each in threat.risks if not from_tracking(each.hypothesis.message.secondary)]
     if threat.level == "act" and own and policy.level(min(own)) != "act":
         text = f"An ephemeris of {label} gives {pc_text(min(own))}, but other messages do not show that burn yet."

@@ -52,6 +52,8 @@ class Coordination:
     too_late: bool = False
     """True if that time has passed."""
     waiting: bool = False
+    ended: bool = False
+    """True if they were to move, and now we do."""
 
     @property
     def reach(self) -> str:
@@ -63,6 +65,8 @@ class Coordination:
         who = {"us": "we move", "them": "they move", "open": "the two operators have to agree who moves"}
         if self.mover == "open":
             return f"Nothing is agreed yet. By the rules of the road {who[self.suggested]}, because {self.why}."
+        if self.ended:
+            return "They were to move, but now we do."
         by = f", by {self.until.iso(0)}" if self.until and self.mover == "them" else ""
         return f"{'By the policy' if self.source == 'policy' else 'As agreed'}, {who[self.mover]}{by}."
 

@@ -13,8 +13,8 @@ from sidestep.fleet.run.status import NEWS_KEYS
 from sidestep.fleet.store.store import Record, Store, open_store
 from sidestep.formats.database import OnWait
 from sidestep.formats.text.decoding import FilePath
-from sidestep.model.advisory import danger, has_code, warning_fields, warnings_in
-from sidestep.model.manoeuvres.ledger import Mover
+from sidestep.model.advisory import caution, danger, has_code, warning_fields, warnings_in
+from sidestep.model.manoeuvres.ledger import Manoeuvre, Mover, by_plan
 from sidestep.model.times import Time, as_epoch, epoch_or_now
 from sidestep.orbits.time import Epoch
 
@@ -33,13 +33,19 @@ class _Open(NamedTuple):
         return {"event": self.event, **remark, "summary": summary, **warning_fields(warnings)}
 
 
-def list_events(store: FilePath, *, past: bool = False, on_wait: OnWait = None) -> list[Record]:
-    """List the events as the latest run left them, by TCA, with what the team has said since. `past` adds history."""
+def list_events(
+    store: FilePath, *, past: bool = False, now: Time | None = None, on_wait: OnWait = None
+) -> list[Record]:
+    """List the events as the latest run left them, by TCA, with what the team has said since.
+
+    Unless `past` is set, those that were history by that run, or by `now`, are left out.
+    """
     with open_store(Path(store), on_wait, create=False) as records, records.reading():
         statuses, remarks, known = records.statuses(), records.remarks(), {each.id for each in records.events()}
     found = []
     for event, status in statuses.items():
-        if event in known and (past or status["verdict"] != "history"):
+        over = status["verdict"] == "history" or (now is not None and Epoch.parse(status["tca"]) <= epoch_or_now(now))
+        if event in known and (past or not over):
             own = remarks.get(event, [])
             for each in own[len(status.get("remarks", ())) :]:
                 status.update({key: each[key] for key in ("mover", "until") if key in each})
@@ -86,7 +92,27 @@ def assign_event(
         able = (status.get("coordination") or {}).get("their_class", "nonmanoeuvrable") != "nonmanoeuvrable"
         text = f"No message says that {status['secondary']} can move. Check that this is the right event."
         warnings = [danger("cannot-move", text)] * (mover == "them" and not able)
+        text = "Our plan is taken as not commanded. If it is on board, commit it and run again."
+        warnings += [caution("plan-withdrawn", text)] * bool(mover == "them" and status["plan_file"])
+        if mover == "them":
+            _withdraw_recommendations(found)
         return found.add("assign", f"{words} Run again to apply that.", *warnings, mover=mover, until=end and end.iso())
+
+
+def _withdraw_recommendations(found: _Open) -> None:
+    """Take a plan that was called for as not commanded, unless another event calls for it or it has begun."""
+    satellite, statuses = found.status["primary_id"], found.store.statuses()
+    calling = {name for name, each in statuses.items() if each["primary_id"] == satellite and each["plan_file"]}
+    if calling <= {found.event}:
+        plans = by_plan(each for each in found.store.manoeuvres(satellite) if each.state == "recommended")
+        ahead = (
+            plan for plan in plans if plan[0].number == 1 and plan[0].start > found.now and not _returns_only(plan)
+        )
+        found.store.put_manoeuvres([each.changed("offered") for plan in ahead for each in plan])
+
+
+def _returns_only(plan: list[Manoeuvre]) -> bool:
+    return all(each.purpose == "return" for each in plan)
 
 
 def _end_of_wait(status: Record, until: Epoch | None, now: Epoch) -> Epoch | None:

@@ -27,13 +27,13 @@ class Mover(StrEnum):
 def list_(
     store: Store,
     past: Annotated[bool, typer.Option("--past", help="Also those whose TCA is past.")] = False,
-    now: Annotated[str | None, typer.Option("--now", hidden=True)] = None,
+    now: Now = None,
     as_json: Json = False,
 ) -> None:
     """List the events as the latest run left them."""
     from sidestep.report.event.text import events_table
 
-    found = sidestep.list_events(store, past=past, on_wait=notice)
+    found = sidestep.list_events(store, past=past, now=time_from("--now", now), on_wait=notice)
     if as_json:
         for each in found:
             output.json_line(each)

@@ -10,6 +10,8 @@ _MOVERS = {"us": "we move", "them": "they move", "open": "nothing is agreed"}
 
 
 def mover_text(record: Record) -> str:
+    if record["mover"] == "them" and (record.get("coordination") or {}).get("ended"):
+        return "we move, in their place"
     return _MOVERS[record["mover"]] + (f", by {time_text(record['until'])}" if record.get("until") else "")
 
 
@@ -44,7 +46,7 @@ def notice_to_operator(status: Record, burns: Sequence[Record], files: Sequence[
     mover = found["suggested"] if found["mover"] == "open" else found["mover"]
     end = found["until"] or found["last_chance"]
     by = f" Please show the burn in a new ephemeris by {time_text(end)}." if end else ""
-    if mover == "them" and status["verdict"] == "manoeuvre" and found["mover"] == "them":
+    if found["ended"]:
         who = "You were to move, and the risk still stands. We now plan to move. Please hold still, or tell us at once."
     elif mover == "them":
         otherwise = "We cannot move." if status["monitor_only"] else "If the risk still stands then, we will move."
@@ -56,13 +58,13 @@ def notice_to_operator(status: Record, burns: Sequence[Record], files: Sequence[
     if found["mover"] == "open":
         why = found["why"].replace("theirs", "yours")
         who += f" This is a proposal, by the Space Safety Coalition's rules of the road: {why}."
-    if status["due"] and not (found["waiting"] or status["monitor_only"]):
+    if status["due"] and found["mover"] == "open":
         who += f" Unless we agree otherwise by {time_text(status['due'])}, we will act on our own if the risk stands."
     trial = f"our plan, which is NOT committed. Its first burn is at {time_text(burns[0]['start'])}" if burns else ""
     meanings = [f"what we will fly unless we tell you otherwise. It rests on {rests_on}", trial]
     paragraphs = [
         f"To: {found['operator'] or 'the operator of ' + status['secondary']} {found['contact']}".strip(),
-        f"{status['primary']} (ours) and {status['secondary']} (yours) pass at {time_text(status['tca'])} UTC. As of "
+        f"Our {status['primary']} and your {status['secondary']} pass at {time_text(status['tca'])} UTC. As of "
         f"{time_text(sent)} we find a miss of {distance_text(status['miss_m'])}, and a probability of collision of "
         f"{pc_text(status['pc'])}.",
         who,
