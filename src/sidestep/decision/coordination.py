@@ -124,8 +124,8 @@ def agreement_warnings(threat: Threat, policy: Policy, *, moving: bool, monitore
         return
     if threat.level == "act" and threat.verdict == "manoeuvre":
         by = f" by {found.until.iso(0)}" if found.until else ""
-        text = f"{label} was to move{by}, we can wait no longer, and the risk stands. Tell its operator that we move{found.reach}."
-        yield danger("agreement-ended", text)
+        text = f"{label} was to move{by}, we can wait no longer, and the risk stands."
+        yield danger("agreement-ended", f"{text} Tell its operator that we move{found.reach}.")
     elif found.waiting and moving:
         text = f"This plan, for another event, also moves us where {label} is to avoid us."
         yield danger("trajectory-changes", f"{text} Send its operator the new ephemeris at once{found.reach}.")
