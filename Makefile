@@ -2,17 +2,21 @@
 PYTHON ?= python3
 unexport PYTHONDONTWRITEBYTECODE
 EXTRA_demo = .
+EXTRA_serve = .[serve]
 EXTRA_test = .[test]
 EXTRA_benchmark = .[benchmark]
 QUICK = tests/test_architecture.py tests/model tests/formats tests/trajectory tests/risk/test_assess.py \
 	tests/planning/test_plan_known_burns.py tests/decision/test_decide.py tests/fleet/test_ledger.py \
 	tests/fleet/test_journal.py tests/fleet/test_run_with_others.py
 
-.PHONY: demo quick test benchmark clean
+.PHONY: demo serve quick test benchmark clean
 .PRECIOUS: .venv-%/installed
 
 demo: .venv-demo/installed
 	.venv-demo/bin/sidestep demo
+
+serve: .venv-serve/installed
+	.venv-serve/bin/sidestep serve sidestep-demo/console --demo
 
 # Lint, types, and a message's way from its file to the ledger: about a minute, once the kernels are compiled.
 quick: .venv-test/installed

@@ -41,6 +41,18 @@ class InputError(SidestepError, ValueError):
         return f"{where}: {words}" if where else words
 
 
+class NotFoundError(InputError):
+    """The store has nothing of that name."""
+
+
+class ConflictError(InputError):
+    """A plan is no longer as it was seen."""
+
+
+class StorageError(InputError):
+    """A file or the store cannot be written or used, as on a full disk."""
+
+
 class SolverError(SidestepError):
     """A numerical method did not converge, so there is no result to give."""
 

@@ -31,7 +31,9 @@ class Desk:
         return {name: sorted(self.rows(f"SELECT {columns.get(name, '*')} FROM {name}"), key=repr) for (name,) in names}
 
     def pages(self):
-        return {str(path.relative_to(self.site)): path.read_bytes() for path in self.site.rglob("*") if path.is_file()}
+        """Every file but the manifest, without the folder that the pages' commands name."""
+        files, own = (each for each in self.site.rglob("[!.]*") if each.is_file()), bytes(self.site.parent)
+        return {str(path.relative_to(self.site)): path.read_bytes().replace(own, b"") for path in files}
 
 
 @pytest.fixture

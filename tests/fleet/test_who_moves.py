@@ -89,6 +89,43 @@ def test_we_wait_for_them_until_our_last_chance_and_then_move(tmp_path, sidestep
         sidestep.assign_event(event.event, "them", desk.store, now=at(18 * HOUR))
 
 
+def _debris(tca_h):
+    made = crossing(world.fly(STATE, [], tca_h * HOUR), at(tca_h * HOUR), ours=world.OURS, number=900)
+    return replace(made, created=at(-60), originator="TEST")
+
+
+def test_a_dodge_for_another_event_waits_until_theirs_is_past():
+    policy = Policy(commit_lead_h=48, operators={"X": Operator(objects=[50000], mover="them")})
+    decision = sidestep.decide([_message(), _debris(42)], policy=policy, spacecraft=CRAFT, dynamics="j2", now=at(0))
+    assert ([each.verdict for each in decision.threats], decision.fallback) == (["watch", "manoeuvre"], False)
+    assert (decision.plan.burns[0].start > at(TCA_S), "trajectory-changes" in _codes(decision)) == (True, False)
+
+
+def test_a_watch_for_another_event_neither_poses_as_the_fallback_nor_delays_our_plan(tmp_path):
+    desk = Desk(tmp_path, policy=Policy(commit_lead_h=4))
+    desk.run(0, _debris(15))
+    sidestep.assign_event("50000", "them", desk.store, until=at(2 * HOUR), now=at(0))
+    assert (desk.run(0.1).secondary_id, desk.run(0.1).fallback_file) == ("50000", None)
+    assert (desk.run(3).verdict, desk.run(3).plan_file is None) == ("manoeuvre", False)
+
+
+def test_after_our_commit_they_are_told_to_hold_still(tmp_path):
+    desk = Desk(tmp_path)
+    sidestep.commit_burns(tmp_path / "site" / desk.run(0).plan_file, desk.store, now=at(0))
+    folder = tmp_path / "site" / desk.run(0.1).coordination_folder
+    assert "We have committed a burn" in (folder / "README.txt").read_text()
+    there_m = ephemeris_states(sidestep.read_ephemeris(folder / "operational.oem"), at(TCA_S).tai_s)[0]
+    assert referee.pc(_message(), there_m - _message().primary.state_m) < 3.1e-6
+
+
+def test_an_acknowledged_quiet_watch_does_not_cover_a_later_alert(tmp_path):
+    desk = Desk(tmp_path, spacecraft=Spacecraft(mass_kg=4.0))
+    assert not desk.run(1, _message(1, miss_m=(100.0, 60.0))).alert
+    sidestep.acknowledge_event("50000", desk.store)
+    event = desk.run(2, _message(2))
+    assert (event.alert, event.acknowledged) == (True, None)
+
+
 def test_their_burn_clears_the_event_once_two_messages_show_it(tmp_path):
     desk = Desk(tmp_path)
     sidestep.assign_event(desk.run(0).event, "them", desk.store, until=at(14 * HOUR), now=at(0))

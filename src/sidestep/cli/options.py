@@ -1,7 +1,7 @@
 """Flags that several commands share, so that they are spelt, explained and read alike."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -10,6 +10,9 @@ from sidestep.errors import InputError
 from sidestep.model.conjunctions.events import seen_from
 from sidestep.model.manoeuvres.ledger import Ledger
 from sidestep.orbits.time import Epoch
+
+if TYPE_CHECKING:
+    from sidestep.fleet.workspace import Workspace
 
 Messages = Annotated[
     list[Path], typer.Argument(metavar="FILE...", help="Conjunction data messages, or folders of them.")
@@ -59,9 +62,28 @@ Now = Annotated[str | None, typer.Option("--now", metavar="T", help="Take this U
 By = Annotated[
     str | None, typer.Option("--by", metavar="NAME", help="Whom the store's journal names. Default: the login name.")
 ]
+Store = Annotated[Path | None, typer.Option("--store", metavar="FILE.db", help="The event store.")]
+WorkspaceFolder = Annotated[
+    Path | None,
+    typer.Option("--workspace", metavar="DIR", help="A folder from `sidestep init`, in place of other paths."),
+]
 Threads = Annotated[
     int | None, typer.Option("--threads", metavar="N", min=1, help="Threads to use. Default: every core.")
 ]
+
+
+def workspace_from(folder: Path) -> "Workspace":
+    from sidestep.fleet.workspace import Workspace
+
+    return Workspace.at(folder)
+
+
+def store_from(store: Path | None, workspace: Path | None) -> Path:
+    if store and workspace:
+        raise InputError("--workspace has its own store", fix="Leave out --store")
+    if found := store or (workspace and workspace_from(workspace).store):
+        return found
+    raise InputError("no store is named", fix="Give --store or --workspace")
 
 
 def spacecraft_from(path: Path | None) -> "sidestep.Spacecraft | None":

@@ -61,6 +61,7 @@ def with_options(decision: Decision, planner: OptionPlanner, lead: Threat) -> De
         acceptable=not stuck,
         forbidden=_forbidden(planner, lead) if stuck and lead.level == "act" else None,
         uplink=uplink,
+        fallback=bool(lead.waiting and decide_by),
         out_of_contact=stuck and contacts.soonest_burn(planner.now) >= lead.conjunction.tca,
         **ranking._asdict(),
     )
@@ -70,6 +71,10 @@ def _first_start(planner: OptionPlanner, lead: Threat) -> Epoch:
     """Return the first time for a burn with the usual preparation. Without a contact, that is after every event."""
     now, tca = planner.now, lead.conjunction.tca
     first = max(planner.contacts.earliest_burn(now), now + min(LEAST_NOTICE_S, (tca - now) / 2), tca - _LONGEST_LEAD_S)
+    theirs = [each.conjunction.tca for each in planner.threats if each.waiting and each.holding_still]
+    after = max((each + LEAST_NOTICE_S for each in theirs if each < tca), default=first)
+    if first < after < tca and (still := planner.cheapest(after)) and not planner.option(still).refusal:
+        first = after  # We hold still for another operator's dodge wherever we can.
     return min(first, planner.threats[-1].conjunction.tca + DAY_S)
 
 

@@ -76,11 +76,13 @@ def coordination_of(threat: Threat, ledger: Ledger, policy: Policy, craft: Space
         contact=operator.contact if operator else "",
         our_class=ours,
         their_class=theirs,
+        may_move=may_manoeuvre(other),
         suggested=suggested,
         why=why,
         mover=agreement.mover if agreement else "open",
         source=source,
         until=agreement.until if agreement else None,
+        dodging=dodging and threat.level != "act",
         ended=bool(agreement and agreement.mover == "them" and threat.level != "act" and dodging),
     )
 
@@ -100,7 +102,7 @@ def with_last_chance(threat: Threat, last_chance: Epoch | None, now: Epoch) -> T
     """End any agreement by our last chance to act. Until it ends, the event is watched."""
     assert threat.coordination
     found = replace(threat.coordination, last_chance=last_chance, too_late=last_chance is None)
-    if found.mover != "them":
+    if found.mover != "them" or threat.level != "act":
         return replace(threat, coordination=found)
     until = last_chance and min(found.until or last_chance, last_chance)
     if until is None or until <= now:
@@ -114,7 +116,7 @@ def with_last_chance(threat: Threat, last_chance: Epoch | None, now: Epoch) -> T
 
 
 def agreement_warnings(threat: Threat, policy: Policy, *, moving: bool, monitored: bool) -> Iterator[Advisory]:
-    """Say what an agreement means for this decision. `moving` is True if that has a plan."""
+    """Say what an agreement means for this decision. `moving` is True if its plan changes a burn before TCA."""
     found, label = threat.coordination, threat.message.secondary.label
     if found is None or found.mover == "open" or monitored:
         return

@@ -151,7 +151,9 @@ def _planned(decision: Decision, planner: OptionPlanner, orbit: OwnOrbit | None)
     """Settle the agreements, and plan if an event needs that. Also return the event that sets the timetable."""
     now, ledger, craft = planner.now, planner.ledger, planner.propagator.spacecraft
     threats = [
-        with_last_chance(each, last_chance(planner, each), now) if _negotiable(each) else each
+        with_last_chance(each, last_chance(planner, each, checked=_negotiable(each)), now)
+        if each.coordination
+        else each
         for each in decision.threats
     ]
     decision, lead = replace(decision, threats=tuple(threats)), _lead(threats)
@@ -183,7 +185,8 @@ def _negotiable(threat: Threat) -> bool:
 
 def _on_who_moves(threat: Threat, decision: Decision) -> Iterator[str]:
     found, policy = threat.coordination, decision.policy
-    yield from agreement_warnings(threat, policy, moving=decision.plan is not None, monitored=decision.monitor_only)
+    moving = any(each.start < threat.message.tca for each in decision.plan.changes) if decision.plan else False
+    yield from agreement_warnings(threat, policy, moving=moving, monitored=decision.monitor_only)
     undecided = found and (found.mover == "open" or (found.mover == "them" and threat.verdict == "manoeuvre"))
     if undecided and threat.level == "act" and may_manoeuvre(threat.message.secondary) and not decision.monitor_only:
         yield from both_dodging_warning(threat, decision.plan, policy)
@@ -234,10 +237,10 @@ def _present(conjunctions: Sequence[Conjunction], now: Epoch, data: Ephemeris | 
 
 
 def _lead(threats: Sequence[Threat]) -> Threat | None:
-    """Return the event that sets the timetable: the earliest to act on, to wait for, or else to watch."""
-    open_ = [each for each in threats if each.verdict != "no_action"]
-    return min(
-        open_,
-        key=lambda each: each.waiting or 2 * (each.level != "act") * (1 + each.conjunction.from_element_sets),
-        default=None,
-    )
+    """Return the event that sets the timetable: the earliest to act on now, or later, to wait for, or to watch."""
+
+    def rank(each: Threat) -> tuple[bool, bool, bool, bool]:
+        watched = each.level != "act"
+        return watched, watched and each.conjunction.from_element_sets, each.waiting, each.verdict != "manoeuvre"
+
+    return min((each for each in threats if each.verdict != "no_action"), key=rank, default=None)

@@ -38,6 +38,8 @@ class Coordination:
     contact: str
     our_class: Capability
     their_class: Capability | None
+    may_move: bool
+    """Whether the message marks the other object as manoeuvrable, or has its operator's ephemeris."""
     suggested: Mover
     """By the rules of the road. A suggestion changes no verdict."""
     why: str
@@ -52,6 +54,8 @@ class Coordination:
     too_late: bool = False
     """True if that time has passed."""
     waiting: bool = False
+    dodging: bool = False
+    """True if a committed dodge of ours clears the event."""
     ended: bool = False
     """True if they were to move, and now we do."""
 
@@ -63,6 +67,8 @@ class Coordination:
     @property
     def sentence(self) -> str:
         who = {"us": "we move", "them": "they move", "open": "the two operators have to agree who moves"}
+        if self.dodging and self.mover == "open":
+            return "Nothing is agreed, and a dodge of ours is committed. Ask them to hold still."
         if self.mover == "open":
             return f"Nothing is agreed yet. By the rules of the road {who[self.suggested]}, because {self.why}."
         if self.ended:
@@ -224,6 +230,8 @@ class Decision(Result, rows="options"):
     """Where no option is acceptable, a safe one that burns in a no-burn time. A person has to choose it."""
     uplink: Uplink | None = None
     """The last pass for the plan, or for one that is made at `decide_by`."""
+    fallback: bool = False
+    """True if the options are what we would fly once another operator's time to move is up."""
     out_of_contact: bool = False
     """True where a manoeuvre is called for and no command can go up before closest approach."""
     monitor_only: bool = False

@@ -113,6 +113,8 @@ class Policy:
     """How options are scored: on fixed scales, or by the published rule, from the best option to the worst."""
     weights: Weights = Weights()
     mission: Mission = Mission()
+    approvals: int = 1
+    """How many different operators must commit a plan."""
     capability: Capability | None = None
     """Our class by the rules of the road, by default from the spacecraft. A nonmanoeuvrable one is only monitored."""
     operators: dict[str, Operator] = field(default_factory=dict, hash=False)
@@ -140,6 +142,8 @@ class Policy:
         if self.drag_error not in ("larger", "independent", "shared"):
             raise InputError(f"drag_error is {self.drag_error!r}, not one of larger, independent, shared")
         require_choice("the ranking", self.ranking, ("absolute", "reiter-spencer"))
+        if self.approvals not in range(1, 10):
+            raise InputError(f"approvals must be a whole number from 1 to 9, not {self.approvals}")
         if self.capability is not None:
             require_choice("the capability", self.capability, tuple(CAPABILITIES))
         object.__setattr__(self, "forms", tuple(self.forms))

@@ -108,7 +108,7 @@ def _headline(decision: Decision, lead: Threat | None) -> str:
             cost = f"On today's figures, waiting costs {price}"
         return f"Watch, and decide by {decision.decide_by.iso(0)}. {cost}.{_chance(decision, lead)}"
     chosen = (decision.options or decision.refused)[0]
-    before = any_of(each.pc for each in decision.threats if not each.holding_still)
+    before = any_of(each.pc for each in decision.threats if not (each.holding_still or each.waiting))
     change = f"from {pc_text(before)} to {pc_text(chosen.pc)}"
     if decision.plan is None and decision.committed:
         return f"Fly the committed burns. They leave {pc_text(before)}, but no plan within the limits is much safer."

@@ -53,15 +53,18 @@ def with_deadline(decision: Decision, planner: OptionPlanner, lead: Threat, firs
     return replace(without_cost, free_dodge_lapses=lapses)
 
 
-def last_chance(planner: OptionPlanner, threat: Threat) -> Epoch | None:
+def last_chance(planner: OptionPlanner, threat: Threat, *, checked: bool) -> Epoch | None:
     """Return the last time after which the next run still finds a safe dodge for this event. None if it has passed.
 
-    The times that are tried count back from TCA, so that they stay the same from one run to the next.
+    The times that are tried count back from TCA, so that they stay the same from one run to the next. Unless it
+    is `checked`, no dodge is planned, and the answer is only the latest that the passes allow.
     """
     alone, contacts, tca = planner.for_one(threat), planner.contacts, threat.conjunction.tca
     notice_s = min(revolution_s(threat.conjunction), _MOST_LAST_NOTICE_S)
     times = (contacts.deadline(tca - notice_s * 1.5**k) for k in range(_MOST_NOTICES))
     for time in dict.fromkeys(each for each in times if each - planner.policy.run_interval_s > planner.now):
+        if not checked:
+            return time - planner.policy.run_interval_s
         found = alone.cheapest(contacts.earliest_burn(time))
         if found and not alone.option(found).refusal and (not planner.drag_only or _leaves_margin(found)):
             return time - planner.policy.run_interval_s

@@ -31,6 +31,7 @@ from sidestep.risk.estimate import estimate_pc
 _SIZES = np.linspace(-3, 3, 121)  # The other object's possible dodges, as multiples of its cheapest one.
 _SAME_COST = 0.01  # The costs of mirror-image dodges differ by less, and round-off should not choose between them.
 _REASONS = (
+    "the other cannot move",
     "the other cannot reach the target",
     "it already has a burn for this time",
     "the other has no spacecraft file",
@@ -56,7 +57,15 @@ def choose_mover(
     ranks = []
     for each in pair:
         cost = _cost_rank(each, now, dynamics, space_weather)
-        ranks.append((math.isinf(cost), not each.has_burn, each.spacecraft is None, cost))
+        ranks.append(
+            (
+                cannot_move(each.spacecraft, each.policy),
+                math.isinf(cost),
+                not each.has_burn,
+                each.spacecraft is None,
+                cost,
+            )
+        )
     reasons = (text for text, first, second in zip(_REASONS, *ranks, strict=True) if first != second)
     return int(ranks[1] < ranks[0]), next(reasons, "nothing else tells them apart")
 

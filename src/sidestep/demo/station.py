@@ -15,8 +15,10 @@ from sidestep.formats.results.burn_files import read_burns
 from sidestep.formats.settings.spacecraft import read_spacecraft
 from sidestep.formats.space_weather import read_space_weather
 from sidestep.formats.text.files import write_files
+from sidestep.model.manoeuvres.spacecraft import Spacecraft
 from sidestep.model.objects.ephemeris import Ephemeris
 from sidestep.orbits.constants import DAY_S
+from sidestep.orbits.dynamics import Dynamics
 from sidestep.orbits.elements import Elements, state_from_elements
 from sidestep.orbits.time import Epoch
 from sidestep.trajectory.burn_table import displacement
@@ -47,12 +49,8 @@ def play(folder: Path) -> Iterator[tuple[Epoch, str, str]]:
     """Yield the time, command and outcome of each step. The inputs, a fresh store and the site go in `folder`."""
     store, site = folder / "events.db", folder / "site"
     store.unlink(missing_ok=True)
-    write_files(folder, {"spacecraft.toml": _SPACECRAFT, "weather.csv": _active_sun()})
-    craft, weather = read_spacecraft(folder / "spacecraft.toml"), read_space_weather(folder / "weather.csv")
-    forces, times_s = forces_for("full", craft, (), weather).at(_NOW), np.arange(-DAY_S, 1.0, 120.0)
-    times, states_m = [_NOW + each for each in times_s.tolist()], forces.coast(_STATE_M, 0.0, times_s)
-    data = Ephemeris.from_arrays(times, states_m, id="90000", name="DEMOSAT")
-    write_files(folder, {"orbits/90000/orbit.oem": oem_kvn(data, created=_NOW)})
+    craft, forces = write_inputs(folder, _NOW, "spacecraft.toml", "weather.csv")
+    weather = forces.weather
 
     def turn(now: Epoch, messages: Sequence[Path] = ()) -> Run:
         return run(
@@ -72,7 +70,18 @@ def play(folder: Path) -> Iterator[tuple[Epoch, str, str]]:
     yield _WARNED, "run", turn(_WARNED, messages).events[0].summary
 
 
-def _active_sun() -> str:
+def write_inputs(folder: Path, now: Epoch, spacecraft_file: str, weather_file: str) -> tuple[Spacecraft, Dynamics]:
+    """Write the spacecraft file, the space weather and a day of orbit data. Return the spacecraft and its forces."""
+    write_files(folder, {spacecraft_file: _SPACECRAFT, weather_file: _active_sun(now)})
+    craft, weather = read_spacecraft(folder / spacecraft_file), read_space_weather(folder / weather_file)
+    forces, times_s = forces_for("full", craft, (), weather).at(now), np.arange(-DAY_S, 1.0, 120.0)
+    times, states_m = [now + each for each in times_s.tolist()], forces.coast(_STATE_M, 0.0, times_s)
+    data = Ephemeris.from_arrays(times, states_m, id="90000", name="DEMOSAT")
+    write_files(folder, {"orbits/90000/orbit.oem": oem_kvn(data, created=now)})
+    return craft, forces
+
+
+def _active_sun(now: Epoch) -> str:
     head = ",".join(["DATE", "F10.7_OBS", "F10.7_OBS_CENTER81", *(f"AP{k}" for k in range(1, 9))])
-    rows = (f"{(_NOW + day * DAY_S).iso()[:10]},160,160{',10' * 8}" for day in range(-10, 40))
+    rows = (f"{(now + day * DAY_S).iso()[:10]},160,160{',10' * 8}" for day in range(-10, 40))
     return "\n".join([head, *rows, ""])

@@ -70,7 +70,9 @@ def limits(prediction: Prediction, drag_m: float, spacecraft: Spacecraft | None)
             yield caution("default-drag", f"{text} Give {argument('spacecraft')} a file with [drag].")
         elif prediction.fit and prediction.fit.coefficient_sigmas_m2_kg[0] > prediction.forces.ballistic_m2_kg / 2:
             text = f"The orbit data tell little of drag, which moves the end by about {distance_text(drag_m)}."
-            yield caution("unsure-drag", f"{text} The covariance allows for that; a day of data would narrow it.")
+            seen = prediction.fit.observations
+            more = " A day of data would narrow it." * (seen.stop - seen.start < DAY_S / 2)
+            yield caution("unsure-drag", f"{text} The covariance allows for that.{more}")
     if any(start <= each.end and each.start < stop for each in thrusts(prediction.burns)):
         thruster = spacecraft.thruster if spacecraft else None
         if thruster is None:

@@ -8,8 +8,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from sidestep.errors import InputError, argument, require_choice
+from sidestep.errors import InputError, NotFoundError, argument, require_choice
 from sidestep.fleet.run.status import NEWS_KEYS
+from sidestep.fleet.store import listing
 from sidestep.fleet.store.store import Record, Store, open_store
 from sidestep.formats.database import OnWait
 from sidestep.formats.text.decoding import FilePath
@@ -29,7 +30,7 @@ class _Open(NamedTuple):
     now: Epoch
 
     def add(self, kind: str, summary: str, *warnings: str, **fields: object) -> Record:
-        remark = self.store.add_remark(self.event, kind, self.now, fields)
+        remark = self.store.add_remark(self.event, self.status["primary_id"], kind, self.now, fields)
         return {"event": self.event, **remark, "summary": summary, **warning_fields(warnings)}
 
 
@@ -41,17 +42,22 @@ def list_events(
     Unless `past` is set, those that were history by that run, or by `now`, are left out.
     """
     with open_store(Path(store), on_wait, create=False) as records, records.reading():
-        statuses, remarks, known = records.statuses(), records.remarks(), {each.id for each in records.events()}
+        statuses, remarks = records.statuses(), records.remarks()
     found = []
     for event, status in statuses.items():
         over = status["verdict"] == "history" or (now is not None and Epoch.parse(status["tca"]) <= epoch_or_now(now))
-        if event in known and (past or not over):
-            own = remarks.get(event, [])
-            for each in own[len(status.get("remarks", ())) :]:
-                status.update({key: each[key] for key in ("mover", "until") if key in each})
-                status.update({"acknowledged": each["by"]} if each["kind"] == "ack" else {})
-            found.append({"mover": "open", "until": None, "acknowledged": None} | status | {"remarks": own})
+        if past or not over:
+            found.append(with_remarks(status, remarks.get(event, [])))
     return sorted(found, key=lambda each: (each["tca"], each["event"]))
+
+
+def with_remarks(status: Record, remarks: list[Record]) -> Record:
+    """Add to an event's status what the team has said since the run that stored it."""
+    found = status | {"remarks": remarks}
+    for each in remarks[len(status["remarks"]) :]:
+        found |= {key: each[key] for key in ("mover", "until") if key in each}
+        found |= {"acknowledged": each["by"]} if each["kind"] == "ack" else {}
+    return found
 
 
 def assign_event(
@@ -101,8 +107,8 @@ def assign_event(
 
 def _withdraw_recommendations(found: _Open) -> None:
     """Take a plan that was called for as not commanded, unless another event calls for it or it has begun."""
-    satellite, statuses = found.status["primary_id"], found.store.statuses()
-    calling = {name for name, each in statuses.items() if each["primary_id"] == satellite and each["plan_file"]}
+    satellite = found.status["primary_id"]
+    calling = {each["event"] for each in listing.events(found.store, ["manoeuvre"], 0, 2, satellite=satellite).rows}
     if calling <= {found.event}:
         plans = by_plan(each for each in found.store.manoeuvres(satellite) if each.state == "recommended")
         ahead = (
@@ -161,8 +167,8 @@ def _open(
     """Find an event by its name, or a coming one by its other object's number."""
     present = epoch_or_now(now)
     with open_store(Path(store), on_wait, by=by, now=present, create=False) as records, records.writing(action):
-        known, wanted = {each.id for each in records.events()}, str(event).strip()
-        statuses = {name: each for name, each in records.statuses().items() if name in known}
+        named = listing.event(records, wanted := str(event).strip())
+        statuses = {wanted: named} if named else records.statuses()
         coming = [
             name for name, each in statuses.items() if each["secondary_id"] == wanted and each["verdict"] != "history"
         ]
@@ -172,7 +178,7 @@ def _open(
                 if coming
                 else f"no run has shown an event {wanted!r:.60}"
             )
-            raise InputError(problem, source=str(store), fix="`sidestep events list` shows their names")
+            raise NotFoundError(problem, fix="`sidestep events list` shows their names")
         name = wanted if wanted in statuses else coming[0]
         if now is None and statuses[name]["verdict"] != "history" and Epoch.parse(statuses[name]["tca"]) <= present:
             present = records.last_decided() or present  # The runs are a replay.

@@ -20,6 +20,7 @@ from sidestep.errors import InputError, argument
 from sidestep.fleet.notify import destinations, send_alerts
 from sidestep.fleet.run.decisions import update_decisions
 from sidestep.fleet.run.intake import files_of, take_in
+from sidestep.fleet.run.offers import store_run
 from sidestep.fleet.run.orbits import orbit_folders, update_orbits
 from sidestep.fleet.run.outbox import update_outbox
 from sidestep.fleet.run.overview import Overview
@@ -37,6 +38,8 @@ from sidestep.formats.text.inputs import listed
 from sidestep.model.advisory import advisory, caution
 from sidestep.model.progress import Progress
 from sidestep.model.times import Time, epoch_or_now
+from sidestep.orbits.time import Epoch
+from sidestep.report.shell import Shell
 
 if TYPE_CHECKING:
     from sidestep.model.conjunctions.sizes import Sizes
@@ -45,6 +48,7 @@ if TYPE_CHECKING:
     from sidestep.orbits.dynamics import DynamicsName
     from sidestep.orbits.forces.weather import SpaceWeather
 
+_CLOCK_S = 3600.0  # A run whose present is further from the clock is a replay.
 _MOST_PASSES = 5  # A satellite whose inputs change during every one of these is left undecided.
 
 
@@ -67,6 +71,7 @@ def run(
     dynamics: DynamicsName = "full",
     space_weather: SpaceWeather | None = None,
     notify: str | Sequence[str] = (),
+    site_url: str = "",
     threads: int | None = None,
     now: Time | None = None,
     by: str | None = None,
@@ -80,7 +85,8 @@ def run(
     for `hours` against `catalog` and the files or folders of `ephemerides`, ours and others'. `progress` starts again
     at each stage that has work. A second run on the same store waits for the first, after calling `on_wait` with a
     line that says so; other commands do not wait. The journal names `by`, or else the login name, as the actor.
-    Alerts go to each Apprise URL in `notify`; a failed delivery is in `errors`, and the next run tries again.
+    Alerts go to each Apprise URL in `notify`, and link to their pages under `site_url` if that is given. A failed
+    delivery is in `errors`, and the next run tries again.
 
     `orbits` has a folder of orbit data for each satellite, named by its number. Those satellites are judged from their
     own orbits, their burns are measured, their stations are kept, and their committed trajectories go to `outbox`. If
@@ -121,7 +127,7 @@ def run(
         if now is None:  # The wait for another run may have been long.
             request = replace(request, settings=replace(settings, now=epoch_or_now(None)))
         result, policies, failures = _run_stages(records, request, strays)
-        told = replace(result, errors=(*result.errors, *failures))
+        told = replace(result, site_url=site_url, errors=(*result.errors, *failures))
         result = replace(result, errors=(*result.errors, *send_alerts(told, recipients, records, policies)))
     if failures:
         raise UnfinishedRunError(failures[0], result)
@@ -168,8 +174,16 @@ def _run_stages(
             with _postponed(failures, request.store):
                 overview.store_statuses(events)
             satellites = _satellite_statuses(overview, events, request)
+            with _postponed(failures, request.store):
+                store_run(overview, satellites)
             with _postponed(failures, request.site):
-                publish(overview, satellites, request.site, request.progress)
+                replay = settings.now if abs(settings.now - Epoch.now()) > _CLOCK_S else None
+                publish(
+                    overview,
+                    satellites,
+                    Shell(request.store.absolute(), request.site.absolute(), replay),
+                    request.progress,
+                )
         if snapshot.is_current(store):
             break
     matters = (advisory(text).about(each.primary) for each in satellites if each.alert for text in each.warnings)

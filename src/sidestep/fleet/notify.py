@@ -12,6 +12,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
+from urllib.parse import quote
 
 from msgspec import convert, structs, to_builtins
 
@@ -127,7 +128,7 @@ def _mark(status: EventStatus | SatelliteStatus, now: Epoch, policy: Policy) -> 
 
 def _cause(status: EventStatus | SatelliteStatus, mark: _Told, told: _Told | None) -> str:
     """Return why the event or satellite has to be reported, or an empty text if it does not."""
-    if isinstance(status, EventStatus) and status.acknowledged and status.alert:
+    if isinstance(status, EventStatus) and status.acknowledged and status.alert and (not told or told.alert):
         return ""
     if not (told and told.alert):
         return "new" if status.alert else ""
@@ -155,6 +156,11 @@ def _news(status: EventStatus | SatelliteStatus, cause: str, run: Run) -> _News:
         headline = f"{status.primary}: {VERDICTS['undecided' if status.alert else 'no_action']}"
     lines += [each for each in map(advisory, status.warnings) if each.severity != "note"] if status.alert else []
     lines += [f"Plan: {status.plan_file}"] if status.plan_file else []
+    page = status.page or (f"satellites/{status.primary_id}.html" if run.site_url else "")
+    if page and status.alert:
+        lines.insert(
+            1, f"{run.site_url.rstrip('/')}/{quote(page)}" if run.site_url else str(run.index.absolute().parent / page)
+        )
     return _News(f"{headline}{due} ({cause})", "\n".join(dict.fromkeys(lines)))
 
 
@@ -166,7 +172,9 @@ def _delivered(destination: Destination, news: Sequence[_News], run: Run, failed
     whole = [news[0].text, *(f"{each.headline}\n{each.text}" for each in news[1:])]
     # Services refuse what is too long, so less urgent alerts are cut to a line each, or left out.
     for parts in (whole, [news[0].text, "\n".join(each.headline for each in news[1:])], whole[:1]):
-        body = late + "\n\n".join([*filter(None, parts), f"As of {run.now.iso(0)}. See {run.index.absolute()}"])
+        body = late + "\n\n".join(
+            [*filter(None, parts), f"As of {run.now.iso(0)}. See {run.site_url or run.index.absolute()}"]
+        )
         if len(body) <= room:
             break
     if len(body) > room:

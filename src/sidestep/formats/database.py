@@ -13,7 +13,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-from sidestep.errors import InputError
+from sidestep.errors import InputError, StorageError
 from sidestep.model.wording import duration_text
 
 OnWait = Callable[[str], None] | None
@@ -48,7 +48,7 @@ class Schema(NamedTuple):
 
 def own_files(path: Path) -> list[Path]:
     """List a database and the files that it keeps beside it."""
-    return [Path(f"{path.resolve()}{ending}") for ending in ("", "-wal", "-journal", "-shm", "-lock", "-run")]
+    return [Path(f"{path.resolve()}{ending}") for ending in ("", "-wal", "-journal", "-shm", "-lock", "-run", "-serve")]
 
 
 class Database:
@@ -196,7 +196,7 @@ def open_database(path: Path, schema: Schema, on_wait: OnWait = None, *, upgrade
             yield database
     except sqlite3.DatabaseError as error:
         fix = _FIXES.get(_code(error), "")
-        raise InputError(f"the {schema.name} cannot be used: {error}", source=str(path), fix=fix) from None
+        raise StorageError(f"the {schema.name} cannot be used: {error}", source=str(path), fix=fix) from None
 
 
 def _private_copy(path: Path, folder: Path) -> Path:

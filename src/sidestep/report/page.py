@@ -130,7 +130,7 @@ def render(template: str, *, plotly_src: str = "", **values: Any) -> str:
     Plotly is embedded, unless `plotly_src` gives the relative path of a copy that the pages of a site share.
     The functions of `model.wording` are filters: `{{ miss_m | distance }}`.
     """
-    return _environment().get_template(template).render(plotly_src=plotly_src, **values)
+    return _environment().get_template(template).render({"console": None, "plotly_src": plotly_src} | values)
 
 
 class Plot(NamedTuple):

@@ -8,7 +8,17 @@ import typer
 
 import sidestep
 from sidestep.cli import output
-from sidestep.cli.options import By, Json, Now, spacecraft_from, time_from
+from sidestep.cli.options import (
+    By,
+    Json,
+    Now,
+    Store,
+    WorkspaceFolder,
+    spacecraft_from,
+    store_from,
+    time_from,
+    workspace_from,
+)
 from sidestep.cli.output import notice
 
 app = typer.Typer(
@@ -17,7 +27,6 @@ app = typer.Typer(
 
 PlanFile = Annotated[Path, typer.Argument(metavar="PLAN", help="A plan's JSON, or an OPM of your own burns.")]
 PlanOrId = Annotated[Path, typer.Argument(metavar="PLAN", help="A plan's JSON, an OPM, or an ID from `burns list`.")]
-Store = Annotated[Path, typer.Option("--store", metavar="FILE.db", help="The event store.")]
 Primary = Annotated[str | None, typer.Option("--primary", metavar="ID", help="Number or name of the satellite.")]
 Firings = Annotated[
     list[int] | None, typer.Option("--firing", metavar="N", help="Only this firing, counted from 1. May be repeated.")
@@ -37,7 +46,8 @@ _time = partial(time_from, "--now")
 @app.command()
 def commit(
     plan: PlanFile,
-    store: Store,
+    store: Store = None,
+    workspace: WorkspaceFolder = None,
     primary: Primary = None,
     replaces: Replaces = None,
     add: Add = False,
@@ -50,15 +60,18 @@ def commit(
     as_json: Json = False,
 ) -> None:
     """The plan will be flown, in place of the avoidance and return burns that have not begun."""
-    engine = spacecraft_from(spacecraft)
-    enter = partial(sidestep.commit_burns, replaces=replaces or (), add=add, movable=movable, spacecraft=engine)
-    _show(enter(plan, store, primary=primary, now=_time(now), by=by, on_wait=notice), as_json)
+    engine, policy = spacecraft_from(spacecraft), workspace_from(workspace).policy() if workspace else None
+    enter = partial(
+        sidestep.commit_burns, replaces=replaces or (), add=add, movable=movable, spacecraft=engine, policy=policy
+    )
+    _show(enter(plan, store_from(store, workspace), primary=primary, now=_time(now), by=by, on_wait=notice), as_json)
 
 
 @app.command()
 def cancel(
     plan: PlanOrId,
-    store: Store,
+    store: Store = None,
+    workspace: WorkspaceFolder = None,
     firing: Firings = None,
     primary: Primary = None,
     now: Now = None,
@@ -66,14 +79,15 @@ def cancel(
     as_json: Json = False,
 ) -> None:
     """The plan was not flown, or will not be."""
-    change = partial(sidestep.cancel_burns, plan, store, firings=firing or ())
+    change = partial(sidestep.cancel_burns, plan, store_from(store, workspace), firings=firing or ())
     _show(change(primary=primary, now=_time(now), by=by, on_wait=notice), as_json)
 
 
 @app.command()
 def flown(
     plan: PlanOrId,
-    store: Store,
+    store: Store = None,
+    workspace: WorkspaceFolder = None,
     firing: Firings = None,
     primary: Primary = None,
     replaces: Replaces = None,
@@ -85,26 +99,47 @@ def flown(
 ) -> None:
     """The plan's burns that are due were flown. Its later ones are committed."""
     enter = partial(sidestep.confirm_burns, replaces=replaces or (), add=add, spacecraft=spacecraft_from(spacecraft))
-    _show(enter(plan, store, firings=firing or (), primary=primary, now=_time(now), by=by, on_wait=notice), as_json)
+    _show(
+        enter(
+            plan,
+            store_from(store, workspace),
+            firings=firing or (),
+            primary=primary,
+            now=_time(now),
+            by=by,
+            on_wait=notice,
+        ),
+        as_json,
+    )
 
 
 @app.command()
 def propellant(
     satellite: Annotated[str, typer.Argument(metavar="ID", help="Number or name of the satellite.")],
     kg: Annotated[float, typer.Argument(metavar="KG", help="What is on board now.")],
-    store: Store,
+    store: Store = None,
+    workspace: WorkspaceFolder = None,
     now: Now = None,
     by: By = None,
     as_json: Json = False,
 ) -> None:
     """Correct the propellant on board, upwards or downwards."""
-    _show(sidestep.set_propellant(satellite, kg, store, now=_time(now), by=by, on_wait=notice), as_json)
+    _show(
+        sidestep.set_propellant(satellite, kg, store_from(store, workspace), now=_time(now), by=by, on_wait=notice),
+        as_json,
+    )
 
 
 @app.command("list")
-def list_(store: Store, primary: Primary = None, now: Now = None, as_json: Json = False) -> None:
+def list_(
+    store: Store = None,
+    workspace: WorkspaceFolder = None,
+    primary: Primary = None,
+    now: Now = None,
+    as_json: Json = False,
+) -> None:
     """List every burn, with its state and its ID."""
-    _show(sidestep.list_burns(store, primary=primary, now=_time(now), on_wait=notice), as_json)
+    _show(sidestep.list_burns(store_from(store, workspace), primary=primary, now=_time(now), on_wait=notice), as_json)
 
 
 def _show(found: "sidestep.Statement", as_json: bool) -> None:

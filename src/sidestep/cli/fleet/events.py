@@ -8,8 +8,7 @@ import typer
 
 import sidestep
 from sidestep.cli import output
-from sidestep.cli.fleet.burns import Store
-from sidestep.cli.options import By, Json, Now, time_from
+from sidestep.cli.options import By, Json, Now, Store, WorkspaceFolder, store_from, time_from
 from sidestep.cli.output import notice
 
 app = typer.Typer(
@@ -25,7 +24,8 @@ class Mover(StrEnum):
 
 @app.command("list")
 def list_(
-    store: Store,
+    store: Store = None,
+    workspace: WorkspaceFolder = None,
     past: Annotated[bool, typer.Option("--past", help="Also those whose TCA is past.")] = False,
     now: Now = None,
     as_json: Json = False,
@@ -33,7 +33,7 @@ def list_(
     """List the events as the latest run left them."""
     from sidestep.report.event.text import events_table
 
-    found = sidestep.list_events(store, past=past, now=time_from("--now", now), on_wait=notice)
+    found = sidestep.list_events(store_from(store, workspace), past=past, now=time_from("--now", now), on_wait=notice)
     if as_json:
         for each in found:
             output.json_line(each)
@@ -47,7 +47,8 @@ def list_(
 def assign(
     event: Event,
     mover: Annotated[Mover, typer.Option("--mover", help="Who moves. With open, nothing is agreed.")],
-    store: Store,
+    store: Store = None,
+    workspace: WorkspaceFolder = None,
     until: Annotated[
         str | None,
         typer.Option("--until", metavar="T", help="When to stop waiting for them. Default: our last chance to act."),
@@ -58,26 +59,49 @@ def assign(
 ) -> None:
     """Record what was agreed with the other operator."""
     end, present = time_from("--until", until), time_from("--now", now)
-    _show(sidestep.assign_event(event, mover.value, store, until=end, now=present, by=by, on_wait=notice), as_json)
+    _show(
+        sidestep.assign_event(
+            event, mover.value, store_from(store, workspace), until=end, now=present, by=by, on_wait=notice
+        ),
+        as_json,
+    )
 
 
 @app.command()
-def ack(event: Event, store: Store, now: Now = None, by: By = None, as_json: Json = False) -> None:
+def ack(
+    event: Event,
+    store: Store = None,
+    workspace: WorkspaceFolder = None,
+    now: Now = None,
+    by: By = None,
+    as_json: Json = False,
+) -> None:
     """The alert has been seen, and is not to be sent again until its news changes."""
-    _show(sidestep.acknowledge_event(event, store, now=time_from("--now", now), by=by, on_wait=notice), as_json)
+    _show(
+        sidestep.acknowledge_event(
+            event, store_from(store, workspace), now=time_from("--now", now), by=by, on_wait=notice
+        ),
+        as_json,
+    )
 
 
 @app.command()
 def note(
     event: Event,
     text: Annotated[str, typer.Argument(metavar="TEXT")],
-    store: Store,
+    store: Store = None,
+    workspace: WorkspaceFolder = None,
     now: Now = None,
     by: By = None,
     as_json: Json = False,
 ) -> None:
     """Add a note, for the event's page and the journal."""
-    _show(sidestep.note_event(event, text, store, now=time_from("--now", now), by=by, on_wait=notice), as_json)
+    _show(
+        sidestep.note_event(
+            event, text, store_from(store, workspace), now=time_from("--now", now), by=by, on_wait=notice
+        ),
+        as_json,
+    )
 
 
 def _show(record: Mapping[str, Any], as_json: bool) -> None:

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -19,8 +19,11 @@ _MOST_PAST_ROWS = 40
 
 
 def command(
-    store: Annotated[Path, typer.Option(metavar="FILE.db", help="The event store. It is made if it does not exist.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder of the site.")],
+    store: Annotated[
+        Path | None, typer.Option(metavar="FILE.db", help="The event store. It is made if missing.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder of the site.")] = None,
+    workspace: options.WorkspaceFolder = None,
     files: Annotated[
         list[Path] | None, typer.Argument(metavar="FILE...", help="Conjunction data messages, or folders of them.")
     ] = None,
@@ -44,15 +47,20 @@ def command(
         Path | None,
         typer.Option(metavar="DIR", help="Keep each satellite's committed trajectory here, for the provider."),
     ] = None,
-    hours: Annotated[float, typer.Option(metavar="H", help="How far ahead to screen the fleet.")] = 72.0,
+    hours: Annotated[float | None, typer.Option(metavar="H", help="How far ahead to screen. Default: 72.")] = None,
     hbr_m: options.HbrM = None,
     pc_method: options.PcMethod = "auto",
     sizes: SizesFile = None,
-    dynamics: options.Dynamics = "full",
+    dynamics: Annotated[
+        Literal["full", "j2", "two-body"] | None, typer.Option(help="The force model. Default: full.")
+    ] = None,
     space_weather: flags.SpaceWeatherFile = None,
     notify: Annotated[
         list[str] | None,
         typer.Option(metavar="URL", envvar="SIDESTEP_NOTIFY", help="Send alerts to this Apprise URL. May be repeated."),
+    ] = None,
+    site_url: Annotated[
+        str | None, typer.Option(metavar="URL", help="Where the site is served, for links in alerts.")
     ] = None,
     threads: options.Threads = None,
     now: options.Now = None,
@@ -64,37 +72,36 @@ def command(
 
     if any(re.match(r"\w{2,}:/", file.as_posix()) for file in files or ()):  # An error would print its secret.
         raise sidestep.InputError("a URL was given in place of a file", fix="Put --notify before each URL")
+    path = options.store_from(store, workspace)
+    if not (out or workspace):
+        raise sidestep.InputError("no folder is named for the site", fix="Give --out or --workspace")
     with output.progress_bar("Working") as bar:
 
         def progress(done: int, total: int) -> None:
             output.announce_compiling()  # Only once there is work, since it imports Numba.
             bar(done, total)
 
-        run = partial(
-            sidestep.run,
-            files or (),
-            store=store,
-            out=out,
-            policy=options.policy_from(policy),
-            spacecraft=_spacecraft(spacecraft) if spacecraft else None,
-            primaries=primary or (),
-            catalog=options.catalog_from(catalog),
-            ephemerides=ephemeris or (),
-            orbits=orbits,
-            outbox=outbox,
-            hours=hours,
-            hbr_m=hbr_m,
-            pc_method=pc_method,
-            sizes=sidestep.read_sizes(sizes) if sizes else None,
-            dynamics=dynamics,
-            space_weather=flags.space_weather_from(space_weather),
-            notify=notify or (),
-            threads=threads,
-            now=options.time_from("--now", now),
-            by=by,
-            progress=progress,
-            on_wait=output.notice,
-        )
+        given: dict[str, Any] = {
+            "policy": options.policy_from(policy),
+            "spacecraft": _spacecraft(spacecraft) if spacecraft else None,
+            "primaries": primary,
+            "catalog": options.catalog_from(catalog),
+            "ephemerides": ephemeris,
+            "orbits": orbits,
+            "outbox": outbox,
+            "out": out,
+            "hours": hours,
+            "hbr_m": hbr_m,
+            "sizes": sidestep.read_sizes(sizes) if sizes else None,
+            "dynamics": dynamics,
+            "space_weather": flags.space_weather_from(space_weather),
+            "notify": notify,
+            "site_url": site_url,
+        }
+        given = {name: value for name, value in given.items() if value is not None}
+        given |= {"pc_method": pc_method, "threads": threads, "now": options.time_from("--now", now), "by": by}
+        runner = options.workspace_from(workspace).run if workspace else partial(sidestep.run, store=path)
+        run = partial(runner, tuple(files or ()), progress=progress, on_wait=output.notice, **given)
         try:
             result = run()
         except UnfinishedRunError as error:

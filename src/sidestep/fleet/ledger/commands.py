@@ -7,11 +7,14 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 from pathlib import Path
 
+from sidestep.decision.policy import Policy
 from sidestep.errors import InputError, argument, require_positive
 from sidestep.fleet.ledger.accounting import current, ledger_of
 from sidestep.fleet.ledger.admission import admit, interrupts, require_current
+from sidestep.fleet.ledger.approval import approve
 from sidestep.fleet.ledger.entries import BurnSource, Entry, known_as, open_entry
 from sidestep.fleet.ledger.statement import Statement, statement
+from sidestep.fleet.store import team
 from sidestep.fleet.store.store import open_store
 from sidestep.formats.database import OnWait
 from sidestep.formats.text.decoding import FilePath
@@ -31,6 +34,7 @@ def commit_burns(
     add: bool = False,
     movable: bool = False,
     spacecraft: Spacecraft | None = None,
+    policy: Policy | None = None,
     now: Time | None = None,
     by: str | None = None,
     on_wait: OnWait = None,
@@ -39,28 +43,48 @@ def commit_burns(
 
     A burn that overlaps a live one, or looks like its re-issue, is refused unless it `replaces` that one's ID or `add`
     is set. The operator's own burns must suit the engine of `spacecraft`, by default the latest run's. If they are
-    `movable`, a later plan may shift, resize or drop them.
+    `movable`, a later plan may shift, resize or drop them. A plan counts only once as many operators have committed
+    it as the `approvals` of the `policy` ask, by default the latest run's.
     """
     with open_entry("commit", plan, store, primary, now, by, on_wait) as entry:
-        freed = movable and _make_movable(entry)
-        begun = [each for each in entry.manoeuvres if each.start < entry.now - NO_GAP_S]
-        ahead = [each for each in entry.manoeuvres if each not in begun]
-        if any(each.real for each in entry.manoeuvres) and all(each.real for each in ahead):
-            change = "and its burns are now movable" if freed else "so nothing has changed"
-            return entry.statement(f"This plan was already committed, {change}.")
-        if missed := next((each for each in begun if not each.real), None):
-            raise InputError(
-                f"the plan's burn at {missed.start.iso(0)} is past, so it can no longer be committed",
-                source=entry.source,
-                fix="If it was flown, use `sidestep burns flown`. If not, run again for a new plan",
-            )
-        require_current(entry)
-        admit(entry, [each for each in ahead if not each.real], replaces, add, spacecraft)
-        entry.warnings += _plan_warnings(entry)
-        entry.set("committed", (each for each in ahead if each.state != "flown"))
-        entry.take_over()
-        _withdraw_orphans(entry)
-        return entry.statement("Committed. Run again to see every event on this trajectory.")
+        return commit_entry(entry, replaces=replaces, add=add, movable=movable, spacecraft=spacecraft, policy=policy)
+
+
+def commit_entry(
+    entry: Entry,
+    *,
+    replaces: str | Collection[str] = (),
+    add: bool = False,
+    movable: bool = False,
+    spacecraft: Spacecraft | None = None,
+    policy: Policy | None = None,
+) -> Statement:
+    """Do the work of `commit_burns`, in its open transaction."""
+    freed = movable and _make_movable(entry)
+    begun = [each for each in entry.manoeuvres if each.start < entry.now - NO_GAP_S]
+    ahead = [each for each in entry.manoeuvres if each not in begun]
+    if any(each.real for each in entry.manoeuvres) and all(each.real for each in ahead):
+        change = "and its burns are now movable" if freed else "so nothing has changed"
+        return entry.statement(f"This plan was already committed, {change}.")
+    if missed := next((each for each in begun if not each.real), None):
+        raise InputError(
+            f"the plan's burn at {missed.start.iso(0)} is past, so it can no longer be committed",
+            source=entry.source,
+            fix="If it was flown, use `sidestep burns flown`. If not, run again for a new plan",
+        )
+    require_current(entry)
+    if approved := approve(entry, policy):
+        entry.store.name_entry("approve")
+        entry.warnings += [danger("not-committed", "Nothing counts on this plan yet."), *_plan_warnings(entry)]
+        summary = f"Approved by {' and '.join(approved)}. Another operator has to commit it too."
+        return replace(entry.statement(summary), approved_by=tuple(approved))
+    admit(entry, [each for each in ahead if not each.real], replaces, add, spacecraft)
+    entry.warnings += _plan_warnings(entry)
+    entry.set("committed", (each for each in ahead if each.state != "flown"))
+    entry.take_over()
+    _withdraw_orphans(entry)
+    team.clear_approvals(entry.store, entry.satellite)
+    return entry.statement("Committed. Run again to see every event on this trajectory.")
 
 
 def _make_movable(entry: Entry) -> bool:
@@ -163,6 +187,9 @@ def cancel_burns(
             )
             entry.warnings.append(danger("unknown-burn", text))
         _withdraw_orphans(entry)
+        if was_live and entry.plan and entry.plan.uplink and (ahead := [m for m in rest if m.start > entry.now]):
+            text = f"If the burn at {ahead[0].start.iso(0)} is on board, it needs a pass to withdraw it."
+            entry.warnings.append(danger("needs-a-pass", f"{text} If none comes in time, commit it again."))
         if was_live and (lost := [each for each in entry.replaces if each.start > entry.now]):
             text = f"The burn at {lost[0].start.iso(0)}, which this plan replaced, stays cancelled."
             entry.warnings.append(caution("still-cancelled", f"{text} Commit it again, or run again for a new plan."))

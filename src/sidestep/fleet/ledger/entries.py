@@ -8,10 +8,10 @@ from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 
-from sidestep.errors import InputError, argument
+from sidestep.errors import InputError, NotFoundError, argument
 from sidestep.fleet.ledger.accounting import RECALL_S, current
 from sidestep.fleet.ledger.statement import Statement, statement
-from sidestep.fleet.store.manoeuvres import manoeuvres_of, manoeuvres_of_plan, with_propellant
+from sidestep.fleet.store.manoeuvres import burn_records, change_id, manoeuvres_of, manoeuvres_of_plan, with_propellant
 from sidestep.fleet.store.store import Store, open_store
 from sidestep.formats.database import OnWait
 from sidestep.formats.ephemerides.opm_burns import OwnBurns, StationBasis
@@ -21,6 +21,7 @@ from sidestep.formats.text.decoding import FilePath
 from sidestep.model.advisory import caution
 from sidestep.model.conjunctions.events import spelling
 from sidestep.model.manoeuvres.burn import Burn
+from sidestep.model.manoeuvres.changes import lacking
 from sidestep.model.manoeuvres.ledger import (
     Manoeuvre,
     SentTrajectory,
@@ -87,6 +88,19 @@ class Entry:
         """The satellite's manoeuvres in other plans."""
         own = {each.plan for each in self.manoeuvres}
         return [each for each in self.store.manoeuvres(self.satellite) if each.plan not in own]
+
+    @property
+    def name(self) -> str:
+        """The plan's ID, which comes from what it changes in the ledger."""
+        own = burns_of(self.manoeuvres, planned=True)
+        if self.plan:
+            old, new = self.plan.withdrawn, self.plan.actions
+        elif self.for_station:
+            live = (each.at(self.now) for each in self.others if each.for_station)
+            old, new = burns_of(each for each in live if each.changeable and each.start >= self.now), own
+        else:
+            old, new = self.replaces, own
+        return change_id(self.satellite, burn_records(lacking(old, new)), burn_records(lacking(new, old)))
 
     @property
     def new(self) -> bool:
@@ -193,7 +207,7 @@ def open_entry(
     if (named := _ID.fullmatch(source)) and not Path(source).exists():
         with open_store(Path(store), on_wait, by=by, now=present, create=False) as records, records.writing(action):
             if not (found := records.manoeuvres_of_plan(named[1])):
-                raise InputError(f"the ledger has no manoeuvre {source}", fix="`sidestep burns list` shows the IDs")
+                raise NotFoundError(f"the ledger has no manoeuvre {source}", fix="`sidestep burns list` shows the IDs")
             satellite = _satellite(records, [found[0].satellite], primary, [], "", strict=True)
             numbers = (int(named[2]),) if named[2] else ()
             yield Entry(records, satellite, found, present, _option_of(records, found), named=numbers)

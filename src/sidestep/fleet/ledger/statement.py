@@ -23,6 +23,8 @@ class Statement(Result, rows="burns"):
     burns: tuple[Record, ...]
     """One record for each manoeuvre, in order of time, with the fields of `sidestep burns list --json`."""
     warnings: tuple[str, ...] = ()
+    approved_by: tuple[str, ...] = ()
+    """Who has approved a plan that is NOT committed yet, because the policy asks for more operators."""
 
 
 def statement(

@@ -6,6 +6,7 @@ import hashlib
 import os
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -45,15 +46,23 @@ def files_of(paths: Iterable[Path], store_path: Path, on_error: OnError) -> list
     return [file for file in files if file.name not in own or file.resolve() != own[file.name].resolve()]
 
 
-def take_in(store: Store, files: list[Path], on_error: OnError, progress: Progress) -> set[str]:
-    """Store every sound message, and return the keys of the new ones. Files are parsed outside the store's lock."""
+def take_in(store: Store, files: list[Path], on_error: OnError, progress: Progress, named: str = "") -> set[str]:
+    """Store every sound message, and return the keys of the new ones. Files are parsed outside the store's lock.
+
+    `named` is stored in place of the files' own names.
+    """
     new: set[str] = set()
     parsed: dict[str, _ParsedFile] = {}
     for done, file in enumerate(files, 1):
         content = _content(file)
         digest = hashlib.sha256(content).hexdigest()
         if not (store.has_seen(digest) or (digest in parsed and parsed[digest].sound)):
-            parsed.setdefault(digest, _parse(file, content, on_error))
+            found = _parse(file, content, on_error)
+            if named:
+                found = found._replace(
+                    name=named, conjunctions=[replace(each, file=named) for each in found.conjunctions]
+                )
+            parsed.setdefault(digest, found)
             progress(done, len(files))
         if parsed and (done % _FILES_A_COMMIT == 0 or done == len(files) or len(content) > _LARGE_BYTES):
             new |= _store(store, parsed)

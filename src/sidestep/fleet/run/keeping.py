@@ -58,7 +58,11 @@ def keep_satellite(
     first = min((each.start for each in (*new, *plan.withdrawn)), default=None)
     # The plan is made again when a later burn is due to be offered, or one on offer can no longer be prepared.
     due_at = plan.uplink.start if first and plan.uplink else first
-    times = [now + DAY_S, plan.offer_next or now + DAY_S, *([due_at - policy.preparation_s] if due_at else ())]
+    times = [
+        now + DAY_S,
+        plan.offer_next or now + DAY_S,
+        *([plan.uplink.stop if plan.uplink else first - policy.preparation_s] if first else ()),
+    ]
     name = f"plans/{file_word(satellite)}_station_{digest(record['burns'], record['drag_arcs'], ledger)[:10]}/plan.json"
     coded = warning_fields(plan.warnings)
     return StoredStation(
@@ -71,6 +75,7 @@ def keep_satellite(
         due=due_at.iso() if due_at else None,
         summary=_summary(plan, burn_records(new)) if first else "",
         offered=burn_records(due) if first else [],
+        outside=[(first.iso(0), last.iso(0)) for each in plan.histories for first, last in each.measured_outside()],
         ledger_digest=ledger,
         warnings=coded["warnings"],
         warning_codes=coded["warning_codes"],

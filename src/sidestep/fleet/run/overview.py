@@ -10,8 +10,10 @@ from sidestep.errors import argument
 from sidestep.fleet.run.records import DecisionSummary, EventFinding, MessageRisk, StoredStation
 from sidestep.fleet.run.snapshot import Case, Snapshot
 from sidestep.fleet.run.status import EventStatus, News
-from sidestep.fleet.store.store import Store
+from sidestep.fleet.store import team
+from sidestep.fleet.store.store import Record, Store
 from sidestep.model.advisory import Advisory, danger, note
+from sidestep.model.conjunctions.events import SAME_EVENT_S
 from sidestep.model.manoeuvres.ledger import Manoeuvre
 from sidestep.model.wording import pc_text
 from sidestep.orbits.constants import DAY_S
@@ -43,6 +45,15 @@ class Overview:
     def reviews(self) -> Mapping[str, list[str]]:
         return self.store.reviews_by_event()
 
+    @cached_property
+    def approvals(self) -> Mapping[str, list[str]]:
+        return team.open_approvals(self.store)
+
+    def open_options(self, key: str, satellite: str) -> dict[str, str]:
+        """Return the ID of each option of a decision whose time has not passed, by its number."""
+        now, offered = self.snapshot.settings.now.iso(), self.summary(key).offered()
+        return {number: plan.id_for(satellite) for number, plan in offered.items() if now < plan.lapses}
+
     def summary(self, key: str) -> DecisionSummary:
         if key not in self._summaries:
             self._summaries[key] = convert(self.store.decision(key), DecisionSummary)
@@ -57,11 +68,17 @@ class Overview:
         """Store each status that has changed: those in `known`, and those of events that have just become history."""
         stored, statuses = self.store.statuses(), {each.event: each for each in known}
         for case in self.cases:
-            if case.event.id not in statuses and stored.get(case.event.id, {}).get("verdict") != "history":
+            old, said = stored.get(case.event.id, {}), len(self.snapshot.remarks.get(case.event.id, ()))
+            settled = (
+                old.get("verdict") == "history" and len(old["remarks"]) == said and case.event.id not in self.reviews
+            )
+            if case.event.id not in statuses and not settled:
                 statuses[case.event.id] = self.status(case)
         records = {event: replace(status, changed=False).record() for event, status in sorted(statuses.items())}
         if changed := {event: record for event, record in records.items() if record != stored.get(event)}:
             self.store.set_statuses(changed)
+        if gone := stored.keys() - {case.event.id for case in self.cases}:
+            self.store.drop_statuses(gone)
 
     def status(self, case: Case) -> EventStatus:
         """Return an event's verdict, figures and warnings. A decision's figures count over the message's own."""
@@ -98,6 +115,9 @@ class Overview:
             )
         elif not case.past:
             status = self._without_finding(status, case, decision)
+        elif reviewed := self._reviewed(case):
+            summary = f"{status.summary} With the burns as flown, the probability was {pc_text(reviewed['pc'])}."
+            status = replace(status, pc=reviewed["pc"], miss_m=reviewed["miss_m"], summary=summary)
         problem, warnings = _no_radius() if status.needs_radius else risk.problem, []
         if problem:
             warnings.append(danger("no-probability", problem))
@@ -119,6 +139,17 @@ class Overview:
             text = f"{status.primary} moves, because {case.why_mover}; {status.secondary} must hold still."
             warnings.insert(0, note("both-ours", f"Both satellites are ours. {text}"))
         return self._with_remarks(replace(status, warnings=tuple(dict.fromkeys(warnings))), case)
+
+    def _reviewed(self, case: Case) -> Record | None:
+        """Return what the latest review found about this event."""
+        risks = (
+            each for key in self.reviews.get(case.event.id, ())[::-1] for each in self.store.review(key)["conjunctions"]
+        )
+        own = (each for each in risks if abs(Epoch.parse(each["tca"]).tai_s - case.current.tca_tai_s) <= SAME_EVENT_S)
+        return next(
+            (each for each in own if each["pc"] is not None and each["secondary"] == case.current.label(case.other)),
+            None,
+        )
 
     def _with_remarks(self, status: EventStatus, case: Case) -> EventStatus:
         if not (remarks := self.snapshot.remarks.get(case.event.id)):
@@ -152,9 +183,11 @@ def _coordinated(status: EventStatus, decision: DecisionSummary, finding: EventF
     status = replace(status, monitor_only=decision.monitor_only)
     if not (found := finding.coordination):
         return status
-    able = found["their_class"] not in (None, "nonmanoeuvrable") or found["operator"] or found["last_chance"]
-    wanted = (able and (finding.level == "act" or finding.advice)) or found["source"] == "assignment"
-    ready = found["waiting"] and not decision.plan_file and decision.option_folders.get("1")
+    able = found["their_class"] not in (None, "nonmanoeuvrable") or found["operator"] or found["may_move"]
+    wanted = (able and (finding.level == "act" or finding.advice or found["dodging"])) or found[
+        "source"
+    ] == "assignment"
+    ready = found["waiting"] and decision.fallback and decision.option_folders.get("1")
     return replace(
         status,
         coordination=found,
@@ -174,6 +207,7 @@ def _as_decided(status: EventStatus, decision: DecisionSummary, finding: EventFi
             due=Epoch.parse(decision.due) if decision.due else None,
             acceptable=decision.acceptable,
             plan_file=decision.plan_file,
+            plan=decision.chosen.id_for(status.primary_id) if decision.plan_file else None,
             forbidden_file=decision.forbidden_file,
             uplink=decision.uplink,
         )

@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from msgspec import Struct
+from msgspec import Struct, convert
 
+from sidestep.fleet.store.manoeuvres import change_id
 from sidestep.model.advisory import Advisory, warnings_in
 
 
@@ -14,6 +15,26 @@ class _WithWarnings(Struct, frozen=True, kw_only=True):
     @property
     def advisories(self) -> tuple[Advisory, ...]:
         return warnings_in({"warnings": self.warnings, "warning_codes": self.warning_codes})
+
+
+class OfferedPlan(Struct, frozen=True, kw_only=True):
+    """What a plan does, as the JSON of a decision, an option or a station's plan has it."""
+
+    burns: list[dict[str, Any]] = []
+    drag_arcs: list[dict[str, Any]] = []
+    pauses: list[dict[str, Any]] = []
+    changes: list[dict[str, Any]] = []
+    uplink: dict[str, Any] | None = None
+
+    def id_for(self, satellite: str) -> str:
+        old, new = ([burn for each in self.changes for burn in each[side]] for side in ("old", "new"))
+        return change_id(satellite, old, new)
+
+    @property
+    def lapses(self) -> str:
+        """The end of its last pass, or else the time of its first change."""
+        starts = (burn["start"] for each in self.changes for burn in (*each["old"], *each["new"]))
+        return str(self.uplink["stop"] if self.uplink else min(starts, default=""))
 
 
 class StoredOrbit(_WithWarnings, frozen=True, kw_only=True):
@@ -50,10 +71,16 @@ class StoredStation(_WithWarnings, frozen=True, kw_only=True):
     due: str | None = None
     summary: str = ""
     offered: list[dict[str, Any]] = []
+    outside: list[tuple[str, str]] = []
+    """The spans in which the orbit data show it outside its band."""
     others: str = ""
     """A digest of the catalogue and the trajectories that it was checked against."""
     ledger_digest: str = ""
     """Of the burns that were still to come. While those stay, a later plan offers the same burns if they serve."""
+
+    @property
+    def offer(self) -> OfferedPlan:
+        return convert(self.plan, OfferedPlan)
 
 
 class OutboxEntry(_WithWarnings, frozen=True, kw_only=True):
@@ -127,7 +154,24 @@ class DecisionSummary(_WithWarnings, frozen=True, kw_only=True):
     uplink: dict[str, Any] | None = None
     locked: list[dict[str, Any]] = []
     monitor_only: bool = False
+    fallback: bool = False
+    options: list[OfferedPlan] = []
+    forbidden: OfferedPlan | None = None
+    burns: list[dict[str, Any]] = []
+    drag_arcs: list[dict[str, Any]] = []
+    pauses: list[dict[str, Any]] = []
+    changes: list[dict[str, Any]] = []
     option_folders: dict[str, str] = {}
+
+    @property
+    def chosen(self) -> OfferedPlan:
+        """The plan that the decision calls for, if it has a `plan_file`."""
+        return convert(self, OfferedPlan, from_attributes=True)
+
+    def offered(self) -> dict[str, OfferedPlan]:
+        """Return the plan of each option that has a folder and changes something, by its number."""
+        plans = self.options or [self.chosen, self.forbidden or OfferedPlan()]
+        return {str(k): plan for k, plan in enumerate(plans, 1) if str(k) in self.option_folders and plan.changes}
 
     def finding(self, event: str) -> EventFinding | None:
         return next((each for each in self.conjunctions if each.event == event), None)

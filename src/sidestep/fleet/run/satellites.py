@@ -36,8 +36,10 @@ def satellite_status(
     warnings += [*(sent.advisories if sent else ()), *_calendar_warnings(overview, satellite)]
     dodge = next((each for each in events if each.plan_file), None)
     plan_file = dodge.plan_file if dodge else back.plan_file if back else None
+    plan = dodge.plan if dodge else back.chosen.id_for(satellite) if back and plan_file else None
     dues = [*(each.due for each in events), Epoch.parse(back.due) if back and back.due else None]
     if (station := overview.stations.get(satellite)) and station.plan_file and station.due and not plan_file:
+        plan = station.offer.id_for(satellite)
         plan_file, dues = station.plan_file, [*dues, Epoch.parse(station.due)]
         warnings.insert(0, caution("station-keeping-due", station.summary))
     if station:
@@ -54,6 +56,9 @@ def satellite_status(
         alert=bool(matters),
         due=min(filter(None, dues), default=None),
         plan_file=plan_file,
+        plan=plan,
+        propellant_kg=craft.propellant_kg if craft else None,
+        approvals=snapshot.policy_of(satellite).approvals,
         station=station.plan.get("station") if station else None,
         page=f"satellites/{satellite}.html" if station and station.plan else None,
         orbit_until=Epoch(orbit.stop_tai_s) if orbit else None,
@@ -74,7 +79,7 @@ def _calendar_warnings(overview: Overview, satellite: str) -> Iterator[Advisory]
     ):
         if entry := craft.calendar.forbidding(each.start, each.end):
             text = f"The committed burn {each.id}, at {each.start.iso(0)}, lies in the no-burn time from"
-            fix = "Tell whoever owns that time, or cancel the burn and run again."
+            fix = "Tell whoever owns that time. Cancel the burn only if its command can still be withdrawn."
             yield caution("burn-forbidden", f"{text} {entry.start.iso(0)}. {fix}")
 
 

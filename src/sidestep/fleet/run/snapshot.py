@@ -12,6 +12,7 @@ from sidestep.decision.policy import Policy
 from sidestep.fleet.ledger.accounting import RECALL_S, as_it_stands, current
 from sidestep.fleet.run.records import StoredOrbit
 from sidestep.fleet.run.request import RunSettings
+from sidestep.fleet.store import team
 from sidestep.fleet.store.events import Event, Message
 from sidestep.fleet.store.store import Figure, Record, Store
 from sidestep.model.conjunctions.events import newest_message
@@ -64,6 +65,8 @@ class Snapshot:
     """The latest fit of each satellite that this run has orbit data for."""
     remarks: Mapping[str, Sequence[Record]]
     """What the team has said about each event."""
+    last_input: int
+    """The journal's last entry that may change a plan."""
 
     @cached_property
     def _names(self) -> dict[str, str]:
@@ -147,6 +150,7 @@ def read_snapshot(
         version = store.data_version()
         with store.reading():
             events, figures = store.events(), store.figures(settings.assessment_settings)
+            last_input = team.last_input(store)
             stored, gauges, remarks = store.manoeuvres(), store.gauges(settings.now), store.remarks()
         pending = [
             (message, event.sides(settings.fleet)[0])
@@ -163,7 +167,7 @@ def read_snapshot(
     for each in current(stored, settings.now):
         manoeuvres[each.satellite].append(each)
     cases = [_case(event, figures, settings) for event in events]
-    return Snapshot(settings, version, cases, manoeuvres, gauges, orbits, remarks)
+    return Snapshot(settings, version, cases, manoeuvres, gauges, orbits, remarks, last_input)
 
 
 def _case(event: Event, figures: Mapping[str, Figure], settings: RunSettings) -> Case:

@@ -15,7 +15,7 @@ from sidestep.orbits.time import Epoch
 
 EventVerdict = Literal["manoeuvre", "undecided", "watch", "no_action", "history"]
 """In order of urgency."""
-NEWS_KEYS = ("verdict", "acceptable", "trusted", "plan_file", "warning_codes", "pc", "due", "monitor_only")
+NEWS_KEYS = ("verdict", "acceptable", "trusted", "plan_file", "warning_codes", "pc", "due", "monitor_only", "alert")
 """The fields of an event's record that its `News` is made from."""
 NOTICE, OPERATIONAL, TRIAL = "README.txt", "operational.oem", "trial.oem"
 """The files for another operator."""
@@ -32,9 +32,9 @@ class News(Struct):
 
     @classmethod
     def of(cls, event: Record, watch_pc: float) -> "News":
-        """For a satellite that cannot move, only the verdict counts."""
+        """For a satellite that cannot move, only the verdict and the alert count."""
         if event["monitor_only"]:
-            return cls((event["verdict"], True, True, None), [], watch_pc, 0.0)
+            return cls((event["verdict"], event["alert"], True, None), [], watch_pc, 0.0)
         codes = {code.partition(":")[2] for code in event["warning_codes"] if not code.startswith("note:")}
         advice = event["verdict"], event["acceptable"], event["trusted"], event["plan_file"]
         due_tai_s = Epoch.parse(event["due"]).tai_s if event["due"] else 0.0
@@ -80,6 +80,8 @@ class EventStatus:
     changed: bool = False
     """True if this run stored a message about it or decided on it."""
     plan_file: str | None = None
+    plan: str | None = None
+    """The ID by which the service commits that plan."""
     source: str = ""
     """The series of messages that the figures come from: tracking, or the name of an ephemeris."""
     pc_message: float | None = None
@@ -136,6 +138,11 @@ class SatelliteStatus:
     """The earliest deadline among its events, its return and its station-keeping."""
     plan_file: str | None = None
     """The one plan to commit. It lists every burn of Sidestep's that has not begun."""
+    plan: str | None = None
+    """The ID by which the service commits that plan."""
+    propellant_kg: float | None = None
+    """What is on board, less that set aside for the operator's own coming burns."""
+    approvals: int = 1
     station: Record | None = None
     """Its offset from its station, its next burn and its propellant, as `keep` gives them."""
     page: str | None = None
@@ -169,6 +176,8 @@ class Run(Result, rows="events"):
     """One for each bad file or message. The run still handled all the others."""
     warnings: tuple[str, ...]
     satellites: tuple[SatelliteStatus, ...] = ()
+    site_url: str = ""
+    """Where alerts link to, if the site is served."""
 
     @property
     def alerts(self) -> tuple[EventStatus, ...]:

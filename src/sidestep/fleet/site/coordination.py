@@ -27,7 +27,7 @@ def coordination_files(overview: Overview, case: Case) -> dict[str, str]:
     contents, rests_on, option = {}, "", overview.store.option(key, 1)
     try:
         contents[OPERATIONAL], rests_on = _operational(overview, case)
-        if option and actions(option):
+        if option and actions(option) and (status.fallback_file or status.plan_file or status.mover != "them"):
             contents[TRIAL] = plan_files(plan_from_record(option), trial=True, created=now).contents["trajectory.oem"]
         failure = ""
     except SidestepError as error:  # An orbit that decays within the providers' span has no ephemeris.

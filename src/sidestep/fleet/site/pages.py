@@ -1,35 +1,35 @@
 """Render the site's pages and files from stored values."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import partial
 from operator import itemgetter
 from pathlib import Path
 
+from msgspec import convert
+
 from sidestep.errors import SidestepError
 from sidestep.fleet.run.overview import Overview
+from sidestep.fleet.run.records import DecisionSummary
 from sidestep.fleet.run.snapshot import Case
 from sidestep.fleet.run.status import SatelliteStatus
 from sidestep.fleet.store import messages
-from sidestep.fleet.store.manoeuvres import ledger_records, manoeuvre_record
+from sidestep.fleet.store.manoeuvres import burn_records, burns_in, ledger_records, manoeuvre_record, manoeuvres_of
 from sidestep.fleet.store.store import Record
 from sidestep.formats.results.plan_file import plan_from_record
 from sidestep.formats.text.files import json_text
-from sidestep.model.manoeuvres.ledger import Manoeuvre
-from sidestep.orbits.constants import DAY_S
+from sidestep.model.manoeuvres.ledger import Manoeuvre, burns_of, by_plan
 from sidestep.orbits.time import Epoch
-from sidestep.report.decision import text as decision_text
-from sidestep.report.event import text as event_text
 from sidestep.report.event.page import event_page
-from sidestep.report.page import render
-from sidestep.report.station import text as station_text
+from sidestep.report.fleet import UNKNOWN_SHOWN_S, FleetPage
+from sidestep.report.shell import Shell
 from sidestep.report.station.page import station_page
 
 _RECENT = 200
 _HISTORY = "history.html"
 
 
-def event_files(overview: Overview, case: Case, folder: Path, plotly_src: str) -> Iterator[tuple[str, str]]:
+def event_files(overview: Overview, case: Case, shell: Shell, plotly_src: str) -> Iterator[tuple[str, str]]:
     """Yield the name and text of an event's page, and of every plan ever recommended for the event."""
     store, settings, keys = overview.store, overview.snapshot.settings, overview.decisions.get(case.event.id, [])
     decisions = [store.decision(key) for key in keys]
@@ -55,19 +55,50 @@ def event_files(overview: Overview, case: Case, folder: Path, plotly_src: str) -
         }
         for message in case.event.messages
     ]
+    offers = overview.open_options(standing_key, case.satellite) if standing_key else {}
+    folders = {number: name for number, name in (summary.option_folders if summary else {}).items() if number in offers}
+    for number, option in enumerate(standing.get("options", ()) if standing else (), 1):
+        option["lapsed"] = bool(option["changes"]) and str(number) not in offers
     page = event_page(
         overview.status(case).record(),
         settings.with_radius(messages.load(store, shown, case.satellite)),
         messages=rows,
         decision=decisions[-1] if case.past and decisions else standing,
         decisions=decisions,
-        files={number: _links(folder, name) for number, name in (summary.option_folders if summary else {}).items()},
+        files={number: _links(shell.site, name) for number, name in folders.items()},
+        offers={
+            number: {"id": name, "approved_by": overview.approvals.get(name, [])} for number, name in offers.items()
+        },
+        committed=list(_committed(overview, case, decisions, shell.site)),
+        shell=shell,
         burns=ledger_records(overview.burns(case)),
         reviews=[store.review(key) for key in overview.reviews.get(case.event.id, ())],
         policy=overview.snapshot.policy(case),
         plotly_src=plotly_src,
     )
     yield case.page, page
+
+
+def _committed(overview: Overview, case: Case, decisions: Sequence[Record], site: Path) -> Iterator[Record]:
+    """Yield each plan of these decisions that is committed or flown, with its burns in the ledger and its files."""
+    own, now = overview.snapshot.manoeuvres[case.satellite], overview.snapshot.settings.now
+    plans = {plan[0].plan: plan for plan in by_plan(each for each in own if each.real)}
+    for record in reversed(decisions if plans else ()):
+        decision = convert(record, DecisionSummary)
+        for number, offer in decision.offered().items():
+            burns = burns_in([*offer.burns, *offer.drag_arcs, *offer.pauses])
+            named = manoeuvres_of(case.satellite, burns, "offered", now)
+            if named and (plan := plans.pop(named[0].plan, None)):
+                links = _links(site, decision.option_folders[number])
+                yield {
+                    "id": plan[0].plan,
+                    "burns": burn_records(burns_of(plan)),
+                    "uplink": offer.uplink,
+                    "files": links,
+                } | {
+                    "coming": [manoeuvre_record(each) for each in plan if each.state == "committed"],
+                    "begun": plan[0].state != "committed",
+                }
 
 
 def _links(folder: Path, option: str) -> dict[str, str]:
@@ -94,17 +125,21 @@ def option_files(overview: Overview, decision: str, number: int, folder: str) ->
     return {f"{folder}/{name}": text for name, text in contents.items() if name != "trajectory.oem"}
 
 
-def satellite_files(overview: Overview, status: SatelliteStatus, plotly_src: str) -> Iterator[tuple[str, str]]:
+def satellite_files(
+    overview: Overview, status: SatelliteStatus, shell: Shell, plotly_src: str
+) -> Iterator[tuple[str, str]]:
     """Yield the files of a satellite's station-keeping plan, if that is the one to commit, and then its page."""
     station = overview.stations[status.primary_id]
     if plan_file := station.plan_file if station.plan_file == status.plan_file else None:
         yield plan_file, json_text(station.plan)
         yield plan_file.replace("plan.json", "maneuver.opm"), station.opm
     shown = station.plan | {"primary": status.primary, "warnings": status.warnings}
-    yield str(status.page), station_page(shown, plan_file=plan_file, in_site=True, plotly_src=plotly_src)
+    yield str(status.page), station_page(shown, plan_file=plan_file, shell=shell, plotly_src=plotly_src)
 
 
-def fleet_files(overview: Overview, satellites: Sequence[SatelliteStatus], index: str) -> Iterator[tuple[str, str]]:
+def fleet_files(
+    overview: Overview, satellites: Sequence[SatelliteStatus], shell: Shell, index: str
+) -> Iterator[tuple[str, str]]:
     """Yield the fleet page, and a page of all past events if there are too many for the fleet page."""
     rows: list[Record] = [
         status.record() | {"reviewed": status.event in overview.reviews}
@@ -114,29 +149,24 @@ def fleet_files(overview: Overview, satellites: Sequence[SatelliteStatus], index
     past, link = rows[len(coming) :], _HISTORY if len(rows) - len(coming) > _RECENT else ""
     now, ledgers = overview.snapshot.settings.now, overview.snapshot.manoeuvres.values()
     burns = [manoeuvre_record(each) for own in ledgers for each in own if _is_open(each, now)]
-    page = partial(
-        render,
-        "fleet.html",
-        now=now,
-        notices=overview.notices,
-        text=decision_text,
-        station_text=station_text,
-        event_text=event_text,
-    )
     if link:
-        yield _HISTORY, page(title="All past events", coming=None, past=past, link=index)
-    yield (
-        index,
-        page(
-            title="Fleet conjunctions",
-            coming=coming,
-            satellites=[each.record() for each in satellites],
-            burns=sorted(burns, key=itemgetter("start")),
-            past=past[:_RECENT],
-            link=link,
-        ),
+        yield _HISTORY, FleetPage(now=now, shell=shell, past=past, link=index).html("All past events")
+    page = FleetPage(
+        now=now,
+        shell=shell,
+        counts=Counter(row["verdict"] for row in coming),
+        urgent=coming,
+        coming=coming,
+        satellites=[each.record() for each in satellites],
+        attention=sum(each.alert for each in satellites),
+        approvals=overview.approvals,
+        burns=sorted(burns, key=itemgetter("start")),
+        past=past[:_RECENT],
+        link=link,
+        notices=overview.notices,
     )
+    yield index, page.html("Fleet conjunctions")
 
 
 def _is_open(manoeuvre: Manoeuvre, now: Epoch) -> bool:
-    return manoeuvre.state == "committed" or (manoeuvre.state == "unknown" and manoeuvre.start > now - 3 * DAY_S)
+    return manoeuvre.state == "committed" or (manoeuvre.state == "unknown" and manoeuvre.start > now - UNKNOWN_SHOWN_S)

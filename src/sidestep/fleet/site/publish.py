@@ -13,6 +13,7 @@ from sidestep.fleet.store.events import digest
 from sidestep.fleet.store.manoeuvres import burns_in, manoeuvres_of
 from sidestep.formats.text.files import json_text, write_files
 from sidestep.model.progress import Progress
+from sidestep.report.shell import Shell
 from sidestep.version import __version__
 
 INDEX, SCRIPT = "index.html", "plotly.min.js"
@@ -20,10 +21,10 @@ _MANIFEST = ".sidestep-site.json"
 _PAGES_A_WRITE = 200
 
 
-def publish(overview: Overview, satellites: Sequence[SatelliteStatus], folder: Path, progress: Progress) -> None:
+def publish(overview: Overview, satellites: Sequence[SatelliteStatus], shell: Shell, progress: Progress) -> None:
     """Bring the site up to date. The plans are written first, as they matter most, and the index last."""
-    options = _options(overview)
-    marks = _marks(overview, satellites) | {f"{name}/plan.json": "option" for name in options}
+    options, folder = _options(overview), shell.site
+    marks = _marks(overview, satellites, shell) | {f"{name}/plan.json": "option" for name in options}
     present = {f"{part}{name}" for part in ("", "events/") for name in _names(folder / part)}
     known = {name: mark for name, mark in _manifest(folder).items() if name in present or (folder / name).exists()}
     if known == marks:
@@ -42,7 +43,7 @@ def publish(overview: Overview, satellites: Sequence[SatelliteStatus], folder: P
         if f"{name}/plan.json" in stale:
             write_files(folder, option_files(overview, decision, number, name))
     for status in (each for each in satellites if each.page and {each.page, each.plan_file} & stale):
-        write_files(folder, dict(satellite_files(overview, status, f"../{SCRIPT}")))
+        write_files(folder, dict(satellite_files(overview, status, shell, f"../{SCRIPT}")))
     for case in (case for case in overview.cases if _notice(case) in stale):
         from sidestep.fleet.site.coordination import coordination_files
 
@@ -54,10 +55,8 @@ def publish(overview: Overview, satellites: Sequence[SatelliteStatus], folder: P
     for start in range(0, len(cases), _PAGES_A_WRITE):
         progress(start, len(cases))
         batch = cases[start : start + _PAGES_A_WRITE]
-        write_files(
-            folder, dict(file for case in batch for file in event_files(overview, case, folder, f"../{SCRIPT}"))
-        )
-    write_files(folder, dict(fleet_files(overview, satellites, INDEX)))
+        write_files(folder, dict(file for case in batch for file in event_files(overview, case, shell, f"../{SCRIPT}")))
+    write_files(folder, dict(fleet_files(overview, satellites, shell, INDEX)))
     gone = known.keys() - marks.keys()
     leftovers = [
         path
@@ -107,27 +106,28 @@ def _spent_ephemerides(overview: Overview, plan_file: Path) -> list[Path]:
     return []
 
 
-def _marks(overview: Overview, satellites: Sequence[SatelliteStatus]) -> dict[str, str]:
+def _marks(overview: Overview, satellites: Sequence[SatelliteStatus], shell: Shell) -> dict[str, str]:
     """Return, for each page, a digest of everything that it shows."""
     settings, marks = overview.snapshot.settings, {SCRIPT: __version__}
-    common = digest(settings.assessment_settings, settings.policy)
+    common = digest(settings.assessment_settings, settings.policy, shell.store, shell.site, bool(shell.replay))
     for case in overview.cases:
         name, keys = case.event.id, [message.key for message in case.event.messages]
         decisions = overview.standing.get(name), overview.decisions.get(name), overview.reviews.get(name)
-        said = len(overview.snapshot.remarks.get(name, ()))
+        offers = overview.open_options(key, case.satellite) if (key := overview.standing.get(name)) else {}
+        said = len(overview.snapshot.remarks.get(name, ())), [(n, overview.approvals.get(n)) for n in offers.values()]
         marks[case.page] = digest(
             common, keys, case.satellite, case.past, decisions, overview.burns(case), case.why_mover, said
         )
-        finding = overview.summary(key).finding(name) if (key := overview.standing.get(name)) else None
+        finding = overview.summary(key).finding(name) if key else None
         if finding and finding.coordination and overview.status(case).coordination_folder:
             marks[_notice(case)] = digest(key)
     for each in (each for each in satellites if each.page):
         station = overview.stations[each.primary_id]
-        marks[str(each.page)] = digest(station.digest, station.made_tai_s, each.plan_file, each.warnings)
+        marks[str(each.page)] = digest(common, station.digest, station.made_tai_s, each.plan_file, each.warnings)
         if each.plan_file and each.plan_file == station.plan_file:
             marks[each.plan_file] = "station"
     ledgers = sorted((satellite, own) for satellite, own in overview.snapshot.manoeuvres.items() if own)
-    return marks | {INDEX: digest(common, overview.notices, marks, ledgers, satellites)}
+    return marks | {INDEX: digest(common, overview.notices, marks, ledgers, satellites, overview.approvals)}
 
 
 def _names(folder: Path) -> list[str]:

@@ -32,8 +32,9 @@ def append(db: sqlite3.Connection, now: Epoch, by: str, action: str, changes: Se
     db.execute("INSERT INTO journal VALUES (NULL, ?, ?, ?, ?, ?)", values)
 
 
-def entries(db: sqlite3.Connection) -> Iterator[dict[str, Any]]:
-    """Yield every entry, oldest first, as `sidestep journal --json` prints it."""
-    for number, now_s, clock_s, by, action, changes in db.execute("SELECT * FROM journal ORDER BY entry"):
+def entries(db: sqlite3.Connection, after: int = 0, last: int = 2**62) -> Iterator[dict[str, Any]]:
+    """Yield the entries with these numbers, oldest first, as `sidestep journal --json` prints it."""
+    query = "SELECT * FROM journal WHERE entry > ? AND entry <= ? ORDER BY entry"
+    for number, now_s, clock_s, by, action, changes in db.execute(query, (after, last)):
         times = {"time": Epoch(now_s).iso(), "recorded": Epoch(clock_s).iso()}
         yield {"entry": number, **times, "actor": by, "action": action, "changes": json.loads(changes)}

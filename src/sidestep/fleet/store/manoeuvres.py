@@ -39,6 +39,15 @@ def manoeuvres_of(satellite: str, burns: Iterable[Burn], state: State, made: Epo
     ]
 
 
+def change_id(satellite: str, old: Iterable[Mapping[str, Any]], new: Iterable[Mapping[str, Any]]) -> str:
+    """Name a plan after the burns that it withdraws and those that it adds."""
+    commands = (
+        sorted((each["start"], float(each["duration_s"]), [*map(float, each["delta_v_rtn_m_s"])]) for each in burns)
+        for burns in (old, new)
+    )
+    return digest(satellite, *commands)[:12]
+
+
 def manoeuvres_of_plan(satellite: str, plan: "Plan", state: State, made: Epoch) -> list[Manoeuvre]:
     """Split a plan into manoeuvres. Those of a joint plan record the routine burns that it replaces."""
     found = manoeuvres_of(satellite, plan.actions, state, made)

@@ -183,6 +183,51 @@ CREATE TABLE stations (satellite TEXT PRIMARY KEY, record TEXT NOT NULL);
 _VERSION_4 = """
 -- What the team has said about each event: assignments, acknowledgements and notes. One of its messages names it.
 CREATE TABLE remarks (number INTEGER PRIMARY KEY, message TEXT NOT NULL REFERENCES messages, record TEXT NOT NULL);
+
+-- Who may use the service. Neither digest gives the token.
+CREATE TABLE users (
+    name TEXT PRIMARY KEY,
+    role TEXT NOT NULL,
+    token_digest TEXT NOT NULL UNIQUE,
+    session_digest TEXT NOT NULL UNIQUE
+);
+
+-- Who has committed a plan that needs further operators to do so.
+CREATE TABLE approvals (
+    plan TEXT NOT NULL,
+    actor TEXT NOT NULL COLLATE NOCASE,
+    satellite TEXT NOT NULL,
+    PRIMARY KEY (plan, actor)
+);
+
+-- Every plan that a run has offered, with the journal's last entry that it knew of.
+CREATE TABLE offers (
+    id TEXT PRIMARY KEY,
+    satellite TEXT NOT NULL,
+    offered INTEGER NOT NULL,
+    entry INTEGER NOT NULL,
+    lapses TEXT NOT NULL,
+    record TEXT NOT NULL
+);
+CREATE INDEX offers_by_satellite ON offers (offered, satellite);
+
+-- What the latest run found, and what the statuses are listed by.
+CREATE TABLE latest_run (one INTEGER PRIMARY KEY, record TEXT NOT NULL);
+CREATE TABLE satellites (satellite TEXT PRIMARY KEY, alert INTEGER NOT NULL, due TEXT, record TEXT NOT NULL);
+CREATE TABLE listed_events (
+    event TEXT PRIMARY KEY,
+    verdict TEXT NOT NULL,
+    due TEXT NOT NULL,
+    satellite TEXT NOT NULL,
+    names TEXT NOT NULL
+) WITHOUT ROWID;
+CREATE INDEX events_by_urgency ON listed_events (verdict, due);
+CREATE INDEX events_by_satellite ON listed_events (satellite, verdict, due);
+CREATE INDEX journal_by_action ON journal (action);
+CREATE INDEX burns_by_state ON burns (state, start_tai_s);
+CREATE INDEX decisions_by_expiry ON decisions (expires_tai_s);
+-- The next run stores the statuses again, with this version's fields.
+DELETE FROM statuses;
 """
 
 

@@ -5,6 +5,7 @@ import zlib
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -61,9 +62,10 @@ class Store:
     """An open event store. It holds no lock between transactions, and each change is stored with its journal entry."""
 
     def __init__(self, database: Database, by: str, now: Epoch | None) -> None:
-        self.database, self._db, self._by, self._now = database, database.connection, by, now
+        self.database, self._db, self.actor, self._now = database, database.connection, by, now
         self._changes: dict[str, list[Record]] | None = None
         self._ungrouped: set[str] = set()
+        self._action = ""
 
     def reading(self) -> AbstractContextManager[None]:
         """Make every query in the block see one snapshot of the store. Nobody is kept waiting."""
@@ -78,14 +80,14 @@ class Store:
         if self._changes is not None:
             yield
             return
-        self._changes, self._ungrouped = defaultdict(list), set()
+        self._changes, self._ungrouped, self._action = defaultdict(list), set(), action
         try:
             with self.database.writing():
                 yield
                 self._regroup()
                 together = [each for changes in self._changes.values() for each in changes]
-                for name, changes in ({action: together} if action and together else self._changes).items():
-                    journal.append(self._db, self._now or Epoch.now(), self._by, name, changes)
+                for name, changes in ({self._action: together} if self._action and together else self._changes).items():
+                    journal.append(self._db, self._now or Epoch.now(), self.actor, name, changes)
         finally:
             self._changes = None
 
@@ -97,7 +99,15 @@ class Store:
         """Return a number that changes whenever another connection has written to the store."""
         return int(self._db.execute("PRAGMA data_version").fetchone()[0])
 
-    def _note(self, action: str, kind: str, **change: object) -> None:
+    def query(self, statement: str, *values: object) -> list[Any]:
+        return self._db.execute(statement, values).fetchall()
+
+    def name_entry(self, action: str) -> None:
+        """Give another action to the journal entry of the open transaction."""
+        self._action = action
+
+    def note(self, action: str, kind: str, **change: object) -> None:
+        """Add a change to the journal, within `writing`."""
         assert self._changes is not None
         self._changes[action].append({"kind": kind, **change})
 
@@ -145,7 +155,7 @@ class Store:
                 self._insert("conjunctions", message.key, _text(conjunction))
                 self._ungrouped.add(message.pair)
                 about = {"objects": [message.object1, message.object2], "message_id": conjunction["message_id"]}
-                self._note("receive", "message", key=message.key, origin=message.origin, **about)
+                self.note("receive", "message", key=message.key, origin=message.origin, **about)
         return new
 
     def conjunction(self, message: str) -> Record:
@@ -191,7 +201,7 @@ class Store:
     ) -> None:
         with self.writing():
             if self._insert("decisions", *decision, _text(inputs), _text(record), plan and _text(plan)):
-                self._note(
+                self.note(
                     "decide", "decision", key=decision.key, primary_id=decision.satellite, verdict=record["verdict"]
                 )
             for message in messages:
@@ -250,7 +260,7 @@ class Store:
                 "reviews", key, satellite, first_burn.tai_s, None, record["propellant_kg"], text, verb="REPLACE"
             )
             if was != json.loads(text):
-                self._note("review", "review", key=key, primary_id=satellite, was=was)
+                self.note("review", "review", key=key, primary_id=satellite, was=was)
             for message in messages:
                 self._insert("reviewed", message, key)
         return key
@@ -287,13 +297,13 @@ class Store:
                 self._insert("burns", *to_row(new), verb="REPLACE")
                 was, now = manoeuvre_record(old) if old and old.state != "offered" else None, manoeuvre_record(new)
                 if was != now and (was or new.state != "offered"):
-                    self._note("decide", "manoeuvre", was=was and {k: v for k, v in was.items() if v != now[k]}, **now)
+                    self.note("decide", "manoeuvre", was=was and {k: v for k, v in was.items() if v != now[k]}, **now)
 
     def add_trajectory(self, satellite: str, sent: SentTrajectory) -> None:
         """Remember which burns an ephemeris includes, so that messages made from it can be read."""
         with self.writing():
             if self._insert("trajectories", sent.tag, satellite, sent.made.tai_s, json.dumps(burn_records(sent.burns))):
-                self._note("ephemeris", "ephemeris", tag=sent.tag, primary_id=satellite)
+                self.note("ephemeris", "ephemeris", tag=sent.tag, primary_id=satellite)
 
     def trajectories(self, satellite: str, since: Epoch) -> list[SentTrajectory]:
         query = "SELECT tag, made_tai_s, burns FROM trajectories WHERE satellite = ? AND made_tai_s > ? ORDER BY tag"
@@ -307,7 +317,7 @@ class Store:
             earlier = self.gauges(now).get(satellite)
             self._insert("gauges", satellite, now.tai_s, propellant_kg, verb="REPLACE")
             was = earlier and {"propellant_kg": earlier[1]}
-            self._note("propellant", "propellant", primary_id=satellite, propellant_kg=propellant_kg, was=was)
+            self.note("propellant", "propellant", primary_id=satellite, propellant_kg=propellant_kg, was=was)
 
     def gauges(self, until: Epoch) -> dict[str, tuple[float, float]]:
         """Return the time and the amount of each satellite's latest reading of its propellant."""
@@ -324,7 +334,7 @@ class Store:
             with self.writing():
                 for name, record in changed.items():
                     self._insert("spacecraft", name, _text(record), verb="REPLACE")
-                    self._note("spacecraft", "spacecraft", primary_id=name, was=known.get(name), spacecraft=record)
+                    self.note("spacecraft", "spacecraft", primary_id=name, was=known.get(name), spacecraft=record)
 
     def orbit(self, satellite: str) -> Any:
         return self._json("SELECT record FROM orbits WHERE satellite = ?", satellite)
@@ -332,7 +342,7 @@ class Store:
     def set_orbit(self, satellite: str, record: Record) -> None:
         with self.writing():
             self._insert("orbits", satellite, _text(record), verb="REPLACE")
-            self._note("fit", "orbit", primary_id=satellite, rests_on=record["rests_on"], problem=record["problem"])
+            self.note("fit", "orbit", primary_id=satellite, rests_on=record["rests_on"], problem=record["problem"])
 
     def outbox(self, satellite: str) -> Any:
         return self._json("SELECT record FROM outbox WHERE satellite = ?", satellite)
@@ -340,7 +350,7 @@ class Store:
     def set_outbox(self, satellite: str, record: Record) -> None:
         with self.writing():
             self._insert("outbox", satellite, _text(record), verb="REPLACE")
-            self._note("ephemeris", "outbox", primary_id=satellite, files=record["files"])
+            self.note("ephemeris", "outbox", primary_id=satellite, files=record["files"])
 
     def station(self, satellite: str) -> Any:
         return self._json("SELECT record FROM stations WHERE satellite = ?", satellite)
@@ -348,9 +358,8 @@ class Store:
     def set_station(self, satellite: str, record: Record) -> None:
         with self.writing():
             self._insert("stations", satellite, _text(record), verb="REPLACE")
-            self._note(
-                "keep", "station", primary_id=satellite, plan_file=record["plan_file"], summary=record["summary"]
-            )
+            told = {key: record[key] for key in ("plan_file", "summary", "outside")}
+            self.note("keep", "station", primary_id=satellite, **told)
 
     def objects(self) -> Iterator[tuple[str, str, str]]:
         """Yield the identity, name and international designator of each object in a message or the ledger."""
@@ -381,9 +390,19 @@ class Store:
             for event, record in statuses.items():
                 old = self._json("SELECT record FROM statuses WHERE event = ?", event)
                 self._insert("statuses", event, _text(record), verb="REPLACE")
+                listed = record["verdict"], record["due"] or record["tca"], record["primary_id"]
+                self._insert(
+                    "listed_events", event, *listed, f"{record['primary']} {record['secondary']}", verb="REPLACE"
+                )
                 if (old and old["verdict"]) != record["verdict"]:
                     was = old and {"verdict": old["verdict"]}
-                    self._note("status", "event", event=event, verdict=record["verdict"], was=was)
+                    self.note("status", "event", event=event, verdict=record["verdict"], was=was)
+
+    def drop_statuses(self, events: Iterable[str]) -> None:
+        """Forget the statuses of events that have since been renamed or joined with another."""
+        with self.writing():
+            for event, table in product(events, ("statuses", "listed_events")):
+                self._db.execute(f"DELETE FROM {table} WHERE event = ?", (event,))
 
     def remarks(self) -> dict[str, list[Record]]:
         """Return what the team has said about each event, oldest first."""
@@ -393,12 +412,12 @@ class Store:
             found[event].append(json.loads(record))
         return dict(found)
 
-    def add_remark(self, event: str, kind: str, time: Epoch, fields: Mapping[str, object]) -> Record:
-        remark = {"kind": kind, "time": time.iso(), "by": self._by, **fields}
+    def add_remark(self, event: str, satellite: str, kind: str, time: Epoch, fields: Mapping[str, object]) -> Record:
+        remark = {"kind": kind, "time": time.iso(), "by": self.actor, **fields}
         with self.writing():
             (key,) = self._db.execute("SELECT min(key) FROM messages WHERE event = ?", (event,)).fetchone()
             self._insert("remarks", None, key, _text(remark))
-            self._note(kind, "event", event=event, **fields)
+            self.note(kind, "event", event=event, primary_id=satellite, **fields)
         return remark
 
     def last_decided(self) -> Epoch | None:
@@ -415,7 +434,7 @@ class Store:
             for event, mark in marks.items():
                 if known.get(event) != mark:
                     self._insert("notified", destination, event, _text(mark), verb="REPLACE")
-                    self._note("notify", "alert", event=event, destination=destination, sent=mark)
+                    self.note("notify", "alert", event=event, destination=destination, sent=mark)
 
     # Screenings.
 

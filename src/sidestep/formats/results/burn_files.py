@@ -20,10 +20,11 @@ from sidestep.orbits.time import Epoch
 def read_burns(path: FilePath) -> Plan | OwnBurns:
     """Read the JSON of either kind of plan, or an OPM, whichever the file is."""
     text = read_text(path, max_bytes=MAX_PLAN_BYTES)
-    return read_record(path, _either_plan) if text.content.lstrip().startswith(("{", "[")) else opm_burns_of(text)
+    return read_record(path, burns_from_record) if text.content.lstrip().startswith(("{", "[")) else opm_burns_of(text)
 
 
-def _either_plan(record: object) -> Plan | OwnBurns:
+def burns_from_record(record: object) -> Plan | OwnBurns:
+    """Convert the JSON of either kind of plan."""
     if isinstance(record, dict) and record.get("format") == station_file.FORMAT:
         return station_file.station_burns_from_record(record)
     return plan_from_record(record)

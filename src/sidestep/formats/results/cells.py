@@ -33,10 +33,10 @@ def labels(texts: Sequence[str]) -> Column:
     joined = " ".join(["", *texts])
     if joined.isprintable() and not any(mark in joined for mark in (" =", " +", " -", " @", ",", '"', ";")):
         return verbatim(texts)
-    return verbatim([*map(_harmless, texts)])
+    return verbatim([*map(harmless, texts)])
 
 
-def _harmless(text: str) -> str:
+def harmless(text: str) -> str:
     if not text.isprintable():
         text = "".join(character if character.isprintable() else " " for character in text)
     if text.lstrip().startswith(("=", "+", "-", "@")):

@@ -39,6 +39,7 @@ def decision_record(decision: Decision) -> Record:
         "committed": list(map(burn_record, decision.committed)),
         "uplink": uplink_record(decision.uplink),
         "forbidden": decision.forbidden and _option(decision.forbidden),
+        "fallback": decision.fallback,
         "monitor_only": decision.monitor_only,
         "locked": list(map(burn_record, decision.locked)),
         "due": decision.due and decision.due.iso(),

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from sidestep.errors import InputError
+from sidestep.errors import StorageError
 from sidestep.formats.text.decoding import FilePath
 
 
@@ -48,7 +48,7 @@ def write_files(folder: FilePath, contents: Mapping[str, str]) -> list[Path]:
             part.replace(target)
     except OSError as error:
         fix = "Free some space or choose another folder"
-        raise InputError(f"cannot be written: {error.strerror}", source=str(target), fix=fix) from None
+        raise StorageError(f"cannot be written: {error.strerror}", source=str(target), fix=fix) from None
     finally:
         for part in staged.values():
             with suppress(OSError):

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from sidestep.model.conjunctions.conjunction import SpaceObject
 from sidestep.model.manoeuvres.burn import Burn, DragArc
 from sidestep.model.manoeuvres.contacts import Uplink
@@ -42,6 +44,12 @@ class OffsetHistory:
     @property
     def inside(self) -> bool:
         return abs(self.offset) <= self.tolerance
+
+    def measured_outside(self) -> list[tuple[Epoch, Epoch]]:
+        """List the spans in which the orbit data show it outside its band, each from the last checkpoint inside."""
+        beyond = np.abs(self.offsets[: self.measured]) > self.tolerance
+        edges = np.flatnonzero(np.diff(beyond, prepend=False, append=False)).reshape(-1, 2)
+        return [(Epoch(float(self.tai_s[max(a - 1, 0)])), Epoch(float(self.tai_s[b - 1]))) for a, b in edges]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

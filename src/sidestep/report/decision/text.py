@@ -80,9 +80,22 @@ def extra_m_s(option: Record) -> float:
     return float(option.get("extra_delta_v_m_s", option["delta_v_m_s"]))
 
 
+def open_options(decision: Record) -> list[tuple[int, Record]]:
+    """Number the options, and leave out those whose time has passed."""
+    return [(number, each) for number, each in enumerate(decision["options"], 1) if not each.get("lapsed")]
+
+
+def commit_text(plan: Record) -> str:
+    """Say what committing a plan does to the ledger."""
+    old, new = (sum(bool(each[side]) for each in plan["changes"]) for side in ("old", "new"))
+    first = min(each[side][0]["start"] for each in plan["changes"] for side in ("old", "new") if each[side])
+    parts = [f"enters {count_text(new, 'manoeuvre')}"] * bool(new) + [f"cancels {old} that it had"] * bool(old)
+    return f"The ledger {' and '.join(parts)}, from {time_text(first)}. Sidestep sends no command: that is up to you."
+
+
 def option_summaries(decision: Record) -> list[str]:
     """Say what each joint plan changes in the routine burns."""
-    return [f"Option {k}: {each['summary']}" for k, each in enumerate(decision["options"], 1) if "summary" in each]
+    return [f"Option {k}: {each['summary']}" for k, each in open_options(decision) if "summary" in each]
 
 
 def options_table(decision: Record) -> Table:
@@ -102,7 +115,7 @@ def options_table(decision: Record) -> Table:
             "Scores": " / ".join(f"{score:.1f}" for score in option["scores"]),
             "Total": f"{option['total']:.2f}",
         }
-        for number, option in enumerate(decision["options"], 1)
+        for number, option in open_options(decision)
     ]
     return _table(rows, "Option", "Pass", "First burn")
 
@@ -121,7 +134,7 @@ def consequences_table(decision: Record) -> Table:
             "Lifetime lost": _shown(option["lifetime_lost_days"], lambda days: duration_text(days * 86400)),
             "Cost": _shown(option["cost_lost"], lambda cost: f"{cost:,.0f}"),
         }
-        for number, option in enumerate(decision["options"], 1)
+        for number, option in open_options(decision)
     ]
     return _table(rows)
 

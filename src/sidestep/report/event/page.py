@@ -12,6 +12,7 @@ from sidestep.report.event import text as event_text
 from sidestep.report.event.trend import trend_figures
 from sidestep.report.page import render
 from sidestep.report.review import text as review_text
+from sidestep.report.shell import Shell
 
 
 def event_page(
@@ -22,6 +23,9 @@ def event_page(
     decision: Record | None,
     decisions: Sequence[Record],
     files: Mapping[str, Mapping[str, str]],
+    offers: Mapping[str, Record],
+    committed: Sequence[Record],
+    shell: Shell,
     burns: Sequence[Record],
     reviews: Sequence[Record],
     policy: Policy,
@@ -30,9 +34,11 @@ def event_page(
     """Render the page from stored JSON.
 
     `messages` are assessments, oldest first. `decision` is the one in force, or for a past event the last one.
-    `files` are the links of each option, by its number, and `burns` are the satellite's manoeuvres.
+    `files` are the links of each option, by its number, and `offers` are their IDs and approvals. `committed` are the
+    plans that were chosen, and `burns` the satellite's manoeuvres.
     """
     dated = [each for each in messages if each["created"]]
+    lapsed = decision and any(each.get("lapsed") for each in decision.get("options", ()))
     return render(
         "event.html",
         title=f"{status['primary']} and {status['secondary']}",
@@ -43,11 +49,15 @@ def event_page(
         decisions=decisions,
         reviews=reviews,
         files=files,
+        offers=offers,
+        committed=committed,
+        shell=shell,
+        approvals=policy.approvals,
         burns=burns,
         entry=(_entries(status, [decision]) or [{}])[0] if decision else {},
         trends=trend_figures(dated, _entries(status, decisions), burns, policy),
-        trade=trade_figure(decision),
-        band=band_figure(decision),
+        trade=None if lapsed else trade_figure(decision),
+        band=None if lapsed else band_figure(decision),
         encounter=encounter_figure(conjunction),
         text=decision_text,
         review_text=review_text,

@@ -46,7 +46,9 @@ def notice_to_operator(status: Record, burns: Sequence[Record], files: Sequence[
     mover = found["suggested"] if found["mover"] == "open" else found["mover"]
     end = found["until"] or found["last_chance"]
     by = f" Please show the burn in a new ephemeris by {time_text(end)}." if end else ""
-    if found["ended"]:
+    if found["dodging"]:
+        who = "We have committed a burn, which our operational ephemeris shows. Please hold still, or tell us at once."
+    elif found["ended"]:
         who = "You were to move, and the risk still stands. We now plan to move. Please hold still, or tell us at once."
     elif mover == "them":
         otherwise = "We cannot move." if status["monitor_only"] else "If the risk still stands then, we will move."
@@ -55,7 +57,7 @@ def notice_to_operator(status: Record, burns: Sequence[Record], files: Sequence[
         who = "We think that we move. Please hold still, or tell us at once."
     else:
         who = "Nothing decides who moves. Please tell us what you plan."
-    if found["mover"] == "open":
+    if found["mover"] == "open" and not found["dodging"]:
         why = found["why"].replace("theirs", "yours")
         who += f" This is a proposal, by the Space Safety Coalition's rules of the road: {why}."
     if status["due"] and found["mover"] == "open":

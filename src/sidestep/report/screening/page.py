@@ -11,6 +11,7 @@ from sidestep.report.page import BLUE, GREY, VERMILION, Figure, axis, figure, pl
 from sidestep.report.screening import text
 
 _MOST_LINES = 200
+_MOST_UNUSABLE = 20  # Of more, only the primaries are listed. A warning counts them all.
 _MOST_POINTS = 2000
 _MARKED_PC = 1e-5
 
@@ -43,6 +44,12 @@ def timeline_figure(screening: Screening) -> Figure:
 def screening_page(screening: Screening, *, files: Mapping[str, str] | None = None) -> str:
     """Render a screening as HTML. `files` maps the relative path of each file to link to its title."""
     ranking = screening.ranked(_MOST_LINES)
+    ours = {each.id for each in screening.primaries}
+    unusable = (
+        [gap for gap in screening.unusable if str(gap.id) in ours]
+        if len(screening.unusable) > _MOST_UNUSABLE
+        else screening.unusable
+    )
     return render(
         "screening.html",
         title="Close approaches",
@@ -51,6 +58,6 @@ def screening_page(screening: Screening, *, files: Mapping[str, str] | None = No
         ranking=ranking,
         timeline=timeline_figure(screening),
         points=min(len(screening.approaches), _MOST_POINTS),
-        unusable=[[gap.id, gap.name, gap.start.iso(0), gap.stop.iso(0), gap.cause] for gap in screening.unusable],
+        unusable=[[gap.id, gap.name, gap.start.iso(0), gap.stop.iso(0), gap.cause] for gap in unusable],
         files=files or {},
     )

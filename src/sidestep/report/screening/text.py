@@ -54,6 +54,15 @@ def headline(screening: Screening) -> str:
     )
 
 
+def closest_text(screening: Screening) -> str:
+    """Name the closest approach. Empty if there is none."""
+    if not len(screening.approaches):
+        return ""
+    found = screening.approaches[int(screening.approaches.miss_m.argmin())]
+    pair = f"{found.primary.label} and {found.secondary.label}"
+    return f"The closest is {distance_text(found.miss_m)}, between {pair} at {found.tca.iso(0)}."
+
+
 def preliminary_text(pc: float) -> str:
     return pc_text(pc) if pc >= LEAST_SHOWN_PC else f"< {LEAST_SHOWN_PC:g}"
 

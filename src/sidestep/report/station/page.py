@@ -6,6 +6,7 @@ import numpy as np
 
 from sidestep.orbits.time import Epoch
 from sidestep.report.page import BLUE, GREY, INK, VERMILION, Figure, axis, dots, figure, line, render
+from sidestep.report.shell import Shell
 from sidestep.report.station import text
 from sidestep.report.station.options import UNITS, band_shape
 from sidestep.report.station.text import Record
@@ -40,8 +41,10 @@ def offset_figure(record: Record, history: Record) -> Figure:
     return figure(traces, axis("UTC"), y, shapes=shapes, height=360)
 
 
-def station_page(record: Record, *, plan_file: str | None = None, in_site: bool = False, plotly_src: str = "") -> str:
-    """Render the page. In a site it links to the fleet's page, and to the `plan_file` if one is to be committed."""
+def station_page(
+    record: Record, *, plan_file: str | None = None, shell: Shell | None = None, plotly_src: str = ""
+) -> str:
+    """Render the page. With a site's `shell` it links to the fleet's page, and to any `plan_file`."""
     return render(
         "station.html",
         plotly_src=plotly_src,
@@ -53,6 +56,6 @@ def station_page(record: Record, *, plan_file: str | None = None, in_site: bool 
         burns=text.burn_table(record),
         plots=[(each["name"], offset_figure(record, each)) for each in record["offsets"]],
         plan_file=plan_file,
-        in_site=in_site,
+        shell=shell,
         epoch=record["epoch"],
     )
