@@ -21,12 +21,13 @@ THINKING_S = 0.5
 SAFE_M = (900.0, 60.0)
 
 
-def _read(server, paths, going):
+def _read(server, paths, span_s):
     """Each reader asks for a page, and waits half a second on average. Returns every page's time."""
+    end_s = time.monotonic() + span_s
 
     def reader(seed):
         chance, times_s = np.random.default_rng(seed), []
-        while going():
+        while time.monotonic() < end_s:
             start_s = time.perf_counter()
             assert server.call("GET", paths[chance.integers(len(paths))], user="vic").status == 200
             times_s.append(time.perf_counter() - start_s)
@@ -57,12 +58,11 @@ def pages(server):
     print(f"{answer.headers['x-total-count']} events; the first page of the list has {len(answer.json)}")
     paths = ["/", "/history.html?page=99", "/satellites.html", "/journal.html", "/satellites/50007.html"]
     paths += ["/" + each["page"] for each in answer.json[:2]]
-    _read(server, paths, lambda end_s=time.monotonic() + 2: time.monotonic() < end_s)
-    rest_s = _read(server, paths, lambda end_s=time.monotonic() + 10: time.monotonic() < end_s)
+    _read(server, paths, 2)
+    rest_s = _read(server, paths, 10)
     _write(server, range(SATELLITES), 4.0)
     server.until(lambda: server.get("health")["running"])
-    runs, end_s = server.get("health")["runs"], time.monotonic() + 12
-    busy_s = _read(server, paths, lambda: time.monotonic() < end_s)
+    runs, busy_s = server.get("health")["runs"], _read(server, paths, 10)
     assert server.get("health")["runs"] == runs, "The run ended before the readers did"
     busy, rest = (np.percentile(each, 95) for each in (busy_s, rest_s))
     detail = f"{busy * 1e3:.0f} ms of {len(busy_s)} pages, against {rest * 1e3:.0f} ms of {len(rest_s)}"

@@ -102,7 +102,7 @@ class Served:
     def post(self, path, body=None, user="ana", **headers):
         return self.call("POST", path, body, user, **headers)
 
-    def until(self, look, limit_s=float(os.environ.get("SERVED_LIMIT_S", 180))):
+    def until(self, look, limit_s=180):
         """Poll until `look` gives something."""
         end_s = time.monotonic() + limit_s
         while not (found := look()):
@@ -114,7 +114,7 @@ class Served:
         """Wait until the loop is at rest, and the event with this object has these values."""
 
         def look():
-            resting = not self.get("health")["running"]
+            resting = (health := self.get("health"))["runs"] and not health["running"]
             events = (each for each in self.get("events?past=true") if each["secondary_id"] == str(number))
             found = next((each for each in events if wanted.items() <= each.items()), None)
             return resting and not self.get("health")["running"] and found

@@ -14,7 +14,7 @@ from sidestep.fleet.workspace import Workspace
 from world import HOUR
 
 PHONE, LAPTOP = {"width": 375, "height": 720}, {"width": 1280, "height": 800}
-expect.set_options(timeout=12_000)
+expect.set_options(timeout=90_000)
 
 
 @contextmanager

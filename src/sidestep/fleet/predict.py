@@ -106,7 +106,7 @@ def predict(
     if len(found.burns) < len(actions):
         text = f"The trajectory ends before the burn at {actions[len(found.burns)].start.iso(0)}."
         warnings += (caution("burns-beyond-span", f"{text} Give more {argument('days')} to have it screened."),)
-    return replace(found, warnings=warnings)
+    return replace(found, warnings=tuple(dict.fromkeys(warnings)))
 
 
 def write_prediction(

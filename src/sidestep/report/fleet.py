@@ -38,7 +38,7 @@ class FleetPage:
     notices: Sequence[str] = ()
 
     def to_do(self) -> list[dict[str, Any]]:
-        """List each thing to do once, by its deadline, after any fault that has none. Events share their plan's line."""
+        """List each thing to do once, by its deadline, after any fault that has none. A plan has one line."""
         found: dict[tuple[str, str], dict[str, Any]] = {}
         for each in self.urgent:
             if each["verdict"] in ("manoeuvre", "undecided") or (each["alert"] and each["monitor_only"]):

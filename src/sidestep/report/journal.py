@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from sidestep.model.wording import Table
+from sidestep.model.wording import Table, count_text
 
 _MOST_NAMED = 6
 
@@ -21,6 +21,8 @@ def _summary(changes: Sequence[Mapping[str, Any]]) -> str:
 
 
 def _in_words(change: Mapping[str, Any]) -> str:
+    if change["kind"] == "run":
+        return str(change.get("problem") or count_text(change["bad_inputs"], "bad input"))
     name = next(change[key] for key in ("id", "event", "primary_id", "message_id", "kind") if change.get(key))
     for key in ("state", "verdict", "propellant_kg", "mover", "text"):
         if key in change:
