@@ -130,3 +130,27 @@ def test_a_satellite_with_a_stand_in_number_is_known_by_its_name_throughout(desk
     ((inputs,),) = desk.rows("SELECT inputs FROM decisions ORDER BY made_tai_s DESC LIMIT 1")
     assert 5 - json.loads(inputs)["spacecraft"]["propellant_kg"] == pytest.approx(plan.propellant_kg, rel=0.02)
     assert status.primary_id == sidestep.assess(event).record()["primary_id"] == "SAT 1"
+
+
+def test_a_past_event_shows_the_risk_that_the_review_found(desk, browse):
+    event, after = message(), TCA + HOUR
+    write(desk.inbox, event)
+    (status,) = desk.run(spacecraft=craft()).events
+    plan = read_plan(desk.site / status.plan_file)
+    sidestep.commit_burns(plan, desk.store, now=TCA - 6 * HOUR)
+    desk.run(spacecraft=craft(), now=TCA - 5.9 * HOUR)
+    desk.run(spacecraft=craft(), now=after)
+    start = plan.burns[0].start - 600.0
+    state = referee.coast(event.primary.state_m, 0.0, start - TCA)
+    review = sidestep.review(
+        plan, true_flight(state, start, minutes(start + 7.0, 60), plan.burns, share=0.5), now=after
+    )
+    sidestep.book(review, desk.store)
+    desk.run(spacecraft=craft(), now=after)
+    (listed,) = sidestep.list_events(desk.store, past=True)
+    assert listed["pc"] == review.risks[0].pc > 10 * plan.combined_pc_after
+    with browse(desk.site / status.page) as page:
+        assert (f"{listed['pc']:.2e}" in page.inner_text(".answer"), "What was flown" in page.inner_text("main")) == (
+            True,
+            True,
+        )

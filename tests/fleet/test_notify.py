@@ -174,6 +174,12 @@ def test_an_acknowledged_alert_is_not_sent_again_until_its_news_changes(desk, ho
     assert sent(24.5) == (None, 1)
 
 
+def test_an_alert_links_to_its_page(desk, hook):
+    write(desk.inbox, message())
+    (event,) = desk.run(notify=hook.url, site_url="https://fleet.example/", dynamics="j2").events
+    assert f"https://fleet.example/{event.page}" in hook.got[0]["message"].split()
+
+
 def test_a_satellite_that_cannot_move_is_told_of_an_event_once(tell):
     event = replace(WATCHED, monitor_only=True, due=None, pc=2e-4)
     assert [bool(tell(30 - k, replace(event, pc=2e-4 * 4**k))) for k in range(3)] == [True, False, False]

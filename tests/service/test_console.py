@@ -116,11 +116,7 @@ def test_days_at_the_console(workspace, chromium, sidestep_cli):
     assert record["delta_v_m_s"] == pytest.approx(
         sum(each["delta_v_m_s"] for each in server.get("burns", "ben") if each["state"] == "flown")
     )
-    assert (
-        [round(each["duration_s"] / HOUR, 1) for each in record["outages"]]
-        == [49.0, 16.5, 0.5][: len(record["outages"])]
-        != []
-    )
+    assert [round(each["duration_s"] / HOUR, 1) for each in record["outages"]] == [49.0, 16.5, 0.5]
     assert [each["state"] for each in rows if each["kind"] == "event"] == ["manoeuvre"]
 
 
