@@ -23,7 +23,7 @@ from sidestep.fleet.store.store import open_store
 from sidestep.fleet.workspace import Workspace
 from sidestep.orbits.time import Epoch
 
-ACTOR = "the loop"
+ACTOR = "(loop)"  # No user can have this name.
 _POLL_S, _FILES_POLL_S = 0.1, 0.5
 _RETRY_S, _LEAST_GAP_S = 30.0, 2.0
 _WRITING_S = 60.0  # For this long after a folder gains a file, the files in it may still grow.
