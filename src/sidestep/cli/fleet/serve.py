@@ -1,5 +1,6 @@
 """`sidestep serve`: the loop, the console and the API."""
 
+import gc
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -9,6 +10,7 @@ import typer
 from sidestep.cli import options, output
 from sidestep.errors import import_extra
 
+_COLLECT_AFTER = 2000  # Objects. A short command collects far more seldom, but here garbage would pile up.
 _LOOPBACK = ("127.0.0.1", "::1", "localhost")
 
 
@@ -49,4 +51,5 @@ def command(
         if demo and sys.stdout.isatty():
             typer.launch(url)
 
+    gc.set_threshold(_COLLECT_AFTER)
     serve(workspace, host, port, start, ready)
