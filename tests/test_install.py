@@ -50,14 +50,23 @@ def test_the_wheel_holds_the_whole_package_and_its_command(unpacked):
     assert "sidestep = sidestep.cli.main:main" in entry_points.read_text()
 
 
-def test_the_dependencies_are_what_the_source_uses():
-    source = "\n".join(path.read_text(encoding="utf-8") for path in SOURCE.rglob("*.py"))
+def _named(requirements):
+    return {re.match(r"[\w-]+", each)[0] for each in requirements}
+
+
+def _used_by(paths):
+    source = "\n".join(path.read_text(encoding="utf-8") for path in paths)
     source = re.sub(r"^if TYPE_CHECKING:\n(?:    .*\n)+", "", source, flags=re.MULTILINE)
     imports = r'^ *from (\w+)[\w.]* import |^ *import (\w+)|\bfiles\("(\w+)"\)'
     modules = set(map("".join, re.findall(imports, source, re.MULTILINE))) - {*sys.stdlib_module_names, "sidestep"}
     homes = packages_distributions()
-    used = {homes[module][0].lower().replace("_", "-") for module in modules}
-    assert used == {re.match(r"[\w-]+", requirement)[0] for requirement in PROJECT["dependencies"]}
+    return {homes[module][0].lower().replace("_", "-") for module in modules}
+
+
+def test_the_dependencies_are_what_the_source_uses():
+    every, needed = list(SOURCE.rglob("*.py")), _named(PROJECT["dependencies"])
+    assert _used_by(each for each in every if each.parent.name != "service") == needed
+    assert _used_by(every) - needed == _named(PROJECT["optional-dependencies"]["serve"])
 
 
 def test_a_first_run_from_the_wheel_says_that_it_compiles_and_a_second_does_not(unpacked, tmp_path):

@@ -48,14 +48,16 @@ def test_with_both_means_drag_is_an_option_that_costs_no_propellant():
     assert any(each.plan.burns for each in options)
 
 
-@pytest.mark.parametrize(
-    ("areas", "height_km", "words"),
-    [({"min_area_m2": None, "max_area_m2": None}, 500, "it can do nothing"), ({}, 1300, "too high for drag")],
-)
-def test_a_satellite_that_can_do_nothing_is_told_why(areas, height_km, words):
-    decision = decided(cubesat(**areas), 20, height_km=height_km)
+def test_a_satellite_that_cannot_turn_is_only_monitored():
+    decision = decided(cubesat(min_area_m2=None, max_area_m2=None), 20, height_km=500)
+    assert (decision.verdict, decision.monitor_only, decision.plan) == ("watch", True, None)
+    assert "cannot move" in decision.reasons[0]
+
+
+def test_a_satellite_that_can_do_nothing_is_told_why():
+    decision = decided(cubesat(), 20, height_km=1300)
     assert (decision.verdict, decision.acceptable, decision.plan) == ("manoeuvre", False, None)
-    assert words in decision.reasons[0]
+    assert "too high for drag" in decision.reasons[0]
     assert has_code(decision.warnings, "other-object")
 
 

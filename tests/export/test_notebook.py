@@ -69,7 +69,7 @@ def test_every_public_function_gives_a_result_that_can_be_shown():
     returned = (inspect.signature(each).return_annotation for each in FUNCTIONS.values())
     found = {classes.get(each, each) if isinstance(each, str) else each for each in returned}
     plain = {each.__name__ for each in found if is_dataclass(each) and not issubclass(each, Result)}
-    assert plain == {"Policy", "Spacecraft", "SpaceWeather"}  # Settings, which are shown whole.
+    assert plain == {"Calendar", "Policy", "Spacecraft", "SpaceWeather"}  # Settings, which are shown whole.
 
 
 def test_each_has_a_short_text_a_table_and_a_frame(results):
