@@ -187,9 +187,9 @@ def test_the_site_in_a_browser(desk, browse, monkeypatch):
             return page.locator(f"#coming tbody td:nth-child({number})").all_inner_texts()
 
         assert column(1) == ["Manoeuvre", "Watch", "No action"]
-        page.click("#coming th:text('Pc')")
+        page.click("#coming th button:text('Pc')")
         assert column(3) == ["SAT 3 (3)", "SAT 2 (2)", "SAT 1 (1)"]
-        page.click("#coming th:text('TCA')")
+        page.click("#coming th button:text('TCA')")
         assert column(3) == ["SAT 2 (2)", "SAT 3 (3)", "SAT 1 (1)"]
         page.click("#coming a:has-text('onerror')")
         assert hostile in page.inner_text("h1")
