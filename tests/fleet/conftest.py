@@ -31,9 +31,10 @@ class Desk:
         return {name: sorted(self.rows(f"SELECT {columns.get(name, '*')} FROM {name}"), key=repr) for (name,) in names}
 
     def pages(self):
-        """Every file but the manifest, without the folder that the pages' commands name."""
-        files, own = (each for each in self.site.rglob("[!.]*") if each.is_file()), bytes(self.site.parent)
-        return {str(path.relative_to(self.site)): path.read_bytes().replace(own, b"") for path in files}
+        """Every file but the manifest, without the paths of the site and the store, which the commands name."""
+        files = {str(each.relative_to(self.site)): each for each in self.site.rglob("[!.]*") if each.is_file()}
+        site, store = bytes(self.site), bytes(self.store)
+        return {name: each.read_bytes().replace(site, b"").replace(store, b"") for name, each in files.items()}
 
 
 @pytest.fixture

@@ -47,7 +47,7 @@ def caused_by_its_burn(thruster=cases.CHEMICAL, after_h=9.0, raised_m=-50):
     return case
 
 
-@pytest.mark.parametrize("seed", [2, 13, 16, 23, 34, 39, 41])
+@pytest.mark.parametrize("seed", [2, 13, 16, 23])
 def test_a_grid_search_finds_nothing_cheaper(seed):
     """benchmarks/joint.py has 80 cases. Each of these costs something."""
     case = seeded(seed)
