@@ -62,7 +62,7 @@ def test_fifty_kills_lose_and_duplicate_nothing(finished, other_desk):
     whole_s, chance, kills, stages = time.perf_counter() - started, random.Random(7), 0, set()
     tables, pages = finished.tables(), finished.pages()
     for attempt in range(200):
-        desk = other_desk(f"killed {attempt}")
+        desk = other_desk(f"killed-{attempt}")
         for share in (1.0, 0.3, 0.2):  # A later run has less to do.
             child = forked(lambda desk=desk: desk.run().messages_new)
             time.sleep(chance.uniform(0, share * whole_s))
@@ -164,7 +164,7 @@ def test_kills_during_the_migration_and_commits_lose_nothing(commits, old, other
     assert status_of(forked(lambda: sum(step(timed) for timed in [old(other_desk("timed"))] for step in steps))) == 0
     whole_s, chance, stages = time.perf_counter() - started, random.Random(7), []
     for attempt in range(400):
-        desk = old(other_desk(f"killed {attempt}"))
+        desk = old(other_desk(f"killed-{attempt}"))
         child = forked(lambda desk=desk: sum(step(desk) for step in steps))
         time.sleep(chance.uniform(0, whole_s))
         os.kill(child, signal.SIGKILL)
